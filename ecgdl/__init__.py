@@ -1,0 +1,1 @@
+"""Compare ECG arrhythmia classifiers on patients they have never seen."""

@@ -1,0 +1,13 @@
+"""Limits far above real use. Input past one is refused before anything is allocated."""
+
+CONFIG_BYTES = 1_000_000
+CONFIG_DEPTH = 20
+CONFIG_VALUES = 200_000
+GRID_EXPERIMENTS = 10_000
+FOLDS = 100_000
+MIN_SEGMENT_S = 0.1
+MAX_SEGMENT_S = 600.0
+MAX_FS = 20_000.0
+BATCH_VALUES = 200_000_000  # batch size x samples x leads
+SEGMENTS = 200_000_000
+RECORD_VALUES = 2_000_000_000  # samples x leads that one header may claim

@@ -1,0 +1,24 @@
+"""Where bundled files, databases and the cache are."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries copies of the files that a checkout keeps at its top level.
+_BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+LABEL_DICTIONARY = _BUNDLED / "label_dictionary.csv"
+CONFIGS = _BUNDLED / "configs"
+TASKS = CONFIGS / "tasks"
+
+
+def data_root(given: str | Path | None = None) -> Path:
+    """The folder that holds a subfolder for each database."""
+    return Path(given or os.environ.get("ECGDL_DATA") or platformdirs.user_data_dir("ecgdl")).expanduser()
+
+
+def cache_root() -> Path:
+    """The folder of decoded and resampled signals. It is safe to delete."""
+    return Path(os.environ.get("ECGDL_CACHE") or platformdirs.user_cache_dir("ecgdl")).expanduser().absolute()

@@ -1,0 +1,1 @@
+"""Storage of results, and the executors that run folds."""

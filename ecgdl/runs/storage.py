@@ -1,0 +1,221 @@
+"""The run folder: docs/run-folder.md describes the format."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from ecgdl.errors import InputError, warn
+from ecgdl.files.atomic import atomic_path, json_text, remove_partials, write_atomic
+
+FORMAT = 1
+LABEL_SEPARATOR = "|"
+AXES = ("dataset", "task", "transform", "model", "evaluation")
+
+
+@dataclass(frozen=True)
+class StoredFold:
+    """One finished fold."""
+
+    index: int
+    folder: Path
+
+    def split(self) -> dict[str, list[str]]:
+        """The patients of `train`, `val` and `test`."""
+        return _read_json(self.folder / "split.json")
+
+    def info(self) -> dict[str, Any]:
+        """Timings, counts and thresholds."""
+        return _read_json(self.folder / "fold.json")
+
+    def predictions(self, split: str | None = None) -> pd.DataFrame:
+        """The scored rows of one split, or of all. Text columns are categorical."""
+        return self._parquet("predictions", filters=[("split", "==", split)] if split else None)
+
+    def mistakes(self) -> pd.DataFrame:
+        """The most confident wrong test answers, with their signals in mV."""
+        return self._parquet("mistakes")
+
+    def history(self) -> pd.DataFrame:
+        """A row for each epoch."""
+        return pd.read_csv(self.folder / "history.csv")
+
+    def _parquet(self, name: str, **options: Any) -> pd.DataFrame:
+        path = self.folder / f"{name}.parquet"
+        try:
+            return pd.read_parquet(path, **options)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{path} cannot be read ({error}). Delete the folder {self.folder} and run the study again."
+            ) from error
+
+
+@dataclass(frozen=True)
+class StoredExperiment:
+    """One experiment's folder.
+
+    Attributes:
+        variant: The settings that tell it from others of the same names and seed, such as "fs=250".
+    """
+
+    folder: Path
+    manifest: Mapping[str, Any]
+    variant: str = ""
+
+    @classmethod
+    def open(cls, folder: Path) -> "StoredExperiment":
+        """Read the manifest in `folder`."""
+        return cls(folder, _read_versioned(folder / "manifest.json"))
+
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    def fold_folder(self, index: int) -> Path:
+        return self.folder / f"fold-{index:02d}"
+
+    def folds(self) -> list[StoredFold]:
+        """The finished folds, in order."""
+        folds = (StoredFold(index, self.fold_folder(index)) for index in range(self.manifest["folds"]))
+        return [fold for fold in folds if fold.folder.is_dir()]
+
+    def error(self) -> str | None:
+        """Why the last attempt failed, if it did. The first line is the cause."""
+        path = self.folder / "error.txt"
+        return path.read_text(encoding="utf-8") if path.exists() else None
+
+    def set_error(self, text: str | None) -> None:
+        if text is None:
+            (self.folder / "error.txt").unlink(missing_ok=True)
+        else:
+            write_atomic(self.folder / "error.txt", text)
+
+    def add_fold(self, index: int, files: Mapping[str, bytes]) -> StoredFold:
+        """Store a fold, whole or not at all."""
+        with atomic_path(self.fold_folder(index)) as partial:
+            for name, content in files.items():
+                (partial / name).parent.mkdir(parents=True, exist_ok=True)
+                (partial / name).write_bytes(content)
+        return StoredFold(index, self.fold_folder(index))
+
+
+class RunFolder:
+    """The folder that a study writes to."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path).expanduser()
+
+    @property
+    def name(self) -> str:
+        """The name of the study that ran here last."""
+        return self._index().get("name") or self.path.resolve().name
+
+    def experiments(self, everything: bool = False) -> list[StoredExperiment]:
+        """The experiments that the tables show; with `everything`, also those that a later run replaced."""
+        stored = sorted(path.parent.name for path in self.path.glob("experiments/[!.]*/manifest.json"))
+        if not stored:
+            raise InputError(f"{self.path} holds no experiments. Give the folder that `ecgdl run` wrote to.")
+        names = [name for name in self._index().get("experiments", stored) if name in stored]
+        if everything:
+            names += [name for name in stored if name not in names]
+        return _with_variants([StoredExperiment.open(self.path / "experiments" / name) for name in names])
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the only run that writes here. The system frees the lock when its holder dies."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(f"Cannot make the folder {self.path} ({error.strerror}). Choose another.") from error
+        lock = FileLock(self.path / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            warn(f"Another run is writing to {self.path}. Waiting for it to end.")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def register(self, name: str, manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
+        """Add experiments, which replace in the tables any earlier ones of the same names and seed.
+
+        An experiment that is already stored keeps its manifest. The caller holds the lock.
+        """
+        earlier = self.experiments() if any(self.path.glob("experiments/[!.]*/manifest.json")) else []
+        slots = {_slot(manifest) for manifest in manifests}
+        shown = [experiment.name for experiment in earlier if _slot(experiment.manifest) not in slots]
+        folders = [self.path / "experiments" / manifest["experiment"] for manifest in manifests]
+        for folder, manifest in zip(folders, manifests, strict=True):
+            remove_partials(folder)
+            if not (folder / "manifest.json").exists():
+                write_atomic(folder / "manifest.json", json_text({"format": FORMAT, **manifest}))
+        shown = list(dict.fromkeys(shown + [folder.name for folder in folders]))
+        write_atomic(self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown}))
+        return [StoredExperiment.open(folder) for folder in folders]
+
+    def _index(self) -> dict[str, Any]:
+        path = self.path / "run.json"
+        return _read_versioned(path) if path.exists() else {}
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Restore it, or delete it and run again.") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} was not written by ecgdl. Restore it, or delete it and run again.")
+    return content
+
+
+def _read_versioned(path: Path) -> dict[str, Any]:
+    content = _read_json(path)
+    if content.get("format") != FORMAT:
+        raise InputError(
+            f"{path} has format {content.get('format')}, and this ecgdl reads format {FORMAT}. Upgrade ecgdl."
+        )
+    return content
+
+
+def _slot(manifest: Mapping[str, Any]) -> tuple[Any, ...]:
+    return (*(manifest["names"][axis] for axis in AXES), manifest["settings"]["seed"])
+
+
+def _flat_settings(manifest: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+    flat = {}
+    for section, value in manifest["settings"].items():
+        for key, item in value.items() if isinstance(value, dict) else [(section, value)]:
+            flat[section, key] = _brief(item)
+    return flat
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return "+".join(map(_brief, value)) or "none"
+    if isinstance(value, dict):
+        return " ".join(_brief(item) if key == "name" else f"{key}:{_brief(item)}" for key, item in value.items())
+    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
+def _with_variants(experiments: list[StoredExperiment]) -> list[StoredExperiment]:
+    rivals = defaultdict(list)
+    for experiment in experiments:
+        rivals[_slot(experiment.manifest)].append(experiment)
+    variants = {}
+    for group in rivals.values():
+        settings = [_flat_settings(experiment.manifest) for experiment in group]
+        keys = [key for key in sorted(set().union(*settings)) if len({flat.get(key) for flat in settings}) > 1]
+        texts = [", ".join(f"{key[1]}={flat.get(key, 'default')}" for key in keys) for flat in settings]
+        for experiment, text in zip(group, texts, strict=True):
+            # The same settings on other data or other code: only the hash tells them apart.
+            twin = texts.count(text) > 1
+            variants[experiment.name] = f"{text} {experiment.name[-6:]}".strip() if twin else text
+    return [replace(experiment, variant=variants[experiment.name]) for experiment in experiments]
