@@ -1,15 +1,20 @@
 """The interface that every source of recordings implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal
 from ecgdl.errors import InputError
+from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
 from ecgdl.resources import data_root
+
+if TYPE_CHECKING:
+    from ecgdl.datasets.arrays import ArrayDataset
 
 
 class Dataset(ABC):
@@ -31,6 +36,8 @@ class Dataset(ABC):
         level: Whether beats and rhythms are annotated, or whole recordings. None leaves it to the annotations.
         fs: The rate in Hz, for a `get_signal` that returns a bare array.
         default_lead: The lead used when none is asked for. None is the first.
+        first_lead_fallback: Whether a record that lacks `default_lead` gives its first lead, with a note.
+        vocabulary: The dictionary's rows to use if it has none under `name`, such as "wfdb".
         unmarked_beats: The label of the beats that the annotation does not mark, if it marks only some.
         synthetic: Whether the signals are generated. Results then say so.
     """
@@ -42,6 +49,8 @@ class Dataset(ABC):
     level: Literal["beat", "recording"] | None = None
     fs: float | None = None
     default_lead: str | None = None
+    first_lead_fallback: bool = False
+    vocabulary: str = ""
     unmarked_beats: str | None = None
     synthetic: bool = False
 
@@ -54,7 +63,8 @@ class Dataset(ABC):
     dictionary: Path | None = None
 
     def __init_subclass__(cls) -> None:
-        if not cls.name:
+        # A name that was only made up for a parent is not handed down.
+        if "name" not in vars(cls) and cls.name in ("", *(parent.__name__ for parent in cls.__mro__)):
             cls.name = cls.__name__
 
     def __init__(
@@ -78,6 +88,41 @@ class Dataset(ABC):
             self.label_map = {**(self.label_map or {}), **label_map}
         if dictionary is not None:
             self.dictionary = Path(dictionary).expanduser()
+
+    @staticmethod
+    def from_arrays(
+        signals: Sequence[np.ndarray] | Mapping[str, np.ndarray] | np.ndarray,
+        labels: Sequence[Any] | Mapping[str, Any] | np.ndarray,
+        fs: float | Sequence[float],
+        *,
+        patients: Sequence[Any] | Mapping[str, Any] | np.ndarray | None = None,
+        leads: Sequence[str] = (),
+        lead: str | Sequence[str] | None = None,
+        units: str | None = None,
+        label_map: Mapping[Any, str] | None = None,
+        name: str = "arrays",
+        strict: bool = False,
+    ) -> "ArrayDataset":
+        """A dataset of recordings that are in memory.
+
+        Args:
+            signals: For each recording an array shaped (samples,) or (samples, leads); lengths may differ.
+                The keys of a mapping name the records.
+            labels: For each recording a label, a list of labels, or an `Annotation` of beats and rhythms.
+            fs: The sampling rate in Hz, for all recordings or for each.
+            patients: For each recording, the person it is from. Without them, each is taken as one person.
+            leads: The names of the columns.
+            lead: The lead or leads to use. By default II, or else the first.
+            units: "mV", "uV" or "V". Without it the values must look like mV.
+            label_map: Labels to common types, such as {0: "SINUS", 1: "AFIB"}.
+            name: The name in tables.
+            strict: Make a damaged record an error.
+        """
+        from ecgdl.datasets.arrays import ArrayDataset, recordings_from
+
+        types = None if label_map is None else {str(label): kind for label, kind in label_map.items()}
+        recordings = recordings_from(signals, labels, fs, patients, leads, units)
+        return ArrayDataset(recordings, name=name, lead=lead, label_map=types, strict=strict)
 
     @abstractmethod
     def records(self) -> Sequence[str]:
@@ -138,3 +183,48 @@ class Dataset(ABC):
     def layout(self) -> str:
         """The files that `folder` should hold, for the message when no record is usable."""
         return ""
+
+    def select_leads(self, record: str, names: Sequence[str]) -> tuple[list[int], str | None]:
+        """The columns to use of a record whose leads are `names`, and a note if one stands in for another.
+
+        Raises:
+            DamagedRecord: The record lacks a lead that was asked for.
+        """
+        return choose_leads(record, names, self.lead, self.default_lead, self.first_lead_fallback)
+
+    def label_types(self, labels: Iterable[str]) -> dict[str, str | None]:
+        """The type of each label, or None if it is unknown.
+
+        `label_map` and `dictionary` come first, then the dataset's rows in the bundled dictionary. A label that
+        is itself the name of a type has that type.
+        """
+        bundled = LabelDictionary.bundled()
+        own = self._own_rows()
+        rows = {**(bundled.mapping(self.name) or bundled.mapping(self.vocabulary)), **own}
+        types = bundled.types | set(own.values())
+        found: dict[str, str | None] = {}
+        for label in map(str, dict.fromkeys(labels)):
+            if key := label if label in rows else match_name(label, own) or match_name(label, rows):
+                found[label] = rows[key]
+            else:
+                # One letter in another case is another beat symbol: E is not e.
+                found[label] = match_type(label, types) if len(label) > 1 or label in types else None
+        return found
+
+    def own_types(self) -> set[str]:
+        """The types that `label_map` and `dictionary` bring and the bundled dictionary lacks."""
+        return set(self._own_rows().values()) - LabelDictionary.bundled().types
+
+    def _own_rows(self) -> dict[str, str]:
+        rows: dict[str, str] = {}
+        if self.dictionary is not None:
+            dictionary = LabelDictionary.read(self.dictionary)
+            rows = dictionary.mapping(self.name)
+            if not rows:
+                raise InputError(
+                    f"{self.dictionary} has no rows for the dataset '{self.name}'. "
+                    f"Write {self.name} in its dataset column, or leave that column out."
+                )
+        rows.update({str(label): str(kind) for label, kind in (self.label_map or {}).items()})
+        types = LabelDictionary.bundled().types
+        return {label: match_type(kind, types) or kind for label, kind in rows.items()}

@@ -1,0 +1,249 @@
+"""CSV and Excel tables, read as text, so that a name such as `04015` or `1e3` stays what it is."""
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from ecgdl import limits
+from ecgdl.errors import InputError, some
+from ecgdl.files.text import decode, read_bytes
+
+DELIMITERS = ",;\t|"
+_TITLE_ROWS = 30
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row that is not empty: its line in the file, and its trimmed cells up to the last that holds text."""
+
+    line: int
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header.
+
+    Attributes:
+        path: The file, for messages.
+        header: The header's cells, as written.
+        columns: The position of each column that was asked for and found.
+        rows: The rows that are not empty.
+    """
+
+    path: Path
+    header: tuple[str, ...]
+    columns: Mapping[str, int]
+    rows: tuple[Row, ...]
+
+    def text(self, row: Row, column: str) -> str:
+        """A cell; empty if the row or the table lacks it."""
+        position = self.columns.get(column, len(row.cells))
+        return row.cells[position] if position < len(row.cells) else ""
+
+    def required(self, row: Row, column: str) -> str:
+        """A cell that may not be empty."""
+        if text := self.text(row, column):
+            return text
+        raise self.error(row, f"the column '{column}' is empty. Fill it in, or delete the row.")
+
+    def number(self, row: Row, column: str, unit: str = "") -> float | None:
+        """A cell as a number, with a decimal point or comma and perhaps its unit; None if it is empty."""
+        text = self.text(row, column)
+        if is_blank(text):
+            return None
+        try:
+            return parse_number(text.lower().removesuffix(unit.lower()))
+        except ValueError as error:
+            raise self.error(row, f"'{text}' in the column '{column}' {error}") from None
+
+    def error(self, row: Row, message: str) -> InputError:
+        """An error that names the file and the line."""
+        return InputError(f"{self.path}, line {row.line}: {message}")
+
+
+def is_blank(text: str) -> bool:
+    """Whether a cell is empty, or holds one of the usual marks for a missing value."""
+    return text.lower() in ("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown")
+
+
+def parse_number(text: str) -> float:
+    """A finite number with a decimal point or comma. The ValueError's text completes a sentence about it."""
+    text = re.sub(r"[\s']", "", text).replace("\u2212", "-")
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+        raise ValueError(
+            "is ambiguous: the mark may separate thousands or decimals. Write it as 1000 or 1.5."
+        )
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError("is not a number. Write it as 500 or 128.5.")
+    return value
+
+
+def column_key(name: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def readings(path: Path | str) -> Iterator[Iterator[Row]]:
+    """Each way to read a file as rows: one for each sheet of a workbook, or for each likely delimiter."""
+    content = read_bytes(path, limits.TABLE_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        yield from _sheets(content, path)
+        return
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or protected Excel workbook. Save it as .xlsx or as CSV.")
+    text = decode(content, path)
+    if declared := re.match(r'"?sep=(.)"?[ ,;]*(?=\n)', text, re.IGNORECASE):
+        yield _rows(text[declared.end() :], declared[1], path)
+        return
+    for delimiter in [mark for mark in DELIMITERS if mark in text] or [","]:
+        yield _rows(text, delimiter, path)
+
+
+def read_table(
+    path: Path | str,
+    required: Mapping[str, Sequence[str]],
+    optional: Mapping[str, Sequence[str]] | None = None,
+    *,
+    ragged: bool = False,
+) -> Table:
+    """Read the table whose header has the `required` columns; rows above the header are passed over.
+
+    Args:
+        path: A CSV file with any usual delimiter and encoding, or an .xlsx workbook.
+        required: Each column's name, and the other headers that it may have.
+        optional: The same, for columns that may be absent.
+        ragged: Allow a row to be longer than the header.
+    """
+    table = find_table(path, required, optional, ragged=ragged)
+    if table is not None:
+        return table
+    tops = [row for rows in readings(path) for row in islice(rows, 3)]
+    if not tops:
+        raise InputError(f"{path} is empty. It needs a header with the columns {some(required)}.")
+    closest = max(tops, key=lambda row: (len(_matches(row, required)), len(row.cells)))
+    missing = [name for name in required if name not in _matches(closest, required)]
+    raise InputError(
+        f"{path} has no column named {some(missing)}. Line {closest.line} has: "
+        f"{some(cell[:40] for cell in closest.cells)}. Give it a header with the columns {some(required)}."
+    )
+
+
+def find_table(
+    path: Path | str,
+    required: Mapping[str, Sequence[str]],
+    optional: Mapping[str, Sequence[str]] | None = None,
+    *,
+    ragged: bool = False,
+) -> Table | None:
+    """As `read_table`, but None if the file has no such header."""
+    for rows in readings(path):
+        for header in islice(rows, _TITLE_ROWS):
+            if len(_matches(header, required)) == len(required):
+                return _table(Path(path), header, rows, {**required, **(optional or {})}, ragged)
+    return None
+
+
+def headless_rows(path: Path | str) -> list[Row]:
+    """The rows of a file that need not have a header, split at the delimiter that most rows have."""
+    return max((list(rows) for rows in readings(path)), key=lambda rows: sum(len(r.cells) > 1 for r in rows))
+
+
+def _matches(header: Row, wanted: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+    """Where each column is. Its own name wins over its other names."""
+    keys = [column_key(cell) for cell in header.cells]
+    found = {}
+    for name, others in wanted.items():
+        for names in ({column_key(name)}, set(map(column_key, others))):
+            if positions := [position for position, key in enumerate(keys) if key in names]:
+                found[name] = positions
+                break
+    return found
+
+
+def _table(
+    path: Path, header: Row, rows: Iterator[Row], wanted: Mapping[str, Sequence[str]], ragged: bool
+) -> Table:
+    found = _matches(header, wanted)
+    # Files that were joined end to end repeat their header.
+    body = tuple(row for row in rows if row.cells != header.cells)
+    table = Table(path, header.cells, {name: positions[0] for name, positions in found.items()}, body)
+    for name, positions in found.items():
+        if len(positions) > 1:
+            both = " and ".join(f"'{header.cells[position]}'" for position in positions)
+            raise table.error(header, f"{both} could each be the column '{name}'. Call only one '{name}'.")
+    for row in body:
+        if len(row.cells) > len(header.cells) and not ragged:
+            raise table.error(
+                row,
+                f"{len(row.cells)} cells stand under a header of {len(header.cells)}. "
+                "Put quotes round a cell that holds the delimiter.",
+            )
+    return table
+
+
+def _row(line: int, values: Sequence[str]) -> Iterator[Row]:
+    cells = [(value if value.isascii() else value.translate(_INVISIBLE)).strip() for value in values]
+    while cells and not cells[-1]:
+        cells.pop()
+    if cells:
+        yield Row(line, tuple(cells))
+
+
+def _rows(text: str, delimiter: str, path: Path | str) -> Iterator[Row]:
+    # An open quote swallows the rest of the file; the added last line shows whether that happened.
+    end = "\x1a"
+    reader = csv.reader(chain(io.StringIO(text), [end]), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for values in reader:
+            if values == [end]:
+                return
+            if values and values[-1].endswith(end):
+                raise csv.Error
+            yield from _row(line, values)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{path}, line {line}: a quote is not closed, or a cell is far too long.") from None
+
+
+def _sheets(content: bytes, path: Path | str) -> Iterator[Iterator[Row]]:
+    import openpyxl
+
+    try:
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked > limits.TABLE_BYTES:
+            raise ValueError(f"it unpacks to more than {limits.TABLE_BYTES:,} bytes")
+        sheets = []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles, which are not read
+            for sheet in openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True
+            ).worksheets:
+                sheet.reset_dimensions()  # some programs write wrong ones
+                lines = enumerate(sheet.iter_rows(), 1)
+                sheets.append([row for line, cells in lines for row in _row(line, [*map(_cell_text, cells)])])
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(f"{path} is not a readable workbook ({error}). Save it as .xlsx or CSV.") from error
+    yield from map(iter, sheets)
+
+
+def _cell_text(cell: object) -> str:
+    value = getattr(cell, "value", None)
+    if isinstance(value, int | float) and not isinstance(value, bool) and float(value).is_integer():
+        # Excel shows 4015 as 04015 under the format 00000.
+        shown = getattr(cell, "number_format", "") or ""
+        return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
+    return "" if value is None else str(value)

@@ -1,0 +1,158 @@
+"""Tasks: which types make up each class."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgdl import limits
+from ecgdl.errors import InputError, unknown
+from ecgdl.files.tables import Row, Table, find_table, readings
+from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
+from ecgdl.resources import TASKS
+
+_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+
+# A class as a file gives it: the line of its types, its name, and the text that lists its types.
+_Entry = tuple[int, str, str]
+
+
+@dataclass(frozen=True)
+class Task:
+    """The classes that a classifier tells apart.
+
+    Attributes:
+        name: The name in tables.
+        classes: The class names, in the order of a model's outputs.
+        types: For each class, the types of the label dictionary that belong to it.
+        multi_label: Whether an example can have several classes at once.
+    """
+
+    name: str
+    classes: tuple[str, ...]
+    types: tuple[tuple[str, ...], ...]
+    multi_label: bool = False
+
+    def __post_init__(self) -> None:
+        if any(isinstance(types, str) for types in self.types) or len(self.types) != len(self.classes):
+            raise InputError(f"The task '{self.name}' needs one list of types for each class.")
+        object.__setattr__(self, "classes", tuple(self.classes))
+        object.__setattr__(self, "types", tuple(tuple(types) for types in self.types))
+        if not 2 <= len(self.classes) <= limits.CLASSES:
+            raise InputError(
+                f"The task '{self.name}' needs 2 to {limits.CLASSES:,} classes, and has {len(self.classes):,}."
+            )
+        owners: dict[str, str] = {}
+        for name, types in zip(self.classes, self.types, strict=True):
+            if not name or "|" in name or "\n" in name:
+                raise InputError(
+                    f"The class name {name!r} is empty, or holds '|' or a line break. Rename it."
+                )
+            if self.classes.count(name) > 1:
+                raise InputError(
+                    f"The task '{self.name}' has two classes named '{name}'. Join or rename them."
+                )
+            if not types:
+                raise InputError(f"The class '{name}' has no type. List at least one.")
+            for kind in types:
+                if owners.setdefault(kind, name) != name:
+                    raise InputError(
+                        f"The type '{kind}' is in the classes '{owners[kind]}' and '{name}'. Keep it in one."
+                    )
+
+    @property
+    def normal(self) -> int | None:
+        """The index of the class that holds N, or else SINUS. An abnormal class wins over it."""
+        index = self.class_index("N")
+        return self.class_index("SINUS") if index is None else index
+
+    def class_index(self, type: str | None) -> int | None:
+        """The index of the class that holds a type, or None if the task leaves that type out."""
+        return next((index for index, types in enumerate(self.types) if type in types), None)
+
+
+def bundled_tasks() -> list[str]:
+    """The names of the tasks that come with ecgdl."""
+    return sorted(path.stem for path in TASKS.glob("*.csv"))
+
+
+def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task:
+    """Load a bundled task, or a task file with a row per class or in ECGDL's two-row form.
+
+    Args:
+        name_or_path: A name from `bundled_tasks`, or the path of a CSV or Excel file.
+        extra_types: Types to accept beside those of the bundled dictionary.
+    """
+    bundled = match_name(name_or_path, bundled_tasks()) if isinstance(name_or_path, str) else None
+    path = TASKS / f"{bundled}.csv" if bundled else Path(name_or_path).expanduser()
+    if not (path.exists() or path.suffix or len(path.parts) > 1):
+        raise InputError(unknown("task", name_or_path, bundled_tasks()) + " Or give the path of a task file.")
+
+    table = find_table(
+        path, {"class": ["classes", "class name"], "types": ["type"]}, {"multi_label": []}, ragged=True
+    )
+    entries = _two_rows(path) if table is None else _row_per_class(table)
+    known = LabelDictionary.bundled().types | set(extra_types)
+    classes: dict[str, dict[str, None]] = {}
+    for line, name, listed in entries:
+        types = classes.setdefault(name, {})
+        for word in re.findall(r"[^\s,;|]+", listed):
+            kind = match_type(word, known)
+            if kind is None:
+                raise InputError(
+                    f"{path}, line {line}, class '{name}': {unknown('type', word, sorted(known))}"
+                )
+            types[kind] = None
+    multi_label = table is not None and _multi_label(table)
+    try:
+        return Task(path.stem, tuple(classes), tuple(tuple(types) for types in classes.values()), multi_label)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _row_per_class(table: Table) -> list[_Entry]:
+    entries = []
+    for row in table.rows:
+        # Types typed without quotes spill into the cells past the header.
+        spilled = row.cells[len(table.header) :]
+        if spilled and table.columns["types"] != len(table.header) - 1:
+            raise table.error(row, 'the row is longer than the header. Put the types in quotes: "PVC,VEB".')
+        entries.append(
+            (row.line, table.required(row, "class"), ",".join([table.text(row, "types"), *spilled]))
+        )
+    return entries
+
+
+def _multi_label(table: Table) -> bool:
+    answers = set()
+    for row in table.rows:
+        if text := table.text(row, "multi_label").lower():
+            answers.add(text in _YES)
+            if text not in _YES + _NO or len(answers) > 1:
+                raise table.error(
+                    row, f"multi_label is '{text}'. Write yes in every row, or no in every row."
+                )
+    return True in answers
+
+
+def _two_rows(path: Path) -> list[_Entry]:
+    for reading in readings(path):
+        rows = [row for row in reading if len(row.cells) > 1 or not row.cells[0].startswith("#")]
+        if _is_two_row_form(rows):
+            names, types = rows[-2:]
+            # A table saved from pandas begins with an unnamed index column.
+            pairs = list(zip(names.cells, types.cells, strict=True))[0 if names.cells[0] else 1 :]
+            if len({name for name, _ in pairs}) < len(pairs):
+                raise InputError(f"{path}, line {names.line}: a class is named twice. Join or rename them.")
+            return [(types.line, name, listed) for name, listed in pairs]
+    raise InputError(
+        f"{path} is not a task file. Write the header class,types and a row for each class, such as "
+        'VEB,"PVC,VEB". Or write two rows of equal length: the class names, and under each its types in quotes.'
+    )
+
+
+def _is_two_row_form(rows: Sequence[Row]) -> bool:
+    if len(rows) < 2 or any(len(title.cells) > 1 for title in rows[:-2]):
+        return False
+    names, types = rows[-2:]
+    return 2 <= len(names.cells) == len(types.cells) and not any("," in name for name in names.cells)
