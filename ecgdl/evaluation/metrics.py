@@ -1,0 +1,222 @@
+"""Scores of predictions, from counts that add up over patients and folds.
+
+Throughout, `counts` has shape (..., classes, 3): true positives, false positives and false negatives.
+An undefined score is NaN.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ecgdl.errors import InputError
+from ecgdl.runs.storage import LABEL_SEPARATOR
+
+TP, FP, FN = range(3)
+
+
+def ratio(top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
+    """Divide, giving NaN for 0 / 0."""
+    with np.errstate(invalid="ignore"):
+        return np.divide(top, bottom, dtype=np.float64)
+
+
+def class_f1(counts: np.ndarray) -> np.ndarray:
+    """F1 of each class; NaN for one that is absent from both truth and predictions."""
+    hits = 2.0 * counts[..., TP]
+    return ratio(hits, hits + counts[..., FP] + counts[..., FN])
+
+
+def mean_defined(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """The mean of the values that are not NaN; NaN if there are none."""
+    return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis))
+
+
+def macro_f1(counts: np.ndarray) -> np.ndarray:
+    """The mean F1 of the classes that occur in truth or predictions."""
+    return mean_defined(class_f1(counts))
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What a set of predictions got right and wrong, patient by patient.
+
+    Attributes:
+        patients: (patients,) names, sorted.
+        counts: (patients, classes, 3).
+        items: (patients,) how many rows were scored.
+        correct: (patients,) how many had exactly the right class or classes.
+        confusion: (classes + 1, classes + 1), truth by prediction. The last row counts false beats and the
+            last column missed ones. None for a multi-label task.
+    """
+
+    patients: np.ndarray
+    counts: np.ndarray
+    items: np.ndarray
+    correct: np.ndarray
+    confusion: np.ndarray | None
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, classes: Sequence[str], multi_label: bool = False) -> "Tally":
+        """Count rows that have `patient`, `label` and `predicted`. An empty name is no class."""
+        patient, patients = pd.factorize(rows["patient"])
+        label, true_sets = _class_sets(rows["label"], classes, multi_label)
+        answer, answer_sets = _class_sets(rows["predicted"], classes, multi_label)
+        shape = (max(len(patients), 1), len(true_sets), len(answer_sets))
+        cells, sizes = np.unique(np.ravel_multi_index((patient, label, answer), shape), return_counts=True)
+        patient, label, answer = np.unravel_index(cells, shape)
+        true, said = true_sets[label], answer_sets[answer]
+        confusion = None
+        if not multi_label:
+            confusion = np.zeros((len(classes) + 1, len(classes) + 1), np.int64)
+            np.add.at(confusion, (_single(true), _single(said)), sizes)
+        outcomes = np.stack([true & said, ~true & said, true & ~said], axis=-1)
+        return cls._by_patient(
+            np.asarray(patients, dtype=str)[patient],
+            outcomes * sizes[:, None, None],
+            sizes,
+            (true == said).all(axis=1) * sizes,
+            confusion,
+        )
+
+    @classmethod
+    def merged(cls, tallies: Sequence["Tally"]) -> "Tally":
+        """Add up one or more tallies. A patient who is in several stays one patient."""
+        confusions = [tally.confusion for tally in tallies if tally.confusion is not None]
+        return cls._by_patient(
+            np.concatenate([tally.patients for tally in tallies]),
+            np.concatenate([tally.counts for tally in tallies]),
+            np.concatenate([tally.items for tally in tallies]),
+            np.concatenate([tally.correct for tally in tallies]),
+            np.sum(confusions, axis=0) if confusions else None,
+        )
+
+    @classmethod
+    def _by_patient(
+        cls,
+        names: np.ndarray,
+        counts: np.ndarray,
+        items: np.ndarray,
+        correct: np.ndarray,
+        confusion: np.ndarray | None,
+    ) -> "Tally":
+        patients, index = np.unique(names, return_inverse=True)
+
+        def added(values: np.ndarray) -> np.ndarray:
+            sums = np.zeros((len(patients), *values.shape[1:]), np.int64)
+            np.add.at(sums, index, values)
+            return sums
+
+        return cls(patients, added(counts), added(items), added(correct), confusion)
+
+    @property
+    def support(self) -> np.ndarray:
+        """(patients, classes) how many items truly have each class."""
+        return self.counts[..., TP] + self.counts[..., FN]
+
+    @property
+    def accuracy(self) -> float:
+        return float(ratio(self.correct.sum(), self.items.sum()))
+
+    def by_class(self) -> dict[str, np.ndarray]:
+        """Each score, as a (classes,) array."""
+        total = self.counts.sum(axis=0)
+        tp, fp, fn = total.T
+        negatives = self.items.sum() - tp - fn
+        return {
+            "sensitivity": ratio(tp, tp + fn),
+            "ppv": ratio(tp, tp + fp),
+            "specificity": ratio(negatives - fp, negatives),
+            "f1": class_f1(total),
+            "support": tp + fn,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """How one class's probability orders the items: all that ROC and precision-recall curves need.
+
+    Attributes:
+        values: The distinct probabilities, highest first.
+        positives: How many items of the class got each value.
+        negatives: How many others did.
+    """
+
+    values: np.ndarray
+    positives: np.ndarray
+    negatives: np.ndarray
+
+    @classmethod
+    def of_classes(cls, rows: pd.DataFrame, classes: Sequence[str], multi_label: bool) -> list["Ranking"]:
+        """One for each class, from rows that have `label` and `p_<class>`. A missed beat ranks last."""
+        label, true_sets = _class_sets(rows["label"], classes, multi_label)
+        rankings = []
+        for index, name in enumerate(classes):
+            true = true_sets[label, index]
+            rankings.append(cls._distinct(np.nan_to_num(rows[f"p_{name}"].to_numpy(), nan=-1), true, ~true))
+        return rankings
+
+    @classmethod
+    def _distinct(cls, values: np.ndarray, positives: np.ndarray, negatives: np.ndarray) -> "Ranking":
+        distinct, index = np.unique(-values, return_inverse=True)
+        return cls(-distinct, np.bincount(index, positives), np.bincount(index, negatives))
+
+    def __add__(self, other: "Ranking") -> "Ranking":
+        return self._distinct(
+            np.concatenate([self.values, other.values]),
+            np.concatenate([self.positives, other.positives]),
+            np.concatenate([self.negatives, other.negatives]),
+        )
+
+    def thinned(self, most: int) -> "Ranking":
+        """Tie neighbouring values, so that about `most` remain, evenly spread over positives and negatives."""
+        if len(self.values) <= most:
+            return self
+        # By the middle of each value's share, so that a value that many items have stays alone.
+        steps = sum(
+            np.floor((np.cumsum(side) - side / 2) / max(side.sum(), 1) * (most // 2))
+            for side in (self.positives, self.negatives)
+        )
+        starts = np.flatnonzero(np.diff(steps, prepend=-1))
+        middles = (starts + np.append(starts[1:], len(self.values)) - 1) // 2
+        return Ranking(
+            self.values[middles],
+            np.add.reduceat(self.positives, starts),
+            np.add.reduceat(self.negatives, starts),
+        )
+
+    def auc(self) -> float:
+        """The area under the ROC curve."""
+        above = np.cumsum(self.positives) - self.positives / 2
+        return float(ratio(above @ self.negatives, self.positives.sum() * self.negatives.sum()))
+
+    def average_precision(self) -> float:
+        """The area under the precision-recall curve, by steps."""
+        return float(ratio(self.curve()["ppv"] @ self.positives, self.positives.sum()))
+
+    def curve(self) -> dict[str, np.ndarray]:
+        """The rates when each value in turn is the lowest that counts as the class."""
+        tp, fp = np.cumsum(self.positives), np.cumsum(self.negatives)
+        return {
+            "sensitivity": ratio(tp, self.positives.sum()),
+            "false_positive_rate": ratio(fp, self.negatives.sum()),
+            "ppv": ratio(tp, tp + fp),
+        }
+
+
+def _class_sets(names: pd.Series, classes: Sequence[str], multi_label: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each row, and for each code a (classes,) mask."""
+    codes, texts = pd.factorize(names)
+    index = {name: position for position, name in enumerate(classes)}
+    sets = np.zeros((len(texts) + 1, len(classes)), bool)
+    for code, text in enumerate(texts):
+        for name in filter(None, text.split(LABEL_SEPARATOR) if multi_label else [text]):
+            if name not in index:
+                raise InputError(f"its column '{names.name}' has '{name}', which is not a class of the task")
+            sets[code, index[name]] = True
+    return np.where(codes < 0, len(texts), codes), sets
+
+
+def _single(sets: np.ndarray) -> np.ndarray:
+    return np.where(sets.any(axis=1), sets.argmax(axis=1), sets.shape[1])

@@ -1,0 +1,172 @@
+"""Which model is better: paired tests within a setting, and mean ranks across datasets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations, cycle, islice
+
+import pandas as pd
+
+from ecgdl.errors import InputError
+from ecgdl.evaluation import statistics
+from ecgdl.report.entries import Entry, grouped, stacked
+from ecgdl.report.formats import number, p_text
+from ecgdl.report.scores import Scores
+
+# With more models than this in a setting, only the leader is tested against each other one.
+ALL_PAIRS_UP_TO = 8
+_MOST_PERMUTATIONS = 199_999
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two models on the same test items. `str()` gives it as a sentence.
+
+    Attributes:
+        difference: Pooled macro F1 of `first` less that of `second`.
+        ci_low, ci_high: Its 95% interval from a paired bootstrap over patients, not corrected for other pairs.
+        p_value: From a permutation test that swaps the two models' results patient by patient.
+        p_holm: The same after Holm's correction for the other pairs of models in the setting.
+        patients: How many patients were tested.
+    """
+
+    first: str
+    second: str
+    difference: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    p_holm: float
+    patients: int
+
+    @property
+    def distinguishable(self) -> bool:
+        """Whether the corrected p-value is below 0.05 and the interval leaves out zero."""
+        return bool(self.p_holm < statistics.ALPHA and (self.ci_low > 0 or self.ci_high < 0))
+
+    @property
+    def verdict(self) -> str:
+        return "distinguishable" if self.distinguishable else "not distinguishable"
+
+    def __str__(self) -> str:
+        if self.difference < 0:
+            return str(self.reversed())
+        lead = f"is ahead of {self.second} by {number(self.difference)}"
+        gap = lead if round(self.difference, 3) else f"is level with {self.second}"
+        if self.patients < 2:
+            return f"{self.first} {gap}; one patient allows no test."
+        p = p_text(self.p_holm)
+        return (
+            f"{self.first} {gap}, interval {number(self.ci_low)} to {number(self.ci_high)}: {self.verdict} "
+            f"({'corrected ' if self.p_holm != self.p_value else ''}p {p if '<' in p else f'= {p}'})."
+        )
+
+    def reversed(self) -> "Comparison":
+        """The same comparison, seen from the second model."""
+        ends = {"ci_low": -self.ci_high, "ci_high": -self.ci_low}
+        return replace(self, first=self.second, second=self.first, difference=-self.difference, **ends)
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """The complete entries of one dataset, task, segmentation and scheme, best first.
+
+    Attributes:
+        refused: The pairs that were not tested on the same items.
+    """
+
+    entries: list[Entry]
+    comparisons: list[Comparison]
+    refused: list[tuple[Entry, Entry]]
+
+    @property
+    def title(self) -> str:
+        return f"{self.entries[0].transform}; {self.entries[0].block.title}"
+
+
+def compare(first: Scores, second: Scores) -> Comparison:
+    """Test the difference in pooled macro F1 between two experiments.
+
+    Raises:
+        InputError: One is partial, or they were not tested on the same items.
+    """
+    for scores in (first, second):
+        if not scores.complete:
+            raise InputError(
+                f"{scores.name} is partial ({scores.folds_done} of {scores.folds} folds), so it cannot be "
+                "compared. Run it again to finish it."
+            )
+    if not first.same_items(second):
+        raise InputError(
+            f"{first.name} and {second.name} were not scored on the same items, so they cannot be paired. "
+            "Compare experiments with the same records, task and segmentation, and the same test patients."
+        )
+    names = [scores.stored.manifest["names"]["model"] for scores in (first, second)]
+    labels = names if names[0] != names[1] else [first.name, second.name]
+    return replace(_tested((first,), (second,), statistics.PERMUTATIONS), first=labels[0], second=labels[1])
+
+
+def contests(entries: Sequence[Entry]) -> list[Contest]:
+    """Compare the models of each setting. Holm's correction is over all pairs of models in that setting."""
+    finished = [entry for entry in entries if entry.complete and entry.scored]
+    return [_contest(group) for group in grouped(finished, lambda e: (e.block, e.transform)).values()]
+
+
+def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
+    """For each scheme, the mean rank by pooled macro F1 (1 is best) of the models that finished every setting.
+
+    Ranks are averaged over a dataset's tasks and segmentations first, so that each dataset counts once.
+    """
+    rows = []
+    finished = [entry for entry in entries if entry.complete and entry.scored]
+    for (evaluation, optimistic), group in grouped(finished, lambda entry: entry.block[2:]).items():
+        scores = pd.DataFrame([{**e.names, "model": e.model, "f1": e.pooled.value} for e in group])
+        wide = scores.pivot(index=["dataset", "task", "transform"], columns="model", values="f1")
+        wide = wide[wide.notna().sum(axis=1) > 1].dropna(axis=1)
+        if min(wide.shape) < 2:
+            continue
+        by_dataset = wide.rank(axis=1, ascending=False).groupby("dataset").mean()
+        for model, rank in by_dataset.mean().sort_values(kind="stable").items():
+            rows.append((evaluation, optimistic, model, rank, len(by_dataset), len(wide)))
+    return pd.DataFrame(
+        rows, columns=["evaluation", "optimistic", "model", "mean_rank", "datasets", "settings"]
+    )
+
+
+def _contest(entries: list[Entry]) -> Contest:
+    entries = sorted(entries, key=lambda entry: -entry.pooled.value)
+    pairs = list(combinations(entries, 2))
+    runs = {pair: _paired_runs(*pair) for pair in pairs}
+    family = sum(bool(first) for first, _ in runs.values())
+    # Enough permutations that the least p-value can pass the correction.
+    permutations = min(max(statistics.PERMUTATIONS, 40 * family), _MOST_PERMUTATIONS)
+    wanted = pairs if len(entries) <= ALL_PAIRS_UP_TO else pairs[: len(entries) - 1]
+    tests = [
+        replace(_tested(*runs[pair], permutations), first=pair[0].model, second=pair[1].model)
+        for pair in wanted
+        if runs[pair][0]
+    ]
+    # The leader was picked by these same scores, so the pairs that were not tested count too.
+    corrected = statistics.holm([test.p_value for test in tests], family) if tests else []
+    comparisons = [replace(test, p_holm=float(p)) for test, p in zip(tests, corrected, strict=True)]
+    return Contest(entries, comparisons, [pair for pair in wanted if not runs[pair][0]])
+
+
+def _paired_runs(first: Entry, second: Entry) -> tuple[tuple[Scores, ...], tuple[Scores, ...]]:
+    """The runs to set against each other, seed by seed; none if they were tested on different items."""
+    ones, others = ([run for _, run in sorted(zip(e.seeds, e.runs, strict=True))] for e in (first, second))
+    # With unequal numbers of seeds, each is repeated equally often, which leaves both means as they are.
+    pairs = list(islice(zip(cycle(ones), cycle(others)), math.lcm(len(ones), len(others))))
+    if not all(one.same_items(other) for one, other in pairs):
+        return (), ()
+    return tuple(one for one, _ in pairs), tuple(other for _, other in pairs)
+
+
+# A study's tables are written again after each fold; its finished pairs need no second test.
+@lru_cache(maxsize=2048)
+def _tested(first: tuple[Scores, ...], second: tuple[Scores, ...], permutations: int) -> Comparison:
+    counts = stacked(Entry(first + second).tallies)
+    sides = counts[:, : len(first)], counts[:, len(first) :]
+    gap, p = statistics.difference_interval(*sides), statistics.permutation_p(*sides, permutations)
+    return Comparison("", "", gap.value, gap.low, gap.high, p, p, len(counts))

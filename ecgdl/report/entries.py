@@ -1,0 +1,196 @@
+"""Entries: the lines of a table. An entry is one experiment, or several that differ in their seed alone."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ecgdl.evaluation.metrics import Tally
+from ecgdl.evaluation.statistics import Estimate, f1_intervals
+from ecgdl.report.scores import Scores
+from ecgdl.runs.storage import AXES, _with_variants
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Block(NamedTuple):
+    """What the entries of one table share: they differ in model and segmentation."""
+
+    dataset: str
+    task: str
+    evaluation: str
+    optimistic: bool
+
+    @property
+    def title(self) -> str:
+        return f"{self.dataset}, {self.task}, {self.evaluation}" + (
+            " (optimistic)" if self.optimistic else ""
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One model in one setting. Its scores are means over seeds, and provisional unless it is `complete`.
+
+    Attributes:
+        runs: The scores of each seed.
+        variant: The settings that tell it from other entries of the same names.
+    """
+
+    runs: tuple[Scores, ...]
+    variant: str = ""
+
+    @property
+    def manifest(self) -> Mapping[str, Any]:
+        return self.runs[0].stored.manifest
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The dataset, task, transform, model and evaluation."""
+        return {axis: self.manifest["names"][axis] for axis in AXES}
+
+    @property
+    def block(self) -> Block:
+        names = self.names
+        return Block(names["dataset"], names["task"], names["evaluation"], self.runs[0].optimistic)
+
+    @property
+    def transform(self) -> str:
+        return self.names["transform"]
+
+    @property
+    def model(self) -> str:
+        """The model's name, with the variant."""
+        return f"{self.names['model']} ({self.variant})" if self.variant else self.names["model"]
+
+    @property
+    def title(self) -> str:
+        return f"{self.model} on {self.transform}; {self.block.title}"
+
+    @property
+    def baseline(self) -> bool:
+        return self.names["model"] == "majority"
+
+    @property
+    def seeds(self) -> list[int]:
+        return [run.stored.manifest["settings"]["seed"] for run in self.runs]
+
+    @property
+    def complete(self) -> bool:
+        return all(run.complete for run in self.runs)
+
+    @property
+    def status(self) -> str:
+        """Empty when complete, else such as "partial: 3 of 10 folds"."""
+        done, folds = sum(run.folds_done for run in self.runs), sum(run.folds for run in self.runs)
+        failed = any(run.stored.error() for run in self.runs if not run.complete)
+        return "" if self.complete else f"{'failed, ' if failed else ''}partial: {done} of {folds} folds"
+
+    @cached_property
+    def scored(self) -> list[Scores]:
+        """The seeds that have a finished fold."""
+        return [run.so_far() for run in self.runs if run.so_far().pooled()]
+
+    @cached_property
+    def tallies(self) -> list[Tally]:
+        return [part.tally for run in self.scored if (part := run.pooled())]
+
+    @cached_property
+    def macro_f1(self) -> float:
+        return self._over_seeds("macro_f1").mean()
+
+    @cached_property
+    def fold_std(self) -> float:
+        return self._over_seeds("macro_f1_std").mean()
+
+    @cached_property
+    def seed_std(self) -> float:
+        return self._over_seeds("macro_f1").std()
+
+    @property
+    def pooled(self) -> Estimate:
+        return self._intervals[0]
+
+    @cached_property
+    def per_class(self) -> pd.DataFrame:
+        """Pooled scores by class, as `Scores.per_class`. The entry has a finished fold."""
+        frame = pd.concat([run.per_class for run in self.scored]).groupby("class", sort=False).mean()
+        lows, highs = zip(*((estimate.low, estimate.high) for estimate in self._intervals[1]), strict=True)
+        return frame.assign(f1_low=lows, f1_high=highs)
+
+    @cached_property
+    def class_f1(self) -> pd.Series:
+        """The F1 of each class, averaged over the test folds in which it is defined."""
+        return pd.concat([run.fold_class_f1.mean() for run in self.scored], axis=1).mean(axis=1)
+
+    @cached_property
+    def fold_facts(self) -> list[dict[str, Any]]:
+        """The fold.json of each finished fold."""
+        return [fold.info() for run in self.runs for fold in run.stored.folds()]
+
+    @cached_property
+    def _intervals(self) -> tuple[Estimate, list[Estimate]]:
+        if len(self.scored) > 1:
+            return f1_intervals(stacked(self.tallies))
+        return (self.scored or [self.runs[0].so_far()])[0].intervals
+
+    def key_without(self, axis: str) -> str:
+        """Equal for the entries that differ in that axis alone."""
+        parts = [{**self.manifest[key], axis: None, "seed": None} for key in ("names", "settings")]
+        return json.dumps([*parts, self.manifest["data"]["fingerprint"]], sort_keys=True)
+
+    def _over_seeds(self, score: str) -> pd.Series:
+        return pd.Series([getattr(run, score) for run in self.scored], dtype=float)
+
+
+def stacked(tallies: Sequence[Tally]) -> np.ndarray:
+    """(patients, runs, classes, 3) counts, with zeros for a patient whom a run did not test."""
+    patients = np.unique(np.concatenate([tally.patients for tally in tallies]))
+    counts = np.zeros((len(patients), len(tallies), *tallies[0].counts.shape[1:]), np.int64)
+    for run, tally in enumerate(tallies):
+        counts[np.searchsorted(patients, tally.patients), run] = tally.counts
+    return counts
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Group items, in the order in which their keys first occur."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def best(entries: Iterable[Entry]) -> Entry | None:
+    """The complete entry with the highest pooled macro F1."""
+    finished = [entry for entry in entries if entry.complete and entry.scored]
+    return max(finished, key=lambda entry: entry.pooled.value, default=None)
+
+
+def entries_of(scores: Sequence[Scores]) -> list[Entry]:
+    """Join the experiments that differ in their seed alone, and name what tells the others apart."""
+    families = []
+    for runs in grouped(scores, _family).values():
+        seeds = Counter(run.stored.manifest["settings"]["seed"] for run in runs)
+        # Two results for one seed: something that the manifests do not show has changed.
+        families += [[run] for run in runs] if max(seeds.values()) > 1 else [runs]
+    unseeded = [
+        replace(stored, manifest={**stored.manifest, "settings": {**stored.manifest["settings"], "seed": 0}})
+        for stored in (runs[0].stored for runs in families)
+    ]
+    return [
+        Entry(tuple(runs), stored.variant)
+        for runs, stored in zip(families, _with_variants(unseeded), strict=True)
+    ]
+
+
+def _family(scores: Scores) -> str:
+    manifest = scores.stored.manifest
+    settings = {**manifest["settings"], "seed": None}
+    parts = [manifest["names"], settings, manifest["data"]["fingerprint"], manifest.get("family")]
+    return json.dumps(parts, sort_keys=True)
