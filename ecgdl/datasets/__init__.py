@@ -1,10 +1,53 @@
 """Files to recordings and annotations: ten public databases, a generator, and a user's own data."""
 
+from ecgdl.datasets.afdb import MITBIHAtrialFibrillation
+from ecgdl.datasets.arr10000 import Arr10000
 from ecgdl.datasets.base import Dataset
+from ecgdl.datasets.cinc2017 import CinC2017
+from ecgdl.datasets.cpsc2018 import CPSC2018
+from ecgdl.datasets.cpsc2020 import CPSC2020
+from ecgdl.datasets.incartdb import INCART
+from ecgdl.datasets.ltafdb import LongTermAF
 from ecgdl.datasets.mitdb import MITBIHArrhythmia
 from ecgdl.datasets.physionet import PhysioNetDataset
+from ecgdl.datasets.ptbxl import PTBXL
+from ecgdl.datasets.svdb import MITBIHSupraventricular
+from ecgdl.datasets.table import TableDataset
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal
+from ecgdl.datasets.wfdb import WFDBDataset
 
-DATASETS: dict[str, type[Dataset]] = {dataset.name: dataset for dataset in (MITBIHArrhythmia,)}
+_BUNDLED: list[type[Dataset]] = [
+    MITBIHArrhythmia,
+    MITBIHSupraventricular,
+    INCART,
+    MITBIHAtrialFibrillation,
+    LongTermAF,
+    PTBXL,
+    Arr10000,
+    CPSC2018,
+    CinC2017,
+    CPSC2020,
+    WFDBDataset,
+    TableDataset,
+]
+DATASETS = {dataset.name: dataset for dataset in _BUNDLED}
 
-__all__ = ["Annotation", "Dataset", "HoldoutSplit", "MITBIHArrhythmia", "PhysioNetDataset", "Signal"]
+__all__ = [
+    "CPSC2018",
+    "CPSC2020",
+    "INCART",
+    "PTBXL",
+    "Annotation",
+    "Arr10000",
+    "CinC2017",
+    "Dataset",
+    "HoldoutSplit",
+    "LongTermAF",
+    "MITBIHArrhythmia",
+    "MITBIHAtrialFibrillation",
+    "MITBIHSupraventricular",
+    "PhysioNetDataset",
+    "Signal",
+    "TableDataset",
+    "WFDBDataset",
+]

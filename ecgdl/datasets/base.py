@@ -21,7 +21,8 @@ class Dataset(ABC):
     """Recordings and their annotations.
 
     A subclass implements `records`, `get_signal` and `get_annotation`, and `get_patient` if one person can
-    have several records. Its labels are read through its rows in the label dictionary, or through `label_map`.
+    have several records. Its labels are read through its rows in the label dictionary, or through
+    `label_map`.
 
     Args:
         path: The folder of the files. By default, the dataset's name under the data root.
@@ -33,7 +34,8 @@ class Dataset(ABC):
 
     Attributes:
         name: The short name in configs, tables and the label dictionary. By default, the class's name.
-        level: Whether beats and rhythms are annotated, or whole recordings. None leaves it to the annotations.
+        level: Whether beats and rhythms are annotated, or whole recordings. None leaves it to the
+            annotations.
         fs: The rate in Hz, for a `get_signal` that returns a bare array.
         default_lead: The lead used when none is asked for. None is the first.
         first_lead_fallback: Whether a record that lacks `default_lead` gives its first lead, with a note.
@@ -147,7 +149,8 @@ class Dataset(ABC):
     def source_files(self, record: str) -> Sequence[Path] | None:
         """Every file that the signal and annotation of a record are read from, shared indexes included.
 
-        While their content stays the same, the record is not decoded again. With None it is read on every run.
+        While their content stays the same, the record is not decoded again. With None it is read on every
+        run.
         """
         return None
 
@@ -195,8 +198,8 @@ class Dataset(ABC):
     def label_types(self, labels: Iterable[str]) -> dict[str, str | None]:
         """The type of each label, or None if it is unknown.
 
-        `label_map` and `dictionary` come first, then the dataset's rows in the bundled dictionary. A label that
-        is itself the name of a type has that type.
+        `label_map` and `dictionary` come first, then the dataset's rows in the bundled dictionary. A label
+        that is itself the name of a type has that type.
         """
         bundled = LabelDictionary.bundled()
         own = self._own_rows()

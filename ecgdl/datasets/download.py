@@ -1,7 +1,7 @@
 """Downloading a database.
 
-Files gather in a hidden folder and move into place once every one is verified, so that an interrupted download
-is resumed and never taken for a partial copy.
+Files gather in a hidden folder and move into place once every one is verified, so that an interrupted
+download is resumed and never taken for a partial copy.
 """
 
 import json
@@ -69,8 +69,8 @@ class Release:
             name = entry[2].removeprefix(self.subfolder)
             if entry[2].startswith(self.subfolder) and re.fullmatch(self.wanted, name) and stays_inside(name):
                 files[name] = RemoteFile(name, self.urls(entry[2]), f"sha256:{entry[1]}")
-        if not files.keys() - {"RECORDS"}:
-            raise FetchError(f"{self.urls(_SUMS)[0]} lists none of the database's files")
+        if len(files) < 2:
+            raise FetchError(f"{self.urls(_SUMS)[0]} does not list the database's files")
         return list(files.values())
 
 

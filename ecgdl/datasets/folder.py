@@ -10,7 +10,7 @@ from pathlib import Path
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, unknown
-from ecgdl.files.wfdb_signal import WFDBSignal
+from ecgdl.files.signals import open_signal
 
 NOT_IN_COPY = "not in this copy"
 
@@ -44,7 +44,7 @@ class Listing:
 
 
 class FolderDataset(Dataset):
-    """A dataset whose records are found by scanning its folder. Signals are WFDB, unless a subclass differs."""
+    """A dataset whose records are found by scanning its folder. Signals are WFDB by default."""
 
     signal_suffixes: tuple[str, ...] = (".dat",)
     _listing: Listing | None = None
@@ -59,7 +59,7 @@ class FolderDataset(Dataset):
         return [record for record in listing.entries if record not in listing.absent]
 
     def get_signal(self, record: str) -> Signal:
-        file = WFDBSignal(self._entry(record).files[0])
+        file = open_signal(self._entry(record).files[0])
         return Signal(file.read(), file.fs, file.leads)
 
     def get_annotation(self, record: str) -> Annotation:

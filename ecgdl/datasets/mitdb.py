@@ -61,7 +61,7 @@ class MITBIHArrhythmia(PhysioNetDataset):
         return "201" if record == "202" else record
 
     def holdout_split(self) -> HoldoutSplit:
-        """DS1 to DS2 of de Chazal et al. (2004). It puts one person, in records 201 and 202, on both sides."""
+        """DS1 to DS2 of de Chazal et al. (2004). It puts one person (201 and 202) on both sides."""
         return HoldoutSplit([record for record in DS1 if record not in _VALIDATION], _VALIDATION, DS2)
 
     def _excluded(self) -> Mapping[str, str]:

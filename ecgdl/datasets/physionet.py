@@ -119,7 +119,7 @@ def read_annotation(path: Path, header: Header | None) -> Annotation:
 
 
 def header_person(header: Header) -> dict[str, float | str]:
-    """Age and sex from a header's comments: `69 M ...`, `<age>: 65 <sex>: F`, or `Age: 74` and `Sex: Male`."""
+    """Age and sex from comments: `69 M ...`, `<age>: 65 <sex>: F`, or `Age: 74` and `Sex: Male`."""
     first = header.comments[0] if header.comments else ""
     found = re.match(r"(\S+) ([MF])\b", first) or re.match(r"<age>: *(\S+) *<sex>: *(\S+)", first)
     return person(*found.groups()) if found else person(header.comment("Age"), header.comment("Sex"))

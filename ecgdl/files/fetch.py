@@ -72,7 +72,7 @@ class Fetcher:
     def fetch(
         self, file: RemoteFile, target: Path, progress: Callable[[float], None] = lambda _: None
     ) -> None:
-        """Write `target`, whole and verified, or raise `FetchError`. `progress` gets the fraction that is done."""
+        """Write `target`, whole and verified, or raise `FetchError`. `progress` gets the fraction done."""
         target.parent.mkdir(parents=True, exist_ok=True)
         part = target.with_name(f"{target.name}.part")
         # A server that keeps failing goes last, or each of thousands of files would wait for it.

@@ -1,7 +1,7 @@
 """WFDB headers.
 
-The wfdb package takes milliseconds over a header and reads a malformed one as far as it can. Databases have tens
-of thousands of headers, and a malformed one must be noticed before its claims are acted on.
+The wfdb package takes milliseconds over a header and reads a malformed one as far as it can. Databases have
+tens of thousands of headers, and a malformed one must be noticed before its claims are acted on.
 """
 
 import re
@@ -14,7 +14,8 @@ from ecgdl.files.text import read_text
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD = re.compile(
-    rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<leads>\d+)(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<n>\d+)(?:\s.*)?)?)?"
+    rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<leads>\d+)"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<n>\d+)(?:\s.*)?)?)?"
 )
 _FORMAT = re.compile(r"(?P<format>\d+)(?:x(?P<frames>\d+))?(?::(?P<skew>\d+))?(?:\+(?P<offset>\d+))?")
 _GAIN = re.compile(rf"(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<units>\S+))?")

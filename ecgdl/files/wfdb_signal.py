@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl import limits
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.signal_file import SignalFile
 from ecgdl.files.units import mv_per_unit, name_leads
@@ -19,13 +18,9 @@ class WFDBSignal(SignalFile):
     """A WFDB record. Channels that are not voltages, such as blood pressure, are not among its leads.
 
     Checksums are not compared: whole databases have wrong ones.
-
-    Args:
-        path: The header.
-        scale: mV for each of the file's units, to overrule the header.
     """
 
-    def __init__(self, path: Path, scale: float | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         self.header = header = read_header(path)
         self.fs = header.fs
@@ -33,20 +28,10 @@ class WFDBSignal(SignalFile):
         lengths = [_stored_length(part) for part in parts]
         self.n_samples = header.n_samples or sum(lengths)
         channels = parts[0].channels
-        if self.n_samples * len(channels) > limits.RECORD_VALUES:
-            raise DamagedRecord("too large", f"{path} has more than {limits.RECORD_VALUES:,} values")
+        self._check_size(self.n_samples, len(channels))
         scales = [mv_per_unit(channel.units) for channel in channels]
-        # Where no channel is a voltage, the user's word stands for all of them.
-        self._columns = [i for i, own in enumerate(scales) if own or (scale and not any(scales))]
-        if not self._columns or not self.n_samples:
-            units = ", ".join(sorted({channel.units for channel in channels}))
-            cause = (
-                f"is in {units}, which is no voltage; set units"
-                if channels and self.n_samples
-                else "has none"
-            )
-            raise DamagedRecord("no signal", f"{path} {cause}")
-        self._scales = np.array([scale or scales[i] for i in self._columns])
+        self._columns = [i for i, scale in enumerate(scales) if scale or not any(scales)]
+        self.scales = tuple(scales[i] for i in self._columns)
         self.leads = name_leads([channels[i].name for i in self._columns])
 
     def _read(self, start: int, stop: int) -> np.ndarray:
@@ -55,12 +40,12 @@ class WFDBSignal(SignalFile):
             (channel.file, channel.format, channel.samples_per_frame, channel.skew) for channel in channels
         }
         if len(kinds) != 1 or next(iter(kinds))[1:] not in ((16, 1, 0), (212, 1, 0)):
-            return self._read_with_wfdb(start, stop)[:, self._columns] * self._scales
+            return self._read_with_wfdb(start, stop)[:, self._columns]
         digital = self._read_digital(start * len(channels), stop * len(channels)).reshape(-1, len(channels))
         values = np.empty((stop - start, len(self._columns)), np.float32)
-        for column, (index, scale) in enumerate(zip(self._columns, self._scales, strict=True)):
+        for column, index in enumerate(self._columns):
             channel, samples = channels[index], digital[:, index]
-            values[:, column] = (samples - np.float32(channel.baseline)) / np.float32(channel.gain / scale)
+            values[:, column] = (samples - np.float32(channel.baseline)) / np.float32(channel.gain)
             values[samples == _MISSING[channel.format], column] = np.nan
         return values
 

@@ -40,7 +40,8 @@ class Task:
         object.__setattr__(self, "types", tuple(tuple(types) for types in self.types))
         if not 2 <= len(self.classes) <= limits.CLASSES:
             raise InputError(
-                f"The task '{self.name}' needs 2 to {limits.CLASSES:,} classes, and has {len(self.classes):,}."
+                f"The task '{self.name}' needs 2 to {limits.CLASSES:,} classes, and has "
+                f"{len(self.classes):,}."
             )
         owners: dict[str, str] = {}
         for name, types in zip(self.classes, self.types, strict=True):
@@ -147,7 +148,8 @@ def _two_rows(path: Path) -> list[_Entry]:
             return [(types.line, name, listed) for name, listed in pairs]
     raise InputError(
         f"{path} is not a task file. Write the header class,types and a row for each class, such as "
-        'VEB,"PVC,VEB". Or write two rows of equal length: the class names, and under each its types in quotes.'
+        'VEB,"PVC,VEB". Or write two rows of equal length: '
+        "the class names, and under each its types in quotes."
     )
 
 

@@ -1,0 +1,251 @@
+"""A user's recordings, listed in a CSV or Excel index."""
+
+import os
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgdl import limits
+from ecgdl.checks import number
+from ecgdl.datasets import own
+from ecgdl.datasets.folder import Entry, Files, Listing, person
+from ecgdl.datasets.values import Signal
+from ecgdl.errors import InputError, some, unknown
+from ecgdl.files.signals import READERS, locate, open_signal
+from ecgdl.files.tables import Row, Table, find_table, read_table
+from ecgdl.files.units import check_units, mv_per_unit
+
+_REQUIRED = {"file": own.FILE_HEADERS, "label": own.LABEL_HEADERS}
+_OPTIONAL = {
+    "patient": own.PATIENT_HEADERS,
+    "fs": (
+        "fs hz",
+        "rate",
+        "rate hz",
+        "hz",
+        "sampling rate",
+        "sampling rate hz",
+        "sample rate",
+        "sampling frequency",
+    ),
+    "units": ("unit",),
+    "age": (),
+    "sex": ("gender",),
+    "fold": (),
+}
+_INDEX_NAMES = ("index", "labels", "metadata", "records", "recordings", "reference")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+@dataclass(frozen=True)
+class _TableEntry(Entry):
+    fs: float | None = None
+    units: str | None = None
+
+
+class TableDataset(own.OwnDataset):
+    """Recordings in CSV, NPY, MAT, WFDB or EDF files, with a label for each in an index.
+
+    The index has the columns `file` and `label`, and may have `patient`, `fs`, `units`, `age`, `sex` and
+    `fold`. A record is named by its `file` cell, less the suffix.
+
+    Args:
+        path: The index, or the folder that holds it. Files are looked for from there.
+        index: The index, if it is not in `path` or cannot be told from the other tables there.
+        fs: The rate in Hz of the files for which neither they nor the index state one.
+        units: "mV", "uV" or "V", likewise. Without it, values must look like mV.
+        columns: The index's own headers, such as {"label": "Diagnosis 1"}.
+        patient_pattern: In place of a patient column, a regular expression that finds the patient in a
+            record's name. The rest are as for `Dataset`.
+    """
+
+    name = "table"
+    title = "Own recordings"
+    level = "recording"
+
+    def __init__(
+        self,
+        path: Path | str | None = None,
+        *,
+        index: Path | str | None = None,
+        fs: float | None = None,
+        units: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        patient_pattern: str | None = None,
+        lead: str | Sequence[str] | None = None,
+        records: Sequence[str] | None = None,
+        strict: bool = False,
+        label_map: Mapping[str, str] | None = None,
+        dictionary: Path | str | None = None,
+    ) -> None:
+        if path is None and index is None:
+            raise InputError("The dataset 'table' needs a path: its index file, or the folder that holds it.")
+        super().__init__(
+            path, lead=lead, records=records, strict=strict, label_map=label_map, dictionary=dictionary
+        )
+        if fs is not None:
+            number("fs", fs, 1, limits.MAX_FS)
+        check_units(units)
+        for column in columns or {}:
+            if column not in _REQUIRED | _OPTIONAL:
+                raise InputError(unknown("column", column, _REQUIRED | _OPTIONAL))
+        self.index = None if index is None else Path(index).expanduser()
+        self.fs, self.units, self.columns = fs, units, dict(columns or {})
+        self._set_patient_pattern(patient_pattern)
+
+    @property
+    def folder(self) -> Path:
+        if self.path is None:
+            return Path(self.index or "").parent
+        return self.path.parent if self.path.is_file() else self.path
+
+    def get_signal(self, record: str) -> Signal:
+        entry = self._entry(record)
+        assert isinstance(entry, _TableEntry)
+        file = open_signal(entry.files[0], entry.fs or self.fs, entry.units or self.units)
+        return Signal(file.read(), file.fs, file.leads)
+
+    def layout(self) -> str:
+        return (
+            "index.csv or index.xlsx with the columns file and label, and perhaps patient, fs and units; "
+            f"and the files that it names ({', '.join(READERS)})"
+        )
+
+    def _scan(self) -> Listing:
+        if (table := self._read_index()) is None:
+            return Listing()
+        if self.patient_pattern and "patient" in table.columns:
+            raise InputError(f"{table.path} has a patient column, and patient_pattern is set too. Keep one.")
+        finder = _Finder(self.folder)
+        rows: dict[Path, list[Row]] = {}
+        for row in table.rows:
+            rows.setdefault(finder.find(table, row), []).append(row)
+        stems = [_record_name(table.text(group[0], "file")) for group in rows.values()]
+        if len(set(stems)) < len(stems):  # a.csv beside a.npy
+            stems = [table.text(group[0], "file").replace("\\", "/") for group in rows.values()]
+        # In order of name, so that sorting the index changes no result.
+        entries = {
+            name: self._describe(name, path, table, group)
+            for name, (path, group) in sorted(zip(stems, rows.items(), strict=True), key=lambda pair: pair[0])
+        }
+        notes = own.patient_notes((entry.patient for entry in entries.values()), table.path)
+        if "patient" not in table.columns and not self.patient_pattern:
+            notes += own.unread_patient_column(table)
+        if repeated := [name for name, group in zip(stems, rows.values(), strict=True) if len(group) > 1]:
+            notes.append(
+                f"{table.path.name} has several rows for {some(repeated, 4)}; their labels are joined."
+            )
+        return Listing(entries, notes=notes)
+
+    def _describe(self, name: str, path: Path, table: Table, rows: Sequence[Row]) -> _TableEntry:
+        row = rows[0]
+        for other in rows[1:]:
+            for column in _OPTIONAL:
+                if table.text(other, column) != table.text(row, column):
+                    raise table.error(
+                        other, f"line {row.line} lists this file with another {column}. Keep one."
+                    )
+        fs, units = table.number(row, "fs", "Hz"), table.text(row, "units")
+        if fs is not None and not 1 <= fs <= limits.MAX_FS:
+            raise table.error(row, f"fs is {fs:g}. Give a rate in Hz from 1 to {limits.MAX_FS:g}.")
+        if units and mv_per_unit(units) is None:
+            raise table.error(row, f"the units are '{units}'. Choose from: mV, uV, V.")
+        metadata = person(table.text(row, "age"), table.text(row, "sex"))
+        if (fold := table.number(row, "fold")) is not None:
+            metadata["fold"] = int(fold) if fold.is_integer() else fold
+        return _TableEntry(
+            files=(*(own.header_files(path) if path.suffix == ".hea" else [path]), table.path),
+            labels=own.split_labels("|".join(table.text(each, "label") for each in rows)),
+            patient=own.patient_of(table, row) if "patient" in table.columns else self._patient_in_name(name),
+            metadata=metadata,
+            fs=fs,
+            units=units or None,
+        )
+
+    def _read_index(self) -> Table | None:
+        index = self.index or (self.path if self.path and self.path.is_file() else self._find_index())
+        if index is None:
+            return None
+        if not index.is_absolute() and not index.exists():
+            index = self.folder / index
+        # A header that the user names is required, and wins over one with the column's usual name.
+        required = {
+            self.columns.get(name, name): () if name in self.columns else others
+            for name, others in _REQUIRED.items()
+        }
+        required |= dict.fromkeys(self.columns.values(), ())
+        table = read_table(
+            index, required, {name: others for name, others in _OPTIONAL.items() if name not in self.columns}
+        )
+        named = {name: table.columns[header] for name, header in self.columns.items()}
+        return Table(table.path, table.header, {**table.columns, **named}, table.rows)
+
+    def _find_index(self) -> Path | None:
+        tables = sorted(
+            path
+            for path in self.folder.glob("*")
+            if path.suffix.lower() in _TABLE_SUFFIXES and not path.name.startswith((".", "~$"))
+        )
+        found = [path for path in tables if path.stem.lower() in _INDEX_NAMES] or tables
+        if len(found) > 1:
+            found = [path for path in found if self._is_index(path)] or (
+                found if len(found) < len(tables) else []
+            )
+        if len(found) > 1:
+            names = some(path.name for path in found)
+            raise InputError(
+                f"{self.folder} has several tables that could be the index: {names}. Give one as the path."
+            )
+        return found[0] if found else None
+
+    def _is_index(self, path: Path) -> bool:
+        try:
+            return (
+                find_table(
+                    path, {name: [self.columns.get(name, name), *rest] for name, rest in _REQUIRED.items()}
+                )
+                is not None
+            )
+        except InputError:
+            return False
+
+
+class _Finder:
+    """Finds the file that a row names: by its path, or else by its name alone in any case and subfolder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._by_name: dict[str, set[Path]] | None = None
+
+    def find(self, table: Table, row: Row) -> Path:
+        text = table.required(row, "file").replace("\\", "/")
+        path = locate(Path(os.path.normpath(self._folder / text)))
+        if path.is_file():
+            return path
+        if self._by_name is None:
+            self._by_name = {}
+            for file in Files(self._folder).matching(".+"):
+                if file.suffix.lower() in READERS:
+                    for key in (file.name, file.stem):
+                        self._by_name.setdefault(_fold(key), set()).add(locate(file))
+        # Only a path that ends as the cell does will do: day1/a.csv is not day2/a.csv.
+        folders = _fold(text).split("/")[:-1]
+        found = sorted(
+            file
+            for file in self._by_name.get(_fold(text.split("/")[-1]), ())
+            if not folders or _fold(file.parent.as_posix()).split("/")[-len(folders) :] == folders
+        )
+        if len(found) > 1:
+            raise table.error(row, f"'{text}' could be {some(found, 3)}. Give its path from {self._folder}.")
+        return found[0] if found else path
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _record_name(cell: str) -> str:
+    text = cell.replace("\\", "/").removeprefix("./")
+    stem, dot, suffix = text.rpartition(".")
+    return stem if stem and dot + suffix.lower() in (*READERS, ".dat") else text
