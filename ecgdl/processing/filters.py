@@ -55,7 +55,7 @@ class Notch(Step):
     """Removes mains hum.
 
     Args:
-        hz: The mains frequency: 50, or 60 in the Americas. At or above half the sampling rate, nothing changes.
+        hz: The mains frequency, 50 or 60. At or above half the sampling rate, nothing changes.
         quality: `hz` divided by the width of the notch.
     """
 
@@ -119,6 +119,11 @@ class Butterworth(Step):
                 "Move stop_hz away from pass_hz, or lower attenuation_db."
             )
         return _both_ways(_butterworth(order, float(corner_hz), "lowpass", fs), lead_mv, self.reach_s() * fs)
+
+
+def low_pass(lead_mv: np.ndarray, fs: float, hz: float) -> np.ndarray:
+    """A gentle zero-phase low-pass of one lead, for `hz` under half of `fs`."""
+    return _both_ways(_butterworth(2, hz, "lowpass", fs), lead_mv, 10 * fs / hz)
 
 
 @lru_cache(maxsize=64)

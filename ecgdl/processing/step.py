@@ -77,5 +77,6 @@ class Step(ABC):
     def _require_below(self, lower: str, upper: str) -> None:
         if not getattr(self, lower) < getattr(self, upper):
             raise InputError(
-                f"{self.name}: {lower} ({getattr(self, lower):g}) must be below {upper} ({getattr(self, upper):g})."
+                f"{self.name}: {lower} ({getattr(self, lower):g}) must be below "
+                f"{upper} ({getattr(self, upper):g})."
             )

@@ -1,0 +1,105 @@
+"""QRS detection: sleepecg's Pan-Tompkins detector, made blind to polarity and checked against an envelope."""
+
+import numpy as np
+
+from ecgdl.errors import InputError
+from ecgdl.processing.blocks import blocks, bridged
+from ecgdl.processing.filters import BandPass, low_pass
+
+MIN_FS = 50.0
+MIN_QRS_MV = 0.02
+
+_BLOCK_S, _MARGIN_S = 120.0, 10.0
+_REFRACTORY_S = 0.24
+_T_WAVE_S = 0.36
+_QRS_BAND = BandPass(5.0, 30.0, order=4)
+_PEAK_BAND = BandPass(2.0, 30.0)
+
+
+def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
+    """Find the R peaks of one lead. A signal and its negative give the same peaks.
+
+    Args:
+        lead_mv: Millivolts, shaped (samples,), of any length; a memory map will do. NaN marks a missing sample.
+        fs: The sampling rate in Hz, at least 50.
+
+    Returns:
+        Rising sample numbers, shaped (beats,). Noise can give false beats: see `quality.find_beats`.
+    """
+    if np.ndim(lead_mv) != 1:
+        raise InputError(
+            f"QRS detection takes one lead, shaped (samples,). Received shape {np.shape(lead_mv)}."
+        )
+    if not fs >= MIN_FS:
+        raise InputError(
+            f"QRS detection needs a sampling rate of at least {MIN_FS:g} Hz. Received {fs:g} Hz."
+        )
+    found = [np.empty(0, np.int64)]
+    # Fresh thresholds in each block also keep one large artefact from blinding the detector for long.
+    for block in blocks(len(lead_mv), round(_BLOCK_S * fs), round(_MARGIN_S * fs)):
+        peaks = _detect(bridged(lead_mv[block.wide]), float(fs)) + block.first
+        # A beat on a seam may be placed on either side of it by either block, so both look a little past it.
+        found.append(peaks[(peaks >= block.start - 0.1 * fs) & (peaks < block.stop + 0.1 * fs)])
+    peaks = np.sort(np.concatenate(found))
+    return peaks[np.diff(peaks, prepend=-fs) > _REFRACTORY_S / 2 * fs]
+
+
+def around(lead: np.ndarray, peaks: np.ndarray, half: int) -> np.ndarray:
+    """The samples within `half` of each peak, shaped (peaks, 2 * half + 1). The end samples repeat."""
+    return np.take(lead, peaks[:, None] + np.arange(-half, half + 1), mode="clip")
+
+
+def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
+    from scipy import ndimage, signal
+
+    if len(lead) < 0.1 * fs or np.ptp(lead) < MIN_QRS_MV:
+        return np.empty(0, np.int64)
+    lead = lead - np.median(lead)
+    band = _QRS_BAND.apply_lead(lead, fs)
+    width = round(0.1 * fs) | 1
+    swing = ndimage.maximum_filter1d(band, width) - ndimage.minimum_filter1d(band, width)
+    # Slope times swing, after Khamis et al. (2016): wide ventricular beats keep their height.
+    envelope = np.sqrt(ndimage.gaussian_filter1d(np.abs(np.gradient(band)) * swing, 0.035 * fs))
+    humps = signal.find_peaks(np.pad(envelope, 1), distance=round(_REFRACTORY_S * fs))[0] - 1
+    humps = humps[swing[humps] >= MIN_QRS_MV]
+    if not len(humps):
+        return humps
+    humps = _nearest(humps, _candidates(lead, fs), 0.15 * fs)
+    return _on_r_peak(lead, _plausible(humps, envelope, fs), fs) if len(humps) else humps
+
+
+def _candidates(lead: np.ndarray, fs: float) -> np.ndarray:
+    from sleepecg import detect_heartbeats
+
+    # sleepecg favours steep, upright beats. Smoothing evens out wide and narrow ones, and both signs are tried.
+    # Its C code takes the first two seconds for granted, so the end is padded.
+    smooth = np.pad(low_pass(lead, fs, 15.0), (0, round(2.5 * fs)), mode="edge")
+    peaks = np.concatenate([detect_heartbeats(smooth, fs), detect_heartbeats(-smooth, fs)])
+    return peaks[peaks < len(lead)]
+
+
+def _nearest(humps: np.ndarray, candidates: np.ndarray, reach: float) -> np.ndarray:
+    nearest = humps[np.searchsorted((humps[1:] + humps[:-1]) / 2, candidates)]
+    return np.unique(nearest[np.abs(nearest - candidates) <= reach])
+
+
+def _plausible(humps: np.ndarray, envelope: np.ndarray, fs: float) -> np.ndarray:
+    """Drop what a search back finds in a pause, and the P and T waves beside a much larger beat."""
+    height = envelope[humps]
+    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(height, 7, mode="reflect"), 15)
+    humps = humps[height > 0.15 * np.percentile(neighbours, 70, axis=1)]
+    height, close = envelope[humps], np.diff(humps) < _T_WAVE_S * fs
+    dwarfed = np.zeros(len(humps), bool)
+    dwarfed[1:] |= close & (height[1:] < 0.5 * height[:-1])
+    dwarfed[:-1] |= close & (height[:-1] < 0.5 * height[1:])
+    return humps[~dwarfed]
+
+
+def _on_r_peak(lead: np.ndarray, humps: np.ndarray, fs: float) -> np.ndarray:
+    half = round(0.06 * fs)
+    shapes = around(_PEAK_BAND.apply_lead(lead, fs), humps, half)
+    if np.median(shapes.max(axis=1) + shapes.min(axis=1)) < 0:
+        shapes = -shapes
+    # Keeping to the usual direction stops the mark from hopping between R and S of like size.
+    offsets = np.maximum(shapes, -0.6 * shapes).argmax(axis=1) - half
+    return np.clip(humps + offsets, 0, len(lead) - 1)

@@ -1,0 +1,149 @@
+"""Signal quality: which stretches of a lead cannot be read, and the beats in the rest."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgdl.processing.blocks import blocks, bridged
+from ecgdl.processing.filters import BandPass
+from ecgdl.processing.gaps import overlaps
+from ecgdl.processing.qrs import MIN_QRS_MV, around, detect_qrs
+
+# In order of precedence.
+REASONS = ("missing", "flat", "noise", "no beats")
+
+_CELL_S = 0.25
+_FLAT_S = 2.0
+_NO_BEATS_S = 6.0
+_MIN_LIKENESS = 0.8
+_MIN_STEEPNESS = 12.0  # heights a second: that of a 4 Hz sine
+_NEIGHBOURS = 8
+_VOTERS = 9
+_SHAPE_BAND = BandPass(2.0, 30.0)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The samples `start:stop` cannot be read, for one of `REASONS`."""
+
+    start: int
+    stop: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class FoundBeats:
+    """What can be read in one lead.
+
+    Attributes:
+        samples: The R peaks outside the unreadable stretches, shaped (beats,).
+        unreadable: The stretches, in order. They do not overlap.
+    """
+
+    samples: np.ndarray
+    unreadable: tuple[Stretch, ...]
+
+    def unreadable_samples(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """How many samples of each span `start:stop` are unreadable."""
+        edges = np.array([0, *(edge for part in self.unreadable for edge in (part.start, part.stop))])
+        before = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2 == 0))
+        return (np.interp(stops, edges, before) - np.interp(starts, edges, before)).round().astype(np.int64)
+
+
+def find_beats(lead_mv: np.ndarray, fs: float, gaps: np.ndarray | None = None) -> FoundBeats:
+    """Detect the beats of one lead, and leave out those in stretches that cannot be read.
+
+    A stretch is `missing` (NaN), `flat` (within 0.02 mV for 2 s), `noise` (most of nine detections in a row
+    look like none of their neighbours) or has `no beats` for 6 s. The rhythm plays no part.
+
+    Args:
+        lead_mv: Millivolts, shaped (samples,), of any length; a memory map will do.
+        fs: The sampling rate in Hz.
+        gaps: Start and stop samples, shaped (spans, 2), that were missing and have been filled in.
+    """
+    peaks = detect_qrs(lead_mv, fs)
+    if not len(lead_mv):
+        return FoundBeats(peaks, ())
+    cell = round(_CELL_S * fs)
+    starts = np.arange(0, len(lead_mv), cell)
+    high, low = np.maximum.reduceat(lead_mv, starts), np.minimum.reduceat(lead_mv, starts)
+    missing = ~np.isfinite(high) | ~np.isfinite(low)
+    if gaps is not None:
+        missing |= overlaps(gaps, starts, starts + cell)
+    # The jump into or out of a dead stretch passes for a beat, so the next cell goes with it.
+    missing, flat = _widened(missing, 1), _widened(_flat(high, low), 1)
+    peaks = peaks[~(missing | flat)[peaks // cell]]
+
+    noise = np.zeros(len(starts), bool)
+    if len(peaks):
+        nearest_beat = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, starts + cell / 2)
+        noise = _noisy(lead_mv, fs, peaks)[nearest_beat]
+    waits = np.diff(peaks, prepend=0, append=len(lead_mv))[np.searchsorted(peaks, starts)]
+    beat_cells = np.isin(np.arange(len(starts)), peaks // cell)
+    silent = (waits > _NO_BEATS_S * fs) & ~_widened(beat_cells, 2)
+    # Beside a dead stretch, the wait for the next beat is no fault of its own.
+    silent &= _long_runs(silent & ~missing & ~flat, round(_FLAT_S / _CELL_S))
+
+    reason = np.select([missing, flat, noise, silent], range(len(REASONS)), -1)
+    changes = np.flatnonzero(np.diff(reason, prepend=-2, append=-2))
+    stretches = tuple(
+        Stretch(int(first * cell), int(min(last * cell, len(lead_mv))), REASONS[reason[first]])
+        for first, last in pairwise(changes)
+        if reason[first] >= 0
+    )
+    return FoundBeats(peaks[reason[peaks // cell] < 0], stretches)
+
+
+def _widened(cells: np.ndarray, by: int) -> np.ndarray:
+    return sliding_window_view(np.pad(cells, by), 2 * by + 1).any(axis=1)
+
+
+def _covered(window_starts: np.ndarray, width: int) -> np.ndarray:
+    """The cells that lie in a marked window of `width` cells."""
+    return np.convolve(window_starts, np.ones(width)) > 0
+
+
+def _long_runs(cells: np.ndarray, width: int) -> np.ndarray:
+    width = min(width, len(cells))
+    return _covered(sliding_window_view(cells, width).all(axis=1), width)
+
+
+def _flat(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    width = min(round(_FLAT_S / _CELL_S), len(high))
+    with np.errstate(invalid="ignore"):
+        swing = sliding_window_view(high, width).max(axis=1) - sliding_window_view(low, width).min(axis=1)
+    return _covered(swing < MIN_QRS_MV, width)
+
+
+def _noisy(lead_mv: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndarray:
+    if len(peaks) < 3:
+        return np.zeros(len(peaks), bool)
+    likeness = np.empty(len(peaks))
+    for block in blocks(len(lead_mv), round(300 * fs), round(20 * fs)):
+        first, start, stop, last = np.searchsorted(peaks, [block.first, block.start, block.stop, block.last])
+        if start < stop:
+            wide = _likeness(bridged(lead_mv[block.wide]), fs, peaks[first:last] - block.first)
+            likeness[start:stop] = wide[start - first : stop - first]
+    votes = sliding_window_view(np.pad(likeness, _VOTERS // 2, mode="reflect"), _VOTERS)
+    return np.median(votes, axis=1) < _MIN_LIKENESS
+
+
+def _likeness(lead: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndarray:
+    """Each beat's best correlation with a neighbour. Ectopic beats repeat their shapes; noise does not."""
+    half = round(0.3 * fs)
+    band = _SHAPE_BAND.apply_lead(lead, fs)
+    shapes = around(band, peaks, half)
+    # Mains hum and slow sway repeat too. One dwarfs what the filter leaves, and the other has no steep edge.
+    height = np.ptp(shapes, axis=1)
+    drowned = np.diff(around(lead - band, peaks, half)).std(axis=1) * fs / (2 * np.pi * 50) > height
+    gentle = np.abs(np.diff(shapes)).max(axis=1) * fs < _MIN_STEEPNESS * height
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-12)
+    best = np.zeros(len(peaks))
+    for lag in range(1, min(_NEIGHBOURS + 1, len(peaks))):
+        correlation = np.einsum("ij,ij->i", shapes[lag:], shapes[:-lag])
+        best[lag:] = np.maximum(best[lag:], correlation)
+        best[:-lag] = np.maximum(best[:-lag], correlation)
+    return np.where(drowned | gentle, 0.0, best)
