@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ecgdl import checks
 from ecgdl.errors import InputError
 from ecgdl.limits import MAX_FS
 from ecgdl.processing.step import Step
@@ -32,7 +33,7 @@ class BandPass(Step):
     def __post_init__(self) -> None:
         self._require_between("low_hz", 0.01, MAX_FS)
         self._require_between("high_hz", 0.01, MAX_FS)
-        self._require_between("order", 1, 10)
+        checks.whole_number("bandpass: order", self.order, 1, 10)
         self._require_below("low_hz", "high_hz")
 
     def reach_s(self) -> float:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ecgdl import checks
 from ecgdl.processing.step import Step
 
 _MIN_WIDTH = 5
@@ -33,7 +34,7 @@ class Loess(Step):
 
     def __post_init__(self) -> None:
         self._require_between("span_s", 0.05, 60)
-        self._require_between("iterations", 0, 20)
+        checks.whole_number("loess: iterations", self.iterations, 0, 20)
 
     def reach_s(self) -> float:
         return self.span_s * (self.iterations + 2) / 2

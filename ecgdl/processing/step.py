@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ecgdl import checks
 from ecgdl.errors import InputError
 from ecgdl.processing.blocks import blocks, bridged
 
@@ -68,11 +69,7 @@ class Step(ABC):
         return out
 
     def _require_between(self, setting: str, low: float, high: float) -> None:
-        value = getattr(self, setting)
-        if not low <= value <= high:
-            raise InputError(
-                f"{self.name}: {setting} must be between {low:g} and {high:g}. Received {value}."
-            )
+        checks.number(f"{self.name}: {setting}", getattr(self, setting), low, high)
 
     def _require_below(self, lower: str, upper: str) -> None:
         if not getattr(self, lower) < getattr(self, upper):
