@@ -1,0 +1,197 @@
+"""The usable recordings of one or more datasets, with each person identified once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ecgdl.cache.decoded import decode
+from ecgdl.cache.recording import Recording
+from ecgdl.datasets.base import Dataset
+from ecgdl.errors import InputError, some, warn
+from ecgdl.identity import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    """Decoded recordings at their own rates.
+
+    Attributes:
+        left_out: The reason for each record that is not among `recordings`.
+        duplicates: Groups of records with identical signals.
+        notes: Sentences for the reader of the results.
+        signal_files: For each dataset, the float32 (samples, leads) of its recordings, one after another.
+    """
+
+    datasets: Sequence[Dataset]
+    recordings: Sequence[Recording]
+    left_out: Mapping[str, str]
+    duplicates: Sequence[Sequence[str]]
+    notes: Sequence[str]
+    signal_files: Sequence[Path]
+
+    @property
+    def name(self) -> str:
+        return "+".join(dataset.name for dataset in self.datasets)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the signals, annotations and patients, wherever and however their files are stored."""
+        return digest([[recording.name, recording.digest] for recording in self.recordings])
+
+    @cached_property
+    def leads(self) -> Sequence[str]:
+        """The commonest names of the chosen leads."""
+        return Counter(tuple(recording.leads) for recording in self.recordings).most_common(1)[0][0]
+
+    @cached_property
+    def fs(self) -> float:
+        """The commonest sampling rate in the first dataset, in Hz."""
+        return Counter(item.fs for item in self.recordings if item.source == 0).most_common(1)[0][0]
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """The row at which each recording starts in its dataset's signal file."""
+        lengths = np.array([recording.n_samples for recording in self.recordings])
+        sources = np.array([recording.source for recording in self.recordings])
+        starts = np.cumsum(lengths) - lengths
+        return starts - starts[np.searchsorted(sources, sources)]
+
+    def signal(self, index: int) -> np.ndarray:
+        """The mV of one recording, shaped (samples, leads) and read-only."""
+        recording, leads = self.recordings[index], len(self.leads)
+        path, offset = self.signal_files[recording.source], int(self.offsets[index]) * leads * 4
+        return np.asarray(np.memmap(path, np.float32, "r", offset, (recording.n_samples, leads)))
+
+
+def load_corpus(dataset: Dataset) -> Corpus:
+    """Read a dataset through the cache, and warn once of what is left out."""
+    records, absent = _chosen_records(dataset)
+    decoded = decode(dataset, records)
+    damage = [f"{record} ({error})" for record, error in decoded.damaged.items()]
+    if not decoded.recordings:
+        raise InputError(_nothing_usable(dataset, damage))
+    if damage and dataset.strict:
+        raise InputError(
+            f"{dataset.name}: damaged records: {some(damage)}. Repair them, or turn `strict` off to leave them out."
+        )
+
+    notes = list(dataset.notes())
+    notes += _lead_notes(decoded.recordings)
+    unnamed = sum(recording.patient is None for recording in decoded.recordings)
+    if unnamed:
+        notes.append(
+            f"{dataset.name} gives no patient for {unnamed:,} recordings, so each is taken as one patient."
+        )
+    if absent:
+        reasons = some(f"{reason}: {count:,}" for reason, count in Counter(absent.values()).items())
+        notes.append(f"{dataset.name}: {len(absent):,} of its records are not used ({reasons}).")
+    if damage:
+        notes.append(
+            f"{dataset.name}: left out {len(damage):,} damaged of {len(records):,} records: {some(damage, 5)}."
+        )
+    named = [
+        replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings
+    ]
+    left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
+    corpus = _with_duplicates_merged(Corpus([dataset], named, left_out, [], notes, [decoded.signal_file]))
+    for note in corpus.notes:
+        warn(note)
+    return corpus
+
+
+def join_corpora(corpora: Sequence[Corpus]) -> Corpus:
+    """One corpus of several datasets, whose records and patients are named "dataset/name"."""
+    if len(corpora) == 1:
+        return corpora[0]
+    if len({len(corpus.leads) for corpus in corpora}) > 1:
+        counts = some(f"{corpus.name} {len(corpus.leads)}" for corpus in corpora)
+        raise InputError(
+            f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each."
+        )
+    # Two parts of one database share its name, and so its patients.
+    recordings = [
+        replace(
+            item, name=f"{corpus.name}/{item.name}", patient=f"{corpus.name}/{item.patient}", source=source
+        )
+        for source, corpus in enumerate(corpora)
+        for item in corpus.recordings
+    ]
+    return _with_duplicates_merged(
+        Corpus(
+            [corpus.datasets[0] for corpus in corpora],
+            recordings,
+            {f"{corpus.name}/{name}": why for corpus in corpora for name, why in corpus.left_out.items()},
+            [],
+            [note for corpus in corpora for note in corpus.notes],
+            [corpus.signal_files[0] for corpus in corpora],
+        )
+    )
+
+
+def _chosen_records(dataset: Dataset) -> tuple[list[str], dict[str, str]]:
+    records = list(dataset.records())
+    if not records:
+        raise InputError(_nothing_usable(dataset, []))
+    names = Counter(map(str, records))
+    if doubled := [name for name, count in names.items() if count > 1]:
+        raise InputError(
+            f"{dataset.name} lists these records more than once: {some(doubled)}. Name each once."
+        )
+    if dataset.only_records is None:
+        return records, dict(dataset.absent_records())
+    wanted = set(dataset.only_records)
+    if unknown := sorted(wanted - set(names)):
+        raise InputError(f"{dataset.name} has no record {some(unknown)}. Its records are {some(names)}.")
+    return [record for record in records if str(record) in wanted], {}
+
+
+def _nothing_usable(dataset: Dataset, damage: Sequence[str]) -> str:
+    cause = f" Left out: {some(damage, 3)}." if damage else ""
+    layout = dataset.layout()
+    if not layout:
+        return f"{dataset.name} has no usable record.{cause}"
+    return (
+        f"{dataset.name} has no usable record in {dataset.folder}.{cause} The folder should hold:\n{layout}"
+    )
+
+
+def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
+    records = defaultdict(list)
+    for recording in recordings:
+        if recording.note:
+            records[recording.note].append(recording.name)
+    return [f"{note.rstrip('.')} in {some(names)}." for note, names in records.items()]
+
+
+def _with_duplicates_merged(corpus: Corpus) -> Corpus:
+    """Give one patient to all who share a signal, directly or through another record."""
+    by_signal = defaultdict(list)
+    for recording in corpus.recordings:
+        by_signal[recording.signal_digest].append(recording)
+    groups = [group for group in by_signal.values() if len(group) > 1]
+    same_as: dict[str | None, str | None] = {}
+
+    def person(patient: str | None) -> str | None:
+        while patient in same_as:
+            patient = same_as[patient]
+        return patient
+
+    merged = []
+    for first, *others in groups:
+        for other in others:
+            if person(other.patient) != person(first.patient):
+                same_as[person(other.patient)] = person(first.patient)
+                merged.append(f"{first.name} = {other.name}")
+    note = [f"Records with identical signals count as one patient: {some(merged, 5)}."] if merged else []
+    return replace(
+        corpus,
+        recordings=[
+            replace(r, patient=person(r.patient)) if r.patient in same_as else r for r in corpus.recordings
+        ],
+        duplicates=[[recording.name for recording in group] for group in groups],
+        notes=[*corpus.notes, *note],
+    )

@@ -1,0 +1,137 @@
+"""A dataset's decoded records in the cache: the key, the writer and the reader."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ecgdl.cache.entry import cached_folder
+from ecgdl.cache.recording import Recording, read_recording
+from ecgdl.datasets.base import Dataset
+from ecgdl.datasets.values import Annotation
+from ecgdl.errors import DamagedRecord
+from ecgdl.identity import UserCode, digest, file_digest, settings_of
+from ecgdl.progress import progress_bar
+
+SIGNALS = "signals.f32"
+_MARKS = ("beat_samples", "beat_labels", "rhythm_samples", "rhythm_labels")
+_SPANS = ("gaps", "flats")
+_FACTS = ("name", "patient", "fs", "n_samples", "leads", "metadata", "signal_digest", "digest", "note")
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The usable records, whose samples follow one another in `signal_file`, and the damaged ones."""
+
+    recordings: list[Recording]
+    damaged: dict[str, DamagedRecord]
+    signal_file: Path
+
+
+def decode(dataset: Dataset, records: Sequence[str]) -> Decoded:
+    """Decode `records`, unless the cache holds the same content already."""
+    key = digest([code_version(), _source_key(dataset, records) or _content_key(dataset, records)])
+    return _load(cached_folder(key, lambda folder: _write(folder, dataset, records)))
+
+
+@cache
+def code_version() -> str:
+    """A hash of the code that fills the cache, so that no upgrade meets what an older one decoded."""
+    package = Path(__file__).parents[1]
+    parts = ("cache", "datasets", "files", "processing")
+    return digest([file_digest(path) for part in parts for path in sorted((package / part).rglob("*.py"))])
+
+
+def _source_key(dataset: Dataset, records: Sequence[str]) -> object | None:
+    code = UserCode(dataset, values=False).digest
+    # A user's subclass may read more than the files that its parent names.
+    if code and "source_files" not in vars(type(dataset)):
+        return None
+    paths: dict[Path, None] = {}
+    for record in records:
+        try:
+            sources = dataset.source_files(record)
+        except DamagedRecord:
+            return None
+        if sources is None:
+            return None
+        paths.update(dict.fromkeys(sources))
+    state = UserCode(dataset).digest if code else None
+    return [type(dataset), state, settings_of(dataset), list(records), [file_digest(path) for path in paths]]
+
+
+def _content_key(dataset: Dataset, records: Sequence[str]) -> object:
+    return [
+        [record, str(read)] if isinstance(read, DamagedRecord) else [read[0].digest, read[0].note]
+        for record, read in _read_all(dataset, records)
+    ]
+
+
+def _read_all(
+    dataset: Dataset, records: Sequence[str]
+) -> Iterator[tuple[str, tuple[Recording, np.ndarray] | DamagedRecord]]:
+    with progress_bar(f"Reading {dataset.name}", len(records)) as advance:
+        for record in records:
+            try:
+                yield str(record), read_recording(dataset, record)
+            except DamagedRecord as damage:
+                yield str(record), damage
+            advance()
+
+
+def _write(folder: Path, dataset: Dataset, records: Sequence[str]) -> None:
+    recordings, damaged = [], {}
+    with open(folder / SIGNALS, "wb") as file:
+        for record, read in _read_all(dataset, records):
+            if isinstance(read, DamagedRecord):
+                damaged[record] = [read.reason, read.detail]
+            else:
+                recordings.append(read[0])
+                file.write(read[1].data)
+    widths = Counter(len(recording.leads) for recording in recordings)
+    if len(widths) > 1:
+        # The file has one width, so write it again without the records that have another.
+        usual = widths.most_common(1)[0][0]
+        for recording in recordings:
+            if len(recording.leads) != usual:
+                damaged[recording.name] = [
+                    "other leads",
+                    f"{len(recording.leads)} leads, where most have {usual}",
+                ]
+        recordings = [recording for recording in recordings if recording.name not in damaged]
+        with open(folder / SIGNALS, "wb") as file:
+            for record in records:
+                if str(record) not in damaged:
+                    file.write(read_recording(dataset, record)[1].data)
+
+    columns = {name: [getattr(item.annotation, name) for item in recordings] for name in _MARKS}
+    columns |= {name: [getattr(item, name) for item in recordings] for name in _SPANS}
+    for name, arrays in columns.items():
+        np.save(folder / f"{name}.npy", np.concatenate(arrays) if arrays else np.empty(0))
+    index = {
+        "facts": [[getattr(item, name) for name in _FACTS] for item in recordings],
+        "labels": [[item.annotation.labels, item.annotation.end_sample] for item in recordings],
+        "counts": {name: [len(array) for array in arrays] for name, arrays in columns.items()},
+        "damaged": damaged,
+    }
+    (folder / "index.json").write_text(json.dumps(index))
+
+
+def _load(folder: Path) -> Decoded:
+    index = json.loads((folder / "index.json").read_bytes())
+    columns = {
+        name: np.split(np.load(folder / f"{name}.npy"), np.cumsum(counts[:-1], dtype=int))
+        for name, counts in index["counts"].items()
+    }
+    recordings = []
+    for row, (facts, (labels, end_sample)) in enumerate(zip(index["facts"], index["labels"], strict=True)):
+        marks = {name: columns[name][row] for name in _MARKS}
+        annotation = Annotation(**marks, labels=tuple(labels), end_sample=end_sample)
+        spans = {name: columns[name][row] for name in _SPANS}
+        recordings.append(Recording(annotation=annotation, **spans, **dict(zip(_FACTS, facts, strict=True))))
+    damaged = {name: DamagedRecord(*damage) for name, damage in index["damaged"].items()}
+    return Decoded(recordings, damaged, folder / SIGNALS)

@@ -1,0 +1,126 @@
+"""Preprocessed signals at one rate, from which segments are cut."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgdl.errors import EcgdlError
+from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
+
+if TYPE_CHECKING:
+    from ecgdl.cache.corpus import Corpus
+    from ecgdl.processing import Step
+
+
+@dataclass(frozen=True, eq=False)
+class SignalStore:
+    """Records that follow one another in a float32 (samples, leads) file of mV.
+
+    It is sent to a worker as a path, and all workers share the pages of the one file.
+
+    Attributes:
+        source: The file, or for signals that are already in memory, the array.
+        lengths: The samples of each record, shaped (records,).
+        metadata: What is known of each record's patient.
+    """
+
+    source: Path | np.ndarray
+    lengths: np.ndarray
+    fs: float
+    leads: Sequence[str]
+    metadata: Sequence[Mapping[str, float | str]]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        if isinstance(self.source, np.ndarray):
+            return self.source
+        try:
+            return np.asarray(
+                np.memmap(self.source, np.float32, "r", shape=(self.lengths.sum(), len(self.leads)))
+            )
+        except (OSError, ValueError) as error:
+            raise EcgdlError(
+                f"Cannot read the signal cache {self.source}. If it was deleted, run again. On a cluster, "
+                "ECGDL_CACHE must be a folder that every worker sees under the same path."
+            ) from error
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return np.cumsum(self.lengths) - self.lengths
+
+    def signal(self, record: int) -> np.ndarray:
+        """One whole record, shaped (samples, leads)."""
+        return self._samples[self._offsets[record] :][: self.lengths[record]]
+
+    def locate(
+        self, record: np.ndarray, start_s: np.ndarray, end_s: np.ndarray, samples: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The first sample and the length of each stretch, kept inside its record where rounding would cross an end."""
+        length = np.floor((end_s - start_s) * self.fs + 0.5 + 1e-6).astype(np.int64)
+        length = np.clip(length, 1, np.minimum(samples, self.lengths[record]))
+        start = np.floor(start_s * self.fs + 0.5 + 1e-6).astype(np.int64)
+        return np.clip(start, 0, self.lengths[record] - length), length.astype(np.int32)
+
+    def cut(self, record: np.ndarray, start: np.ndarray, length: np.ndarray, samples: int) -> np.ndarray:
+        """A new (segments, samples, leads) array, with zeros after each segment's `length`."""
+        first, leads = self._offsets[record] + start, len(self.leads)
+        if len(first) and (length == samples).all():
+            windows = sliding_window_view(self._samples.reshape(-1), samples * leads)
+            return windows[first * leads].reshape(-1, samples, leads)
+        steps = np.arange(samples)
+        segments = self._samples[first[:, None] + np.minimum(steps, length[:, None] - 1)]
+        segments[steps >= length[:, None]] = 0
+        return segments
+
+
+def samples_in(duration_s: float, fs: float) -> int:
+    """The length of a segment at a rate."""
+    return int(duration_s * fs + 0.5 + 1e-6)
+
+
+def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -> SignalStore:
+    """The corpus after `preprocess`, at `fs` Hz. Each such combination is computed once."""
+    from ecgdl.cache.decoded import SIGNALS, code_version
+    from ecgdl.cache.entry import cached_folder
+    from ecgdl.identity import UserCode, digest
+    from ecgdl.progress import progress_bar
+
+    recordings = corpus.recordings
+
+    def write(folder: Path) -> None:
+        description = f"Preparing {corpus.name} at {fs:g} Hz"
+        with open(folder / SIGNALS, "wb") as file, progress_bar(description, len(recordings)) as advance:
+            for index, recording in enumerate(recordings):
+                signal = corpus.signal(index)
+                for step in preprocess:
+                    signal = _applied(step, signal, recording.fs, recording.name)
+                for chunk in resample_chunks(in_chunks(signal), recording.fs, fs):
+                    file.write(np.ascontiguousarray(chunk).data)
+                advance()
+
+    if len(corpus.signal_files) == 1 and not preprocess and all(item.fs == fs for item in recordings):
+        path = corpus.signal_files[0]
+    else:
+        signals = [[item.signal_digest, item.fs] for item in recordings]
+        steps = [[step, UserCode(step).digest] for step in preprocess]
+        path = cached_folder(digest([code_version(), signals, fs, steps]), write) / SIGNALS
+    lengths = np.array([resampled_length(item.n_samples, item.fs, fs) for item in recordings])
+    return SignalStore(path, lengths, fs, corpus.leads, [item.metadata for item in recordings])
+
+
+def _applied(step: "Step", signal: np.ndarray, fs: float, record: str) -> np.ndarray:
+    result = np.asarray(step.apply(np.array(signal), fs))
+    if result.shape != signal.shape or not np.isfinite(result).all():
+        raise EcgdlError(
+            f"The step '{step.name}' must keep the shape {signal.shape} and give finite values, but did not "
+            f"for record {record}."
+        )
+    return result
