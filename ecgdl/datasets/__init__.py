@@ -12,6 +12,7 @@ from ecgdl.datasets.mitdb import MITBIHArrhythmia
 from ecgdl.datasets.physionet import PhysioNetDataset
 from ecgdl.datasets.ptbxl import PTBXL
 from ecgdl.datasets.svdb import MITBIHSupraventricular
+from ecgdl.datasets.synthetic import Synthetic
 from ecgdl.datasets.table import TableDataset
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal
 from ecgdl.datasets.wfdb import WFDBDataset
@@ -27,6 +28,7 @@ _BUNDLED: list[type[Dataset]] = [
     CPSC2018,
     CinC2017,
     CPSC2020,
+    Synthetic,
     WFDBDataset,
     TableDataset,
 ]
@@ -48,6 +50,7 @@ __all__ = [
     "MITBIHSupraventricular",
     "PhysioNetDataset",
     "Signal",
+    "Synthetic",
     "TableDataset",
     "WFDBDataset",
 ]

@@ -1,0 +1,1 @@
+"""Ways to split segments into training, validation and test. They see labels and patients, never signals."""

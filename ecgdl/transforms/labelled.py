@@ -1,0 +1,152 @@
+"""A dataset's own labels, turned into a task's classes."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ecgdl.errors import InputError, some
+from ecgdl.labels import Task
+
+if TYPE_CHECKING:
+    from ecgdl.cache.corpus import Corpus
+    from ecgdl.cache.recording import Recording
+
+Level = Literal["beat", "rhythm", "recording"]
+NO_CLASS = -1
+OUTSIDE_TASK = "label outside the task"
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledRecord:
+    """One recording, with classes as indices into `task.classes` and -1 for a label outside the task.
+
+    Attributes:
+        level: Whether the task's classes are those of beats, of rhythms or of the whole recording.
+        class_of: The class of each of the dataset's labels.
+        signal: Gives the (samples, leads) mV at the recording's own rate.
+        unmarked_class: The class of the beats that the annotation does not mark; None if it marks all.
+    """
+
+    recording: "Recording"
+    task: Task
+    level: Level
+    class_of: Mapping[str, int]
+    signal: Callable[[], np.ndarray]
+    unmarked_class: int | None = None
+
+    def beats(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sample and the class of every annotated beat."""
+        annotation = self.recording.annotation
+        return np.asarray(annotation.beat_samples), self._classes(np.asarray(annotation.beat_labels))
+
+    def episodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The start and end in seconds, and the class, of every rhythm that lasts any time."""
+        annotation, samples = self.recording.annotation, self.recording.n_samples
+        last = samples if annotation.end_sample is None else min(annotation.end_sample, samples)
+        edges = np.clip(np.append(annotation.rhythm_samples, last), 0, last) / self.recording.fs
+        lasting = edges[1:] > edges[:-1]
+        return (
+            edges[:-1][lasting],
+            edges[1:][lasting],
+            self._classes(np.asarray(annotation.rhythm_labels))[lasting],
+        )
+
+    def recording_classes(self) -> tuple[list[int], str | None]:
+        """The classes of the whole recording, the main one first; or none, with the reason."""
+        found = (self.class_of[label] for label in self.recording.annotation.labels)
+        classes = [index for index in dict.fromkeys(found) if index != NO_CLASS]
+        if not classes:
+            return [], "recording with no class of the task"
+        if len(classes) > 1 and not self.task.multi_label:
+            classes = [index for index in classes if index != self.task.normal]
+            if len(classes) > 1:
+                return [], "recording with several classes"
+        return classes, None
+
+    def _classes(self, labels: np.ndarray) -> np.ndarray:
+        names, inverse = np.unique(labels, return_inverse=True)
+        return np.array([self.class_of[name] for name in names], np.int16)[inverse]
+
+
+def labels_by_level(corpus: "Corpus", source: int) -> dict[Level, set[str]]:
+    """The labels that occur in one dataset of a corpus."""
+    found: dict[Level, set[str]] = {"beat": set(), "rhythm": set(), "recording": set()}
+    for recording in corpus.recordings:
+        if recording.source == source:
+            annotation = recording.annotation
+            found["recording"].update(annotation.labels)
+            if len(annotation.beat_labels):
+                found["beat"].update(np.unique(annotation.beat_labels).tolist())
+            if len(annotation.rhythm_labels):
+                found["rhythm"].update(np.unique(annotation.rhythm_labels).tolist())
+    if unmarked := corpus.datasets[source].unmarked_beats:
+        found["beat"].add(unmarked)
+    return found
+
+
+def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
+    """Each recording under `task`. A task that has no label in a dataset is refused."""
+    for source, dataset in enumerate(corpus.datasets):
+        labels = labels_by_level(corpus, source)
+        types = dataset.label_types(sorted(set().union(*labels.values())))
+        indices = {label: task.class_index(kind or label) for label, kind in types.items()}
+        class_of = {label: NO_CLASS if index is None else index for label, index in indices.items()}
+        level = _level(dataset.name, task, labels, class_of)
+        unmarked = class_of[dataset.unmarked_beats] if dataset.unmarked_beats else None
+        for index, recording in enumerate(corpus.recordings):
+            if recording.source == source:
+                yield LabelledRecord(
+                    recording, task, level, class_of, partial(corpus.signal, index), unmarked
+                )
+
+
+def _level(dataset: str, task: Task, labels: Mapping[Level, set[str]], class_of: Mapping[str, int]) -> Level:
+    used = {
+        level: sorted(name for name in names if class_of[name] != NO_CLASS) for level, names in labels.items()
+    }
+    levels = [level for level, names in used.items() if names]
+    if not levels:
+        has = "; ".join(f"{level} labels {some(sorted(names))}" for level, names in labels.items() if names)
+        raise InputError(
+            f"The task '{task.name}' has no labels in {dataset}, which has {has or 'no labels at all'}. "
+            "Choose another task, or map the labels to its types with `label_map`."
+        )
+    if len(levels) > 1:
+        mixed = " and ".join(f"{level} labels ({some(used[level], 4)})" for level in levels)
+        raise InputError(
+            f"In {dataset}, the task '{task.name}' covers both {mixed}, so a segment could have two true classes. "
+            "Use a task of one kind."
+        )
+    return levels[0]
+
+
+def count_labels(corpus: "Corpus", task: Task) -> tuple[dict[str, int], dict[str, int]]:
+    """The beats, rhythm episodes or recordings of each class, and how many have none, by reason."""
+    counts = np.zeros(len(task.classes), np.int64)
+    skipped: Counter[str] = Counter()
+    for record in labelled_records(corpus, task):
+        if record.level == "recording":
+            found, reason = record.recording_classes()
+            counts[found] += 1
+            skipped.update([reason] if reason else [])
+        else:
+            classes = record.beats()[1] if record.level == "beat" else record.episodes()[2]
+            counts += np.bincount(classes[classes != NO_CLASS], minlength=len(counts))
+            skipped[OUTSIDE_TASK] += int((classes == NO_CLASS).sum())
+    return dict(zip(task.classes, counts.tolist(), strict=True)), dict(+skipped)
+
+
+def task_of_labels(corpus: "Corpus", multi_label: bool = False) -> Task:
+    """A task with a class for each label of the recordings, or else of the beats, or else of the rhythms."""
+    dataset, found = corpus.datasets[0], labels_by_level(corpus, 0)
+    labels = sorted(found["recording"] or found["beat"] or found["rhythm"])
+    # Labels that `label_map` joins become one class, named after their type.
+    groups: dict[str, list[str]] = {}
+    for label, kind in dataset.label_types(labels).items():
+        groups.setdefault(kind or label, []).append(label)
+    names = [members[0] if len(members) == 1 else kind for kind, members in groups.items()]
+    return Task("labels", tuple(names), tuple((kind,) for kind in groups), multi_label)
