@@ -15,6 +15,8 @@ def _private_folders(tmp_path_factory):
         patch.setenv("ECGDL_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("ECGDL_DATA", str(tmp_path_factory.mktemp("data")))
         patch.setenv("WANDB_MODE", "offline")
+        patch.setenv("ECGDL_OFFLINE", "1")
+        patch.delenv("ECGDL_MIRROR", raising=False)
         yield
 
 

@@ -124,7 +124,12 @@ class RunFolder:
         names = [name for name in self._index().get("experiments", stored) if name in stored]
         if everything:
             names += [name for name in stored if name not in names]
-        return _with_variants([StoredExperiment.open(self.path / "experiments" / name) for name in names])
+        return with_variants([StoredExperiment.open(self.path / "experiments" / name) for name in names])
+
+    def manifest(self, experiment: str) -> Mapping[str, Any] | None:
+        """The manifest of an experiment, if it is stored here."""
+        path = self.path / "experiments" / experiment / "manifest.json"
+        return _read_versioned(path) if path.exists() else None
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -132,7 +137,9 @@ class RunFolder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(f"Cannot make the folder {self.path} ({error.strerror}). Choose another.") from error
+            raise InputError(
+                f"Cannot make the folder {self.path} ({error.strerror}). Choose another."
+            ) from error
         lock = FileLock(self.path / ".lock")
         try:
             lock.acquire(timeout=0)
@@ -158,7 +165,9 @@ class RunFolder:
             if not (folder / "manifest.json").exists():
                 write_atomic(folder / "manifest.json", json_text({"format": FORMAT, **manifest}))
         shown = list(dict.fromkeys(shown + [folder.name for folder in folders]))
-        write_atomic(self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown}))
+        write_atomic(
+            self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown})
+        )
         return [StoredExperiment.open(folder) for folder in folders]
 
     def _index(self) -> dict[str, Any]:
@@ -170,7 +179,9 @@ def _read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Restore it, or delete it and run again.") from error
+        raise InputError(
+            f"{path} cannot be read ({error}). Restore it, or delete it and run again."
+        ) from error
     if not isinstance(content, dict):
         raise InputError(f"{path} was not written by ecgdl. Restore it, or delete it and run again.")
     return content
@@ -201,18 +212,23 @@ def _brief(value: Any) -> str:
     if isinstance(value, list):
         return "+".join(map(_brief, value)) or "none"
     if isinstance(value, dict):
-        return " ".join(_brief(item) if key == "name" else f"{key}:{_brief(item)}" for key, item in value.items())
+        return " ".join(
+            _brief(item) if key == "name" else f"{key}:{_brief(item)}" for key, item in value.items()
+        )
     return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
-def _with_variants(experiments: list[StoredExperiment]) -> list[StoredExperiment]:
+def with_variants(experiments: list[StoredExperiment]) -> list[StoredExperiment]:
+    """Give each experiment the `variant` that tells it from the others."""
     rivals = defaultdict(list)
     for experiment in experiments:
         rivals[_slot(experiment.manifest)].append(experiment)
     variants = {}
     for group in rivals.values():
         settings = [_flat_settings(experiment.manifest) for experiment in group]
-        keys = [key for key in sorted(set().union(*settings)) if len({flat.get(key) for flat in settings}) > 1]
+        keys = [
+            key for key in sorted(set().union(*settings)) if len({flat.get(key) for flat in settings}) > 1
+        ]
         texts = [", ".join(f"{key[1]}={flat.get(key, 'default')}" for key in keys) for flat in settings]
         for experiment, text in zip(group, texts, strict=True):
             # The same settings on other data or other code: only the hash tells them apart.

@@ -1,0 +1,3 @@
+from ecgdl.cli.main import main
+
+main()

@@ -1,0 +1,168 @@
+"""A config's values, converted to what a constructor's annotations ask for."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ecgdl.errors import InputError, unknown
+from ecgdl.files.yaml import Scalar
+
+# "0,001" is a decimal comma. "1,000" could also be a thousand, so it is refused.
+_DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})|\d+,\d+[eE][-+]?\d+")
+
+
+class _Placed(InputError):
+    """An error that already names its file and line."""
+
+
+@contextmanager
+def at(value: Any) -> Iterator[None]:
+    """Start the message of any `InputError` with the place in a config where `value` stands."""
+    try:
+        yield
+    except _Placed:
+        raise
+    except InputError as error:
+        place = next((scalar.place for scalar in _scalars(value)), None)
+        if place is None:
+            raise
+        raise _Placed(f"{place}: {error}") from error.__cause__
+
+
+def _scalars(value: Any) -> Iterator[Scalar]:
+    if isinstance(value, Scalar):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value:
+            yield from _scalars(item)
+
+
+def known_keys(given: Mapping[Any, Any], names: list[str], what: str) -> dict[str, Any]:
+    """`given`, with each key as it is spelled in `names`. Case, and hyphens for underscores, do not matter."""
+    spelling = {name.lower(): name for name in names}
+    found = {}
+    for key, value in given.items():
+        name = key if key in names else spelling.get(str(key).strip().lower().replace("-", "_"))
+        with at(key):
+            if name is None:
+                raise InputError(unknown(what, key, names))
+            if name in found:
+                raise InputError(f"'{name}' is set twice. Keep one.")
+        found[str(name)] = value
+    return found
+
+
+def construct(
+    cls: type, given: Mapping[Any, Any], what: str, nested: Mapping[type, Callable[[Any], Any]]
+) -> Any:
+    """Call `cls` with converted settings.
+
+    Args:
+        nested: How to make a setting whose annotation names one of these classes.
+    """
+    parameters, open_ended = _parameters(cls)
+    extra = [str(key) for key in given if open_ended and key not in parameters]
+    arguments = known_keys(given, [*parameters, *extra], f"setting of {what}")
+    for name, (_, required) in parameters.items():
+        if required and name not in arguments:
+            raise InputError(f"{what} needs the setting '{name}'. Write it as {{name: {what}, {name}: ...}}.")
+    annotations = {name: annotation for name, (annotation, _) in parameters.items()}
+    return cls(
+        **{key: convert(value, annotations.get(key, Any), key, nested) for key, value in arguments.items()}
+    )
+
+
+def _parameters(cls: type) -> tuple[dict[str, tuple[Any, bool]], bool]:
+    """The annotation of each parameter and whether it is required; and whether any other name is taken too."""
+    found: dict[str, tuple[Any, bool]] = {}
+    first = True
+    for base in cls.__mro__[:-1]:
+        if "__init__" not in vars(base):
+            continue
+        function = vars(base)["__init__"]
+        try:
+            hints = typing.get_type_hints(function)
+        except (NameError, TypeError):
+            hints = {}
+        _, *parameters = inspect.signature(function).parameters.values()
+        for parameter in parameters:
+            if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+                required = first and parameter.default is parameter.empty
+                found.setdefault(parameter.name, (hints.get(parameter.name, _implied(parameter)), required))
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+            return found, False
+        first = False
+    return found, not first
+
+
+def _implied(parameter: inspect.Parameter) -> Any:
+    """The type of a parameter with no annotation."""
+    if parameter.name in ("path", "folder"):
+        return Path | None
+    return str if isinstance(parameter.default, str) else Any
+
+
+def convert(
+    value: Any, annotation: Any, name: str, nested: Mapping[type, Callable[[Any], Any]] | None = None
+) -> Any:
+    """One setting. Values that did not come from a config stay as they are."""
+    kinds = set(_mentioned(annotation))
+    for cls, make in (nested or {}).items():
+        if cls in kinds and value is not None:
+            if annotation is cls and isinstance(value, list):
+                raise InputError(f"'{name}' takes one value, not a list. For several, list whole entries.")
+            return (
+                make(value)
+                if annotation is cls
+                else tuple(map(make, value if isinstance(value, list) else [value]))
+            )
+    if not any(True for _ in _scalars(value)) and value is not None:
+        return value
+    if Any in kinds or object in kinds:
+        return _mapped(value, Scalar.guess)
+    if isinstance(value, Scalar) and not value.quoted and value.lower() == "none" and type(None) in kinds:
+        return None
+    if Path in kinds and isinstance(value, Scalar):
+        return value.folder / Path(value).expanduser()
+    with at(value):
+        return _validated(value, annotation, name, numeric=str not in kinds)
+
+
+def _validated(value: Any, annotation: Any, name: str, numeric: bool) -> Any:
+    import pydantic
+
+    try:
+        adapter = pydantic.TypeAdapter(annotation)
+    except pydantic.PydanticUserError:
+        return _mapped(value, Scalar.guess)
+    text = _mapped(
+        value, lambda s: s.replace(",", ".") if numeric and _DECIMAL_COMMA.fullmatch(s) else str(s)
+    )
+    problems = []
+    # One value may stand for a list of one.
+    for candidate in (text, [text]) if isinstance(text, str) else (text,):
+        try:
+            return adapter.validate_python(candidate)
+        except pydantic.ValidationError as error:
+            problems.append(error.errors()[0]["msg"].split(",")[0].replace("Input should", "it should"))
+    shown = "empty" if text is None else repr(text)[:80]
+    raise InputError(f"'{name}' is {shown}, but {problems[0].replace('a valid ', 'a plain ')}.")
+
+
+def _mentioned(annotation: Any) -> Iterator[Any]:
+    yield typing.get_origin(annotation) or annotation
+    for argument in typing.get_args(annotation):
+        if not isinstance(argument, list):
+            yield from _mentioned(argument)
+
+
+def _mapped(value: Any, change: Callable[[Scalar], Any]) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _mapped(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_mapped(item, change) for item in value]
+    return change(value) if isinstance(value, Scalar) else value

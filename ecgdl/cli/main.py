@@ -1,0 +1,72 @@
+"""The `ecgdl` command: its subcommands, and how errors and warnings reach the user."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from ecgdl._version import __version__
+from ecgdl.cli.console import err, out
+from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
+
+_COMMANDS = {
+    "run": "run",
+    "report": "report",
+    "inspect": "inspect",
+    "download": "download",
+    "list": "listing",
+    "train": "train",
+    "predict": "predict",
+    "score": "score",
+}
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _name, _module in _COMMANDS.items():
+    if os.path.exists(os.path.join(os.path.dirname(__file__), f"{_module}.py")):  # TEMP
+        app.command(_name)(importlib.import_module(f"ecgdl.cli.{_module}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        out.print(f"ecgdl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Compare ECG arrhythmia classifiers on patients they have never seen. Start with: ecgdl run demo"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with 0 if it is done, 1 if it failed, and 2 for bad input."""
+    shown: set[str] = set()
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, EcgdlWarning):
+            show_others(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            err.print(f"warning: {message}", style="yellow")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", EcgdlWarning)
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="ecgdl")
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(128 + signal.SIGPIPE)
+        except (EcgdlError, OSError) as error:
+            err.print(f"error: {error}", style="red")
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,91 @@
+"""What the machine that trains has."""
+
+import importlib.util
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ecgdl._version import __version__
+
+_GPU_PROBES = {
+    "tensorflow": "import tensorflow as tf; print(len(tf.config.list_physical_devices('GPU')))",
+    "jax": "import jax; print(len(jax.devices('gpu')))",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Machine:
+    """The facts that decide how folds are run.
+
+    Attributes:
+        cores: The physical cores that this process may use.
+        bfloat16: Whether the processor multiplies bfloat16 in hardware.
+        backends: The Keras back ends that are installed.
+        gpus: The devices that `gpu_backend` can use, as CUDA_VISIBLE_DEVICES names them.
+    """
+
+    cores: int
+    memory_gb: float
+    processor: str = ""
+    system: str = ""
+    bfloat16: bool = False
+    backends: tuple[str, ...] = ("tensorflow",)
+    gpus: tuple[str, ...] = ()
+    gpu_backend: str | None = None
+    ecgdl: str = __version__
+
+
+@cache
+def this_machine() -> Machine:
+    """Look at this machine, without loading a back end."""
+    import joblib
+    import psutil
+
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    facts = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
+    backends = tuple(name for name in _GPU_PROBES if importlib.util.find_spec(name))
+    gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
+    # A card is no use to a back end that lacks its CUDA libraries, so ask the back end.
+    usable = (
+        name for name in backends if _output(sys.executable, "-c", _GPU_PROBES[name]).strip() not in ("", "0")
+    )
+    gpu_backend = next(usable, None) if gpus else None
+    return Machine(
+        cores=min(joblib.cpu_count(), psutil.cpu_count(logical=False) or joblib.cpu_count()),
+        memory_gb=round(psutil.virtual_memory().total / 2**30, 1),
+        processor=facts.get("model name") or platform.processor(),
+        system=f"{platform.system()} {platform.machine()}",
+        bfloat16=bool({"avx512_bf16", "amx_bf16"} & set(facts.get("flags", "").split())),
+        backends=backends,
+        gpus=gpus if gpu_backend else (),
+        gpu_backend=gpu_backend,
+    )
+
+
+def visible_gpus(listing: str, allowed: str | None) -> tuple[str, ...]:
+    """The devices in the output of `nvidia-smi -L` that CUDA_VISIBLE_DEVICES leaves."""
+    count = sum(line.startswith("GPU ") for line in listing.splitlines())
+    if allowed is None or not count:
+        return tuple(map(str, range(count)))
+    devices = []
+    for device in map(str.strip, allowed.split(",")):
+        # CUDA stops at the first entry that names no device.
+        if not (int(device) < count if device.isdigit() else device.startswith(("GPU-", "MIG-"))):
+            break
+        devices.append(device)
+    return tuple(devices)
+
+
+def _output(*command: str) -> str:
+    if not shutil.which(command[0]):
+        return ""
+    try:
+        return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return ""

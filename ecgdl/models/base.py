@@ -1,0 +1,84 @@
+"""What every classifier implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl.models.engine import Engine
+from ecgdl.models.inputs import Examples, Inputs
+from ecgdl.models.training import Training
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSetup:
+    """Everything but the data that one fit depends on.
+
+    Attributes:
+        seed: The source of all randomness in this fit.
+        progress: Takes the share of the fit that is done, from 0 to 1, and a few words.
+    """
+
+    classes: Sequence[str]
+    multi_label: bool = False
+    training: Training = field(default_factory=Training)
+    seed: int = 0
+    engine: Engine = field(default_factory=Engine)
+    progress: Callable[[float, str], None] = lambda share, text: None
+
+
+class Model(ABC):
+    """A fitted classifier.
+
+    Attributes:
+        history: A row for each epoch, with `epoch`, `loss`, `val_loss`, `learning_rate` and `seconds`.
+    """
+
+    history: Sequence[Mapping[str, float]] = ()
+
+    @abstractmethod
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        """Class probabilities, shaped (segments, classes)."""
+
+    def save(self, folder: Path) -> None:  # noqa: B027 - a model need not be storable
+        """Write the model into an existing folder, in files that load without pickle."""
+
+    def info(self) -> Mapping[str, Any]:
+        """Facts to store with the fold, as plain JSON values."""
+        return {}
+
+
+class Classifier(ABC):
+    """A method that can be fitted to segments. It holds settings only: `fit` returns the fitted `Model`.
+
+    Args:
+        fs: The rate of its input in Hz. By default the class's `fs`, or with None, the dataset's own rate.
+
+    Attributes:
+        name: The short name in configs and tables. By default, the class's name.
+    """
+
+    name: str = ""
+    title: str = ""
+    citation: str = ""
+    fs: float | None = None
+
+    def __init_subclass__(cls) -> None:
+        # A variant must not pass for its parent in a table.
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+            cls.title = vars(cls).get("title", "")
+
+    def __init__(self, fs: float | None = None) -> None:
+        if fs is not None:
+            self.fs = fs
+
+    def check(self, samples: int, leads: int, multi_label: bool) -> None:  # noqa: B027 - most take any input
+        """Raise `InputError`, before any training starts, if such segments or such a task cannot be used."""
+
+    @abstractmethod
+    def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
+        """Fit on `train`, with `val` for early stopping and other choices."""

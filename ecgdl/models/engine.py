@@ -1,0 +1,99 @@
+"""How a network is computed: back end, kernels, precision and threads."""
+
+from dataclasses import dataclass, replace
+
+from ecgdl import checks
+from ecgdl.errors import InputError, missing_extra
+from ecgdl.machine import Machine
+
+_MAX_THREADS = 8  # a batch of 128 gives more threads too little to do
+
+QUIET = {"TF_CPP_MIN_LOG_LEVEL": "3", "GRPC_VERBOSITY": "ERROR", "GLOG_minloglevel": "2"}
+# By default glibc hands a step's large buffers back to the system, and faults them in again at the next step.
+_KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**31 - 1), "MALLOC_ARENA_MAX": "1"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Engine:
+    """How a network is computed. It changes speed and rounding, never the architecture. None is chosen for you.
+
+    Attributes:
+        backend: "jax" or "tensorflow".
+        kernels: "matmul" computes convolutions as matrix products; "native" leaves every layer to the back end.
+        precision: "bfloat16" rounds the factors of those products; weights and all sums stay "float32".
+        threads: The cores that one fold uses.
+        onednn: Whether TensorFlow uses its oneDNN kernels.
+        device: "cpu" or "gpu".
+    """
+
+    backend: str | None = None
+    kernels: str | None = None
+    precision: str | None = None
+    threads: int | None = None
+    onednn: bool | None = None
+    device: str | None = None
+    xla: bool = True
+
+    def __post_init__(self) -> None:
+        for name, choices in (
+            ("backend", ("jax", "tensorflow")),
+            ("kernels", ("matmul", "native")),
+            ("precision", ("float32", "bfloat16")),
+            ("device", ("cpu", "gpu")),
+        ):
+            if getattr(self, name) is not None:
+                checks.one_of(name, getattr(self, name), choices)
+        if self.threads is not None:
+            checks.whole_number("threads", self.threads, most=1024)
+        if self.precision == "bfloat16" and self.kernels == "native":
+            raise InputError("The precision bfloat16 applies to the matmul kernels. Set kernels to matmul.")
+
+    def resolved(self, machine: Machine, folds: int = 1, needs_tensorflow: bool = False) -> "Engine":
+        """With every open choice made for a machine, and for an experiment of so many folds."""
+        if self.backend and self.backend not in machine.backends:
+            raise InputError(missing_extra(self.backend, self.backend, "This experiment's engine"))
+        usual = "jax" if "jax" in machine.backends and not needs_tensorflow else "tensorflow"
+        on_gpu = self.device != "cpu" and machine.gpu_backend and not needs_tensorflow
+        backend = self.backend or (machine.gpu_backend if on_gpu else usual)
+        gpu = self.device != "cpu" and backend == machine.gpu_backend
+        if self.device == "gpu" and not gpu:
+            raise InputError(f"This experiment's engine needs a GPU, and {backend} finds none here.")
+        kernels = self.kernels or ("native" if gpu and self.precision != "bfloat16" else "matmul")
+        return Engine(
+            backend=backend,
+            kernels=kernels,
+            precision=self.precision or "float32",
+            threads=self.threads or min(max(machine.cores // folds, 1), _MAX_THREADS),
+            onednn=bool(self.onednn),
+            device="gpu" if gpu else "cpu",
+        )
+
+    def running_on(self, backend: str) -> "Engine":
+        """For a process that has already loaded `backend`."""
+        return replace(
+            self, backend=backend, kernels=self.kernels or "matmul", precision=self.precision or "float32"
+        )
+
+    def environment(self) -> dict[str, str]:
+        """The variables that a process needs before it imports Keras."""
+        threads = str(self.threads or 1)
+        pools = (
+            "OMP_NUM_THREADS",
+            "OPENBLAS_NUM_THREADS",
+            "MKL_NUM_THREADS",
+            "PJRT_NPROC",
+            "TF_NUM_INTRAOP_THREADS",
+        )
+        variables = {
+            **QUIET,
+            **_KEEP_MEMORY,
+            **dict.fromkeys(pools, threads),
+            "KERAS_BACKEND": self.backend or "tensorflow",
+            "TF_NUM_INTEROP_THREADS": "1",
+            "TF_ENABLE_ONEDNN_OPTS": str(int(bool(self.onednn))),
+        }
+        return (
+            variables
+            if self.device == "gpu"
+            else {**variables, "CUDA_VISIBLE_DEVICES": "-1", "JAX_PLATFORMS": "cpu"}
+        )

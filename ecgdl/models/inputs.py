@@ -1,0 +1,103 @@
+"""What a classifier sees: positions in a signal store, cut into arrays batch by batch."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecgdl.cache.store import SignalStore
+
+_FLAT_MV = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Segments without their labels.
+
+    Attributes:
+        record: The index of each segment's record in the store, shaped (segments,).
+        start: Its first sample in that record, at the store's rate.
+        length: How many of its `samples` are signal. The rest is zero padding.
+        samples: The length of every segment as a model gets it.
+        standardise: Whether `batch` scales each lead of each segment to mean 0 and deviation 1.
+    """
+
+    store: SignalStore
+    record: np.ndarray
+    start: np.ndarray
+    length: np.ndarray
+    samples: int
+    standardise: bool = True
+
+    def __len__(self) -> int:
+        return len(self.record)
+
+    @property
+    def fs(self) -> float:
+        """The sampling rate in Hz."""
+        return self.store.fs
+
+    @property
+    def leads(self) -> Sequence[str]:
+        """The name of each lead."""
+        return self.store.leads
+
+    def metadata(self, index: int) -> Mapping[str, float | str]:
+        """The `age` and `sex` of a segment's patient, where known."""
+        return self.store.metadata[self.record[index]]
+
+    def select(self, indices: np.ndarray) -> "Inputs":
+        """Some of the segments."""
+        return replace(
+            self, record=self.record[indices], start=self.start[indices], length=self.length[indices]
+        )
+
+    def signal_mv(self, indices: np.ndarray | slice) -> np.ndarray:
+        """Segments in mV, as float32 shaped (segments, samples, leads)."""
+        return self.store.cut(self.record[indices], self.start[indices], self.length[indices], self.samples)
+
+    def batch(self, indices: np.ndarray | slice) -> np.ndarray:
+        """Segments as a network takes them: float32, shaped (segments, samples, leads)."""
+        segments = self.signal_mv(indices)
+        return standardised(segments, self.length[indices]) if self.standardise else segments
+
+    def batches(self, size: int) -> Iterator[np.ndarray]:
+        """All segments in order, `size` at a time."""
+        for first in range(0, len(self), size):
+            yield self.batch(slice(first, first + size))
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Segments with their labels.
+
+    Attributes:
+        targets: True where a segment has a class, shaped (segments, classes).
+    """
+
+    inputs: Inputs
+    targets: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The class index of each segment, for a single-label task."""
+        return self.targets.argmax(axis=1)
+
+    def select(self, indices: np.ndarray) -> "Examples":
+        """Some of the examples."""
+        return Examples(self.inputs.select(indices), self.targets[indices])
+
+
+def standardised(segments: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """Scale (segments, samples, leads) in place, over the first `length` samples; padding stays zero."""
+    count = np.maximum(length, 1).astype(np.float32)[:, None, None]
+    segments -= np.einsum("nsl->nl", segments)[:, None] / count
+    if (length < segments.shape[1]).any():
+        segments[np.arange(segments.shape[1]) >= length[:, None]] = 0
+    deviation = np.sqrt(np.einsum("nsl,nsl->nl", segments, segments)[:, None] / count)
+    # A flat lead beside live ones becomes zeros, not amplified rounding error.
+    segments *= np.where(deviation > 100 * _FLAT_MV, 1 / np.maximum(deviation, _FLAT_MV), 0)
+    return segments

@@ -1,0 +1,51 @@
+"""The base class of Keras networks."""
+
+from abc import abstractmethod
+from typing import Any
+
+from ecgdl import checks
+from ecgdl.models.base import Classifier, FitSetup, Model
+from ecgdl.models.inputs import Examples
+
+Tensor = Any
+
+# Keras's 0.99 needs hundreds of steps to forget its initial statistics, which spoils short trainings.
+BATCH_NORM_MOMENTUM = 0.9
+
+
+class Network(Classifier):
+    """A Keras network. A subclass implements `features`; the output layer, loss and training are supplied.
+
+    Attributes:
+        loss: "crossentropy", or "en" for the exponential nonlinearity loss of Gao et al. (2021).
+    """
+
+    loss: str = "crossentropy"
+
+    @abstractmethod
+    def features(self, x: Tensor) -> Tensor:
+        """Map a Keras tensor shaped (batch, samples, leads) to one shaped (batch, features)."""
+
+    def check(self, samples: int, leads: int, multi_label: bool) -> None:
+        checks.one_of("loss", self.loss, ("crossentropy", "en"))
+
+    def build(self, samples: int, leads: int, classes: int, multi_label: bool = False) -> Any:
+        """A new `keras.Model` from (batch, samples, leads) to (batch, classes) probabilities."""
+        import keras
+
+        signal = keras.Input((samples, leads), name="signal")
+        features = self.features(signal)
+        shape = getattr(features, "shape", None)
+        if shape is None or len(shape) != 2:
+            raise ValueError(
+                f"{type(self).__name__}.features must return a tensor shaped (batch, features), but gave "
+                f"{shape or features}. End it with Flatten or GlobalAveragePooling1D."
+            )
+        logits = keras.layers.Dense(classes, name="logits")(features)
+        activation = keras.layers.Activation("sigmoid" if multi_label else "softmax", name="probabilities")
+        return keras.Model(signal, activation(logits))
+
+    def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
+        from ecgdl.models.runtime.trainer import fit_network
+
+        return fit_network(self, train, val, setup)

@@ -1,0 +1,70 @@
+"""The steps on JAX."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecgdl.models.engine import Engine
+from ecgdl.models.network import Tensor
+from ecgdl.models.runtime.steps import Steps
+
+
+def _rounded_product(a: Tensor, b: Tensor) -> Tensor:
+    return jnp.matmul(a.astype(jnp.bfloat16), b.astype(jnp.bfloat16), preferred_element_type=jnp.float32)
+
+
+_bfloat16_matmul = jax.custom_vjp(_rounded_product)
+_bfloat16_matmul.defvjp(
+    lambda a, b: (_rounded_product(a, b), (a, b)),
+    lambda saved, slope: (_rounded_product(slope, saved[1].T), _rounded_product(saved[0].T, slope)),
+)
+
+
+class JaxSteps(Steps):
+    """Pure functions of the variables' values, compiled by XLA."""
+
+    bfloat16_matmul = staticmethod(_bfloat16_matmul)
+
+    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
+        super().__init__(model, loss, multi_label, engine)
+        self._variables = (
+            self.body.trainable_variables,
+            self.body.non_trainable_variables,
+            self.optimizer.variables,
+        )
+        self._train = jax.jit(self._step, donate_argnums=0)
+        self._evaluate = jax.jit(self._forward)
+
+    def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+        self.optimizer.learning_rate = rate
+        state = tuple([variable.value for variable in group] for group in self._variables)
+        losses = []
+        for batch, targets in zip(x, y, strict=True):
+            state, loss = self._train(state, batch, targets, weights)
+            losses.append(loss)
+        for group, values in zip(self._variables, state, strict=True):
+            for variable, value in zip(group, values, strict=True):
+                variable.assign(value)
+        return float(np.sum(jax.device_get(losses)))
+
+    def evaluate(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        trainable, fixed = ([variable.value for variable in group] for group in self._variables[:2])
+        return jax.device_get(self._evaluate(trainable, fixed, x, y, weights))
+
+    def _step(self, state: Any, x: Tensor, y: Tensor, weights: Tensor) -> Any:
+        trainable, fixed, moments = state
+
+        def objective(trainable: Any) -> Any:
+            logits, updated, penalties = self.body.stateless_call(
+                trainable, fixed, x, training=True, return_losses=True
+            )
+            return self.outputs(y, logits, weights)[1].mean() + sum(penalties), updated
+
+        (loss, fixed), gradients = jax.value_and_grad(objective, has_aux=True)(trainable)
+        trainable, moments = self.optimizer.stateless_apply(moments, gradients, trainable)
+        return (trainable, fixed, moments), loss
+
+    def _forward(self, trainable: Any, fixed: Any, x: Tensor, y: Tensor, weights: Tensor) -> Any:
+        return self.outputs(y, self.body.stateless_call(trainable, fixed, x, training=False)[0], weights)

@@ -1,0 +1,54 @@
+"""A network's training and evaluation steps, compiled once and reused for every fold."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import keras
+import numpy as np
+
+from ecgdl.models.engine import Engine
+from ecgdl.models.network import Tensor
+from ecgdl.models.runtime.kernels import use_matmul_kernels
+from ecgdl.models.runtime.losses import probabilities, segment_losses
+
+
+class Steps(ABC):
+    """The compiled steps of one network for one shape of input.
+
+    Args:
+        model: A model from `Network.build`, which this object takes over.
+    """
+
+    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
+        if engine.kernels == "matmul":
+            use_matmul_kernels(model, engine.precision)
+        self.model = model
+        self.body = keras.Model(model.input, model.get_layer("logits").output)
+        self.optimizer = keras.optimizers.Adam()
+        self.optimizer.build(self.body.trainable_variables)
+        self._fresh_optimizer = [variable.numpy() for variable in self.optimizer.variables]
+        self._loss, self._multi_label = loss, multi_label
+
+    def restart(self, fresh: Any) -> None:
+        """Take the weights and dropout seeds of a new model of the same build, and forget all training."""
+        values = [variable.numpy() for variable in fresh.variables] + self._fresh_optimizer
+        for variable, value in zip(self.model.variables + self.optimizer.variables, values, strict=True):
+            variable.assign(value)
+
+    def outputs(self, targets: Tensor, logits: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """Probabilities, and the loss of each segment."""
+        losses = segment_losses(self._loss, self._multi_label, targets, logits, weights)
+        return probabilities(logits, self._multi_label), losses
+
+    @staticmethod
+    @abstractmethod
+    def bfloat16_matmul(a: Tensor, b: Tensor) -> Tensor:
+        """A float32 product of float32 matrices whose factors are rounded to bfloat16, in the gradient too."""
+
+    @abstractmethod
+    def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+        """Take a step for each batch of (steps, batch, samples, leads). Returns the sum of their mean losses."""
+
+    @abstractmethod
+    def evaluate(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The (batch, classes) probabilities and (batch,) losses of one batch."""

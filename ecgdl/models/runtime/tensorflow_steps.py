@@ -1,0 +1,42 @@
+"""The steps on TensorFlow."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ecgdl.models.engine import Engine
+from ecgdl.models.network import Tensor
+from ecgdl.models.runtime.steps import Steps
+
+
+class TensorFlowSteps(Steps):
+    """Graphs that update the variables in place, compiled by XLA if the engine says so."""
+
+    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
+        super().__init__(model, loss, multi_label, engine)
+        self._train = tf.function(self._step, jit_compile=engine.xla, autograph=False)
+        self._evaluate = tf.function(self._forward, jit_compile=engine.xla, autograph=False)
+
+    @staticmethod
+    def bfloat16_matmul(a: Tensor, b: Tensor) -> Tensor:
+        return tf.cast(tf.matmul(tf.cast(a, tf.bfloat16), tf.cast(b, tf.bfloat16)), tf.float32)
+
+    def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+        self.optimizer.learning_rate = rate
+        return sum(float(self._train(batch, targets, weights)) for batch, targets in zip(x, y, strict=True))
+
+    def evaluate(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        probabilities, losses = self._evaluate(x, y, weights)
+        return probabilities.numpy(), losses.numpy()
+
+    def _step(self, x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
+        with tf.GradientTape() as tape:
+            logits = self.body(x, training=True)
+            loss = tf.reduce_mean(self.outputs(y, logits, weights)[1]) + sum(self.body.losses)
+        variables = self.body.trainable_variables
+        self.optimizer.apply(tape.gradient(loss, variables), variables)
+        return loss
+
+    def _forward(self, x: Tensor, y: Tensor, weights: Tensor) -> Any:
+        return self.outputs(y, self.body(x, training=False), weights)

@@ -1,0 +1,148 @@
+"""The training loop: epochs, early stopping, and prediction in batches of one shape."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import keras
+import numpy as np
+
+from ecgdl.errors import EcgdlError
+from ecgdl.identity import UserCode, digest
+from ecgdl.models.base import FitSetup, Model
+from ecgdl.models.inputs import Examples, Inputs
+from ecgdl.models.network import Network
+from ecgdl.models.runtime.initial_weights import seeded_initializers
+from ecgdl.models.runtime.steps import Steps
+
+MODEL_FILE = "model.keras"
+_CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
+_CHUNK_STEPS = 32
+_EVALUATION_VALUES = 1 << 15  # a larger batch no longer fits the processor's cache, and is slower
+
+# The last network's compiled steps. Folds of one experiment come in a row, so one is enough.
+_compiled: dict[str, Steps] = {}
+
+
+def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetup) -> "NetworkModel":
+    """Train with early stopping, and keep the weights of the best epoch."""
+    training, random = setup.training, np.random.default_rng(setup.seed)
+    setup.progress(0, "compiling")
+    steps = _fresh_steps(network, train.inputs, setup)
+    weights = training.weights(setup.classes, train.targets.sum(axis=0))
+    if len(val) > (training.max_val_segments or math.inf):
+        val = val.select(np.sort(random.choice(len(val), training.max_val_segments, replace=False)))
+
+    history: list[dict[str, float]] = []
+    best_loss, best_epoch, best_weights = math.inf, 0, None
+    for epoch in range(1, training.epochs + 1):
+        started = time.perf_counter()
+        rate = training.rate([row["val_loss"] for row in history])
+        batches = _draw_batches(len(train), training.batch_size, training.max_segments_per_epoch, random)
+        total, done = 0.0, 0
+        for x, y in _chunks(train, batches):
+            total += steps.train(x, y, weights, rate)
+            done += len(x)
+            setup.progress(
+                (epoch - 1 + done / len(batches)) / training.epochs, f"epoch {epoch}/{training.epochs}"
+            )
+        val_loss = float(_evaluate(steps, val.inputs, val.targets, weights)[1].mean())
+        seconds = round(time.perf_counter() - started, 3)
+        history.append(
+            {
+                "epoch": epoch,
+                "loss": total / done,
+                "val_loss": val_loss,
+                "learning_rate": rate,
+                "seconds": seconds,
+            }
+        )
+        if val_loss < best_loss:
+            best_loss, best_epoch, best_weights = val_loss, epoch, steps.model.get_weights()
+        if not math.isfinite(total) or epoch - best_epoch >= training.patience:
+            break
+    if best_weights is None:
+        raise EcgdlError(f"The loss of {network.name} was never a finite number. Try a lower learning_rate.")
+    return NetworkModel(steps, best_weights, history, best_epoch)
+
+
+class NetworkModel(Model):
+    """A fitted network: its own weights, and compiled steps that it shares with the other folds."""
+
+    def __init__(
+        self, steps: Steps, weights: list[np.ndarray], history: Sequence[Mapping[str, float]], best_epoch: int
+    ) -> None:
+        self._steps, self._weights, self._best_epoch = steps, weights, best_epoch
+        self.history = history
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        self._steps.model.set_weights(self._weights)
+        classes = self._steps.model.output_shape[-1]
+        return _evaluate(
+            self._steps, inputs, np.zeros((len(inputs), classes), bool), np.ones(classes, np.float32)
+        )[0]
+
+    def save(self, folder: Path) -> None:
+        self._steps.model.set_weights(self._weights)
+        self._steps.model.save(folder / MODEL_FILE)
+
+    def info(self) -> Mapping[str, Any]:
+        parameters = self._steps.model.count_params()
+        return {"parameters": parameters, "epochs": len(self.history), "best_epoch": self._best_epoch}
+
+
+def _fresh_steps(network: Network, inputs: Inputs, setup: FitSetup) -> Steps:
+    """Compiled steps in the state of a newly built network, whatever they did before."""
+    shape = (inputs.samples, len(inputs.leads), len(setup.classes), setup.multi_label)
+    engine = setup.engine.running_on(keras.backend.backend())
+    key = digest([network, UserCode(network).digest, shape, engine])
+    with seeded_initializers(setup.seed):
+        model = network.build(*shape)
+        if key in _compiled:
+            _compiled[key].restart(model)
+        else:
+            _compiled.clear()
+            _compiled[key] = _steps_class()(model, network.loss, setup.multi_label, engine)
+    return _compiled[key]
+
+
+def _steps_class() -> type[Steps]:
+    if keras.backend.backend() == "jax":
+        from ecgdl.models.runtime.jax_steps import JaxSteps
+
+        return JaxSteps
+    from ecgdl.models.runtime.tensorflow_steps import TensorFlowSteps
+
+    return TensorFlowSteps
+
+
+def _draw_batches(count: int, size: int, most: int | None, random: np.random.Generator) -> np.ndarray:
+    """The (steps, size) indices of one epoch. The last batch is filled up, so that one shape is compiled."""
+    drawn = min(count, most or count)
+    steps = -(-drawn // size)
+    return np.resize(random.choice(count, min(count, steps * size), replace=False), (steps, size))
+
+
+def _chunks(examples: Examples, batches: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    inputs = examples.inputs
+    at_once = min(
+        max(_CHUNK_VALUES // (batches.shape[1] * inputs.samples * len(inputs.leads)), 1), _CHUNK_STEPS
+    )
+    for first in range(0, len(batches), at_once):
+        indices = batches[first : first + at_once]
+        x = inputs.batch(indices.ravel())
+        yield x.reshape(*indices.shape, *x.shape[1:]), examples.targets[indices].astype(np.float32)
+
+
+def _evaluate(
+    steps: Steps, inputs: Inputs, targets: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    size = 1 << max((_EVALUATION_VALUES // inputs.samples).bit_length(), 4)
+    probabilities, losses = np.empty(targets.shape, np.float32), np.empty(len(inputs), np.float32)
+    for first in range(0, len(inputs), size):
+        indices = np.minimum(np.arange(first, first + size), len(inputs) - 1)
+        outputs = steps.evaluate(inputs.batch(indices), targets[indices].astype(np.float32), weights)
+        probabilities[indices], losses[indices] = outputs
+    return probabilities, losses

@@ -1,0 +1,171 @@
+"""Running the folds that are missing, and storing each as it ends."""
+
+import queue
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ecgdl.errors import EcgdlError
+from ecgdl.progress import new_progress
+from ecgdl.runs.executors import Executor, InlineExecutor
+from ecgdl.runs.storage import StoredExperiment, StoredFold
+from ecgdl.runs.worker import JobFailed, Parcel
+
+_POLL_S = 2
+_PLAIN_REPORT_S = 60
+
+
+@dataclass(frozen=True)
+class Work:
+    """The missing folds of one experiment.
+
+    Attributes:
+        parcels: Makes their jobs one by one, in the order of `folds`.
+        weight: A fold's rough cost, for the time remaining.
+    """
+
+    experiment: StoredExperiment
+    title: str
+    folds: Sequence[int]
+    parcels: Callable[[], Iterator[Parcel]]
+    weight: float = 1
+
+
+@dataclass(eq=False)
+class _Running:
+    work: Work
+    fold: int
+    parcel: Parcel
+    bar: Any = None
+    share: float = 0
+    started: float = 0
+
+    @property
+    def title(self) -> str:
+        return f"{self.work.title} {self.work.experiment.fold_folder(self.fold).name}"
+
+
+class Scheduler:
+    """Feeds an executor. An experiment whose fold fails is given up, and the others go on.
+
+    Args:
+        stored: Called after each fold is safely stored.
+
+    Attributes:
+        failures: The cause for each experiment that failed, by its name.
+    """
+
+    def __init__(
+        self,
+        works: Sequence[Work],
+        executor: Executor,
+        stored: Callable[[StoredExperiment, StoredFold], None],
+    ) -> None:
+        self.failures: dict[str, str] = {}
+        self._works, self._executor, self._stored = works, executor, stored
+        self._ended: queue.Queue[tuple[_Running, Any]] = queue.Queue()
+        self._running: list[_Running] = []
+        self._progress = new_progress()
+        self._total = sum(len(work.folds) for work in works)
+        self._weight = sum(len(work.folds) * work.weight for work in works)
+        self._overall = self._progress.add_task(f"0/{self._total} folds", total=self._weight)
+        self._done, self._done_weight = 0, 0.0
+        self._started = self._said = time.monotonic()
+
+    def run(self) -> None:
+        """Return when every fold is stored or given up."""
+        with self._progress:
+            for item in self._items():
+                while self._running and not self._executor.has_room(
+                    item.parcel, [r.parcel for r in self._running]
+                ):
+                    self._collect()
+                if item.work.experiment.name not in self.failures:
+                    self._start(item)
+            while self._running:
+                self._collect()
+
+    def _items(self) -> Iterator[_Running]:
+        for work in self._works:
+            work.experiment.set_error(None)
+            try:
+                for fold, parcel in zip(work.folds, work.parcels(), strict=True):
+                    if work.experiment.name in self.failures:
+                        break
+                    yield _Running(work, fold, parcel)
+            except JobFailed as error:
+                self._fail(work, work.title, error)
+
+    def _start(self, item: _Running) -> None:
+        def report(share: float, text: str) -> None:
+            item.share = share
+            self._progress.update(item.bar, completed=share, description=f"  {item.title}: {text}")
+            self._update_overall()
+            if self._progress.disable and time.monotonic() - self._said > _PLAIN_REPORT_S:
+                self._say(f"{item.title}: {text}")
+
+        def work() -> None:
+            try:
+                self._ended.put((item, self._executor.run(item.parcel, report)))
+            except Exception as error:
+                self._ended.put((item, error))
+
+        item.bar = self._progress.add_task(f"  {item.title}", total=1)
+        item.started = time.monotonic()
+        self._running.append(item)
+        if isinstance(self._executor, InlineExecutor):
+            work()
+            self._collect()
+        else:
+            threading.Thread(target=work, daemon=True).start()
+
+    def _collect(self) -> None:
+        try:
+            item, outcome = self._ended.get(timeout=_POLL_S)
+        except queue.Empty:
+            return
+        self._running.remove(item)
+        self._progress.remove_task(item.bar)
+        if isinstance(outcome, JobFailed):
+            self._fail(item.work, item.title, outcome)
+            return
+        if isinstance(outcome, Exception):
+            raise outcome
+        fold = item.work.experiment.add_fold(item.fold, outcome)
+        self._done += 1
+        self._done_weight += item.work.weight
+        self._update_overall()
+        if self._progress.disable:
+            self._say(f"{item.title}: done in {_duration(time.monotonic() - item.started)}")
+        self._stored(item.work.experiment, fold)
+
+    def _fail(self, work: Work, title: str, error: EcgdlError) -> None:
+        if work.experiment.name not in self.failures:
+            cause = self.failures[work.experiment.name] = str(error).partition("\n")[0]
+            work.experiment.set_error(f"{error}\n")
+            self._say(f"{title}: failed. {cause}")
+
+    def _completed(self) -> float:
+        return self._done_weight + sum(item.share * item.work.weight for item in list(self._running))
+
+    def _update_overall(self) -> None:
+        self._progress.update(
+            self._overall, completed=self._completed(), description=f"{self._done}/{self._total} folds"
+        )
+
+    def _say(self, text: str) -> None:
+        """A line for a log file, where no bar is drawn."""
+        self._said, completed = time.monotonic(), self._completed()
+        left = ""
+        if 0.01 * self._weight < completed < self._weight - 1e-9:
+            left = f", about {_duration((self._said - self._started) * (self._weight / completed - 1))} left"
+        print(f"[{self._done}/{self._total}{left}] {text}", file=sys.stderr, flush=True)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
