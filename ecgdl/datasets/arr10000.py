@@ -1,7 +1,8 @@
 """The Chapman-Shaoxing database, in its original and PhysioNet editions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ecgdl.datasets.download import addresses, download_files
 from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy, person
@@ -57,19 +58,9 @@ class Arr10000(FolderDataset):
     denoised: bool | None = None
 
     def __init__(
-        self,
-        path: Path | str | None = None,
-        *,
-        denoised: bool | None = None,
-        lead: str | Sequence[str] | None = None,
-        records: Sequence[str] | None = None,
-        strict: bool = False,
-        label_map: Mapping[str, str] | None = None,
-        dictionary: Path | str | None = None,
+        self, path: Path | str | None = None, *, denoised: bool | None = None, **settings: Any
     ) -> None:
-        super().__init__(
-            path, lead=lead, records=records, strict=strict, label_map=label_map, dictionary=dictionary
-        )
+        super().__init__(path, **settings)
         self.denoised = denoised
 
     def get_signal(self, record: str) -> Signal:

@@ -29,7 +29,7 @@ def choose_leads(
         wanted = [name.strip() for name in wanted[0].split(",")]
     keys, wanted_keys = [_key(name) for name in names], [_key(name) for name in wanted]
     if wanted_keys == ["all"]:
-        return _all(keys, _key(default or "")), None
+        return _all(keys), None
     if not wanted or len(set(wanted_keys)) < len(wanted):
         raise InputError(f"lead is [{some(wanted)}]. Name at least one lead, and each only once.")
 
@@ -59,13 +59,13 @@ def _key(name: str) -> str:
     return bare if bare in (*_STANDARD, "mlii") else key
 
 
-def _all(keys: Sequence[str], default: str) -> list[int]:
+def _all(keys: Sequence[str]) -> list[int]:
     """Every lead, in an order that does not depend on the file's."""
 
     def rank(column: int) -> tuple[int, int, str]:
         key = keys[column]
-        if key in _STANDARD:
-            return 1, _STANDARD.index(key), key
-        return 0 if key == default else 2, len(key), key
+        if key in _STANDARD or key == "mlii":
+            return 0, _STANDARD.index(key.removeprefix("ml")), key
+        return 1, len(key), key
 
     return sorted(range(len(keys)), key=rank)

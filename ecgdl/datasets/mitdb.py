@@ -1,7 +1,8 @@
 """The MIT-BIH Arrhythmia Database."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ecgdl.datasets.physionet import PHYSIONET, PhysioNetDataset
 from ecgdl.datasets.values import HoldoutSplit
@@ -42,19 +43,9 @@ class MITBIHArrhythmia(PhysioNetDataset):
     exclude_paced = False
 
     def __init__(
-        self,
-        path: Path | str | None = None,
-        *,
-        exclude_paced: bool = False,
-        lead: str | Sequence[str] | None = None,
-        records: Sequence[str] | None = None,
-        strict: bool = False,
-        label_map: Mapping[str, str] | None = None,
-        dictionary: Path | str | None = None,
+        self, path: Path | str | None = None, *, exclude_paced: bool = False, **settings: Any
     ) -> None:
-        super().__init__(
-            path, lead=lead, records=records, strict=strict, label_map=label_map, dictionary=dictionary
-        )
+        super().__init__(path, **settings)
         self.exclude_paced = exclude_paced
 
     def get_patient(self, record: str) -> str:

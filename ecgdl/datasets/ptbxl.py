@@ -1,8 +1,8 @@
 """PTB-XL, releases 1.0.1 to 1.0.3."""
 
 import ast
-from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from ecgdl.datasets.download import Release, download_files
 from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy, person
@@ -37,20 +37,8 @@ class PTBXL(FolderDataset):
     level = "recording"
     default_lead = "II"
 
-    def __init__(
-        self,
-        path: Path | str | None = None,
-        *,
-        fs: int | None = None,
-        lead: str | Sequence[str] | None = None,
-        records: Sequence[str] | None = None,
-        strict: bool = False,
-        label_map: Mapping[str, str] | None = None,
-        dictionary: Path | str | None = None,
-    ) -> None:
-        super().__init__(
-            path, lead=lead, records=records, strict=strict, label_map=label_map, dictionary=dictionary
-        )
+    def __init__(self, path: Path | str | None = None, *, fs: int | None = None, **settings: Any) -> None:
+        super().__init__(path, **settings)
         if fs is not None and fs not in _SUFFIXES:
             raise InputError(f"fs of ptbxl must be 100 or 500, but is {fs!r}.")
         self.fs = fs

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ecgdl import limits
 from ecgdl.checks import number
@@ -73,17 +74,11 @@ class TableDataset(own.OwnDataset):
         units: str | None = None,
         columns: Mapping[str, str] | None = None,
         patient_pattern: str | None = None,
-        lead: str | Sequence[str] | None = None,
-        records: Sequence[str] | None = None,
-        strict: bool = False,
-        label_map: Mapping[str, str] | None = None,
-        dictionary: Path | str | None = None,
+        **settings: Any,
     ) -> None:
         if path is None and index is None:
             raise InputError("The dataset 'table' needs a path: its index file, or the folder that holds it.")
-        super().__init__(
-            path, lead=lead, records=records, strict=strict, label_map=label_map, dictionary=dictionary
-        )
+        super().__init__(path, **settings)
         if fs is not None:
             number("fs", fs, 1, limits.MAX_FS)
         check_units(units)

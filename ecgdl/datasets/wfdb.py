@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ecgdl.datasets import own
 from ecgdl.datasets.folder import Entry, Files, Listing
@@ -50,19 +51,13 @@ class WFDBDataset(own.OwnDataset):
         patients: Path | str | None = None,
         labels: Path | str | None = None,
         units: str | None = None,
-        lead: str | Sequence[str] | None = None,
-        records: Sequence[str] | None = None,
-        strict: bool = False,
-        label_map: Mapping[str, str] | None = None,
-        dictionary: Path | str | None = None,
+        **settings: Any,
     ) -> None:
         if path is None:
             raise InputError("The dataset 'wfdb' needs a path: the folder of the records.")
         if patient_pattern and patients:
             raise InputError("Both patient_pattern and patients are set. Keep one.")
-        super().__init__(
-            path, lead=lead, records=records, strict=strict, label_map=label_map, dictionary=dictionary
-        )
+        super().__init__(path, **settings)
         check_units(units)
         self.annotator, self.units = annotator.lstrip("."), units
         self.patients = None if patients is None else Path(patients).expanduser()

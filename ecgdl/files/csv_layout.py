@@ -2,9 +2,11 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,8 @@ _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]|(.*?)(?:\s+i
 _STATED_RATE = re.compile(
     r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs)(?:\W+hz)?\W+(\d+(?:[.,]\d+)?)(\s*khz)?", re.I
 )
+_SPOILT = re.compile(r"\d[.,]\d+$|^#?[A-Z/0]+[!?]$")
+_LINES = 200
 _STATED_UNITS = re.compile(r"\W*units?\W+(\w+)\W*", re.I)
 
 
@@ -29,7 +33,7 @@ class Layout:
 
     Attributes:
         delimiter: What separates cells; None is any white space.
-        first_line: The index of the first line of samples.
+        first_line: The index of the first line under the header.
         width: The cells in a row, less empty ones at its end.
         columns: The columns that are leads.
         names: The name of each lead, or "".
@@ -64,18 +68,19 @@ def split(line: str, delimiter: str | None) -> list[str]:
 def to_number(cell: str) -> float | None:
     """A cell with a decimal point or comma. NaN if it is empty or marked as missing; None if it is text."""
     try:
-        return float(cell.replace(",", ".").replace("\u2212", "-"))
+        return float(unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return np.nan if is_blank(cell) else None
 
 
 def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     """The layout of a file that begins with `lines`."""
-    filled = {i: line for i, line in enumerate(lines) if line.strip(" \t\n,;|\xa0")}
+    indices = [i for i, line in enumerate(lines) if line.strip(" \t,;|\xa0")]
+    filled = {i: lines[i] for i in indices[:_LINES] + indices[-_LINES:]}
     if not filled:
         raise DamagedRecord("no signal", f"{path} is empty")
     delimiter = _delimiter(list(filled.values()), path)
-    rows = {i: split(line.lstrip("#"), delimiter) for i, line in filled.items()}
+    rows = {i: split(line.removeprefix("# "), delimiter) for i, line in filled.items()}
     # The later half is surely past any title and header.
     body = list(rows.values())[len(rows) // 2 :]
     width = Counter(map(len, body)).most_common(1)[0][0]
@@ -83,24 +88,8 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     numeric = [c for c in range(width) if _mostly_numbers([row[c] for row in body if row[c]])]
     used = [c for c in numeric if any(row[c] for row in body)]
 
-    def holds_samples(row: list[str]) -> bool:
-        return (
-            len(row) > max(used, default=0)
-            and all(to_number(row[c]) is not None for c in numeric if c < len(row))
-            and any(row[c] for c in numeric if c < len(row))
-            and all(row[c][:1].isdigit() for c in range(len(row)) if c < width and ":" in body[0][c])
-        )
-
-    starts = [i for i, row in rows.items() if holds_samples(row) and not filled[i].startswith("#")]
-    if not starts:
-        raise DamagedRecord(
-            "unreadable signal", f"{path} has no rows of numbers in its first {len(lines)} lines"
-        )
-    first = (
-        starts[1] if len(starts) > 1 and _is_numbered_header(rows[starts[0]], rows[starts[1]]) else starts[0]
-    )
-    above = [i for i in rows if i < first]
-    names, units = _header([rows[i] for i in above], width)
+    above = _lines_above_samples(rows, filled, numeric, body[0], path)
+    names, units = _header([rows[i] for i in above], width, len(used))
     preamble = [filled[i] for i in above]
     columns = [c for c in numeric if c in used or names[c]]
     values = np.array([[to_number(row[c]) for c in columns] for row in body], float)
@@ -111,7 +100,7 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     rate = next((found for line in preamble if (found := _STATED_RATE.search(line))), None)
     return Layout(
         delimiter=delimiter,
-        first_line=first,
+        first_line=above[-1] + 1 if above else 0,
         width=width,
         columns=tuple(leads),
         names=tuple(names[c] for c in leads),
@@ -120,6 +109,40 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
         time_unit_s=_SECONDS.get((units[timed[0]] or names[timed[0]]).lower()) if timed else None,
         fs=float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) if rate else 0.0,
     )
+
+
+def _lines_above_samples(
+    rows: Mapping[int, list[str]],
+    lines: Mapping[int, str],
+    numeric: Sequence[int],
+    typical: list[str],
+    path: Path,
+) -> list[int]:
+    """The indices of the title and header lines."""
+    least = max((c + 1 for c in numeric if typical[c]), default=1)
+    clocks = [c for c, cell in enumerate(typical) if ":" in cell]
+    above: list[int] = []
+    for i, following in zip_longest(rows, list(rows)[1:]):
+        row = rows[i]
+        cells = [row[c] for c in numeric if c < len(row)]
+        numbers = [to_number(cell) for cell in cells]
+        is_text = len(row) < least or None in numbers or not cells or lines[i].startswith("# ")
+        if is_text or any(not row[c][:1].isdigit() for c in clocks if c < len(row)):
+            # A first row with a spoilt cell must not pass for a header.
+            is_spoilt = (
+                len(row) == len(typical) and any(map(_SPOILT.search, cells)) and (above or len(cells) > 1)
+            )
+            is_last = following is not None and all(to_number(cell) is not None for cell in rows[following])
+            if is_spoilt and is_last and not _STATED_RATE.search(lines[i]):
+                return above
+            above.append(i)
+        elif set(cells) == {"-"} or (following and _is_numbered_header(row, rows[following])):
+            above.append(i)
+        elif not np.isnan(np.array(numbers)).all():
+            return above
+    if above[-1:] == [max(rows)]:
+        raise DamagedRecord("unreadable signal", f"{path} has no rows of numbers")
+    return above
 
 
 def _mostly_numbers(cells: Sequence[str]) -> bool:
@@ -156,19 +179,21 @@ def _is_numbered_header(row: Sequence[str], below: Sequence[str]) -> bool:
     return counts and len(row) > 1 and (len(row) > 2 or not row[0] or not below[0].lstrip("-").isdigit())
 
 
-def _header(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str]]:
+def _header(above: Sequence[list[str]], width: int, n_used: int) -> tuple[list[str], list[str]]:
     """The name and the unit of each column, from a header and perhaps a row of units under it."""
     rows = [row + [""] * (width - len(row)) for row in above[-2:]]
     units = [""] * width
     if (
         len(rows) == 2
-        and any(mv_per_unit(cell.strip("()[]")) for cell in rows[-1])
+        and any(mv_per_unit(cell.strip("()[]")) or cell == "-" for cell in rows[-1])
         and len(rows[-1]) == width
     ):
         units = [cell.strip("()[]") for cell in rows.pop()]
     # A title fills one cell, however many columns there are.
     names = (
-        rows[-1] if rows and (width == 1 or any(rows[-1][1:])) and not any(rows[-1][width:]) else [""] * width
+        rows[-1]
+        if rows and (n_used == 1 or any(rows[-1][1:])) and not any(rows[-1][width:])
+        else [""] * width
     )
     names = names[:width]
     for column, name in enumerate(names):
@@ -176,7 +201,7 @@ def _header(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str
         bare, unit = [part for part in found.groups() if part is not None] if found else (name, name)
         if (mv_per_unit(unit) and name.lower() != "v" and bare.lower() != "lead") or unit.lower() in _SECONDS:
             names[column], units[column] = bare, unit
-    return [name if to_number(name) is None else "" for name in names], units
+    return [name.lstrip("#") if to_number(name) is None else "" for name in names], units
 
 
 def _is_clock(name: str, values: np.ndarray, is_first: bool, n_columns: int) -> bool:

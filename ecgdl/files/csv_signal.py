@@ -1,6 +1,7 @@
 """Signals in text files: a column for each lead, and perhaps one for time."""
 
 import io
+import re
 import tempfile
 import warnings
 import weakref
@@ -14,14 +15,13 @@ from ecgdl import limits
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.csv_layout import Layout, detect_layout, split, to_number
 from ecgdl.files.signal_file import SignalFile
-from ecgdl.files.text import detect_encoding
+from ecgdl.files.text import OR_WINDOWS, detect_encoding
 from ecgdl.files.units import TWELVE_LEADS, name_leads
 
-_FIRST_LINES = 400
 _BLOCK_CHARS = 1 << 20
 _IN_MEMORY_BYTES = 1 << 25
 _MOST_COLUMNS = 64  # a longer row runs along time
-_STRAY_ROWS = 5  # a longer run of rows with only delimiters is a gap in the signal
+_STRAY_ROWS = 5  # a longer run of rows of empty cells is a gap in the signal
 
 
 class CsvSignal(SignalFile):
@@ -36,9 +36,11 @@ class CsvSignal(SignalFile):
             encoding = detect_encoding(file.read(1 << 16))
             file.seek(0)
             try:
-                self._load(io.TextIOWrapper(file, encoding))
+                self._load(io.TextIOWrapper(file, encoding, OR_WINDOWS))
             except UnicodeError:
-                raise DamagedRecord("unreadable signal", f"{path} is not text in one encoding") from None
+                raise DamagedRecord(
+                    "unreadable signal", f"{path} is not text in UTF-8, UTF-16 or Windows-1252"
+                ) from None
 
     def _load(self, text: io.TextIOWrapper) -> None:
         blocks = self._blocks(text)
@@ -47,7 +49,7 @@ class CsvSignal(SignalFile):
             sum(map(line.count, ",;\t ")) > 4 * _MOST_COLUMNS for line in lines
         ):
             lines = self._transposed(lines + list(chain.from_iterable(islice(blocks, _MOST_COLUMNS))))
-        layout = detect_layout(lines[:_FIRST_LINES], self.path)
+        layout = detect_layout(lines, self.path)
         self._check_size(1, len(layout.columns))
         unnamed = len(layout.names) == 12 and not any(layout.names)
         self.leads = TWELVE_LEADS if unnamed else name_leads(layout.names)
@@ -72,7 +74,9 @@ class CsvSignal(SignalFile):
             rest = text.readline(limits.TABLE_BYTES)
             if len(rest) == limits.TABLE_BYTES:
                 raise DamagedRecord("too large", f"{self.path} has a line of over {len(rest):,} characters")
-            yield (block + rest).replace("\x1a", "").replace("\ufeff", "").removesuffix("\n").split("\n")
+            block = (block + rest).replace("\x1a", "").replace("\ufeff", "").removesuffix("\n")
+            # pandas writes a missing value in a single column as "".
+            yield (re.sub('(?m)^""$', "nan", block) if '""' in block else block).split("\n")
 
     def _transposed(self, lines: list[str]) -> list[str]:
         """Lines with a sample each, from lines with a lead each."""
@@ -95,13 +99,13 @@ class CsvSignal(SignalFile):
                     values = np.loadtxt(
                         plain, delimiter=layout.delimiter, ndmin=2, quotechar='"', comments=None
                     )
-                if values.shape[1] == layout.width:
+                if values.shape[1] == layout.width and len(lines) - len(values) <= _STRAY_ROWS:
                     return values[:, columns]
             except ValueError:
                 pass  # something untidy: the loop below handles it, or says where it is
         rows: list[list[float | None]] = []
         for at, line in enumerate(lines, number):
-            if not line.strip() or line.startswith("#"):
+            if line.startswith("# ") or (layout.width > 1 and not line.strip()):
                 continue
             cells = split(line, layout.delimiter)
             if not any(cells):

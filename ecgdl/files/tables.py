@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -150,9 +151,12 @@ def find_table(
 ) -> Table | None:
     """As `read_table`, but None if the file has no such header."""
     for rows in readings(path):
-        for header in islice(rows, _TITLE_ROWS):
-            if len(_matches(header, required)) == len(required):
-                return _table(Path(path), header, rows, {**required, **(optional or {})}, ragged)
+        header = None
+        with suppress(InputError):  # under the wrong delimiter, quotes need not pair up
+            tops = islice(rows, _TITLE_ROWS)
+            header = next((row for row in tops if len(_matches(row, required)) == len(required)), None)
+        if header is not None:
+            return _table(Path(path), header, rows, {**required, **(optional or {})}, ragged)
     return None
 
 

@@ -14,6 +14,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+OR_WINDOWS = "ecgdl-or-windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are Windows-1252. Taken singly, a file edited in both reads right."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    try:
+        return error.object[error.start : error.end].decode("cp1252"), error.end
+    except UnicodeDecodeError:
+        raise error from None
+
+
+codecs.register_error(OR_WINDOWS, _as_windows_1252)
 
 
 def read_bytes(path: Path | str, max_bytes: int | None = None) -> bytes:
@@ -38,7 +52,7 @@ def read_bytes(path: Path | str, max_bytes: int | None = None) -> bytes:
 
 
 def detect_encoding(start: bytes) -> str:
-    """The encoding of a file that begins with these bytes: a Unicode one, or else Windows-1252."""
+    """The encoding of a file that begins with these bytes; decode with the error handler `OR_WINDOWS`."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -47,18 +61,13 @@ def detect_encoding(start: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8"
 
 
 def decode(content: bytes, path: Path | str) -> str:
     """Bytes as text, with "\\n" line ends and composed accents. `path` is for the message."""
     try:
-        # The added byte completes nothing, so a last byte that only looks like the start of UTF-8 is noticed.
-        text = content.decode(detect_encoding(content + b"\n"))
+        text = content.decode(detect_encoding(content), OR_WINDOWS)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not text at byte {error.start:,}. Save it as UTF-8.") from None
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")

@@ -1,0 +1,31 @@
+# The study of Merdjanovska and Rashkovska (2023): its figures 3 and 4, in 140 experiments of 10 folds.
+# The default training is the paper's protocol. `ecgdl run paper --dry-run` lists the data that is missing.
+name: paper
+
+# Figure 3a and 3c: form, on databases with labelled beats.
+dataset: [mitdb, svdb, incartdb]
+task: form
+transform: [beats0.72s, beats2.4s, windows2.5s, windows10s]
+model: [majority, cnn, resnet, gruattnet, rtacnn]
+evaluation: {name: inter-patient, folds: 10}
+---
+# Figure 3b and 3d: form, on databases with labelled recordings.
+dataset: [arr10000, ptbxl, cpsc2018]
+task: form
+transform: [windows2.5s, sequence10s]
+model: [majority, cnn, resnet, gruattnet, rtacnn]
+evaluation: {name: inter-patient, folds: 10}
+---
+# Figure 4a and 4c: three rhythms, on databases with labelled episodes.
+dataset: [mitdb, afdb, ltafdb]
+task: rhythm-reduced
+transform: [windows2.5s, windows10s]
+model: [majority, cnn, resnet, gruattnet, rtacnn]
+evaluation: {name: inter-patient, folds: 10}
+---
+# Figure 4b and 4d: six rhythms, on databases with labelled recordings.
+dataset: [arr10000, ptbxl]
+task: rhythm
+transform: [windows2.5s, sequence10s]
+model: [majority, cnn, resnet, gruattnet, rtacnn]
+evaluation: {name: inter-patient, folds: 10}

@@ -1,0 +1,35 @@
+"""ecgdl download"""
+
+import os
+from typing import Annotated
+
+import typer
+
+from ecgdl.cli.console import err, out
+from ecgdl.cli.dataset_options import Data, Settings, build_dataset
+from ecgdl.errors import InputError
+
+
+def command(
+    names: Annotated[
+        list[str], typer.Argument(metavar="DATASET...", help="Such as mitdb. See `ecgdl list`.")
+    ],
+    data: Data = None,
+    mirror: Annotated[
+        str | None, typer.Option(metavar="URL", help="Fetch from this server, in place of the publishers'.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Fetch and verify a database. Run again, it fetches only what is missing or damaged."""
+    if mirror is not None:
+        os.environ["ECGDL_MIRROR"] = mirror
+    datasets = [build_dataset(name, data, settings) for name in names]
+    for dataset in datasets:
+        if dataset.download_size() is None:
+            raise InputError(f"The dataset '{dataset.name}' has nothing to download.")
+    for dataset in datasets:
+        err.print(f"{dataset.title or dataset.name}: {dataset.download_size()}, into {dataset.folder}")
+        dataset.download()
+        out.print(f"{dataset.name}: {len(dataset.records()):,} records in {dataset.folder}")
+        if dataset.citation:
+            out.print(f"Licence: {dataset.licence}\nCite: {dataset.citation}")

@@ -1,0 +1,150 @@
+"""ecgdl inspect"""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecgdl.cli.console import err, out, print_columns
+from ecgdl.cli.dataset_options import Data, Settings, build_dataset
+from ecgdl.errors import InputError, some
+
+if TYPE_CHECKING:
+    from ecgdl.inspection import Inspection
+
+_MOST_LINES = 10
+
+
+def command(
+    dataset: Annotated[
+        str, typer.Argument(help="Such as mitdb; table or wfdb for own data; or file.py:Class.")
+    ],
+    path: Annotated[Path | None, typer.Option(metavar="DIR", help="Its folder, if not ROOT/DATASET.")] = None,
+    task: Annotated[str | None, typer.Option(metavar="T", help="Count the classes of this task.")] = None,
+    transform: Annotated[
+        str | None, typer.Option(metavar="X", help="Count segments, such as beats0.72s.")
+    ] = None,
+    lead: Annotated[str | None, typer.Option(metavar="L", help="A lead, several as I,II, or all.")] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The rate of own files that state none.")
+    ] = None,
+    units: Annotated[str | None, typer.Option(metavar="U", help="mV, uV or V, likewise.")] = None,
+    data: Data = None,
+    settings: Settings = None,
+    plots: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw labels, classes and example segments into DIR.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show a dataset's records, patients and classes, and what is left out and why."""
+    from ecgdl.inspection import inspect
+
+    source = build_dataset(dataset, data, settings, path=path, lead=lead, fs=fs, units=units)
+    if plots is not None and plots.is_file():
+        raise InputError(f"--plots takes a folder, and {plots} is a file.")
+    try:
+        inspection = inspect(source, task, transform)
+    except InputError as error:
+        if (
+            "no usable record" in str(error)
+            and path is None
+            and source.download_size()
+            and not source.is_present()
+        ):
+            raise InputError(
+                f"{error}\n`ecgdl download {dataset}` fetches it ({source.download_size()})."
+            ) from None
+        raise
+    if as_json:
+        typer.echo(json.dumps(inspection.as_dict(), indent=2))
+    else:
+        _print(inspection)
+    if plots is not None:
+        err.print(f"Figures: {some(inspection.plot(plots))}")
+
+
+def _print(inspection: "Inspection") -> None:
+    corpus, dataset = inspection.corpus, inspection.corpus.datasets[0]
+    out.print(f"{dataset.name}: {dataset.title}" if dataset.title else dataset.name, style="bold")
+    facts = [["Records", f"{len(corpus.recordings):,}"], ["Patients", f"{inspection.patients:,}"]]
+    if inspection.split_patients != inspection.patients:
+        facts[1][1] += f" ({inspection.split_patients:,} in splits, since some share a signal)"
+    if inspection.has_signals:
+        rates = some(f"{fs:g}" for fs in sorted({recording.fs for recording in corpus.recordings}))
+        seconds = sum(recording.duration_s for recording in corpus.recordings)
+        facts.append(["Signal", f"{_duration(seconds)} at {rates} Hz; lead {some(corpus.leads, 12)}"])
+    if dataset.licence:
+        facts.append(["Licence", dataset.licence])
+    print_columns(facts)
+
+    _print_counts(inspection, "")
+    if whole := inspection.all_labels:
+        _print_counts(
+            whole, f", in all {len(whole.corpus.recordings):,} labelled records, with or without a signal"
+        )
+    by_reason = defaultdict(list)
+    for record, reason in corpus.left_out.items():
+        by_reason[reason].append(record)
+    _section(
+        "Records left out", [f"{len(names):,} {why}: {some(names, 5)}" for why, names in by_reason.items()]
+    )
+    unknown = [f"{label} ({count:,})" for label, count in inspection.unknown_labels.items()]
+    advice = "Give them types with label_map, or use the task 'labels'."
+    _section("Labels that the dictionary does not know", [some(unknown, 30), advice] if unknown else [])
+    _section("Identical signals", [" = ".join(group) for group in corpus.duplicates])
+    _section(
+        "Lead faults", [f"{record}: {some(faults)}" for record, faults in inspection.lead_faults.items()]
+    )
+
+
+def _print_counts(inspection: "Inspection", scope: str) -> None:
+    from ecgdl.inspection.counts import UNITS
+
+    counts = inspection.counts
+    if counts is None or inspection.task is None:
+        for level, unit in UNITS.items():
+            labels = [item for item in inspection.labels if item.level == level]
+            rows = [
+                [item.label, item.type or "unknown", f"{item.count:,}", f"{item.records:,}"]
+                for item in labels
+            ]
+            # A recording's label is counted once a record, so the last column would repeat the one before.
+            width = 3 if level == "recording" else 4
+            _table(
+                f"Labels of {unit}{scope}",
+                [row[:width] for row in [["label", "type", unit, "records"], *rows]],
+                2,
+            )
+        return
+    rows = [["class", counts.unit, "patients"] + ["time"] * bool(counts.seconds)]
+    for name, count in counts.classes.items():
+        time = [_duration(counts.seconds[name])] if counts.seconds else []
+        rows.append([name, f"{count:,}", f"{counts.patients[name]:,}", *time])
+    cut = f", {inspection.transform.name}" if inspection.transform else ""
+    _table(f"Task {inspection.task.name}{cut}{scope}", rows, 1)
+    for reason, count in counts.skipped.items():
+        out.print(f"  skipped, {reason}: {count:,}")
+
+
+def _table(title: str, rows: list[list[str]], text_columns: int) -> None:
+    if len(rows) > 1:
+        out.print(f"\n{title}", style="bold")
+        widths = [
+            max(map(len, column)) * (at >= text_columns) for at, column in enumerate(zip(*rows, strict=True))
+        ]
+        print_columns([list(map(str.rjust, row, widths)) for row in rows], "  ")
+
+
+def _section(title: str, lines: list[str]) -> None:
+    if lines:
+        rest = [f"and {len(lines) - _MOST_LINES:,} more; --json lists all"] * (len(lines) > _MOST_LINES)
+        out.print(f"\n{title}", style="bold")
+        print_columns([[line] for line in lines[:_MOST_LINES] + rest], "  ")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

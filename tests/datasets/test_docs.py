@@ -1,0 +1,61 @@
+"""The examples in the pages on data run as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+from ecgdl import registry
+from ecgdl.cli.main import main
+from ecgdl.labels import load_task
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def follow(page):
+    """Write each named block to its file, and run each command and script, in the page's order."""
+    for kind, name, text in re.findall(r"```(\w+) ?(\S*)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL):
+        if name:
+            Path(name).write_text(text)
+        elif kind == "python":
+            exec(text, {"__name__": "example"})
+        elif kind == "yaml":
+            registry.build("dataset", yaml.safe_load(text)["dataset"])
+        elif kind == "sh":
+            for line in text.splitlines():
+                arguments = shlex.split(line)[1:]
+                with pytest.raises(SystemExit) as stopped:
+                    main(arguments + ["--jobs", "1"] * (arguments[0] == "run"))
+                assert stopped.value.code == 0, line
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_from_csv_files_to_a_results_table(capsys):
+    follow("own-data.md")
+    summary = pd.read_csv("results/summary.csv")
+    assert sorted(summary.model) == ["cnn", "majority"]
+    assert (summary.folds_done == 3).all() and summary.macro_f1.between(0.1, 1).all()
+    assert Path("results/report.html").is_file() and Path("figures/examples.png").is_file()
+    # Two equal classes and a constant answer: F1 is 2/3 for one and 0 for the other.
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(1 / 3)
+
+
+def test_labels_page():
+    follow("labels.md")
+    assert load_task("rows.csv").types == load_task("columns.csv").types
+
+
+def test_datasets_page(capsys):
+    follow("datasets.md")
+    printed = capsys.readouterr().out
+    keys = re.findall(
+        r"`(\w+)`(?=[^|]* \| [A-Z])", (DOCS / "datasets.md").read_text().split("| JSON key")[1].split("##")[0]
+    )
+    assert [key for key in keys if f'"{key}":' not in printed] == ["all_labels"]
