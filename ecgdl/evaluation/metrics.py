@@ -170,7 +170,7 @@ class Ranking:
         )
 
     def thinned(self, most: int) -> "Ranking":
-        """Tie neighbouring values, so that about `most` remain, evenly spread over positives and negatives."""
+        """Tie neighbouring values until about `most` remain, spread over positives and negatives."""
         if len(self.values) <= most:
             return self
         # By the middle of each value's share, so that a value that many items have stays alone.

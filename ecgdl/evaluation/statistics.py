@@ -15,8 +15,7 @@ from ecgdl.evaluation.metrics import class_f1, macro_f1, mean_defined, ratio
 ALPHA = 0.05
 RESAMPLES = 4000
 PERMUTATIONS = 9999
-# Below these, the intervals are too narrow: see docs/statistics.md.
-ENOUGH_PATIENTS = 40
+# With fewer effective carriers of a class, intervals are too narrow: see docs/statistics.md.
 ENOUGH_CARRIERS = 10
 _BATCH_VALUES = 2_000_000
 
@@ -96,14 +95,21 @@ def _batches(total: int, kinds: np.ndarray) -> Iterator[int]:
     return (min(size, total - start) for start in range(0, total, size))
 
 
+def _drawn(rng: np.random.Generator, sizes: np.ndarray, resamples: int) -> np.ndarray:
+    """(resamples, kinds) how often each kind of patient is drawn, by the quicker of two equivalent ways."""
+    patients, kinds = sizes.sum(), len(sizes)
+    if patients > 4 * kinds:
+        return rng.multinomial(patients, sizes / patients, resamples)
+    drawn = np.repeat(np.arange(kinds), sizes)[rng.integers(0, patients, (resamples, patients))]
+    drawn += kinds * np.arange(resamples)[:, None]
+    return np.bincount(drawn.ravel(), minlength=resamples * kinds).reshape(resamples, kinds)
+
+
 def _resampled_f1(counts: np.ndarray, seed: int) -> np.ndarray:
     """(resamples, runs, classes) F1 of patients drawn with replacement."""
     rng = np.random.default_rng(seed)
     kinds, sizes = _kinds(counts)
-    totals = [
-        rng.multinomial(len(counts), sizes / len(counts), batch) @ kinds
-        for batch in _batches(RESAMPLES, kinds)
-    ]
+    totals = [_drawn(rng, sizes, batch) @ kinds for batch in _batches(RESAMPLES, kinds)]
     f1 = class_f1(np.concatenate(totals).reshape(RESAMPLES, *counts.shape[1:]))
     # Dropping a class that a resample lacks would give the mean of other classes, which is another score.
     return np.where(np.isnan(f1), class_f1(counts.sum(axis=0)), f1)

@@ -25,7 +25,7 @@ class Comparison:
 
     Attributes:
         difference: Pooled macro F1 of `first` less that of `second`.
-        ci_low, ci_high: Its 95% interval from a paired bootstrap over patients, not corrected for other pairs.
+        ci_low, ci_high: Its 95% interval from a paired bootstrap over patients, with no correction.
         p_value: From a permutation test that swaps the two models' results patient by patient.
         p_holm: The same after Holm's correction for the other pairs of models in the setting.
         patients: How many patients were tested.
@@ -64,8 +64,8 @@ class Comparison:
 
     def reversed(self) -> "Comparison":
         """The same comparison, seen from the second model."""
-        ends = {"ci_low": -self.ci_high, "ci_high": -self.ci_low}
-        return replace(self, first=self.second, second=self.first, difference=-self.difference, **ends)
+        gap = (-self.difference, -self.ci_high, -self.ci_low)
+        return Comparison(self.second, self.first, *gap, self.p_value, self.p_holm, self.patients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,12 @@ def compare(first: Scores, second: Scores) -> Comparison:
         )
     names = [scores.stored.manifest["names"]["model"] for scores in (first, second)]
     labels = names if names[0] != names[1] else [first.name, second.name]
-    return replace(_tested((first,), (second,), statistics.PERMUTATIONS), first=labels[0], second=labels[1])
+    # The leader goes first, as in the report, so that the order of the arguments changes no random draw.
+    if first.macro_f1_pooled >= second.macro_f1_pooled:
+        test = _tested((first,), (second,), statistics.PERMUTATIONS)
+    else:
+        test = _tested((second,), (first,), statistics.PERMUTATIONS).reversed()
+    return replace(test, first=labels[0], second=labels[1])
 
 
 def contests(entries: Sequence[Entry]) -> list[Contest]:
@@ -114,7 +119,7 @@ def contests(entries: Sequence[Entry]) -> list[Contest]:
 
 
 def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
-    """For each scheme, the mean rank by pooled macro F1 (1 is best) of the models that finished every setting.
+    """For each scheme, the mean rank by pooled macro F1 of the models that finished every setting.
 
     Ranks are averaged over a dataset's tasks and segmentations first, so that each dataset counts once.
     """
@@ -148,7 +153,7 @@ def _contest(entries: list[Entry]) -> Contest:
         if runs[pair][0]
     ]
     # The leader was picked by these same scores, so the pairs that were not tested count too.
-    corrected = statistics.holm([test.p_value for test in tests], family) if tests else []
+    corrected = statistics.holm([test.p_value for test in tests], family)
     comparisons = [replace(test, p_holm=float(p)) for test, p in zip(tests, corrected, strict=True)]
     return Contest(entries, comparisons, [pair for pair in wanted if not runs[pair][0]])
 

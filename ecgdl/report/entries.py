@@ -13,7 +13,7 @@ import pandas as pd
 from ecgdl.evaluation.metrics import Tally
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
 from ecgdl.report.scores import Scores
-from ecgdl.runs.storage import AXES, _with_variants
+from ecgdl.runs.storage import AXES, with_variants
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -78,6 +78,11 @@ class Entry:
         return self.names["model"] == "majority"
 
     @property
+    def has_epochs(self) -> bool:
+        """Whether it is a network, to which the training settings apply."""
+        return self.manifest["engine"] is not None
+
+    @property
     def seeds(self) -> list[int]:
         return [run.stored.manifest["settings"]["seed"] for run in self.runs]
 
@@ -140,10 +145,13 @@ class Entry:
             return f1_intervals(stacked(self.tallies))
         return (self.scored or [self.runs[0].so_far()])[0].intervals
 
-    def key_without(self, axis: str) -> str:
-        """Equal for the entries that differ in that axis alone."""
-        parts = [{**self.manifest[key], axis: None, "seed": None} for key in ("names", "settings")]
-        return json.dumps([*parts, self.manifest["data"]["fingerprint"]], sort_keys=True)
+    @property
+    def method(self) -> str:
+        """Equal for the entries that differ in their scheme alone, which can also change the overlap."""
+        settings = self.manifest["settings"]
+        parts = [settings[key] for key in ("task", "model", "training", "preprocess")]
+        parts += [{**settings["transform"], "overlap": None}, self.manifest["data"]["fingerprint"]]
+        return json.dumps([self.block.dataset, *parts], sort_keys=True)
 
     def _over_seeds(self, score: str) -> pd.Series:
         return pd.Series([getattr(run, score) for run in self.scored], dtype=float)
@@ -166,16 +174,10 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return dict(groups)
 
 
-def best(entries: Iterable[Entry]) -> Entry | None:
-    """The complete entry with the highest pooled macro F1."""
-    finished = [entry for entry in entries if entry.complete and entry.scored]
-    return max(finished, key=lambda entry: entry.pooled.value, default=None)
-
-
 def entries_of(scores: Sequence[Scores]) -> list[Entry]:
     """Join the experiments that differ in their seed alone, and name what tells the others apart."""
     families = []
-    for runs in grouped(scores, _family).values():
+    for runs in grouped(scores, lambda run: run.stored.manifest["family"]).values():
         seeds = Counter(run.stored.manifest["settings"]["seed"] for run in runs)
         # Two results for one seed: something that the manifests do not show has changed.
         families += [[run] for run in runs] if max(seeds.values()) > 1 else [runs]
@@ -185,12 +187,5 @@ def entries_of(scores: Sequence[Scores]) -> list[Entry]:
     ]
     return [
         Entry(tuple(runs), stored.variant)
-        for runs, stored in zip(families, _with_variants(unseeded), strict=True)
+        for runs, stored in zip(families, with_variants(unseeded), strict=True)
     ]
-
-
-def _family(scores: Scores) -> str:
-    manifest = scores.stored.manifest
-    settings = {**manifest["settings"], "seed": None}
-    parts = [manifest["names"], settings, manifest["data"]["fingerprint"], manifest.get("family")]
-    return json.dumps(parts, sort_keys=True)

@@ -5,10 +5,10 @@ It lets a finished study skip its report, and lets stale files be deleted withou
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.files.atomic import json_text, remove_partials, write_atomic
 
 _FORMAT = 1
 _DERIVED = re.compile(r"(tables|figures)/\w[\w.-]*|summary\.csv|scores\.csv|report\.html")
@@ -39,28 +39,44 @@ class Ledger:
         """Whether the file is there and was made from `source`."""
         return self._sources.get(name) == source and (self._folder / name).is_file()
 
+    def all_fresh(self, names: Collection[str], source: str) -> bool:
+        return all(self.is_fresh(name, source) for name in names)
+
     def is_whole(self) -> bool:
         """Whether the last writer finished, and none of its files has gone."""
         return bool(self.text) and all((self._folder / name).is_file() for name in self._sources)
 
-    def begin(self, wanted: dict[str, str], keep: Callable[[str], bool]) -> None:
-        """Delete the files that are not wanted or are out of date, unless they are about to be replaced.
+    def has_figures(self) -> bool:
+        return any(name.startswith("figures/") for name in self._sources)
+
+    def distrust(self) -> None:
+        """Take every file as out of date."""
+        self._sources = dict.fromkeys(self._sources, "")
+
+    def begin(self, wanted: Mapping[str, str], replace_in_place: Collection[str]) -> None:
+        """Delete every file that is out of date or no longer wanted.
 
         Args:
-            wanted: The source of each file that will be there.
-            keep: Whether a file that is not wanted may stay.
+            wanted: The source that each file should be made from.
+            replace_in_place: The files that are written at once, which a reader should never find missing.
         """
-        for name in [name for name in self._sources if name not in wanted and not keep(name)]:
+        fresh = {name: source for name, source in wanted.items() if self.is_fresh(name, source)}
+        for name in self._sources.keys() - fresh.keys() - set(replace_in_place):
             (self._folder / name).unlink(missing_ok=True)
-            del self._sources[name]
+        for subfolder in ("tables", "figures"):
+            remove_partials(self._folder / subfolder)
         # Named before they are written, so that a writer that is killed leaves no file unaccounted for.
-        self._sources |= {name: "" for name, source in wanted.items() if not self.is_fresh(name, source)}
-        self.finish("")
+        self._sources = dict.fromkeys(wanted, "") | fresh
+        self._save("")
 
     def write(self, name: str, source: str, content: str | bytes) -> None:
         write_atomic(self._folder / name, content)
         self._sources[name] = source
 
     def finish(self, text: str) -> None:
+        self._sources = {name: source for name, source in self._sources.items() if source}
+        self._save(text)
+
+    def _save(self, text: str) -> None:
         self.text = text
         write_atomic(self._path, json_text({"format": _FORMAT, "text": text, "files": self._sources}))

@@ -5,12 +5,13 @@ accompany the paper in `CITATION`.
 """
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ecgdl.labels import load_task
 from ecgdl.runs.storage import AXES
 
 CITATION = (
@@ -19,23 +20,27 @@ CITATION = (
     "doi:10.1038/s41598-023-38532-9"
 )
 _FOLDS = 10
-_PROTOCOL = {
-    "epochs": 100,
-    "batch_size": 128,
-    "learning_rate": 1e-4,
-    "patience": 15,
+_TRAINING = {"epochs": 100, "batch_size": 128, "learning_rate": 1e-4, "patience": 15, "schedule": "constant"}
+_TRANSFORM = {"standardise": True, "peaks": "annotated", "overlap": 0.5, "aggregate": "vote"}
+_NETWORKS: dict[str, dict[str, Any]] = {
+    "cnn": {"fs": 360},
+    "resnet": {"fs": 250, "widths": [64, 128, 256, 256], "depths": [1, 1, 1, 1]},
+    "gruattnet": {"fs": 500},
+    "rtacnn": {"fs": 300},
 }
-# The lead of each database in the paper, and the number of records in a whole copy of each edition.
+# The lead of each database in the paper, and the number of records in a whole copy.
 _DATABASES = {
-    "mitdb": ("MLII", {48}),
-    "svdb": ("ECG1", {78}),
-    "incartdb": ("II", {75}),
-    "afdb": ("ECG1", {23}),
-    "ltafdb": (None, {84}),
-    "ptbxl": ("II", {21_799, 21_837}),
-    "arr10000": ("II", {10_646}),
-    "cpsc2018": ("II", {6_877}),
+    "mitdb": ("MLII", 48),
+    "svdb": ("ECG1", 78),
+    "incartdb": ("II", 75),
+    "afdb": ("ECG1", 23),
+    "ltafdb": ("ECG", 84),
+    "ptbxl": ("II", 21_799),
+    "arr10000": ("II", 10_646),
+    "cpsc2018": ("II", 6_877),
 }
+# The large databases have a few records that are damaged at the source.
+_WHOLE = 0.99
 
 
 @dataclass(frozen=True)
@@ -58,20 +63,40 @@ def published(manifest: Mapping[str, Any]) -> Published | None:
     if not figures or not _same_setting(manifest):
         return None
     by_class = {name: f1 for name, f1 in figures.items() if name != "macro"}
-    training = manifest["settings"]["training"]
-    return Published(figures["macro"], by_class, all(training.get(k) == v for k, v in _PROTOCOL.items()))
+    return Published(figures["macro"], by_class, _within(manifest["settings"]["training"], _TRAINING))
 
 
 def _same_setting(manifest: Mapping[str, Any]) -> bool:
-    data, settings = manifest["data"], manifest["settings"]
-    lead, sizes = _DATABASES[manifest["names"]["dataset"]]
+    names, data, settings = manifest["names"], manifest["data"], manifest["settings"]
+    lead, size = _DATABASES[names["dataset"]]
+    # A recording whose labels are outside the task was read, but has no segment.
+    records = data["records"] + sum(data["skipped"].values()) * (manifest["unit"] == "recording")
+    own_lead = str(settings["dataset"].get("lead") or lead)
     return (
-        not data["synthetic"]
-        and data["records"] in sizes
-        and settings["dataset"].get("lead") in (None, lead)
+        not (data["synthetic"] or manifest["multi_label"] or settings["preprocess"])
+        and records >= _WHOLE * size
         and manifest["folds"] == _FOLDS
-        and not settings.get("preprocess")
+        and own_lead.upper() == lead
+        and _within(settings["dataset"], {}, ignored=("lead", "path", "strict"))
+        and settings["task"].get("classes") == _bundled_classes(names["task"])
+        and _within(settings["transform"], _TRANSFORM, ignored=("duration_s",))
+        and _within(settings["model"], _NETWORKS[names["model"]])
     )
+
+
+def _within(settings: Mapping[str, Any], theirs: Mapping[str, Any], ignored: Collection[str] = ()) -> bool:
+    """Whether each setting has the paper's value, or is switched off if the paper has no such setting."""
+    return all(
+        value == theirs[key] if key in theirs else not value
+        for key, value in settings.items()
+        if key != "name" and key not in ignored
+    )
+
+
+@cache
+def _bundled_classes(name: str) -> dict[str, list[str]]:
+    task = load_task(name)
+    return {name: list(types) for name, types in zip(task.classes, task.types, strict=True)}
 
 
 @cache

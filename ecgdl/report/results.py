@@ -2,20 +2,29 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.report import tables
+from ecgdl.report.cautions import cautions
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
 from ecgdl.report.entries import Block, Entry, entries_of, grouped
+from ecgdl.report.figures.catalogue import DETAILS, OVERVIEWS, Plot, detail_plots
 from ecgdl.report.formats import Table, one_line
+from ecgdl.report.methods import Methods
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
 from ecgdl.runs.storage import AXES, RunFolder, StoredExperiment
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEYS = (*AXES, "seed", "variant", "experiment")
 _REMEMBERED = 512
 _scores: OrderedDict[tuple[Path, str], Scores] = OrderedDict()
 
@@ -41,19 +50,30 @@ class Results:
     def scores(self, **names: str | int) -> Scores:
         """The one experiment that matches, such as `scores(model="cnn", transform="beats2.4s")`.
 
-        The keys are `experiment`, `dataset`, `task`, `transform`, `model`, `evaluation`, `seed` and `variant`.
+        The keys are dataset, task, transform, model, evaluation, seed, variant and experiment.
         """
-        rows, keys = self.summary, ["experiment", *AXES, "seed", "variant"]
-        for key, value in names.items():
-            if key not in keys:
-                raise InputError(unknown("key", key, keys))
-            if not (rows[key] == value).any():
-                raise InputError(unknown(key, value, map(str, rows[key])))
-            rows = rows[rows[key] == value]
-        if len(rows) > 1:
-            differing = [key for key in keys[1:] if rows[key].nunique() > 1]
-            raise InputError(f"{len(rows)} experiments match. Also give: {some(differing)}.")
-        return self.experiments[rows["experiment"].iloc[0]]
+        return self._matching(names, _KEYS[:-1])[0].runs[0]
+
+    def figure(self, kind: str, **names: str | int) -> "Figure":
+        """Draw a Matplotlib figure of the experiments that match, as in `scores`.
+
+        Args:
+            kind: `models`, `segmentations` or `time`, which compare experiments of one dataset, task and
+                scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`, `mistakes`,
+                `importances` or `folds`.
+        """
+        if kind not in OVERVIEWS | DETAILS:
+            raise InputError(unknown("figure", kind, OVERVIEWS | DETAILS))
+        if kind in OVERVIEWS:
+            entries = [e for e in self._matching(names, ("dataset", "task", "evaluation")) if e.scored]
+            plots = [Plot(kind, entries)] if entries else []
+        else:
+            plots = [plot for plot in detail_plots(self._matching(names, _KEYS[:-1])[0]) if plot.kind == kind]
+        if not plots:
+            raise InputError(
+                f"Nothing is stored that the figure '{kind}' could show. Choose another experiment."
+            )
+        return plots[0].draw()
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -86,6 +106,16 @@ class Results:
         return {table.name: table for table in found if table}
 
     @cached_property
+    def warnings(self) -> dict[str, list[str]]:
+        """What a reader must know before quoting the numbers: sentences under headings."""
+        return cautions(self.entries, self.contests)
+
+    @cached_property
+    def methods(self) -> Methods:
+        """A methods paragraph as `text`, with its `references`."""
+        return Methods.of(self.entries, any(contest.comparisons for contest in self.contests))
+
+    @cached_property
     def blocks(self) -> dict[Block, list[Entry]]:
         """The entries of each dataset, task and scheme; optimistic schemes last."""
         return grouped(sorted(self.entries, key=lambda entry: entry.block.optimistic), lambda e: e.block)
@@ -101,6 +131,8 @@ class Results:
             found[block] = {"grid": tables.grid_table(block, entries)}
             if tested := [c for c in self.contests if c.entries[0].block == block and c.comparisons]:
                 found[block]["comparisons"] = tables.comparison_table(block, tested)
+            if challenge := tables.challenge_table(block, entries):
+                found[block]["challenge"] = challenge
             if scored := [entry for entry in entries if entry.scored]:
                 found[block]["classes"] = tables.class_table(block, scored)
         return found
@@ -115,7 +147,24 @@ class Results:
                 if contest.entries[0].block == block and contest.comparisons
             ]
             parts.append("\n".join([tables.macro_table(entries).text(), *map(one_line, leads)]))
+            if challenge := self.block_tables[block].get("challenge"):
+                parts.append(challenge.text())
         return "\n\n".join([*parts, "\n".join(map(one_line, self.tables["macro_f1"].notes))])
+
+    def _matching(self, names: Mapping[str, str | int], alike: Sequence[str]) -> list[Entry]:
+        """The entries cut down to the runs that match, which must agree in the keys `alike`."""
+        rows = self.summary
+        for key, value in names.items():
+            if key not in _KEYS:
+                raise InputError(unknown("key", key, _KEYS))
+            if not (rows[key] == value).any():
+                raise InputError(unknown(key, value, map(str, rows[key])))
+            rows = rows[rows[key] == value]
+        if differing := [key for key in alike if rows[key].nunique() > 1]:
+            raise InputError(f"{len(rows)} experiments match. Also give: {some(differing)}.")
+        chosen = set(rows["experiment"])
+        kept = ((tuple(run for run in e.runs if run.name in chosen), e.variant) for e in self.entries)
+        return [Entry(runs, variant) for runs, variant in kept if runs]
 
 
 def state_of(stored: StoredExperiment) -> str:

@@ -219,6 +219,11 @@ class Scores:
             raise InputError(unknown("split", split, SPLITS))
         return self._pooled.get(split) if self._shown() else None
 
+    @property
+    def intervals(self) -> tuple[Estimate, list[Estimate]]:
+        """Pooled macro F1 and the F1 of each class, with their intervals."""
+        return self._intervals if self.pooled() else (Estimate(np.nan, np.nan, np.nan), [])
+
     def same_items(self, other: "Scores") -> bool:
         """Whether both were tested on the same segments of the same patients, with the same labels."""
         return (self._items, self.classes) == (other._items, other.classes)
@@ -244,7 +249,5 @@ class Scores:
         return self.per_fold["macro_f1"] if self._shown() else pd.Series([], dtype=float)
 
     @cached_property
-    def intervals(self) -> tuple[Estimate, list[Estimate]]:
-        """Pooled macro F1 and the F1 of each class, with their intervals."""
-        part = self.pooled()
-        return f1_intervals(part.tally.counts[:, None]) if part else (Estimate(np.nan, np.nan, np.nan), [])
+    def _intervals(self) -> tuple[Estimate, list[Estimate]]:
+        return f1_intervals(self._pooled["test"].tally.counts[:, None])

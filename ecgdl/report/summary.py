@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from ecgdl.evaluation.challenges import challenge_columns, has_challenge
 from ecgdl.report.entries import Entry
 from ecgdl.report.published import published
 from ecgdl.report.scores import Scores
@@ -52,10 +53,6 @@ def first_line(text: str | None) -> str:
 @lru_cache(maxsize=1024)
 def challenge_scores(run: Scores) -> dict[str, float]:
     """The official scores of a challenge's task. Some are sums over records, so a partial run has none."""
-    try:
-        from ecgdl.evaluation.challenges import challenge_columns, has_challenge
-    except ImportError:
-        return {}
     if not run.complete or not has_challenge(run.stored.manifest):
         return {}
     frames = [fold.predictions("test") for fold in run.stored.folds()]

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgdl.evaluation.challenges import challenge_notes
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, Contest
 from ecgdl.report.entries import Block, Entry, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text, slug, spread
 from ecgdl.report.published import Published, published
+from ecgdl.report.summary import challenge_scores
 
 _MEAN = "Mean: macro F1 averaged over the test folds, ± its standard deviation over folds."
 _POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
@@ -124,7 +126,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     """Inter- beside intra-patient scores, for the entries that differ in nothing else."""
     pairs = [
         (inter, intra)
-        for group in grouped(entries, lambda entry: entry.key_without("evaluation")).values()
+        for group in grouped(entries, lambda entry: entry.method).values()
         for inter in group
         for intra in group
         if (inter.block.evaluation, intra.block.evaluation) == ("inter-patient", "intra-patient")
@@ -184,7 +186,7 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
         "Verdict": [test.verdict for _, test in tests],
     }
     notes = [
-        "Differences in pooled macro F1 on the same test items, with an interval from a bootstrap over patients.",
+        "Differences in pooled macro F1 on the same test items, with a bootstrap interval over patients.",
         "p is from a permutation test over patients; Holm's correction is for all pairs of models on one "
         "segmentation. Distinguishable: the corrected p is below 0.05 and the interval leaves out zero.",
     ]
@@ -193,6 +195,33 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
     notes += _marks([entry for contest in contests for entry in contest.entries], with_published=False)
     title = f"Paired comparisons: {block.title}"
     return _table(slug("comparisons", *block[:3]), title, columns, comparison_frame(contests), notes)
+
+
+def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+    """The challenges' own scores of the complete entries that have any, as means over seeds."""
+    scored = {
+        entry: pd.DataFrame(map(challenge_scores, entry.runs)).mean()
+        for entry in entries
+        if entry.complete and challenge_scores(entry.runs[0])
+    }
+    if not scored:
+        return None
+    scores = pd.DataFrame(list(scored.values()))
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Segmentation": [entry.transform for entry in scored],
+        "Model": [entry.model for entry in scored],
+    }
+    for key, values in scores.items():
+        heading = key.replace("_sensitivity", " Se").replace("_positive_predictivity", " +P")
+        columns[heading] = [
+            Cell(number(value, 0 if key.endswith(("_err", "_out")) else 3)) for value in values
+        ]
+    names = pd.DataFrame([{**entry.names, "model": entry.model, "note": _note(entry)} for entry in scored])
+    notes = ["Scores of all test predictions together, not of a challenge's hidden test set."]
+    notes += dict.fromkeys(note for entry in scored for note in challenge_notes(entry.manifest))
+    notes += _marks(list(scored), with_published=False)
+    title = f"Challenge scores: {block.title}"
+    return _table(slug("challenge", *block[:3]), title, columns, names.join(scores), notes)
 
 
 def rank_table(ranks: pd.DataFrame) -> Table:
@@ -271,8 +300,10 @@ def _note(entry: Entry) -> str:
 
 
 def _published_text(theirs: Published | None, name: str | None = None) -> str:
-    value = theirs and (theirs.macro_f1 if name is None else theirs.by_class.get(name))
-    return NOTHING if not theirs or value is None else number(value) + "*" * (not theirs.same_training)
+    if theirs is None:
+        return NOTHING
+    value = theirs.macro_f1 if name is None else theirs.by_class.get(name)
+    return NOTHING if value is None else number(value) + "*" * (not theirs.same_training)
 
 
 def _marks(entries: Sequence[Entry], with_published: bool = True) -> list[str]:

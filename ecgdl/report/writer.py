@@ -1,30 +1,94 @@
 """Write the derived files of a run folder."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from ecgdl._version import __version__
+from ecgdl.progress import progress_bar
+from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger
 from ecgdl.report.results import Results, state_of
 from ecgdl.runs.storage import RunFolder
 
+_PAGE = "report.html"
+_SUFFIXES = ("png", "pdf")
 
-def write_report(folder: Path | str, *, everything: bool = False, figures: bool = True) -> str:
-    """Write summary.csv, scores.csv and tables/, and return the macro-F1 table as text."""
+
+def write_report(
+    folder: Path | str,
+    *,
+    everything: bool = False,
+    figures: bool = True,
+    all_figures: bool = False,
+    rebuild: bool = False,
+) -> str:
+    """Write summary.csv, scores.csv, tables/, figures/ and report.html; return the macro-F1 table.
+
+    Only what is out of date is made again. Files of an earlier report that no longer hold are deleted.
+
+    Args:
+        folder: What `ecgdl run` wrote to.
+        everything: Include the experiments that a later run replaced.
+        figures: With False, write the CSV files and tables only, which is quick.
+        all_figures: Draw the figures of every experiment, however many there are.
+        rebuild: Make everything again.
+    """
     run = RunFolder(folder)
-    states = [(stored.name, state_of(stored)) for stored in run.experiments(everything)]
-    source = hashlib.sha256(repr((__version__, run.name, states)).encode()).hexdigest()[:24]
+    states = {stored.name: state_of(stored) for stored in run.experiments(everything)}
+    source = _digest(run.name, states)
+    page_source = _digest(source, all_figures)
     ledger = Ledger(run.path)
-    if ledger.is_whole() and ledger.is_fresh("summary.csv", source):
+    if rebuild:
+        ledger.distrust()
+    if ledger.is_whole() and ledger.is_fresh(*((_PAGE, page_source) if figures else ("summary.csv", source))):
         return ledger.text
+
     results = Results(run.path, everything=everything)
     files = {"summary.csv": csv_text(results.summary), "scores.csv": csv_text(results.long)}
     for table in results.tables.values():
         files |= {f"tables/{name}": content for name, content in table.files().items()}
     files["tables/all.tex"] = latex_document(list(results.tables.values()))
-    ledger.begin(dict.fromkeys(files, source), keep=lambda name: False)
+    overviews = {block: overview_plots(entries) for block, entries in results.blocks.items()}
+    details = detailed(results.entries, all_figures) if figures or ledger.has_figures() else {}
+    plots = {
+        plot: _digest([(entry.variant, [states[run.name] for run in entry.runs]) for entry in plot.entries])
+        for group in [*overviews.values(), *details.values()]
+        for plot in group
+    }
+    drawn = {name: key for plot, key in plots.items() for name in _figure_files(plot)} | {_PAGE: page_source}
+
+    # The tables go first and the stale figures with them, so that a failure to draw leaves nothing untrue.
+    ledger.begin(dict.fromkeys(files, source) | drawn, replace_in_place=files)
     for name, content in files.items():
         ledger.write(name, source, content)
+    if figures:
+        from ecgdl.report.page import page
+
+        _draw(
+            [plot for plot in plots if not ledger.all_fresh(_figure_files(plot), plots[plot])], plots, ledger
+        )
+        ledger.write(_PAGE, page_source, page(results, overviews, details, run.path / "figures"))
     ledger.finish(str(results))
     return ledger.text
+
+
+def _draw(plots: Sequence[Plot], sources: dict[Plot, str], ledger: Ledger) -> None:
+    if not plots:
+        return
+    from ecgdl.report.figures.style import files_of
+
+    with progress_bar("Drawing figures", len(plots)) as advance:
+        for plot in plots:
+            for suffix, content in files_of(plot.draw()).items():
+                ledger.write(f"figures/{plot.name}.{suffix}", sources[plot], content)
+            advance()
+
+
+def _figure_files(plot: Plot) -> list[str]:
+    return [f"figures/{plot.name}.{suffix}" for suffix in _SUFFIXES]
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()[:24]

@@ -49,16 +49,21 @@ def manifest(*, classes=CLASSES, folds=3, seed=0, settings=None, data=None, **gi
         },
         "model": {"title": names["model"], "citation": f"The authors of {names['model']} (2019).", "fs": 360},
         "notes": [],
-        "engine": None,
+        "engine": None if names["model"] == "majority" else {"backend": "tensorflow"},
         "versions": {"ecgdl": "0.1.0"},
         "hardware": {},
         **given,
     }
-    return {"experiment": "e-" + hashlib.sha256(json.dumps(content).encode()).hexdigest()[:10], **content}
+    content.setdefault("family", _hash([names, {**resolved, "seed": None}, content["data"]["fingerprint"]]))
+    return {"experiment": f"e-{_hash(content)}", **content}
+
+
+def _hash(value):
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:10]
 
 
 def predictions(classes=CLASSES, *, skill=2.0, patients=12, items=40, seed=0, record="r"):
-    """The same items on every call. `skill` sets how well they are predicted; None answers the first class."""
+    """The same items on every call. `skill` sets how well they are predicted; None always answers N."""
     shares = 0.4 ** np.arange(len(classes))
     label = np.random.default_rng(0).choice(len(classes), patients * items, p=shares / shares.sum())
     patient = np.repeat(np.arange(patients), items)

@@ -1,0 +1,1 @@
+"""The figures of a study. Only `style` and the modules that draw load Matplotlib."""

@@ -1,0 +1,101 @@
+"""Which figures a study has, decided without drawing any."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.formats import slug
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DPI = 160
+# An entry's own figures take a few seconds, so a large study gets them for its best entries only.
+DETAILED_ENTRIES = 6
+OVERVIEWS = {
+    "models": "The models side by side on each segmentation.",
+    "segmentations": "The segmentations side by side for each model. Each has its own test items.",
+    "time": "Macro F1 against the time to train one fold. Times depend on the machine and its load.",
+}
+DETAILS = {
+    "confusion": "Test predictions of all folds, shaded by their share of the row.",
+    "learning": "Loss by epoch, with a line for each fold.",
+    "curves": "Each class against the rest, over all folds. AP is average precision.",
+    "patients": "How the errors are spread over the test patients.",
+    "mistakes": "The wrong answers that the model was surest of, taking the true classes in turn.",
+    "importances": "The features that the model leans on most.",
+    "folds": "The classes in each test fold. Every model gets these folds.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """A figure that can be drawn: a key of `OVERVIEWS` with a block's entries, or of `DETAILS` with one."""
+
+    kind: str
+    entries: Sequence[Entry]
+
+    @property
+    def name(self) -> str:
+        """The file's name, without a suffix."""
+        first = self.entries[0]
+        if self.kind in OVERVIEWS:
+            return slug(self.kind, *first.block[:3])
+        return slug(self.kind, first.runs[0].name)
+
+    @property
+    def caption(self) -> str:
+        return (OVERVIEWS | DETAILS)[self.kind]
+
+    def draw(self) -> "Figure":
+        from ecgdl.report.figures.style import styled
+
+        overview = self.kind in OVERVIEWS
+        module = importlib.import_module(f"{__package__}.{'overview' if overview else 'detail'}")
+        with styled():
+            return getattr(module, self.kind)(self.entries if overview else self.entries[0])
+
+
+def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
+    """The figures of one block, without those that would compare nothing."""
+    scored = [entry for entry in entries if entry.scored]
+    models = [entry for entry in scored if not entry.baseline]
+    useful = {
+        "models": bool(scored),
+        "segmentations": len({entry.transform for entry in models}) > 1,
+        "time": len(models) > 1,
+    }
+    return [Plot(kind, scored) for kind in OVERVIEWS if useful[kind]]
+
+
+def detail_plots(entry: Entry) -> list[Plot]:
+    """The figures of an entry's first seed that has a finished fold, without those it has no data for."""
+    if not entry.scored:
+        return []
+    first = Entry((entry.scored[0],), entry.variant)
+    folds = first.runs[0].stored.folds()
+    absent = {
+        "learning": not len(folds[0].history()),
+        "mistakes": not any(len(fold.mistakes()) for fold in folds),
+        "importances": not first.fold_facts[0]["model"].get("importances"),
+    }
+    return [Plot(kind, [first]) for kind in DETAILS if not absent.get(kind)]
+
+
+def detailed(entries: Sequence[Entry], everyone: bool = False) -> dict[Entry, list[Plot]]:
+    """The entries that get figures of their own: each block's best in turn, optimistic schemes last."""
+    scored = [entry for entry in entries if entry.scored]
+    models = scored if everyone else [entry for entry in scored if not entry.baseline] or scored
+    ranked = sorted(models, key=lambda entry: (not entry.complete, -entry.pooled.value))
+    turns = {e: turn for block in grouped(ranked, lambda e: e.block).values() for turn, e in enumerate(block)}
+    chosen = sorted(ranked, key=lambda entry: (turns[entry], entry.block.optimistic))
+    plots, split_drawn = {}, set()
+    for entry in chosen if everyone else chosen[:DETAILED_ENTRIES]:
+        split = (entry.block, entry.transform, entry.seeds[0], entry.manifest["data"]["fingerprint"])
+        plots[entry] = [
+            plot for plot in detail_plots(entry) if plot.kind != "folds" or split not in split_drawn
+        ]
+        split_drawn.add(split)
+    return plots

@@ -1,0 +1,233 @@
+"""Figures of one experiment. Each takes an entry of one seed that has a finished fold."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from ecgdl.evaluation.metrics import ratio
+from ecgdl.report.entries import Entry
+from ecgdl.report.figures.style import (
+    COLOURS,
+    FAINT,
+    GREY,
+    INK,
+    SHADES,
+    legend_below,
+    line_look,
+    look,
+    new_figure,
+    text,
+)
+from ecgdl.report.formats import number
+
+_MOST_CLASSES = 24
+_MOST_NAMED_PATIENTS = 80
+_MOST_STRIPS = 6
+
+
+def confusion(entry: Entry) -> Figure:
+    """Pooled counts, shaded by their share of the true class. A multi-label task has a row for each class."""
+    matrix, xlabel = entry.scored[0].confusion, "Predicted"
+    shares = ratio(matrix.to_numpy(), matrix.to_numpy().sum(axis=1, keepdims=True))
+    if matrix.empty:
+        counts, xlabel = entry.tallies[0].counts.sum(axis=0), "Outcome"
+        matrix = pd.DataFrame(counts, index=entry.manifest["classes"], columns=["found", "false", "missed"])
+        shares = ratio(counts, counts.sum(axis=1, keepdims=True))
+    rows, columns = matrix.shape
+    tall = rows <= 9
+    size_in = (min(max(1.7 + 0.62 * columns, 4.2), 12), min(max(1.1 + (0.5 if tall else 0.3) * rows, 3), 12))
+    figure = _figure("Confusion matrix", entry, *size_in)
+    axes = figure.subplots()
+    cells = [
+        [f"{n:,}\n{share:.0%}" if tall and n else f"{n:,}" for n, share in zip(*line, strict=True)]
+        for line in zip(matrix.to_numpy(), shares, strict=True)
+    ]
+    _heat_map(axes, shares, cells if columns <= 17 else [], matrix.index, matrix.columns)
+    axes.set(xlabel=xlabel, ylabel="True class")
+    return figure
+
+
+def curves(entry: Entry) -> Figure:
+    """ROC and precision-recall curves of each class against the rest."""
+    figure = _figure("ROC and precision-recall curves", entry, 6.4, 3.0)
+    roc, recall = figure.subplots(1, 2)
+    scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
+    keys: list[tuple[Artist, str]] = []
+    for index, ranking in enumerate(pooled.rankings if pooled else []):
+        name, row = scores.index[index], scores.iloc[index]
+        if np.isnan(row["auc"]):
+            continue
+        curve, style = ranking.curve(), line_look(index)
+        sensitivity = np.append(0, curve["sensitivity"])
+        (line,) = roc.plot(np.append(0, curve["false_positive_rate"]), sensitivity, **style)
+        recall.plot(sensitivity, np.append(curve["ppv"][0], curve["ppv"]), drawstyle="steps-pre", **style)
+        keys.append(
+            (line, f"{text(name, 14)}: AUC {number(row['auc'])}, AP {number(row['average_precision'])}")
+        )
+    roc.plot([0, 1], [0, 1], color=FAINT, zorder=0)
+    limits = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}
+    roc.set(xlabel="1 - specificity", ylabel="Sensitivity", **limits)
+    recall.set(xlabel="Sensitivity", ylabel="Positive predictivity", **limits)
+    if keys:
+        legend_below(figure, keys[:_MOST_CLASSES], 2)
+    return figure
+
+
+def learning(entry: Entry) -> Figure:
+    """Training and validation loss by epoch, with a line for each fold."""
+    figure = _figure("Learning curves", entry, 4.6, 2.8)
+    axes = figure.subplots()
+    styles: dict[str, dict[str, Any]] = {"loss": line_look(0), "val_loss": line_look(1)}
+    kept: dict[str, Any] = {"marker": "o", "color": INK, "markersize": 3.5, "linestyle": "", "zorder": 3}
+    for fold in entry.runs[0].stored.folds():
+        history = fold.history()
+        for column, style in styles.items():
+            axes.plot(
+                history["epoch"],
+                history[column],
+                **style,
+                linewidth=1,
+                alpha=0.8,
+                marker="." * (len(history) == 1),
+            )
+        best = history[history["epoch"] == fold.info()["model"].get("best_epoch")]
+        axes.plot(best["epoch"], best["val_loss"], **kept)
+    axes.set(xlabel="Epoch", ylabel="Loss", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, min_n_ticks=1))
+    axes.grid(axis="y")
+    keys = {"training": styles["loss"], "validation": styles["val_loss"], "weights kept": kept}
+    legend_below(figure, [(Line2D([], [], **style), name) for name, style in keys.items()], 3)
+    return figure
+
+
+def folds(entry: Entry) -> Figure:
+    """How many test segments of each class each fold has."""
+    classes, stored = entry.manifest["classes"], entry.runs[0].stored.folds()
+    counts = np.array(
+        [[facts["class_counts"]["test"].get(c, 0) for c in classes] for facts in entry.fold_facts]
+    ).T
+    width_in = min(max(1.5 + 0.53 * len(stored), 4.2), 7.6)
+    height_in = min(0.7 + 0.3 * len(classes), 12)
+    figure = _figure("Test segments of each class in each fold", entry, width_in, height_in, model=False)
+    axes = figure.subplots()
+    shares = ratio(counts, counts.max(axis=1, keepdims=True))
+    cells = [[f"{n:,}" if n < 1e5 else f"{n / 1e3:,.0f}k" for n in line] for line in counts]
+    _heat_map(axes, shares, cells if len(stored) <= 12 else [], classes, [fold.index for fold in stored])
+    axes.set(xlabel="Fold (darkest: the most of that class)")
+    return figure
+
+
+def patients(entry: Entry) -> Figure:
+    """Each patient's errors and F1 by class; for many patients, the distribution of their accuracy."""
+    scores = entry.scored[0].per_patient.sort_values("errors", ascending=False, kind="stable")
+    if len(scores) > _MOST_NAMED_PATIENTS:
+        figure = _figure("Scores of each patient", entry, 4.6, 2.6)
+        axes = figure.subplots()
+        axes.hist(scores["accuracy"], bins=20, range=(0, 1), color=COLOURS[0])
+        axes.set(xlabel="Share of a patient's items that were right", ylabel="Patients")
+        return figure
+    figure = _figure("Scores of each patient", entry, max(1.3 + 0.125 * len(scores), 5.6), 3.7)
+    errors, f1 = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
+    places = np.arange(len(scores))
+    errors.bar(places, scores["errors"], color=GREY)
+    errors.set(ylabel="Errors", ylim=(0, max(scores["errors"].max(), 1) * 1.05))
+    errors.yaxis.set_major_locator(MaxNLocator(nbins=3, integer=True))
+    errors.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    errors.tick_params(axis="x", bottom=False)
+    keys: list[tuple[Artist, str]] = []
+    for index, name in enumerate(entry.manifest["classes"][:_MOST_CLASSES]):
+        support = scores[f"support_{name}"]
+        areas = 7 + 55 * np.sqrt(support / max(support.max(), 1))
+        f1.scatter(places, scores[f"f1_{name}"], s=areas, **look(index), alpha=0.85, linewidths=0)
+        keys.append((Line2D([], [], **look(index), linestyle=""), text(name, 12)))
+    f1.set(ylabel="F1", ylim=(-0.06, 1.06), xlim=(-1, len(scores)))
+    f1.set_xlabel("Patient (a larger mark: more items of that class)")
+    f1.set_xticks(places, [text(name, 12) for name in scores.index], rotation=90, size=7.5)
+    f1.grid(axis="y")
+    legend_below(figure, keys, 4)
+    return figure
+
+
+def mistakes(entry: Entry) -> Figure:
+    """The most confident wrong answers as ECG strips, spread over the true classes and over records."""
+    wrong = pd.concat([frame for fold in entry.runs[0].stored.folds() if len(frame := fold.mistakes())])
+    wrong = wrong.sort_values("confidence", ascending=False, kind="stable").reset_index(drop=True)
+    wrong = wrong.iloc[
+        np.argsort(wrong.groupby(["label", "record"], observed=True).cumcount(), kind="stable")
+    ]
+    turn = wrong.groupby("label", observed=True).cumcount()
+    wrong = wrong.iloc[np.argsort(turn.to_numpy(), kind="stable")[:_MOST_STRIPS]].sort_values(
+        "label", kind="stable"
+    )
+    long = (wrong["signal_mv"].map(len) / wrong["fs"]).max() > 5
+    columns = 1 if long or len(wrong) == 1 else 2
+    rows = -(-len(wrong) // columns)
+    figure = _figure("The most confident mistakes", entry, 6.4, 0.2 + 1.4 * rows)
+    for place, strip in enumerate(wrong.itertuples()):
+        axes = figure.add_subplot(rows, columns, place + 1)
+        signal_mv = np.asarray(strip.signal_mv)
+        axes.plot(np.arange(len(signal_mv)) / strip.fs, signal_mv, color=INK, linewidth=0.8)
+        true, said = (text(name or "none", 22 // columns - 1) for name in (strip.label, strip.predicted))
+        where = f"{text(strip.record, 14)} at {strip.start_s:,.1f} s, {text(strip.lead, 7)}"
+        axes.set_title(f"{true} taken for {said} ({strip.confidence:.0%})\n{where}", loc="left", size=8.5)
+        axes.set(xlim=(0, len(signal_mv) / strip.fs), ylabel="mV" * (place % columns == 0))
+        axes.set(xlabel="Seconds" * (place >= len(wrong) - columns))
+        axes.locator_params(nbins=5)
+        axes.grid(color="#f3d5d5", linewidth=0.6)
+    return figure
+
+
+def importances(entry: Entry) -> Figure:
+    """The features that the model leans on most."""
+    weights = pd.DataFrame([facts["model"].get("importances") or {} for facts in entry.fold_facts]).fillna(0)
+    top = weights[weights.mean().nlargest(20).index]
+    figure = _figure("The most important features", entry, 5.6, 0.7 + 0.2 * top.shape[1])
+    axes = figure.subplots()
+    places = np.arange(top.shape[1])
+    axes.barh(places, top.mean(), color=COLOURS[0])
+    axes.hlines(places, top.min(), top.max(), color=INK, linewidth=1)
+    axes.set_yticks(places, [text(name, 34) for name in top.columns])
+    axes.set(xlabel="Importance (mean and range over folds)", ylim=(top.shape[1] - 0.4, -0.6))
+    axes.locator_params(axis="x", nbins=5)
+    return figure
+
+
+def _figure(title: str, entry: Entry, width_in: float, height_in: float, model: bool = True) -> Figure:
+    """The marks come first, because a subtitle that is too long loses its middle."""
+    marks = [entry.status, "synthetic data" * entry.manifest["data"]["synthetic"]]
+    subject = entry.title if model else f"{entry.transform}; {entry.block.title}"
+    subtitle = "; ".join(filter(None, [*marks, subject, f"seed {entry.seeds[0]}"]))
+    return new_figure(title, subtitle, width_in, height_in)
+
+
+def _heat_map(
+    axes: Axes,
+    shares: np.ndarray,
+    cells: Sequence[Sequence[str]],
+    rows: Sequence[Any],
+    columns: Sequence[Any],
+) -> None:
+    edges = [np.arange(size + 1) - 0.5 for size in shares.shape]
+    shades = np.ma.masked_where(~(shares > 0), shares)
+    lines = 1 if max(shares.shape) < 30 else 0
+    axes.pcolormesh(
+        edges[1], edges[0], shades, cmap=SHADES, vmin=-0.08, vmax=1.1, edgecolors="white", lw=lines
+    )
+    for row, line in enumerate(cells if len(rows) <= 40 else []):
+        for column, cell in enumerate(line):
+            colour = "white" if shares[row, column] > 0.62 else INK
+            axes.text(column, row, cell, ha="center", va="center", size=8, color=colour, in_layout=False)
+    across, down = -(-len(columns) // 24), -(-len(rows) // 60)
+    names = [text(name, 14) for name in list(columns)[::across]]
+    axes.set_xticks(range(0, len(columns), across), names, rotation=90 * (max(map(len, names)) > 6))
+    axes.set_yticks(range(0, len(rows), down), [text(name, 14) for name in list(rows)[::down]])
+    axes.invert_yaxis()
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)

@@ -1,0 +1,130 @@
+"""Figures that compare the entries of one dataset, task and scheme."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, look, new_figure, text
+from ecgdl.report.formats import interval
+from ecgdl.report.published import published
+
+_BASELINE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1.1}
+_FOLD_MEAN: dict[str, Any] = {
+    "marker": "|",
+    "color": INK,
+    "linestyle": "",
+    "markersize": 9,
+    "markeredgewidth": 1.2,
+}
+_PUBLISHED: dict[str, Any] = {
+    "marker": "D",
+    "color": INK,
+    "linestyle": "",
+    "markersize": 4.5,
+    "markerfacecolor": "white",
+}
+
+
+def models(entries: Sequence[Entry]) -> Figure:
+    """The models side by side, for each segmentation."""
+    return _intervals("Macro F1 by model", entries, lambda entry: entry.transform, lambda entry: entry.model)
+
+
+def segmentations(entries: Sequence[Entry]) -> Figure:
+    """The segmentations side by side, for each model."""
+    return _intervals("Macro F1 by segmentation", entries, lambda e: e.model, lambda e: e.transform)
+
+
+def time(entries: Sequence[Entry]) -> Figure:
+    """Pooled macro F1 against the time that one fold takes to train."""
+    shown = [entry for entry in entries if not entry.baseline] or list(entries)
+    figure = new_figure("Macro F1 against training time", _subtitle(entries), 5.6, 3.0)
+    axes = figure.subplots()
+    names, transforms = (list(grouped(shown, key)) for key in (lambda e: e.model, lambda e: e.transform))
+    # With more models than colours, a legend would mislead.
+    named = len(names) <= len(COLOURS)
+    for entry in shown:
+        seconds = max(np.mean([facts["train_s"] for facts in entry.fold_facts]), 1e-3)
+        colour = look(names.index(entry.model) if named else 0)["color"]
+        axes.plot([seconds] * 2, [entry.pooled.low, entry.pooled.high], color=colour, linewidth=1, alpha=0.6)
+        marker = look(transforms.index(entry.transform))["marker"]
+        face = colour if entry.complete else "white"
+        axes.plot(seconds, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
+    axes.set(xscale="log", ylim=(0, 1.02), xlabel="Seconds to train one fold", ylabel="Pooled macro F1 (95%)")
+    low, high = axes.get_xlim()
+    axes.set_xlim(low / 1.6, high * 1.6)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.grid(axis="y")
+    keys: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=look(index)["color"], linewidth=4), text(name, 32))
+        for index, name in enumerate(names if named else [])
+    ]
+    for index, name in enumerate(transforms):
+        keys.append((Line2D([], [], color=INK, marker=look(index)["marker"], linestyle=""), text(name, 32)))
+    if not all(entry.complete for entry in shown):
+        keys.append((Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle=""), "partial"))
+    legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
+    return figure
+
+
+def _intervals(
+    title: str, entries: Sequence[Entry], heading: Callable[[Entry], str], label: Callable[[Entry], str]
+) -> Figure:
+    """A dot and interval for each entry, in groups. The majority baseline is a line across them."""
+    shown = [entry for entry in entries if not entry.baseline] or list(entries)
+    baselines = {e.transform: e.pooled.value for e in entries if e.complete and e not in shown}
+    groups, series = grouped(shown, heading), list(grouped(shown, label))
+    rows = len(shown) + len(groups)
+    figure = new_figure(title, _subtitle(entries), 7.0, 0.6 + 0.235 * rows)
+    axes = figure.subplots()
+    labels: list[str] = []
+    headings = []
+    for name, group in groups.items():
+        headings.append(len(labels))
+        labels.append(text(name, 30))
+        for entry in group:
+            row, score, style = len(labels), entry.pooled, look(series.index(label(entry)))
+            labels.append(text(label(entry), 34))
+            if entry.transform in baselines:
+                axes.plot([baselines[entry.transform]] * 2, [row - 0.5, row + 0.5], **_BASELINE)
+            axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)
+            face = style["color"] if entry.complete else "white"
+            axes.plot(score.value, row, **style, markerfacecolor=face, markersize=7, clip_on=False)
+            axes.plot(entry.macro_f1, row, **_FOLD_MEAN)
+            if theirs := published(entry.manifest):
+                axes.plot(theirs.macro_f1, row, **_PUBLISHED)
+            words = interval(score.value, score.low, score.high) + ("" if entry.complete else ", partial")
+            axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=8.5)
+    axes.set(xlim=(0, 1), ylim=(rows - 0.3, -0.6), xlabel="Macro F1")
+    axes.set_yticks(range(rows), labels)
+    for row in headings:
+        axes.get_yticklabels()[row].set_fontweight("bold")
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.grid(axis="x")
+    keys: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=GREY, marker="o", linewidth=2), "pooled, with 95% interval over patients"),
+        (Line2D([], [], **_FOLD_MEAN), "mean over folds"),
+    ]
+    if baselines:
+        keys.append((Line2D([], [], **_BASELINE), "majority baseline, pooled"))
+    if figures := [theirs for entry in shown if (theirs := published(entry.manifest))]:
+        same = all(theirs.same_training for theirs in figures)
+        keys.append(
+            (Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same))
+        )
+    legend_below(figure, keys, 2)
+    return figure
+
+
+def _subtitle(entries: Sequence[Entry]) -> str:
+    synthetic = any(entry.manifest["data"]["synthetic"] for entry in entries)
+    return entries[0].block.title + "; synthetic data" * synthetic

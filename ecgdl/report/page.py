@@ -1,0 +1,97 @@
+"""report.html: one file that opens offline, runs no script and asks nothing of the network."""
+
+import base64
+import struct
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ecgdl._version import __version__
+from ecgdl.report import formats
+from ecgdl.report.comparisons import Contest
+from ecgdl.report.entries import Block, Entry, grouped
+from ecgdl.report.figures.catalogue import DPI, Plot
+from ecgdl.report.results import Results
+from ecgdl.report.tables import macro_table
+
+_CSS_PIXELS_PER_INCH = 96
+
+
+def page(
+    results: Results,
+    overviews: Mapping[Block, Sequence[Plot]],
+    details: Mapping[Entry, Sequence[Plot]],
+    folder: Path,
+) -> str:
+    """The report, with the figures that are already drawn in `folder`."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("ecgdl.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        number=formats.number, count=formats.count, image=lambda plot: _image(folder / f"{plot.name}.png")
+    )
+    contests = grouped(results.contests, lambda contest: contest.entries[0].block)
+    blocks = [
+        {
+            "title": block.title,
+            "answers": [_answer(contest) for contest in contests.get(block, [])],
+            "unfinished": sum(not entry.complete for entry in entries),
+            "synthetic": any(entry.manifest["data"]["synthetic"] for entry in entries),
+            "macro": macro_table(entries),
+            "tables": results.block_tables[block],
+            "plots": overviews[block],
+            "details": {entry: plots for entry, plots in details.items() if entry.block == block},
+            "undrawn": sum(bool(e.scored) and not e.baseline and e not in details for e in entries),
+            "data": _data(entries),
+        }
+        for block, entries in results.blocks.items()
+    ]
+    return environment.get_template("report.html").render(
+        results=results,
+        blocks=blocks,
+        across=[results.tables[name] for name in ("inter_vs_intra", "mean_ranks") if name in results.tables],
+        finished=sum(scores.complete for scores in results.experiments.values()),
+        version=__version__,
+    )
+
+
+def _answer(contest: Contest) -> dict[str, Any]:
+    """The leader, and how it stands against the next model and against the baseline."""
+    leader = contest.entries[0]
+    rivals = {entry.model for entry in contest.entries[1:] if entry is contest.entries[1] or entry.baseline}
+    tests = [test for test in contest.comparisons if test.first == leader.model and test.second in rivals]
+    return {"leader": leader, "sentences": [str(test) for test in tests]}
+
+
+def _data(entries: Sequence[Entry]) -> list[str]:
+    """For each segmentation, what was scored and what was not."""
+    sentences = []
+    for entry in entries:
+        data = entry.manifest["data"]
+        classes = [
+            f"{name} {amount:,} ({formats.count(data['class_patients'].get(name, 0), 'patient')})"
+            for name, amount in data["class_counts"].items()
+        ]
+        skipped = "; ".join(f"{reason}: {amount:,}" for reason, amount in data["skipped"].items())
+        sentences.append(
+            f"{entry.transform}: {', '.join(classes)}." + f" Left out: {skipped}." * bool(skipped)
+        )
+    return list(dict.fromkeys(sentences))
+
+
+def _image(path: Path) -> dict[str, Any]:
+    content = path.read_bytes()
+    width, height = (
+        round(size * _CSS_PIXELS_PER_INCH / DPI) for size in struct.unpack(">II", content[16:24])
+    )
+    return {
+        "source": f"data:image/png;base64,{base64.b64encode(content).decode()}",
+        "width": width,
+        "height": height,
+    }

@@ -1,0 +1,111 @@
+import pytest
+
+from ecgdl.errors import InputError
+from ecgdl.report import Results
+from tests.report.fake_runs import add, predictions
+
+
+def test_a_sound_study_has_no_warning(tmp_path):
+    add(tmp_path, predictions(patients=40))
+    add(tmp_path, predictions(patients=40, skill=None), model="majority")
+    assert Results(tmp_path).warnings == {}
+
+
+def test_each_warning_names_its_cause(tmp_path):
+    rows = predictions(patients=40)
+    rows.loc[(rows["label"] == "SVEB") & (rows["patient"] != "r7"), "label"] = "N"
+    data = {"synthetic": True, "left_out": {"r99": "flat signal"}}
+    add(tmp_path, rows, data=data, notes=["Lead V5 stands in."])
+    add(tmp_path, rows.assign(predicted="N"), model="rtacnn", settings={"training": {"epochs": 3}})
+    add(tmp_path, rows, evaluation="intra-patient", done=1).set_error("Out of memory\nTraceback")
+    warnings = {heading: " ".join(items) for heading, items in Results(tmp_path).warnings.items()}
+    expected = {
+        "Partial run": "failed, partial: 1 of 3 folds. The cause: Out of memory",
+        "Synthetic data": "clinic is generated",
+        "Optimistic scheme": "intra-patient",
+        "Few patients": "SVEB is carried mostly by one patient. Patient r7 has 100%",
+        "Folds that predict one class": "rtacnn on beats0.72s",
+        "Unequal settings": "differ in epochs",
+        "Records left out": "1 record left out (flat signal): r99",
+        "Notes from the run": "Lead V5 stands in.",
+    }
+    assert list(warnings) == list(expected)
+    for heading, words in expected.items():
+        assert words in warnings[heading]
+
+
+def test_a_model_that_changes_between_columns_is_pointed_out(tmp_path):
+    add(tmp_path, settings={"model": {"fs": 100}})
+    add(tmp_path, transform="beats2.4s")
+    assert (
+        "cnn is not the same in all its experiments: they differ in fs."
+        in Results(tmp_path).warnings["Unequal settings"]
+    )
+
+
+def test_every_form_of_every_table_marks_partial_and_optimistic_scores(tmp_path):
+    add(tmp_path)
+    add(tmp_path, evaluation="intra-patient", done=2)
+    results = Results(tmp_path)
+    marked = [table for name, table in results.tables.items() if not name.endswith("inter-patient")]
+    assert len(marked) == 4
+    for text in [str(results), *(content for table in marked for content in table.files().values())]:
+        assert "partial" in text and "optimistic" in text
+    assert results.summary["status"].tolist() == ["complete", "partial"]
+
+
+def test_the_best_complete_score_of_a_column_is_bold(tmp_path):
+    add(tmp_path, skill=0)
+    add(tmp_path, skill=3, model="resnet")
+    add(tmp_path, skill=30, model="rtacnn", done=1)
+    results = Results(tmp_path)
+    table, best = results.tables["grid_clinic_form_inter-patient"], results.scores(model="resnet")
+    cell = f"{best.macro_f1:.3f} ± {best.macro_f1_std:.3f}"
+    assert f"| resnet | **{cell}** |" in table.markdown()
+    assert table.latex().count(r"\textbf") == 1
+
+
+def test_replaced_experiments_show_only_on_request_and_apart(tmp_path):
+    add(tmp_path, settings={"training": {"epochs": 3}})
+    add(tmp_path)
+    assert len(Results(tmp_path).summary) == 1
+    grid = Results(tmp_path, everything=True).tables["grid_clinic_form_inter-patient"]
+    assert grid.frame["model"].tolist() == ["cnn (epochs=100)", "cnn (epochs=3)"]
+
+
+def test_challenge_scores_are_in_the_summary_and_the_printed_table(tmp_path):
+    classes = ("SINUS", "AF", "OTHR", "NOISE")
+    add(tmp_path, predictions(classes, patients=90, items=1), classes=classes, unit="recording")
+    results = Results(tmp_path)
+    expected = results.scores().per_class["f1"][:3].mean()
+    assert results.summary["cinc2017_score"][0] == pytest.approx(expected)
+    assert f"{expected:.3f}" in str(results).partition("cinc2017_score")[2]
+
+
+def test_the_methods_follow_the_manifests(tmp_path):
+    add(tmp_path, folds=4, seed=7)
+    add(tmp_path, folds=4, seed=7, model="resnet", settings={"training": {"max_segments_per_epoch": 5000}})
+    methods = Results(tmp_path).methods
+    for words in (
+        "12 records of 12 patients from Clinic ECGs [1]",
+        "4-fold inter-patient",
+        "The seed was 7",
+        "resnet [3]",
+    ):
+        assert words in methods.text
+    assert "at most 5,000 segments" in methods.text.partition("For resnet,")[2]
+    assert "at most 5,000" not in methods.text.partition("For resnet,")[0]
+    assert methods.references[0] == "The clinic (2020). Licence: CC0."
+    assert methods.references[2] == "The authors of resnet (2019)."
+
+
+def test_an_unclear_choice_of_experiment_is_refused(tmp_path):
+    add(tmp_path)
+    add(tmp_path, model="resnet")
+    results = Results(tmp_path)
+    with pytest.raises(InputError, match="Also give: model"):
+        results.scores()
+    with pytest.raises(InputError, match="Did you mean 'resnet'"):
+        results.scores(model="resent")
+    with pytest.raises(InputError, match="Nothing is stored"):
+        results.figure("importances", model="cnn")

@@ -1,0 +1,86 @@
+import json
+import struct
+import sys
+
+import pytest
+
+from ecgdl.errors import EcgdlWarning, InputError
+from ecgdl.report import Scores
+from ecgdl.runs.tracking import WandB
+from tests.report.fake_runs import add
+
+_BLOCK, _HEADER = 32768, 7
+
+
+@pytest.fixture
+def wandb(tmp_path, monkeypatch):
+    """The real client, offline, with its own error reporting off and its files in a temporary folder."""
+    monkeypatch.setenv("WANDB_MODE", "offline")
+    monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
+    for folder in ("CONFIG", "CACHE", "DATA"):
+        monkeypatch.setenv(f"WANDB_{folder}_DIR", str(tmp_path / "client"))
+    client = pytest.importorskip("wandb")
+    yield client
+    client.teardown()
+
+
+def records(path):
+    """Read the client's log, which is in LevelDB's format: records cut into pieces that fit its blocks."""
+    from wandb.proto.wandb_internal_pb2 import Record
+
+    content, at, pieces = path.read_bytes(), _HEADER, b""
+    while at + _HEADER <= len(content):
+        if -at % _BLOCK < _HEADER:
+            at += -at % _BLOCK
+        size, kind = struct.unpack_from("<4xHB", content, at)
+        pieces += content[at + _HEADER : at + _HEADER + size]
+        at += _HEADER + size
+        if kind in (1, 4):  # whole, or the last piece
+            yield Record.FromString(pieces)
+            pieces = b""
+
+
+def values(items):
+    return {item.key or "/".join(item.nested_key): json.loads(item.value_json) for item in items}
+
+
+def test_each_fold_is_a_run_with_settings_curves_and_scores(wandb, tmp_path):
+    stored = add(tmp_path, folds=2, settings={"dataset": {"only_records": ["jane-doe"], "path": "/clinic"}})
+    for fold in stored.folds():
+        WandB(project="trial", mode="offline", tags=["quick"]).track(stored, fold)
+    wandb.teardown()
+
+    logs = list(tmp_path.glob("wandb/offline-run-*/*.wandb"))
+    seen = set()
+    for log in logs:
+        found = list(records(log))
+        run = next(record.run for record in found if record.HasField("run"))
+        config = values(run.config.update)
+        seen.add(index := config["fold"])
+        assert (run.project, run.run_group, list(run.tags)) == ("trial", stored.name, ["quick"])
+        assert config["training"]["batch_size"] == 128 and b"jane-doe" not in log.read_bytes()
+        losses = [values(record.history.item)["val_loss"] for record in found if record.HasField("history")]
+        assert losses == pytest.approx(stored.folds()[index].history()["val_loss"].tolist())
+        summary = values(item for record in found for item in record.summary.update)
+        assert summary["test/macro_f1"] == pytest.approx(Scores.of(stored).per_fold["macro_f1"][index])
+        assert "val/f1/VEB" in summary
+    assert len(logs) == 2 and seen == {0, 1}
+
+
+def test_a_failure_of_the_client_is_a_warning_and_the_fold_stays(wandb, tmp_path):
+    stored = add(tmp_path, done=1)
+    with pytest.warns(EcgdlWarning, match="is stored, but was not logged"):
+        WandB(mode="offline", tags=["x" * 500]).track(stored, stored.folds()[0])
+    assert Scores.of(stored).folds_done == 1
+
+
+def test_a_missing_client_is_named_before_training(monkeypatch):
+    monkeypatch.setitem(sys.modules, "wandb", None)
+    with pytest.raises(InputError, match=r"\[wandb\]"):
+        WandB(mode="offline")
+
+
+@pytest.mark.parametrize("settings", [{"project": "a/b"}, {"project": ""}, {"mode": "of"}])
+def test_bad_settings_are_refused_at_once(settings):
+    with pytest.raises(InputError):
+        WandB(**settings)
