@@ -1,0 +1,69 @@
+"""Where a transform's segments lie in a recording that has no annotation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgdl.errors import InputError
+from ecgdl.inference.recording import RawRecording
+from ecgdl.processing.gaps import overlaps
+from ecgdl.processing.quality import FoundBeats
+from ecgdl.transforms import Beats, Sequence, Transform, Windows
+from ecgdl.transforms.detected import clear_of_gaps
+
+TRANSFORMS: dict[str, type[Transform]] = {kind.kind: kind for kind in (Beats, Windows, Sequence)}
+
+_MOST_UNREADABLE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Segments to label. Arrays are shaped (segments,).
+
+    Attributes:
+        sample: The R peak of a beat, or the start of any other segment, at the recording's own rate.
+        skipped: How many get no label, by reason.
+    """
+
+    sample: np.ndarray
+    start_s: np.ndarray
+    end_s: np.ndarray
+    skipped: dict[str, int]
+
+
+def check_transform(transform: Transform) -> None:
+    """Refuse a transform that cannot cut a raw recording."""
+    if type(transform) not in TRANSFORMS.values():
+        raise InputError(
+            f"A model for {transform.name} cannot label raw recordings, because that transform needs annotations "
+            "to place its segments. Use beats, windows or sequence."
+        )
+
+
+def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places:
+    """The readable segments, placed as in training."""
+    if isinstance(transform, Beats):
+        sample = found.samples
+        start_s, end_s = (sample / raw.fs + side * transform.duration_s / 2 for side in (-1, 1))
+        faults = {
+            "too near an end of the recording": (start_s < -1e-9) | (end_s > raw.duration_s + 1e-9),
+            "too near missing signal": ~clear_of_gaps(sample, raw.fs, transform.duration_s, raw.gaps),
+        }
+    else:
+        if isinstance(transform, Windows):
+            start_s = transform.starts(raw.duration_s)
+        else:
+            # Training saw each recording's start. A longer one is covered by further pieces of that length.
+            start_s = (
+                np.arange(max(1, int(raw.duration_s / transform.duration_s + 0.5))) * transform.duration_s
+            )
+        end_s = np.minimum(start_s + transform.duration_s, raw.duration_s)
+        sample, stop = (np.ceil(seconds * raw.fs - 1e-6).astype(np.int64) for seconds in (start_s, end_s))
+        spoilt = found.unreadable_samples(sample, stop) > _MOST_UNREADABLE * (stop - sample)
+        faults = {"unreadable": spoilt | overlaps(raw.gaps, sample, stop)}
+    keep, skipped = np.ones(len(sample), bool), {}
+    for reason, fault in faults.items():
+        if count := int((fault & keep).sum()):
+            skipped[reason] = count
+        keep &= ~fault
+    return Places(sample[keep], start_s[keep], end_s[keep], skipped)

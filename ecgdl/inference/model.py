@@ -1,0 +1,149 @@
+"""A fitted model with all that is needed to apply it to a raw recording."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl.cache.store import samples_in
+from ecgdl.datasets.folder import person
+from ecgdl.datasets.values import Signal
+from ecgdl.errors import EcgdlError, InputError, warn
+from ecgdl.evaluation.decisions import pool_windows
+from ecgdl.inference.cutting import Places, places
+from ecgdl.inference.prediction import Prediction
+from ecgdl.inference.recording import RawRecording, read_raw
+from ecgdl.inference.strips import example_strips
+from ecgdl.labels import Task
+from ecgdl.models import Inputs, Model
+from ecgdl.processing import Step
+from ecgdl.transforms import Transform
+from ecgdl.transforms.detected import record_beats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainedModel:
+    """What `ecgdl.load_model` returns.
+
+    Attributes:
+        fitted: Gives the probabilities of segments.
+        task: Its classes.
+        fs: The rate of its input in Hz.
+        leads: The leads of its input, in order.
+        transform: How it cuts a recording.
+        preprocess: The steps that come before resampling.
+        thresholds: For a multi-label task, the probability at which each class is answered.
+        per_recording: Whether its training labels belonged to whole recordings.
+        about: The names of the `model` and its `dataset`, and other facts of its training.
+    """
+
+    fitted: Model
+    task: Task
+    fs: float
+    leads: Sequence[str]
+    transform: Transform
+    preprocess: Sequence[Step]
+    thresholds: Sequence[float] | None
+    per_recording: bool
+    about: Mapping[str, Any]
+
+    def predict(
+        self,
+        recording: Path | str | Signal | np.ndarray,
+        *,
+        fs: float | None = None,
+        lead: str | Sequence[str] | None = None,
+        units: str | None = None,
+        age: float | None = None,
+        sex: str | None = None,
+        chunk_s: float = 600.0,
+    ) -> Prediction:
+        """Label a recording of any length and sampling rate. Stretches that cannot be read get no label.
+
+        Args:
+            recording: A WFDB, CSV, NPY, MAT or EDF file; or mV shaped (samples,) or (samples, leads).
+            fs: The rate in Hz, where the recording states none.
+            lead: The lead or leads to use, in the model's order. By default those named like the model's.
+            units: "mV", "uV" or "V", for a file that states none.
+            age: In years, for a model that uses it. By default, what a WFDB header says.
+            sex: "F" or "M", likewise.
+            chunk_s: How many seconds of a file are read at a time. The result does not depend on it.
+        """
+        known = person(age, sex)
+        if (age is not None) + (sex is not None) != len(known):
+            raise InputError(f"age must be in years and sex must be F or M. Received {age} and {sex}.")
+        raw = read_raw(recording, self.leads, fs=fs, lead=lead, units=units, chunk_s=chunk_s)
+        raw = replace(raw, metadata={**raw.metadata, **known})
+        found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
+        where = places(self.transform, raw, found)
+        probabilities = self._probabilities(raw, where)
+        chosen = self._chosen(probabilities, probabilities.argmax(axis=1))
+        notes = [*raw.notes, *self._notes(raw, where, bool(found.unreadable))]
+        for note in notes:
+            warn(f"{raw.name}: {note}")
+        return Prediction(
+            name=raw.name,
+            fs=raw.fs,
+            n_samples=len(raw.signal_mv),
+            leads=raw.leads,
+            task=self.task,
+            unit="segment" if self.transform.unit == "recording" else self.transform.unit,
+            segment_s=self.transform.duration_s,
+            samples=where.sample,
+            probabilities=probabilities,
+            chosen=chosen,
+            recording_classes=self._recording_classes(probabilities),
+            unreadable=found.unreadable,
+            skipped=where.skipped,
+            strips=example_strips(raw, where, chosen, probabilities, self.task.classes, found.unreadable),
+            notes=notes,
+            model=self.about,
+            source=raw.path,
+        )
+
+    def _probabilities(self, raw: RawRecording, where: Places) -> np.ndarray:
+        shape = (len(where.sample), len(self.task.classes))
+        if not shape[0]:
+            return np.empty(shape, np.float32)
+        store, record = raw.store(self.preprocess, self.fs, self.leads), np.zeros(shape[0], np.int32)
+        samples = samples_in(self.transform.duration_s, self.fs)
+        start, length = store.locate(record, where.start_s, where.end_s, samples)
+        probabilities = self.fitted.predict(
+            Inputs(store, record, start, length, samples, self.transform.standardise)
+        )
+        if probabilities.shape != shape or not np.isfinite(probabilities).all():
+            raise EcgdlError(
+                f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}."
+            )
+        return probabilities
+
+    def _chosen(self, probabilities: np.ndarray, winner: np.ndarray) -> np.ndarray:
+        if self.thresholds is not None:
+            return probabilities >= np.array(self.thresholds)
+        return winner[:, None] == np.arange(len(self.task.classes))
+
+    def _recording_classes(self, probabilities: np.ndarray) -> list[str] | None:
+        if not self.per_recording or not len(probabilities):
+            return None
+        aggregate = getattr(self.transform, "aggregate", "mean")
+        _, mean, winner = pool_windows(np.zeros(len(probabilities), int), probabilities, aggregate)
+        return [self.task.classes[index] for index in np.flatnonzero(self._chosen(mean, winner)[0])]
+
+    def _notes(self, raw: RawRecording, where: Places, any_unreadable: bool) -> list[str]:
+        notes = []
+        if not len(where.sample):
+            short = f"it lasts {raw.duration_s:g} s, and the model takes {self.transform.duration_s:g} s at a time"
+            cause = "too little of it can be read" if any_unreadable else short
+            notes.append(f"Nothing was labelled: {cause}. Check the lead, the rate and the units.")
+        if self.about.get("synthetic"):
+            notes.append(
+                "The model was trained on synthetic signals, so its labels of real ones mean little."
+            )
+        if lacking := [name for name in self.about.get("uses", ()) if name not in raw.metadata]:
+            flags = " and ".join(f"--{name}" for name in lacking)
+            notes.append(
+                f"The model uses the patient's {' and '.join(lacking)}, not known here. Give {flags}."
+            )
+        return notes

@@ -1,0 +1,96 @@
+"""The summary of one recording as a page that opens offline. Its drawings are inline SVG."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from ecgdl.inference.prediction import Prediction, clock
+from ecgdl.inference.strips import STRIP_S, Strip
+
+# In the units of ECG paper: 25 mm a second and 10 mm a millivolt, with five units to the millimetre.
+_PER_S, _PER_MV, _LARGE_SQUARE = 125, 50, 25
+_LABEL_ROOM = 22
+_MOST_POINTS = 4000
+_BINS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
+_MOST_BINS = 100
+
+
+def summary_page(prediction: Prediction) -> str:
+    """The page's HTML."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template("summary.html").render(
+        facts=prediction.summary(),
+        timeline=_timeline(prediction),
+        strips=[_drawing(prediction, strip) for strip in prediction.strips],
+        strip_width=STRIP_S * _PER_S,
+        clock=clock,
+    )
+
+
+def _timeline(prediction: Prediction) -> dict[str, Any]:
+    """Each class's count in equal spans of time, and the unreadable stretches, on a scale from 0 to 100."""
+    duration_s = prediction.n_samples / prediction.fs
+    bin_s = next((size for size in _BINS_S if duration_s / size <= _MOST_BINS), _BINS_S[-1])
+    bins, width = (prediction.samples / prediction.fs // bin_s).astype(int), 100 * bin_s / duration_s
+    rows = []
+    for name, chosen in zip(prediction.task.classes, prediction.chosen.T, strict=True):
+        if chosen.any():
+            counts = np.bincount(bins[chosen])
+            bars = [
+                (at * width, 0.9 * width, 100 * counts[at] / counts.max()) for at in np.flatnonzero(counts)
+            ]
+            rows.append({"name": name, "most": int(counts.max()), "bars": bars})
+    scale = 100 / prediction.n_samples
+    lost = [
+        (part.start * scale, max((part.stop - part.start) * scale, 0.1), 100)
+        for part in prediction.unreadable
+    ]
+    return {"bin_s": bin_s, "rows": rows, "unreadable": lost}
+
+
+def _drawing(prediction: Prediction, strip: Strip) -> dict[str, Any]:
+    signal, per_sample = strip.signal_mv, _PER_S / prediction.fs
+    finite = signal[np.isfinite(signal)]
+    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
+    # As on an electrocardiograph, the gain is halved or doubled when the trace would not fit or not show.
+    gain = 2.0 ** min(np.floor(np.log2(4.5 / max(high - low, 1e-9))), int(high - low < 1))
+    height = _LARGE_SQUARE * max(3, int(np.ceil((high - low) * gain * _PER_MV / _LARGE_SQUARE + 0.5)))
+    y = _LABEL_ROOM + height / 2 - (signal - (low + high) / 2) * gain * _PER_MV
+    shown = np.arange(0, len(signal), max(1, len(signal) // _MOST_POINTS))
+    lines = np.split(shown, np.flatnonzero(np.isnan(signal[shown])))
+    path = "".join(
+        "M" + " ".join(f"{at * per_sample:.1f},{y[at]:.1f}" for at in points)
+        for line in lines
+        if len(points := line[np.isfinite(signal[line])])
+    )
+
+    def span(start: float, stop: float) -> tuple[float, float]:
+        first, last = np.clip(np.array([start, stop]) - strip.start, 0, len(signal)) * per_sample
+        return first, last - first
+
+    rows, window = range(0), None
+    if prediction.unit == "beat":
+        rows = range(*np.searchsorted(prediction.samples, [strip.start, strip.start + len(signal)]))
+    elif strip.row is not None:
+        start = prediction.samples[strip.row]
+        window = span(start, start + prediction.segment_s * prediction.fs)
+    return {
+        "title": strip.title,
+        "start_s": strip.start / prediction.fs,
+        "square_mv": _LARGE_SQUARE / _PER_MV / gain,
+        "top": _LABEL_ROOM,
+        "height": height,
+        "path": path,
+        "window": window,
+        "beats": [
+            ((prediction.samples[row] - strip.start) * per_sample, prediction.labels[row], row == strip.row)
+            for row in rows
+        ],
+        "unreadable": [box for part in prediction.unreadable if (box := span(part.start, part.stop))[1] > 0],
+    }

@@ -1,0 +1,158 @@
+"""The labels of one recording, and the files that hold them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgdl._version import __version__
+from ecgdl.errors import InputError
+from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.inference.strips import Strip
+from ecgdl.labels import Task
+from ecgdl.processing.quality import Stretch
+from ecgdl.report.formats import csv_text, one_line
+
+DISCLAIMER = (
+    "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
+)
+SUMMARY_FORMAT = 1
+SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prediction:
+    """What a model says of one recording. Sample numbers count from 0, at the recording's own rate `fs`.
+
+    Attributes:
+        unit: What was labelled: "beat", "window" or "segment", each `segment_s` seconds long.
+        samples: The R peak of each beat, or the start of each window or segment, shaped (rows,).
+        probabilities: Shaped (rows, classes).
+        chosen: True for each class that is answered, shaped (rows, classes).
+        recording_classes: The answer for the whole recording, from a model trained on such labels; else None.
+        unreadable: The stretches that were not labelled, each with `start`, `stop` and `reason`.
+        skipped: How many beats or windows got no label, by reason.
+        model: Facts of the model's training.
+        source: The recording's file, if it had one.
+    """
+
+    name: str
+    fs: float
+    n_samples: int
+    leads: Sequence[str]
+    task: Task
+    unit: str
+    segment_s: float
+    samples: np.ndarray
+    probabilities: np.ndarray
+    chosen: np.ndarray
+    recording_classes: Sequence[str] | None
+    unreadable: Sequence[Stretch]
+    skipped: Mapping[str, int]
+    strips: Sequence[Strip]
+    notes: Sequence[str]
+    model: Mapping[str, Any]
+    source: Path | None
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """The class of each row. In a multi-label task, names joined by "|", or empty for none."""
+        kinds, inverse = np.unique(self.chosen, axis=0, return_inverse=True)
+        names = ["|".join(np.array(self.task.classes)[kind]) for kind in kinds]
+        return np.array(names, dtype=object)[inverse.ravel()]
+
+    def table(self) -> pd.DataFrame:
+        """A row for each label: `time_s`, `sample`, `label`, `p_<class>`..."""
+        columns = {"time_s": self.samples / self.fs, "sample": self.samples, "label": self.labels}
+        shares = {f"p_{name}": p for name, p in zip(self.task.classes, self.probabilities.T, strict=True)}
+        return pd.DataFrame(columns | shares)
+
+    def summary(self) -> dict[str, Any]:
+        """Counts, burden and unreadable time, as plain JSON values. A burden is a share of the labelled rows."""
+        counts = dict(zip(self.task.classes, self.chosen.sum(axis=0).tolist(), strict=True))
+        lost: Counter[str] = Counter()
+        for part in self.unreadable:
+            lost[part.reason] += part.stop - part.start
+        readable_h = (self.n_samples - lost.total()) / self.fs / 3600
+        return {
+            "format": SUMMARY_FORMAT,
+            "disclaimer": DISCLAIMER,
+            "record": self.name,
+            "fs": self.fs,
+            "leads": list(self.leads),
+            "duration_s": self.n_samples / self.fs,
+            "unit": self.unit,
+            "segment_s": self.segment_s,
+            "labelled": len(self.samples),
+            "counts": counts,
+            "burden": {
+                name: n / len(self.samples) if len(self.samples) else None for name, n in counts.items()
+            },
+            "per_readable_hour": {name: n / readable_h if readable_h else None for name, n in counts.items()},
+            "recording_classes": self.recording_classes,
+            "skipped": dict(self.skipped),
+            "unreadable_s": lost.total() / self.fs,
+            "unreadable_s_by_reason": {reason: samples / self.fs for reason, samples in lost.items()},
+            "unreadable": [
+                {"start_s": part.start / self.fs, "end_s": part.stop / self.fs, "reason": part.reason}
+                for part in self.unreadable
+            ],
+            "notes": list(self.notes),
+            "model": dict(self.model),
+            "ecgdl": __version__,
+        }
+
+    def text(self) -> str:
+        """The summary in a few lines."""
+        facts = self.summary()
+        share = facts["unreadable_s"] / facts["duration_s"]
+        lines = [
+            f"{one_line(self.name)}: {facts['labelled']:,} {self.unit}{'s' * (facts['labelled'] != 1)} labelled in "
+            f"{clock(facts['duration_s'])}; unreadable {clock(facts['unreadable_s'])} ({share:.1%})"
+        ]
+        if self.recording_classes is not None:
+            lines.append(f"  whole recording: {', '.join(self.recording_classes) or 'no class'}")
+        width = max(map(len, self.task.classes))
+        if len(self.samples):
+            for name, count in facts["counts"].items():
+                lines.append(f"  {name:<{width}} {count:>9,} {facts['burden'][name]:>7.1%}")
+        lines += [f"  not labelled, {reason}: {count:,}" for reason, count in self.skipped.items()]
+        return "\n".join(lines)
+
+    def write(self, folder: Path | str) -> list[Path]:
+        """Write NAME.csv, the WFDB annotations NAME.ecgdl, NAME.summary.json and the page NAME.html."""
+        from ecgdl.inference.annotations import annotation_bytes
+        from ecgdl.inference.page import summary_page
+
+        paths = output_paths(Path(folder).expanduser(), self.name, [self.source] if self.source else [])
+        table = self.table().astype({f"p_{name}": float for name in self.task.classes}).round(6)
+        # Text keeps every digit of a time late in a long recording.
+        table["time_s"] = [f"{seconds:.4f}" for seconds in table["time_s"]]
+        contents = [csv_text(table), annotation_bytes(self), json_text(self.summary()), summary_page(self)]
+        for path, content in zip(paths, contents, strict=True):
+            write_atomic(path, content)
+        return paths
+
+
+def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]:
+    """The files of one recording's labels. None may be a recording, or another table of the user's."""
+    if any(place.is_file() for place in (folder, *folder.parents)):
+        raise InputError(f"{folder} is a file, or lies under one. Give a folder for the results with --out.")
+    paths = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
+    if paths[0].is_file():
+        with paths[0].open("rb") as file:
+            ours = b"time_s,sample,label," in file.readline(200)
+        if not ours or any(source.exists() and paths[0].samefile(source) for source in sources):
+            raise InputError(f"The labels would overwrite {paths[0]}. Give another folder with --out.")
+    return paths
+
+
+def clock(seconds: float) -> str:
+    """A time as hours:minutes:seconds."""
+    whole = round(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"

@@ -1,0 +1,189 @@
+"""A raw recording made ready for a model, by the steps that its training data went through."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ecgdl import checks, limits
+from ecgdl.cache.store import SignalStore
+from ecgdl.datasets.folder import person
+from ecgdl.datasets.leads import choose_leads
+from ecgdl.datasets.physionet import header_person
+from ecgdl.datasets.values import Signal
+from ecgdl.errors import DamagedRecord, EcgdlError, InputError, some
+from ecgdl.files.signal_file import SignalFile
+from ecgdl.files.signals import open_signal
+from ecgdl.files.wfdb_header import read_header
+from ecgdl.processing import Step
+from ecgdl.processing.gaps import fill_gaps
+from ecgdl.processing.leads import check_leads, rhythm_lead
+from ecgdl.processing.qrs import MIN_FS
+from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
+
+_IN_MEMORY_VALUES = 50_000_000
+_FILL_SAMPLES = 1 << 20
+_LEAD_CHECK_S = 60
+
+
+@dataclass(frozen=True, eq=False)
+class RawRecording:
+    """The leads of a recording that a model takes.
+
+    Attributes:
+        signal_mv: Finite float32, shaped (samples, leads), at the recording's own rate.
+        gaps: Start and stop samples, shaped (spans, 2), of missing signal that was too long to fill.
+        metadata: `age` and `sex`, where known.
+        notes: Sentences for the reader of the results.
+        path: The file, if it came from one.
+    """
+
+    name: str
+    signal_mv: np.ndarray
+    fs: float
+    leads: tuple[str, ...]
+    gaps: np.ndarray
+    metadata: Mapping[str, float | str]
+    notes: tuple[str, ...]
+    path: Path | None
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.signal_mv) / self.fs
+
+    def store(self, preprocess: Sequence[Step], fs: float, leads: Sequence[str]) -> SignalStore:
+        """The signal after `preprocess`, at `fs` Hz, under the model's names for its leads."""
+        signal = self.signal_mv
+        for step in preprocess:
+            signal = step.apply(signal, self.fs, out=_scratch(*signal.shape))
+            if not all(np.isfinite(chunk).all() for chunk in in_chunks(signal)):
+                raise EcgdlError(f"The step '{step.name}' gave values that are not finite for {self.name}.")
+        if fs != self.fs:
+            resampled, done = _scratch(resampled_length(len(signal), self.fs, fs), len(leads)), 0
+            for chunk in resample_chunks(in_chunks(signal), self.fs, fs):
+                resampled[done : done + len(chunk)] = chunk
+                done += len(chunk)
+            signal = resampled
+        return SignalStore(signal, np.array([len(signal)]), fs, leads, [self.metadata])
+
+
+def read_raw(
+    source: Path | str | Signal | np.ndarray,
+    model_leads: Sequence[str],
+    *,
+    fs: float | None,
+    lead: str | Sequence[str] | None,
+    units: str | None,
+    chunk_s: float,
+) -> RawRecording:
+    """Read the wanted leads, `chunk_s` seconds at a time. `TrainedModel.predict` describes the arguments."""
+    checks.number("The chunk size in seconds", chunk_s, 0.1, 1e7)
+    path, metadata = None, person()
+    if isinstance(source, str | Path):
+        file = open_signal(source, fs, units)
+        path = file.path
+        metadata = header_person(read_header(path)) if path.suffix == ".hea" else metadata
+    else:
+        file = _InMemory(source, fs, units)
+    if file.fs < MIN_FS:
+        raise InputError(
+            f"{file.path} is at {file.fs:g} Hz, and beats cannot be found below {MIN_FS:g} Hz. Check the rate."
+        )
+    columns, notes = _columns(file, model_leads, lead)
+    leads = tuple(file.leads[column] for column in columns)
+    signal, size = _scratch(file.n_samples, len(columns)), round(chunk_s * file.fs)
+    for start in range(0, len(signal), size):
+        signal[start : start + size] = file.read(start, start + size)[:, columns]
+    if len(leads) > 1 and (faults := check_leads(signal[: round(_LEAD_CHECK_S * file.fs)], leads)):
+        notes.append(f"The lead checks fail at the start of the recording: {'; '.join(faults)}.")
+    return RawRecording(
+        file.path.stem, signal, file.fs, leads, _fill(signal, file.fs), metadata, tuple(notes), path
+    )
+
+
+class _InMemory(SignalFile):
+    def __init__(self, source: Signal | np.ndarray, fs: float | None, units: str | None) -> None:
+        if isinstance(source, Signal) == (fs is not None) or units is not None:
+            raise InputError("Give a Signal alone, or an array with its rate as fs. Either must be in mV.")
+        signal = source if isinstance(source, Signal) else Signal(source, fs or 0)
+        checks.number("fs", signal.fs, 1, limits.MAX_FS)
+        values = np.asarray(signal.signal_mv)
+        self._values = values[:, None] if values.ndim == 1 else values
+        if (
+            self._values.ndim != 2
+            or values.dtype.kind not in "fiu"
+            or not 0 < self._values.shape[1] <= len(values)
+        ):
+            raise InputError(
+                f"A signal is numbers shaped (samples, leads), not {values.dtype} {values.shape}."
+            )
+        self.path, self.fs, (self.n_samples, count) = Path("signal"), float(signal.fs), self._values.shape
+        self.leads, self.scales = tuple(signal.leads) or _numbered(count), (1.0,) * count
+        if len(self.leads) != count:
+            raise InputError(f"The signal has {count} columns, but names {len(self.leads)} leads.")
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return np.array(self._values[start:stop])
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(str(column + 1) for column in range(count))
+
+
+def _columns(
+    file: SignalFile, wanted: Sequence[str], lead: str | Sequence[str] | None
+) -> tuple[list[int], list[str]]:
+    names = tuple(file.leads)
+    if lead is not None:
+        columns = choose_leads(str(file.path), names, lead, None, False)[0]
+        if len(columns) != len(wanted):
+            raise InputError(
+                f"The model takes {len(wanted)} leads ({some(wanted, 12)}), but {len(columns)} are named."
+            )
+        return columns, []
+    try:
+        return choose_leads(str(file.path), names, list(wanted), None, False)[0], []
+    except (DamagedRecord, InputError):
+        if len(wanted) == 1:
+            column = rhythm_lead(names)
+            unnamed = names == _numbered(1)
+            note = f"The model was trained on lead {wanted[0]}, and is given lead {names[column]}."
+            return [column], [] if unnamed else [note + " Choose another with --lead." * (len(names) > 1)]
+        if len(names) == len(wanted) and (names == tuple(wanted) or names == _numbered(len(names))):
+            return list(range(len(names))), [
+                f"The columns are taken as the leads {some(wanted, 12)}, in that order."
+            ]
+        raise InputError(
+            f"{file.path} has the leads {some(names, 15)}, and the model takes {some(wanted, 15)}. "
+            "Name the ones to use, in the model's order, with --lead A,B,..."
+        ) from None
+
+
+def _scratch(samples: int, leads: int) -> np.ndarray:
+    """A float32 array; a large one lives in a temporary file that goes when the array does."""
+    if samples * leads <= _IN_MEMORY_VALUES:
+        return np.empty((samples, leads), np.float32)
+    with tempfile.TemporaryFile() as file:
+        # Writing the file now makes a full disk an error here, and not a crash on first use.
+        for start in range(0, samples, _FILL_SAMPLES):
+            file.write(bytes(4 * leads * min(_FILL_SAMPLES, samples - start)))
+        file.flush()
+        return np.asarray(np.memmap(file, np.float32, "r+", shape=(samples, leads)))
+
+
+def _fill(signal: np.ndarray, fs: float) -> np.ndarray:
+    """`fill_gaps` in place. Pieces begin and end on whole rows, so the result is that of one call."""
+    whole = np.concatenate([np.isfinite(chunk).all(axis=1) for chunk in in_chunks(signal)])
+    if not whole.any():
+        signal[:] = 0
+        return np.array([[0, len(signal)]])
+    gaps, first = [np.empty((0, 2), np.int64)], 0
+    while first < len(signal) - 1:
+        ahead = whole[first + _FILL_SAMPLES :]
+        last = first + _FILL_SAMPLES + int(ahead.argmax()) if ahead.any() else len(signal) - 1
+        signal[first : last + 1], spans = fill_gaps(signal[first : last + 1], fs)
+        gaps.append(spans + first)
+        first = last
+    return np.concatenate(gaps)

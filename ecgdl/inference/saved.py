@@ -1,0 +1,196 @@
+"""A saved model's folder: docs/predict.md describes the format."""
+
+import inspect
+import json
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import pydantic
+
+from ecgdl import limits
+from ecgdl.cache.store import samples_in
+from ecgdl.errors import InputError, some, warn
+from ecgdl.files.atomic import PARTIAL, json_text
+from ecgdl.files.text import read_text
+from ecgdl.identity import UserCode, file_digest, settings_of
+from ecgdl.inference.cutting import TRANSFORMS
+from ecgdl.inference.model import TrainedModel
+from ecgdl.labels import Task
+from ecgdl.models.saved import KINDS, load_fitted
+from ecgdl.plugins import load_class
+from ecgdl.processing import STEPS
+
+FORMAT = 1
+CARD_FILE = "model.json"
+
+_FileName = Annotated[str, pydantic.StringConstraints(pattern=r"^\w[\w.-]*$")]
+
+
+class Part(pydantic.BaseModel):
+    """A step, a transform or a classifier.
+
+    Attributes:
+        name: One of ecgdl's own names, or with `code`, the name of the user's class.
+        code: A hash of that class, which must be supplied at loading. None if no class is needed.
+    """
+
+    name: str
+    settings: dict[str, Any]
+    code: str | None = None
+
+    @classmethod
+    def of(cls, part: Any, name: str | None) -> "Part":
+        """Describe a part under one of ecgdl's names, or with None, as the user's own."""
+        settings = {key: value for key, value in settings_of(part).items() if key != "name"}
+        return cls(
+            name=name or type(part).__name__, settings=settings, code=None if name else UserCode(part).digest
+        )
+
+
+class Card(pydantic.BaseModel):
+    """The content of model.json. `TrainedModel` describes the fields that it shares.
+
+    Attributes:
+        files: The SHA-256 of each other file of the model.
+    """
+
+    format: int = FORMAT
+    task: str
+    classes: dict[str, list[str]]
+    multi_label: bool
+    thresholds: list[float] | None
+    per_recording: bool
+    fs: float = pydantic.Field(ge=1, le=limits.MAX_FS)
+    leads: list[str] = pydantic.Field(min_length=1, max_length=limits.LEADS)
+    transform: Part
+    preprocess: list[Part]
+    classifier: Part
+    about: dict[str, Any]
+    files: dict[_FileName, str]
+
+    def own_classes(self) -> list[str]:
+        """The user's classes that loading needs."""
+        return list(dict.fromkeys(part.name for part in (*self.preprocess, self.classifier) if part.code))
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse a place where saving would fail, or would mix the model with other things."""
+    existing = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"A model is a folder, and none can be made at {folder}. Give another place with --out."
+        )
+    if folder.is_dir() and any(folder.glob("[!.]*")) and not _is_ours(folder / CARD_FILE):
+        raise InputError(f"{folder} already holds other files. Give a new or empty folder with --out.")
+
+
+def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
+    """Write a model, replacing any earlier one. The card comes last, and its hashes expose a half-done change."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
+        contents = {**files, CARD_FILE: json_text(card.model_dump()).encode()}
+        for name, content in contents.items():
+            (Path(partial) / name).write_bytes(content)
+        for name in contents:
+            os.replace(Path(partial) / name, folder / name)
+
+
+def load_model(path: Path | str, code: Sequence[str | type] = ()) -> TrainedModel:
+    """Load what `train` saved. Nothing that is stored with the model is run.
+
+    Args:
+        path: The model's folder.
+        code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
+            a Keras layer of your own. A network of standard layers needs none.
+    """
+    folder = Path(path).expanduser()
+    folder = folder.parent if folder.name == CARD_FILE else folder
+    card = _read_card(folder)
+    given = [code] if isinstance(code, str | type) else code
+    own = {
+        cls.__name__: cls
+        for cls in (load_class(item, Path()) if isinstance(item, str) else item for item in given)
+    }
+    if lacking := [name for name in card.own_classes() if name not in own]:
+        raise InputError(
+            f"The model {folder} needs code of its author's, and ecgdl never runs stored code. "
+            f"If you have that code, add: {' '.join(f'--code FILE.py:{name}' for name in lacking)}"
+        )
+    if changed := [name for name, digest in card.files.items() if file_digest(folder / name) != digest]:
+        raise InputError(
+            f"In the model {folder}, {some(changed)} is missing or damaged. Copy or train it again."
+        )
+    try:
+        task = Task(
+            card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label
+        )
+        if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
+            raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
+        transform = _build(card.transform, TRANSFORMS, own)
+        preprocess = [_build(step, STEPS, own) for step in card.preprocess]
+        network = _build(card.classifier, {}, own) if card.classifier.code else None
+        kind = "network" if network else _known(card.classifier.name, KINDS)
+        shape = (samples_in(transform.duration_s, card.fs), card.leads, len(task.classes), task.multi_label)
+        fitted = load_fitted(kind, folder, shape, network)
+    except Exception as error:  # Keras and XGBoost raise many kinds for a file that they cannot use
+        cause = str(error).strip().partition("\n")[0].rstrip(".")[:300]
+        raise InputError(f"The model {folder} cannot be loaded: {cause}.") from error
+    shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
+    return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, **shared)
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        return {"format", "classifier", "files"} <= set(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def _read_card(folder: Path) -> Card:
+    path = folder / CARD_FILE
+    if not path.is_file():
+        cause = (
+            f"has no {CARD_FILE}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
+        )
+        raise InputError(
+            f"{folder} {cause}. A model is the folder that `ecgdl train CONFIG --out MODEL` writes."
+        )
+    try:
+        content = json.loads(read_text(path, limits.HEADER_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error}). Copy or train the model again.") from error
+    version = content.get("format") if isinstance(content, dict) else None
+    if version != FORMAT:
+        fix = "Upgrade ecgdl" if version else "Give a folder that `ecgdl train` wrote"
+        raise InputError(f"{path} has format {version}, and this ecgdl reads format {FORMAT}. {fix}.")
+    try:
+        return Card.model_validate(content)
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(
+            f"{path} is damaged at {place}: {first['msg']}. Copy or train the model again."
+        ) from error
+
+
+def _known(name: str, classes: Mapping[str, type]) -> str:
+    if name not in classes:
+        raise ValueError(f"this ecgdl does not know '{name}'. A later version may")
+    return name
+
+
+def _build(part: Part, classes: Mapping[str, type], own: Mapping[str, type]) -> Any:
+    """Names in a model's file are looked up in fixed tables. They are never imported."""
+    if not part.code:
+        return classes[_known(part.name, classes)](**part.settings)
+    parameters = inspect.signature(own[part.name]).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    built = own[part.name](
+        **{key: value for key, value in part.settings.items() if takes_any or key in parameters}
+    )
+    if Part.of(built, None) != part:
+        warn(f"{part.name} differs in code or settings from the class that the model was trained with.")
+    return built

@@ -1,0 +1,161 @@
+"""Fitting one experiment on all its patients, to keep."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl.errors import EcgdlError, InputError, some, warn
+from ecgdl.evaluation import Fold, Scheme
+from ecgdl.evaluation.schemes.stratify import validation_patients
+from ecgdl.experiment import Experiment
+from ecgdl.inference.cutting import check_transform
+from ecgdl.inference.saved import Card, Part, check_destination, save
+from ecgdl.models.saved import KINDS, foreign_parts
+from ecgdl.plan import Plan
+from ecgdl.processing import STEPS
+from ecgdl.progress import progress_bar
+from ecgdl.runs.executors import choose_executor
+from ecgdl.runs.manifest import manifest_of
+from ecgdl.runs.shipping import pack
+from ecgdl.runs.worker import JobFailed
+from ecgdl.study import Study
+from ecgdl.transforms import Segments
+
+_PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
+
+
+class _AllPatients(Scheme):
+    """About a tenth of the patients steer early stopping and thresholds, and the rest are fitted."""
+
+    name = "all-patients"
+
+    def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
+        everyone = np.ones(len(segments.patients), bool)
+        held = validation_patients(segments.patient_counts, everyone, seed)[segments.patient]
+        if held.sum() < 2:
+            # Too few people to set any aside.
+            held = np.arange(len(segments)) >= min(0.9 * len(segments), len(segments) - 2)
+        if held.all():
+            raise InputError(
+                f"{segments.corpus.name} gives only {len(segments)} segments. Train on more data."
+            )
+        # A fold must have a test set. One segment fills that place, and goes back to validation for the fit.
+        spare = np.flatnonzero(held)
+        yield Fold(np.flatnonzero(~held), spare[:-1], spare[-1:])
+
+
+def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -> Path:
+    """Fit an experiment with no test set, and save the model for `load_model` and `ecgdl predict`.
+
+    The experiment's evaluation scheme plays no part, and nothing is scored: `Experiment.run` does that.
+
+    Args:
+        experiment: With a transform of beats, windows or sequence, and a network, xgboost or majority.
+        out: The model's folder: new, empty, or that of a model to replace.
+        jobs: 0 fits in this process, not in a worker.
+
+    Returns:
+        The folder.
+    """
+    folder, classifier = Path(out).expanduser(), experiment.classifier
+    kind = next((name for name, base in KINDS.items() if type(classifier).fit is base.fit), None)
+    if kind is None:
+        raise InputError(
+            f"{classifier.name} has a fit method of its own, so ecgdl could not load what it saves. "
+            "Use a Network, xgboost or majority."
+        )
+    check_transform(experiment.transform)
+    check_destination(folder)
+    if experiment.evaluation.more_datasets():
+        warn(f"Only {experiment.dataset.name} is trained on: the datasets under `evaluation` play no part.")
+    experiment = replace(experiment, evaluation=_AllPatients(), score_train=False)
+    experiment.check_without_data()
+    Study([experiment]).fetch_missing_data()
+    plan = Plan(experiment)
+    (fold,) = plan.folds()
+    if absent := [name for name, count in plan.segments.class_counts(fold.train).items() if not count]:
+        warn(
+            f"The training patients have no segment of the class {some(absent)}, so the model cannot learn it."
+        )
+
+    with (
+        closing(choose_executor(jobs)) as executor,
+        progress_bar(f"Training {classifier.name}", 1) as advance,
+    ):
+        manifest, engine, done = manifest_of(plan, executor.machine()), plan.engine(executor.machine()), 0.0
+
+        def progress(share: float, text: str) -> None:
+            nonlocal done
+            advance(share - done)
+            done = share
+
+        job = plan.job(0, replace(fold, val=np.concatenate([fold.val, fold.test])), engine)
+        try:
+            results = executor.run(pack(job, engine, plan.code.modules), progress)
+        except JobFailed as error:
+            raise EcgdlError(f"Training failed. {str(error).splitlines()[0]}") from error
+
+    files = {
+        name.removeprefix("model/"): content for name, content in results.items() if name.startswith("model/")
+    }
+    info = json.loads(results["fold.json"])
+    card = Card(
+        task=plan.task.name,
+        classes=dict(zip(plan.task.classes, map(list, plan.task.types), strict=True)),
+        multi_label=plan.task.multi_label,
+        thresholds=list(info["thresholds"].values()) if plan.task.multi_label else None,
+        per_recording=plan.segments.per_recording,
+        fs=plan.fs,
+        leads=list(plan.corpus.leads),
+        transform=Part.of(plan.transform, plan.transform.kind),
+        preprocess=[
+            Part.of(step, step.name if type(step) in STEPS.values() else None)
+            for step in experiment.preprocess
+        ],
+        classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
+        about=_about(manifest, info, job.split),
+        files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+    )
+    save(folder, card, {**files, "history.csv": results["history.csv"]})
+    if own := card.own_classes():
+        flags = " ".join(f"--code FILE.py:{name}" for name in own)
+        warn(
+            f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}."
+        )
+    return folder
+
+
+def _needs_class(files: Mapping[str, bytes]) -> bool:
+    with tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
+        for name, content in files.items():
+            (Path(folder) / name).write_bytes(content)
+        return bool(foreign_parts(Path(folder)))
+
+
+def _about(
+    manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[str, list[str]]
+) -> dict[str, Any]:
+    """Where the model came from. Models get passed on, so it names no path and no patient."""
+    data, facts = manifest["data"], dict(info["model"])
+    importances = facts.pop("importances", {})
+    return {
+        "model": manifest["names"]["model"],
+        "dataset": manifest["names"]["dataset"],
+        "synthetic": data["synthetic"],
+        "patients": {name: len(split[name]) for name in ("train", "val")},
+        "class_counts": {name: info["class_counts"][name] for name in ("train", "val")},
+        "uses": [name for name, feature in _PERSON_FEATURES.items() if importances.get(feature)],
+        "fit": facts,
+        "training": manifest["settings"]["training"],
+        "seed": manifest["settings"]["seed"],
+        "credit": [{key: item[key] for key in ("title", "licence", "citation")} for item in data["datasets"]],
+        "data_fingerprint": data["fingerprint"],
+        "versions": manifest["versions"],
+    }

@@ -1,0 +1,100 @@
+"""Reading back what `Model.save` wrote, without running any stored code."""
+
+import json
+import os
+import sys
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl.models.base import Classifier, Model
+from ecgdl.models.inputs import Inputs
+from ecgdl.models.majority import Majority, MajorityModel
+from ecgdl.models.network import Network
+from ecgdl.models.xgboost import XGBoost, XGBoostModel
+
+KINDS: dict[str, type[Classifier]] = {"network": Network, "xgboost": XGBoost, "majority": Majority}
+
+_NETWORK_FILE = "model.keras"
+_CODE_CARRIERS = ("Lambda", "__lambda__", "TFSMLayer", "TorchModuleWrapper", "JaxLayer", "FlaxLayer")
+_BATCH_VALUES = 1 << 17
+
+
+@dataclass(frozen=True, eq=False)
+class SavedNetwork(Model):
+    """A `keras.Model` from (batch, samples, leads) to (batch, classes) probabilities."""
+
+    network: Any
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        size = max(8, min(512, _BATCH_VALUES // inputs.samples))
+        probabilities = np.empty((len(inputs), self.network.output_shape[-1]), np.float32)
+        for first in range(0, len(inputs), size):
+            # The last batch is filled up, so that only one shape is compiled.
+            indices = np.minimum(np.arange(first, first + size), len(inputs) - 1)
+            probabilities[indices] = self.network.predict_on_batch(inputs.batch(indices))
+        return probabilities
+
+
+def foreign_parts(folder: Path) -> list[str]:
+    """The layers and functions of a saved network that are not plain Keras, so that only its class can rebuild it."""
+
+    def walk(value: Any) -> Iterator[str]:
+        if isinstance(value, dict):
+            name, module = value.get("class_name"), value.get("module", "keras")
+            if name and (name in _CODE_CARRIERS or str(module).partition(".")[0] != "keras"):
+                yield str(value.get("config") if name == "function" else name).strip("_")
+                return
+        if isinstance(value, dict | list):
+            for item in value.values() if isinstance(value, dict) else value:
+                yield from walk(item)
+
+    with zipfile.ZipFile(folder / _NETWORK_FILE) as archive:
+        return sorted(set(walk(json.loads(archive.read("config.json")))))
+
+
+def load_fitted(
+    kind: str, folder: Path, shape: tuple[int, Sequence[str], int, bool], network: Network | None = None
+) -> Model:
+    """The model in `folder`.
+
+    Args:
+        kind: A key of `KINDS`.
+        shape: The samples of a segment, its leads, the number of classes, and whether the task is multi-label.
+        network: Build the layers with this, and take only the weights from the file.
+    """
+    samples, leads, classes, multi_label = shape
+    if kind == "majority":
+        return MajorityModel(np.array(json.loads((folder / "shares.json").read_bytes()), float))
+    if kind == "xgboost":
+        return XGBoostModel.load(folder, leads)
+    keras = _import_keras()
+    if network is not None:
+        model = network.build(samples, len(leads), classes, multi_label)
+        model.load_weights(folder / _NETWORK_FILE)
+    elif parts := foreign_parts(folder):
+        raise ValueError(f"it holds code of its own ({', '.join(parts)})")
+    else:
+        model = keras.saving.load_model(folder / _NETWORK_FILE, compile=False, safe_mode=True)
+    if (model.input_shape[1:], model.output_shape[1:]) != ((samples, len(leads)), (classes,)):
+        raise ValueError(
+            f"its network maps {model.input_shape} to {model.output_shape}, unlike its description"
+        )
+    return SavedNetwork(model)
+
+
+def _import_keras() -> Any:
+    from ecgdl.plugins import quiet_libraries
+
+    if "keras" not in sys.modules:
+        # oneDNN makes recurrent and deep one-dimensional networks many times slower.
+        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+    with quiet_libraries():
+        import keras
+
+        keras.ops.zeros(1)  # the back end looks for devices now, and says so
+    return keras
