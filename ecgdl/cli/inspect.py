@@ -91,7 +91,7 @@ def _print(inspection: "Inspection") -> None:
         "Records left out", [f"{len(names):,} {why}: {some(names, 5)}" for why, names in by_reason.items()]
     )
     unknown = [f"{label} ({count:,})" for label, count in inspection.unknown_labels.items()]
-    advice = "Give them types with label_map, or use the task 'labels'."
+    advice = "The task 'labels' takes them as they are. For any other, give them types with label_map."
     _section("Labels that the dictionary does not know", [some(unknown, 30), advice] if unknown else [])
     _section("Identical signals", [" = ".join(group) for group in corpus.duplicates])
     _section(

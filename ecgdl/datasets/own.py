@@ -33,6 +33,11 @@ class OwnDataset(FolderDataset):
     def is_present(self) -> bool:
         return self.folder.exists()
 
+    def _beside_records(self, table: Path) -> Path:
+        """A table that is not where its path says may have been named as seen from the records' folder."""
+        inside = self.folder / table.name
+        return inside if not table.exists() and inside.is_file() else table
+
     def _set_patient_pattern(self, pattern: str | None) -> None:
         try:
             groups = re.compile(pattern or "").groups

@@ -71,7 +71,7 @@ class PhysioNetDataset(FolderDataset):
         return {}
 
     def _scan(self) -> Listing:
-        paths = list(Files(self.folder).matching(rf"\w+\.(hea|dat|{self.annotator})"))
+        paths = list(Files(self.folder).matching(rf"[\w-]+\.(hea|dat)|\w+\.{self.annotator}"))
         if not paths:
             return Listing()
         # The shallowest folder with records holds the database; deeper ones hold excerpts and old versions.

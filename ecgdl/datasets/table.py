@@ -162,8 +162,7 @@ class TableDataset(own.OwnDataset):
         index = self.index or (self.path if self.path and self.path.is_file() else self._find_index())
         if index is None:
             return None
-        if not index.is_absolute() and not index.exists():
-            index = self.folder / index
+        index = self._beside_records(index)
         # A header that the user names is required, and wins over one with the column's usual name.
         required = {
             self.columns.get(name, name): () if name in self.columns else others

@@ -60,8 +60,8 @@ class WFDBDataset(own.OwnDataset):
         super().__init__(path, **settings)
         check_units(units)
         self.annotator, self.units = annotator.lstrip("."), units
-        self.patients = None if patients is None else Path(patients).expanduser()
-        self.labels = None if labels is None else Path(labels).expanduser()
+        self.patients = None if patients is None else self._beside_records(Path(patients).expanduser())
+        self.labels = None if labels is None else self._beside_records(Path(labels).expanduser())
         self._set_patient_pattern(patient_pattern)
 
     def get_signal(self, record: str) -> Signal:

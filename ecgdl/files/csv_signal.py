@@ -91,18 +91,8 @@ class CsvSignal(SignalFile):
     def _parse(self, lines: list[str], number: int, layout: Layout) -> np.ndarray:
         """The leads of some lines, and last their times. `number` is the first one's place in the file."""
         columns = [*layout.columns, *([] if layout.time_column is None else [layout.time_column])]
-        if not self._empty_rows:
-            plain = lines if layout.delimiter == "," else "\n".join(lines).replace(",", ".").split("\n")
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # about a block of empty lines
-                    values = np.loadtxt(
-                        plain, delimiter=layout.delimiter, ndmin=2, quotechar='"', comments=None
-                    )
-                if values.shape[1] == layout.width and len(lines) - len(values) <= _STRAY_ROWS:
-                    return values[:, columns]
-            except ValueError:
-                pass  # something untidy: the loop below handles it, or says where it is
+        if not self._empty_rows and (values := _parse_tidy(lines, layout, columns)) is not None:
+            return values
         rows: list[list[float | None]] = []
         for at, line in enumerate(lines, number):
             if line.startswith("# ") or (layout.width > 1 and not line.strip()):
@@ -130,6 +120,23 @@ class CsvSignal(SignalFile):
         self._store.seek(start * values[0].nbytes)
         self._store.readinto(values.data)
         return values
+
+
+def _parse_tidy(lines: list[str], layout: Layout, columns: list[int]) -> np.ndarray | None:
+    """The quick way. None if the lines hold anything that needs a closer look."""
+    text, delimiter = "\n".join(lines), layout.delimiter
+    if delimiter != "," and "," in text:
+        lines = text.replace(",", ".").split("\n")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about a block of empty lines
+            values = np.loadtxt(
+                lines, delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"', comments=None
+            )
+    except ValueError:
+        return None
+    cells = len(text.split()) if delimiter is None else text.count(delimiter) + len(values)
+    return values if cells == layout.width * len(values) and len(lines) - len(values) <= _STRAY_ROWS else None
 
 
 class _Clock:

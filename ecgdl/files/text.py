@@ -1,10 +1,11 @@
 """Text files, in whichever encoding an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
-from ecgdl.errors import InputError
+from ecgdl.errors import InputError, warn
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -70,6 +71,9 @@ def decode(content: bytes, path: Path | str) -> str:
         text = content.decode(detect_encoding(content), OR_WINDOWS)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not text at byte {error.start:,}. Save it as UTF-8.") from None
+    # Western words have an accent here and there; a run of such bytes is another script.
+    if (run := re.search("[\u00a1-\u00ff]{4}", text)) and run[0].encode("latin-1") in content:
+        warn(f"{path} is read as Windows-1252, which gives '{run[0]}'. If that is wrong, save it as UTF-8.")
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text:
         raise InputError(f"{path} holds binary data, where text was expected. Save it as UTF-8 text.")

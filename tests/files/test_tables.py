@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl import limits
-from ecgdl.errors import InputError
+from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.files.tables import parse_number, read_table
 from ecgdl.files.text import read_text
 
@@ -100,6 +100,12 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
 def test_a_file_edited_in_two_encodings(tmp_path):
     (tmp_path / "t").write_bytes("Müller, ".encode() + "José".encode("cp1252"))
     assert read_text(tmp_path / "t") == "Müller, José"
+
+
+def test_another_code_page_gets_a_warning(tmp_path):
+    (tmp_path / "t").write_bytes("шлюз".encode("cp1251"))
+    with pytest.warns(EcgdlWarning, match="save it as UTF-8"):
+        read_text(tmp_path / "t")
 
 
 def test_numbers():
