@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges import challenge_notes
 from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
-from ecgdl.report.comparisons import Contest
-from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, Contest
+from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count
 from ecgdl.report.summary import first_line
 
@@ -34,9 +34,15 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest]) -> dict[str,
             for contest in contests
             for first, second in contest.refused
         ),
+        "Best of many": (
+            f"{contest.title}: the leader was picked from {len(contest.entries)} models by its test score, "
+            "which flatters that score. Choose settings by the validation scores in scores.csv."
+            for contest in contests
+            if len(contest.entries) > ALL_PAIRS_UP_TO
+        ),
         "Unequal settings": _unequal(entries),
         "Records left out": _left_out(entries),
-        "Notes from the run": (note for entry in entries for note in entry.manifest["notes"]),
+        "Notes from the run": _notes(entries),
         "Challenge scores": (note for entry in entries for note in challenge_notes(entry.manifest)),
     }
     unique = {heading: list(dict.fromkeys(sentences)) for heading, sentences in found.items()}
@@ -79,8 +85,8 @@ def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
                     (*key, name),
                     worth,
                     f"{where}: {name} is carried {extent}. Patient {tally.patients[items.argmax()]} has "
-                    f"{share:.0%} of it on {entry.transform}, and its {count(carriers, 'carrier')} "
-                    f"count{'s' * (carriers == 1)} for {worth:.1f} with equal shares. "
+                    f"{share:.0%} of it on {entry.transform}; it has {count(carriers, 'carrier')}, "
+                    f"worth {worth:.1f} with equal shares. "
                     "Its F1 and macro F1 are less certain than their intervals say.",
                 )
     return (sentence for _, sentence in worst.values())
@@ -116,15 +122,8 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _differing(entries: Sequence[Entry], part: str) -> list[str]:
-    found = [entry.manifest["settings"].get(part) for entry in entries]
-    settings = [value if isinstance(value, dict) else {part: value} for value in found]
-    return [
-        key
-        for key in dict.fromkeys(key for own in settings for key in own)
-        if key != "path"
-        and any(own.get(key) != settings[0].get(key) for own in settings)
-        and not all(f"{key}=" in entry.variant for entry in entries)
-    ]
+    keys = differing(entries, part)
+    return [key for key in keys if not all(f"{key}=" in entry.variant for entry in entries)]
 
 
 def _left_out(entries: Sequence[Entry]) -> Iterator[str]:
@@ -133,3 +132,15 @@ def _left_out(entries: Sequence[Entry]) -> Iterator[str]:
         for reason, records in grouped(left_out, left_out.get).items():
             amount = count(len(records), "record")
             yield f"{entry.block.dataset}: {amount} left out ({reason}): {some(records)}."
+
+
+def _notes(entries: Sequence[Entry]) -> Iterator[str]:
+    """The warnings given before training, but for those that have a heading of their own here."""
+    several = len({entry.block[:2] for entry in entries}) > 1
+    for entry in entries:
+        said = (f"{entry.block.evaluation} evaluation trains on", " of its records are not used (")
+        for note in (note for run in entry.runs for note in run.stored.manifest["notes"]):
+            if not any(words in note for words in said):
+                yield (
+                    f"{entry.block.dataset}: {note}" if several and entry.block.dataset not in note else note
+                )

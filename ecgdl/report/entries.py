@@ -130,11 +130,6 @@ class Entry:
         return frame.assign(f1_low=lows, f1_high=highs)
 
     @cached_property
-    def class_f1(self) -> pd.Series:
-        """The F1 of each class, averaged over the test folds in which it is defined."""
-        return pd.concat([run.fold_class_f1.mean() for run in self.scored], axis=1).mean(axis=1)
-
-    @cached_property
     def fold_facts(self) -> list[dict[str, Any]]:
         """The fold.json of each finished fold."""
         return [fold.info() for run in self.runs for fold in run.stored.folds()]
@@ -172,6 +167,14 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
+
+
+def differing(entries: Sequence[Entry], part: str) -> list[str]:
+    """The settings of one part, such as "training", that are not the same in all entries."""
+    found = [entry.manifest["settings"][part] for entry in entries]
+    settings = [value if isinstance(value, dict) else {part: value} for value in found]
+    keys = dict.fromkeys(key for own in settings for key in own if key != "path")
+    return [key for key in keys if any(own.get(key) != settings[0].get(key) for own in settings)]
 
 
 def entries_of(scores: Sequence[Scores]) -> list[Entry]:

@@ -6,9 +6,10 @@ from typing import Any
 
 from ecgdl.evaluation import statistics
 from ecgdl.report import published
-from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count
 
+_MOST_WORDINGS = 4
 _SCHEMES = {
     "inter-patient": "{folds}-fold inter-patient cross-validation, in which each patient is in one fold, "
     "and the fold before the test fold validates",
@@ -47,10 +48,10 @@ class Methods:
         sentences = [
             *(methods._data(entry) for entry in entries),
             *(f"The task {e.block.task} has the classes {_classes(e.manifest)}." for e in entries),
-            *_by_subject(entries, _preprocessing),
+            *_by_subject(entries, "preprocess", _preprocessing),
             f"Signals were segmented as {_listed([_transform(entry.manifest) for entry in entries])}.",
             f"The classifiers were: {_listed([methods._model(entry) for entry in entries])}.",
-            *_by_subject([entry for entry in entries if entry.has_epochs], _training),
+            *_by_subject([entry for entry in entries if entry.has_epochs], "training", _training),
             f"Evaluation was by {_listed([_scheme(entry.manifest) for entry in entries], '; ')}.",
             _seeds(entries),
             _SCORING,
@@ -91,9 +92,11 @@ class Methods:
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}"
 
 
-def _by_subject(entries: Sequence[Entry], word: Callable[[Mapping[str, Any]], str]) -> list[str]:
+def _by_subject(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, Any]], str]) -> list[str]:
     """A sentence for each distinct wording, which names its experiments unless it holds for all."""
     groups = grouped(entries, lambda entry: word(entry.manifest["settings"]))
+    if len(groups) > _MOST_WORDINGS:
+        return [_varied(entries, part, word)]
     sentences = []
     for sentence, group in groups.items():
         if not sentence:
@@ -112,6 +115,15 @@ def _by_subject(entries: Sequence[Entry], word: Callable[[Mapping[str, Any]], st
     return sentences
 
 
+def _varied(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, Any]], str]) -> str:
+    """A sweep in two sentences: one experiment in full, then what varies."""
+    example = next(entry for entry in entries if word(entry.manifest["settings"]))
+    return (
+        f"For {example.model} on {example.transform}, {word(example.manifest['settings'])} "
+        f"The experiments differ in {_listed(differing(entries, part))}; their manifests give each value."
+    )
+
+
 def _training(settings: Mapping[str, Any]) -> str:
     training = settings["training"]
     parts = [
@@ -125,10 +137,12 @@ def _training(settings: Mapping[str, Any]) -> str:
         parts[2] += f" of at most {most:,} segments"
     if training.get("patience"):
         parts.append(f"early stopping with a patience of {training['patience']}")
+    if most := training.get("max_val_segments"):
+        parts.append(f"a validation loss on at most {most:,} segments")
     weights = training.get("class_weights")
     parts.append(f"class weights ({_value(weights)})" if weights else "no class weights")
     worded = {"learning_rate", "batch_size", "epochs", "schedule", "max_segments_per_epoch", "patience"}
-    others = _changed(training, worded | {"class_weights"})
+    others = _changed(training, worded | {"class_weights", "max_val_segments"})
     return (
         f"networks were trained by Adam with {_listed(parts)}{others}, and the weights with the lowest "
         "validation loss were kept."
@@ -152,6 +166,8 @@ def _transform(manifest: Mapping[str, Any]) -> str:
     }
     wording = wordings.get(name.rstrip("s").rstrip("0123456789.")) if "duration_s" in settings else None
     parts = [wording, "standardised" if settings.get("standardise", True) else "in mV"]
+    if "overlap" in settings and manifest["names"]["evaluation"] == "intra-patient":
+        parts.append("for intra-patient evaluation")
     if manifest["unit"] == "recording" and "aggregate" in settings:
         parts.append(f"scored for each recording by their {settings['aggregate']}")
     return f"{name} ({', '.join(filter(None, parts))})"

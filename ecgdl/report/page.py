@@ -3,6 +3,7 @@
 import base64
 import struct
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from ecgdl.report.figures.catalogue import DPI, Plot
 from ecgdl.report.results import Results
 from ecgdl.report.tables import macro_table
 
-_CSS_PIXELS_PER_INCH = 96
+_CSS_PIXELS_PER_INCH = 86
+# Further answers are folded away, so that the warnings stay near the top.
+_MOST_ANSWERS = 10
 
 
 def page(
@@ -52,9 +55,11 @@ def page(
         }
         for block, entries in results.blocks.items()
     ]
+    answers_so_far = accumulate(len(contests.get(block, [])) + 1 for block in results.blocks)
     return environment.get_template("report.html").render(
         results=results,
         blocks=blocks,
+        leading=max(sum(total <= _MOST_ANSWERS for total in answers_so_far), 1),
         across=[results.tables[name] for name in ("inter_vs_intra", "mean_ranks") if name in results.tables],
         finished=sum(scores.complete for scores in results.experiments.values()),
         version=__version__,

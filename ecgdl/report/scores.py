@@ -137,24 +137,33 @@ class Scores:
         ]
         return pd.DataFrame(rows or {"fold": [], "items": [], "macro_f1": []}).set_index("fold")
 
-    @property
-    def fold_class_f1(self) -> pd.DataFrame:
-        """F1 with a row for each finished fold and a column for each class."""
-        f1 = [fold.by_class["f1"] for fold in self._folds["test"].values()]
-        return pd.DataFrame(
-            f1, index=pd.Index(self._folds["test"], name="fold"), columns=self.classes, dtype=float
-        )
+    def per_fold_and_class(self, metric: str = "f1") -> pd.DataFrame:
+        """A score of `per_class`, with a row for each finished fold and a column for each class."""
+        if metric not in CLASS_METRICS:
+            raise InputError(unknown("metric", metric, CLASS_METRICS))
+        tests = self._folds["test"]
+        values = [fold.by_class[metric] for fold in tests.values()]
+        return pd.DataFrame(values, index=pd.Index(tests, name="fold"), columns=self.classes, dtype=float)
 
     @property
     def per_class(self) -> pd.DataFrame:
-        """A row for each class: its pooled scores, the interval of its F1, and how many patients carry it."""
+        """A row for each class: its pooled scores, the interval of its F1, and how many patients carry it.
+
+        `f1_mean` and `auc_mean` are means over the folds in which they are defined. Pooled AUC ranks the
+        probabilities of different folds' models together, which tends to lower it.
+        """
         index, part = pd.Index(self.classes, name="class"), self.pooled()
         if not part:
-            return pd.DataFrame(columns=[*CLASS_METRICS, "f1_low", "f1_high", "patients"], index=index[:0])
+            return pd.DataFrame(
+                columns=[*CLASS_METRICS, "f1_low", "f1_high", "patients", "f1_mean", "auc_mean"],
+                index=index[:0],
+            )
         return pd.DataFrame(part.scores.by_class, index=index).assign(
             f1_low=[estimate.low for estimate in self.intervals[1]],
             f1_high=[estimate.high for estimate in self.intervals[1]],
             patients=(part.tally.support > 0).sum(axis=0),
+            f1_mean=self.per_fold_and_class("f1").mean(),
+            auc_mean=self.per_fold_and_class("auc").mean(),
         )
 
     @property

@@ -84,7 +84,7 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
         theirs = published(entry.manifest)
         for name, scores in entry.per_class.iterrows():
             figure = theirs.by_class.get(name, np.nan) if theirs else np.nan
-            own = {"class": name, **scores, "f1_mean": entry.class_f1[name], "published_f1_mean": figure}
+            own = {"class": name, **scores, "published_f1_mean": figure}
             records.append({**entry.names, "model": entry.model, **own, "note": _note(entry), "entry": entry})
     frame = pd.DataFrame(records)
     owners = list(frame.pop("entry"))
@@ -103,23 +103,28 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
             )
         ],
     }
-    for heading, key in {"Se": "sensitivity", "+P": "ppv", "Sp": "specificity", "AUC": "auc"}.items():
+    for heading, key in {
+        "Se": "sensitivity",
+        "+P": "ppv",
+        "Sp": "specificity",
+        "Mean AUC": "auc_mean",
+    }.items():
         columns[heading] = [Cell(number(value)) for value in frame[key]]
     columns["Items"] = [Cell(f"{value:,.0f}") for value in frame["support"]]
     columns["Patients"] = [Cell(f"{value:,.0f}") for value in frame["patients"]]
     notes = [
         "Scores of all test predictions together; the interval is from a bootstrap over patients.",
         "Se: sensitivity. +P: positive predictivity. Sp: specificity. A dash is undefined.",
+        "Mean: averaged over the test folds in which the score is defined.",
     ]
-    if frame["published_f1_mean"].notna().any():
+    if with_published := frame["published_f1_mean"].notna().any():
         columns["Mean F1"] = [Cell(number(value)) for value in frame["f1_mean"]]
         columns["Published"] = [
             Cell(_published_text(published(entry.manifest), name))
             for entry, name in zip(owners, frame["class"], strict=True)
         ]
-        notes.append("Mean F1: averaged over the test folds in which the class occurs or is predicted.")
     title = f"Scores by class: {block.title}"
-    return _table(slug("classes", *block[:3]), title, columns, frame, notes + _marks(entries))
+    return _table(slug("classes", *block[:3]), title, columns, frame, notes + _marks(entries, with_published))
 
 
 def scheme_table(entries: Sequence[Entry]) -> Table | None:

@@ -14,6 +14,7 @@ from ecgdl.errors import InputError, missing_extra, require, warn
 if TYPE_CHECKING:
     from ecgdl.runs.storage import StoredExperiment, StoredFold
 
+_TIMEOUT_S = 30
 _PURPOSE = "Tracking with Weights & Biases"
 
 
@@ -72,8 +73,10 @@ class WandB:
             x_disable_meta=True,
             x_save_requirements=False,
             # Nobody may be there to answer a prompt, and the next folds are waiting.
-            login_timeout=30,
-            init_timeout=30,
+            login_timeout=_TIMEOUT_S,
+            init_timeout=_TIMEOUT_S,
+            finish_timeout=_TIMEOUT_S,
+            finish_timeout_raises=True,
         )
         run = wandb.init(
             project=self.project,
@@ -106,19 +109,13 @@ def _client() -> Any:
 
 def _without_records(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings without paths and lists of records, whose names can identify patients."""
-    private = {
-        "path",
-        "only_records",
-        "train",
-        "val",
-        "test",
-        "also_train",
-        "index",
-        "patients",
-        "dictionary",
-    }
+
+    def public(key: str, value: Any) -> bool:
+        names_files = isinstance(value, list | dict) or os.sep in str(value)
+        return key == "lead" or (key != "path" and not names_files)
+
     return settings | {
-        axis: {key: value for key, value in settings[axis].items() if key not in private}
+        axis: {key: value for key, value in settings[axis].items() if public(key, value)}
         for axis in ("dataset", "evaluation")
     }
 

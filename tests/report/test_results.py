@@ -109,3 +109,11 @@ def test_an_unclear_choice_of_experiment_is_refused(tmp_path):
         results.scores(model="resent")
     with pytest.raises(InputError, match="Nothing is stored"):
         results.figure("importances", model="cnn")
+
+
+def test_a_sweep_is_warned_of_and_worded_briefly(tmp_path):
+    for epochs in range(1, 10):
+        add(tmp_path, folds=2, settings={"training": {"epochs": epochs}})
+    results = Results(tmp_path, everything=True)
+    assert "picked from 9 models" in results.warnings["Best of many"][0]
+    assert results.methods.text.count("Adam") == 1 and "differ in epochs" in results.methods.text

@@ -29,7 +29,7 @@ def test_scores_agree_with_scikit_learn_on_the_stored_rows(tmp_path):
         metrics.roc_auc_score(rows["label"] == "VEB", rows["p_VEB"])
     )
     assert scores.per_class.loc["VEB", "patients"] == 8
-    assert np.isnan(scores.fold_class_f1.loc[0, "VEB"])
+    assert np.isnan(scores.per_fold_and_class().loc[0, "VEB"])
     np.testing.assert_array_equal(
         scores.confusion, metrics.confusion_matrix(rows["label"], rows["predicted"])
     )

@@ -7,7 +7,9 @@ import pytest
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.report import Scores
 from ecgdl.runs.tracking import WandB
+from ecgdl.study import Study
 from tests.report.fake_runs import add
+from tests.report.test_docs import example
 
 _BLOCK, _HEADER = 32768, 7
 
@@ -65,6 +67,13 @@ def test_each_fold_is_a_run_with_settings_curves_and_scores(wandb, tmp_path):
         assert summary["test/macro_f1"] == pytest.approx(Scores.of(stored).per_fold["macro_f1"][index])
         assert "val/f1/VEB" in summary
     assert len(logs) == 2 and seen == {0, 1}
+
+
+def test_the_documented_config_logs_a_run_for_each_fold(wandb, tmp_path):
+    (tmp_path / "study.yaml").write_text(example("tracking.md", "yaml"))
+    result = Study.from_config(tmp_path / "study.yaml").run(tmp_path / "out", jobs=0, report=False)
+    assert not result.failures
+    assert len(list(tmp_path.glob("out/wandb/offline-run-*/*.wandb"))) == 3
 
 
 def test_a_failure_of_the_client_is_a_warning_and_the_fold_stays(wandb, tmp_path):

@@ -22,7 +22,7 @@ OVERVIEWS = {
 DETAILS = {
     "confusion": "Test predictions of all folds, shaded by their share of the row.",
     "learning": "Loss by epoch, with a line for each fold.",
-    "curves": "Each class against the rest, over all folds. AP is average precision.",
+    "curves": "Each class against the rest, with all folds pooled. AP is average precision.",
     "patients": "How the errors are spread over the test patients.",
     "mistakes": "The wrong answers that the model was surest of, taking the true classes in turn.",
     "importances": "The features that the model leans on most.",
@@ -43,7 +43,7 @@ class Plot:
         first = self.entries[0]
         if self.kind in OVERVIEWS:
             return slug(self.kind, *first.block[:3])
-        return slug(self.kind, first.runs[0].name)
+        return slug(f"{self.kind}_{first.runs[0].name}")
 
     @property
     def caption(self) -> str:

@@ -46,17 +46,17 @@ def confusion(entry: Entry) -> Figure:
     figure = _figure("Confusion matrix", entry, *size_in)
     axes = figure.subplots()
     cells = [
-        [f"{n:,}\n{share:.0%}" if tall and n else f"{n:,}" for n, share in zip(*line, strict=True)]
+        [f"{n:,}\n{_percent(share)}" if tall and n else f"{n:,}" for n, share in zip(*line, strict=True)]
         for line in zip(matrix.to_numpy(), shares, strict=True)
     ]
     _heat_map(axes, shares, cells if columns <= 17 else [], matrix.index, matrix.columns)
-    axes.set(xlabel=xlabel, ylabel="True class")
+    axes.set(xlabel=xlabel, ylabel="Class" if entry.manifest["multi_label"] else "True class")
     return figure
 
 
 def curves(entry: Entry) -> Figure:
     """ROC and precision-recall curves of each class against the rest."""
-    figure = _figure("ROC and precision-recall curves", entry, 6.4, 3.0)
+    figure = _figure("Pooled ROC and precision-recall curves", entry, 6.4, 3.0)
     roc, recall = figure.subplots(1, 2)
     scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
     keys: list[tuple[Artist, str]] = []
@@ -175,8 +175,10 @@ def mistakes(entry: Entry) -> Figure:
         signal_mv = np.asarray(strip.signal_mv)
         axes.plot(np.arange(len(signal_mv)) / strip.fs, signal_mv, color=INK, linewidth=0.8)
         true, said = (text(name or "none", 22 // columns - 1) for name in (strip.label, strip.predicted))
-        where = f"{text(strip.record, 14)} at {strip.start_s:,.1f} s, {text(strip.lead, 7)}"
-        axes.set_title(f"{true} taken for {said} ({strip.confidence:.0%})\n{where}", loc="left", size=8.5)
+        where = f"record {text(strip.record, 12)} at {strip.start_s:,.1f} s, {text(strip.lead, 7)}"
+        axes.set_title(
+            f"{true} taken for {said} ({_percent(strip.confidence)})\n{where}", loc="left", size=8.5
+        )
         axes.set(xlim=(0, len(signal_mv) / strip.fs), ylabel="mV" * (place % columns == 0))
         axes.set(xlabel="Seconds" * (place >= len(wrong) - columns))
         axes.locator_params(nbins=5)
@@ -203,8 +205,12 @@ def _figure(title: str, entry: Entry, width_in: float, height_in: float, model: 
     """The marks come first, because a subtitle that is too long loses its middle."""
     marks = [entry.status, "synthetic data" * entry.manifest["data"]["synthetic"]]
     subject = entry.title if model else f"{entry.transform}; {entry.block.title}"
-    subtitle = "; ".join(filter(None, [*marks, subject, f"seed {entry.seeds[0]}"]))
+    subtitle = "; ".join(filter(None, [*marks, subject, f"seed\N{NO-BREAK SPACE}{entry.seeds[0]}"]))
     return new_figure(title, subtitle, width_in, height_in)
+
+
+def _percent(share: float) -> str:
+    return "<1%" if share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def _heat_map(
