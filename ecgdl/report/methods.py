@@ -20,7 +20,7 @@ _SCHEMES = {
     "patient-specific": "patient-specific training, which includes the start of each test patient's "
     "recording ({folds} folds)",
     "predefined": "the database's own split ({folds} tested)",
-    "cross-database": "testing on another database than was trained on",
+    "cross-database": "testing on a database that was not trained on",
 }
 _SCORING = (
     "Macro F1 is given as the mean over test folds and pooled over all test predictions; a class absent "
@@ -78,11 +78,14 @@ class Methods:
             )
             for source in data["datasets"]
         ]
-        left_out = f", after leaving out {len(data['left_out']):,}" if data["left_out"] else ""
+        leads = f"lead{'s' * (len(data['leads']) > 1)} {_listed(data['leads'])}"
+        if len(sources) > 1:
+            # The manifest names the leads of the first database only.
+            leads += " in the first; the last was the test set"
+        left_out = f"; {count(len(data['left_out']), 'record')} left out" * bool(data["left_out"])
         return (
             f"We used {count(data['records'], 'synthetic record' if data['synthetic'] else 'record')} of "
-            f"{count(data['patients'], 'patient')} from {_listed(sources)}{left_out} "
-            f"(lead{'s' * (len(data['leads']) > 1)} {_listed(data['leads'])})."
+            f"{count(data['patients'], 'patient')} from {_listed(sources)} ({leads}{left_out})."
         )
 
     def _model(self, entry: Entry) -> str:

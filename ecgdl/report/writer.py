@@ -42,7 +42,9 @@ def write_report(
     ledger = Ledger(run.path)
     if rebuild:
         ledger.distrust()
-    if ledger.is_whole() and ledger.is_fresh(*((_PAGE, page_source) if figures else ("summary.csv", source))):
+    # A page with all figures serves a caller who asks for fewer.
+    has_page = any(ledger.is_fresh(_PAGE, key) for key in (page_source, _digest(source, True)))
+    if ledger.is_whole() and ledger.is_fresh("summary.csv", source) and (has_page or not figures):
         return ledger.text
 
     results = Results(run.path, everything=everything)

@@ -164,4 +164,5 @@ def test_a_large_study_draws_its_best_entries_unless_asked_for_all(tmp_path, qui
     drawn = {path.stem.partition("_")[2] for path in tmp_path.glob("figures/confusion_*.png")}
     assert drawn == set(Results(tmp_path).summary.nlargest(6, "macro_f1_pooled")["experiment"])
     write_report(tmp_path, all_figures=True)
+    write_report(tmp_path)
     assert len(list(tmp_path.glob("figures/confusion_*.png"))) == 8
