@@ -2,8 +2,8 @@
 
     python benchmarks/denoise.py [--data DIR] [--records 10] [--time-only]
 
-It reads 12-lead, 10 s, 500 Hz WFDB records under DIR, by default PTB-XL's `records500`. A real record has noise
-of its own, so the reference is the record after a 0.5 Hz high-pass, which shares no code with the steps.
+It reads 12-lead, 10 s, 500 Hz WFDB records under DIR, by default PTB-XL's `records500`. A real record has
+wander of its own, so the reference is the record after a 0.5 Hz high-pass, which favours `bandpass`.
 Offsets are ignored. The added noise is synthetic and seeded. Prints Markdown.
 """
 

@@ -2,9 +2,9 @@
 
     python benchmarks/predict.py [--data DIR] [--model MODEL] [--format wfdb|csv|npy] [--keep DIR]
 
-The day is the 48 MIT-BIH records end to end, with ten minutes made flat and ten replaced by noise. Without --model,
-the `cnn` of the config mitdb-detected is trained for one epoch first. It runs with two chunk sizes, and fails if
-their results differ. Needs Linux or macOS.
+The day is the 48 MIT-BIH records end to end, with ten minutes made flat and ten replaced by noise.
+Without --model, the `cnn` of the config mitdb-detected is trained for one epoch first. It runs with two chunk
+sizes, and fails if their results differ. Needs Linux or macOS.
 """
 
 import argparse

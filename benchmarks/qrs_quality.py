@@ -1,4 +1,4 @@
-"""How much of each class of CinC 2017 the signal quality check marks unreadable. It was not tuned on these data.
+"""How much of each class of CinC 2017 is marked unreadable. The check was not tuned on these data.
 
 python benchmarks/qrs_quality.py [--data DIR]
 """

@@ -42,8 +42,8 @@ def command(
     """Label raw recordings. This is research software, not a medical device."""
     if model is None:
         raise InputError(
-            "No model is given, and ecgdl ships none. Train one with `ecgdl train mitdb-detected --out my-model`, "
-            "then add `--model my-model`."
+            "No model is given, and ecgdl ships none. Train one with "
+            "`ecgdl train mitdb-detected --out my-model`, then add `--model my-model`."
         )
     from ecgdl.files.signals import open_signal
     from ecgdl.inference import load_model

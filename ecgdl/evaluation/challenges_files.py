@@ -13,11 +13,12 @@ from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.evaluation import challenges
 from ecgdl.evaluation.events import EventCounts
 from ecgdl.files.array_signal import read_mat
-from ecgdl.files.tables import Row, Table, column_key, headless_rows, is_blank, read_table
+from ecgdl.files.tables import Row, Table, column_key, find_table, headless_rows, is_blank, read_table
 
 CHALLENGES = ("cinc2017", "cpsc2018", "cpsc2020")
 
 _RECORD_HEADERS = ("record", "recording", "recordname", "name", "id", "file", "filename")
+_CLASS_HEADERS = ("result", "first_label", "answer", "class", "prediction", "predicted")
 _CODES = {
     "cinc2017": dict(zip("NAO~", challenges.CINC2017_CLASSES, strict=True)),
     "cpsc2018": dict(zip("123456789", challenges.CPSC2018_CLASSES, strict=True)),
@@ -75,9 +76,7 @@ def _score_records(challenge: str, reference: Path, answers: Path) -> dict[str, 
     else:
         result = challenges.cpsc2018_score(list(truth.values()), chosen)
     if absent := [name for name, value in result.f1.items() if math.isnan(value)]:
-        warn(
-            f"F1 is undefined for {some(absent)}, which no row counts towards. The score is the mean of the rest."
-        )
+        warn(f"F1 is undefined for {some(absent)}, which no row counts towards. The score leaves it out.")
     return {"score": result.score, **result.groups, "f1": dict(result.f1), "records": len(truth), **faults}
 
 
@@ -89,12 +88,13 @@ def _read_classes(path: Path, codes: Mapping[str, str], most: int) -> tuple[dict
     }
     labels: dict[str, list[str]] = {}
     doubled = []
-    for row in _body(headless_rows(path)):
+    for row in _class_rows(path):
         record, where = _record_name(row.cells[0]), f"{path}, line {row.line}"
         cells = [re.sub(r"[.,]0+$", "", cell) for cell in row.cells[1:] if not is_blank(cell)]
         if strange := [cell for cell in cells if cell.casefold() not in names]:
             raise InputError(
-                f"{where}: unknown class '{strange[0][:40]}'. After the record's name, write one of {some(codes, 9)}."
+                f"{where}: unknown class '{strange[0][:40]}'. "
+                f"After the record's name, write one of {some(codes, 9)}."
             )
         if len(cells) > most or not record:
             raise InputError(
@@ -111,11 +111,14 @@ def _read_classes(path: Path, codes: Mapping[str, str], most: int) -> tuple[dict
     return labels, doubled
 
 
-def _body(rows: Sequence[Row]) -> list[Row]:
-    """The rows under the header, which these files need not have."""
-    headers = [at for at, row in enumerate(rows) if column_key(row.cells[0]) in _RECORD_HEADERS]
-    first = headers[0] if headers and all(len(row.cells) == 1 for row in rows[: headers[0]]) else 0
-    return [row for at, row in enumerate(rows) if at >= first and at not in headers]
+def _class_rows(path: Path) -> list[Row]:
+    """Rows of a record's name and its classes: by the header if there is one, and else by position."""
+    required = {"record": _RECORD_HEADERS, "label": _CLASS_HEADERS}
+    later = {"Second_label": (), "Third_label": ()}
+    if table := find_table(path, required, later):
+        names = (*required, *later)
+        return [Row(row.line, tuple(table.text(row, name) for name in names)) for row in table.rows]
+    return [row for row in headless_rows(path) if column_key(row.cells[0]) not in _RECORD_HEADERS]
 
 
 def _record_name(text: str) -> str:
@@ -128,7 +131,7 @@ def _faults(
     known, answered = set(known), set(answered)
     if answered and not answered & known:
         raise InputError(
-            f"{path} answers for {some(sorted(answered), 3)}, but the reference has {some(sorted(known), 3)}. "
+            f"{path} answers for {some(sorted(answered), 3)}, the reference for {some(sorted(known), 3)}. "
             "No record is in both: check the names, and that the files belong together."
         )
     faults = {
@@ -164,9 +167,7 @@ def _score_events(reference: Path, answers: Path) -> dict[str, Any]:
     # A CSV of events has no row for a record without any, so there an unlisted record is not a mistake.
     unlisted = [] if is_mat else sorted(set(given) - set(truth))
     if unlisted and set(given) & set(truth):
-        warn(
-            f"{reference} lists no event for the unknown {some(unlisted)}, so every answer there counts as false."
-        )
+        warn(f"{reference} lists no event for the unknown {some(unlisted)}, so all answers there are false.")
         truth |= {record: defaultdict(list) for record in unlisted}
     faults = _faults(answers, truth, given, doubled)
     faults["unknown"] += unlisted

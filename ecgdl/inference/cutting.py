@@ -35,13 +35,14 @@ def check_transform(transform: Transform) -> None:
     """Refuse a transform that cannot cut a raw recording."""
     if type(transform) not in TRANSFORMS.values():
         raise InputError(
-            f"A model for {transform.name} cannot label raw recordings, because that transform needs annotations "
-            "to place its segments. Use beats, windows or sequence."
+            f"A model for {transform.name} cannot label raw recordings, because that transform "
+            "needs annotations to place its segments. Use beats, windows or sequence."
         )
 
 
 def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places:
     """The readable segments, placed as in training."""
+    skipped: dict[str, int] = {}
     if isinstance(transform, Beats):
         sample = found.samples
         start_s, end_s = (sample / raw.fs + side * transform.duration_s / 2 for side in (-1, 1))
@@ -57,11 +58,13 @@ def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places
             start_s = (
                 np.arange(max(1, int(raw.duration_s / transform.duration_s + 0.5))) * transform.duration_s
             )
+            if start_s[-1] + transform.duration_s < raw.duration_s - 1 / raw.fs:
+                skipped["short remainder at the end"] = 1
         end_s = np.minimum(start_s + transform.duration_s, raw.duration_s)
         sample, stop = (np.ceil(seconds * raw.fs - 1e-6).astype(np.int64) for seconds in (start_s, end_s))
         spoilt = found.unreadable_samples(sample, stop) > _MOST_UNREADABLE * (stop - sample)
         faults = {"unreadable": spoilt | overlaps(raw.gaps, sample, stop)}
-    keep, skipped = np.ones(len(sample), bool), {}
+    keep = np.ones(len(sample), bool)
     for reason, fault in faults.items():
         if count := int((fault & keep).sum()):
             skipped[reason] = count

@@ -134,7 +134,7 @@ class TrainedModel:
     def _notes(self, raw: RawRecording, where: Places, any_unreadable: bool) -> list[str]:
         notes = []
         if not len(where.sample):
-            short = f"it lasts {raw.duration_s:g} s, and the model takes {self.transform.duration_s:g} s at a time"
+            short = f"it lasts {raw.duration_s:g} s, and the model takes {self.transform.duration_s:g} s"
             cause = "too little of it can be read" if any_unreadable else short
             notes.append(f"Nothing was labelled: {cause}. Check the lead, the rate and the units.")
         if self.about.get("synthetic"):

@@ -16,7 +16,7 @@ from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
 from ecgdl.processing.quality import Stretch
-from ecgdl.report.formats import csv_text, one_line
+from ecgdl.report.formats import count, csv_text, one_line
 
 DISCLAIMER = (
     "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
@@ -73,7 +73,7 @@ class Prediction:
         return pd.DataFrame(columns | shares)
 
     def summary(self) -> dict[str, Any]:
-        """Counts, burden and unreadable time, as plain JSON values. A burden is a share of the labelled rows."""
+        """Counts, burden and unreadable time, as JSON values. A burden is a share of the labelled rows."""
         counts = dict(zip(self.task.classes, self.chosen.sum(axis=0).tolist(), strict=True))
         lost: Counter[str] = Counter()
         for part in self.unreadable:
@@ -112,16 +112,19 @@ class Prediction:
         facts = self.summary()
         share = facts["unreadable_s"] / facts["duration_s"]
         lines = [
-            f"{one_line(self.name)}: {facts['labelled']:,} {self.unit}{'s' * (facts['labelled'] != 1)} labelled in "
+            f"{one_line(self.name)}: {count(facts['labelled'], self.unit)} labelled in "
             f"{clock(facts['duration_s'])}; unreadable {clock(facts['unreadable_s'])} ({share:.1%})"
         ]
         if self.recording_classes is not None:
             lines.append(f"  whole recording: {', '.join(self.recording_classes) or 'no class'}")
         width = max(map(len, self.task.classes))
-        if len(self.samples):
-            for name, count in facts["counts"].items():
-                lines.append(f"  {name:<{width}} {count:>9,} {facts['burden'][name]:>7.1%}")
-        lines += [f"  not labelled, {reason}: {count:,}" for reason, count in self.skipped.items()]
+        if len(self.samples) == 1:
+            shares = zip(self.task.classes, self.probabilities[0], strict=True)
+            lines += [f"  {name:<{width}}  p = {probability:.3f}" for name, probability in shares]
+        elif len(self.samples):
+            for name, rows in facts["counts"].items():
+                lines.append(f"  {name:<{width}} {rows:>9,} {facts['burden'][name]:>7.1%}")
+        lines += [f"  not labelled, {reason}: {rows:,}" for reason, rows in self.skipped.items()]
         return "\n".join(lines)
 
     def write(self, folder: Path | str) -> list[Path]:
@@ -133,7 +136,12 @@ class Prediction:
         table = self.table().astype({f"p_{name}": float for name in self.task.classes}).round(6)
         # Text keeps every digit of a time late in a long recording.
         table["time_s"] = [f"{seconds:.4f}" for seconds in table["time_s"]]
-        contents = [csv_text(table), annotation_bytes(self), json_text(self.summary()), summary_page(self)]
+        contents: list[str | bytes] = [
+            csv_text(table),
+            annotation_bytes(self),
+            json_text(self.summary()),
+            summary_page(self),
+        ]
         for path, content in zip(paths, contents, strict=True):
             write_atomic(path, content)
         return paths

@@ -89,7 +89,7 @@ def read_raw(
         file = _InMemory(source, fs, units)
     if file.fs < MIN_FS:
         raise InputError(
-            f"{file.path} is at {file.fs:g} Hz, and beats cannot be found below {MIN_FS:g} Hz. Check the rate."
+            f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate."
         )
     columns, notes = _columns(file, model_leads, lead)
     leads = tuple(file.leads[column] for column in columns)

@@ -88,7 +88,7 @@ def check_destination(folder: Path) -> None:
 
 
 def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
-    """Write a model, replacing any earlier one. The card comes last, and its hashes expose a half-done change."""
+    """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
         contents = {**files, CARD_FILE: json_text(card.model_dump()).encode()}

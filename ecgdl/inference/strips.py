@@ -38,7 +38,7 @@ def example_strips(
     classes: Sequence[str],
     unreadable: Sequence[Stretch],
 ) -> list[Strip]:
-    """For each class a typical answer and the least sure one; for each reason, the longest unreadable stretch."""
+    """A typical and the least sure answer of each class, and the longest unreadable stretch of each kind."""
     lead, length = raw.signal_mv[:, rhythm_lead(raw.leads)], round(STRIP_S * raw.fs)
 
     def strip(title: str, middle: float, row: int | None) -> Strip:

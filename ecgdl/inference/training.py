@@ -81,9 +81,7 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
     plan = Plan(experiment)
     (fold,) = plan.folds()
     if absent := [name for name, count in plan.segments.class_counts(fold.train).items() if not count]:
-        warn(
-            f"The training patients have no segment of the class {some(absent)}, so the model cannot learn it."
-        )
+        warn(f"No training patient has the class {some(absent)}, so the model cannot learn it.")
 
     with (
         closing(choose_executor(jobs)) as executor,

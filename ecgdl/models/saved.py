@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.models.base import Classifier, Model
+from ecgdl.models.base import Model
 from ecgdl.models.inputs import Inputs
 from ecgdl.models.majority import Majority, MajorityModel
 from ecgdl.models.network import Network
 from ecgdl.models.xgboost import XGBoost, XGBoostModel
 
-KINDS: dict[str, type[Classifier]] = {"network": Network, "xgboost": XGBoost, "majority": Majority}
+KINDS: dict[str, Any] = {"network": Network, "xgboost": XGBoost, "majority": Majority}
 
 _NETWORK_FILE = "model.keras"
 _CODE_CARRIERS = ("Lambda", "__lambda__", "TFSMLayer", "TorchModuleWrapper", "JaxLayer", "FlaxLayer")
@@ -41,7 +41,7 @@ class SavedNetwork(Model):
 
 
 def foreign_parts(folder: Path) -> list[str]:
-    """The layers and functions of a saved network that are not plain Keras, so that only its class can rebuild it."""
+    """A saved network's layers and functions that are not plain Keras. Only its class can rebuild those."""
 
     def walk(value: Any) -> Iterator[str]:
         if isinstance(value, dict):
@@ -64,7 +64,7 @@ def load_fitted(
 
     Args:
         kind: A key of `KINDS`.
-        shape: The samples of a segment, its leads, the number of classes, and whether the task is multi-label.
+        shape: A segment's samples and leads, the number of classes, and whether the task is multi-label.
         network: Build the layers with this, and take only the weights from the file.
     """
     samples, leads, classes, multi_label = shape

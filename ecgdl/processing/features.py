@@ -118,7 +118,7 @@ def _rhythm(peak_s: np.ndarray) -> dict[str, float]:
             "rr_longest_ratio": rr.max() / median,
             "rr_rmssd_s": np.sqrt(np.mean(change**2)),
             "rr_median_change_ratio": np.median(change) / median,
-            "rr_changes_over_50ms": np.mean(change > 0.05 + 1e-9),
+            "rr_changes_over_50ms": float(np.mean(change > 0.05 + 1e-9)),
         }
     return values
 
@@ -193,7 +193,7 @@ def _t_end_s(time_s: np.ndarray, wave: np.ndarray) -> float:
 def _atrial_peak(
     lead: np.ndarray, fs: float, peaks: np.ndarray, typical: np.ndarray, first: int, last: int
 ) -> float:
-    """The strongest frequency from 3 to 10 Hz once QRS and T are taken away: that of flutter or fibrillation."""
+    """The strongest frequency from 3 to 10 Hz without QRS and T: that of any flutter or fibrillation."""
     half = len(typical) // 2
     rest = np.pad(lead, half)
     offsets = np.arange(first, min(last, len(typical)))
@@ -216,7 +216,7 @@ def _waves(lead: np.ndarray, fs: float, beats: np.ndarray) -> list[float]:
             is_qrs[first + tops[0, first:last].argmax()] = True
     valleys = _extremes(-lead, fs)[1] * np.array([[-1], [1], [1]])
     return [
-        statistic(values) if len(values) else np.nan
+        float(statistic(values)) if len(values) else np.nan
         for wave in (tops[:, is_qrs], tops[:, ~is_qrs], valleys)
         for values in wave
         for statistic in (np.mean, np.var)

@@ -37,7 +37,7 @@ def check_leads(signal_mv: np.ndarray, leads: Sequence[str], tolerance_mv: float
     for fault, signs in _IDENTITIES.items():
         columns = [find_lead(leads, name) for name in signs]
         if None not in columns:
-            error_mv = (signal[:, columns] * list(signs.values())).filled(np.nan).sum(axis=1)
+            error_mv = (signal[:, np.array(columns)] * list(signs.values())).filled(np.nan).sum(axis=1)
             error_mv = error_mv[np.isfinite(error_mv)]
             if len(error_mv) and error_mv.std() > tolerance_mv:
                 faults.append(f"{fault} by {error_mv.std():.2f} mV")
@@ -45,7 +45,7 @@ def check_leads(signal_mv: np.ndarray, leads: Sequence[str], tolerance_mv: float
 
 
 def find_lead(leads: Sequence[str], name: str) -> int | None:
-    """The column of a standard lead, which a file may call "ii", "ECG II" or "MLII"; None if there is none."""
+    """The column of a standard lead, if any. A file may call II "ii", "ECG II" or "MLII"."""
     keys = [re.sub(r"^(ecg|ekg)?(lead|ml)?", "", re.sub(r"[\s_-]+", "", lead).casefold()) for lead in leads]
     return keys.index(name.casefold()) if name.casefold() in keys else None
 

@@ -20,7 +20,7 @@ def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
     """Find the R peaks of one lead. A signal and its negative give the same peaks.
 
     Args:
-        lead_mv: Millivolts, shaped (samples,), of any length; a memory map will do. NaN marks a missing sample.
+        lead_mv: Millivolts, shaped (samples,), of any length. NaN marks a missing sample.
         fs: The sampling rate in Hz, at least 50.
 
     Returns:
@@ -71,7 +71,7 @@ def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
 def _candidates(lead: np.ndarray, fs: float) -> np.ndarray:
     from sleepecg import detect_heartbeats
 
-    # sleepecg favours steep, upright beats. Smoothing evens out wide and narrow ones, and both signs are tried.
+    # sleepecg favours steep, upright beats. So wide and narrow ones are evened out, and both signs are tried.
     # Its C code takes the first two seconds for granted, so the end is padded.
     smooth = np.pad(low_pass(lead, fs, 15.0), (0, round(2.5 * fs)), mode="edge")
     peaks = np.concatenate([detect_heartbeats(smooth, fs), detect_heartbeats(-smooth, fs)])

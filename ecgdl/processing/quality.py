@@ -89,15 +89,15 @@ def find_beats(lead_mv: np.ndarray, fs: float, gaps: np.ndarray | None = None) -
     reason = np.select([missing, flat, noise, silent], range(len(REASONS)), -1)
     changes = np.flatnonzero(np.diff(reason, prepend=-2, append=-2))
     stretches = tuple(
-        Stretch(int(first * cell), int(min(last * cell, len(lead_mv))), REASONS[reason[first]])
-        for first, last in pairwise(changes)
+        Stretch(first * cell, min(last * cell, len(lead_mv)), REASONS[reason[first]])
+        for first, last in pairwise(changes.tolist())
         if reason[first] >= 0
     )
     return FoundBeats(peaks[reason[peaks // cell] < 0], stretches)
 
 
 def _widened(cells: np.ndarray, by: int) -> np.ndarray:
-    return sliding_window_view(np.pad(cells, by), 2 * by + 1).any(axis=1)
+    return _covered(cells, 2 * by + 1)[by:-by]
 
 
 def _covered(window_starts: np.ndarray, width: int) -> np.ndarray:
@@ -107,7 +107,7 @@ def _covered(window_starts: np.ndarray, width: int) -> np.ndarray:
 
 def _long_runs(cells: np.ndarray, width: int) -> np.ndarray:
     width = min(width, len(cells))
-    return _covered(sliding_window_view(cells, width).all(axis=1), width)
+    return _covered(np.convolve(cells, np.ones(width), "valid") == width, width)
 
 
 def _flat(high: np.ndarray, low: np.ndarray) -> np.ndarray:

@@ -97,6 +97,7 @@ CINC = "A1,N\nA2,N\nA3,A\nA4,O\nA5,~\n"
     ("answers", "encoding"),
     [
         ("A1,N\nA2,O\nA3,A\nA4,O\nA5,A\n", "utf-8"),
+        ("Result,Recording,Remark\nN,A1,sure\nO,A2\nA,A3\nO,A4\nA,A5\n", "utf-8-sig"),
         ("My answers\r\nRecord; Label\r\nA5; a\r\n\r\nA1;N\r\nA2;O\r\nA00/A3;AF\r\nA4.mat;O\r\n", "utf-16"),
     ],
 )
@@ -151,8 +152,8 @@ def test_cpsc2020_folder(tmp_path):
     for number, (pvc, spb) in enumerate([([50, 1000, 2000, 3950], [3000]), ([], []), ([700], [])], 1):
         savemat(tmp_path / f"data/A0{number}.mat", {"ecg": np.zeros((4000, 1))})
         savemat(tmp_path / f"ref/R0{number}.mat", {"ref": {"V_ref": np.c_[pvc], "S_ref": np.c_[spb]}})
-    rows = "record,sample,label\nA01,1060,V\nA01,1060,V\nA01,2061,PVC\nA01,3000,S\nA01,3400,N\nA02,5,S\nA77,5,S\n"
-    (tmp_path / "answers.csv").write_text(rows)
+    rows = "A01,1060,V\nA01,1060,V\nA01,2061,PVC\nA01,3000,S\nA01,3400,N\nA02,5,S\nA77,5,S\n"
+    (tmp_path / "answers.csv").write_text("record,sample,label\n" + rows)
     result = score_files("cpsc2020", tmp_path, tmp_path / "answers.csv")
     assert (result["pvc_err"], result["spb_err"]) == (2 + 5 * 2, 1)
     assert (result["missing"], result["doubled"], result["unknown"]) == (["A03"], ["A01"], ["A77"])
@@ -174,9 +175,14 @@ def test_cpsc2020_csv_reference(tmp_path):
 def manifest(classes, unit, multi_label=False, peaks=None, skipped=(), unmarked=None, notes=()):
     data = {"skipped": dict(skipped), "datasets": [{"unmarked_beats": unmarked}]}
     settings = {"transform": {"peaks": peaks}}
-    return dict(
-        classes=classes, unit=unit, multi_label=multi_label, settings=settings, data=data, notes=notes
-    )
+    return {
+        "classes": classes,
+        "unit": unit,
+        "multi_label": multi_label,
+        "settings": settings,
+        "data": data,
+        "notes": notes,
+    }
 
 
 def test_columns_for_detected_peaks():

@@ -184,7 +184,8 @@ def test_a_multi_label_model_answers_by_its_thresholds(tmp_path):
     model = spied(tmp_path, dataset, {"name": "rhythm-reduced", "multi_label": True}, "sequence10s")[1]
     result = replace(model, thresholds=[0, 1.1, 0]).predict(LEAD, fs=250)
     assert result.labels.tolist() == ["SINUS|OTHR"] * 6
-    assert result.samples.tolist() == list(range(0, 15_000, 2500))
+    assert result.samples.tolist() == list(range(0, 15_000, 2500)) and not result.skipped
+    assert model.predict(LEAD[:3500], fs=250).skipped == {"short remainder at the end": 1}
 
 
 def test_class_names_stay_text(beats, tmp_path):
