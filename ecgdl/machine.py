@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from ecgdl._version import __version__
-
 _GPU_PROBES = {
     "tensorflow": "import tensorflow as tf; print(len(tf.config.list_physical_devices('GPU')))",
     "jax": "import jax; print(len(jax.devices('gpu')))",
@@ -24,7 +22,6 @@ class Machine:
 
     Attributes:
         cores: The physical cores that this process may use.
-        bfloat16: Whether the processor multiplies bfloat16 in hardware.
         backends: The Keras back ends that are installed.
         gpus: The devices that `gpu_backend` can use, as CUDA_VISIBLE_DEVICES names them.
     """
@@ -33,11 +30,9 @@ class Machine:
     memory_gb: float
     processor: str = ""
     system: str = ""
-    bfloat16: bool = False
     backends: tuple[str, ...] = ("tensorflow",)
     gpus: tuple[str, ...] = ()
     gpu_backend: str | None = None
-    ecgdl: str = __version__
 
 
 @cache
@@ -61,7 +56,6 @@ def this_machine() -> Machine:
         memory_gb=round(psutil.virtual_memory().total / 2**30, 1),
         processor=facts.get("model name") or platform.processor(),
         system=f"{platform.system()} {platform.machine()}",
-        bfloat16=bool({"avx512_bf16", "amx_bf16"} & set(facts.get("flags", "").split())),
         backends=backends,
         gpus=gpus if gpu_backend else (),
         gpu_backend=gpu_backend,

@@ -1,6 +1,6 @@
-"""How a network is computed: back end, kernels, precision and threads."""
+"""How a network is computed: back end, kernels, threads and device."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ecgdl import checks
 from ecgdl.errors import InputError, missing_extra
@@ -20,7 +20,6 @@ class Engine:
     Attributes:
         backend: "jax" or "tensorflow".
         kernels: "matmul" computes convolutions as matrix products; "native" leaves every layer to the back end.
-        precision: "bfloat16" rounds the factors of those products; weights and all sums stay "float32".
         threads: The cores that one fold uses.
         onednn: Whether TensorFlow uses its oneDNN kernels.
         device: "cpu" or "gpu".
@@ -28,25 +27,20 @@ class Engine:
 
     backend: str | None = None
     kernels: str | None = None
-    precision: str | None = None
     threads: int | None = None
     onednn: bool | None = None
     device: str | None = None
-    xla: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in (
             ("backend", ("jax", "tensorflow")),
             ("kernels", ("matmul", "native")),
-            ("precision", ("float32", "bfloat16")),
             ("device", ("cpu", "gpu")),
         ):
             if getattr(self, name) is not None:
                 checks.one_of(name, getattr(self, name), choices)
         if self.threads is not None:
             checks.whole_number("threads", self.threads, most=1024)
-        if self.precision == "bfloat16" and self.kernels == "native":
-            raise InputError("The precision bfloat16 applies to the matmul kernels. Set kernels to matmul.")
 
     def resolved(self, machine: Machine, folds: int = 1, needs_tensorflow: bool = False) -> "Engine":
         """With every open choice made for a machine, and for an experiment of so many folds."""
@@ -58,20 +52,14 @@ class Engine:
         gpu = self.device != "cpu" and backend == machine.gpu_backend
         if self.device == "gpu" and not gpu:
             raise InputError(f"This experiment's engine needs a GPU, and {backend} finds none here.")
-        kernels = self.kernels or ("native" if gpu and self.precision != "bfloat16" else "matmul")
+        kernels = self.kernels or ("native" if gpu else "matmul")
         return Engine(
             backend=backend,
             kernels=kernels,
-            precision=self.precision or "float32",
             threads=self.threads or min(max(machine.cores // folds, 1), _MAX_THREADS),
-            onednn=bool(self.onednn),
+            # oneDNN is many times slower on long convolutions, unless the matmul kernels take those.
+            onednn=backend == "tensorflow" and kernels == "matmul" if self.onednn is None else self.onednn,
             device="gpu" if gpu else "cpu",
-        )
-
-    def running_on(self, backend: str) -> "Engine":
-        """For a process that has already loaded `backend`."""
-        return replace(
-            self, backend=backend, kernels=self.kernels or "matmul", precision=self.precision or "float32"
         )
 
     def environment(self) -> dict[str, str]:

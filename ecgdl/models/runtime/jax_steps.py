@@ -3,7 +3,6 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.engine import Engine
@@ -11,21 +10,8 @@ from ecgdl.models.network import Tensor
 from ecgdl.models.runtime.steps import Steps
 
 
-def _rounded_product(a: Tensor, b: Tensor) -> Tensor:
-    return jnp.matmul(a.astype(jnp.bfloat16), b.astype(jnp.bfloat16), preferred_element_type=jnp.float32)
-
-
-_bfloat16_matmul = jax.custom_vjp(_rounded_product)
-_bfloat16_matmul.defvjp(
-    lambda a, b: (_rounded_product(a, b), (a, b)),
-    lambda saved, slope: (_rounded_product(slope, saved[1].T), _rounded_product(saved[0].T, slope)),
-)
-
-
 class JaxSteps(Steps):
     """Pure functions of the variables' values, compiled by XLA."""
-
-    bfloat16_matmul = staticmethod(_bfloat16_matmul)
 
     def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
         super().__init__(model, loss, multi_label, engine)

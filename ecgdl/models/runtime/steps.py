@@ -20,8 +20,10 @@ class Steps(ABC):
     """
 
     def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
-        if engine.kernels == "matmul":
-            use_matmul_kernels(model, engine.precision)
+        if engine.kernels != "native":
+            # Rearranging pays where a compiler fuses the copies. TensorFlow runs them one by one, and its oneDNN
+            # kernels are fast but for long convolutions.
+            use_matmul_kernels(model, long_only=keras.backend.backend() != "jax")
         self.model = model
         self.body = keras.Model(model.input, model.get_layer("logits").output)
         self.optimizer = keras.optimizers.Adam()
@@ -39,11 +41,6 @@ class Steps(ABC):
         """Probabilities, and the loss of each segment."""
         losses = segment_losses(self._loss, self._multi_label, targets, logits, weights)
         return probabilities(logits, self._multi_label), losses
-
-    @staticmethod
-    @abstractmethod
-    def bfloat16_matmul(a: Tensor, b: Tensor) -> Tensor:
-        """A float32 product of float32 matrices whose factors are rounded to bfloat16, in the gradient too."""
 
     @abstractmethod
     def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:

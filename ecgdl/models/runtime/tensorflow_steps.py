@@ -11,16 +11,12 @@ from ecgdl.models.runtime.steps import Steps
 
 
 class TensorFlowSteps(Steps):
-    """Graphs that update the variables in place, compiled by XLA if the engine says so."""
+    """Graphs that update the variables in place."""
 
     def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
         super().__init__(model, loss, multi_label, engine)
-        self._train = tf.function(self._step, jit_compile=engine.xla, autograph=False)
-        self._evaluate = tf.function(self._forward, jit_compile=engine.xla, autograph=False)
-
-    @staticmethod
-    def bfloat16_matmul(a: Tensor, b: Tensor) -> Tensor:
-        return tf.cast(tf.matmul(tf.cast(a, tf.bfloat16), tf.cast(b, tf.bfloat16)), tf.float32)
+        self._train = tf.function(self._step, autograph=False)
+        self._evaluate = tf.function(self._forward, autograph=False)
 
     def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
         self.optimizer.learning_rate = rate

@@ -96,15 +96,14 @@ class NetworkModel(Model):
 def _fresh_steps(network: Network, inputs: Inputs, setup: FitSetup) -> Steps:
     """Compiled steps in the state of a newly built network, whatever they did before."""
     shape = (inputs.samples, len(inputs.leads), len(setup.classes), setup.multi_label)
-    engine = setup.engine.running_on(keras.backend.backend())
-    key = digest([network, UserCode(network).digest, shape, engine])
+    key = digest([network, UserCode(network).digest, shape, setup.engine])
     with seeded_initializers(setup.seed):
         model = network.build(*shape)
         if key in _compiled:
             _compiled[key].restart(model)
         else:
             _compiled.clear()
-            _compiled[key] = _steps_class()(model, network.loss, setup.multi_label, engine)
+            _compiled[key] = _steps_class()(model, network.loss, setup.multi_label, setup.engine)
     return _compiled[key]
 
 
