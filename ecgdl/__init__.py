@@ -1,13 +1,14 @@
 """Compare ECG arrhythmia classifiers on patients they have never seen."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ecgdl._version import __version__
 from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
+from ecgdl.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ecgdl.experiment import Experiment
+    from ecgdl.inference import TrainedModel, load_model, train
     from ecgdl.models import Engine, Training
     from ecgdl.study import Study
 
@@ -18,14 +19,21 @@ __all__ = [
     "Experiment",
     "InputError",
     "Study",
+    "TrainedModel",
     "Training",
     "__version__",
+    "load_model",
+    "train",
 ]
-_HOMES = {"Engine": "models", "Experiment": "experiment", "Study": "study", "Training": "models"}
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on use, so that the command line starts at once.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "Engine": "models",
+        "Experiment": "experiment",
+        "Study": "study",
+        "TrainedModel": "inference",
+        "Training": "models",
+        "load_model": "inference",
+        "train": "inference",
+    },
+)

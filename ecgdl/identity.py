@@ -96,12 +96,13 @@ def _state(value: Any) -> Any:
     if hasattr(value, "to_numpy"):  # a table, whose repr leaves rows out
         return [list(getattr(value, "columns", ())), np.asarray(value.index), value.to_numpy()]
     if getattr(value, "__dict__", None) or is_dataclass(value):
-        return _attributes(value, private=not _is_library(type(value).__module__))
+        return _attributes(value, private=not is_library(type(value).__module__))
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
-def _is_library(module_name: str | None) -> bool:
-    if (module_name or "ecgdl").partition(".")[0] in ("ecgdl", *sys.builtin_module_names):
+def is_library(module_name: str | None) -> bool:
+    """Whether a module is part of ecgdl, of Python or of an installed library, and so not the user's."""
+    if (module_name or "ecgdl").partition(".")[0] in ("ecgdl", *sys.stdlib_module_names):
         return True
     return is_installed(getattr(sys.modules.get(module_name or ""), "__file__", None) or "")
 
@@ -143,7 +144,7 @@ class UserCode:
 
     def _is_users(self, module_name: str | None) -> bool:
         package = (module_name or "").partition(".")[0]
-        return (package == self._package and package != "ecgdl") or not _is_library(module_name)
+        return (package == self._package and package != "ecgdl") or not is_library(module_name)
 
     def _visit(self, value: Any) -> None:
         if value is None or isinstance(value, str | int | float | np.ndarray) or id(value) in self._seen:

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ecgdl.errors import InputError, unknown
+from ecgdl.identity import is_library
 from ecgdl.models.engine import QUIET
 
 
@@ -26,18 +27,25 @@ def load_class(reference: str, folder: Path) -> type:
     if home not in sys.path:
         sys.path.append(home)
     try:
-        with _quiet_libraries():
+        with quiet_libraries():
             module = _run_file(path) if is_file else importlib.import_module(source)
     except Exception as error:
-        frames = [
-            frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.startswith(home)
-        ]
-        place = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
-        raise InputError(f"Cannot load '{reference}': {type(error).__name__}{place}: {error}") from error
+        place = place_in_user_code(error) or source
+        raise InputError(f"Cannot load '{reference}'. {place}: {type(error).__name__}: {error}") from error
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     if name not in classes:
         raise InputError(f"{source}: {unknown('class', name, classes)}")
     return classes[name]
+
+
+def place_in_user_code(error: BaseException) -> str | None:
+    """The file and line at which an error left the user's own code, if it passed through any."""
+    place = None
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module = frame.f_globals.get("__name__")
+        if module != "__main__" and not is_library(module):
+            place = f"{frame.f_code.co_filename}, line {line}"
+    return place
 
 
 def _run_file(path: Path) -> ModuleType:
@@ -56,7 +64,7 @@ def _run_file(path: Path) -> ModuleType:
 
 
 @contextmanager
-def _quiet_libraries() -> Iterator[None]:
+def quiet_libraries() -> Iterator[None]:
     """Hide what TensorFlow writes past Python to standard error when a user's file imports it."""
     for key, value in QUIET.items():
         os.environ.setdefault(key, value)

@@ -15,7 +15,7 @@ from ecgdl import limits, registry
 from ecgdl.errors import EcgdlError, InputError, warn
 from ecgdl.experiment import Experiment
 from ecgdl.files.names import file_name
-from ecgdl.models import Engine, Network
+from ecgdl.models import Engine, Majority
 from ecgdl.plan import Plan, Shared
 from ecgdl.runs.executors import Executor, choose_executor
 from ecgdl.runs.manifest import manifest_of
@@ -100,7 +100,7 @@ class Study:
         """Check every experiment, fetching missing databases first. Equal experiments are kept once."""
         for experiment in self.experiments:
             experiment.check_without_data()
-        self._fetch_missing_data()
+        self.fetch_missing_data()
         shared = Shared()
         plans = {plan.name: plan for plan in (Plan(experiment, shared) for experiment in self.experiments)}
         given = {note for plan in plans.values() for note in plan.corpus.notes}
@@ -152,7 +152,11 @@ class Study:
 
         manifests = [folder.manifest(plan.name) or manifest_of(plan, executor.machine()) for plan in plans]
         experiments = folder.register(self.name, manifests)
-        works = [work for pair in zip(plans, experiments, strict=True) if (work := _missing(*pair, executor))]
+        works = [
+            work
+            for each in zip(plans, experiments, _titles(plans), strict=True)
+            if (work := _missing(*each, executor))
+        ]
         if not works:
             return {}
         due = 0.0
@@ -181,7 +185,7 @@ class Study:
             raise
         return scheduler.failures
 
-    def _fetch_missing_data(self) -> None:
+    def fetch_missing_data(self) -> None:
         datasets = {
             id(dataset): dataset for experiment in self.experiments for dataset in experiment.datasets
         }
@@ -200,7 +204,14 @@ def _is_axis(key: str, value: Any) -> bool:
     return isinstance(value, list | tuple | range)
 
 
-def _missing(plan: Plan, stored: StoredExperiment, executor: Executor) -> Work | None:
+def _titles(plans: Sequence[Plan]) -> list[str]:
+    """For progress lines: the model, and whatever else tells an experiment from the others."""
+    rows = [{**plan.experiment.names, "seed": f"seed {plan.experiment.seed}"} for plan in plans]
+    varied = {axis for row in rows for axis in row if row[axis] != rows[0][axis]} | {"model"}
+    return [" ".join(name for axis, name in row.items() if axis in varied) for row in rows]
+
+
+def _missing(plan: Plan, stored: StoredExperiment, title: str, executor: Executor) -> Work | None:
     folds = sorted(set(range(plan.audit.folds)) - {fold.index for fold in stored.folds()})
     if not folds:
         return None
@@ -211,8 +222,5 @@ def _missing(plan: Plan, stored: StoredExperiment, executor: Executor) -> Work |
     def parcels() -> Iterator[Parcel]:
         return (pack(job, engine, plan.code.modules) for job in plan.jobs(set(folds), engine))
 
-    names = plan.experiment.names
-    title = " ".join(names[axis] for axis in ("dataset", "transform", "model"))
-    return Work(
-        stored, title, folds, parcels, weight=1 if isinstance(plan.experiment.classifier, Network) else 0.02
-    )
+    weight = 0.001 if isinstance(plan.experiment.classifier, Majority) else 1
+    return Work(stored, title, folds, parcels, weight)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -131,7 +132,7 @@ def _load(folder: Path) -> Decoded:
     for row, (facts, (labels, end_sample)) in enumerate(zip(index["facts"], index["labels"], strict=True)):
         marks = {name: columns[name][row] for name in _MARKS}
         annotation = Annotation(**marks, labels=tuple(labels), end_sample=end_sample)
-        spans = {name: columns[name][row] for name in _SPANS}
+        spans: dict[str, Any] = {name: columns[name][row] for name in _SPANS}
         recordings.append(Recording(annotation=annotation, **spans, **dict(zip(_FACTS, facts, strict=True))))
     damaged = {name: DamagedRecord(*damage) for name, damage in index["damaged"].items()}
     return Decoded(recordings, damaged, folder / SIGNALS)

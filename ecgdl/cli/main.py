@@ -28,8 +28,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name, _module in _COMMANDS.items():
-    if os.path.exists(os.path.join(os.path.dirname(__file__), f"{_module}.py")):  # TEMP
-        app.command(_name)(importlib.import_module(f"ecgdl.cli.{_module}").command)
+    app.command(_name)(importlib.import_module(f"ecgdl.cli.{_module}").command)
 
 
 def _show_version(asked: bool) -> None:
@@ -70,3 +69,10 @@ def main(arguments: list[str] | None = None) -> None:
         except (EcgdlError, OSError) as error:
             err.print(f"error: {error}", style="red")
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except Exception as error:
+            from ecgdl.plugins import place_in_user_code
+
+            if not (place := place_in_user_code(error)):
+                raise
+            err.print(f"error: {place}: {type(error).__name__}: {error}", style="red")
+            sys.exit(2)

@@ -10,6 +10,7 @@ from ecgdl.cli import console
 from ecgdl.errors import EcgdlError, InputError, warn
 
 if TYPE_CHECKING:
+    from ecgdl.datasets import Dataset
     from ecgdl.study import Study
 
 _INTERRUPTED = 130
@@ -74,7 +75,8 @@ def command(
 def _dry_run(study: "Study") -> None:
     from ecgdl.plan import Plan, Shared
 
-    shared, missing = Shared(), {}
+    shared = Shared()
+    missing: dict[Path, Dataset] = {}
     rows = [["dataset", "task", "transform", "model", "evaluation", "seed", "status"]]
     for experiment in study.experiments:
         experiment.check_without_data()

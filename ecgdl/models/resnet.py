@@ -20,7 +20,8 @@ class ResNet(Network):
     name = "resnet"
     title = "ResNet"
     citation = (
-        "Weimann K, Conrad TOF. Transfer learning for ECG classification. Scientific Reports 11, 5251 (2021)."
+        "Weimann K, Conrad TOF. Transfer learning for ECG classification. Scientific Reports (2021). "
+        "doi:10.1038/s41598-021-84374-8."
     )
     fs = 250
 

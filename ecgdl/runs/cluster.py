@@ -97,6 +97,10 @@ def _run_on_worker(parcel: Parcel, run: str, version: str) -> Any:
         )
     with _children_lock:
         executor = _children.setdefault(run, LocalExecutor())
+        # A run that was killed never releases its children.
+        for other in _children.values():
+            if other is not executor:
+                other.close_idle()
     return executor.run(parcel, lambda share, text: None)
 
 

@@ -6,7 +6,9 @@ import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 from ecgdl import checks
 from ecgdl.errors import EcgdlError, InputError
@@ -57,7 +59,7 @@ class LocalExecutor(Executor):
 
     def __init__(self, jobs: int | None = None, machine: Machine | None = None) -> None:
         self._jobs, self._machine = jobs, machine
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._idle: list[Worker] = []
         self._busy: list[Worker] = []
         self._closed = False
@@ -91,6 +93,11 @@ class LocalExecutor(Executor):
             self._closed = True
             for worker in self._busy:
                 worker.kill()
+            self.close_idle()
+
+    def close_idle(self) -> None:
+        """End the workers that run nothing now."""
+        with self._lock:
             while self._idle:
                 self._idle.pop().close()
 
@@ -100,10 +107,8 @@ class LocalExecutor(Executor):
                 raise EcgdlError("The run was stopped.")
             environment = dict(parcel.environment)
             if parcel.gpu and self.machine().gpus:
-                taken = {worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy}
-                environment["CUDA_VISIBLE_DEVICES"] = next(
-                    gpu for gpu in self.machine().gpus if gpu not in taken
-                )
+                taken = [worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy]
+                environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
             worker = next(
                 (idle for idle in self._idle if idle.alive and idle.environment == environment), None
             )
@@ -111,8 +116,7 @@ class LocalExecutor(Executor):
                 self._idle.remove(worker)
             else:
                 # Idle workers of another kind would only hold memory, or the GPU.
-                while self._idle:
-                    self._idle.pop().close()
+                self.close_idle()
                 worker = Worker(environment)
             self._busy.append(worker)
             return worker
@@ -122,8 +126,6 @@ class InlineExecutor(Executor):
     """Runs folds in the calling process, where a debugger and `print` work. The process's threads stay as they are."""
 
     def machine(self) -> Machine:
-        from dataclasses import replace
-
         keras = sys.modules.get("keras")
         return replace(this_machine(), backends=(keras.backend.backend(),)) if keras else this_machine()
 
@@ -132,14 +134,13 @@ class InlineExecutor(Executor):
 
     def run(self, parcel: Parcel, progress: Progress) -> Any:
         backend = parcel.environment.get("KERAS_BACKEND")
-        if "keras" not in sys.modules:
-            os.environ.update(parcel.environment)
-        elif backend not in (None, *self.machine().backends):
+        if backend not in (None, *self.machine().backends):
             raise InputError(
                 f"This process has loaded another back end than {backend}. Run with jobs of 1 or more."
             )
         try:
-            return pickle.loads(parcel.job)(progress)  # noqa: S301
+            with patch.dict(os.environ, parcel.environment):
+                return pickle.loads(parcel.job)(progress)  # noqa: S301
         except Exception as error:
             raise JobFailed(describe(error)) from error
 

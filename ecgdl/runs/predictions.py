@@ -104,7 +104,7 @@ def _class_names(
         return _text([*classes, ""], np.where(chosen.any(axis=1), chosen.argmax(axis=1), len(classes)))
     leading = np.full(len(chosen), -1) if first is None else first
     kinds, inverse = np.unique(np.column_stack([leading, chosen]), axis=0, return_inverse=True)
-    orders = (sorted(np.flatnonzero(kind[1:]), key=lambda index: index != kind[0]) for kind in kinds)
+    orders = (sorted(np.flatnonzero(kind[1:]).tolist(), key=lambda index: index != kind[0]) for kind in kinds)
     return _text(
         [LABEL_SEPARATOR.join(classes[index] for index in order) for order in orders], inverse.ravel()
     )

@@ -12,7 +12,7 @@ from ecgdl.errors import EcgdlError
 from ecgdl.progress import new_progress
 from ecgdl.runs.executors import Executor, InlineExecutor
 from ecgdl.runs.storage import StoredExperiment, StoredFold
-from ecgdl.runs.worker import JobFailed, Parcel
+from ecgdl.runs.worker import JobFailed, Parcel, describe
 
 _POLL_S = 2
 _PLAIN_REPORT_S = 60
@@ -96,8 +96,10 @@ class Scheduler:
                     if work.experiment.name in self.failures:
                         break
                     yield _Running(work, fold, parcel)
-            except JobFailed as error:
-                self._fail(work, work.title, error)
+            except Exception as error:
+                if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
+                    raise  # a full disk would fail the others too
+                self._fail(work, work.title, JobFailed(describe(error)))
 
     def _start(self, item: _Running) -> None:
         def report(share: float, text: str) -> None:

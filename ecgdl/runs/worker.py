@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from ecgdl.errors import EcgdlError, EcgdlWarning, warn
+from ecgdl.identity import is_installed
 
 Progress = Callable[[float, str], None]
 _LOG_TAIL_BYTES = 4000
@@ -66,8 +67,9 @@ class Worker:
     def __init__(self, environment: Mapping[str, str]) -> None:
         self.environment = dict(environment)
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        # The child must run the same ecgdl, also where that is a checkout.
         home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
-        start = f"import sys; sys.path.append({home!r}); from {__name__} import serve; serve()"
+        start = f"import sys; sys.path[:0] = {[] if is_installed(home) else [home]!r}; from {__name__} import serve; serve()"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", start],
             stdin=subprocess.PIPE,

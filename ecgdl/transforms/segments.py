@@ -46,7 +46,7 @@ class Segments:
     @cached_property
     def patients(self) -> list[str]:
         """The patients who have a segment, in the order of their first records."""
-        used = np.flatnonzero(np.bincount(self.record))
+        used = np.flatnonzero(np.bincount(self.record)).tolist()
         return list(dict.fromkeys(str(self.corpus.recordings[index].patient) for index in used))
 
     @cached_property

@@ -55,7 +55,7 @@ class Windows(Transform):
             )
         if record.level == "beat":
             amounts, reason = _beat_counts(record, start_s, end_s), "window with no labelled beat"
-            unlabelled = ~amounts.any(axis=1)
+            unlabelled = amounts.sum(axis=1) == 0
             ranked = amounts.astype(float)
             if record.task.normal is not None:
                 ranked[:, record.task.normal] = np.minimum(ranked[:, record.task.normal], 0.5)

@@ -25,7 +25,8 @@ class Audit:
 
 def audit_folds(scheme: Scheme, segments: Segments, seed: int) -> Audit:
     """Refuse empty or overlapping sets, and note shared patients and missing classes."""
-    digests, notes = [], []
+    digests = []
+    notes: list[str] = []
     shared: set[str] = set()
     lacking: dict[str, dict[str, list[int]]] = {name: defaultdict(list) for name in segments.classes}
     for index, fold in enumerate(scheme.split(segments, seed)):

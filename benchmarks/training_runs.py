@@ -1,0 +1,109 @@
+"""The runs that training.py times, each in a process of its own. The last line printed is JSON."""
+
+import itertools
+import json
+import math
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl import Engine, Experiment, Training, registry
+from ecgdl.datasets import MITBIHArrhythmia
+from ecgdl.evaluation import Fold, InterPatientCV, Scheme
+from ecgdl.transforms import Segments
+
+BATCH, EPOCHS, FOLDS = 128, 3, 4
+
+
+@dataclass(frozen=True)
+class Sampled(Scheme):
+    """The first of the ten inter-patient folds, each cut down to so many training steps."""
+
+    steps: int
+
+    def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
+        random, size = np.random.default_rng(seed), self.steps * BATCH
+        for fold in itertools.islice(InterPatientCV().split(segments, seed), FOLDS):
+            parts = zip(fold.parts().values(), (size, size // 8, size // 8), strict=True)
+            yield Fold(*(np.sort(random.permutation(part)[:count]) for part, count in parts))
+
+
+def experiment(network: str, data: Path, steps: int, backend: str = "auto") -> Experiment:
+    engine = Engine(backend=None if backend == "auto" else backend)
+    parts = (MITBIHArrhythmia(data / "mitdb"), "form", "beats0.72s", network, Sampled(steps))
+    return Experiment(*parts, Training(epochs=EPOCHS, batch_size=BATCH), engine=engine)
+
+
+def ecgdl(network: str, data: str, steps: str, backend: str) -> dict[str, Any]:
+    from ecgdl.machine import this_machine
+    from ecgdl.runs.storage import RunFolder
+
+    with tempfile.TemporaryDirectory() as out:
+        experiment(network, Path(data), int(steps), backend).run(out, report=False)
+        (stored,) = RunFolder(out).experiments()
+        at_once = min(FOLDS, this_machine().cores // stored.manifest["engine"]["threads"])
+        return {"epoch_s": [fold.history().seconds.tolist() for fold in stored.folds()], "at_once": at_once}
+
+
+def plain(network: str, arrays: str) -> dict[str, Any]:
+    import keras
+    from keras import ops
+
+    def en_loss(y: Any, p: Any) -> Any:
+        p = ops.clip(p, 1e-7, 1 - 1e-7)
+        return ops.mean(y * (-ops.log(p)) ** 0.3 + (1 - y) * (-ops.log(1 - p)) ** 0.3, axis=-1)
+
+    classifier, epoch_s, marks = registry.build("model", network), [], []
+    for index in range(FOLDS):
+        fold = dict(np.load(Path(arrays) / f"{index}.npz"))
+        keras.backend.clear_session()
+        model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1])
+        model.compile(
+            keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy"
+        )
+        marks[:] = [time.perf_counter()]
+        callbacks = [
+            keras.callbacks.EarlyStopping(patience=15, restore_best_weights=True),
+            keras.callbacks.LambdaCallback(on_epoch_end=lambda *_: marks.append(time.perf_counter())),
+        ]
+        validation = (fold["x_val"], fold["y_val"])
+        model.fit(fold["x_train"], fold["y_train"], BATCH, EPOCHS, 0, callbacks, validation_data=validation)
+        for split in ("x_val", "x_test"):
+            model.predict(fold[split], BATCH, verbose=0)
+        model.save(Path(arrays) / "model.keras")
+        epoch_s.append(np.diff(marks).tolist())
+    return {"epoch_s": epoch_s, "at_once": 1}
+
+
+def facts() -> dict[str, float]:
+    """The machine's peak GFLOP/s, and the operations that each network's definition needs to train on a beat."""
+    import jax
+
+    square = jax.numpy.ones((3072, 3072))
+    product, seconds = jax.jit(jax.numpy.matmul), []
+    for _ in range(6):
+        started = time.perf_counter()
+        product(square, square).block_until_ready()
+        seconds.append(time.perf_counter() - started)
+    found = {"peak": 2 * len(square) ** 3 / min(seconds) / 1e9}
+    for name in ("cnn", "resnet", "gruattnet", "rtacnn"):
+        network = registry.build("model", name)
+        layers = network.build(round(0.72 * network.fs), 1, 3).layers
+        # Each matrix of weights is used once at each position: a multiply and an add, forward and twice backward.
+        found[name] = sum(
+            6 * math.prod(weight.shape) * math.prod(layer.output.shape[1:-1])
+            for layer in layers
+            for weight in layer.trainable_weights
+            if len(weight.shape) > 1
+        )
+    return found
+
+
+if __name__ == "__main__":
+    print(json.dumps({"ecgdl": ecgdl, "plain": plain, "facts": facts}[sys.argv[1]](*sys.argv[2:])))

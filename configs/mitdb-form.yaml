@@ -1,0 +1,9 @@
+# The CNN on MIT-BIH beats, for new patients, under the protocol of Merdjanovska and Rashkovska (2023).
+name: mitdb-form
+dataset: mitdb
+task: form
+transform: beats0.72s
+model: [majority, cnn]
+evaluation: {name: inter-patient, folds: 10}
+training: {epochs: 100, batch_size: 128, learning_rate: 1e-4, patience: 15}
+seed: 0

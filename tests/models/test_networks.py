@@ -1,0 +1,150 @@
+"""The contract that every network keeps, and the training loop."""
+
+import os
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from ecgdl.cache.store import SignalStore, samples_in
+from ecgdl.machine import this_machine
+from ecgdl.models import CNN, RTACNN, Engine, Examples, FitSetup, GRUAttNet, Inputs, ResNet, Training
+from ecgdl.runs.executors import LocalExecutor
+from ecgdl.runs.shipping import pack
+
+PAPER_SECONDS = (0.72, 2.4, 2.5, 10)
+LOAD = """
+import pathlib, sys, keras, numpy as np
+for folder in pathlib.Path(sys.argv[1]).iterdir():
+    np.save(folder / "loaded.npy", keras.saving.load_model(folder / "model.keras")(np.load(folder / "x.npy")))
+"""
+
+
+def slow_and_fast_waves(count, samples, fs, seed, leads=1):
+    """Two classes: 3 Hz and 30 Hz, under noise."""
+    random = np.random.default_rng(seed)
+    labels = np.arange(count) % 2
+    waves = np.sin(
+        2 * np.pi * np.where(labels, 30, 3)[:, None] * np.arange(samples) / fs + random.random((count, 1))
+    )
+    signal = (waves.reshape(-1, 1) + random.normal(0, 0.2, (count * samples, leads))).astype(np.float32)
+    lengths = np.full(count, samples)
+    store = SignalStore(signal, lengths, fs, ["II"] * leads, [{}] * count)
+    return Examples(
+        Inputs(store, np.arange(count), np.zeros(count, int), lengths, samples), np.eye(2, dtype=bool)[labels]
+    )
+
+
+def in_worker(job, engine):
+    with closing(LocalExecutor()) as executor:
+        return executor.run(pack(job, engine, [__name__]), lambda share, text: None)
+
+
+@pytest.mark.parametrize(
+    "network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name
+)
+def test_it_learns_saves_and_loads_at_every_length(network, tmp_path):
+    engine = Engine(threads=1).resolved(this_machine())
+    setup = FitSetup(
+        classes="ab", training=Training(epochs=5, batch_size=8, learning_rate=1e-3), engine=engine
+    )
+
+    def fit_each_length(progress):
+        for seconds in PAPER_SECONDS:
+            samples = samples_in(seconds, network.fs)
+            train, val, test = (slow_and_fast_waves(n, samples, network.fs, n) for n in (96, 8, 16))
+            model = network.fit(train, val, setup)
+            folder = tmp_path / str(seconds)
+            folder.mkdir()
+            model.save(folder)
+            np.save(folder / "x.npy", test.inputs.batch(slice(None)))
+            np.save(folder / "p.npy", model.predict(test.inputs))
+
+    in_worker(fit_each_length, engine)
+    # Plain Keras on TensorFlow, with nothing of ecgdl imported.
+    subprocess.run(
+        [sys.executable, "-c", LOAD, tmp_path], env={**os.environ, **Engine().environment()}, check=True
+    )
+    for seconds in PAPER_SECONDS:
+        probabilities = np.load(tmp_path / f"{seconds}/p.npy")
+        assert (probabilities.argmax(axis=1) == np.arange(16) % 2).mean() >= 0.9, seconds
+        np.testing.assert_allclose(np.load(tmp_path / f"{seconds}/loaded.npy"), probabilities, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("network", "parameters", "tolerance"),
+    [(CNN(), 19_163, 0), (ResNet(), 900_000, 0.02), (GRUAttNet(), 24_000, 0.02), (RTACNN(), 1_400_000, 0.02)],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_published_sizes_and_twelve_leads(network, parameters, tolerance):
+    from ecgdl.models.runtime.initial_weights import seeded_initializers
+
+    with seeded_initializers(0):
+        assert network.build(samples_in(0.72, network.fs), 1, 3).count_params() == pytest.approx(
+            parameters, rel=tolerance
+        )
+        assert network.build(1000, 12, 9, multi_label=True).output_shape == (None, 9)
+
+
+def test_losses_match_hand_worked_values():
+    from ecgdl.models.runtime.losses import segment_losses
+
+    def loss(name, multi_label, logits, weights=(1, 1)):
+        arrays = (np.array(values, np.float32) for values in ([[1, 0]], [logits], weights))
+        return float(segment_losses(name, multi_label, *arrays)[0])
+
+    logits = np.log([0.8, 0.2])
+    assert loss("crossentropy", False, logits, (3, 1)) == pytest.approx(-3 * np.log(0.8), rel=1e-5)
+    assert loss("en", False, logits) == pytest.approx((-np.log(0.8)) ** 0.3, rel=1e-5)
+    assert loss("crossentropy", True, np.log([4, 1]), (2, 1)) == pytest.approx(
+        -np.log(0.8) - np.log(0.5) / 2, rel=1e-5
+    )
+    assert 0 < loss("en", False, [200, -200]) < 0.01
+
+
+@pytest.mark.parametrize("backend", ["tensorflow", "jax"])
+def test_reused_steps_forget_the_fold_before_and_the_best_epoch_is_kept(backend):
+    if backend not in this_machine().backends:
+        pytest.skip(f"{backend} is not installed")
+    engine = Engine(backend=backend, threads=1).resolved(this_machine())
+    network = ResNet(widths=[8])  # with dropout and batch norm, whose state must be renewed too
+
+    def fit_thrice(progress):
+        train, val = (slow_and_fast_waves(64, 100, 250, seed, leads=2) for seed in (0, 1))
+        # With the labels swapped, learning makes the validation loss rise.
+        val = Examples(val.inputs, ~val.targets)
+        training = Training(epochs=30, batch_size=16, learning_rate=3e-3, patience=3)
+        models = [
+            network.fit(train, val, FitSetup(classes="ab", training=training, seed=s, engine=engine))
+            for s in (1, 2, 1)
+        ]
+        return (
+            [model.predict(val.inputs) for model in models],
+            [row["val_loss"] for row in models[0].history],
+            val.targets,
+        )
+
+    (first, other, again), losses, targets = in_worker(fit_thrice, engine)
+    assert np.array_equal(first, again) and not np.allclose(first, other)
+    assert len(losses) == np.argmin(losses) + 4
+    assert -np.log(first[targets]).mean() == pytest.approx(min(losses), rel=1e-4)
+
+
+def test_class_weights_schedules_and_the_cap():
+    from ecgdl.models.runtime.trainer import _draw_batches
+
+    counts = np.array([90, 10, 0])
+    np.testing.assert_allclose(
+        Training(class_weights="balanced").weights("abc", counts), [100 / 180, 5, 1], rtol=1e-6
+    )
+    np.testing.assert_allclose(Training(class_weights={"b": 4}).weights("abc", counts), [1, 4, 1])
+    assert Training(schedule="cosine", epochs=4, learning_rate=1).rate([9, 8]) == pytest.approx(0.5)
+    plateau = Training(schedule="plateau", learning_rate=1)
+    assert [plateau.rate([1] + [2] * waited) for waited in (4, 5, 10)] == [1, 0.5, 0.25]
+
+    random = np.random.default_rng(0)
+    whole, capped = _draw_batches(300, 128, None, random), _draw_batches(10_000, 128, 256, random)
+    assert whole.shape == (3, 128) and set(whole.ravel()) == set(range(300))
+    assert capped.shape == (2, 128) and len(set(capped.ravel())) == 256

@@ -1,0 +1,102 @@
+import os
+import threading
+from dataclasses import asdict
+
+import cloudpickle
+import pytest
+
+from ecgdl import Engine, InputError
+from ecgdl.machine import Machine, visible_gpus
+from ecgdl.runs import executors
+from ecgdl.runs.executors import LocalExecutor
+from ecgdl.runs.storage import RunFolder
+from ecgdl.runs.worker import Parcel
+from tests.toys import small_experiment, wait_for
+
+LISTING = "GPU 0: A (UUID: GPU-a)\nGPU 1: B (UUID: GPU-b)\nGPU 2: C (UUID: GPU-c)\n"
+CPU = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"))
+GPUS = Machine(
+    cores=8, memory_gb=32, backends=("tensorflow", "jax"), gpus=("2", "5"), gpu_backend="tensorflow"
+)
+
+
+@pytest.mark.parametrize(
+    ("allowed", "expected"),
+    [
+        (None, ("0", "1", "2")),
+        ("2, 0", ("2", "0")),
+        ("", ()),
+        ("-1", ()),
+        ("1,7,0", ("1",)),
+        ("GPU-b", ("GPU-b",)),
+    ],
+)
+def test_visible_gpus(allowed, expected):
+    assert visible_gpus(LISTING, allowed) == expected
+
+
+def test_the_engine_follows_the_machine_and_the_user():
+    assert (Engine().resolved(CPU, folds=10).backend, Engine().resolved(CPU, folds=10).threads) == ("jax", 1)
+    assert Engine().resolved(CPU, folds=2).threads == 4
+    assert Engine().resolved(CPU, needs_tensorflow=True).backend == "tensorflow"
+    on_gpu = Engine().resolved(GPUS)
+    assert (on_gpu.device, on_gpu.backend, on_gpu.kernels) == ("gpu", "tensorflow", "native")
+    assert "CUDA_VISIBLE_DEVICES" not in on_gpu.environment()
+    assert Engine(device="cpu").resolved(GPUS).environment()["CUDA_VISIBLE_DEVICES"] == "-1"
+    with pytest.raises(InputError, match="needs a GPU"):
+        Engine(device="gpu").resolved(CPU)
+    with pytest.raises(InputError, match=r"pip install '.\[jax\]'"):
+        Engine(backend="jax").resolved(Machine(cores=2, memory_gb=8))
+
+
+def test_folds_fill_the_cores_and_the_memory():
+    def room(machine, running, threads=1, jobs=None):
+        parcel = Parcel(b"", {}, threads)
+        return LocalExecutor(jobs, machine).has_room(parcel, [parcel] * running)
+
+    assert room(CPU, 7) and not room(CPU, 8)
+    assert room(CPU, 1, threads=4) and not room(CPU, 2, threads=4)
+    assert not room(Machine(cores=8, memory_gb=4), 2)
+    assert room(CPU, 2, jobs=3) and not room(CPU, 3, jobs=3)
+
+
+def test_each_gpu_gets_one_fold(tmp_path):
+    def job(progress):
+        import time
+
+        (tmp_path / os.environ["CUDA_VISIBLE_DEVICES"]).touch()
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "open").exists() and time.monotonic() < deadline:
+            time.sleep(0.02)
+
+    executor, parcel = LocalExecutor(jobs=8, machine=GPUS), Parcel(cloudpickle.dumps(job), {}, gpu=True)
+    assert executor.has_room(parcel, [parcel]) and not executor.has_room(parcel, [parcel, parcel])
+    threads = [threading.Thread(target=executor.run, args=(parcel, print)) for _ in range(2)]
+    try:
+        for thread in threads:
+            thread.start()
+        wait_for(lambda: sorted(os.listdir(tmp_path)) == ["2", "5"], 60)
+        (tmp_path / "open").touch()
+        for thread in threads:
+            thread.join()
+    finally:
+        executor.close()
+
+
+def test_a_resumed_experiment_keeps_its_engine(tmp_path, monkeypatch):
+    used = []
+
+    def refuse(self, parcel, progress):
+        used.append((parcel.environment["KERAS_BACKEND"], parcel.threads))
+        raise executors.JobFailed("not now")
+
+    monkeypatch.setattr(LocalExecutor, "run", refuse)
+    first = Machine(cores=4, memory_gb=8)
+    for machine in (first, CPU):
+        monkeypatch.setattr(executors, "this_machine", lambda machine=machine: machine)
+        with pytest.raises(executors.EcgdlError, match="not now"):
+            small_experiment(classifier="cnn").run(tmp_path, jobs=1, report=False)
+    assert used == [("tensorflow", 1)] * 2
+    assert RunFolder(tmp_path).experiments()[0].manifest["engine"] == asdict(
+        Engine().resolved(first, folds=4)
+    )
