@@ -50,11 +50,21 @@ def around(lead: np.ndarray, peaks: np.ndarray, half: int) -> np.ndarray:
 
 
 def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
-    from scipy import ndimage, signal
+    from scipy.signal import resample_poly
 
     if len(lead) < 0.1 * fs or np.ptp(lead) < MIN_QRS_MV:
         return np.empty(0, np.int64)
     lead = lead - np.median(lead)
+    # Finding a beat takes no more than 300 Hz. Only placing its peak gains from a higher rate.
+    step = max(1, int(fs // 300))
+    humps = _humps(resample_poly(lead, 1, step, padtype="edge"), fs / step)
+    return _on_r_peak(lead, humps * step, fs) if len(humps) else humps
+
+
+def _humps(lead: np.ndarray, fs: float) -> np.ndarray:
+    """The middle of each QRS complex."""
+    from scipy import ndimage, signal
+
     band = _QRS_BAND.apply_lead(lead, fs)
     width = round(0.1 * fs) | 1
     swing = ndimage.maximum_filter1d(band, width) - ndimage.minimum_filter1d(band, width)
@@ -65,7 +75,7 @@ def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
     if not len(humps):
         return humps
     humps = _nearest(humps, _candidates(lead, fs), 0.15 * fs)
-    return _on_r_peak(lead, _plausible(humps, envelope, fs), fs) if len(humps) else humps
+    return _plausible(humps, envelope, fs) if len(humps) else humps
 
 
 def _candidates(lead: np.ndarray, fs: float) -> np.ndarray:
