@@ -80,8 +80,8 @@ class Methods:
         ]
         leads = f"lead{'s' * (len(data['leads']) > 1)} {_listed(data['leads'])}"
         if len(sources) > 1:
-            # The manifest names the leads of the first database only.
-            leads += " in the first; the last was the test set"
+            # The manifest names only the commonest leads.
+            leads = f"mostly {leads}; the last database was the test set"
         left_out = f"; {count(len(data['left_out']), 'record')} left out" * bool(data["left_out"])
         return (
             f"We used {count(data['records'], 'synthetic record' if data['synthetic'] else 'record')} of "

@@ -13,6 +13,11 @@ def test_the_sentence_leads_with_the_model_that_is_ahead():
     )
 
 
+def test_an_interval_that_leaves_out_zero_does_not_overrule_the_test():
+    test = Comparison("CNN", "majority", 0.2, 0.1, 0.3, 0.03, 0.3, 22)
+    assert not test.distinguishable and str(test).endswith("but the test is stricter.")
+
+
 def test_the_difference_is_that_of_the_pooled_scores_in_any_order_of_rows(tmp_path):
     good = Scores.of(add(tmp_path, predictions(skill=4), model="resnet"))
     poor = Scores.of(add(tmp_path, predictions(skill=0).sample(frac=1, random_state=0), folds=4))
