@@ -54,9 +54,7 @@ def main() -> None:
     )
     scores = [score.macro_f1 for score in study.run(options.out, report=False).scores()]
     print("| Network | Fast path | Plain path |\n|---|--:|--:|")
-    for network, paths in zip(
-        NETWORKS, np.reshape(scores, (2, len(NETWORKS), -1)).swapaxes(0, 1), strict=True
-    ):
+    for network, paths in zip(NETWORKS, np.reshape(scores, (2, len(NETWORKS), -1)).swapaxes(0, 1), strict=True):
         cells = (f"{statistics.mean(seeds):.3f} ± {statistics.stdev(seeds):.3f}" for seeds in paths.tolist())
         print(f"| `{network}` | {' | '.join(cells)} |")
 

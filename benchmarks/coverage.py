@@ -89,10 +89,7 @@ def main() -> None:
     parser.add_argument("--studies", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    print(
-        "| Population | Patients | Effective carriers | Macro F1 | Rare class | Difference "
-        "| False alarms | Power |"
-    )
+    print("| Population | Patients | Effective carriers | Macro F1 | Rare class | Difference | False alarms | Power |")
     print("|---|" + "--:|" * 7)
     for title, population, patients in SCENARIOS:
         carriers, *shares = simulate(population, patients, options.studies, options.seed).values()

@@ -69,9 +69,7 @@ def main() -> None:
         return
 
     random, high_pass = np.random.default_rng(0), signal.butter(2, 0.5, "highpass", fs=FS, output="sos")
-    references = [
-        signal.sosfiltfilt(high_pass, record, axis=0, padtype="even", padlen=4999) for record in records
-    ]
+    references = [signal.sosfiltfilt(high_pass, record, axis=0, padtype="even", padlen=4999) for record in records]
     added = [noises(random, record.shape) for record in records]
     print(f"\n| Median SNR, dB | {' | '.join(added[0])} |\n|{'---|' * (len(added[0]) + 1)}")
     for name, steps in PIPELINES.items():

@@ -85,9 +85,7 @@ def measure(detector: Detector, records: list[Record]) -> list[str]:
         counts = count_events(record.outside_flutter(record.beats), record.outside_flutter(peaks), record.fs)
         totals |= {name: totals[name] + counts for name, holds in GROUPS.items() if holds(record)}
     days = sum(len(record.lead_mv) / record.fs for record in records) / 86_400
-    shares = [
-        f"{100 * part.sensitivity:.2f} / {100 * part.positive_predictivity:.2f}" for part in totals.values()
-    ]
+    shares = [f"{100 * part.sensitivity:.2f} / {100 * part.positive_predictivity:.2f}" for part in totals.values()]
     return [*shares, f"{seconds / days:.0f}"]
 
 

@@ -26,9 +26,7 @@ def main() -> None:
         shares[recording.annotation.labels[0]].append(lost / recording.n_samples)
     print("| Label | Records | Mean share unreadable | Records over a tenth unreadable |\n|---|---|---|---|")
     for label, values in sorted(shares.items()):
-        print(
-            f"| {label} | {len(values):,} | {np.mean(values):.1%} | {np.mean(np.array(values) > 0.1):.1%} |"
-        )
+        print(f"| {label} | {len(values):,} | {np.mean(values):.1%} | {np.mean(np.array(values) > 0.1):.1%} |")
 
 
 if __name__ == "__main__":

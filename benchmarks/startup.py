@@ -51,9 +51,7 @@ def main() -> None:
                 with tempfile.TemporaryDirectory() as cache:
                     for state in ("cold", "warm"):
                         seconds = float(run(Path(cache), "-c", PREPARE, options.data / "mitdb", model)[1])
-                        times.setdefault(f"MIT-BIH ready to train at {rate}, {state} cache", []).append(
-                            seconds
-                        )
+                        times.setdefault(f"MIT-BIH ready to train at {rate}, {state} cache", []).append(seconds)
             for title, command in (
                 ("`ecgdl --help`", ("-m", "ecgdl", "--help")),
                 ("`ecgdl list`", ("-m", "ecgdl", "list", "--data", options.data)),

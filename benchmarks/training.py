@@ -72,9 +72,7 @@ def save_arrays(network: str, data: Path, steps: int, folder: Path) -> None:
         np.savez(folder / f"{index}.npz", **arrays)
 
 
-def race(
-    network: str, data: Path, steps: int, rounds: int, backend: str
-) -> tuple[str, dict[str, list[dict]]]:
+def race(network: str, data: Path, steps: int, rounds: int, backend: str) -> tuple[str, dict[str, list[dict]]]:
     runs: dict[str, list[dict]] = {}
     switches = list(SWITCHES)
     with tempfile.TemporaryDirectory() as folder:
@@ -98,32 +96,22 @@ def steady_s(run: dict[str, Any]) -> float:
 
 
 def ratio(runs: dict[str, list[dict]], mode: str, seconds: Any) -> float:
-    return statistics.median(
-        seconds(other) / seconds(own) for other, own in zip(runs[mode], runs["c"], strict=True)
-    )
+    return statistics.median(seconds(other) / seconds(own) for other, own in zip(runs[mode], runs["c"], strict=True))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, default=data_root())
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--networks", nargs="+", default=list(STEPS_PER_EPOCH), choices=list(STEPS_PER_EPOCH))
     parser.add_argument("--scale", type=int, default=1, help="multiply the steps")
-    parser.add_argument(
-        "--backend", default="auto", help="of (c); tensorflow is what an install without JAX gets"
-    )
+    parser.add_argument("--backend", default="auto", help="of (c); tensorflow is what an install without JAX gets")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
 
     machine, facts = this_machine(), measure("facts", KERAS_BACKEND="jax")
-    print(
-        f"{machine.processor}, {machine.cores} cores; float32 matrix-multiply peak {facts['peak']:.0f} GFLOP/s\n"
-    )
-    print(
-        "| Network | Run | Wall, s | Start-up and compilation, s | Segments/s | GFLOP/s | Peak memory, GB |"
-    )
+    print(f"{machine.processor}, {machine.cores} cores; float32 matrix-multiply peak {facts['peak']:.0f} GFLOP/s\n")
+    print("| Network | Run | Wall, s | Start-up and compilation, s | Segments/s | GFLOP/s | Peak memory, GB |")
     print("|---|---|--:|--:|--:|--:|--:|")
     ratios = {}
     for network in options.networks:
@@ -137,9 +125,7 @@ def main() -> None:
             print(f"| `{network}` | {title} | {cells} |", flush=True)
         times = (lambda run: run["wall_s"], steady_s)
         ratios[f"`{network}`"] = [ratio(runs, mode, seconds) for seconds in times for mode in "ab"]
-    ratios["Geometric mean"] = [
-        statistics.geometric_mean(column) for column in zip(*ratios.values(), strict=True)
-    ]
+    ratios["Geometric mean"] = [statistics.geometric_mean(column) for column in zip(*ratios.values(), strict=True)]
     print("\n| Speed-up of (c) | Wall, over (a) | Wall, over (b) | Steady, over (a) | Steady, over (b) |")
     print("|---|--:|--:|--:|--:|")
     for name, row in ratios.items():

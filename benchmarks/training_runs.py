@@ -64,9 +64,7 @@ def plain(network: str, arrays: str) -> dict[str, Any]:
         fold = dict(np.load(Path(arrays) / f"{index}.npz"))
         keras.backend.clear_session()
         model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1])
-        model.compile(
-            keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy"
-        )
+        model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy")
         marks[:] = [time.perf_counter()]
         callbacks = [
             keras.callbacks.EarlyStopping(patience=15, restore_best_weights=True),

@@ -56,9 +56,7 @@ def known_keys(given: Mapping[Any, Any], names: list[str], what: str) -> dict[st
     return found
 
 
-def construct(
-    cls: type, given: Mapping[Any, Any], what: str, nested: Mapping[type, Callable[[Any], Any]]
-) -> Any:
+def construct(cls: type, given: Mapping[Any, Any], what: str, nested: Mapping[type, Callable[[Any], Any]]) -> Any:
     """Call `cls` with converted settings.
 
     Args:
@@ -71,9 +69,7 @@ def construct(
         if required and name not in arguments:
             raise InputError(f"{what} needs the setting '{name}'. Write it as {{name: {what}, {name}: ...}}.")
     annotations = {name: annotation for name, (annotation, _) in parameters.items()}
-    return cls(
-        **{key: convert(value, annotations.get(key, Any), key, nested) for key, value in arguments.items()}
-    )
+    return cls(**{key: convert(value, annotations.get(key, Any), key, nested) for key, value in arguments.items()})
 
 
 def _parameters(cls: type) -> tuple[dict[str, tuple[Any, bool]], bool]:
@@ -106,20 +102,14 @@ def _implied(parameter: inspect.Parameter) -> Any:
     return str if isinstance(parameter.default, str) else Any
 
 
-def convert(
-    value: Any, annotation: Any, name: str, nested: Mapping[type, Callable[[Any], Any]] | None = None
-) -> Any:
+def convert(value: Any, annotation: Any, name: str, nested: Mapping[type, Callable[[Any], Any]] | None = None) -> Any:
     """One setting. Values that did not come from a config stay as they are."""
     kinds = set(_mentioned(annotation))
     for cls, make in (nested or {}).items():
         if cls in kinds and value is not None:
             if annotation is cls and isinstance(value, list):
                 raise InputError(f"'{name}' takes one value, not a list. For several, list whole entries.")
-            return (
-                make(value)
-                if annotation is cls
-                else tuple(map(make, value if isinstance(value, list) else [value]))
-            )
+            return make(value) if annotation is cls else tuple(map(make, value if isinstance(value, list) else [value]))
     if not any(True for _ in _scalars(value)) and value is not None:
         return value
     if Any in kinds or object in kinds:
@@ -139,9 +129,7 @@ def _validated(value: Any, annotation: Any, name: str, numeric: bool) -> Any:
         adapter = pydantic.TypeAdapter(annotation)
     except pydantic.PydanticUserError:
         return _mapped(value, Scalar.guess)
-    text = _mapped(
-        value, lambda s: s.replace(",", ".") if numeric and _DECIMAL_COMMA.fullmatch(s) else str(s)
-    )
+    text = _mapped(value, lambda s: s.replace(",", ".") if numeric and _DECIMAL_COMMA.fullmatch(s) else str(s))
     problems = []
     # One value may stand for a list of one.
     for candidate in (text, [text]) if isinstance(text, str) else (text,):

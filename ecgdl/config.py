@@ -59,9 +59,7 @@ def load_study(config: Path | str, overrides: Iterable[str] = ()) -> "Study":
         for override in overrides:
             _override(document, override)
         if missing := [key for key in _REQUIRED if document.get(key) is None]:
-            raise InputError(
-                f"{path} has no {some(missing)}. Add a line for each; `ecgdl list` shows the names."
-            )
+            raise InputError(f"{path} has no {some(missing)}. Add a line for each; `ecgdl list` shows the names.")
         if document.get("name") is not None:
             study.name = convert(document["name"], str, "name")
         if convert(document.get("tracking"), Any, "tracking") not in (None, False, "none", "off"):
@@ -90,9 +88,7 @@ def _checked(document: Any, path: Path) -> dict[str, Any]:
     for key in document:
         if home := _HOMES.get(key.lower()):
             with at(key):
-                raise InputError(
-                    f"Unknown key '{key}'. It belongs under {home}, as in {home}: {{{key}: ...}}."
-                )
+                raise InputError(f"Unknown key '{key}'. It belongs under {home}, as in {home}: {{{key}: ...}}.")
     return known_keys(document, _KEYS, "key")
 
 
@@ -121,9 +117,7 @@ def _override(document: dict[str, Any], override: str) -> None:
         raise InputError(f"{source}: write it as KEY=VALUE, such as training.epochs=5.")
     # A path on the command line is relative to where the command runs.
     values = parse_yaml(text, source, Path.cwd())
-    first, *rest = (
-        parse_yaml(f"'{part.replace(chr(39), '')}'", source, Path.cwd())[0] for part in key.split(".")
-    )
+    first, *rest = (parse_yaml(f"'{part.replace(chr(39), '')}'", source, Path.cwd())[0] for part in key.split("."))
     (first,) = _checked({first: None}, Path(source))
     default = "inter-patient" if first == "evaluation" else None
     document[first] = _with(document.get(first) or default, rest, values[0] if values else None)

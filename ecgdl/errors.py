@@ -70,6 +70,4 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 def missing_extra(module: str, extra: str, purpose: str) -> str:
     """Word the message for an optional dependency that is not installed."""
-    return (
-        f"{purpose} needs {module}, which is not installed. In ecgdl's folder, run: pip install '.[{extra}]'"
-    )
+    return f"{purpose} needs {module}, which is not installed. In ecgdl's folder, run: pip install '.[{extra}]'"

@@ -96,9 +96,7 @@ class Experiment:
         self.out = self.out if out is None else out
         result = Study([self], name=self.names["dataset"]).run(self.out, **options)
         for name, cause in result.failures.items():
-            raise EcgdlError(
-                f"{cause} The details are in {result.folder / 'experiments' / name / 'error.txt'}."
-            )
+            raise EcgdlError(f"{cause} The details are in {result.folder / 'experiments' / name / 'error.txt'}.")
         return result.scores()[0]
 
     def evaluate(self, out: Path | str | None = None) -> "Scores":
@@ -109,7 +107,5 @@ class Experiment:
         root = Path(self.out if out is None else out).expanduser()
         folder = root / "experiments" / self.plan().name
         if not (folder / "manifest.json").exists():
-            raise InputError(
-                f"{root} holds no run of this experiment with these settings and data. Call run() first."
-            )
+            raise InputError(f"{root} holds no run of this experiment with these settings and data. Call run() first.")
         return Scores.of(StoredExperiment.open(folder))

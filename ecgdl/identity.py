@@ -109,9 +109,7 @@ def is_library(module_name: str | None) -> bool:
 
 def is_installed(path: str) -> bool:
     """Whether a file belongs to Python or to an installed library."""
-    return path.startswith(_STANDARD_LIBRARY) or bool(
-        {"site-packages", "dist-packages"} & set(Path(path).parts)
-    )
+    return path.startswith(_STANDARD_LIBRARY) or bool({"site-packages", "dist-packages"} & set(Path(path).parts))
 
 
 class UserCode:
@@ -228,13 +226,7 @@ class UserCode:
             spec = importlib.util.find_spec(name.partition(".")[0])
         except (ImportError, ValueError):
             return
-        if (
-            spec
-            and spec.has_location
-            and spec.origin
-            and spec.name != "ecgdl"
-            and not is_installed(spec.origin)
-        ):
+        if spec and spec.has_location and spec.origin and spec.name != "ecgdl" and not is_installed(spec.origin):
             origin = Path(spec.origin)
             files = sorted(origin.parent.rglob("*.py")) if spec.submodule_search_locations else [origin]
             self._found.append([file_digest(path) for path in files])

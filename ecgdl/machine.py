@@ -47,9 +47,7 @@ def this_machine() -> Machine:
     backends = tuple(name for name in _GPU_PROBES if importlib.util.find_spec(name))
     gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
     # A card is no use to a back end that lacks its CUDA libraries, so ask the back end.
-    usable = (
-        name for name in backends if _output(sys.executable, "-c", _GPU_PROBES[name]).strip() not in ("", "0")
-    )
+    usable = (name for name in backends if _output(sys.executable, "-c", _GPU_PROBES[name]).strip() not in ("", "0"))
     gpu_backend = next(usable, None) if gpus else None
     return Machine(
         cores=min(joblib.cpu_count(), psutil.cpu_count(logical=False) or joblib.cpu_count()),

@@ -43,9 +43,7 @@ class Shared:
     def corpus(self, datasets: list[Dataset]) -> Corpus:
         if len(datasets) == 1:
             return self.get(("corpus", id(datasets[0])), lambda: load_corpus(datasets[0]))
-        return self.get(
-            ("corpus", *map(id, datasets)), lambda: join_corpora([self.corpus([d]) for d in datasets])
-        )
+        return self.get(("corpus", *map(id, datasets)), lambda: join_corpora([self.corpus([d]) for d in datasets]))
 
 
 class Plan:
@@ -159,9 +157,7 @@ class Plan:
         # A step that cannot work at a record's rate says so now, not after other experiments have trained.
         for fs in {recording.fs for recording in self.corpus.recordings}:
             for step in self.experiment.preprocess:
-                step.apply(
-                    np.sin(np.arange(int(4 * fs), dtype=np.float32))[:, None].repeat(leads, axis=1), fs
-                )
+                step.apply(np.sin(np.arange(int(4 * fs), dtype=np.float32))[:, None].repeat(leads, axis=1), fs)
 
 
 def _key(part: Any) -> str:

@@ -96,18 +96,12 @@ def build_task(spec: Any, dataset: Dataset) -> Any:
             classes = convert(given["classes"], Mapping[str, str | Sequence[str]], "classes")
             task = _inline_task(str(name or "custom"), classes, dataset)
         elif not isinstance(name, str | Path):
-            raise InputError(
-                f"A task is a name, such as {some(bundled_tasks(), 3)}, or a file; but this is {name!r}."
-            )
+            raise InputError(f"A task is a name, such as {some(bundled_tasks(), 3)}, or a file; but this is {name!r}.")
         elif str(name).lower() == OwnLabels.name:
             return OwnLabels(bool(multi_label))
         else:
-            is_file = str(name).lower() not in bundled_tasks() and (
-                Path(name).suffix or len(Path(name).parts) > 1
-            )
-            task = load_task(
-                _folder(name) / Path(name).expanduser() if is_file else str(name), dataset.own_types()
-            )
+            is_file = str(name).lower() not in bundled_tasks() and (Path(name).suffix or len(Path(name).parts) > 1)
+            task = load_task(_folder(name) / Path(name).expanduser() if is_file else str(name), dataset.own_types())
         return task if multi_label is None else replace(task, multi_label=multi_label)
 
 
@@ -144,9 +138,7 @@ def _name_and_settings(kind: str, spec: Any) -> tuple[str, dict[Any, Any]]:
     return name, settings
 
 
-def _class_of(
-    kind: str, name: str, base: type, classes: Mapping[str, type], settings: dict[Any, Any]
-) -> type:
+def _class_of(kind: str, name: str, base: type, classes: Mapping[str, type], settings: dict[Any, Any]) -> type:
     """The class that a name stands for. A duration in the name goes into `settings`."""
     if ":" in name:
         cls = load_class(name, _folder(name))

@@ -49,9 +49,7 @@ class StudyResult:
         """The scores of each experiment."""
         from ecgdl.report import Scores
 
-        return [
-            Scores.of(StoredExperiment.open(self.folder / "experiments" / name)) for name in self.experiments
-        ]
+        return [Scores.of(StoredExperiment.open(self.folder / "experiments" / name)) for name in self.experiments]
 
 
 @dataclass(eq=False)
@@ -82,9 +80,7 @@ class Study:
         axes = {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
         size = math.prod(map(len, axes.values()))
         if not size:
-            raise InputError(
-                f"The list of {next(key for key in axes if not axes[key])} is empty. Name at least one."
-            )
+            raise InputError(f"The list of {next(key for key in axes if not axes[key])} is empty. Name at least one.")
         if size > limits.GRID_EXPERIMENTS:
             raise InputError(
                 f"The grid has {size:,} experiments, over the limit of {limits.GRID_EXPERIMENTS:,}. Split it."
@@ -104,9 +100,7 @@ class Study:
         shared = Shared()
         plans = {plan.name: plan for plan in (Plan(experiment, shared) for experiment in self.experiments)}
         given = {note for plan in plans.values() for note in plan.corpus.notes}
-        for note in dict.fromkeys(
-            note for plan in plans.values() for note in plan.notes if note not in given
-        ):
+        for note in dict.fromkeys(note for plan in plans.values() for note in plan.notes if note not in given):
             warn(note)
         return list(plans.values())
 
@@ -145,17 +139,13 @@ class Study:
                 ) from error
         return StudyResult(folder.path, [plan.name for plan in plans], failures, table)
 
-    def _train(
-        self, plans: Sequence[Plan], folder: RunFolder, executor: Executor, tracking: Any
-    ) -> dict[str, str]:
+    def _train(self, plans: Sequence[Plan], folder: RunFolder, executor: Executor, tracking: Any) -> dict[str, str]:
         from ecgdl.report import write_report
 
         manifests = [folder.manifest(plan.name) or manifest_of(plan, executor.machine()) for plan in plans]
         experiments = folder.register(self.name, manifests)
         works = [
-            work
-            for each in zip(plans, experiments, _titles(plans), strict=True)
-            if (work := _missing(*each, executor))
+            work for each in zip(plans, experiments, _titles(plans), strict=True) if (work := _missing(*each, executor))
         ]
         if not works:
             return {}
@@ -186,9 +176,7 @@ class Study:
         return scheduler.failures
 
     def fetch_missing_data(self) -> None:
-        datasets = {
-            id(dataset): dataset for experiment in self.experiments for dataset in experiment.datasets
-        }
+        datasets = {id(dataset): dataset for experiment in self.experiments for dataset in experiment.datasets}
         for dataset in datasets.values():
             # A path that the user gave is more likely mistyped than meant to be filled.
             if dataset.path is None and (size := dataset.download_size()) and not dataset.is_present():
@@ -198,9 +186,7 @@ class Study:
 
 def _is_axis(key: str, value: Any) -> bool:
     if key == "preprocess":
-        return (
-            isinstance(value, list) and bool(value) and all(isinstance(item, list | tuple) for item in value)
-        )
+        return isinstance(value, list) and bool(value) and all(isinstance(item, list | tuple) for item in value)
     return isinstance(value, list | tuple | range)
 
 

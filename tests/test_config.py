@@ -37,8 +37,7 @@ def test_lists_are_axes_and_documents_are_grids(load):
 def test_record_names_stay_text_and_paths_follow_the_config(load, tmp_path):
     dataset = "{name: mitdb, path: here/db, records: [00, 04015, 1e3, 1_0, no, 1.50]}"
     text = (
-        BASE.replace("synthetic", dataset)
-        + "evaluation: {name: holdout, test: 010}\ntraining: {learning_rate: 1e-3}"
+        BASE.replace("synthetic", dataset) + "evaluation: {name: holdout, test: 010}\ntraining: {learning_rate: 1e-3}"
     )
     (experiment,) = load(text).experiments
     assert experiment.dataset.only_records == ["00", "04015", "1e3", "1_0", "no", "1.50"]

@@ -34,9 +34,7 @@ def test_shuffling_the_test_labels_changes_no_prediction(tmp_path):
         experiment.run(tmp_path / cls.__name__, **INLINE)
     (true,), (shuffled,) = (predictions(tmp_path / name).values() for name in ("Synthetic", "Shuffled"))
     assert (true.label != shuffled.label).any()
-    pd.testing.assert_frame_equal(
-        true.drop(columns="label"), shuffled.drop(columns="label"), check_exact=True
-    )
+    pd.testing.assert_frame_equal(true.drop(columns="label"), shuffled.drop(columns="label"), check_exact=True)
 
 
 def test_a_seed_decides_the_result_however_the_folds_are_shared_out(tmp_path):
@@ -73,15 +71,10 @@ def test_what_is_stored_and_scored(tmp_path):
     ]
     every = pd.concat(tests)
     assert len(every.drop_duplicates(["record", "start_s"])) == len(every) == len(experiment.plan().segments)
-    assert all(
-        set(test.patient) == set(fold.split()["test"])
-        for test, fold in zip(tests, stored.folds(), strict=True)
-    )
+    assert all(set(test.patient) == set(fold.split()["test"]) for test, fold in zip(tests, stored.folds(), strict=True))
 
     scores = experiment.evaluate()
-    assert scores.macro_f1 == pytest.approx(
-        np.mean([f1_score(t.label, t.predicted, average="macro") for t in tests])
-    )
+    assert scores.macro_f1 == pytest.approx(np.mean([f1_score(t.label, t.predicted, average="macro") for t in tests]))
     assert scores.macro_f1_pooled == pytest.approx(f1_score(every.label, every.predicted, average="macro"))
     mistakes = stored.folds()[0].mistakes()
     assert len(mistakes) and (mistakes.label.astype(str) != mistakes.predicted.astype(str)).all()
@@ -91,17 +84,13 @@ def test_what_is_stored_and_scored(tmp_path):
 def test_recordings_are_scored_once_with_thresholds_from_validation(tmp_path):
     dataset = Synthetic(patients=24, level="recording", fs=100, lead="all")
     task = {"name": "form", "multi_label": True}
-    small_experiment(dataset=dataset, task=task, transform="windows2.5s", score_train=True).run(
-        tmp_path, **INLINE
-    )
+    small_experiment(dataset=dataset, task=task, transform="windows2.5s", score_train=True).run(tmp_path, **INLINE)
     folds = RunFolder(tmp_path).experiments()[0].folds()
     assert sorted(record for fold in folds for record in fold.predictions("test").record) == dataset.records()
     rows = folds[0].predictions()
     assert len(rows) == 24 and rows.label.str.contains("|", regex=False).any()
     for name, threshold in folds[0].info()["thresholds"].items():
-        assert [name in answer.split("|") for answer in rows.predicted] == (
-            rows[f"p_{name}"] >= threshold
-        ).tolist()
+        assert [name in answer.split("|") for answer in rows.predicted] == (rows[f"p_{name}"] >= threshold).tolist()
 
 
 def test_a_datasets_own_labels_can_be_the_classes(tmp_path):

@@ -115,7 +115,5 @@ def test_moving_the_data_changes_nothing(real_data, tmp_path):
     for record in records:
         for path in (real_data / "mitdb").glob(f"{record}.*"):
             shutil.copy(path, tmp_path)
-    datasets = (
-        {"name": "mitdb", "path": path, "records": records} for path in (real_data / "mitdb", tmp_path)
-    )
+    datasets = ({"name": "mitdb", "path": path, "records": records} for path in (real_data / "mitdb", tmp_path))
     assert len({small_experiment(dataset=dataset).plan().name for dataset in datasets}) == 1

@@ -47,9 +47,7 @@ class Centroids(Classifier):
     """The nearest class mean of a seeded sample: its result depends on the training data and on the seed."""
 
     def fit(self, train, val, setup):
-        sample = train.select(
-            np.random.default_rng(setup.seed).permutation(len(train))[: len(train) * 3 // 4]
-        )
+        sample = train.select(np.random.default_rng(setup.seed).permutation(len(train))[: len(train) * 3 // 4])
         x = sample.inputs.batch(slice(None))
         return CentroidModel(np.stack([x[has].sum(axis=0) / max(has.sum(), 1) for has in sample.targets.T]))
 
@@ -70,9 +68,7 @@ class Gated(Centroids):
         gate = Path(os.environ["GATE"])
         (gate / f"fit-{setup.seed}-{os.getpid()}-{os.getppid()}-{time.time_ns()}").touch()
         deadline = time.monotonic() + 120
-        while (
-            len(list(gate.glob("fit-*"))) > 2 and not (gate / "open").exists() and time.monotonic() < deadline
-        ):
+        while len(list(gate.glob("fit-*"))) > 2 and not (gate / "open").exists() and time.monotonic() < deadline:
             time.sleep(0.05)
         return super().fit(train, val, setup)
 
@@ -101,9 +97,7 @@ def small_experiment(**changes):
 def predictions(folder):
     """Every stored prediction of a run folder, by experiment and fold."""
     experiments = RunFolder(folder).experiments()
-    return {
-        (stored.name, fold.index): fold.predictions() for stored in experiments for fold in stored.folds()
-    }
+    return {(stored.name, fold.index): fold.predictions() for stored in experiments for fold in stored.folds()}
 
 
 def assert_same_predictions(first, second):

@@ -83,9 +83,7 @@ def load_corpus(dataset: Dataset) -> Corpus:
     notes += _lead_notes(decoded.recordings)
     unnamed = sum(recording.patient is None for recording in decoded.recordings)
     if unnamed:
-        notes.append(
-            f"{dataset.name} gives no patient for {unnamed:,} recordings, so each is taken as one patient."
-        )
+        notes.append(f"{dataset.name} gives no patient for {unnamed:,} recordings, so each is taken as one patient.")
     if absent:
         reasons = some(f"{reason}: {count:,}" for reason, count in Counter(absent.values()).items())
         notes.append(f"{dataset.name}: {len(absent):,} of its records are not used ({reasons}).")
@@ -93,9 +91,7 @@ def load_corpus(dataset: Dataset) -> Corpus:
         notes.append(
             f"{dataset.name}: left out {len(damage):,} damaged of {len(records):,} records: {some(damage, 5)}."
         )
-    named = [
-        replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings
-    ]
+    named = [replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings]
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
     corpus = _with_duplicates_merged(Corpus([dataset], named, left_out, [], notes, [decoded.signal_file]))
     for note in corpus.notes:
@@ -109,14 +105,10 @@ def join_corpora(corpora: Sequence[Corpus]) -> Corpus:
         return corpora[0]
     if len({len(corpus.leads) for corpus in corpora}) > 1:
         counts = some(f"{corpus.name} {len(corpus.leads)}" for corpus in corpora)
-        raise InputError(
-            f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each."
-        )
+        raise InputError(f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each.")
     # Two parts of one database share its name, and so its patients.
     recordings = [
-        replace(
-            item, name=f"{corpus.name}/{item.name}", patient=f"{corpus.name}/{item.patient}", source=source
-        )
+        replace(item, name=f"{corpus.name}/{item.name}", patient=f"{corpus.name}/{item.patient}", source=source)
         for source, corpus in enumerate(corpora)
         for item in corpus.recordings
     ]
@@ -138,9 +130,7 @@ def _chosen_records(dataset: Dataset) -> tuple[list[str], dict[str, str]]:
         raise InputError(_nothing_usable(dataset, []))
     names = Counter(map(str, records))
     if doubled := [name for name, count in names.items() if count > 1]:
-        raise InputError(
-            f"{dataset.name} lists these records more than once: {some(doubled)}. Name each once."
-        )
+        raise InputError(f"{dataset.name} lists these records more than once: {some(doubled)}. Name each once.")
     if dataset.only_records is None:
         return records, dict(dataset.absent_records())
     wanted = set(dataset.only_records)
@@ -154,9 +144,7 @@ def _nothing_usable(dataset: Dataset, damage: Sequence[str]) -> str:
     layout = dataset.layout()
     if not layout:
         return f"{dataset.name} has no usable record.{cause}"
-    return (
-        f"{dataset.name} has no usable record in {dataset.folder}.{cause} The folder should hold:\n{layout}"
-    )
+    return f"{dataset.name} has no usable record in {dataset.folder}.{cause} The folder should hold:\n{layout}"
 
 
 def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
@@ -189,9 +177,7 @@ def _with_duplicates_merged(corpus: Corpus) -> Corpus:
     note = [f"Records with identical signals count as one patient: {some(merged, 5)}."] if merged else []
     return replace(
         corpus,
-        recordings=[
-            replace(r, patient=person(r.patient)) if r.patient in same_as else r for r in corpus.recordings
-        ],
+        recordings=[replace(r, patient=person(r.patient)) if r.patient in same_as else r for r in corpus.recordings],
         duplicates=[[recording.name for recording in group] for group in groups],
         notes=[*corpus.notes, *note],
     )

@@ -78,9 +78,7 @@ def _checked_signal(dataset: Dataset, record: str) -> Signal:
     signal = dataset.get_signal(record)
     if not isinstance(signal, Signal):
         if dataset.fs is None:
-            raise InputError(
-                f"{where} gave no sampling rate. Return Signal(signal_mv, fs), or set the class's fs."
-            )
+            raise InputError(f"{where} gave no sampling rate. Return Signal(signal_mv, fs), or set the class's fs.")
         signal = Signal(signal, dataset.fs)
     samples = np.asarray(signal.signal_mv)
     samples = samples[:, None] if samples.ndim == 1 else samples
@@ -102,9 +100,7 @@ def _checked_annotation(dataset: Dataset, record: str) -> Annotation:
     where = f"{type(dataset).__name__}.get_annotation('{record}')"
     given = dataset.get_annotation(record)
     if not isinstance(given, Annotation):
-        raise InputError(
-            f"{where} must return an ecgdl.datasets.Annotation, but gave a {type(given).__name__}."
-        )
+        raise InputError(f"{where} must return an ecgdl.datasets.Annotation, but gave a {type(given).__name__}.")
     beats = _sorted_marks(f"{where}: beat", given.beat_samples, given.beat_labels)
     rhythms = _sorted_marks(f"{where}: rhythm", given.rhythm_samples, given.rhythm_labels)
     labels = (given.labels,) if isinstance(given.labels, str) else tuple(map(str, given.labels))
@@ -114,13 +110,9 @@ def _checked_annotation(dataset: Dataset, record: str) -> Annotation:
 def _sorted_marks(where: str, samples: object, labels: object) -> tuple[np.ndarray, np.ndarray]:
     positions, names = np.asarray(samples), np.asarray(labels, dtype=str)
     if positions.ndim != 1 or positions.shape != names.shape:
-        raise InputError(
-            f"{where}_samples has shape {positions.shape} and the labels {names.shape}. They must match."
-        )
+        raise InputError(f"{where}_samples has shape {positions.shape} and the labels {names.shape}. They must match.")
     if positions.dtype.kind not in "fiu" or (positions != np.round(positions)).any():
-        raise InputError(
-            f"{where}_samples must be whole sample numbers. Multiply seconds by the rate, and round."
-        )
+        raise InputError(f"{where}_samples must be whole sample numbers. Multiply seconds by the rate, and round.")
     order = np.argsort(positions, kind="stable")
     # The narrowest text type, so that equal labels hash alike however they were stored.
     width = int(np.char.str_len(names).max(initial=1))

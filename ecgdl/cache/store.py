@@ -43,9 +43,7 @@ class SignalStore:
         if isinstance(self.source, np.ndarray):
             return self.source
         try:
-            return np.asarray(
-                np.memmap(self.source, np.float32, "r", shape=(self.lengths.sum(), len(self.leads)))
-            )
+            return np.asarray(np.memmap(self.source, np.float32, "r", shape=(self.lengths.sum(), len(self.leads))))
         except (OSError, ValueError) as error:
             raise EcgdlError(
                 f"Cannot read the signal cache {self.source}. If it was deleted, run again. On a cluster, "

@@ -11,9 +11,7 @@ from ecgdl.errors import InputError
 
 
 def command(
-    names: Annotated[
-        list[str], typer.Argument(metavar="DATASET...", help="Such as mitdb. See `ecgdl list`.")
-    ],
+    names: Annotated[list[str], typer.Argument(metavar="DATASET...", help="Such as mitdb. See `ecgdl list`.")],
     data: Data = None,
     mirror: Annotated[
         str | None, typer.Option(metavar="URL", help="Fetch from this server, in place of the publishers'.")

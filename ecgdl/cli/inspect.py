@@ -18,18 +18,12 @@ _MOST_LINES = 10
 
 
 def command(
-    dataset: Annotated[
-        str, typer.Argument(help="Such as mitdb; table or wfdb for own data; or file.py:Class.")
-    ],
+    dataset: Annotated[str, typer.Argument(help="Such as mitdb; table or wfdb for own data; or file.py:Class.")],
     path: Annotated[Path | None, typer.Option(metavar="DIR", help="Its folder, if not ROOT/DATASET.")] = None,
     task: Annotated[str | None, typer.Option(metavar="T", help="Count the classes of this task.")] = None,
-    transform: Annotated[
-        str | None, typer.Option(metavar="X", help="Count segments, such as beats0.72s.")
-    ] = None,
+    transform: Annotated[str | None, typer.Option(metavar="X", help="Count segments, such as beats0.72s.")] = None,
     lead: Annotated[str | None, typer.Option(metavar="L", help="A lead, several as I,II, or all.")] = None,
-    fs: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The rate of own files that state none.")
-    ] = None,
+    fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of own files that state none.")] = None,
     units: Annotated[str | None, typer.Option(metavar="U", help="mV, uV or V, likewise.")] = None,
     data: Data = None,
     settings: Settings = None,
@@ -47,15 +41,8 @@ def command(
     try:
         inspection = inspect(source, task, transform)
     except InputError as error:
-        if (
-            "no usable record" in str(error)
-            and path is None
-            and source.download_size()
-            and not source.is_present()
-        ):
-            raise InputError(
-                f"{error}\n`ecgdl download {dataset}` fetches it ({source.download_size()})."
-            ) from None
+        if "no usable record" in str(error) and path is None and source.download_size() and not source.is_present():
+            raise InputError(f"{error}\n`ecgdl download {dataset}` fetches it ({source.download_size()}).") from None
         raise
     if as_json:
         typer.echo(json.dumps(inspection.as_dict(), indent=2))
@@ -81,22 +68,16 @@ def _print(inspection: "Inspection") -> None:
 
     _print_counts(inspection, "")
     if whole := inspection.all_labels:
-        _print_counts(
-            whole, f", in all {len(whole.corpus.recordings):,} labelled records, with or without a signal"
-        )
+        _print_counts(whole, f", in all {len(whole.corpus.recordings):,} labelled records, with or without a signal")
     by_reason = defaultdict(list)
     for record, reason in corpus.left_out.items():
         by_reason[reason].append(record)
-    _section(
-        "Records left out", [f"{len(names):,} {why}: {some(names, 5)}" for why, names in by_reason.items()]
-    )
+    _section("Records left out", [f"{len(names):,} {why}: {some(names, 5)}" for why, names in by_reason.items()])
     unknown = [f"{label} ({count:,})" for label, count in inspection.unknown_labels.items()]
     advice = "The task 'labels' takes them as they are. For any other, give them types with label_map."
     _section("Labels that the dictionary does not know", [some(unknown, 30), advice] if unknown else [])
     _section("Identical signals", [" = ".join(group) for group in corpus.duplicates])
-    _section(
-        "Lead faults", [f"{record}: {some(faults)}" for record, faults in inspection.lead_faults.items()]
-    )
+    _section("Lead faults", [f"{record}: {some(faults)}" for record, faults in inspection.lead_faults.items()])
 
 
 def _print_counts(inspection: "Inspection", scope: str) -> None:
@@ -106,10 +87,7 @@ def _print_counts(inspection: "Inspection", scope: str) -> None:
     if counts is None or inspection.task is None:
         for level, unit in UNITS.items():
             labels = [item for item in inspection.labels if item.level == level]
-            rows = [
-                [item.label, item.type or "unknown", f"{item.count:,}", f"{item.records:,}"]
-                for item in labels
-            ]
+            rows = [[item.label, item.type or "unknown", f"{item.count:,}", f"{item.records:,}"] for item in labels]
             # A recording's label is counted once a record, so the last column would repeat the one before.
             width = 3 if level == "recording" else 4
             _table(
@@ -131,9 +109,7 @@ def _print_counts(inspection: "Inspection", scope: str) -> None:
 def _table(title: str, rows: list[list[str]], text_columns: int) -> None:
     if len(rows) > 1:
         out.print(f"\n{title}", style="bold")
-        widths = [
-            max(map(len, column)) * (at >= text_columns) for at, column in enumerate(zip(*rows, strict=True))
-        ]
+        widths = [max(map(len, column)) * (at >= text_columns) for at, column in enumerate(zip(*rows, strict=True))]
         print_columns([list(map(str.rjust, row, widths)) for row in rows], "  ")
 
 

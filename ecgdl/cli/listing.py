@@ -11,9 +11,7 @@ from ecgdl.cli.console import out, print_columns
 
 
 def command(
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")
-    ] = None,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
 ) -> None:
     """List the datasets, tasks, transforms, models, schemes and bundled configs."""
     from ecgdl import registry

@@ -24,9 +24,7 @@ _COMMANDS = {
     "score": "score",
 }
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name, _module in _COMMANDS.items():
     app.command(_name)(importlib.import_module(f"ecgdl.cli.{_module}").command)
 

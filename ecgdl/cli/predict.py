@@ -11,9 +11,7 @@ from ecgdl.progress import progress_bar
 
 
 def command(
-    records: Annotated[
-        list[Path], typer.Argument(metavar="RECORD...", help="WFDB, CSV, NPY, MAT or EDF recordings.")
-    ],
+    records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, CSV, NPY, MAT or EDF recordings.")],
     model: Annotated[
         Path | None, typer.Option("--model", metavar="MODEL", help="The folder that `ecgdl train` wrote.")
     ] = None,
@@ -22,12 +20,8 @@ def command(
         str | None,
         typer.Option(metavar="L", help="The lead to use, or several with commas. By default the model's."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path(
-        "predictions"
-    ),
-    units: Annotated[
-        str | None, typer.Option(metavar="mV|uV|V", help="The units of files that state none.")
-    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("predictions"),
+    units: Annotated[str | None, typer.Option(metavar="mV|uV|V", help="The units of files that state none.")] = None,
     age: Annotated[float | None, typer.Option(metavar="YEARS", help="For a model that uses it.")] = None,
     sex: Annotated[str | None, typer.Option(metavar="F|M", help="For a model that uses it.")] = None,
     chunk_s: Annotated[
@@ -56,9 +50,7 @@ def command(
     for path in paths:
         try:
             with progress_bar(f"Labelling {path.name}", None):
-                prediction = trained.predict(
-                    path, fs=fs, lead=lead, units=units, age=age, sex=sex, chunk_s=chunk_s
-                )
+                prediction = trained.predict(path, fs=fs, lead=lead, units=units, age=age, sex=sex, chunk_s=chunk_s)
                 prediction.write(out)
         except InputError as error:
             if len(paths) == 1:
@@ -71,9 +63,7 @@ def command(
         console.out.print(DISCLAIMER)
         console.err.print(f"Labels and summaries are in {out}")
     if failed:
-        raise InputError(
-            f"{len(failed):,} of {len(paths):,} recordings could not be labelled: {some(failed)}."
-        )
+        raise InputError(f"{len(failed):,} of {len(paths):,} recordings could not be labelled: {some(failed)}.")
 
 
 def _is_small(path: Path) -> bool:
@@ -85,9 +75,7 @@ def _distinct(records: list[Path], out: Path) -> list[Path]:
     from ecgdl.files.signals import locate
     from ecgdl.inference.prediction import output_paths
 
-    paths = list(
-        {path.resolve(): path for path in (locate(record.expanduser()) for record in records)}.values()
-    )
+    paths = list({path.resolve(): path for path in (locate(record.expanduser()) for record in records)}.values())
     by_name: dict[str, Path] = {}
     for path in paths:
         # Some file systems do not tell cases apart.

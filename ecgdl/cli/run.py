@@ -18,31 +18,21 @@ _INTERRUPTED = 130
 
 def command(
     config: Annotated[str, typer.Argument(help="A YAML file, or the name of a bundled config such as demo.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder. By default results/NAME.")
-    ] = None,
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. By default results/NAME.")] = None,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="Change a setting, such as training.epochs=5. Repeatable."
-        ),
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as training.epochs=5. Repeatable."),
     ] = None,
     jobs: Annotated[
         int | None,
         typer.Option(metavar="N", help="Folds at once. By default one a core; 0 runs in this process."),
     ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and list the experiments, and the data that is missing.")
     ] = False,
-    report: Annotated[
-        bool, typer.Option(help="Draw the figures and report.html as well as the tables.")
-    ] = True,
+    report: Annotated[bool, typer.Option(help="Draw the figures and report.html as well as the tables.")] = True,
 ) -> None:
     """Train, score and report a study. Run again, it does only what is missing."""
     from ecgdl.study import Study
@@ -59,17 +49,12 @@ def command(
         console.err.print("Stopped. Finished folds are kept: the same command goes on from there.")
         raise typer.Exit(_INTERRUPTED) from None
     console.out.print(result.table)
-    console.err.print(
-        f"Results are in {result.folder}" + (f"; open {result.folder / 'report.html'}" * report)
-    )
+    console.err.print(f"Results are in {result.folder}" + (f"; open {result.folder / 'report.html'}" * report))
     if result.failures:
         causes = (
-            f"\n  {result.folder}/experiments/{name}/error.txt: {cause}"
-            for name, cause in result.failures.items()
+            f"\n  {result.folder}/experiments/{name}/error.txt: {cause}" for name, cause in result.failures.items()
         )
-        raise EcgdlError(
-            f"{len(result.failures)} of {len(result.experiments)} experiments failed:{''.join(causes)}"
-        )
+        raise EcgdlError(f"{len(result.failures)} of {len(result.experiments)} experiments failed:{''.join(causes)}")
 
 
 def _dry_run(study: "Study") -> None:
@@ -90,11 +75,7 @@ def _dry_run(study: "Study") -> None:
                     warn(note)
             except InputError as error:
                 # Too little of a database is missing data, not a mistake in the config.
-                absent = [
-                    item
-                    for item in experiment.datasets
-                    if item.only_records is None and item.absent_records()
-                ]
+                absent = [item for item in experiment.datasets if item.only_records is None and item.absent_records()]
                 if not absent:
                     raise
                 warn(str(error))

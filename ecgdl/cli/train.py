@@ -14,9 +14,7 @@ from ecgdl.errors import InputError
 def command(
     config: Annotated[str, typer.Argument(help="A YAML file, or a bundled config, with one experiment.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The folder to save the model in.")],
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")
-    ] = None,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as model=cnn. Repeatable."),
@@ -42,6 +40,4 @@ def command(
         counts = ", ".join(f"{name} {count:,}" for name, count in about["class_counts"][split].items())
         patients = about["patients"][split]
         console.out.print(f"{title} {patients:,} patient{'s' * (patients != 1)}: {counts}")
-    console.out.print(
-        f"Saved {about['model']} in {folder}. Use it with: ecgdl predict RECORD --model {folder}"
-    )
+    console.out.print(f"Saved {about['model']} in {folder}. Use it with: ecgdl predict RECORD --model {folder}")

@@ -57,9 +57,7 @@ class Arr10000(FolderDataset):
     default_lead = "II"
     denoised: bool | None = None
 
-    def __init__(
-        self, path: Path | str | None = None, *, denoised: bool | None = None, **settings: Any
-    ) -> None:
+    def __init__(self, path: Path | str | None = None, *, denoised: bool | None = None, **settings: Any) -> None:
         super().__init__(path, **settings)
         self.denoised = denoised
 
@@ -69,9 +67,7 @@ class Arr10000(FolderDataset):
             return super().get_signal(record)
         file = open_signal(path, 500, "uV")
         if file.n_samples < _SAMPLES or len(file.leads) != 12:
-            raise DamagedRecord(
-                "signal cut short", f"{path} is {file.n_samples} x {len(file.leads)}, not 5000 x 12"
-            )
+            raise DamagedRecord("signal cut short", f"{path} is {file.n_samples} x {len(file.leads)}, not 5000 x 12")
         return Signal(file.read(), file.fs, file.leads)
 
     def get_annotation(self, record: str) -> Annotation:
@@ -84,15 +80,11 @@ class Arr10000(FolderDataset):
         if _WANDERING in findings and not rhythms:
             findings.remove(_WANDERING)
             rhythms = ["SAAWR"]
-        return Annotation(
-            labels=rhythms + (["WAVN" if code == _WANDERING else code for code in findings] or ["NONE"])
-        )
+        return Annotation(labels=rhythms + (["WAVN" if code == _WANDERING else code for code in findings] or ["NONE"]))
 
     def get_metadata(self, record: str) -> Mapping[str, float | str]:
         entry = self._entry(record)
-        return (
-            header_person(read_header(entry.files[0])) if entry.files[0].suffix == ".hea" else entry.metadata
-        )
+        return header_person(read_header(entry.files[0])) if entry.files[0].suffix == ".hea" else entry.metadata
 
     def is_present(self) -> bool:
         files = Files(self.folder)
@@ -133,9 +125,7 @@ class Arr10000(FolderDataset):
         index = files.named("Diagnostics.xlsx") or files.named("Diagnostics.csv")
         if index is None or (headers and not signals):
             return _scan_physionet(headers) if headers and not self.denoised else Listing()
-        table = read_table(
-            index, {"FileName": [], "Rhythm": [], "Beat": []}, {"PatientAge": [], "Gender": []}
-        )
+        table = read_table(index, {"FileName": [], "Rhythm": [], "Beat": []}, {"PatientAge": [], "Gender": []})
         entries = {}
         for row in table.rows:
             name = table.required(row, "FileName")
@@ -143,9 +133,7 @@ class Arr10000(FolderDataset):
                 raise table.error(row, f"{name} is listed twice. Keep one of the rows.")
             labels = (table.required(row, "Rhythm"), *(table.text(row, "Beat").split() or ["NONE"]))
             metadata = person(table.text(row, "PatientAge"), table.text(row, "Gender"))
-            entries[name] = Entry(
-                (signals.get(name, index.with_name(f"{name}.csv")), index), labels, name, metadata
-            )
+            entries[name] = Entry((signals.get(name, index.with_name(f"{name}.csv")), index), labels, name, metadata)
         absent = {name: NOT_IN_COPY for name in entries if name not in signals}
         absent |= {name: f"not in {index.name}" for name in signals if name not in entries}
         notes = [f"The {'denoised' if denoised else 'raw'} signals are read."] if signals else []
@@ -160,7 +148,5 @@ def _scan_physionet(found: Mapping[str, Path]) -> Listing:
     }
     notes = ["This is PhysioNet's edition, which lacks the 399 records of sinus irregularity (SA)."]
     if len(found) > len(entries):
-        notes.append(
-            f"Its {len(found) - len(entries):,} records after JS10646 are from Ningbo, and are not read."
-        )
+        notes.append(f"Its {len(found) - len(entries):,} records after JS10646 are from Ningbo, and are not read.")
     return Listing(entries, notes=notes + partial_copy(len(entries), _RECORDS - 399))

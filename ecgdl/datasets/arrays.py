@@ -66,9 +66,7 @@ def recordings_from(
     people = _each("patients", [None] * len(keys) if patients is None else patients, keys)
     labels = _each("labels", labels, keys)
     if all(np.ndim(row) == 1 and len(row) > 1 and set(row) <= {0, 1} for row in labels):
-        raise InputError(
-            "labels looks one-hot encoded. Give each recording its label, or a list of its labels."
-        )
+        raise InputError("labels looks one-hot encoded. Give each recording its label, or a list of its labels.")
 
     recordings = {}
     for name, values, label, rate, patient in zip(
@@ -96,9 +94,7 @@ def _each(argument: str, values: Any, keys: Sequence[Any]) -> list[Any]:
     values = values.to_numpy() if hasattr(values, "to_numpy") else values
     count = 1 if np.isscalar(values) else len(values)
     if np.isscalar(values) or count != len(keys):
-        raise InputError(
-            f"{argument} needs a list with a value for each of {len(keys)} signals, and has {count}."
-        )
+        raise InputError(f"{argument} needs a list with a value for each of {len(keys)} signals, and has {count}.")
     return list(values)
 
 
@@ -117,9 +113,7 @@ def _signal(name: str, values: Any, fs: Any, leads: list[str], scale: float | No
     array = array.reshape(len(array), -1)
     if leads and len(leads) != array.shape[1]:
         raise InputError(f"leads names {len(leads)} leads, and recording {name} has {array.shape[1]}.")
-    return Signal(
-        array if scale in (None, 1) else array * scale, rate, name_leads(leads or [""] * array.shape[1])
-    )
+    return Signal(array if scale in (None, 1) else array * scale, rate, name_leads(leads or [""] * array.shape[1]))
 
 
 def _annotation(label: Any) -> Annotation:

@@ -54,9 +54,7 @@ class CinC2017(FolderDataset):
         entries = {}
         for name in sorted({*found, *labels}):
             path = found.get(name, reference.with_name(name))
-            entries[name] = Entry(
-                (path.with_suffix(".hea"), path.with_suffix(".mat"), reference), labels.get(name, ())
-            )
+            entries[name] = Entry((path.with_suffix(".hea"), path.with_suffix(".mat"), reference), labels.get(name, ()))
         is_final = reference.name.lower() == _REFERENCES[0].lower()
         note = f"The labels are those of {reference.name}" + (
             "." if is_final else f", which differ from the final ones in {_REFERENCES[0]}."
@@ -75,7 +73,5 @@ def _read_reference(path: Path) -> dict[str, tuple[str, ...]]:
         if not is_record or len(row.cells) != 2:
             raise InputError(f"{path}, line {row.line}: expected a record and its label, such as A00001,N.")
         if labels.setdefault(name, row.cells[1:]) != row.cells[1:]:
-            raise InputError(
-                f"{path}, line {row.line}: {name} has two different labels. Keep one of the rows."
-            )
+            raise InputError(f"{path}, line {row.line}: {name} has two different labels. Keep one of the rows.")
     return labels

@@ -78,9 +78,7 @@ class CPSC2018(FolderDataset):
         download_files(release, self.folder, self.layout())
 
     def layout(self) -> str:
-        return (
-            "A0001.hea and A0001.mat (PhysioNet's edition), or A0001.mat and REFERENCE.csv, in any subfolders"
-        )
+        return "A0001.hea and A0001.mat (PhysioNet's edition), or A0001.mat and REFERENCE.csv, in any subfolders"
 
     def _scan(self) -> Listing:
         files = Files(self.folder)

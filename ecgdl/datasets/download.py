@@ -63,9 +63,7 @@ class Release:
         for line in filter(str.strip, read_text(staging / _SUMS, limits.TABLE_BYTES).split("\n")):
             entry = re.fullmatch(r"([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+)", line.strip())
             if entry is None:
-                raise FetchError(
-                    f"{self.urls(_SUMS)[0]} is not a list of hashes: it has the line {line[:60]!r}"
-                )
+                raise FetchError(f"{self.urls(_SUMS)[0]} is not a list of hashes: it has the line {line[:60]!r}")
             name = entry[2].removeprefix(self.subfolder)
             if entry[2].startswith(self.subfolder) and re.fullmatch(self.wanted, name) and stays_inside(name):
                 files[name] = RemoteFile(name, self.urls(entry[2]), f"sha256:{entry[1]}")
@@ -109,9 +107,7 @@ def _by_hand(source: Release | Sequence[RemoteFile]) -> str:
     return "  1. Download " + ", and ".join(f"{file.urls[-1]} as {file.name}" for file in source)
 
 
-def _fetch_all(
-    files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, staging: Path
-) -> list[RemoteFile]:
+def _fetch_all(files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, staging: Path) -> list[RemoteFile]:
     """Stage the files that `folder` lacks, and return them."""
     from ecgdl.progress import progress_bar
 

@@ -83,9 +83,7 @@ class FolderDataset(Dataset):
         return self._scanned().notes
 
     def is_present(self) -> bool:
-        return any(
-            name.lower().endswith(self.signal_suffixes) for _, names in walk(self.folder) for name in names
-        )
+        return any(name.lower().endswith(self.signal_suffixes) for _, names in walk(self.folder) for name in names)
 
     def _scanned(self) -> Listing:
         if self._listing is None:
@@ -108,11 +106,7 @@ def walk(top: Path) -> Iterator[tuple[Path, list[str]]]:
         try:
             real = os.path.realpath(folder)
             with os.scandir(folder) as scan:
-                found = (
-                    []
-                    if real in seen
-                    else [entry for entry in scan if not entry.name.startswith((".", "~$"))]
-                )
+                found = [] if real in seen else [entry for entry in scan if not entry.name.startswith((".", "~$"))]
         except (FileNotFoundError, NotADirectoryError):
             continue
         except PermissionError:
@@ -160,8 +154,4 @@ def person(age: object = None, sex: object = None) -> dict[str, float | str]:
 
 def partial_copy(listed: int, published: int) -> list[str]:
     """The note for a copy that knows of fewer records than were published."""
-    return (
-        [f"This copy lists {listed:,} of the {published:,} published records."]
-        if 0 < listed < published
-        else []
-    )
+    return [f"This copy lists {listed:,} of the {published:,} published records."] if 0 < listed < published else []

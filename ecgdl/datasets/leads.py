@@ -46,9 +46,7 @@ def choose_leads(
             alone = len(names) == 1 and lead is None
             note = None if alone else f"The first lead, {names[0]}, stands in for {name}"
         else:
-            raise DamagedRecord(
-                "lead missing", f"{record} has no lead {name}; its leads are {some(names, 15)}"
-            )
+            raise DamagedRecord("lead missing", f"{record} has no lead {name}; its leads are {some(names, 15)}")
     return columns, note
 
 

@@ -42,9 +42,7 @@ class MITBIHArrhythmia(PhysioNetDataset):
     first_lead_fallback = True
     exclude_paced = False
 
-    def __init__(
-        self, path: Path | str | None = None, *, exclude_paced: bool = False, **settings: Any
-    ) -> None:
+    def __init__(self, path: Path | str | None = None, *, exclude_paced: bool = False, **settings: Any) -> None:
         super().__init__(path, **settings)
         self.exclude_paced = exclude_paced
 

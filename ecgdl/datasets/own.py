@@ -44,18 +44,14 @@ class OwnDataset(FolderDataset):
         except re.error as error:
             raise InputError(f"patient_pattern '{pattern}' is not a regular expression: {error}.") from None
         if groups > 1 and "(?P<patient>" not in str(pattern):
-            raise InputError(
-                f"patient_pattern '{pattern}' has {groups} groups. Put only the patient in brackets."
-            )
+            raise InputError(f"patient_pattern '{pattern}' has {groups} groups. Put only the patient in brackets.")
         self.patient_pattern = pattern
 
     def _patient_in_name(self, record: str) -> str | None:
         """The person that `patient_pattern` finds in a record's name, or else in its path."""
         if not self.patient_pattern:
             return None
-        found = re.search(self.patient_pattern, record) or re.search(
-            self.patient_pattern, record.split("/")[-1]
-        )
+        found = re.search(self.patient_pattern, record) or re.search(self.patient_pattern, record.split("/")[-1])
         patient = found and found["patient" if "patient" in found.re.groupindex else found.re.groups]
         if not patient:
             raise InputError(
@@ -82,9 +78,7 @@ def patient_of(table: Table, row: Row) -> str:
     """The patient in a row. A guess here could put one person on both sides of a split, so none is made."""
     text = table.text(row, "patient")
     if is_blank(text):
-        raise table.error(
-            row, "the patient is missing. Give one in every row; a new name makes a new person."
-        )
+        raise table.error(row, "the patient is missing. Give one in every row; a new name makes a new person.")
     return re.sub(r"^(\d+)[.,]0$", r"\1", text)  # as pandas writes a column of whole numbers that had a gap
 
 
@@ -92,21 +86,18 @@ def patient_notes(patients: Iterable[str | None], source: Path) -> list[str]:
     """A note on names that differ only in case, punctuation or leading zeros, and so may be one person."""
     spellings: dict[str, set[str]] = {}
     for patient in filter(None, patients):
-        spellings.setdefault(
-            re.sub(r"[^\w]|_|(?<!\d)0+(?=\d)", " ", patient).casefold().replace(" ", ""), set()
-        ).add(patient)
+        spellings.setdefault(re.sub(r"[^\w]|_|(?<!\d)0+(?=\d)", " ", patient).casefold().replace(" ", ""), set()).add(
+            patient
+        )
     alike = [" and ".join(sorted(names)) for names in spellings.values() if len(names) > 1]
-    return [
-        f"{source.name} has patients that look alike and count as different people: {some(alike, 4)}."
-    ] * bool(alike)
+    return [f"{source.name} has patients that look alike and count as different people: {some(alike, 4)}."] * bool(
+        alike
+    )
 
 
 def unread_patient_column(table: Table) -> list[str]:
     """A note on a column that seems to name patients, in a table with no patient column."""
-    likely = [
-        name for name in table.header if re.search("patient|subject|person|^id$|^mrn$", column_key(name))
-    ]
+    likely = [name for name in table.header if re.search("patient|subject|person|^id$|^mrn$", column_key(name))]
     return [
-        f"If the column '{name}' of {table.path.name} names the patients, call it 'patient'."
-        for name in likely[:1]
+        f"If the column '{name}' of {table.path.name} names the patients, call it 'patient'." for name in likely[:1]
     ]

@@ -15,9 +15,7 @@ from ecgdl.files.text import read_text
 from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS, read_marks
 from ecgdl.files.wfdb_header import Header, read_header
 
-PHYSIONET = (
-    "Goldberger AL et al. PhysioBank, PhysioToolkit, and PhysioNet. Circulation 101(23):e215-e220 (2000)."
-)
+PHYSIONET = "Goldberger AL et al. PhysioBank, PhysioToolkit, and PhysioNet. Circulation 101(23):e215-e220 (2000)."
 
 # A longer stretch with no annotation at the end of a record was not annotated; a shorter one is a pause.
 _UNANNOTATED_S = 10.0
@@ -89,9 +87,7 @@ class PhysioNetDataset(FolderDataset):
         absent |= {name: reason for name, reason in self._excluded().items() if name in listed}
         notes = partial_copy(len(listed), self.published_records)
         if strange := [name for name in entries if not re.fullmatch(self.record_pattern, name)]:
-            notes.append(
-                f"{self.name} has no records named {some(strange, 4)}. Is this folder another database?"
-            )
+            notes.append(f"{self.name} has no records named {some(strange, 4)}. Is this folder another database?")
         return Listing(entries, absent, notes)
 
 

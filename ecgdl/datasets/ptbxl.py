@@ -49,9 +49,7 @@ class PTBXL(FolderDataset):
         """The authors' advice: folds 1 to 8 train, 9 validates and 10 tests."""
         folds = {record: float(self.get_metadata(record).get("fold", 0)) for record in self.records()}
         spans = ((1, 8), (9, 9), (10, 10))
-        return HoldoutSplit(
-            *([name for name, fold in folds.items() if low <= fold <= high] for low, high in spans)
-        )
+        return HoldoutSplit(*([name for name, fold in folds.items() if low <= fold <= high] for low, high in spans))
 
     def download_size(self) -> str:
         return "550 MB" if self.fs == 100 else "2.7 GB"
@@ -61,9 +59,7 @@ class PTBXL(FolderDataset):
         download_files(Release("ptb-xl", "1.0.3", wanted), self.folder, self.layout())
 
     def layout(self) -> str:
-        return (
-            f"{_INDEX}, and records500/00000/00001_hr.hea and .dat, or records100/00000/00001_lr.hea and .dat"
-        )
+        return f"{_INDEX}, and records500/00000/00001_hr.hea and .dat, or records100/00000/00001_lr.hea and .dat"
 
     def is_present(self) -> bool:
         if self.fs is None:
@@ -89,9 +85,7 @@ class PTBXL(FolderDataset):
                 absent[name] = f"{NOT_IN_COPY} at {fs} Hz"
             path = found[fs].get(stem, index.with_name(stem))
             sources = (path.with_suffix(".hea"), path.with_suffix(".dat"), index)
-            entries[name] = Entry(
-                sources, _codes(table, row), _whole(table, row, "patient_id"), _metadata(table, row)
-            )
+            entries[name] = Entry(sources, _codes(table, row), _whole(table, row, "patient_id"), _metadata(table, row))
         release = _RELEASES.get(len(entries))
         notes = [
             f"PTB-XL{f' {release}' if release else ''} is read at {fs} Hz.",
@@ -116,18 +110,14 @@ def _codes(table: Table, row: Row) -> tuple[str, ...]:
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         codes = None
     if not isinstance(codes, dict):
-        raise table.error(
-            row, f"scp_codes is {text[:60]!r}. It should look like {{'NORM': 100.0, 'SR': 0.0}}."
-        )
+        raise table.error(row, f"scp_codes is {text[:60]!r}. It should look like {{'NORM': 100.0, 'SR': 0.0}}.")
     return tuple(map(str, codes))
 
 
 def _metadata(table: Table, row: Row) -> dict[str, float | str]:
     age = table.number(row, "age")
     # From release 1.0.2, any age over 89 is written as 300.
-    metadata = person(
-        90 if age == 300 else age, {0.0: "M", 1.0: "F", None: None}.get(table.number(row, "sex"))
-    )
+    metadata = person(90 if age == 300 else age, {0.0: "M", 1.0: "F", None: None}.get(table.number(row, "sex")))
     if table.text(row, "strat_fold"):
         metadata["fold"] = int(_whole(table, row, "strat_fold"))
     return metadata

@@ -68,17 +68,13 @@ class Synthetic(Dataset):
     def get_signal(self, record: str) -> Signal:
         patient, beats = self._heart(record)
         samples = round(self.duration_s * self.fs)
-        return Signal(
-            draw_signal(patient, beats, samples, self.fs, self._random(record, 1)), self.fs, ("II", "V1")
-        )
+        return Signal(draw_signal(patient, beats, samples, self.fs, self._random(record, 1)), self.fs, ("II", "V1"))
 
     def get_annotation(self, record: str) -> Annotation:
         _, beats = self._heart(record)
         if self.level == "recording":
             return Annotation(labels=[beats.rhythms[0], *np.unique(beats.symbols)])
-        peaks, changes = (
-            np.round(times * self.fs).astype(int) for times in (beats.time_s, beats.rhythm_start_s)
-        )
+        peaks, changes = (np.round(times * self.fs).astype(int) for times in (beats.time_s, beats.rhythm_start_s))
         return Annotation(peaks, beats.symbols, changes, beats.rhythms)
 
     def get_metadata(self, record: str) -> dict[str, float | str]:

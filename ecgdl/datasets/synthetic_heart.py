@@ -69,9 +69,7 @@ def draw_patient(random: np.random.Generator) -> Patient:
     return Patient(
         usual_symbol=usual,
         p_wave=np.array([wave(-uniform(0.13, 0.21), uniform(0.018, 0.03), uniform(0.06, 0.2), 0.05)]),
-        ectopic_p_wave=np.array(
-            [wave(-uniform(0.1, 0.18), uniform(0.015, 0.03), uniform(-0.18, 0.12), 0.08)]
-        ),
+        ectopic_p_wave=np.array([wave(-uniform(0.1, 0.18), uniform(0.015, 0.03), uniform(-0.18, 0.12), 0.08)]),
         qrst=qrst(widening, uniform(0.6, 1.6), t_mv),
         ventricular_qrst=qrst(uniform(2, 3.8), ectopic_r_mv, -ectopic_r_mv * uniform(0.2, 0.45)),
         atrial_share=uniform(0.01, 0.14),
@@ -82,9 +80,7 @@ def draw_patient(random: np.random.Generator) -> Patient:
     )
 
 
-def draw_heartbeats(
-    patient: Patient, duration_s: float, one_rhythm: bool, random: np.random.Generator
-) -> Heartbeats:
+def draw_heartbeats(patient: Patient, duration_s: float, one_rhythm: bool, random: np.random.Generator) -> Heartbeats:
     """Episodes of 15 to 45 s, each filled with the beats of its rhythm."""
     shares = [share for share, _, _ in _RHYTHMS.values()]
     times, symbols, rhythms, starts = [], [], [], []
@@ -157,9 +153,7 @@ def draw_signal(
     edges = np.minimum(np.append(np.round(beats.rhythm_start_s * fs).astype(int), samples), samples)
     for rhythm, start, stop in zip(beats.rhythms, edges[:-1], edges[1:], strict=True):
         if rhythm == "(AFIB":
-            signal[:, start:stop] += 0.025 * sum(
-                sine(hertz, start, stop) for hertz in random.uniform(4, 9, 3)
-            )
+            signal[:, start:stop] += 0.025 * sum(sine(hertz, start, stop) for hertz in random.uniform(4, 9, 3))
         elif rhythm == "(AFL":
             signal[:, start:stop] += 0.1 * sine(5, start, stop) + 0.04 * sine(10, start, stop)
     signal += random.uniform(0.03, 0.2) * sine(random.uniform(0.15, 0.35))

@@ -128,9 +128,7 @@ class TableDataset(own.OwnDataset):
         if "patient" not in table.columns and not self.patient_pattern:
             notes += own.unread_patient_column(table)
         if repeated := [name for name, group in zip(stems, rows.values(), strict=True) if len(group) > 1]:
-            notes.append(
-                f"{table.path.name} has several rows for {some(repeated, 4)}; their labels are joined."
-            )
+            notes.append(f"{table.path.name} has several rows for {some(repeated, 4)}; their labels are joined.")
         return Listing(entries, notes=notes)
 
     def _describe(self, name: str, path: Path, table: Table, rows: Sequence[Row]) -> _TableEntry:
@@ -138,9 +136,7 @@ class TableDataset(own.OwnDataset):
         for other in rows[1:]:
             for column in _OPTIONAL:
                 if table.text(other, column) != table.text(row, column):
-                    raise table.error(
-                        other, f"line {row.line} lists this file with another {column}. Keep one."
-                    )
+                    raise table.error(other, f"line {row.line} lists this file with another {column}. Keep one.")
         fs, units = table.number(row, "fs", "Hz"), table.text(row, "units")
         if fs is not None and not 1 <= fs <= limits.MAX_FS:
             raise table.error(row, f"fs is {fs:g}. Give a rate in Hz from 1 to {limits.MAX_FS:g}.")
@@ -165,8 +161,7 @@ class TableDataset(own.OwnDataset):
         index = self._beside_records(index)
         # A header that the user names is required, and wins over one with the column's usual name.
         required = {
-            self.columns.get(name, name): () if name in self.columns else others
-            for name, others in _REQUIRED.items()
+            self.columns.get(name, name): () if name in self.columns else others for name, others in _REQUIRED.items()
         }
         required |= dict.fromkeys(self.columns.values(), ())
         table = read_table(
@@ -183,9 +178,7 @@ class TableDataset(own.OwnDataset):
         )
         found = [path for path in tables if path.stem.lower() in _INDEX_NAMES] or tables
         if len(found) > 1:
-            found = [path for path in found if self._is_index(path)] or (
-                found if len(found) < len(tables) else []
-            )
+            found = [path for path in found if self._is_index(path)] or (found if len(found) < len(tables) else [])
         if len(found) > 1:
             names = some(path.name for path in found)
             raise InputError(
@@ -196,9 +189,7 @@ class TableDataset(own.OwnDataset):
     def _is_index(self, path: Path) -> bool:
         try:
             return (
-                find_table(
-                    path, {name: [self.columns.get(name, name), *rest] for name, rest in _REQUIRED.items()}
-                )
+                find_table(path, {name: [self.columns.get(name, name), *rest] for name, rest in _REQUIRED.items()})
                 is not None
             )
         except InputError:

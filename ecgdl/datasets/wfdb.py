@@ -78,9 +78,7 @@ class WFDBDataset(own.OwnDataset):
             return read_annotation(entry.annotations, header)
         if labels := header_diagnoses(header):
             return Annotation(labels=labels)
-        raise DamagedRecord(
-            "no label", f"{header.path} has no .{self.annotator} file beside it, and no #Dx: comment"
-        )
+        raise DamagedRecord("no label", f"{header.path} has no .{self.annotator} file beside it, and no #Dx: comment")
 
     def get_metadata(self, record: str) -> Mapping[str, float | str]:
         return header_person(read_header(self._entry(record).files[0]))
@@ -109,16 +107,12 @@ class WFDBDataset(own.OwnDataset):
         if not patients and not self.patient_pattern:
             patients = {name: rows for name, rows in labels.items() if "patient" in rows[0][0].columns}
         elif self.patients and (missing := [name for name in headers if name not in patients]):
-            raise InputError(
-                f"{self.patients} has no row for {some(missing)}. Give every record its patient."
-            )
+            raise InputError(f"{self.patients} has no row for {some(missing)}. Give every record its patient.")
         entries = {}
         for name, header in sorted(headers.items()):
             people = sorted({own.patient_of(table, row) for table, row in patients.get(name, [])})
             if len(people) > 1:
-                raise InputError(
-                    f"{self.patients or self.labels} gives {name} to {some(people)}. Keep one row."
-                )
+                raise InputError(f"{self.patients or self.labels} gives {name} to {some(people)}. Keep one row.")
             sources = [
                 *files.get(header, [header]),
                 marks[header] if annotated else None,
@@ -127,16 +121,12 @@ class WFDBDataset(own.OwnDataset):
             ]
             entries[name] = _WFDBEntry(
                 files=tuple(path for path in sources if path),
-                labels=own.split_labels(
-                    "|".join(table.text(row, "label") for table, row in labels.get(name, []))
-                ),
+                labels=own.split_labels("|".join(table.text(row, "label") for table, row in labels.get(name, []))),
                 patient=people[0] if people else self._patient_in_name(name),
                 annotations=marks[header] if annotated else None,
             )
         absent = {
-            name: f"in {self.labels.name}, but has no header"
-            for name in labels
-            if name not in headers and self.labels
+            name: f"in {self.labels.name}, but has no header" for name in labels if name not in headers and self.labels
         }
         notes = own.patient_notes((entry.patient for entry in entries.values()), self.patients or self.folder)
         return Listing(entries, absent, notes)
@@ -148,9 +138,7 @@ def _by_record(
     """The rows of a table for each record, which it names by path or, if that is enough, by file name."""
     if path is None:
         return {}
-    table = read_table(
-        path, {"record": ("file", *own.FILE_HEADERS), **column}, {"patient": own.PATIENT_HEADERS}
-    )
+    table = read_table(path, {"record": ("file", *own.FILE_HEADERS), **column}, {"patient": own.PATIENT_HEADERS})
     if not table.rows:
         raise InputError(f"{path} has no rows under its header. Add one for each record.")
     by_name: dict[str, list[str]] = {}

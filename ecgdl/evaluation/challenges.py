@@ -85,9 +85,7 @@ def _record_score(
 ) -> RecordScore:
     if len(reference) != len(answers) or not all(len(labels) for labels in reference):
         raise InputError("Every record needs at least one reference label, and one answer or None.")
-    given = {label for labels in reference for label in labels} | {
-        name for name in answers if name is not None
-    }
+    given = {label for labels in reference for label in labels} | {name for name in answers if name is not None}
     if strange := sorted(map(str, given - set(classes))):
         raise InputError(f"The challenge has no class {some(strange)}. Its classes are {some(classes, 9)}.")
     hits: Counter[str | None] = Counter()
@@ -167,17 +165,13 @@ def _detection_columns(manifest: Mapping[str, Any], rows: "pd.DataFrame") -> dic
     """Each row is already a detection, a reference beat, or a pair of them within 150 ms."""
 
     def counts(true: "pd.Series", answered: "pd.Series") -> EventCounts:
-        return EventCounts(
-            *(int(mask.sum()) for mask in (true & answered, true & ~answered, ~true & answered))
-        )
+        return EventCounts(*(int(mask.sum()) for mask in (true & answered, true & ~answered, ~true & answered)))
 
     columns: dict[str, float] = {}
     events = {}
     # Where normal beats are not marked, every detection passes for a true one.
     if not any(dataset.get("unmarked_beats") for dataset in manifest["data"]["datasets"]):
-        events["qrs"] = counts(
-            rows["label"].isin(manifest["classes"]), rows["predicted"].isin(manifest["classes"])
-        )
+        events["qrs"] = counts(rows["label"].isin(manifest["classes"]), rows["predicted"].isin(manifest["classes"]))
     for event, name in _CPSC2020_EVENTS.items():
         if name in manifest["classes"]:
             events[event] = counts(rows["label"] == name, rows["predicted"] == name)

@@ -51,9 +51,7 @@ def score_files(challenge: str, reference: Path | str, answers: Path | str) -> d
     if name not in CHALLENGES:
         raise InputError(unknown("challenge", challenge, CHALLENGES))
     reference, answers = Path(reference).expanduser(), Path(answers).expanduser()
-    scores = (
-        _score_events(reference, answers) if name == "cpsc2020" else _score_records(name, reference, answers)
-    )
+    scores = _score_events(reference, answers) if name == "cpsc2020" else _score_records(name, reference, answers)
     return {"challenge": name, **_without_nan(scores)}
 
 
@@ -61,9 +59,7 @@ def _score_records(challenge: str, reference: Path, answers: Path) -> dict[str, 
     if reference.is_dir():
         files = [path for name in _REFERENCE_FILES[challenge] for path in sorted(reference.rglob(name))]
         if not files:
-            raise InputError(
-                f"{reference} holds no {_REFERENCE_FILES[challenge][0]}. Give the reference file."
-            )
+            raise InputError(f"{reference} holds no {_REFERENCE_FILES[challenge][0]}. Give the reference file.")
         reference = files[0]
     truth = _read_classes(reference, _CODES[challenge], 3 if challenge == "cpsc2018" else 1)[0]
     if unlabelled := [record for record, labels in truth.items() if not labels]:
@@ -93,8 +89,7 @@ def _read_classes(path: Path, codes: Mapping[str, str], most: int) -> tuple[dict
         cells = [re.sub(r"[.,]0+$", "", cell) for cell in row.cells[1:] if not is_blank(cell)]
         if strange := [cell for cell in cells if cell.casefold() not in names]:
             raise InputError(
-                f"{where}: unknown class '{strange[0][:40]}'. "
-                f"After the record's name, write one of {some(codes, 9)}."
+                f"{where}: unknown class '{strange[0][:40]}'. After the record's name, write one of {some(codes, 9)}."
             )
         if len(cells) > most or not record:
             raise InputError(
@@ -125,9 +120,7 @@ def _record_name(text: str) -> str:
     return re.sub(r"^.*[/\\]|\.(mat|hea)$", "", text)
 
 
-def _faults(
-    path: Path, known: Iterable[str], answered: Iterable[str], doubled: Iterable[str]
-) -> dict[str, Any]:
+def _faults(path: Path, known: Iterable[str], answered: Iterable[str], doubled: Iterable[str]) -> dict[str, Any]:
     known, answered = set(known), set(answered)
     if answered and not answered & known:
         raise InputError(
@@ -154,16 +147,12 @@ def _score_events(reference: Path, answers: Path) -> dict[str, Any]:
     is_mat = reference.is_dir() or reference.suffix.lower() == ".mat"
     truth, lengths = _read_mat_events(reference) if is_mat else _read_events([reference])
     if not truth:
-        raise InputError(
-            f"{reference} holds no reference. Give the folder of ref/R01.mat, or a CSV of events."
-        )
+        raise InputError(f"{reference} holds no reference. Give the folder of ref/R01.mat, or a CSV of events.")
     files = sorted(answers.glob("*.csv")) if answers.is_dir() else [answers]
     if not files:
         raise InputError(f"{answers} holds no CSV file. Give the answers as a CSV of record,sample,label.")
     given = _read_events(files)[0]
-    doubled = [
-        record for record, kinds in given.items() if any(len(set(kinds[e])) < len(kinds[e]) for e in _EVENTS)
-    ]
+    doubled = [record for record, kinds in given.items() if any(len(set(kinds[e])) < len(kinds[e]) for e in _EVENTS)]
     # A CSV of events has no row for a record without any, so there an unlisted record is not a mistake.
     unlisted = [] if is_mat else sorted(set(given) - set(truth))
     if unlisted and set(given) & set(truth):
@@ -181,9 +170,7 @@ def _score_events(reference: Path, answers: Path) -> dict[str, Any]:
         total = EventCounts()
         for record, marks in truth.items():
             found = given[record][event] if record in given else []
-            total += challenges.cpsc2020_counts(
-                marks[event], found, lengths.get(record), challenges.CPSC2020_FS
-            )
+            total += challenges.cpsc2020_counts(marks[event], found, lengths.get(record), challenges.CPSC2020_FS)
         scores[f"{event}_err"] = challenges.cpsc2020_error(total)
         scores[event] = {
             **vars(total),
@@ -211,9 +198,7 @@ def _read_events(paths: Sequence[Path]) -> tuple[_Events, dict[str, int]]:
             if table.text(row, "sample") or table.text(row, "label"):
                 label = table.required(row, "label")
                 if label.upper() not in _EVENT_LABELS:
-                    raise table.error(
-                        row, f"unknown label '{label[:40]}'. Write V for a PVC and S for an SPB."
-                    )
+                    raise table.error(row, f"unknown label '{label[:40]}'. Write V for a PVC and S for an SPB.")
                 kinds[_EVENT_LABELS[label.upper()]].append(_sample(table, row, "sample"))
     return events, lengths
 
@@ -244,9 +229,7 @@ def _read_mat_events(reference: Path) -> tuple[_Events, dict[str, int]]:
                 raise InputError(f"{path} has no struct ref with sample numbers in {name}. Fetch it again.")
             events[record][event] = marks.ravel().astype(np.int64).tolist()
         for folder in (path.absolute().parent.parent / "data", path.parent):
-            if (signal := folder / f"{record}.mat").is_file() and (
-                ecg := read_mat(signal).get("ecg")
-            ) is not None:
+            if (signal := folder / f"{record}.mat").is_file() and (ecg := read_mat(signal).get("ecg")) is not None:
                 lengths[record] = ecg.size
                 break
     return events, lengths

@@ -45,9 +45,7 @@ def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) ->
     return _estimate(observed[:runs].mean() - observed[runs:].mean(), draws, len(both))
 
 
-def permutation_p(
-    first: np.ndarray, second: np.ndarray, permutations: int = PERMUTATIONS, seed: int = 0
-) -> float:
+def permutation_p(first: np.ndarray, second: np.ndarray, permutations: int = PERMUTATIONS, seed: int = 0) -> float:
     """The two-sided p-value of the difference in macro F1, when each patient's two results may be swapped."""
     rng = np.random.default_rng(seed)
     totals = first.sum(axis=0), second.sum(axis=0)

@@ -103,11 +103,7 @@ class MatSignal(_ArraySignal):
                 self.fs = float(np.ravel(value)[0])
             elif value.size == 1 and key[name] in ("unit", "units"):
                 self.scales = (mv_per_unit(str(np.ravel(value)[0])),) * len(self.leads)
-            elif (
-                value.size == len(self.leads)
-                and value.dtype.kind == "U"
-                and key[name] in ("leads", "channels")
-            ):
+            elif value.size == len(self.leads) and value.dtype.kind == "U" and key[name] in ("leads", "channels"):
                 self.leads = name_leads([str(lead).strip() for lead in np.ravel(value)])
 
     def _read(self, start: int, stop: int) -> np.ndarray:

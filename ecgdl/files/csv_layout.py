@@ -19,9 +19,7 @@ _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec
 _TIME_NAMES = ("t", "time", "times", "elapsedtime", "timestamp", "timestamps", "zeit", *_SECONDS)
 _COUNTER_NAMES = ("index", "idx", "samplenumber", "sampleindex", "sampleno", "unnamed0")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]|(.*?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
-_STATED_RATE = re.compile(
-    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs)(?:\W+hz)?\W+(\d+(?:[.,]\d+)?)(\s*khz)?", re.I
-)
+_STATED_RATE = re.compile(r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs)(?:\W+hz)?\W+(\d+(?:[.,]\d+)?)(\s*khz)?", re.I)
 _SPOILT = re.compile(r"\d[.,]\d+$|^#?[A-Z/0]+[!?]$")
 _LINES = 200
 _STATED_UNITS = re.compile(r"\W*units?\W+(\w+)\W*", re.I)
@@ -59,9 +57,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         cells = line.split()
     else:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else []
-        )
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else []
     return [cell.strip().strip("'\"").strip() for cell in cells or line.split(delimiter)]
 
 
@@ -129,9 +125,7 @@ def _lines_above_samples(
         is_text = len(row) < least or None in numbers or not cells or lines[i].startswith("# ")
         if is_text or any(not row[c][:1].isdigit() for c in clocks if c < len(row)):
             # A first row with a spoilt cell must not pass for a header.
-            is_spoilt = (
-                len(row) == len(typical) and any(map(_SPOILT.search, cells)) and (above or len(cells) > 1)
-            )
+            is_spoilt = len(row) == len(typical) and any(map(_SPOILT.search, cells)) and (above or len(cells) > 1)
             is_last = following is not None and all(to_number(cell) is not None for cell in rows[following])
             if is_spoilt and is_last and not _STATED_RATE.search(lines[i]):
                 return above
@@ -190,11 +184,7 @@ def _header(above: Sequence[list[str]], width: int, n_used: int) -> tuple[list[s
     ):
         units = [cell.strip("()[]") for cell in rows.pop()]
     # A title fills one cell, however many columns there are.
-    names = (
-        rows[-1]
-        if rows and (n_used == 1 or any(rows[-1][1:])) and not any(rows[-1][width:])
-        else [""] * width
-    )
+    names = rows[-1] if rows and (n_used == 1 or any(rows[-1][1:])) and not any(rows[-1][width:]) else [""] * width
     names = names[:width]
     for column, name in enumerate(names):
         found = _NAME_AND_UNIT.fullmatch(name)

@@ -45,9 +45,7 @@ class CsvSignal(SignalFile):
     def _load(self, text: io.TextIOWrapper) -> None:
         blocks = self._blocks(text)
         lines = list(chain.from_iterable(islice(blocks, 1)))
-        if len(lines) < _MOST_COLUMNS and any(
-            sum(map(line.count, ",;\t ")) > 4 * _MOST_COLUMNS for line in lines
-        ):
+        if len(lines) < _MOST_COLUMNS and any(sum(map(line.count, ",;\t ")) > 4 * _MOST_COLUMNS for line in lines):
             lines = self._transposed(lines + list(chain.from_iterable(islice(blocks, _MOST_COLUMNS))))
         layout = detect_layout(lines, self.path)
         self._check_size(1, len(layout.columns))
@@ -130,9 +128,7 @@ def _parse_tidy(lines: list[str], layout: Layout, columns: list[int]) -> np.ndar
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about a block of empty lines
-            values = np.loadtxt(
-                lines, delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"', comments=None
-            )
+            values = np.loadtxt(lines, delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"', comments=None)
     except ValueError:
         return None
     cells = len(text.split()) if delimiter is None else text.count(delimiter) + len(values)

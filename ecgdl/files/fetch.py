@@ -69,9 +69,7 @@ class Fetcher:
         for session in self._sessions.values():
             session.close()
 
-    def fetch(
-        self, file: RemoteFile, target: Path, progress: Callable[[float], None] = lambda _: None
-    ) -> None:
+    def fetch(self, file: RemoteFile, target: Path, progress: Callable[[float], None] = lambda _: None) -> None:
         """Write `target`, whole and verified, or raise `FetchError`. `progress` gets the fraction done."""
         target.parent.mkdir(parents=True, exist_ok=True)
         part = target.with_name(f"{target.name}.part")
@@ -121,16 +119,12 @@ class Fetcher:
         except requests.RequestException as error:
             raise FetchError(f"the connection failed ({type(error).__name__})") from None
 
-    def _receive(
-        self, response: "requests.Response", part: Path, have: int, progress: Callable[[float], None]
-    ) -> None:
+    def _receive(self, response: "requests.Response", part: Path, have: int, progress: Callable[[float], None]) -> None:
         status = response.status_code
         if status == 416 and have:
             return  # nothing lies past what is here; the checks decide whether it is right
         if status not in (200, 206):
-            raise FetchError(
-                f"HTTP {status} {response.reason}", lasting=status < 500 and status not in (408, 429)
-            )
+            raise FetchError(f"HTTP {status} {response.reason}", lasting=status < 500 and status not in (408, 429))
         if status == 200:
             have = 0
         elif not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):

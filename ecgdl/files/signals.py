@@ -74,8 +74,7 @@ def open_signal(path: Path | str, fs: float | None = None, units: str | None = N
 def _settle_rate(file: SignalFile, fs: float | None) -> None:
     if fs is None and not file.fs:
         raise InputError(
-            f"{file.path} states no sampling rate. Give it in Hz: "
-            "--fs on the command line, or fs in a config."
+            f"{file.path} states no sampling rate. Give it in Hz: --fs on the command line, or fs in a config."
         )
     if fs is not None and file.fs and not math.isclose(fs, file.fs, rel_tol=0.005):
         raise InputError(f"{file.path} is at {file.fs:g} Hz, but fs is {fs:g}. Leave fs out, or correct one.")

@@ -80,9 +80,7 @@ def parse_number(text: str) -> float:
     """A finite number with a decimal point or comma. The ValueError's text completes a sentence about it."""
     text = re.sub(r"[\s']", "", text).replace("\u2212", "-")
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
-        raise ValueError(
-            "is ambiguous: the mark may separate thousands or decimals. Write it as 1000 or 1.5."
-        )
+        raise ValueError("is ambiguous: the mark may separate thousands or decimals. Write it as 1000 or 1.5.")
     try:
         value = float(text.replace(",", "."))
     except ValueError:
@@ -177,9 +175,7 @@ def _matches(header: Row, wanted: Mapping[str, Sequence[str]]) -> dict[str, list
     return found
 
 
-def _table(
-    path: Path, header: Row, rows: Iterator[Row], wanted: Mapping[str, Sequence[str]], ragged: bool
-) -> Table:
+def _table(path: Path, header: Row, rows: Iterator[Row], wanted: Mapping[str, Sequence[str]], ragged: bool) -> Table:
     found = _matches(header, wanted)
     # Files that were joined end to end repeat their header.
     body = tuple(row for row in rows if row.cells != header.cells)
@@ -233,9 +229,7 @@ def _sheets(content: bytes, path: Path | str) -> Iterator[Iterator[Row]]:
         sheets = []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which are not read
-            for sheet in openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True
-            ).worksheets:
+            for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs write wrong ones
                 lines = enumerate(sheet.iter_rows(), 1)
                 sheets.append([row for line, cells in lines for row in _row(line, [*map(_cell_text, cells)])])

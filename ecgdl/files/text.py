@@ -77,9 +77,7 @@ def decode(content: bytes, path: Path | str) -> str:
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
     if "\x00" in text:
         raise InputError(f"{path} holds binary data, where text was expected. Save it as UTF-8 text.")
-    return unicodedata.normalize(
-        "NFC", text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
+    return unicodedata.normalize("NFC", text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def read_text(path: Path | str, max_bytes: int | None = None) -> str:

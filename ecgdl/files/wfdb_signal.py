@@ -36,9 +36,7 @@ class WFDBSignal(SignalFile):
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         channels = self.header.channels
-        kinds = {
-            (channel.file, channel.format, channel.samples_per_frame, channel.skew) for channel in channels
-        }
+        kinds = {(channel.file, channel.format, channel.samples_per_frame, channel.skew) for channel in channels}
         if len(kinds) != 1 or next(iter(kinds))[1:] not in ((16, 1, 0), (212, 1, 0)):
             return self._read_with_wfdb(start, stop)[:, self._columns]
         digital = self._read_digital(start * len(channels), stop * len(channels)).reshape(-1, len(channels))
@@ -86,9 +84,7 @@ def _stored_length(header: Header) -> int:
         channels = [channel for channel in header.channels if channel.file == name]
         if channels[0].format not in _BITS:  # compressed, so its size says nothing
             continue
-        frame_bits = _BITS[channels[0].format] * max(
-            sum(channel.samples_per_frame for channel in channels), 1
-        )
+        frame_bits = _BITS[channels[0].format] * max(sum(channel.samples_per_frame for channel in channels), 1)
         lengths.append(max(int((path.stat().st_size - channels[0].offset_bytes) * 8 / frame_bits + 1e-6), 0))
         if lengths[-1] < (header.n_samples or 0):
             raise DamagedRecord(

@@ -36,9 +36,9 @@ def parse_yaml(text: str, source: str, folder: Path) -> list[Any]:
     import yaml
 
     # YAML forbids the tabs and the no-break spaces that editors and web pages put in.
-    text = re.sub(
-        r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text.replace("\u00a0", " ")
-    ).replace("\t", " ")
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text.replace("\u00a0", " ")).replace(
+        "\t", " "
+    )
     lines = "\n" in text.strip() or not source.startswith("--")
     try:
         depth = 0
@@ -66,13 +66,9 @@ class _Reader:
     def value(self, node: Any, depth: int) -> Any:
         self._values += 1
         if self._values > limits.CONFIG_VALUES or depth > limits.CONFIG_DEPTH:
-            raise InputError(
-                f"{self._source} grows too large or too deep when its aliases are expanded. Use fewer."
-            )
+            raise InputError(f"{self._source} grows too large or too deep when its aliases are expanded. Use fewer.")
         if not re.fullmatch(r"tag:yaml.org,2002:\w+", node.tag):
-            raise InputError(
-                f"{self._place(node)}: the tag {node.tag} is not allowed in a config. Remove it."
-            )
+            raise InputError(f"{self._place(node)}: the tag {node.tag} is not allowed in a config. Remove it.")
         if node.id == "scalar":
             return None if node.tag.endswith(":null") else self._scalar(node)
         if node.id == "sequence":

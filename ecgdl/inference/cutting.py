@@ -55,9 +55,7 @@ def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places
             start_s = transform.starts(raw.duration_s)
         else:
             # Training saw each recording's start. A longer one is covered by further pieces of that length.
-            start_s = (
-                np.arange(max(1, int(raw.duration_s / transform.duration_s + 0.5))) * transform.duration_s
-            )
+            start_s = np.arange(max(1, int(raw.duration_s / transform.duration_s + 0.5))) * transform.duration_s
             if start_s[-1] + transform.duration_s < raw.duration_s - 1 / raw.fs:
                 skipped["short remainder at the end"] = 1
         end_s = np.minimum(start_s + transform.duration_s, raw.duration_s)

@@ -110,13 +110,9 @@ class TrainedModel:
         store, record = raw.store(self.preprocess, self.fs, self.leads), np.zeros(shape[0], np.int32)
         samples = samples_in(self.transform.duration_s, self.fs)
         start, length = store.locate(record, where.start_s, where.end_s, samples)
-        probabilities = self.fitted.predict(
-            Inputs(store, record, start, length, samples, self.transform.standardise)
-        )
+        probabilities = self.fitted.predict(Inputs(store, record, start, length, samples, self.transform.standardise))
         if probabilities.shape != shape or not np.isfinite(probabilities).all():
-            raise EcgdlError(
-                f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}."
-            )
+            raise EcgdlError(f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}.")
         return probabilities
 
     def _chosen(self, probabilities: np.ndarray, winner: np.ndarray) -> np.ndarray:
@@ -138,12 +134,8 @@ class TrainedModel:
             cause = "too little of it can be read" if any_unreadable else short
             notes.append(f"Nothing was labelled: {cause}. Check the lead, the rate and the units.")
         if self.about.get("synthetic"):
-            notes.append(
-                "The model was trained on synthetic signals, so its labels of real ones mean little."
-            )
+            notes.append("The model was trained on synthetic signals, so its labels of real ones mean little.")
         if lacking := [name for name in self.about.get("uses", ()) if name not in raw.metadata]:
             flags = " and ".join(f"--{name}" for name in lacking)
-            notes.append(
-                f"The model uses the patient's {' and '.join(lacking)}, not known here. Give {flags}."
-            )
+            notes.append(f"The model uses the patient's {' and '.join(lacking)}, not known here. Give {flags}.")
         return notes

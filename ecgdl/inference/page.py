@@ -42,15 +42,10 @@ def _timeline(prediction: Prediction) -> dict[str, Any]:
     for name, chosen in zip(prediction.task.classes, prediction.chosen.T, strict=True):
         if chosen.any():
             counts = np.bincount(bins[chosen])
-            bars = [
-                (at * width, 0.9 * width, 100 * counts[at] / counts.max()) for at in np.flatnonzero(counts)
-            ]
+            bars = [(at * width, 0.9 * width, 100 * counts[at] / counts.max()) for at in np.flatnonzero(counts)]
             rows.append({"name": name, "most": int(counts.max()), "bars": bars})
     scale = 100 / prediction.n_samples
-    lost = [
-        (part.start * scale, max((part.stop - part.start) * scale, 0.1), 100)
-        for part in prediction.unreadable
-    ]
+    lost = [(part.start * scale, max((part.stop - part.start) * scale, 0.1), 100) for part in prediction.unreadable]
     return {"bin_s": bin_s, "rows": rows, "unreadable": lost}
 
 

@@ -18,9 +18,7 @@ from ecgdl.labels import Task
 from ecgdl.processing.quality import Stretch
 from ecgdl.report.formats import count, csv_text, one_line
 
-DISCLAIMER = (
-    "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
-)
+DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 1
 SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html")
 
@@ -90,9 +88,7 @@ class Prediction:
             "segment_s": self.segment_s,
             "labelled": len(self.samples),
             "counts": counts,
-            "burden": {
-                name: n / len(self.samples) if len(self.samples) else None for name, n in counts.items()
-            },
+            "burden": {name: n / len(self.samples) if len(self.samples) else None for name, n in counts.items()},
             "per_readable_hour": {name: n / readable_h if readable_h else None for name, n in counts.items()},
             "recording_classes": self.recording_classes,
             "skipped": dict(self.skipped),

@@ -88,9 +88,7 @@ def read_raw(
     else:
         file = _InMemory(source, fs, units)
     if file.fs < MIN_FS:
-        raise InputError(
-            f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate."
-        )
+        raise InputError(f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate.")
     columns, notes = _columns(file, model_leads, lead)
     leads = tuple(file.leads[column] for column in columns)
     signal, size = _scratch(file.n_samples, len(columns)), round(chunk_s * file.fs)
@@ -98,9 +96,7 @@ def read_raw(
         signal[start : start + size] = file.read(start, start + size)[:, columns]
     if len(leads) > 1 and (faults := check_leads(signal[: round(_LEAD_CHECK_S * file.fs)], leads)):
         notes.append(f"The lead checks fail at the start of the recording: {'; '.join(faults)}.")
-    return RawRecording(
-        file.path.stem, signal, file.fs, leads, _fill(signal, file.fs), metadata, tuple(notes), path
-    )
+    return RawRecording(file.path.stem, signal, file.fs, leads, _fill(signal, file.fs), metadata, tuple(notes), path)
 
 
 class _InMemory(SignalFile):
@@ -111,14 +107,8 @@ class _InMemory(SignalFile):
         checks.number("fs", signal.fs, 1, limits.MAX_FS)
         values = np.asarray(signal.signal_mv)
         self._values = values[:, None] if values.ndim == 1 else values
-        if (
-            self._values.ndim != 2
-            or values.dtype.kind not in "fiu"
-            or not 0 < self._values.shape[1] <= len(values)
-        ):
-            raise InputError(
-                f"A signal is numbers shaped (samples, leads), not {values.dtype} {values.shape}."
-            )
+        if self._values.ndim != 2 or values.dtype.kind not in "fiu" or not 0 < self._values.shape[1] <= len(values):
+            raise InputError(f"A signal is numbers shaped (samples, leads), not {values.dtype} {values.shape}.")
         self.path, self.fs, (self.n_samples, count) = Path("signal"), float(signal.fs), self._values.shape
         self.leads, self.scales = tuple(signal.leads) or _numbered(count), (1.0,) * count
         if len(self.leads) != count:
@@ -132,16 +122,12 @@ def _numbered(count: int) -> tuple[str, ...]:
     return tuple(str(column + 1) for column in range(count))
 
 
-def _columns(
-    file: SignalFile, wanted: Sequence[str], lead: str | Sequence[str] | None
-) -> tuple[list[int], list[str]]:
+def _columns(file: SignalFile, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
     names = tuple(file.leads)
     if lead is not None:
         columns = choose_leads(str(file.path), names, lead, None, False)[0]
         if len(columns) != len(wanted):
-            raise InputError(
-                f"The model takes {len(wanted)} leads ({some(wanted, 12)}), but {len(columns)} are named."
-            )
+            raise InputError(f"The model takes {len(wanted)} leads ({some(wanted, 12)}), but {len(columns)} are named.")
         return columns, []
     try:
         return choose_leads(str(file.path), names, list(wanted), None, False)[0], []
@@ -152,9 +138,7 @@ def _columns(
             note = f"The model was trained on lead {wanted[0]}, and is given lead {names[column]}."
             return [column], [] if unnamed else [note + " Choose another with --lead." * (len(names) > 1)]
         if len(names) == len(wanted) and (names == tuple(wanted) or names == _numbered(len(names))):
-            return list(range(len(names))), [
-                f"The columns are taken as the leads {some(wanted, 12)}, in that order."
-            ]
+            return list(range(len(names))), [f"The columns are taken as the leads {some(wanted, 12)}, in that order."]
         raise InputError(
             f"{file.path} has the leads {some(names, 15)}, and the model takes {some(wanted, 15)}. "
             "Name the ones to use, in the model's order, with --lead A,B,..."

@@ -45,9 +45,7 @@ class Part(pydantic.BaseModel):
     def of(cls, part: Any, name: str | None) -> "Part":
         """Describe a part under one of ecgdl's names, or with None, as the user's own."""
         settings = {key: value for key, value in settings_of(part).items() if key != "name"}
-        return cls(
-            name=name or type(part).__name__, settings=settings, code=None if name else UserCode(part).digest
-        )
+        return cls(name=name or type(part).__name__, settings=settings, code=None if name else UserCode(part).digest)
 
 
 class Card(pydantic.BaseModel):
@@ -80,9 +78,7 @@ def check_destination(folder: Path) -> None:
     """Refuse a place where saving would fail, or would mix the model with other things."""
     existing = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(
-            f"A model is a folder, and none can be made at {folder}. Give another place with --out."
-        )
+        raise InputError(f"A model is a folder, and none can be made at {folder}. Give another place with --out.")
     if folder.is_dir() and any(folder.glob("[!.]*")) and not _is_ours(folder / CARD_FILE):
         raise InputError(f"{folder} already holds other files. Give a new or empty folder with --out.")
 
@@ -110,23 +106,16 @@ def load_model(path: Path | str, code: Sequence[str | type] = ()) -> TrainedMode
     folder = folder.parent if folder.name == CARD_FILE else folder
     card = _read_card(folder)
     given = [code] if isinstance(code, str | type) else code
-    own = {
-        cls.__name__: cls
-        for cls in (load_class(item, Path()) if isinstance(item, str) else item for item in given)
-    }
+    own = {cls.__name__: cls for cls in (load_class(item, Path()) if isinstance(item, str) else item for item in given)}
     if lacking := [name for name in card.own_classes() if name not in own]:
         raise InputError(
             f"The model {folder} needs code of its author's, and ecgdl never runs stored code. "
             f"If you have that code, add: {' '.join(f'--code FILE.py:{name}' for name in lacking)}"
         )
     if changed := [name for name, digest in card.files.items() if file_digest(folder / name) != digest]:
-        raise InputError(
-            f"In the model {folder}, {some(changed)} is missing or damaged. Copy or train it again."
-        )
+        raise InputError(f"In the model {folder}, {some(changed)} is missing or damaged. Copy or train it again.")
     try:
-        task = Task(
-            card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label
-        )
+        task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
         if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
             raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
         transform = _build(card.transform, TRANSFORMS, own)
@@ -152,12 +141,8 @@ def _is_ours(path: Path) -> bool:
 def _read_card(folder: Path) -> Card:
     path = folder / CARD_FILE
     if not path.is_file():
-        cause = (
-            f"has no {CARD_FILE}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
-        )
-        raise InputError(
-            f"{folder} {cause}. A model is the folder that `ecgdl train CONFIG --out MODEL` writes."
-        )
+        cause = f"has no {CARD_FILE}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {cause}. A model is the folder that `ecgdl train CONFIG --out MODEL` writes.")
     try:
         content = json.loads(read_text(path, limits.HEADER_BYTES))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -171,9 +156,7 @@ def _read_card(folder: Path) -> Card:
     except pydantic.ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
-        raise InputError(
-            f"{path} is damaged at {place}: {first['msg']}. Copy or train the model again."
-        ) from error
+        raise InputError(f"{path} is damaged at {place}: {first['msg']}. Copy or train the model again.") from error
 
 
 def _known(name: str, classes: Mapping[str, type]) -> str:
@@ -188,9 +171,7 @@ def _build(part: Part, classes: Mapping[str, type], own: Mapping[str, type]) -> 
         return classes[_known(part.name, classes)](**part.settings)
     parameters = inspect.signature(own[part.name]).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    built = own[part.name](
-        **{key: value for key, value in part.settings.items() if takes_any or key in parameters}
-    )
+    built = own[part.name](**{key: value for key, value in part.settings.items() if takes_any or key in parameters})
     if Part.of(built, None) != part:
         warn(f"{part.name} differs in code or settings from the class that the model was trained with.")
     return built

@@ -60,7 +60,5 @@ def example_strips(
             middle = (where.start_s[row] + where.end_s[row]) / 2 * raw.fs
             strips.append(strip(f"{name}, {kind} (p = {probabilities[row, index]:.2f})", middle, int(row)))
     longest = {part.reason: part for part in sorted(unreadable, key=lambda part: part.stop - part.start)}
-    edges = [
-        strip(f"Unreadable: {reason}", part.start + length / 4, None) for reason, part in longest.items()
-    ]
+    edges = [strip(f"Unreadable: {reason}", part.start + length / 4, None) for reason, part in longest.items()]
     return strips[:_MOST_STRIPS] + edges

@@ -43,9 +43,7 @@ class _AllPatients(Scheme):
             # Too few people to set any aside.
             held = np.arange(len(segments)) >= min(0.9 * len(segments), len(segments) - 2)
         if held.all():
-            raise InputError(
-                f"{segments.corpus.name} gives only {len(segments)} segments. Train on more data."
-            )
+            raise InputError(f"{segments.corpus.name} gives only {len(segments)} segments. Train on more data.")
         # A fold must have a test set. One segment fills that place, and goes back to validation for the fit.
         spare = np.flatnonzero(held)
         yield Fold(np.flatnonzero(~held), spare[:-1], spare[-1:])
@@ -100,9 +98,7 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
         except JobFailed as error:
             raise EcgdlError(f"Training failed. {str(error).splitlines()[0]}") from error
 
-    files = {
-        name.removeprefix("model/"): content for name, content in results.items() if name.startswith("model/")
-    }
+    files = {name.removeprefix("model/"): content for name, content in results.items() if name.startswith("model/")}
     info = json.loads(results["fold.json"])
     card = Card(
         task=plan.task.name,
@@ -114,8 +110,7 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
         leads=list(plan.corpus.leads),
         transform=Part.of(plan.transform, plan.transform.kind),
         preprocess=[
-            Part.of(step, step.name if type(step) in STEPS.values() else None)
-            for step in experiment.preprocess
+            Part.of(step, step.name if type(step) in STEPS.values() else None) for step in experiment.preprocess
         ],
         classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
         about=_about(manifest, info, job.split),
@@ -124,9 +119,7 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
     save(folder, card, {**files, "history.csv": results["history.csv"]})
     if own := card.own_classes():
         flags = " ".join(f"--code FILE.py:{name}" for name in own)
-        warn(
-            f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}."
-        )
+        warn(f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}.")
     return folder
 
 
@@ -137,9 +130,7 @@ def _needs_class(files: Mapping[str, bytes]) -> bool:
         return bool(foreign_parts(Path(folder)))
 
 
-def _about(
-    manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[str, list[str]]
-) -> dict[str, Any]:
+def _about(manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[str, list[str]]) -> dict[str, Any]:
     """Where the model came from. Models get passed on, so it names no path and no patient."""
     data, facts = manifest["data"], dict(info["model"])
     importances = facts.pop("importances", {})

@@ -81,9 +81,7 @@ def count_classes(corpus: Corpus, task: Task, timed: bool = True) -> ClassCounts
     counts, skipped = count_labels(corpus, task)
     carriers = {name: len(patients[index] - {None}) for index, name in enumerate(task.classes)}
     times = dict(zip(task.classes, seconds.round(1).tolist(), strict=True))
-    return ClassCounts(
-        UNITS[level], counts, carriers, skipped, times if timed and level == "rhythm" else None
-    )
+    return ClassCounts(UNITS[level], counts, carriers, skipped, times if timed and level == "rhythm" else None)
 
 
 def count_segments(segments: Segments) -> ClassCounts:

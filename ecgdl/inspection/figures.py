@@ -52,8 +52,7 @@ def _labels(inspection: Inspection, name: str) -> Figure:
     for axes, (level, items) in zip(panels, levels.items(), strict=True):
         shown = items[:_MOST_BARS]
         names = [
-            item.label if item.type == item.label else f"{item.label} → {item.type or 'unknown'}"
-            for item in shown
+            item.label if item.type == item.label else f"{item.label} → {item.type or 'unknown'}" for item in shown
         ]
         cut = f", of the {len(shown)} commonest labels" if len(shown) < len(items) else ""
         counts = dict(zip(names, (item.count for item in shown), strict=True))
@@ -78,9 +77,7 @@ def _bars(axes: Axes, counts: Mapping[str, int], texts: list[str], colours: list
     left = 0.5 if is_log else 0
     axes.barh(rows, np.maximum(values - left, 0), left=left, color=colours)
     for row, value, caption in zip(rows, values, texts, strict=True):
-        axes.annotate(
-            caption, (max(value, left), row), (3, 0), textcoords="offset points", va="center", fontsize=8
-        )
+        axes.annotate(caption, (max(value, left), row), (3, 0), textcoords="offset points", va="center", fontsize=8)
     if is_log:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
@@ -100,9 +97,7 @@ def _examples(inspection: Inspection, name: str) -> Figure:
         starts = [("", i, 0.0, min(10.0, item.duration_s)) for i, item in enumerate(corpus.recordings[:9])]
         rows: list[list[_Strip]] = [starts[at : at + _EXAMPLES] for at in range(0, len(starts), _EXAMPLES)]
     else:
-        rows = [row for index in range(len(segments.classes)) if (row := _strips(segments, index))][
-            :_MOST_ROWS
-        ]
+        rows = [row for index in range(len(segments.classes)) if (row := _strips(segments, index))][:_MOST_ROWS]
     width = max(map(len, rows))
     subtitle = f"{name}; mV against seconds from the start of the record"
     figure = new_figure("Examples", subtitle, 1 + 3.6 * width, 0.2 + 1.35 * len(rows))
@@ -113,9 +108,7 @@ def _examples(inspection: Inspection, name: str) -> Figure:
             first = max(math.ceil(start_s * recording.fs), 0)
             values = corpus.signal(index)[first : math.ceil(end_s * recording.fs), 0]
             axes.plot((first + np.arange(len(values))) / recording.fs, values, color=_BLUE, linewidth=0.7)
-            axes.set_title(
-                f"{title}{text(recording.name, 28)}, lead {text(recording.leads[0], 10)}", loc="left"
-            )
+            axes.set_title(f"{title}{text(recording.name, 28)}, lead {text(recording.leads[0], 10)}", loc="left")
             axes.ticklabel_format(useOffset=False)
             axes.locator_params(axis="x", nbins=5)
         for axes in panels[len(row) :]:
@@ -126,9 +119,7 @@ def _examples(inspection: Inspection, name: str) -> Figure:
 def _default_segments(inspection: Inspection) -> Segments | None:
     if inspection.task is None or inspection.counts is None:
         return None
-    transform = {"beats": Beats(2.4), "episodes": Episodes(10), "recordings": Sequence(10)}[
-        inspection.counts.unit
-    ]
+    transform = {"beats": Beats(2.4), "episodes": Episodes(10), "recordings": Sequence(10)}[inspection.counts.unit]
     try:
         return segment(inspection.corpus, inspection.task, transform)
     except InputError:  # such as where normal beats would have to be detected first

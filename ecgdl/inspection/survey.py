@@ -101,9 +101,7 @@ class Inspection:
             found["leads"] = list(corpus.leads)
         if self.all_labels:
             whole = self.all_labels.as_dict()
-            found["all_labels"] = {
-                key: whole[key] for key in ("records", "patients", "classes", "unit", "labels")
-            }
+            found["all_labels"] = {key: whole[key] for key in ("records", "patients", "classes", "unit", "labels")}
         return found
 
     def plot(self, folder: Path | str) -> list[Path]:
@@ -125,9 +123,7 @@ def inspect(
         cutter.check(dataset.name, "recording")
     only_labels = not (dataset.is_present() or cutter or dataset.strict)
     if only_labels and (labelled := _without_signals(dataset, _listed(dataset))):
-        notes = [
-            f"{dataset.folder} holds labels but no signals: they are counted, but nothing can be trained."
-        ]
+        notes = [f"{dataset.folder} holds labels but no signals: they are counted, but nothing can be trained."]
         notes += dataset.notes()
         if unnamed := [recording.name for recording in labelled if recording.patient is None]:
             notes.append(f"No patient is known for {some(unnamed, 4)}.")
@@ -138,9 +134,7 @@ def inspect(
     corpus = load_corpus(dataset)
     chosen = _resolved(task, corpus)
     segments = segment(corpus, chosen, cutter) if chosen and cutter else None
-    unread = [
-        name for name, reason in corpus.left_out.items() if reason.startswith((NOT_IN_COPY, "missing file"))
-    ]
+    unread = [name for name, reason in corpus.left_out.items() if reason.startswith((NOT_IN_COPY, "missing file"))]
     more = _without_signals(dataset, unread)
     whole = Corpus([dataset], [*corpus.recordings, *more], {}, [], [], [])
     named = {dataset.get_patient(record) for record in _used(dataset, corpus)}
@@ -160,11 +154,7 @@ def inspect(
 def _used(dataset: Dataset, corpus: Corpus) -> list[str]:
     """The corpus's records as the dataset gives them, which need not be as text."""
     names = {recording.name for recording in corpus.recordings}
-    return (
-        list(names)
-        if isinstance(dataset, FolderDataset)
-        else [r for r in dataset.records() if str(r) in names]
-    )
+    return list(names) if isinstance(dataset, FolderDataset) else [r for r in dataset.records() if str(r) in names]
 
 
 def _listed(dataset: Dataset) -> list[str]:
@@ -197,7 +187,5 @@ def _without_signals(dataset: Dataset, records: Iterable[str]) -> list[Recording
         patient = None
         with suppress(DamagedRecord):
             patient = dataset.get_patient(record) or record
-        found.append(
-            Recording(record, patient, 1.0, sys.maxsize // 2, (), annotation, {}, nothing, nothing, "", "")
-        )
+        found.append(Recording(record, patient, 1.0, sys.maxsize // 2, (), annotation, {}, nothing, nothing, "", ""))
     return found

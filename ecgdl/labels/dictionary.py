@@ -59,9 +59,7 @@ class LabelDictionary:
                 raise table.error(row, f"the label '{label}' must have one type, written without spaces.")
             known = rows.setdefault(table.text(row, "dataset").casefold(), {}).setdefault(label, kind)
             if known != kind:
-                raise table.error(
-                    row, f"the label '{label}' is both {known} and {kind}. Keep one of the rows."
-                )
+                raise table.error(row, f"the label '{label}' is both {known} and {kind}. Keep one of the rows.")
         return LabelDictionary(rows)
 
     @cached_property

@@ -40,19 +40,14 @@ class Task:
         object.__setattr__(self, "types", tuple(tuple(types) for types in self.types))
         if not 2 <= len(self.classes) <= limits.CLASSES:
             raise InputError(
-                f"The task '{self.name}' needs 2 to {limits.CLASSES:,} classes, and has "
-                f"{len(self.classes):,}."
+                f"The task '{self.name}' needs 2 to {limits.CLASSES:,} classes, and has {len(self.classes):,}."
             )
         owners: dict[str, str] = {}
         for name, types in zip(self.classes, self.types, strict=True):
             if not name or "|" in name or "\n" in name:
-                raise InputError(
-                    f"The class name {name!r} is empty, or holds '|' or a line break. Rename it."
-                )
+                raise InputError(f"The class name {name!r} is empty, or holds '|' or a line break. Rename it.")
             if self.classes.count(name) > 1:
-                raise InputError(
-                    f"The task '{self.name}' has two classes named '{name}'. Join or rename them."
-                )
+                raise InputError(f"The task '{self.name}' has two classes named '{name}'. Join or rename them.")
             if not types:
                 raise InputError(f"The class '{name}' has no type. List at least one.")
             for kind in types:
@@ -89,9 +84,7 @@ def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task
     if not (path.exists() or path.suffix or len(path.parts) > 1):
         raise InputError(unknown("task", name_or_path, bundled_tasks()) + " Or give the path of a task file.")
 
-    table = find_table(
-        path, {"class": ["classes", "class name"], "types": ["type"]}, {"multi_label": []}, ragged=True
-    )
+    table = find_table(path, {"class": ["classes", "class name"], "types": ["type"]}, {"multi_label": []}, ragged=True)
     entries = _two_rows(path) if table is None else _row_per_class(table)
     known = LabelDictionary.bundled().types | set(extra_types)
     classes: dict[str, dict[str, None]] = {}
@@ -100,9 +93,7 @@ def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task
         for word in re.findall(r"[^\s,;|]+", listed):
             kind = match_type(word, known)
             if kind is None:
-                raise InputError(
-                    f"{path}, line {line}, class '{name}': {unknown('type', word, sorted(known))}"
-                )
+                raise InputError(f"{path}, line {line}, class '{name}': {unknown('type', word, sorted(known))}")
             types[kind] = None
     multi_label = table is not None and _multi_label(table)
     try:
@@ -118,9 +109,7 @@ def _row_per_class(table: Table) -> list[_Entry]:
         spilled = row.cells[len(table.header) :]
         if spilled and table.columns["types"] != len(table.header) - 1:
             raise table.error(row, 'the row is longer than the header. Put the types in quotes: "PVC,VEB".')
-        entries.append(
-            (row.line, table.required(row, "class"), ",".join([table.text(row, "types"), *spilled]))
-        )
+        entries.append((row.line, table.required(row, "class"), ",".join([table.text(row, "types"), *spilled])))
     return entries
 
 
@@ -130,9 +119,7 @@ def _multi_label(table: Table) -> bool:
         if text := table.text(row, "multi_label").lower():
             answers.add(text in _YES)
             if text not in _YES + _NO or len(answers) > 1:
-                raise table.error(
-                    row, f"multi_label is '{text}'. Write yes in every row, or no in every row."
-                )
+                raise table.error(row, f"multi_label is '{text}'. Write yes in every row, or no in every row.")
     return True in answers
 
 

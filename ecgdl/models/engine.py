@@ -81,7 +81,5 @@ class Engine:
             "TF_ENABLE_ONEDNN_OPTS": str(int(bool(self.onednn))),
         }
         return (
-            variables
-            if self.device == "gpu"
-            else {**variables, "CUDA_VISIBLE_DEVICES": "-1", "JAX_PLATFORMS": "cpu"}
+            variables if self.device == "gpu" else {**variables, "CUDA_VISIBLE_DEVICES": "-1", "JAX_PLATFORMS": "cpu"}
         )

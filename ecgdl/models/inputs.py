@@ -48,9 +48,7 @@ class Inputs:
 
     def select(self, indices: np.ndarray) -> "Inputs":
         """Some of the segments."""
-        return replace(
-            self, record=self.record[indices], start=self.start[indices], length=self.length[indices]
-        )
+        return replace(self, record=self.record[indices], start=self.start[indices], length=self.length[indices])
 
     def signal_mv(self, indices: np.ndarray | slice) -> np.ndarray:
         """Segments in mV, as float32 shaped (segments, samples, leads)."""

@@ -44,9 +44,7 @@ class ResNet(Network):
         from keras import layers
 
         def normalised_conv(x: Tensor, filters: int, kernel: int, stride: int) -> Tensor:
-            x = layers.Conv1D(
-                filters, kernel, stride, "same", use_bias=False, kernel_initializer="he_normal"
-            )(x)
+            x = layers.Conv1D(filters, kernel, stride, "same", use_bias=False, kernel_initializer="he_normal")(x)
             return layers.BatchNormalization(momentum=BATCH_NORM_MOMENTUM)(x)
 
         x = layers.ReLU()(normalised_conv(x, 64, 7, 2))

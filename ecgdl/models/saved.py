@@ -81,9 +81,7 @@ def load_fitted(
     else:
         model = keras.saving.load_model(folder / _NETWORK_FILE, compile=False, safe_mode=True)
     if (model.input_shape[1:], model.output_shape[1:]) != ((samples, len(leads)), (classes,)):
-        raise ValueError(
-            f"its network maps {model.input_shape} to {model.output_shape}, unlike its description"
-        )
+        raise ValueError(f"its network maps {model.input_shape} to {model.output_shape}, unlike its description")
     return SavedNetwork(model)
 
 

@@ -153,9 +153,7 @@ def _beat(columns: list[np.ndarray], fs: float, leads: Sequence[str], peaks: np.
         values["p_height_mv"] = np.ptp(typical[p_wave])
     if len(peaks) > 2:
         values |= {"beat_likeness_median": np.median(likeness), "beat_likeness_min": likeness.min()}
-        values["atrial_peak_per_min"] = _atrial_peak(
-            lead, fs, peaks, typical, qrs[0], half + int(0.7 * rr_s * fs)
-        )
+        values["atrial_peak_per_min"] = _atrial_peak(lead, fs, peaks, typical, qrs[0], half + int(0.7 * rr_s * fs))
         if p_wave.sum() > 2:
             values["p_consistency"] = np.median(_correlations(beats, typical, p_wave))
 
@@ -190,16 +188,12 @@ def _t_end_s(time_s: np.ndarray, wave: np.ndarray) -> float:
     return end_s if time_s[apex] <= end_s <= time_s[-1] + 0.1 else np.nan
 
 
-def _atrial_peak(
-    lead: np.ndarray, fs: float, peaks: np.ndarray, typical: np.ndarray, first: int, last: int
-) -> float:
+def _atrial_peak(lead: np.ndarray, fs: float, peaks: np.ndarray, typical: np.ndarray, first: int, last: int) -> float:
     """The strongest frequency from 3 to 10 Hz without QRS and T: that of any flutter or fibrillation."""
     half = len(typical) // 2
     rest = np.pad(lead, half)
     offsets = np.arange(first, min(last, len(typical)))
-    np.subtract.at(
-        rest, peaks[:, None] + offsets, np.broadcast_to(typical[offsets], (len(peaks), len(offsets)))
-    )
+    np.subtract.at(rest, peaks[:, None] + offsets, np.broadcast_to(typical[offsets], (len(peaks), len(offsets))))
     rest[peaks[:, None] + half + np.arange(-round(0.05 * fs), round(0.05 * fs) + 1)] = 0
     hz = np.fft.rfftfreq(len(rest), 1 / fs)
     atrial = (hz >= 3) & (hz <= 10)

@@ -41,9 +41,7 @@ class BandPass(Step):
 
     def apply_lead(self, lead_mv: np.ndarray, fs: float) -> np.ndarray:
         if self.low_hz >= fs / 2:
-            raise InputError(
-                f"bandpass: low_hz ({self.low_hz:g}) leaves nothing of a signal at {fs:g} Hz. Lower it."
-            )
+            raise InputError(f"bandpass: low_hz ({self.low_hz:g}) leaves nothing of a signal at {fs:g} Hz. Lower it.")
         if self.high_hz >= fs / 2:
             sections = _butterworth(self.order, self.low_hz, "highpass", fs)
         else:

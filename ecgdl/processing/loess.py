@@ -105,6 +105,4 @@ def _intercept(s: np.ndarray, t: np.ndarray) -> np.ndarray:
     cofactors = np.stack([s[2] * s[4] - s[3] ** 2, s[2] * s[3] - s[1] * s[4], s[1] * s[3] - s[2] ** 2])
     determinant = (cofactors * s[:3]).sum(axis=0)
     solvable = determinant > 1e-12 * np.abs(s[0]) ** 3
-    return np.divide(
-        (cofactors * t).sum(axis=0), determinant, out=np.full(s.shape[1], np.nan), where=solvable
-    )
+    return np.divide((cofactors * t).sum(axis=0), determinant, out=np.full(s.shape[1], np.nan), where=solvable)

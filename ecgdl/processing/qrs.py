@@ -27,13 +27,9 @@ def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
         Rising sample numbers, shaped (beats,). Noise can give false beats: see `quality.find_beats`.
     """
     if np.ndim(lead_mv) != 1:
-        raise InputError(
-            f"QRS detection takes one lead, shaped (samples,). Received shape {np.shape(lead_mv)}."
-        )
+        raise InputError(f"QRS detection takes one lead, shaped (samples,). Received shape {np.shape(lead_mv)}.")
     if not fs >= MIN_FS:
-        raise InputError(
-            f"QRS detection needs a sampling rate of at least {MIN_FS:g} Hz. Received {fs:g} Hz."
-        )
+        raise InputError(f"QRS detection needs a sampling rate of at least {MIN_FS:g} Hz. Received {fs:g} Hz.")
     found = [np.empty(0, np.int64)]
     # Fresh thresholds in each block also keep one large artefact from blinding the detector for long.
     for block in blocks(len(lead_mv), round(_BLOCK_S * fs), round(_MARGIN_S * fs)):

@@ -63,9 +63,7 @@ class Step(ABC):
         for block in blocks(len(source), math.ceil(BLOCK_S * fs), math.ceil(self.reach_s() * fs)):
             for column, lead in enumerate(source[block.wide].T):
                 result = self.apply_lead(bridged(lead), float(fs))
-                target[block.start : block.stop, column] = np.where(np.isfinite(lead), result, np.nan)[
-                    block.inner
-                ]
+                target[block.start : block.stop, column] = np.where(np.isfinite(lead), result, np.nan)[block.inner]
         return out
 
     def _require_between(self, setting: str, low: float, high: float) -> None:
@@ -74,6 +72,5 @@ class Step(ABC):
     def _require_below(self, lower: str, upper: str) -> None:
         if not getattr(self, lower) < getattr(self, upper):
             raise InputError(
-                f"{self.name}: {lower} ({getattr(self, lower):g}) must be below "
-                f"{upper} ({getattr(self, upper):g})."
+                f"{self.name}: {lower} ({getattr(self, lower):g}) must be below {upper} ({getattr(self, upper):g})."
             )

@@ -1,7 +1,8 @@
 """Stored predictions to scores, tables, figures and a report."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ecgdl.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ecgdl.report.comparisons import Comparison, compare
@@ -17,10 +18,4 @@ _HOMES = {
     "Scores": "scores",
     "write_report": "writer",
 }
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on use, because pandas takes longer to load than `ecgdl --help` may.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -53,9 +53,7 @@ def _partial(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         if not entry.complete:
             errors = [first_line(run.stored.error()) for run in entry.runs if not run.complete]
-            cause = next(
-                (f" The cause: {error}" for error in errors if error), " Run the study again to finish it."
-            )
+            cause = next((f" The cause: {error}" for error in errors if error), " Run the study again to finish it.")
             yield f"{entry.title}: {entry.status}.{cause}"
 
 
@@ -73,9 +71,7 @@ def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
         key = (dataset, task, str(patients))
         if patients == entry.manifest["data"]["patients"]:
             where = f"{dataset}, {task}"
-        for name, items, worth in zip(
-            entry.manifest["classes"], support.T, effective_carriers(support), strict=True
-        ):
+        for name, items, worth in zip(entry.manifest["classes"], support.T, effective_carriers(support), strict=True):
             if not items.any():
                 note((*key, name), 0, f"{where}: no test patient has {name}.")
             elif worth < ENOUGH_CARRIERS:
@@ -141,6 +137,4 @@ def _notes(entries: Sequence[Entry]) -> Iterator[str]:
         said = (f"{entry.block.evaluation} evaluation trains on", " of its records are not used (")
         for note in (note for run in entry.runs for note in run.stored.manifest["notes"]):
             if not any(words in note for words in said):
-                yield (
-                    f"{entry.block.dataset}: {note}" if several and entry.block.dataset not in note else note
-                )
+                yield (f"{entry.block.dataset}: {note}" if several and entry.block.dataset not in note else note)

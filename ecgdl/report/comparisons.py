@@ -137,9 +137,7 @@ def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
         by_dataset = wide.rank(axis=1, ascending=False).groupby("dataset").mean()
         for model, rank in by_dataset.mean().sort_values(kind="stable").items():
             rows.append((evaluation, optimistic, model, rank, len(by_dataset), len(wide)))
-    return pd.DataFrame(
-        rows, columns=["evaluation", "optimistic", "model", "mean_rank", "datasets", "settings"]
-    )
+    return pd.DataFrame(rows, columns=["evaluation", "optimistic", "model", "mean_rank", "datasets", "settings"])
 
 
 def _contest(entries: list[Entry]) -> Contest:

@@ -29,9 +29,7 @@ class Block(NamedTuple):
 
     @property
     def title(self) -> str:
-        return f"{self.dataset}, {self.task}, {self.evaluation}" + (
-            " (optimistic)" if self.optimistic else ""
-        )
+        return f"{self.dataset}, {self.task}, {self.evaluation}" + (" (optimistic)" if self.optimistic else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +186,4 @@ def entries_of(scores: Sequence[Scores]) -> list[Entry]:
         replace(stored, manifest={**stored.manifest, "settings": {**stored.manifest["settings"], "seed": 0}})
         for stored in (runs[0].stored for runs in families)
     ]
-    return [
-        Entry(tuple(runs), stored.variant)
-        for runs, stored in zip(families, with_variants(unseeded), strict=True)
-    ]
+    return [Entry(tuple(runs), stored.variant) for runs, stored in zip(families, with_variants(unseeded), strict=True)]

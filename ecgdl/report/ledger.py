@@ -28,9 +28,7 @@ class Ledger:
         try:
             stored = json.loads(self._path.read_bytes())
             if stored["format"] == _FORMAT:
-                self._sources = {
-                    name: key for name, key in stored["files"].items() if _DERIVED.fullmatch(name)
-                }
+                self._sources = {name: key for name, key in stored["files"].items() if _DERIVED.fullmatch(name)}
                 self.text = str(stored["text"])
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             pass

@@ -73,8 +73,7 @@ class Methods:
         sources = [
             (source["title"] or source["name"])
             + self._cite(
-                source["citation"]
-                and source["citation"] + f" Licence: {source['licence']}." * bool(source["licence"])
+                source["citation"] and source["citation"] + f" Licence: {source['licence']}." * bool(source["licence"])
             )
             for source in data["datasets"]
         ]
@@ -107,14 +106,9 @@ def _by_subject(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str
         models = {entry.model for entry in group}
         whole = len(group) == sum(entry.model in models for entry in entries)
         names = _listed(
-            [
-                entry.model if whole else f"{entry.model} on {entry.transform} ({entry.block.title})"
-                for entry in group
-            ]
+            [entry.model if whole else f"{entry.model} on {entry.transform} ({entry.block.title})" for entry in group]
         )
-        sentences.append(
-            sentence[0].upper() + sentence[1:] if len(groups) == 1 else f"For {names}, {sentence}"
-        )
+        sentences.append(sentence[0].upper() + sentence[1:] if len(groups) == 1 else f"For {names}, {sentence}")
     return sentences
 
 

@@ -84,17 +84,13 @@ def _data(entries: Sequence[Entry]) -> list[str]:
             for name, amount in data["class_counts"].items()
         ]
         skipped = "; ".join(f"{reason}: {amount:,}" for reason, amount in data["skipped"].items())
-        sentences.append(
-            f"{entry.transform}: {', '.join(classes)}." + f" Left out: {skipped}." * bool(skipped)
-        )
+        sentences.append(f"{entry.transform}: {', '.join(classes)}." + f" Left out: {skipped}." * bool(skipped))
     return list(dict.fromkeys(sentences))
 
 
 def _image(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
-    width, height = (
-        round(size * _CSS_PIXELS_PER_INCH / DPI) for size in struct.unpack(">II", content[16:24])
-    )
+    width, height = (round(size * _CSS_PIXELS_PER_INCH / DPI) for size in struct.unpack(">II", content[16:24]))
     return {
         "source": f"data:image/png;base64,{base64.b64encode(content).decode()}",
         "width": width,

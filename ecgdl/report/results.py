@@ -70,9 +70,7 @@ class Results:
         else:
             plots = [plot for plot in detail_plots(self._matching(names, _KEYS[:-1])[0]) if plot.kind == kind]
         if not plots:
-            raise InputError(
-                f"Nothing is stored that the figure '{kind}' could show. Choose another experiment."
-            )
+            raise InputError(f"Nothing is stored that the figure '{kind}' could show. Choose another experiment.")
         return plots[0].draw()
 
     @cached_property
@@ -171,9 +169,7 @@ def state_of(stored: StoredExperiment) -> str:
     """A digest that changes when anything stored of an experiment does. It opens no file."""
     files = [stored.folder / "manifest.json", stored.folder / "error.txt"]
     files += [path for fold in stored.folds() for path in sorted(fold.folder.glob("*.*"))]
-    facts = [
-        (path.parts[-2:], path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()
-    ]
+    facts = [(path.parts[-2:], path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
 
 

@@ -131,10 +131,7 @@ class Scores:
     @property
     def per_fold(self) -> pd.DataFrame:
         """A row for each finished fold: `items`, `macro_f1`, `accuracy` and the other macro scores."""
-        rows = [
-            {"fold": index, "items": fold.items, **fold.overall}
-            for index, fold in self._folds["test"].items()
-        ]
+        rows = [{"fold": index, "items": fold.items, **fold.overall} for index, fold in self._folds["test"].items()]
         return pd.DataFrame(rows or {"fold": [], "items": [], "macro_f1": []}).set_index("fold")
 
     def per_fold_and_class(self, metric: str = "f1") -> pd.DataFrame:

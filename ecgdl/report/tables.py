@@ -17,9 +17,7 @@ from ecgdl.report.summary import challenge_scores
 _MEAN = "Mean: macro F1 averaged over the test folds, ± its standard deviation over folds."
 _POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
 _PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
-_OTHER_TRAINING = (
-    "*: our training differs from theirs (up to 100 epochs on all segments, learning rate 1e-4)."
-)
+_OTHER_TRAINING = "*: our training differs from theirs (up to 100 epochs on all segments, learning rate 1e-4)."
 
 
 def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "Macro F1") -> Table:
@@ -37,9 +35,7 @@ def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "
     columns["Segmentation"] = [entry.transform for entry in entries]
     columns["Model"] = [entry.model for entry in entries]
     columns["Mean"] = _cells(entries, lambda e: e.macro_f1, lambda e: spread(e.macro_f1, e.fold_std))
-    columns["Pooled (95%)"] = _cells(
-        entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled))
-    )
+    columns["Pooled (95%)"] = _cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
     notes = [_MEAN, _POOLED]
     if any(len(entry.runs) > 1 for entry in entries):
         columns["Seeds"] = [Cell(str(len(entry.scored))) for entry in entries]
@@ -70,8 +66,7 @@ def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
             columns[f"{transform}, published"] = [Cell(_published_text(figures)) for figures in theirs]
             frame[f"{transform}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
     frame["note"] = [
-        "; ".join(f"{entry.transform} {note}" for entry in line if (note := _note(entry)))
-        for line in models.values()
+        "; ".join(f"{entry.transform} {note}" for entry in line if (note := _note(entry))) for line in models.values()
     ]
     title = f"Macro F1 by model and segmentation: {block.title}"
     return _table(slug("grid", *block[:3]), title, columns, pd.DataFrame(frame), [_MEAN, *_marks(entries)])
@@ -88,9 +83,7 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
             records.append({**entry.names, "model": entry.model, **own, "note": _note(entry), "entry": entry})
     frame = pd.DataFrame(records)
     owners = list(frame.pop("entry"))
-    rivals = (
-        frame["f1"].where([entry.complete for entry in owners]).groupby([frame["transform"], frame["class"]])
-    )
+    rivals = frame["f1"].where([entry.complete for entry in owners]).groupby([frame["transform"], frame["class"]])
     leads = (frame["f1"] == rivals.transform("max")) & (rivals.transform("nunique") > 1)
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": list(frame["transform"]),
@@ -98,9 +91,7 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
         "Class": list(frame["class"]),
         "F1 (95%)": [
             Cell(interval(*scores), bool(lead) and entry.complete)
-            for scores, lead, entry in zip(
-                frame[["f1", "f1_low", "f1_high"]].values, leads, owners, strict=True
-            )
+            for scores, lead, entry in zip(frame[["f1", "f1_low", "f1_high"]].values, leads, owners, strict=True)
         ],
     }
     for heading, key in {
@@ -159,9 +150,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
             frame[f"{key}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
     columns["Gap"] = [Cell(number(gap)) for gap in gaps]
     notes = [_MEAN, *_marks([*inters, *intras])]
-    return _table(
-        "inter_vs_intra", "Inter- against intra-patient macro F1", columns, frame.assign(gap=gaps), notes
-    )
+    return _table("inter_vs_intra", "Inter- against intra-patient macro F1", columns, frame.assign(gap=gaps), notes)
 
 
 def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
@@ -218,9 +207,7 @@ def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     }
     for key, values in scores.items():
         heading = key.replace("_sensitivity", " Se").replace("_positive_predictivity", " +P")
-        columns[heading] = [
-            Cell(number(value, 0 if key.endswith(("_err", "_out")) else 3)) for value in values
-        ]
+        columns[heading] = [Cell(number(value, 0 if key.endswith(("_err", "_out")) else 3)) for value in values]
     names = pd.DataFrame([{**entry.names, "model": entry.model, "note": _note(entry)} for entry in scored])
     notes = ["Scores of all test predictions together, not of a challenge's hidden test set."]
     notes += dict.fromkeys(note for entry in scored for note in challenge_notes(entry.manifest))
@@ -255,9 +242,7 @@ def _by_transform(entries: Sequence[Entry]) -> list[list[Entry]]:
     return list(grouped(entries, lambda entry: entry.transform).values())
 
 
-def _cells(
-    entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]
-) -> list[Cell]:
+def _cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
     """Bold goes to the best of the complete entries that share a block and a segmentation."""
     leaders = set()
     for group in grouped((e for e in entries if e.complete), lambda e: (e.block, e.transform)).values():

@@ -68,9 +68,7 @@ def write_report(
     if figures:
         from ecgdl.report.page import page
 
-        _draw(
-            [plot for plot in plots if not ledger.all_fresh(_figure_files(plot), plots[plot])], plots, ledger
-        )
+        _draw([plot for plot in plots if not ledger.all_fresh(_figure_files(plot), plots[plot])], plots, ledger)
         ledger.write(_PAGE, page_source, page(results, overviews, details, run.path / "figures"))
     ledger.finish(str(results))
     return ledger.text

@@ -44,9 +44,7 @@ class ClusterExecutor(Executor):
             try:
                 self._machine = self._call(this_machine)
             except ImportError as error:
-                raise EcgdlError(
-                    f"The Dask workers cannot import ecgdl ({error}). Install it there."
-                ) from error
+                raise EcgdlError(f"The Dask workers cannot import ecgdl ({error}). Install it there.") from error
         return self._machine
 
     def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
@@ -92,9 +90,7 @@ class ClusterExecutor(Executor):
 
 def _run_on_worker(parcel: Parcel, run: str, version: str) -> Any:
     if version != __version__:
-        raise EcgdlError(
-            f"A Dask worker has ecgdl {__version__}, and this run has {version}. Install the same."
-        )
+        raise EcgdlError(f"A Dask worker has ecgdl {__version__}, and this run has {version}. Install the same.")
     with _children_lock:
         executor = _children.setdefault(run, LocalExecutor())
         # A run that was killed never releases its children.

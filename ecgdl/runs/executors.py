@@ -109,9 +109,7 @@ class LocalExecutor(Executor):
             if parcel.gpu and self.machine().gpus:
                 taken = [worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy]
                 environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
-            worker = next(
-                (idle for idle in self._idle if idle.alive and idle.environment == environment), None
-            )
+            worker = next((idle for idle in self._idle if idle.alive and idle.environment == environment), None)
             if worker:
                 self._idle.remove(worker)
             else:
@@ -135,9 +133,7 @@ class InlineExecutor(Executor):
     def run(self, parcel: Parcel, progress: Progress) -> Any:
         backend = parcel.environment.get("KERAS_BACKEND")
         if backend not in (None, *self.machine().backends):
-            raise InputError(
-                f"This process has loaded another back end than {backend}. Run with jobs of 1 or more."
-            )
+            raise InputError(f"This process has loaded another back end than {backend}. Run with jobs of 1 or more.")
         try:
             with patch.dict(os.environ, parcel.environment):
                 return pickle.loads(parcel.job)(progress)  # noqa: S301

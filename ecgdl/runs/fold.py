@@ -103,17 +103,13 @@ class FoldJob:
             rows, probabilities, winner = pool_windows(inputs.record, probabilities, self.aggregate)
             start_s = np.zeros(len(rows))
         predicted = winner[:, None] == np.arange(targets.shape[1])
-        return Answers(
-            rows, inputs.record[rows], start_s, part.label[rows], targets[rows], predicted, probabilities
-        )
+        return Answers(rows, inputs.record[rows], start_s, part.label[rows], targets[rows], predicted, probabilities)
 
     def _predict(self, model: Model, inputs: Inputs) -> np.ndarray:
         probabilities = np.asarray(model.predict(inputs))
         shape = (len(inputs), len(self.setup.classes))
         if probabilities.shape != shape:
-            raise EcgdlError(
-                f"{self.classifier.name} must predict an array shaped {shape}, not {probabilities.shape}."
-            )
+            raise EcgdlError(f"{self.classifier.name} must predict an array shaped {shape}, not {probabilities.shape}.")
         if not np.isfinite(probabilities).all():
             raise EcgdlError(f"{self.classifier.name} predicted NaN or infinity. Try a lower learning_rate.")
         return probabilities

@@ -51,30 +51,28 @@ def identity_of(plan: "Plan") -> dict[str, Any]:
     chosen = {key: value for key, value in settings(plan).items() if key not in ("dataset", "seed")}
     if experiment.evaluation.more_datasets():
         chosen["evaluation"] = experiment.evaluation.name
-    parts = [plan.transform, experiment.evaluation, *experiment.preprocess]
-    labels = (
-        sorted(set().union(*labels_by_level(corpus, source).values()))
-        for source in range(len(corpus.datasets))
-    )
+    labels = (sorted(set().union(*labels_by_level(corpus, source).values())) for source in range(len(corpus.datasets)))
     return {
         "revision": RESULTS_REVISION,
         "names": experiment.names,
         "settings": {key: _without_none(value) for key, value in chosen.items()},
         "classes": plan.task.classes,
         "data": corpus.fingerprint,
-        "labels": [
-            dataset.label_types(names) for dataset, names in zip(corpus.datasets, labels, strict=True)
-        ],
-        "segments": digest(
-            [segments.record, segments.start_s, segments.label, segments.targets, segments.missed]
-        ),
-        "code": [
-            plan.code.digest,
-            *(UserCode(part).digest for part in parts),
-            # Their values show in the data's fingerprint.
-            *(UserCode(dataset, values=False).digest for dataset in corpus.datasets),
-        ],
+        "labels": [dataset.label_types(names) for dataset, names in zip(corpus.datasets, labels, strict=True)],
+        "segments": digest([segments.record, segments.start_s, segments.label, segments.targets, segments.missed]),
+        "code": _own_code(plan),
     }
+
+
+def _own_code(plan: "Plan") -> list[str | None]:
+    """A hash for each part that runs code of the user's, and None for the others."""
+    parts = [plan.transform, plan.experiment.evaluation, *plan.experiment.preprocess]
+    return [
+        plan.code.digest,
+        *(UserCode(part).digest for part in parts),
+        # Their values show in the data's fingerprint.
+        *(UserCode(dataset, values=False).digest for dataset in plan.corpus.datasets),
+    ]
 
 
 def experiment_name(experiment: "Experiment", identity: str) -> str:
@@ -93,6 +91,7 @@ def manifest_of(plan: "Plan", machine: Machine) -> dict[str, Any]:
         "family": plan.family[:12],
         "names": experiment.names,
         "settings": settings(plan),
+        "own_code": any(_own_code(plan)),
         "classes": list(plan.task.classes),
         "multi_label": plan.task.multi_label,
         "folds": plan.audit.folds,
@@ -111,10 +110,7 @@ def manifest_of(plan: "Plan", machine: Machine) -> dict[str, Any]:
             "left_out": dict(corpus.left_out),
             "skipped": dict(segments.skipped),
             "datasets": [
-                {
-                    key: getattr(dataset, key)
-                    for key in ("name", "title", "licence", "citation", "unmarked_beats")
-                }
+                {key: getattr(dataset, key) for key in ("name", "title", "licence", "citation", "unmarked_beats")}
                 for dataset in corpus.datasets
             ],
         },
@@ -133,9 +129,7 @@ def manifest_of(plan: "Plan", machine: Machine) -> dict[str, Any]:
 
 
 def _without_none(value: Any) -> Any:
-    return (
-        {key: item for key, item in value.items() if item is not None} if isinstance(value, dict) else value
-    )
+    return {key: item for key, item in value.items() if item is not None} if isinstance(value, dict) else value
 
 
 def _versions() -> dict[str, str]:

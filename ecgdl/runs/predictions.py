@@ -53,14 +53,10 @@ def predictions_table(
         "label": _class_names(joined("targets"), classes, joined("label")),
         "predicted": _class_names(joined("predicted"), classes),
     }
-    return pd.DataFrame(
-        columns | {f"p_{name}": p for name, p in zip(classes, joined("probabilities").T, strict=True)}
-    )
+    return pd.DataFrame(columns | {f"p_{name}": p for name, p in zip(classes, joined("probabilities").T, strict=True)})
 
 
-def mistakes_table(
-    answers: Answers, inputs: Inputs, classes: Sequence[str], records: Sequence[str]
-) -> pd.DataFrame:
+def mistakes_table(answers: Answers, inputs: Inputs, classes: Sequence[str], records: Sequence[str]) -> pd.DataFrame:
     """The rows of mistakes.parquet: for each true class, the surest wrong answers, from different records."""
     wrong = answers.predicted & ~answers.targets
     confidence = np.where(wrong, answers.probabilities, -1).max(axis=1)
@@ -68,9 +64,7 @@ def mistakes_table(
     for index in range(len(classes)):
         rows = np.flatnonzero((answers.label == index) & wrong.any(axis=1))
         rows = rows[np.argsort(-confidence[rows], kind="stable")]
-        chosen += rows[np.sort(np.unique(answers.record[rows], return_index=True)[1])][
-            :_MISTAKES_PER_CLASS
-        ].tolist()
+        chosen += rows[np.sort(np.unique(answers.record[rows], return_index=True)[1])][:_MISTAKES_PER_CLASS].tolist()
 
     def strip(segment: int) -> np.ndarray:
         signal = inputs.store.signal(inputs.record[segment])[inputs.start[segment] :]
@@ -96,15 +90,11 @@ def _text(names: Sequence[str], indices: np.ndarray) -> pd.Categorical:
     return pd.Categorical(names).take(indices).remove_unused_categories()
 
 
-def _class_names(
-    chosen: np.ndarray, classes: Sequence[str], first: np.ndarray | None = None
-) -> pd.Categorical:
+def _class_names(chosen: np.ndarray, classes: Sequence[str], first: np.ndarray | None = None) -> pd.Categorical:
     """Each row of an (items, classes) mask as text, with the class `first` leading."""
     if chosen.sum(axis=1).max(initial=0) <= 1:
         return _text([*classes, ""], np.where(chosen.any(axis=1), chosen.argmax(axis=1), len(classes)))
     leading = np.full(len(chosen), -1) if first is None else first
     kinds, inverse = np.unique(np.column_stack([leading, chosen]), axis=0, return_inverse=True)
     orders = (sorted(np.flatnonzero(kind[1:]).tolist(), key=lambda index: index != kind[0]) for kind in kinds)
-    return _text(
-        [LABEL_SEPARATOR.join(classes[index] for index in order) for order in orders], inverse.ravel()
-    )
+    return _text([LABEL_SEPARATOR.join(classes[index] for index in order) for order in orders], inverse.ravel())

@@ -79,9 +79,7 @@ class Scheduler:
         """Return when every fold is stored or given up."""
         with self._progress:
             for item in self._items():
-                while self._running and not self._executor.has_room(
-                    item.parcel, [r.parcel for r in self._running]
-                ):
+                while self._running and not self._executor.has_room(item.parcel, [r.parcel for r in self._running]):
                     self._collect()
                 if item.work.experiment.name not in self.failures:
                     self._start(item)

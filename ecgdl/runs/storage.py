@@ -137,9 +137,7 @@ class RunFolder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"Cannot make the folder {self.path} ({error.strerror}). Choose another."
-            ) from error
+            raise InputError(f"Cannot make the folder {self.path} ({error.strerror}). Choose another.") from error
         lock = FileLock(self.path / ".lock")
         try:
             lock.acquire(timeout=0)
@@ -165,9 +163,7 @@ class RunFolder:
             if not (folder / "manifest.json").exists():
                 write_atomic(folder / "manifest.json", json_text({"format": FORMAT, **manifest}))
         shown = list(dict.fromkeys(shown + [folder.name for folder in folders]))
-        write_atomic(
-            self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown})
-        )
+        write_atomic(self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown}))
         return [StoredExperiment.open(folder) for folder in folders]
 
     def _index(self) -> dict[str, Any]:
@@ -179,9 +175,7 @@ def _read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path} cannot be read ({error}). Restore it, or delete it and run again."
-        ) from error
+        raise InputError(f"{path} cannot be read ({error}). Restore it, or delete it and run again.") from error
     if not isinstance(content, dict):
         raise InputError(f"{path} was not written by ecgdl. Restore it, or delete it and run again.")
     return content
@@ -212,9 +206,7 @@ def _brief(value: Any) -> str:
     if isinstance(value, list):
         return "+".join(map(_brief, value)) or "none"
     if isinstance(value, dict):
-        return " ".join(
-            _brief(item) if key == "name" else f"{key}:{_brief(item)}" for key, item in value.items()
-        )
+        return " ".join(_brief(item) if key == "name" else f"{key}:{_brief(item)}" for key, item in value.items())
     return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
@@ -226,9 +218,7 @@ def with_variants(experiments: list[StoredExperiment]) -> list[StoredExperiment]
     variants = {}
     for group in rivals.values():
         settings = [_flat_settings(experiment.manifest) for experiment in group]
-        keys = [
-            key for key in sorted(set().union(*settings)) if len({flat.get(key) for flat in settings}) > 1
-        ]
+        keys = [key for key in sorted(set().union(*settings)) if len({flat.get(key) for flat in settings}) > 1]
         texts = [", ".join(f"{key[1]}={flat.get(key, 'default')}" for key in keys) for flat in settings]
         for experiment, text in zip(group, texts, strict=True):
             # The same settings on other data or other code: only the hash tells them apart.

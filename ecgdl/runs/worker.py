@@ -54,9 +54,7 @@ def describe(error: BaseException) -> str:
     if isinstance(error, EcgdlError):
         return str(error)
     # Keras wraps a cause in a heading and a list of arguments, in bold.
-    lines = [
-        line for line in str(error).replace("\x1b[1m", "").replace("\x1b[0m", "").splitlines() if line.strip()
-    ]
+    lines = [line for line in str(error).replace("\x1b[1m", "").replace("\x1b[0m", "").splitlines() if line.strip()]
     cause = " ".join(lines[:2])[:400]
     return f"{type(error).__name__}: {cause}\n\n{''.join(traceback.format_exception(error))}"
 
@@ -69,7 +67,8 @@ class Worker:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         # The child must run the same ecgdl, also where that is a checkout.
         home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
-        start = f"import sys; sys.path[:0] = {[] if is_installed(home) else [home]!r}; from {__name__} import serve; serve()"
+        first = [] if is_installed(home) else [home]
+        start = f"import sys; sys.path[:0] = {first!r}; from {__name__} import serve; serve()"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", start],
             stdin=subprocess.PIPE,
@@ -116,11 +115,7 @@ class Worker:
     def _obituary(self) -> str:
         self.kill()
         status = self._process.returncode
-        hint = (
-            " It may have run out of memory: try fewer --jobs or a smaller batch_size."
-            if status == -9
-            else ""
-        )
+        hint = " It may have run out of memory: try fewer --jobs or a smaller batch_size." if status == -9 else ""
         self._log.seek(max(self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES, 0))
         return f"The worker process died with status {status}.{hint}\n\n{self._log.read().decode(errors='replace')}"
 

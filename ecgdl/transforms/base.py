@@ -79,9 +79,7 @@ class Transform(ABC):
     standardise: bool = True
 
     def __post_init__(self) -> None:
-        checks.number(
-            "A segment's duration in seconds", self.duration_s, limits.MIN_SEGMENT_S, limits.MAX_SEGMENT_S
-        )
+        checks.number("A segment's duration in seconds", self.duration_s, limits.MIN_SEGMENT_S, limits.MAX_SEGMENT_S)
 
     @property
     def name(self) -> str:

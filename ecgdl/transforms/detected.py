@@ -70,9 +70,7 @@ def detected_beats(record: LabelledRecord, transform: "Beats") -> Cuts:
     samples = np.concatenate([peaks[kept], marks[lost]])
     order = np.argsort(samples, kind="stable")
     labels = np.concatenate([labels[kept], classes[lost]])[order]
-    return replace(
-        transform.around(samples[order] / recording.fs, labels, order >= kept.sum()), skipped=+skipped
-    )
+    return replace(transform.around(samples[order] / recording.fs, labels, order >= kept.sum()), skipped=+skipped)
 
 
 def _unannotated(recording: "Recording", peaks: np.ndarray, marks_all: bool) -> np.ndarray:

@@ -99,15 +99,11 @@ def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
         unmarked = class_of[dataset.unmarked_beats] if dataset.unmarked_beats else None
         for index, recording in enumerate(corpus.recordings):
             if recording.source == source:
-                yield LabelledRecord(
-                    recording, task, level, class_of, partial(corpus.signal, index), unmarked
-                )
+                yield LabelledRecord(recording, task, level, class_of, partial(corpus.signal, index), unmarked)
 
 
 def _level(dataset: str, task: Task, labels: Mapping[Level, set[str]], class_of: Mapping[str, int]) -> Level:
-    used = {
-        level: sorted(name for name in names if class_of[name] != NO_CLASS) for level, names in labels.items()
-    }
+    used = {level: sorted(name for name in names if class_of[name] != NO_CLASS) for level, names in labels.items()}
     levels = [level for level, names in used.items() if names]
     if not levels:
         has = "; ".join(f"{level} labels {some(sorted(names))}" for level, names in labels.items() if names)

@@ -53,16 +53,12 @@ class Segments:
     def patient(self) -> np.ndarray:
         """Each segment's index into `patients`."""
         index = {name: position for position, name in enumerate(self.patients)}
-        return np.array([index.get(str(item.patient), -1) for item in self.corpus.recordings], np.int32)[
-            self.record
-        ]
+        return np.array([index.get(str(item.patient), -1) for item in self.corpus.recordings], np.int32)[self.record]
 
     @cached_property
     def patient_counts(self) -> np.ndarray:
         """The segments of each class that each patient has, shaped (patients, classes)."""
-        counts = [
-            np.bincount(self.patient[column], minlength=len(self.patients)) for column in self.targets.T
-        ]
+        counts = [np.bincount(self.patient[column], minlength=len(self.patients)) for column in self.targets.T]
         return np.stack(counts, axis=1)
 
     def class_counts(self, indices: np.ndarray | slice = slice(None)) -> dict[str, int]:
@@ -87,18 +83,12 @@ def segment(corpus: "Corpus", task: Task, transform: Transform) -> Segments:
         skipped.update(cuts.skipped)
         total += len(cuts.label)
         if total > limits.SEGMENTS:
-            raise InputError(
-                f"{transform.name} gives over {limits.SEGMENTS:,} segments. Use longer ones or less data."
-            )
+            raise InputError(f"{transform.name} gives over {limits.SEGMENTS:,} segments. Use longer ones or less data.")
     if len(levels) > 1:
-        raise InputError(
-            f"{corpus.name} mixes recording-level and beat-level labels. Use datasets of one kind."
-        )
+        raise InputError(f"{corpus.name} mixes recording-level and beat-level labels. Use datasets of one kind.")
     if not total:
         reasons = some(f"{reason}: {count:,}" for reason, count in skipped.items())
-        raise InputError(
-            f"{transform.name} gives no segment of {corpus.name} for '{task.name}'. Left out: {reasons}."
-        )
+        raise InputError(f"{transform.name} gives no segment of {corpus.name} for '{task.name}'. Left out: {reasons}.")
 
     classes = np.arange(len(task.classes))
     return Segments(
@@ -108,12 +98,8 @@ def segment(corpus: "Corpus", task: Task, transform: Transform) -> Segments:
         start_s=np.concatenate([cuts.start_s for cuts in parts]),
         end_s=np.concatenate([cuts.end_s for cuts in parts]),
         label=np.concatenate([cuts.label.astype(np.int16) for cuts in parts]),
-        targets=np.concatenate(
-            [c.label[:, None] == classes if c.targets is None else c.targets for c in parts]
-        ),
-        missed=np.concatenate(
-            [np.zeros(len(c.label), bool) if c.missed is None else c.missed for c in parts]
-        ),
+        targets=np.concatenate([c.label[:, None] == classes if c.targets is None else c.targets for c in parts]),
+        missed=np.concatenate([np.zeros(len(c.label), bool) if c.missed is None else c.missed for c in parts]),
         per_recording=levels.pop(),
         skipped=dict(+skipped),
     )

@@ -17,6 +17,4 @@ class Sequence(Transform):
     levels = ("recording",)
 
     def cut(self, record: LabelledRecord) -> Cuts:
-        return Cuts.of_recording(
-            record, np.zeros(1), np.array([min(self.duration_s, record.recording.duration_s)])
-        )
+        return Cuts.of_recording(record, np.zeros(1), np.array([min(self.duration_s, record.recording.duration_s)]))

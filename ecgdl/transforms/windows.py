@@ -50,9 +50,7 @@ class Windows(Transform):
         if record.level == "recording":
             return Cuts.of_recording(record, start_s, end_s)
         if not len(start_s):
-            return Cuts(
-                start_s, end_s, np.empty(0, np.int16), skipped={"recording shorter than a segment": 1}
-            )
+            return Cuts(start_s, end_s, np.empty(0, np.int16), skipped={"recording shorter than a segment": 1})
         if record.level == "beat":
             amounts, reason = _beat_counts(record, start_s, end_s), "window with no labelled beat"
             unlabelled = amounts.sum(axis=1) == 0

@@ -37,10 +37,7 @@ def test_quick_commands_load_nothing_heavy(command):
 def test_list_names_every_part(capsys):
     status, out, _ = run(capsys, "list")
     assert status == 0
-    assert all(
-        name in out
-        for name in ("mitdb", "missing", "aami5", "beats<S>s", "rtacnn", "patient-specific", "demo")
-    )
+    assert all(name in out for name in ("mitdb", "missing", "aami5", "beats<S>s", "rtacnn", "patient-specific", "demo"))
 
 
 def test_bad_input_is_one_message_and_status_2(capsys):
@@ -93,11 +90,7 @@ def test_the_demo_beats_the_majority_quietly_and_is_not_trained_again(tmp_path):
     assert "Macro F1" in done.stdout
     assert all(line.startswith(("[", "warning: ", "Results")) for line in done.stderr.splitlines())
     score = pd.read_csv(tmp_path / "summary.csv").set_index(["model", "evaluation"]).macro_f1
-    assert (
-        score["majority", "inter-patient"] + 0.2
-        < score["cnn", "inter-patient"]
-        < score["cnn", "intra-patient"]
-    )
+    assert score["majority", "inter-patient"] + 0.2 < score["cnn", "inter-patient"] < score["cnn", "intra-patient"]
 
     stored = {path: path.stat().st_mtime_ns for path in tmp_path.glob("experiments/*/fold-*/*")}
     assert not modules_loaded_by(*arguments) & {"tensorflow", "keras", "jax"}

@@ -7,9 +7,7 @@ import wfdb
 def write_record():
     """Writes a WFDB record with the wfdb package. `marks` are (sample, symbol) or (sample, symbol, note)."""
 
-    def write(
-        folder, name, leads=("MLII", "V1"), marks=((100, "N"), (400, "V")), fs=250, seconds=4, comments=()
-    ):
+    def write(folder, name, leads=("MLII", "V1"), marks=((100, "N"), (400, "V")), fs=250, seconds=4, comments=()):
         folder.mkdir(parents=True, exist_ok=True)
         digital = np.random.default_rng(list(f"{folder.name}{name}".encode())).integers(
             -200, 200, (fs * seconds, len(leads))
@@ -27,9 +25,7 @@ def write_record():
         )
         if marks:
             samples, symbols, notes = zip(*[(*mark, "")[:3] for mark in marks], strict=True)
-            wfdb.wrann(
-                name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder)
-            )
+            wfdb.wrann(name, "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))
         return digital / 200
 
     return write

@@ -55,9 +55,7 @@ def server(monkeypatch):
 
 def publish(server, release, files):
     sums = "".join(f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items())
-    server.files |= {
-        f"{release}/{name}": body for name, body in {**files, "SHA256SUMS.txt": sums.encode()}.items()
-    }
+    server.files |= {f"{release}/{name}": body for name, body in {**files, "SHA256SUMS.txt": sums.encode()}.items()}
 
 
 def zipped(files):
@@ -100,9 +98,7 @@ def test_a_second_download_fetches_only_what_is_wrong(server, mitdb):
     assert [path for path, _ in server.requests] == ["mitdb/1.0.0/SHA256SUMS.txt", "mitdb/1.0.0/100.dat"]
 
 
-@pytest.mark.parametrize(
-    "faults", [[503, 429], ["wrong"], ["cut"] * 4, ["cut", "no ranges"], ["cut", "wrong"]]
-)
+@pytest.mark.parametrize("faults", [[503, 429], ["wrong"], ["cut"] * 4, ["cut", "no ranges"], ["cut", "wrong"]])
 def test_passing_faults_are_retried(server, mitdb, faults):
     server.faults["100.dat"] = list(faults)
     mitdb.download()
@@ -179,9 +175,7 @@ def test_cpsc2018_is_one_part_of_its_release(server, tmp_path):
 
 def test_an_archive_is_unpacked_and_fetched_again_only_if_its_files_change(server, tmp_path):
     inside, labels = {"training2017/A00001.mat": BIG}, {"REFERENCE-v3.csv": b"A00001,N\n"}
-    publish(
-        server, "challenge-2017/1.0.0", {"training2017.zip": zipped(inside), "sample2017.zip": b"x", **labels}
-    )
+    publish(server, "challenge-2017/1.0.0", {"training2017.zip": zipped(inside), "sample2017.zip": b"x", **labels})
     dataset = DATASETS["cinc2017"](tmp_path)
     for fetches in (1, 1, 2):
         if fetches == 2:

@@ -39,9 +39,7 @@ def test_a_table_over_every_format(tmp_path, write_record):
     }
     pd.DataFrame(rows).to_excel(tmp_path / "study.xlsx", index=False)
     corpus = load_corpus(TableDataset(tmp_path))
-    read = {
-        item.name: (item.patient, item.fs, corpus.signal(i)[:, 0]) for i, item in enumerate(corpus.recordings)
-    }
+    read = {item.name: (item.patient, item.fs, corpus.signal(i)[:, 0]) for i, item in enumerate(corpus.recordings)}
     expected = {
         "signals/a": ("7", 100, MV[0]),
         "b": ("7", 200, MV[1]),

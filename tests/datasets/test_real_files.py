@@ -20,9 +20,7 @@ from ecgdl.labels import load_task
 
 
 def form_counts(dataset, records):
-    labels = Counter(
-        label for record in records for label in dataset.get_annotation(record).beat_labels.tolist()
-    )
+    labels = Counter(label for record in records for label in dataset.get_annotation(record).beat_labels.tolist())
     task, types = load_task("form"), dataset.label_types(labels)
     return [sum(count for label, count in labels.items() if types[label] in kinds) for kinds in task.types]
 

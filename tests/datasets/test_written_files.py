@@ -189,14 +189,10 @@ def test_cpsc2018_takes_the_order_of_labels_from_the_reference(tmp_path, write_r
     write_record(tmp_path / "g1", "A0001", TWELVE_LEADS, (), comments=["Dx: 164889003,59118001"])
     dataset = DATASETS["cpsc2018"](tmp_path)
     assert list(dataset.get_annotation("A0001").labels) == ["AF", "RBBB"]
-    (tmp_path / "REFERENCE.csv").write_text(
-        "Recording,First_label,Second_label,Third_label\nA0001,5,2,\nA4471,1,,\n"
-    )
+    (tmp_path / "REFERENCE.csv").write_text("Recording,First_label,Second_label,Third_label\nA0001,5,2,\nA4471,1,,\n")
     (tmp_path / "TrainingSet3").mkdir()
     data = np.random.default_rng(0).normal(size=(12, 3000))
-    scipy.io.savemat(
-        tmp_path / "TrainingSet3/A4471.mat", {"ECG": {"sex": "Female", "age": np.nan, "data": data}}
-    )
+    scipy.io.savemat(tmp_path / "TrainingSet3/A4471.mat", {"ECG": {"sex": "Female", "age": np.nan, "data": data}})
     corpus = load_corpus(dataset)
     assert [item.annotation.labels for item in corpus.recordings] == [("RBBB", "AF"), ("Normal",)]
     assert corpus.recordings[1].metadata == {"sex": "F"}

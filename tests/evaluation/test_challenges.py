@@ -31,12 +31,7 @@ def test_matching_is_one_to_one_and_as_large_as_can_be(reference, detected):
     in_reach = np.abs(np.subtract.outer(reference, detected)) <= 60
     left, right = match_events(reference, detected, 400)
     assert in_reach[left, right].all()
-    assert (
-        len(set(left))
-        == len(set(right))
-        == len(left)
-        == in_reach[linear_sum_assignment(in_reach, True)].sum()
-    )
+    assert len(set(left)) == len(set(right)) == len(left) == in_reach[linear_sum_assignment(in_reach, True)].sum()
 
 
 def test_the_nearer_rival_is_matched():
@@ -164,10 +159,7 @@ def test_cpsc2020_csv_reference(tmp_path):
     result = scored(tmp_path, "cpsc2020", reference, "record,sample,label\nA,1000,S\nB,9,V\nC,9,V\n")
     assert (result["pvc_err"], result["spb_err"], result["unknown"]) == (5 + 2, 1, ["C"])
     with pytest.warns(EcgdlWarning, match="length of A is not known"):
-        assert (
-            scored(tmp_path, "cpsc2020", "record,sample,label\nA,900,V\n", "record,sample,label\n")["pvc_err"]
-            == 5
-        )
+        assert scored(tmp_path, "cpsc2020", "record,sample,label\nA,900,V\n", "record,sample,label\n")["pvc_err"] == 5
     with pytest.raises(InputError, match=r"line 2: the sample '2\.5'"):
         scored(tmp_path, "cpsc2020", reference, "record,sample,label\nA,2.5,V\n")
 
@@ -195,9 +187,7 @@ def test_columns_for_detected_peaks():
     assert (columns["pvc_err"], columns["spb_err"]) == (2 + 5, 5)
     assert (columns["qrs_sensitivity"], columns["qrs_positive_predictivity"]) == (4 / 5, 4 / 6)
     assert (columns["pvc_sensitivity"], columns["pvc_positive_predictivity"]) == (1 / 2, 1 / 3)
-    assert "qrs_sensitivity" not in challenge_columns(
-        manifest(classes, "beat", peaks="detected", unmarked="N"), rows
-    )
+    assert "qrs_sensitivity" not in challenge_columns(manifest(classes, "beat", peaks="detected", unmarked="N"), rows)
     assert challenge_columns(manifest(classes, "beat", peaks="annotated"), rows) == {}
 
 

@@ -33,9 +33,7 @@ def test_single_label_scores_agree_with_scikit_learn(seed):
     np.testing.assert_array_equal(scores["support"], support)
     assert macro_f1(tally.counts.sum(0)) == pytest.approx(metrics.f1_score(label, predicted, average="macro"))
     assert tally.accuracy == pytest.approx(metrics.accuracy_score(label, predicted))
-    np.testing.assert_array_equal(
-        tally.confusion[:5, :5], metrics.confusion_matrix(label, predicted, labels=CLASSES)
-    )
+    np.testing.assert_array_equal(tally.confusion[:5, :5], metrics.confusion_matrix(label, predicted, labels=CLASSES))
     for index, ranking in enumerate(Ranking.of_classes(rows, CLASSES, False)):
         true, said = label == CLASSES[index], predicted == CLASSES[index]
         specificity = metrics.recall_score(~true, ~said, zero_division=np.nan)
@@ -57,9 +55,7 @@ def test_multi_label_scores_agree_with_scikit_learn(seed):
     rows = rows_of(*texts, probabilities)
     tally = Tally.of(rows, CLASSES, multi_label=True)
 
-    np.testing.assert_allclose(
-        tally.by_class()["f1"], metrics.f1_score(true, said, average=None, zero_division=np.nan)
-    )
+    np.testing.assert_allclose(tally.by_class()["f1"], metrics.f1_score(true, said, average=None, zero_division=np.nan))
     expected = metrics.f1_score(true, said, average="macro", zero_division=np.nan)
     assert macro_f1(tally.counts.sum(0)) == pytest.approx(expected)
     assert tally.accuracy == pytest.approx(metrics.accuracy_score(true, said))

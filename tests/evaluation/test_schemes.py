@@ -39,9 +39,7 @@ def assert_tested_once(plan):
 def people(owners, labels=None, **options):
     """A recording for each entry of `owners`, which names its patient."""
     labels = labels or ["NV"[index % 2] for index in range(len(owners))]
-    content = {
-        f"r{index}": (noise(2, index), Annotation(labels=[labels[index]])) for index in range(len(owners))
-    }
+    content = {f"r{index}": (noise(2, index), Annotation(labels=[labels[index]])) for index in range(len(owners))}
     return Given(content, {f"r{index}": f"p{owner}" for index, owner in enumerate(owners)}, **options)
 
 
@@ -83,11 +81,7 @@ def test_multi_label_classes_are_spread_evenly():
 
 def test_folds_follow_the_seed_and_not_the_model():
     def audit(**changes):
-        return (
-            small_experiment(dataset=Synthetic(patients=12, duration_s=40, fs=100), **changes)
-            .plan()
-            .audit.digest
-        )
+        return small_experiment(dataset=Synthetic(patients=12, duration_s=40, fs=100), **changes).plan().audit.digest
 
     assert audit(classifier="cnn") == audit(classifier="gruattnet") == audit(classifier="majority")
     assert audit(seed=1) != audit(seed=0)
@@ -101,9 +95,7 @@ def test_intra_patient_windows_share_no_sample_and_are_marked():
 
 
 def test_intra_patient_keeps_a_scored_recording_whole():
-    plan = small_experiment(
-        dataset=people([0] * 12), transform="windows0.5s", evaluation=IntraPatientCV(3)
-    ).plan()
+    plan = small_experiment(dataset=people([0] * 12), transform="windows0.5s", evaluation=IntraPatientCV(3)).plan()
     assert_tested_once(plan)
     for fold in plan.folds():
         assert not set(plan.segments.record[fold.test]) & set(plan.segments.record[fold.train])
@@ -127,24 +119,16 @@ def test_holdout_takes_lists_and_finds_its_own_validation():
 
 
 def test_predefined_folds_keep_a_shared_patient_out_of_training():
-    dataset = people(
-        [0, 1, 2, 3, 4, 5, 6, 0], metadata={f"r{index}": {"fold": index // 2 + 1} for index in range(8)}
-    )
-    plan = small_experiment(
-        dataset=dataset, transform="sequence2s", evaluation=Predefined(test_fold=4)
-    ).plan()
-    assert [patients(plan, fold) for fold in plan.folds()] == [
-        [{"p1", "p2", "p3"}, {"p4", "p5"}, {"p6", "p0"}]
-    ]
+    dataset = people([0, 1, 2, 3, 4, 5, 6, 0], metadata={f"r{index}": {"fold": index // 2 + 1} for index in range(8)})
+    plan = small_experiment(dataset=dataset, transform="sequence2s", evaluation=Predefined(test_fold=4)).plan()
+    assert [patients(plan, fold) for fold in plan.folds()] == [[{"p1", "p2", "p3"}, {"p4", "p5"}, {"p6", "p0"}]]
     assert any("kept out of training" in note for note in plan.notes)
 
 
 def test_cross_database_never_trains_on_a_test_signal():
     other = people([0, 1], label_map={})
     other.name = "other"
-    plan = small_experiment(
-        dataset=people(range(8)), transform="sequence2s", evaluation=CrossDatabase(other)
-    ).plan()
+    plan = small_experiment(dataset=people(range(8)), transform="sequence2s", evaluation=CrossDatabase(other)).plan()
     (fold,) = plan.folds()
     names = np.array([recording.name for recording in plan.corpus.recordings])[plan.segments.record]
     assert names[fold.test].tolist() == ["other/r0", "other/r1"]

@@ -62,9 +62,7 @@ def test_the_p_value_agrees_with_trying_every_swap(repeats):
     first, second = (np.repeat(side, repeats, axis=0) for side in two_models(9 // repeats))
     swaps = [np.reshape(swap, (9, 1, 1, 1)) for swap in itertools.product([False, True], repeat=9)]
     gaps = np.abs([score(np.where(s, second, first)) - score(np.where(s, first, second)) for s in swaps])
-    assert statistics.permutation_p(first, second) == pytest.approx(
-        np.mean(gaps >= gaps[0] - 1e-12), abs=0.015
-    )
+    assert statistics.permutation_p(first, second) == pytest.approx(np.mean(gaps >= gaps[0] - 1e-12), abs=0.015)
 
 
 def test_a_model_does_not_differ_from_itself():

@@ -69,9 +69,7 @@ def test_forms_of_a_csv_give_the_same_signal(tmp_path, form):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encodings_of_a_csv(tmp_path, encoding):
-    np.testing.assert_allclose(
-        opened(tmp_path, NAMED["units in names"], encoding, fs=360).read(), MV, atol=1e-6
-    )
+    np.testing.assert_allclose(opened(tmp_path, NAMED["units in names"], encoding, fs=360).read(), MV, atol=1e-6)
 
 
 @pytest.mark.parametrize("header", ["", "ECG\n", "Lead II (mV)\n"])

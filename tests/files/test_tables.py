@@ -18,14 +18,10 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 def read(path):
     table = read_table(path, {"file": ["file name"], "label": []}, {"fs": []})
-    return [
-        (table.text(row, "file"), table.text(row, "label"), table.number(row, "fs")) for row in table.rows
-    ]
+    return [(table.text(row, "file"), table.text(row, "label"), table.number(row, "fs")) for row in table.rows]
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends_give_the_same_text(tmp_path, encoding, newline):
     text = CLEAN + "café"

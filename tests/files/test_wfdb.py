@@ -77,9 +77,7 @@ def test_a_bad_header_is_damage(tmp_path, header, reason):
     assert caught.value.reason == reason
 
 
-marks = st.tuples(
-    st.integers(1, 200_000), st.sampled_from('NV+~"/f'), st.sampled_from(["", "(N", "(AFIB", "TS"])
-)
+marks = st.tuples(st.integers(1, 200_000), st.sampled_from('NV+~"/f'), st.sampled_from(["", "(N", "(AFIB", "TS"]))
 
 
 @given(st.lists(marks, min_size=1, max_size=20))

@@ -37,9 +37,7 @@ class Spy(Model):
 
 def spied(folder, dataset, task, transform, **settings):
     classifier = {"name": "majority", "fs": 180}
-    experiment = Experiment(
-        dataset, task, transform, classifier, {"name": "inter-patient", "folds": 3}, **settings
-    )
+    experiment = Experiment(dataset, task, transform, classifier, {"name": "inter-patient", "folds": 3}, **settings)
     model = load_model(train(experiment, folder, jobs=0))
     return experiment, replace(model, fitted=Spy(len(model.task.classes)))
 
@@ -95,9 +93,7 @@ def write_edf(path):
 WRITERS = {
     "a.npy": lambda path: np.save(path, LEAD),
     "a.mat": lambda path: savemat(path, {"ecg": LEAD[:, None]}),
-    "a.csv": lambda path: pd.DataFrame({"V1": LEADS[:, 1], "II": LEAD}).to_csv(
-        path, sep=";", decimal=",", index=False
-    ),
+    "a.csv": lambda path: pd.DataFrame({"V1": LEADS[:, 1], "II": LEAD}).to_csv(path, sep=";", decimal=",", index=False),
     "a.hea": lambda path: wfdb.wrsamp(
         "a",
         250,
@@ -173,9 +169,7 @@ def test_windows_become_rhythm_marks_and_vote_for_the_recording(tmp_path):
     result.write(tmp_path)
     marks = wfdb.rdann(str(tmp_path / "signal"), "ecgdl")
     rhythm = np.array(marks.symbol) == "+"
-    in_force = np.array(marks.aux_note)[rhythm][
-        np.searchsorted(marks.sample[rhythm], result.samples, "right") - 1
-    ]
+    in_force = np.array(marks.aux_note)[rhythm][np.searchsorted(marks.sample[rhythm], result.samples, "right") - 1]
     assert in_force.tolist() == [f"({label}" for label in result.labels]
 
 

@@ -49,9 +49,7 @@ def experiment(classifier="majority", transform="beats0.72s", patients=4, **sett
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
-    return train(
-        experiment(preprocess=[{"name": "notch", "hz": 60}]), tmp_path_factory.mktemp("model"), jobs=0
-    )
+    return train(experiment(preprocess=[{"name": "notch", "hz": 60}]), tmp_path_factory.mktemp("model"), jobs=0)
 
 
 @pytest.fixture
@@ -63,9 +61,7 @@ def own(tmp_path):
 def test_every_patient_and_segment_is_used_and_the_settings_come_back(saved):
     model, plan = load_model(saved), experiment(evaluation="leave-one-patient-out").plan()
     counts = model.about["class_counts"]
-    assert {
-        name: counts["train"][name] + counts["val"][name] for name in counts["val"]
-    } == plan.segments.class_counts()
+    assert {name: counts["train"][name] + counts["val"][name] for name in counts["val"]} == plan.segments.class_counts()
     assert model.about["patients"] == {"train": 3, "val": 1}
     assert (model.task, model.transform, model.fs, model.leads) == (plan.task, plan.transform, 250, ["II"])
     assert [(step.name, step.hz) for step in model.preprocess] == [("notch", 60)]
@@ -139,9 +135,7 @@ def test_a_damaged_model_is_refused(saved, tmp_path, spoil, words):
 def test_training_replaces_a_model_but_nothing_else(saved, tmp_path):
     folder = shutil.copytree(saved, tmp_path / "model")
     (folder / "notes.txt").write_text("mine")
-    assert (
-        load_model(train(experiment(transform="windows2.5s"), folder, jobs=0)).transform.name == "windows2.5s"
-    )
+    assert load_model(train(experiment(transform="windows2.5s"), folder, jobs=0)).transform.name == "windows2.5s"
     assert (folder / "notes.txt").read_text() == "mine"
     for place, words in (
         (tmp_path, "already holds other files"),

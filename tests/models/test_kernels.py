@@ -62,9 +62,7 @@ def check_layers():
         use_matmul_kernels(model)
         assert "call" in vars(layer)
         for ours, theirs in zip(value_and_gradients(model, x), expected, strict=True):
-            np.testing.assert_allclose(
-                ours, theirs, atol=2e-4, rtol=1e-4, err_msg=f"{shape} {layer.get_config()}"
-            )
+            np.testing.assert_allclose(ours, theirs, atol=2e-4, rtol=1e-4, err_msg=f"{shape} {layer.get_config()}")
 
 
 def check_dropout():

@@ -26,9 +26,7 @@ def slow_and_fast_waves(count, samples, fs, seed, leads=1):
     """Two classes: 3 Hz and 30 Hz, under noise."""
     random = np.random.default_rng(seed)
     labels = np.arange(count) % 2
-    waves = np.sin(
-        2 * np.pi * np.where(labels, 30, 3)[:, None] * np.arange(samples) / fs + random.random((count, 1))
-    )
+    waves = np.sin(2 * np.pi * np.where(labels, 30, 3)[:, None] * np.arange(samples) / fs + random.random((count, 1)))
     signal = (waves.reshape(-1, 1) + random.normal(0, 0.2, (count * samples, leads))).astype(np.float32)
     lengths = np.full(count, samples)
     store = SignalStore(signal, lengths, fs, ["II"] * leads, [{}] * count)
@@ -42,14 +40,10 @@ def in_worker(job, engine):
         return executor.run(pack(job, engine, [__name__]), lambda share, text: None)
 
 
-@pytest.mark.parametrize(
-    "network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name
-)
+@pytest.mark.parametrize("network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name)
 def test_it_learns_saves_and_loads_at_every_length(network, tmp_path):
     engine = Engine(threads=1).resolved(this_machine())
-    setup = FitSetup(
-        classes="ab", training=Training(epochs=5, batch_size=8, learning_rate=1e-3), engine=engine
-    )
+    setup = FitSetup(classes="ab", training=Training(epochs=5, batch_size=8, learning_rate=1e-3), engine=engine)
 
     def fit_each_length(progress):
         for seconds in PAPER_SECONDS:
@@ -64,9 +58,7 @@ def test_it_learns_saves_and_loads_at_every_length(network, tmp_path):
 
     in_worker(fit_each_length, engine)
     # Plain Keras on TensorFlow, with nothing of ecgdl imported.
-    subprocess.run(
-        [sys.executable, "-c", LOAD, tmp_path], env={**os.environ, **Engine().environment()}, check=True
-    )
+    subprocess.run([sys.executable, "-c", LOAD, tmp_path], env={**os.environ, **Engine().environment()}, check=True)
     for seconds in PAPER_SECONDS:
         probabilities = np.load(tmp_path / f"{seconds}/p.npy")
         assert (probabilities.argmax(axis=1) == np.arange(16) % 2).mean() >= 0.9, seconds
@@ -98,9 +90,7 @@ def test_losses_match_hand_worked_values():
     logits = np.log([0.8, 0.2])
     assert loss("crossentropy", False, logits, (3, 1)) == pytest.approx(-3 * np.log(0.8), rel=1e-5)
     assert loss("en", False, logits) == pytest.approx((-np.log(0.8)) ** 0.3, rel=1e-5)
-    assert loss("crossentropy", True, np.log([4, 1]), (2, 1)) == pytest.approx(
-        -np.log(0.8) - np.log(0.5) / 2, rel=1e-5
-    )
+    assert loss("crossentropy", True, np.log([4, 1]), (2, 1)) == pytest.approx(-np.log(0.8) - np.log(0.5) / 2, rel=1e-5)
     assert 0 < loss("en", False, [200, -200]) < 0.01
 
 
@@ -117,8 +107,7 @@ def test_reused_steps_forget_the_fold_before_and_the_best_epoch_is_kept(backend)
         val = Examples(val.inputs, ~val.targets)
         training = Training(epochs=30, batch_size=16, learning_rate=3e-3, patience=3)
         models = [
-            network.fit(train, val, FitSetup(classes="ab", training=training, seed=s, engine=engine))
-            for s in (1, 2, 1)
+            network.fit(train, val, FitSetup(classes="ab", training=training, seed=s, engine=engine)) for s in (1, 2, 1)
         ]
         return (
             [model.predict(val.inputs) for model in models],
@@ -136,9 +125,7 @@ def test_class_weights_schedules_and_the_cap():
     from ecgdl.models.runtime.trainer import _draw_batches
 
     counts = np.array([90, 10, 0])
-    np.testing.assert_allclose(
-        Training(class_weights="balanced").weights("abc", counts), [100 / 180, 5, 1], rtol=1e-6
-    )
+    np.testing.assert_allclose(Training(class_weights="balanced").weights("abc", counts), [100 / 180, 5, 1], rtol=1e-6)
     np.testing.assert_allclose(Training(class_weights={"b": 4}).weights("abc", counts), [1, 4, 1])
     assert Training(schedule="cosine", epochs=4, learning_rate=1).rate([9, 8]) == pytest.approx(0.5)
     plateau = Training(schedule="plateau", learning_rate=1)

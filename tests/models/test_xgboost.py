@@ -15,9 +15,7 @@ pytest.importorskip("xgboost")
 
 @pytest.fixture(scope="module")
 def examples():
-    plan = Experiment(
-        Synthetic(patients=120, level="recording"), "rhythm-reduced", "sequence12s", "xgboost"
-    ).plan()
+    plan = Experiment(Synthetic(patients=120, level="recording"), "rhythm-reduced", "sequence12s", "xgboost").plan()
     return [plan.part(indices).examples for indices in np.split(np.arange(120), [70, 90])]
 
 
@@ -34,12 +32,8 @@ def test_it_learns_rhythms_from_rr_intervals_and_loads_again(examples, tmp_path,
     assert sum(importances.values()) == pytest.approx(1)
     assert max(importances, key=importances.get).startswith(("rr_", "qrs_count", "ventricular_rate"))
     model.save(tmp_path)
-    np.testing.assert_array_equal(
-        module.XGBoostModel.load(tmp_path, ["II"]).predict(test.inputs), probabilities
-    )
-    np.testing.assert_array_equal(
-        fitted(examples, multi_label=multi_label).predict(test.inputs), probabilities
-    )
+    np.testing.assert_array_equal(module.XGBoostModel.load(tmp_path, ["II"]).predict(test.inputs), probabilities)
+    np.testing.assert_array_equal(fitted(examples, multi_label=multi_label).predict(test.inputs), probabilities)
     assert model.predict(test.inputs.select(np.arange(0))).shape == (0, 3)
 
 
@@ -58,9 +52,7 @@ def test_features_are_measured_once_without_padding_and_never_stale(examples, mo
     older = replace(inputs, store=replace(inputs.store, metadata=[{"age": 99}] * 120))
     np.testing.assert_array_equal(module.feature_matrix(older)[:, 2:], first[:, 2:])
     assert (module.feature_matrix(older)[:, 0] == 99).all()
-    assert not module.feature_matrix(replace(inputs, start=inputs.start + 1, length=inputs.length - 1))[
-        :, 2:
-    ].any()
+    assert not module.feature_matrix(replace(inputs, start=inputs.start + 1, length=inputs.length - 1))[:, 2:].any()
 
 
 def test_bad_settings_are_refused():

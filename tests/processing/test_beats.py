@@ -74,9 +74,7 @@ def sway(random, samples):
         ("noise", sway),
         (
             "noise",
-            lambda random, samples: (
-                np.sin(np.arange(samples) * 0.4 * np.pi) + random.normal(0, 0.02, samples)
-            ),
+            lambda random, samples: np.sin(np.arange(samples) * 0.4 * np.pi) + random.normal(0, 0.02, samples),
         ),
         ("no beats", lambda random, samples: 0.2 * np.sin(np.arange(samples) / 100)),
     ],
@@ -103,9 +101,7 @@ def test_real_beats_are_found(real_data, database):
         record, marks = wfdb.rdrecord(str(header)[:-4]), wfdb.rdann(str(header)[:-4], "atr")
         peaks = detect_qrs(record.p_signal[:, rhythm_lead(record.sig_name)], record.fs)
         in_flutter = np.searchsorted(marks.sample[np.isin(marks.symbol, ["[", "]"])], peaks) % 2 == 1
-        total += count_events(
-            marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)], peaks[~in_flutter], record.fs
-        )
+        total += count_events(marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)], peaks[~in_flutter], record.fs)
     assert min(total.sensitivity, total.positive_predictivity) >= 0.995
 
 

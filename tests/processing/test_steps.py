@@ -12,9 +12,7 @@ from ecgdl.processing import step as step_module
 
 def spiky(seconds, fs, noise=0.03):
     time = np.arange(round(seconds * fs)) / fs
-    spikes = np.exp(-(((time % 0.8 - 0.3) / 0.015) ** 2)) + 0.25 * np.exp(
-        -(((time % 0.8 - 0.55) / 0.05) ** 2)
-    )
+    spikes = np.exp(-(((time % 0.8 - 0.3) / 0.015) ** 2)) + 0.25 * np.exp(-(((time % 0.8 - 0.55) / 0.05) ** 2))
     return spikes + 0.4 * np.sin(1.3 * time) + 2 + np.random.default_rng(0).normal(0, noise, len(time))
 
 
@@ -121,11 +119,7 @@ def test_the_chain_improves_real_records_with_added_noise(real_data):
         clean = wfdb.rdrecord(str(real_data / "mitdb" / name), sampto=5000).p_signal
         # The record's own wander is not part of what should come back.
         clean = sosfiltfilt(butter(2, 0.5, "highpass", fs=360, output="sos"), clean, axis=0, padlen=4999)
-        noise = (
-            0.3 * np.sin(1.5 * time)
-            + 0.05 * np.sin(2 * np.pi * 60 * time)
-            + random.normal(0, 0.05, clean.shape)
-        )
+        noise = 0.3 * np.sin(1.5 * time) + 0.05 * np.sin(2 * np.pi * 60 * time) + random.normal(0, 0.05, clean.shape)
         left = Chapman().apply(clean + noise, 360) - clean
         assert 10 * np.log10(noise.var(axis=0) / left.var(axis=0)).min() > 6
 

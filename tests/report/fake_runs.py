@@ -119,22 +119,16 @@ def _fold_files(content, rows, index, facts):
         "predict_s": 0.1,
         "segments": {name: len(part) for name, part in parts.items()},
         "class_counts": {
-            name: {c: int((part["label"] == c).sum()) for c in content["classes"]}
-            for name, part in parts.items()
+            name: {c: int((part["label"] == c).sum()) for c in content["classes"]} for name, part in parts.items()
         },
         "model": {"parameters": 1000, "epochs": len(epochs), "best_epoch": 4, **facts} if len(epochs) else {},
     }
     return {
-        "split.json": json.dumps(
-            {name: sorted(set(part["patient"])) for name, part in parts.items()}
-        ).encode(),
+        "split.json": json.dumps({name: sorted(set(part["patient"])) for name, part in parts.items()}).encode(),
         "fold.json": json.dumps(info).encode(),
         "predictions.parquet": _parquet(scored.astype(text)),
         "mistakes.parquet": _parquet(mistakes),
-        "history.csv": pd.DataFrame(history)
-        .assign(learning_rate=1e-4, seconds=1.0)
-        .to_csv(index=False)
-        .encode(),
+        "history.csv": pd.DataFrame(history).assign(learning_rate=1e-4, seconds=1.0).to_csv(index=False).encode(),
     }
 
 

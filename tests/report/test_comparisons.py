@@ -8,8 +8,7 @@ from tests.report.fake_runs import add, predictions
 
 def test_the_sentence_leads_with_the_model_that_is_ahead():
     assert str(Comparison("CNN", "ResNet", -0.04, -0.09, 0.02, 0.2, 0.4, 47)) == (
-        "ResNet is ahead of CNN by 0.040, interval -0.020 to 0.090: not distinguishable ("
-        "corrected p = 0.400)."
+        "ResNet is ahead of CNN by 0.040, interval -0.020 to 0.090: not distinguishable (corrected p = 0.400)."
     )
 
 
@@ -68,9 +67,7 @@ def test_seeds_are_averaged_and_the_difference_matches_the_table(tmp_path):
     assert row["seeds"] == 2 and len(results.summary) == 3
     assert row["macro_f1"] == pytest.approx((seeds[0].macro_f1 + seeds[1].macro_f1) / 2)
     assert row["macro_f1_seed_std"] == pytest.approx(abs(seeds[0].macro_f1 - seeds[1].macro_f1) / 2**0.5)
-    assert results.comparisons["difference"][0] == pytest.approx(
-        other.macro_f1_pooled - row["macro_f1_pooled"]
-    )
+    assert results.comparisons["difference"][0] == pytest.approx(other.macro_f1_pooled - row["macro_f1_pooled"])
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from ecgdl import Experiment
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.labels import load_task
 from ecgdl.machine import this_machine
+from ecgdl.models import CNN
 from ecgdl.report import Results
 from ecgdl.report.published import published
 from ecgdl.runs.manifest import manifest_of
@@ -59,3 +60,11 @@ def test_the_defaults_are_the_papers_setting(real_data, model):
     transform = "beats0.72s" if model == "cnn" else "windows10s"
     plan = Experiment(MITBIHArrhythmia(real_data / "mitdb"), "form", transform, model).plan()
     assert published(manifest_of(plan, this_machine())).same_training
+
+
+def test_a_users_class_of_the_same_name_has_no_published_figure(real_data):
+    class Lookalike(CNN):
+        name = "cnn"
+
+    plan = Experiment(MITBIHArrhythmia(real_data / "mitdb"), "form", "beats0.72s", Lookalike()).plan()
+    assert published(manifest_of(plan, this_machine())) is None

@@ -20,9 +20,7 @@ def test_scores_agree_with_scikit_learn_on_the_stored_rows(tmp_path):
     scores, by_fold = Scores.of(stored), [f1(fold.predictions("test")) for fold in stored.folds()]
 
     assert scores.per_fold["macro_f1"].tolist() == pytest.approx(by_fold)
-    assert (scores.macro_f1, scores.macro_f1_std) == pytest.approx(
-        (np.mean(by_fold), np.std(by_fold, ddof=1))
-    )
+    assert (scores.macro_f1, scores.macro_f1_std) == pytest.approx((np.mean(by_fold), np.std(by_fold, ddof=1)))
     assert scores.macro_f1_pooled == pytest.approx(f1(rows))
     assert scores.ci_low < scores.macro_f1_pooled < scores.ci_high
     assert scores.per_class.loc["VEB", "auc"] == pytest.approx(
@@ -30,9 +28,7 @@ def test_scores_agree_with_scikit_learn_on_the_stored_rows(tmp_path):
     )
     assert scores.per_class.loc["VEB", "patients"] == 8
     assert np.isnan(scores.per_fold_and_class().loc[0, "VEB"])
-    np.testing.assert_array_equal(
-        scores.confusion, metrics.confusion_matrix(rows["label"], rows["predicted"])
-    )
+    np.testing.assert_array_equal(scores.confusion, metrics.confusion_matrix(rows["label"], rows["predicted"]))
     own = rows[rows["patient"] == "r4"]
     assert scores.per_patient.loc["r4", "errors"] == (own["label"] != own["predicted"]).sum()
     long = scores.long().set_index(["fold", "split", "metric", "class"])["value"]
@@ -73,9 +69,7 @@ def test_folds_that_predict_one_class_are_found(tmp_path):
     assert Scores.of(add(tmp_path, rows)).one_class_folds == [1]
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda rows: rows.assign(label="X"), lambda rows: rows.drop(columns="p_VEB")]
-)
+@pytest.mark.parametrize("damage", [lambda rows: rows.assign(label="X"), lambda rows: rows.drop(columns="p_VEB")])
 def test_predictions_that_do_not_fit_are_refused_by_file(tmp_path, damage):
     with pytest.raises(InputError, match=r"fold-00.predictions.parquet does not fit.*Delete the folder"):
         Scores.of(add(tmp_path, damage(predictions())))

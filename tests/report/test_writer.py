@@ -59,23 +59,16 @@ def test_the_page_is_self_contained_and_names_stay_text(hostile):
     assert sum(link.startswith("data:image/png") for link in page.links) == 8
     assert all(name in page.text for name in (*NAMES, "$x$<b>"))
     body = page.text.partition("Methods")[2]
-    order = [
-        body.index(words) for words in ("is ahead of", "Notes from the run", "Scores by class", "References")
-    ]
+    order = [body.index(words) for words in ("is ahead of", "Notes from the run", "Scores by class", "References")]
     assert order == sorted(order)
 
 
 def test_no_name_becomes_a_formula_or_moves_a_file(hostile):
     cells = {
-        cell
-        for path in hostile.rglob("*.csv")
-        for row in csv.reader(path.read_text().splitlines())
-        for cell in row
+        cell for path in hostile.rglob("*.csv") for row in csv.reader(path.read_text().splitlines()) for cell in row
     }
     assert "'=1+1" in cells and not any(cell.startswith("=") for cell in cells)
-    assert set(hostile.parents[1].iterdir()) == {hostile.parent} and set(hostile.parent.iterdir()) == {
-        hostile
-    }
+    assert set(hostile.parents[1].iterdir()) == {hostile.parent} and set(hostile.parent.iterdir()) == {hostile}
     assert {name.rpartition("/")[0] for name in derived(hostile)} == {"", "tables", "figures"}
 
 
@@ -143,9 +136,7 @@ def test_stale_files_go_and_the_users_own_stay(tmp_path, quick_figures):
     assert {"figures/mine.png", "run.json"} <= set(derived(tmp_path))
 
 
-def test_an_interrupted_report_leaves_no_old_page_and_is_finished_next_time(
-    tmp_path, quick_figures, monkeypatch
-):
+def test_an_interrupted_report_leaves_no_old_page_and_is_finished_next_time(tmp_path, quick_figures, monkeypatch):
     add(tmp_path, done=1)
     write_report(tmp_path)
     add(tmp_path)

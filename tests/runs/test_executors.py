@@ -15,9 +15,7 @@ from tests.toys import small_experiment, wait_for
 
 LISTING = "GPU 0: A (UUID: GPU-a)\nGPU 1: B (UUID: GPU-b)\nGPU 2: C (UUID: GPU-c)\n"
 CPU = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"))
-GPUS = Machine(
-    cores=8, memory_gb=32, backends=("tensorflow", "jax"), gpus=("2", "5"), gpu_backend="tensorflow"
-)
+GPUS = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"), gpus=("2", "5"), gpu_backend="tensorflow")
 
 
 @pytest.mark.parametrize(
@@ -97,6 +95,4 @@ def test_a_resumed_experiment_keeps_its_engine(tmp_path, monkeypatch):
         with pytest.raises(executors.EcgdlError, match="not now"):
             small_experiment(classifier="cnn").run(tmp_path, jobs=1, report=False)
     assert used == [("tensorflow", 1)] * 2
-    assert RunFolder(tmp_path).experiments()[0].manifest["engine"] == asdict(
-        Engine().resolved(first, folds=4)
-    )
+    assert RunFolder(tmp_path).experiments()[0].manifest["engine"] == asdict(Engine().resolved(first, folds=4))

@@ -151,9 +151,7 @@ def test_failures_do_not_stop_the_grid(config, start, tmp_path):
 def test_a_changed_setting_replaces_the_row_and_keeps_the_folds(tmp_path):
     for epochs in (1, 2):
         small_experiment(training={"epochs": epochs}).run(tmp_path, jobs=0, report=False)
-    assert [
-        stored.manifest["settings"]["training"]["epochs"] for stored in RunFolder(tmp_path).experiments()
-    ] == [2]
+    assert [stored.manifest["settings"]["training"]["epochs"] for stored in RunFolder(tmp_path).experiments()] == [2]
     assert small_experiment(training={"epochs": 1}).evaluate(tmp_path).folds_done == 4
     with pytest.raises(InputError, match="Call run"):
         small_experiment(training={"epochs": 3}).evaluate(tmp_path)

@@ -20,9 +20,7 @@ DETECTED = Beats(0.72, peaks="detected")
 def pulses(seconds, seed=0):
     """A beat on every whole second."""
     time = np.arange(seconds * FS) / FS
-    beats = np.exp(-0.5 * (((time + 0.5) % 1 - 0.5) / 0.012) ** 2) * (
-        np.abs(time - seconds / 2) < seconds / 2 - 0.5
-    )
+    beats = np.exp(-0.5 * (((time + 0.5) % 1 - 0.5) / 0.012) ** 2) * (np.abs(time - seconds / 2) < seconds / 2 - 0.5)
     return beats + np.random.default_rng(seed).normal(0, 0.01, len(time))
 
 
@@ -73,18 +71,14 @@ def test_detections_are_not_judged_in_flutter_or_after_the_annotation_ends():
 
 
 def summary(dataset, folder):
-    Experiment(dataset, "form", DETECTED, "majority", "leave-one-patient-out").run(
-        folder, jobs=0, report=False
-    )
+    Experiment(dataset, "form", DETECTED, "majority", "leave-one-patient-out").run(folder, jobs=0, report=False)
     return pd.read_csv(folder / "summary.csv").iloc[0]
 
 
 def test_the_scores_of_a_run(tmp_path):
     # Each record: 7 N and 1 V found, 1 N missed, 1 false beat. The model always answers N.
     annotation = marks({**dict.fromkeys([1, 2, 3, 4, 4.5, 5, 6, 7], "N"), 8: "V"})
-    row = summary(
-        Dataset.from_arrays([pulses(10, seed) for seed in range(3)], [annotation] * 3, FS), tmp_path
-    )
+    row = summary(Dataset.from_arrays([pulses(10, seed) for seed in range(3)], [annotation] * 3, FS), tmp_path)
     assert (row["qrs_sensitivity"], row["qrs_positive_predictivity"]) == pytest.approx((8 / 9, 8 / 9))
     assert row["macro_f1"] == pytest.approx((2 * 7 / (8 + 9) + 0) / 2)
     assert (row["pvc_err"], row["spb_err"]) == (15, 0)

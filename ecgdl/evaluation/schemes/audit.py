@@ -43,9 +43,7 @@ def audit_folds(scheme: Scheme, segments: Segments, seed: int) -> Audit:
         raise InputError(f"{scheme.name} gives no fold for {segments.corpus.name}.")
 
     if scheme.optimistic:
-        notes.append(
-            f"{scheme.name} evaluation trains on its test patients: its scores are optimistic for new ones."
-        )
+        notes.append(f"{scheme.name} evaluation trains on its test patients: its scores are optimistic for new ones.")
     elif shared:
         records = some(item.name for item in segments.corpus.recordings if item.patient in shared)
         who = "one person" if len(shared) == 1 else f"{len(shared)} people"

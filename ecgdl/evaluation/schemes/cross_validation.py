@@ -74,9 +74,7 @@ class IntraPatientCV(_KFold):
             return self._rotated(stratified_groups(segments.targets[first], self.folds, seed)[inverse])
         assigned = np.empty(len(first), np.int32)
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "The least populated class"
-            )  # ecgdl's own warning names the folds
+            warnings.filterwarnings("ignore", "The least populated class")  # ecgdl's own warning names the folds
             splitter = StratifiedKFold(self.folds, shuffle=True, random_state=seed)
             for fold, (_, test) in enumerate(splitter.split(labels, labels)):
                 assigned[test] = fold

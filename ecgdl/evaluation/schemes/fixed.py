@@ -36,9 +36,7 @@ class Holdout(Scheme):
         if not self.test and (self.train or self.val):
             raise InputError("holdout has `train` or `val` records but none for `test`. List those too.")
         if both := set(self.test or ()) & {*(self.train or ()), *(self.val or ())}:
-            raise InputError(
-                f"holdout both trains and tests on {some(sorted(both))}. Keep each record on one side."
-            )
+            raise InputError(f"holdout both trains and tests on {some(sorted(both))}. Keep each record on one side.")
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         corpus = segments.corpus
@@ -70,9 +68,7 @@ class Holdout(Scheme):
         flaw = _shared(segments, [mask(customary.train), mask(customary.test)]) if customary else []
         if leak := [name for name in _shared(segments, list(fold.parts().values())) if name not in flaw]:
             records = some(item.name for item in corpus.recordings if item.patient in leak)
-            raise InputError(
-                f"holdout puts a patient on two sides (records {records}). Keep them in one list."
-            )
+            raise InputError(f"holdout puts a patient on two sides (records {records}). Keep them in one list.")
         notes = [f"The holdout split lists records that are not at hand: {some(absent)}."] if absent else []
         if lists.train is not None and (unused := [name for name in names if name not in listed]):
             notes.append(f"The holdout split does not use the records {some(unused)}.")
@@ -94,19 +90,13 @@ class Predefined(Scheme):
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         corpus = segments.corpus
         if lacking := [item.name for item in corpus.recordings if "fold" not in item.metadata]:
-            raise InputError(
-                f"{corpus.name} gives no predefined fold for {some(lacking, 3)}. Use inter-patient."
-            )
+            raise InputError(f"{corpus.name} gives no predefined fold for {some(lacking, 3)}. Use inter-patient.")
         assigned = np.array([int(item.metadata["fold"]) for item in corpus.recordings])[segments.record]
         folds = np.unique(assigned).tolist()
         if len(folds) < 3:
-            raise InputError(
-                f"predefined needs 3 folds, but {corpus.name} has only {some(folds)}. Use inter-patient."
-            )
+            raise InputError(f"predefined needs 3 folds, but {corpus.name} has only {some(folds)}. Use inter-patient.")
         if self.test_fold not in (None, *folds):
-            raise InputError(
-                f"{corpus.name} has no fold {self.test_fold}. Set test_fold to one of {some(folds, 20)}."
-            )
+            raise InputError(f"{corpus.name} has no fold {self.test_fold}. Set test_fold to one of {some(folds, 20)}.")
         for position, fold in enumerate(folds):
             if self.test_fold in (None, fold):
                 yield _patients_apart(segments, assigned == fold, assigned == folds[position - 1])
@@ -139,9 +129,7 @@ class CrossDatabase(Scheme):
         test = sources[segments.record] == len(segments.corpus.datasets) - 1
         unseen = ~np.isin(segments.patient, segments.patient[test])
         if not unseen.any():
-            raise InputError(
-                f"Every training patient is also in the test dataset {self.test.name}. Test on another."
-            )
+            raise InputError(f"Every training patient is also in the test dataset {self.test.name}. Test on another.")
         yield _patients_apart(segments, test, _validation(segments, unseen, seed))
 
 
@@ -161,7 +149,5 @@ def _patients_apart(segments: Segments, test: np.ndarray, val: np.ndarray) -> Fo
     val = val & ~tested
     train = ~tested & ~np.isin(segments.patient, segments.patient[val])
     shared = segments.patients_of(~(train | val | test))
-    notes = (
-        [f"The given sets share the patients {some(shared)}, who are kept out of training."] if shared else []
-    )
+    notes = [f"The given sets share the patients {some(shared)}, who are kept out of training."] if shared else []
     return Fold.of(test, val, train, notes)

@@ -63,9 +63,7 @@ class PatientSpecific(Scheme):
                 f"{across:,} segments lie across the end of a patient's first {self.adaptation_s:g} s: not tested."
             )
         if untested:
-            notes.append(
-                f"{untested} patients have nothing after their first {self.adaptation_s:g} s, and so no fold."
-            )
+            notes.append(f"{untested} patients have nothing after their first {self.adaptation_s:g} s, and so no fold.")
         for own, val in _each_patient(self.name, segments, seed):
             if (own & late).any():
                 yield Fold.of(own & late, val, train=(~own & ~val) | (own & early), notes=notes)

@@ -67,9 +67,7 @@ def folded(x: Tensor, kernel: Tensor, stride: int, left: int, outputs: int, grou
     for member in range(group):
         placed[member * stride + np.arange(size), member, np.arange(size)] = 1
     wide = ops.reshape(ops.einsum("sgk,kcf->scgf", placed, kernel), (taps, step * channels, group * filters))
-    x = ops.reshape(
-        padded(x, left, (positions + taps - 1) * step), (-1, positions + taps - 1, step * channels)
-    )
+    x = ops.reshape(padded(x, left, (positions + taps - 1) * step), (-1, positions + taps - 1, step * channels))
     return padded(ops.reshape(ops.conv(x, wide), (-1, positions * group, filters)), 0, outputs)
 
 

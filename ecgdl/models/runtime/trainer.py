@@ -45,9 +45,7 @@ def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetu
         for x, y in _chunks(train, batches):
             total += steps.train(x, y, weights, rate)
             done += len(x)
-            setup.progress(
-                (epoch - 1 + done / len(batches)) / training.epochs, f"epoch {epoch}/{training.epochs}"
-            )
+            setup.progress((epoch - 1 + done / len(batches)) / training.epochs, f"epoch {epoch}/{training.epochs}")
         val_loss = float(_evaluate(steps, val.inputs, val.targets, weights)[1].mean())
         seconds = round(time.perf_counter() - started, 3)
         history.append(
@@ -80,9 +78,7 @@ class NetworkModel(Model):
     def predict(self, inputs: Inputs) -> np.ndarray:
         self._steps.model.set_weights(self._weights)
         classes = self._steps.model.output_shape[-1]
-        return _evaluate(
-            self._steps, inputs, np.zeros((len(inputs), classes), bool), np.ones(classes, np.float32)
-        )[0]
+        return _evaluate(self._steps, inputs, np.zeros((len(inputs), classes), bool), np.ones(classes, np.float32))[0]
 
     def save(self, folder: Path) -> None:
         self._steps.model.set_weights(self._weights)
@@ -126,18 +122,14 @@ def _draw_batches(count: int, size: int, most: int | None, random: np.random.Gen
 
 def _chunks(examples: Examples, batches: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     inputs = examples.inputs
-    at_once = min(
-        max(_CHUNK_VALUES // (batches.shape[1] * inputs.samples * len(inputs.leads)), 1), _CHUNK_STEPS
-    )
+    at_once = min(max(_CHUNK_VALUES // (batches.shape[1] * inputs.samples * len(inputs.leads)), 1), _CHUNK_STEPS)
     for first in range(0, len(batches), at_once):
         indices = batches[first : first + at_once]
         x = inputs.batch(indices.ravel())
         yield x.reshape(*indices.shape, *x.shape[1:]), examples.targets[indices].astype(np.float32)
 
 
-def _evaluate(
-    steps: Steps, inputs: Inputs, targets: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _evaluate(steps: Steps, inputs: Inputs, targets: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = 1 << max((_EVALUATION_VALUES // inputs.samples).bit_length(), 4)
     probabilities, losses = np.empty(targets.shape, np.float32), np.empty(len(inputs), np.float32)
     for first in range(0, len(inputs), size):

@@ -94,8 +94,6 @@ def detailed(entries: Sequence[Entry], everyone: bool = False) -> dict[Entry, li
     plots, split_drawn = {}, set()
     for entry in chosen if everyone else chosen[:DETAILED_ENTRIES]:
         split = (entry.block, entry.transform, entry.seeds[0], entry.manifest["data"]["fingerprint"])
-        plots[entry] = [
-            plot for plot in detail_plots(entry) if plot.kind != "folds" or split not in split_drawn
-        ]
+        plots[entry] = [plot for plot in detail_plots(entry) if plot.kind != "folds" or split not in split_drawn]
         split_drawn.add(split)
     return plots

@@ -68,9 +68,7 @@ def curves(entry: Entry) -> Figure:
         sensitivity = np.append(0, curve["sensitivity"])
         (line,) = roc.plot(np.append(0, curve["false_positive_rate"]), sensitivity, **style)
         recall.plot(sensitivity, np.append(curve["ppv"][0], curve["ppv"]), drawstyle="steps-pre", **style)
-        keys.append(
-            (line, f"{text(name, 14)}: AUC {number(row['auc'])}, AP {number(row['average_precision'])}")
-        )
+        keys.append((line, f"{text(name, 14)}: AUC {number(row['auc'])}, AP {number(row['average_precision'])}"))
     roc.plot([0, 1], [0, 1], color=FAINT, zorder=0)
     limits = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}
     roc.set(xlabel="1 - specificity", ylabel="Sensitivity", **limits)
@@ -110,9 +108,7 @@ def learning(entry: Entry) -> Figure:
 def folds(entry: Entry) -> Figure:
     """How many test segments of each class each fold has."""
     classes, stored = entry.manifest["classes"], entry.runs[0].stored.folds()
-    counts = np.array(
-        [[facts["class_counts"]["test"].get(c, 0) for c in classes] for facts in entry.fold_facts]
-    ).T
+    counts = np.array([[facts["class_counts"]["test"].get(c, 0) for c in classes] for facts in entry.fold_facts]).T
     width_in = min(max(1.5 + 0.53 * len(stored), 4.2), 7.6)
     height_in = min(0.7 + 0.3 * len(classes), 12)
     figure = _figure("Test segments of each class in each fold", entry, width_in, height_in, model=False)
@@ -159,13 +155,9 @@ def mistakes(entry: Entry) -> Figure:
     """The most confident wrong answers as ECG strips, spread over the true classes and over records."""
     wrong = pd.concat([frame for fold in entry.runs[0].stored.folds() if len(frame := fold.mistakes())])
     wrong = wrong.sort_values("confidence", ascending=False, kind="stable").reset_index(drop=True)
-    wrong = wrong.iloc[
-        np.argsort(wrong.groupby(["label", "record"], observed=True).cumcount(), kind="stable")
-    ]
+    wrong = wrong.iloc[np.argsort(wrong.groupby(["label", "record"], observed=True).cumcount(), kind="stable")]
     turn = wrong.groupby("label", observed=True).cumcount()
-    wrong = wrong.iloc[np.argsort(turn.to_numpy(), kind="stable")[:_MOST_STRIPS]].sort_values(
-        "label", kind="stable"
-    )
+    wrong = wrong.iloc[np.argsort(turn.to_numpy(), kind="stable")[:_MOST_STRIPS]].sort_values("label", kind="stable")
     long = (wrong["signal_mv"].map(len) / wrong["fs"]).max() > 5
     columns = 1 if long or len(wrong) == 1 else 2
     rows = -(-len(wrong) // columns)
@@ -176,9 +168,7 @@ def mistakes(entry: Entry) -> Figure:
         axes.plot(np.arange(len(signal_mv)) / strip.fs, signal_mv, color=INK, linewidth=0.8)
         true, said = (text(name or "none", 22 // columns - 1) for name in (strip.label, strip.predicted))
         where = f"record {text(strip.record, 12)} at {strip.start_s:,.1f} s, {text(strip.lead, 7)}"
-        axes.set_title(
-            f"{true} taken for {said} ({_percent(strip.confidence)})\n{where}", loc="left", size=8.5
-        )
+        axes.set_title(f"{true} taken for {said} ({_percent(strip.confidence)})\n{where}", loc="left", size=8.5)
         axes.set(xlim=(0, len(signal_mv) / strip.fs), ylabel="mV" * (place % columns == 0))
         axes.set(xlabel="Seconds" * (place >= len(wrong) - columns))
         axes.locator_params(nbins=5)
@@ -223,9 +213,7 @@ def _heat_map(
     edges = [np.arange(size + 1) - 0.5 for size in shares.shape]
     shades = np.ma.masked_where(~(shares > 0), shares)
     lines = 1 if max(shares.shape) < 30 else 0
-    axes.pcolormesh(
-        edges[1], edges[0], shades, cmap=SHADES, vmin=-0.08, vmax=1.1, edgecolors="white", lw=lines
-    )
+    axes.pcolormesh(edges[1], edges[0], shades, cmap=SHADES, vmin=-0.08, vmax=1.1, edgecolors="white", lw=lines)
     for row, line in enumerate(cells if len(rows) <= 40 else []):
         for column, cell in enumerate(line):
             colour = "white" if shares[row, column] > 0.62 else INK

@@ -118,9 +118,7 @@ def _intervals(
         keys.append((Line2D([], [], **_BASELINE), "majority baseline, pooled"))
     if figures := [theirs for entry in shown if (theirs := published(entry.manifest))]:
         same = all(theirs.same_training for theirs in figures)
-        keys.append(
-            (Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same))
-        )
+        keys.append((Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same)))
     legend_below(figure, keys, 2)
     return figure
 

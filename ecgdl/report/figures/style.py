@@ -91,9 +91,7 @@ def legend_below(figure: Figure, keys: Sequence[tuple[Artist, str]], columns: in
     # The space keeps a name that starts with an underscore, which older Matplotlib would hide.
     labels = [f" {label}" for _, label in keys]
     handles = [handle for handle, _ in keys]
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, handletextpad=0.3, columnspacing=1.2
-    )
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handletextpad=0.3, columnspacing=1.2)
 
 
 def files_of(figure: Figure) -> dict[str, bytes]:

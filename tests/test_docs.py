@@ -1,0 +1,97 @@
+"""The examples of the README, of the general pages and of experiments/ work as they are written."""
+
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ecgdl import Study
+from ecgdl.models import CNN, RTACNN, GRUAttNet, ResNet
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("results_tables/README.md")]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def python(folder, *arguments, **options):
+    done = subprocess.run([sys.executable, *map(str, arguments)], cwd=folder, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/configs.md", "docs/methods.md", "docs/speed.md"])
+def test_configs_load(page, tmp_path):
+    assert blocks(page, "yaml")
+    for text in blocks(page, "yaml"):
+        (tmp_path / "study.yaml").write_text(text)
+        assert Study.from_config(tmp_path / "study.yaml").experiments
+
+
+def test_the_python_page(tmp_path):
+    script, network = blocks("docs/extending.md", "python")
+    assert "majority" in python(tmp_path, "-c", script)
+    (tmp_path / "nets.py").write_text(network)
+    (tmp_path / "study.yaml").write_text(blocks("docs/extending.md", "yaml")[0])
+    assert [plan.fs for plan in Study.from_config(tmp_path / "study.yaml").plan()] == [360, 100]
+
+
+@pytest.mark.parametrize(
+    ("script", "arguments"),
+    [
+        ("custom_dataset", []),
+        ("custom_network", []),
+        ("study_from_config", ["demo", "model=majority", "transform=beats1s"]),
+    ],
+)
+def test_experiment_scripts(script, arguments, tmp_path):
+    assert "macro f1" in python(tmp_path, ROOT / "experiments" / f"{script}.py", *arguments).lower()
+    (summary,) = (pd.read_csv(path) for path in tmp_path.glob("results/*/summary.csv"))
+    assert (summary.folds_done == summary.folds).all()
+    assert (summary.macro_f1[summary.model != "majority"] > 0.35).all()
+
+
+@pytest.mark.parametrize("network", [CNN(), ResNet(), GRUAttNet(), RTACNN()], ids=lambda network: network.name)
+def test_the_stated_sizes_of_the_networks(network):
+    from ecgdl.models.runtime.initial_weights import seeded_initializers
+
+    row = re.search(rf"\| `{network.name}` .*", (ROOT / "docs/methods.md").read_text(encoding="utf-8"))[0]
+    with seeded_initializers(0):
+        assert row.endswith(f"| {network.build(round(0.72 * network.fs), 1, 3).count_params():,} |")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    python(ROOT, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    assert python(tmp_path / "site", "-c", "import ecgdl.resources as r; print(r.TASKS)").startswith(str(tmp_path))
+    python(
+        tmp_path / "site",
+        "-m",
+        "ecgdl",
+        "run",
+        "demo",
+        "--set",
+        "model=majority",
+        "--set",
+        "transform=beats1s",
+        "--jobs",
+        1,
+    )
+    assert (tmp_path / "site/results/demo/report.html").exists()
