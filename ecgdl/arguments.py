@@ -49,7 +49,8 @@ def known_keys(given: Mapping[Any, Any], names: list[str], what: str) -> dict[st
         name = key if key in names else spelling.get(str(key).strip().lower().replace("-", "_"))
         with at(key):
             if name is None:
-                raise InputError(unknown(what, key, names))
+                hint = " Inside braces, a number needs a decimal point, not a comma." * str(key).isdigit()
+                raise InputError(unknown(what, key, names) + hint)
             if name in found:
                 raise InputError(f"'{name}' is set twice. Keep one.")
         found[str(name)] = value
@@ -99,18 +100,20 @@ def _implied(parameter: inspect.Parameter) -> Any:
     """The type of a parameter with no annotation."""
     if parameter.name in ("path", "folder"):
         return Path | None
-    return str if isinstance(parameter.default, str) else Any
+    return type(parameter.default) if isinstance(parameter.default, str | bool) else Any
 
 
 def convert(value: Any, annotation: Any, name: str, nested: Mapping[type, Callable[[Any], Any]] | None = None) -> Any:
     """One setting. Values that did not come from a config stay as they are."""
     kinds = set(_mentioned(annotation))
     for cls, make in (nested or {}).items():
-        if cls in kinds and value is not None:
+        if cls in kinds and (value is not None or type(None) not in kinds):
             if annotation is cls and isinstance(value, list):
                 raise InputError(f"'{name}' takes one value, not a list. For several, list whole entries.")
+            value = [] if value is None and annotation is not cls else value
             return make(value) if annotation is cls else tuple(map(make, value if isinstance(value, list) else [value]))
-    if not any(True for _ in _scalars(value)) and value is not None:
+    is_blank = value is None or (isinstance(value, list | dict) and not value)
+    if not is_blank and not any(True for _ in _scalars(value)):
         return value
     if Any in kinds or object in kinds:
         return _mapped(value, Scalar.guess)

@@ -62,7 +62,7 @@ def load_study(config: Path | str, overrides: Iterable[str] = ()) -> "Study":
             raise InputError(f"{path} has no {some(missing)}. Add a line for each; `ecgdl list` shows the names.")
         if document.get("name") is not None:
             study.name = convert(document["name"], str, "name")
-        if convert(document.get("tracking"), Any, "tracking") not in (None, False, "none", "off"):
+        if convert(document.get("tracking"), Any, "tracking") not in (None, False):
             study.tracking = registry.build("tracking", document["tracking"])
         with at(document["dataset"]):
             study.experiments = [*study.experiments, *Study.grid(**_parts(document, datasets)).experiments]

@@ -14,7 +14,7 @@ from ecgdl.datasets import Dataset
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import audit_folds
-from ecgdl.identity import UserCode, digest
+from ecgdl.identity import digest
 from ecgdl.labels import Task
 from ecgdl.machine import Machine
 from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network
@@ -22,6 +22,7 @@ from ecgdl.runs.fold import FoldJob, Part
 from ecgdl.runs.manifest import experiment_name, identity_of
 from ecgdl.transforms import segment
 from ecgdl.transforms.labelled import task_of_labels
+from ecgdl.user_code import UserCode
 
 if TYPE_CHECKING:
     from ecgdl.experiment import Experiment

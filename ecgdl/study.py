@@ -18,7 +18,7 @@ from ecgdl.files.names import file_name
 from ecgdl.models import Engine, Majority
 from ecgdl.plan import Plan, Shared
 from ecgdl.runs.executors import Executor, choose_executor
-from ecgdl.runs.manifest import manifest_of
+from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.scheduler import Scheduler, Work
 from ecgdl.runs.shipping import pack
 from ecgdl.runs.storage import RunFolder, StoredExperiment, StoredFold
@@ -142,7 +142,12 @@ class Study:
     def _train(self, plans: Sequence[Plan], folder: RunFolder, executor: Executor, tracking: Any) -> dict[str, str]:
         from ecgdl.report import write_report
 
-        manifests = [folder.manifest(plan.name) or manifest_of(plan, executor.machine()) for plan in plans]
+        manifests = [
+            {**kept, **description_of(plan)}
+            if (kept := folder.manifest(plan.name))
+            else manifest_of(plan, executor.machine())
+            for plan in plans
+        ]
         experiments = folder.register(self.name, manifests)
         works = [
             work for each in zip(plans, experiments, _titles(plans), strict=True) if (work := _missing(*each, executor))

@@ -46,6 +46,18 @@ def test_record_names_stay_text_and_paths_follow_the_config(load, tmp_path):
     assert experiment.training.learning_rate == 0.001
 
 
+def test_a_users_settings_need_no_annotations(load, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from ecgdl.models import Majority\nclass Mine(Majority):\n"
+        "    def __init__(self, residual=True, pool=2, rate=None, tag='a'):\n"
+        "        self.given = residual, pool, rate, tag\n"
+    )
+    (experiment,) = load(
+        BASE.replace("cnn", "{name: 'mine.py:Mine', residual: no, pool: None, rate: 1e-2, tag: 7}")
+    ).experiments
+    assert experiment.classifier.given == (False, None, 0.01, "7")
+
+
 def test_overrides(load, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path.parent)
     overrides = (
@@ -103,6 +115,11 @@ def test_untidy_files_give_the_same_study(load, change, encoding):
         (BASE + "training: fast", "takes settings"),
         (BASE + "model: resnet", "line 5: 'model' is set twice"),
         (BASE + "evaluation: cross-database", "needs the setting 'test'"),
+        (BASE + "training: {learning_rate: 0,001}", "needs a decimal point"),
+        (BASE + "evaluation: {name: holdout, test: []}", "no `test` records"),
+        (BASE + "evaluation: {name: cross-database, test: , also_train: }", "must be a name"),
+        (BASE.replace("synthetic", "{name: synthetic, label_map: []}"), "'label_map' is"),
+        (BASE.replace(" form", " {classes: []}"), "'classes' is"),
         (BASE + "seed: []", "list of seed is empty"),
         (BASE + "seed: !!python/object/apply:os.getpid []", "not allowed"),
         (BASE.replace("cnn", "resnett"), "line 4: .*Did you mean 'resnet'"),

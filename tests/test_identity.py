@@ -1,5 +1,6 @@
 """Whatever affects a result changes the experiment's name, and nothing else does."""
 
+import logging
 import shutil
 
 import numpy as np
@@ -30,8 +31,11 @@ CHANGES = {
 
 USER_CODE = """
 from ecgdl.models import Network
+import logging
 import {helper}
+import {helper}_whole
 
+log = logging.getLogger(__name__)
 WIDTH = 8
 
 def block(x):
@@ -46,6 +50,8 @@ class Mine(Base):
 
     def features(self, x):
         import {helper}_late
+        from {helper}_folder.inner import f
+        log.info(getattr({helper}_whole, "pick")())
         return [{helper}.scale(block(x)) + WIDTH for _ in range(3)]
 
 def unrelated():
@@ -75,11 +81,18 @@ def user_experiment(folder, monkeypatch, old="", new=""):
 
     folder.mkdir()
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.delitem(sys.modules, "helping", raising=False)
+    for module in ("helping", "helping_whole"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    logging.getLogger(f"another logger, {folder.name}")
+    (folder / "helping_folder").mkdir()
     files = {
         "nets.py": USER_CODE.format(helper="helping"),
         "helping.py": "def scale(x):\n    return x / 7\n",
-        "helping_late.py": "LATE = 11\n",
+        "helping_late.py": "import helping_later\nLATE = 11\n",
+        "helping_later.py": "LATER = 21\n",
+        "helping_whole.py": "def pick():\n    return 31\n",
+        "helping_folder/inner.py": "from .deep import f\n",
+        "helping_folder/deep.py": "f = 41\n",
         "study.yaml": "dataset: {name: synthetic, patients: 10, duration_s: 20}\ntask: form\n"
         "transform: beats1s\nmodel: nets.py:Mine\n",
     }
@@ -101,6 +114,9 @@ def user_experiment(folder, monkeypatch, old="", new=""):
         ("rate=0.5", "rate=0.6", False),
         ("x / 7", "x / 8", False),
         ("LATE = 11", "LATE = 12", False),
+        ("LATER = 21", "LATER = 22", False),
+        ("return 31", "return 32", False),
+        ("f = 41", "f = 42", False),
         ("return 1", "return 2", True),
         ("WIDTH = 8", "# a comment\nWIDTH = 8", True),
     ],

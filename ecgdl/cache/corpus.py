@@ -106,22 +106,36 @@ def join_corpora(corpora: Sequence[Corpus]) -> Corpus:
     if len({len(corpus.leads) for corpus in corpora}) > 1:
         counts = some(f"{corpus.name} {len(corpus.leads)}" for corpus in corpora)
         raise InputError(f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each.")
-    # Two parts of one database share its name, and so its patients.
+    prefixes = _prefixes([corpus.datasets[0] for corpus in corpora])
     recordings = [
-        replace(item, name=f"{corpus.name}/{item.name}", patient=f"{corpus.name}/{item.patient}", source=source)
-        for source, corpus in enumerate(corpora)
+        replace(item, name=f"{prefix}/{item.name}", patient=f"{prefix}/{item.patient}", source=source)
+        for source, (prefix, corpus) in enumerate(zip(prefixes, corpora, strict=True))
         for item in corpus.recordings
     ]
-    return _with_duplicates_merged(
-        Corpus(
-            [corpus.datasets[0] for corpus in corpora],
-            recordings,
-            {f"{corpus.name}/{name}": why for corpus in corpora for name, why in corpus.left_out.items()},
-            [],
-            [note for corpus in corpora for note in corpus.notes],
-            [corpus.signal_files[0] for corpus in corpora],
+    notes = [note for corpus in corpora for note in corpus.notes]
+    if len(set(prefixes)) > len({corpus.name for corpus in corpora}):
+        notes.append(
+            "The patients of different folders are taken as different people, even where their names are equal."
         )
-    )
+    left_out = {
+        f"{prefix}/{name}": why
+        for prefix, corpus in zip(prefixes, corpora, strict=True)
+        for name, why in corpus.left_out.items()
+    }
+    datasets, files = [corpus.datasets[0] for corpus in corpora], [corpus.signal_files[0] for corpus in corpora]
+    return _with_duplicates_merged(Corpus(datasets, recordings, left_out, [], notes, files))
+
+
+def _prefixes(datasets: Sequence[Dataset]) -> list[str]:
+    """Parts of one database share a prefix, and so their patients. Users' folders of one kind are numbered."""
+    folders: dict[str, list[Path | None]] = defaultdict(list)
+    prefixes = []
+    for dataset in datasets:
+        folder = None if dataset.citation or dataset.path is None else dataset.folder.resolve()
+        seen = folders[dataset.name]
+        seen += [folder] * (folder not in seen)
+        prefixes.append(f"{dataset.name}-{seen.index(folder) + 1}" if seen.index(folder) else dataset.name)
+    return prefixes
 
 
 def _chosen_records(dataset: Dataset) -> tuple[list[str], dict[str, str]]:

@@ -15,8 +15,9 @@ from ecgdl.cache.recording import Recording, read_recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord
-from ecgdl.identity import UserCode, digest, file_digest, settings_of
+from ecgdl.identity import digest, file_digest, settings_of
 from ecgdl.progress import progress_bar
+from ecgdl.user_code import UserCode
 
 SIGNALS = "signals.f32"
 _MARKS = ("beat_samples", "beat_labels", "rhythm_samples", "rhythm_labels")

@@ -88,8 +88,9 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
     """The corpus after `preprocess`, at `fs` Hz. Each such combination is computed once."""
     from ecgdl.cache.decoded import SIGNALS, code_version
     from ecgdl.cache.entry import cached_folder
-    from ecgdl.identity import UserCode, digest
+    from ecgdl.identity import digest
     from ecgdl.progress import progress_bar
+    from ecgdl.user_code import UserCode
 
     recordings = corpus.recordings
 

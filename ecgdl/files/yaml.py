@@ -8,7 +8,7 @@ from ecgdl import limits
 from ecgdl.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
-_WORDS = {"true": True, "false": False}
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False, "none": None}
 
 
 class Scalar(str):

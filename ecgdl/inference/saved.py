@@ -15,13 +15,14 @@ from ecgdl.cache.store import samples_in
 from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import PARTIAL, json_text
 from ecgdl.files.text import read_text
-from ecgdl.identity import UserCode, file_digest, settings_of
+from ecgdl.identity import file_digest, settings_of
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.model import TrainedModel
 from ecgdl.labels import Task
 from ecgdl.models.saved import KINDS, load_fitted
 from ecgdl.plugins import load_class
 from ecgdl.processing import STEPS
+from ecgdl.user_code import UserCode
 
 FORMAT = 1
 CARD_FILE = "model.json"

@@ -9,10 +9,11 @@ import numpy as np
 
 from ecgdl._version import __version__
 from ecgdl.files.names import file_name
-from ecgdl.identity import UserCode, digest, plain, settings_of
+from ecgdl.identity import digest, plain, settings_of
 from ecgdl.machine import Machine
 from ecgdl.models import Network
 from ecgdl.transforms.labelled import labels_by_level
+from ecgdl.user_code import UserCode
 
 if TYPE_CHECKING:
     from ecgdl.experiment import Experiment
@@ -82,7 +83,19 @@ def experiment_name(experiment: "Experiment", identity: str) -> str:
 
 
 def manifest_of(plan: "Plan", machine: Machine) -> dict[str, Any]:
-    """The content of manifest.json, but for its format."""
+    """The content of a new manifest.json, but for its format."""
+    is_network = isinstance(plan.experiment.classifier, Network)
+    hardware = ("processor", "cores", "memory_gb", "system", "gpus")
+    return {
+        **description_of(plan),
+        "engine": asdict(plan.engine(machine)) if is_network else None,
+        "versions": _versions(),
+        "hardware": {key: plain(getattr(machine, key)) for key in hardware},
+    }
+
+
+def description_of(plan: "Plan") -> dict[str, Any]:
+    """The part of a manifest that every run renews: what is left out can change while the result does not."""
     experiment, corpus, segments = plan.experiment, plan.corpus, plan.segments
     classifier = experiment.classifier
     items = np.unique(segments.record, return_index=True)[1] if segments.per_recording else slice(None)
@@ -120,11 +133,6 @@ def manifest_of(plan: "Plan", machine: Machine) -> dict[str, Any]:
             "fs": plain(plan.fs),
         },
         "notes": plan.notes,
-        "engine": asdict(plan.engine(machine)) if isinstance(classifier, Network) else None,
-        "versions": _versions(),
-        "hardware": {
-            key: plain(getattr(machine, key)) for key in ("processor", "cores", "memory_gb", "system", "gpus")
-        },
     }
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from ecgdl.errors import InputError, warn
+from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import atomic_path, json_text, remove_partials, write_atomic
 
 FORMAT = 1
@@ -150,18 +150,35 @@ class RunFolder:
             lock.release()
 
     def register(self, name: str, manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
-        """Add experiments, which replace in the tables any earlier ones of the same names and seed.
+        """Add experiments. The caller holds the lock.
 
-        An experiment that is already stored keeps its manifest. The caller holds the lock.
+        In the tables they replace earlier ones of the same names and seed, and those that had other data or
+        another task under the same name.
         """
         earlier = self.experiments() if any(self.path.glob("experiments/[!.]*/manifest.json")) else []
         slots = {_slot(manifest) for manifest in manifests}
-        shown = [experiment.name for experiment in earlier if _slot(experiment.manifest) not in slots]
+        earlier = [experiment for experiment in earlier if _slot(experiment.manifest) not in slots]
+        meanings = defaultdict(list)
+        for manifest in manifests:
+            for named, meaning in _meanings(manifest).items():
+                meanings[named].append(meaning)
+        outdated = [
+            experiment.name
+            for experiment in earlier
+            if any(
+                named in meanings and meaning not in meanings[named]
+                for named, meaning in _meanings(experiment.manifest).items()
+            )
+        ]
+        if outdated:
+            warn(f"The data or the task has changed, so these earlier results leave the tables: {some(outdated, 3)}.")
+        shown = [experiment.name for experiment in earlier if experiment.name not in outdated]
         folders = [self.path / "experiments" / manifest["experiment"] for manifest in manifests]
         for folder, manifest in zip(folders, manifests, strict=True):
             remove_partials(folder)
-            if not (folder / "manifest.json").exists():
-                write_atomic(folder / "manifest.json", json_text({"format": FORMAT, **manifest}))
+            content = {"format": FORMAT, **manifest}
+            if content != self.manifest(folder.name):
+                write_atomic(folder / "manifest.json", json_text(content))
         shown = list(dict.fromkeys(shown + [folder.name for folder in folders]))
         write_atomic(self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown}))
         return [StoredExperiment.open(folder) for folder in folders]
@@ -192,6 +209,15 @@ def _read_versioned(path: Path) -> dict[str, Any]:
 
 def _slot(manifest: Mapping[str, Any]) -> tuple[Any, ...]:
     return (*(manifest["names"][axis] for axis in AXES), manifest["settings"]["seed"])
+
+
+def _meanings(manifest: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
+    """What the names of its dataset and its task stand for."""
+    names = manifest["names"]
+    return {
+        ("dataset", names["dataset"]): manifest["data"]["fingerprint"],
+        ("task", names["task"]): manifest["settings"]["task"],
+    }
 
 
 def _flat_settings(manifest: Mapping[str, Any]) -> dict[tuple[str, str], str]:

@@ -173,6 +173,26 @@ def test_real_records_201_and_202_stay_together_except_in_the_customary_split(re
     assert any("one person on both sides: records 201, 202" in note for note in holdout.notes)
 
 
+def test_no_other_holdout_may_part_201_and_202(real_data):
+    with pytest.raises(InputError, match="records 201, 202"):
+        small_experiment(dataset=MITBIHArrhythmia(real_data / "mitdb"), evaluation=Holdout(test=["200", "202"])).plan()
+
+
+def test_two_folders_that_number_their_patients_alike_are_different_people(tmp_path):
+    other = Given({"r0": (noise(2, 99), Annotation(labels=["V"]))}, {"r0": "p0"}, path=tmp_path / "b")
+    dataset = people(range(6), path=tmp_path / "a")
+    plan = small_experiment(dataset=dataset, transform="sequence2s", evaluation=CrossDatabase(other)).plan()
+    train, val, test = patients(plan, next(plan.folds()))
+    assert (len(train | val), test) == (6, {"given-2/p0"})
+
+
+def test_patient_specific_does_not_test_on_a_copy_of_the_first_minutes():
+    beats = Annotation(np.arange(100, 1000, 100), list("NVNVNVNVN"))
+    dataset = Given({name: (noise(10, seed), beats) for name, seed in {"a": 0, "copy": 0, "b": 1, "c": 2}.items()})
+    plan = small_experiment(dataset=dataset, evaluation=PatientSpecific(adaptation_s=5)).plan()
+    assert all(plan.segments.start_s[fold.test].min() >= 5 for fold in plan.folds())
+
+
 def test_windows_vote_and_ties_go_to_the_mean():
     record = np.array([4, 4, 4, 9, 9])
     probabilities = np.array([[0.6, 0.4], [0.6, 0.4], [0.0, 1.0], [0.55, 0.45], [0.1, 0.9]])

@@ -77,7 +77,7 @@ def test_seeds_are_averaged_and_the_difference_matches_the_table(tmp_path):
 def test_seeds_that_differ_in_anything_else_are_not_averaged(tmp_path, change):
     add(tmp_path, seed=0)
     add(tmp_path, seed=1, **change)
-    frame = Results(tmp_path).tables["macro_f1"].frame
+    frame = Results(tmp_path, everything=True).tables["macro_f1"].frame
     assert frame["seeds"].tolist() == [1, 1] and frame["variant"].nunique() == 2
 
 

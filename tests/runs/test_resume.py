@@ -7,11 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 
-from ecgdl import EcgdlError, InputError, Study
+from ecgdl import EcgdlError, EcgdlWarning, InputError, Study
+from ecgdl.datasets import Annotation, Synthetic
 from ecgdl.runs.storage import RunFolder
 from tests import toys
 from tests.toys import assert_same_predictions, predictions, small_experiment, wait_for
@@ -155,6 +157,21 @@ def test_a_changed_setting_replaces_the_row_and_keeps_the_folds(tmp_path):
     assert small_experiment(training={"epochs": 1}).evaluate(tmp_path).folds_done == 4
     with pytest.raises(InputError, match="Call run"):
         small_experiment(training={"epochs": 3}).evaluate(tmp_path)
+
+
+def test_results_on_earlier_data_leave_the_tables(tmp_path):
+    small_experiment(classifier="majority").run(tmp_path, jobs=0, report=False)
+    with pytest.warns(EcgdlWarning, match="leave the tables"):
+        small_experiment(dataset=Synthetic(patients=9, duration_s=40)).run(tmp_path, jobs=0, report=False)
+    assert pd.read_csv(tmp_path / "summary.csv").model.tolist() == ["Centroids"]
+
+
+def test_a_new_damaged_record_is_stored_without_training_again(tmp_path):
+    content = {str(index): (toys.noise(3, index), Annotation([100, 200], ["N", "V"])) for index in range(4)}
+    for more in ({}, {"z": (np.zeros(300), Annotation())}):
+        small_experiment(dataset=toys.Given(content | more)).run(tmp_path, jobs=0, report=False)
+    (stored,) = RunFolder(tmp_path).experiments(everything=True)
+    assert stored.manifest["data"]["left_out"] == {"z": "flat"}
 
 
 def test_a_cluster_survives_a_killed_worker_and_matches_a_local_run(config, gate, start, tmp_path):

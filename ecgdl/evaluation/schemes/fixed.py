@@ -33,8 +33,10 @@ class Holdout(Scheme):
         for part in ("train", "val", "test"):
             if (names := getattr(self, part)) is not None:
                 object.__setattr__(self, part, (names,) if isinstance(names, str) else tuple(map(str, names)))
-        if not self.test and (self.train or self.val):
-            raise InputError("holdout has `train` or `val` records but none for `test`. List those too.")
+        if not self.test and (self.train, self.val, self.test) != (None, None, None):
+            raise InputError(
+                "holdout has no `test` records. List them, or give no list at all for the customary split."
+            )
         if both := set(self.test or ()) & {*(self.train or ()), *(self.val or ())}:
             raise InputError(f"holdout both trains and tests on {some(sorted(both))}. Keep each record on one side.")
 
@@ -65,7 +67,8 @@ class Holdout(Scheme):
         fold = Fold.of(test, val, train & ~val)
 
         # The customary split keeps its known flaw, so that scores compare with the literature. No other may.
-        flaw = _shared(segments, [mask(customary.train), mask(customary.test)]) if customary else []
+        is_customary = customary and set(lists.test or ()) == set(customary.test)
+        flaw = _shared(segments, [mask(customary.train), test]) if customary and is_customary else []
         if leak := [name for name in _shared(segments, list(fold.parts().values())) if name not in flaw]:
             records = some(item.name for item in corpus.recordings if item.patient in leak)
             raise InputError(f"holdout puts a patient on two sides (records {records}). Keep them in one list.")

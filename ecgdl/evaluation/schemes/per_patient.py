@@ -48,7 +48,9 @@ class PatientSpecific(Scheme):
                 "each recording, which its first minutes would give away. Use inter-patient."
             )
         first_record = segments.record[np.unique(segments.patient, return_index=True)[1]]
-        in_first = segments.record == first_record[segments.patient]
+        # A copy of the first record has the same first minutes.
+        signal = np.unique([item.signal_digest for item in segments.corpus.recordings], return_inverse=True)[1]
+        in_first = signal[segments.record] == signal[first_record][segments.patient]
         early = in_first & (segments.end_s <= self.adaptation_s)
         late = ~in_first | (segments.start_s >= self.adaptation_s)
         untested = len(segments.patients) - len(np.unique(segments.patient[late]))

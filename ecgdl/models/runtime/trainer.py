@@ -10,12 +10,13 @@ import keras
 import numpy as np
 
 from ecgdl.errors import EcgdlError
-from ecgdl.identity import UserCode, digest
+from ecgdl.identity import digest
 from ecgdl.models.base import FitSetup, Model
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.network import Network
 from ecgdl.models.runtime.initial_weights import seeded_initializers
 from ecgdl.models.runtime.steps import Steps
+from ecgdl.user_code import UserCode
 
 MODEL_FILE = "model.keras"
 _CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
