@@ -28,7 +28,7 @@ from training_runs import BATCH, EPOCHS, FOLDS, experiment
 from ecgdl.machine import this_machine
 from ecgdl.resources import data_root
 
-STEPS_PER_EPOCH = {"cnn": 400, "resnet": 20, "gruattnet": 12, "rtacnn": 2}
+STEPS_PER_EPOCH = {"cnn": 400, "resnet": 20, "gruattnet": 30, "rtacnn": 4}
 SWITCHES = {"oneDNN off": {"TF_ENABLE_ONEDNN_OPTS": "0"}, "JAX": {"KERAS_BACKEND": "jax"}}
 
 

@@ -42,7 +42,7 @@ class Visits(Dataset):
 
 def write_example_files(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    source = Synthetic(patients=18, duration_s=60)
+    source = Synthetic(patients=30, duration_s=60)
     for index, record in enumerate(source.records()):
         beats = source.get_annotation(record)
         np.savez(
@@ -61,7 +61,7 @@ if __name__ == "__main__":
         transform=Beats(0.72),
         classifier=CNN(),
         evaluation=InterPatientCV(folds=3),
-        training=Training(epochs=15, learning_rate=1e-3),
+        training=Training(epochs=10, batch_size=32, learning_rate=1e-3, class_weights="balanced"),
     )
     experiment.run("results/custom-dataset", report=False)
     print(f"Macro F1 on synthetic data: {experiment.evaluate().macro_f1:.3f}")
