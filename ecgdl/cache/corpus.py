@@ -166,7 +166,12 @@ def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
     for recording in recordings:
         if recording.note:
             records[recording.note].append(recording.name)
-    return [f"{note.rstrip('.')} in {some(names)}." for note, names in records.items()]
+    notes = [f"{note.rstrip('.')} in {some(names)}." for note, names in records.items()]
+    kinds = Counter("+".join(item.leads).upper() for item in recordings if len(item.leads) > 1)
+    if len(kinds) > 1:
+        counts = some(f"{leads} in {count:,}" for leads, count in kinds.most_common())
+        notes.append(f"The records have different leads, which a model gets in the same channels: {counts}.")
+    return notes
 
 
 def _with_duplicates_merged(corpus: Corpus) -> Corpus:

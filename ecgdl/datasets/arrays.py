@@ -62,6 +62,8 @@ def recordings_from(
     names = [str(key) if isinstance(signals, Mapping) else f"{key:0{width}}" for key in keys]
     if not names:
         raise InputError("signals is empty. Give at least one recording.")
+    if isinstance(signals, Mapping):
+        labels, patients, fs = (_by_name(values, keys) for values in (labels, patients, fs))
     rates = _each("fs", [fs] * len(keys) if np.isscalar(fs) or fs is None else fs, keys)
     people = _each("patients", [None] * len(keys) if patients is None else patients, keys)
     labels = _each("labels", labels, keys)
@@ -82,6 +84,12 @@ def recordings_from(
         arrays = sorted(arrays[:: len(arrays) // 50 + 1], key=lambda array: np.nan_to_num(array).std())
         check_looks_like_mv(arrays[len(arrays) // 2], "signals")
     return recordings
+
+
+def _by_name(values: Any, keys: Sequence[Any]) -> Any:
+    """A pandas Series that is indexed by the recordings' names is matched by them, not by its order."""
+    is_series = hasattr(values, "to_dict") and getattr(values, "ndim", 0) == 1
+    return values.to_dict() if is_series and set(keys) & set(values.index) else values
 
 
 def _each(argument: str, values: Any, keys: Sequence[Any]) -> list[Any]:

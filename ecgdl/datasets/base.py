@@ -203,11 +203,15 @@ class Dataset(ABC):
         """
         bundled = LabelDictionary.bundled()
         own = self._own_rows()
-        rows = {**(bundled.mapping(self.name) or bundled.mapping(self.vocabulary)), **own}
+        given = bundled.mapping(self.name) or bundled.mapping(self.vocabulary)
+        rows = {**given, **own}
         types = bundled.types | set(own.values())
         found: dict[str, str | None] = {}
         for label in map(str, dict.fromkeys(labels)):
-            if key := label if label in rows else match_name(label, own) or match_name(label, rows):
+            mine = match_name(label, own)
+            if mine != label and mine in given and label in given:
+                mine = None  # two labels that differ only in case: f is not F
+            if key := mine or match_name(label, rows):
                 found[label] = rows[key]
             else:
                 # One letter in another case is another beat symbol: E is not e.

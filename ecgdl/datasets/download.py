@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgdl import limits
-from ecgdl.errors import EcgdlError, InputError
+from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.files.archive import crc32, stays_inside, unpack
 from ecgdl.files.atomic import json_text, remove, write_atomic
 from ecgdl.files.fetch import Fetcher, FetchError, RemoteFile
@@ -22,6 +22,7 @@ from ecgdl.files.text import read_text
 
 _PHYSIONET = ("https://physionet-open.s3.amazonaws.com", "https://physionet.org/files")
 _SUMS = "SHA256SUMS.txt"
+_REPLACED = ".replaced"
 _THREADS = 8
 _STEPS = 100  # of the progress bar, for each file
 
@@ -168,6 +169,13 @@ def _install(files: Sequence[RemoteFile], folder: Path, staging: Path) -> None:
             raise
         moves |= {name: unpacked / name for name in checksums}
         receipts[_receipt(file, folder)] = {"format": 1, "digest": file.digest, "crc32": checksums}
+    # A file that differs may be another release, or the user's own corrections.
+    changed = [name for name, new in moves.items() if (folder / name).is_file() and crc32(folder / name) != crc32(new)]
+    for name in changed:
+        (folder / _REPLACED / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).replace(folder / _REPLACED / name)
+    if changed:
+        warn(f"These differed from the published files, and are kept in {folder / _REPLACED}: {some(changed)}.")
     for name, staged in moves.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         staged.replace(folder / name)

@@ -51,8 +51,15 @@ class OwnDataset(FolderDataset):
         """The person that `patient_pattern` finds in a record's name, or else in its path."""
         if not self.patient_pattern:
             return None
-        found = re.search(self.patient_pattern, record) or re.search(self.patient_pattern, record.split("/")[-1])
-        patient = found and found["patient" if "patient" in found.re.groupindex else found.re.groups]
+        matches = (re.search(self.patient_pattern, text) for text in (record.split("/")[-1], record))
+        in_name, in_path = (m and m["patient" if "patient" in m.re.groupindex else m.re.groups] for m in matches)
+        if in_name and in_path and in_name != in_path:
+            # Either guess could put one person on both sides of a split.
+            raise InputError(
+                f"patient_pattern finds the patient '{in_path}' in the path '{record}', but '{in_name}' in its file's "
+                "name. Make it match only one, as '([^/_]+)_[^/]*$' does the name and '^([^/]+)/' the folder."
+            )
+        patient = in_name or in_path
         if not patient:
             raise InputError(
                 f"patient_pattern '{self.patient_pattern}' finds no patient in the record '{record}' of "

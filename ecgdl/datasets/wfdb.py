@@ -128,6 +128,10 @@ class WFDBDataset(own.OwnDataset):
         absent = {
             name: f"in {self.labels.name}, but has no header" for name in labels if name not in headers and self.labels
         }
+        for path in sorted(self.folder.glob("**/old/**/*.hea")):
+            absent[path.relative_to(self.folder).with_suffix("").as_posix()] = (
+                "in a folder named old; rename it to use it"
+            )
         notes = own.patient_notes((entry.patient for entry in entries.values()), self.patients or self.folder)
         return Listing(entries, absent, notes)
 

@@ -16,7 +16,17 @@ from ecgdl.files.tables import column_key, is_blank
 from ecgdl.files.units import mv_per_unit
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
-_TIME_NAMES = ("t", "time", "times", "elapsedtime", "timestamp", "timestamps", "zeit", *_SECONDS)
+_SECONDS |= dict.fromkeys(("min", "mins", "minutes"), 60.0)
+_TIME_NAMES = (
+    "t",
+    "time",
+    "times",
+    "elapsedtime",
+    "timestamp",
+    "timestamps",
+    "zeit",
+    *(unit for unit in _SECONDS if unit != "min"),
+)
 _COUNTER_NAMES = ("index", "idx", "samplenumber", "sampleindex", "sampleno", "unnamed0")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]|(.*?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
 _STATED_RATE = re.compile(r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs)(?:\W+hz)?\W+(\d+(?:[.,]\d+)?)(\s*khz)?", re.I)
@@ -94,6 +104,8 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     timed = [c for c in clocks if column_key(names[c]) in _TIME_NAMES] or clocks
     stated = next((found[1] for line in preamble if (found := _STATED_UNITS.fullmatch(line))), "")
     rate = next((found for line in preamble if (found := _STATED_RATE.search(line))), None)
+    if rate and not rate[2] and re.match(r"\d{1,2}[., ]\d{3}\b", rate.string[rate.start(1) :]):
+        raise InputError(f"{path}: the rate in '{rate.string.strip()}' is ambiguous. Write it plainly, such as 1000.")
     return Layout(
         delimiter=delimiter,
         first_line=above[-1] + 1 if above else 0,
@@ -181,6 +193,8 @@ def _header(above: Sequence[list[str]], width: int, n_used: int) -> tuple[list[s
         len(rows) == 2
         and any(mv_per_unit(cell.strip("()[]")) or cell == "-" for cell in rows[-1])
         and len(rows[-1]) == width
+        # Beside other leads, V is a chest lead and not volts.
+        and not any(cell.upper() in ("I", "II", "III", "MLII") for cell in rows[-1])
     ):
         units = [cell.strip("()[]") for cell in rows.pop()]
     # A title fills one cell, however many columns there are.

@@ -32,6 +32,8 @@ def locate(path: Path) -> Path:
     if path.suffix.lower() in (".dat", ".mat", ".atr"):
         header = path.with_suffix(".hea")
         return header if header.is_file() or path.suffix.lower() != ".mat" else path
+    if path.is_file() and path.suffix.lower() not in READERS and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")  # another annotator's file, as a wildcard finds them
     if path.is_file() or not path.name:
         return path
     found = [file for suffix in READERS if (file := path.with_name(path.name + suffix)).is_file()]

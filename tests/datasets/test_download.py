@@ -183,6 +183,7 @@ def test_an_archive_is_unpacked_and_fetched_again_only_if_its_files_change(serve
         dataset.download()
         assert visible(tmp_path) == inside | labels
         assert sum(path.endswith(".zip") for path, _ in server.requests) == fetches
+    assert (tmp_path / ".replaced/training2017/A00001.mat").read_bytes() == b"spoilt"
 
 
 def test_arr10000_is_verified_by_md5(server, tmp_path, monkeypatch):

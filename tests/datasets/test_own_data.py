@@ -4,7 +4,7 @@ import pytest
 import scipy.io
 
 from ecgdl.cache.corpus import load_corpus
-from ecgdl.datasets import Annotation, Dataset, TableDataset, WFDBDataset
+from ecgdl.datasets import DATASETS, Annotation, Dataset, TableDataset, WFDBDataset
 from ecgdl.datasets.leads import choose_leads
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.labels import load_task
@@ -185,3 +185,30 @@ def test_leads_are_chosen_by_name(names, lead, columns):
 def test_no_other_lead_stands_in_for_one_that_was_asked_for(lead):
     with pytest.raises(DamagedRecord, match="its leads are I, III"):
         choose_leads("r", ["I", "III"], lead, "II", True)
+
+
+def test_a_pattern_that_reads_two_patients_from_one_path_is_refused(tmp_path, write_record):
+    write_record(tmp_path / "visit1", "p01_a")
+    write_record(tmp_path / "visit2", "p01_b")
+    with pytest.raises(InputError, match="'visit1/p01' in the path"):
+        facts(WFDBDataset(tmp_path, patient_pattern="^([^_]+)_"))
+    assert [patient for _, patient, _ in facts(WFDBDataset(tmp_path, patient_pattern="([^/_]+)_[^/]*$"))] == ["p01"] * 2
+
+
+def test_a_folder_named_old_is_counted_and_mixed_leads_are_noted(tmp_path, write_record):
+    write_record(tmp_path / "old", "a")
+    write_record(tmp_path / "young", "b")
+    write_record(tmp_path / "young", "c", leads=("MLII", "V5"))
+    corpus = load_corpus(WFDBDataset(tmp_path, lead="all"))
+    assert list(corpus.left_out) == ["old/a"]
+    assert any("MLII+V1 in 1, MLII+V5 in 1" in note for note in corpus.notes)
+
+
+def test_a_series_is_matched_by_name():
+    dataset = Dataset.from_arrays({"b": MV[0], "a": MV[1]}, pd.Series({"a": "AFIB", "b": "SINUS"}), fs=250)
+    assert {name: labels for name, _, labels in facts(dataset)} == {"a": ("AFIB",), "b": ("SINUS",)}
+
+
+def test_a_label_map_comes_first_in_any_case_unless_case_tells_labels_apart():
+    assert DATASETS["cpsc2018"](label_map={"normal": "SINUS"}).label_types(["Normal"]) == {"Normal": "SINUS"}
+    assert DATASETS["mitdb"](label_map={"F": "PVC"}).label_types("Ff") == {"F": "PVC", "f": "f"}

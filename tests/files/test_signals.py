@@ -206,3 +206,19 @@ def test_edf_gives_its_ecg_channels_in_mv(tmp_path, capfd):
     with pytest.raises(DamagedRecord, match="cut short"):
         open_signal(path)
     assert not capfd.readouterr().out
+
+
+@pytest.mark.parametrize("rate", ["1,000", "1.000", "1 000"])
+def test_a_stated_rate_with_a_thousands_mark_is_refused(tmp_path, rate):
+    with pytest.raises(InputError, match="ambiguous"):
+        opened(tmp_path, f"Sample rate: {rate} Hz\n" + CLEAN.replace(",", ";"))
+
+
+def test_times_in_minutes(tmp_path):
+    assert opened(tmp_path, with_column("Time (min)", TIMES / 60)).fs == 360
+
+
+def test_a_lead_named_v_under_a_title_is_not_volts(tmp_path):
+    signal = opened(tmp_path, "Ward 3\n" + CLEAN.replace("I,II", "II,V"), fs=360)
+    assert tuple(signal.leads) == ("II", "V")
+    np.testing.assert_allclose(signal.read(0, 720), MV, atol=1e-6)
