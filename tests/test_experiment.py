@@ -133,3 +133,10 @@ def test_a_later_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="Upgrade ecgdl"):
         small_experiment().run(tmp_path, **INLINE)
     assert len(list(path.parent.glob("fold-*"))) == 4
+
+
+def test_a_users_own_summary_is_not_overwritten(tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    with pytest.raises(InputError, match="would overwrite"):
+        small_experiment().run(tmp_path, **INLINE)
+    assert (tmp_path / "summary.csv").read_text() == "mine"

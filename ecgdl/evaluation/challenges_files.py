@@ -109,7 +109,7 @@ def _read_classes(path: Path, codes: Mapping[str, str], most: int) -> tuple[dict
 def _class_rows(path: Path) -> list[Row]:
     """Rows of a record's name and its classes: by the header if there is one, and else by position."""
     required = {"record": _RECORD_HEADERS, "label": _CLASS_HEADERS}
-    later = {"Second_label": (), "Third_label": ()}
+    later = {"Second_label": ("label2",), "Third_label": ("label3",)}
     if table := find_table(path, required, later):
         names = (*required, *later)
         return [Row(row.line, tuple(table.text(row, name) for name in names)) for row in table.rows]
@@ -185,7 +185,7 @@ def _read_events(paths: Sequence[Path]) -> tuple[_Events, dict[str, int]]:
     events: _Events = {}
     lengths = {}
     for path in paths:
-        optional = {"record": _RECORD_HEADERS, "length": ["n_samples"]}
+        optional = {"record": _RECORD_HEADERS, "length": ["n_samples"], "time_s": []}
         table = read_table(path, {"sample": [], "label": []}, optional)
         if "record" not in table.columns:
             events.setdefault(path.stem, defaultdict(list))
@@ -199,7 +199,11 @@ def _read_events(paths: Sequence[Path]) -> tuple[_Events, dict[str, int]]:
                 label = table.required(row, "label")
                 if label.upper() not in _EVENT_LABELS:
                     raise table.error(row, f"unknown label '{label[:40]}'. Write V for a PVC and S for an SPB.")
-                kinds[_EVENT_LABELS[label.upper()]].append(_sample(table, row, "sample"))
+                sample, time_s = _sample(table, row, "sample"), table.text(row, "time_s")
+                # `ecgdl predict` counts samples at the recording's own rate.
+                if re.fullmatch(r"\d+\.\d{4}", time_s) and abs(float(time_s) * challenges.CPSC2020_FS - sample) > 1:
+                    raise table.error(row, "these samples are not at the challenge's 400 Hz. Resample the recording.")
+                kinds[_EVENT_LABELS[label.upper()]].append(sample)
     return events, lengths
 
 

@@ -58,6 +58,8 @@ def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places
             start_s = np.arange(max(1, int(raw.duration_s / transform.duration_s + 0.5))) * transform.duration_s
             if start_s[-1] + transform.duration_s < raw.duration_s - 1 / raw.fs:
                 skipped["short remainder at the end"] = 1
+            # The last piece moves back, so that the model gets signal and not padding.
+            start_s = np.minimum(start_s, max(raw.duration_s - transform.duration_s, 0))
         end_s = np.minimum(start_s + transform.duration_s, raw.duration_s)
         sample, stop = (np.ceil(seconds * raw.fs - 1e-6).astype(np.int64) for seconds in (start_s, end_s))
         spoilt = found.unreadable_samples(sample, stop) > _MOST_UNREADABLE * (stop - sample)

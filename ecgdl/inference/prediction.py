@@ -153,6 +153,9 @@ def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]
             ours = b"time_s,sample,label," in file.readline(200)
         if not ours or any(source.exists() and paths[0].samefile(source) for source in sources):
             raise InputError(f"The labels would overwrite {paths[0]}. Give another folder with --out.")
+    for path in paths[2:]:
+        if path.is_file() and not any(mark in path.read_bytes() for mark in (b"ecgdl", b'"per_readable_hour"')):
+            raise InputError(f"The summary would overwrite {path}. Give another folder with --out.")
     return paths
 
 

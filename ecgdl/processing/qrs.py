@@ -6,7 +6,7 @@ from ecgdl.errors import InputError
 from ecgdl.processing.blocks import blocks, bridged
 from ecgdl.processing.filters import BandPass, low_pass
 
-MIN_FS = 50.0
+MIN_FS = 62.5  # the detector filters up to 30 Hz
 MIN_QRS_MV = 0.02
 
 _BLOCK_S, _MARGIN_S = 120.0, 10.0
@@ -21,7 +21,7 @@ def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
 
     Args:
         lead_mv: Millivolts, shaped (samples,), of any length. NaN marks a missing sample.
-        fs: The sampling rate in Hz, at least 50.
+        fs: The sampling rate in Hz, at least 62.5.
 
     Returns:
         Rising sample numbers, shaped (beats,). Noise can give false beats: see `quality.find_beats`.

@@ -90,7 +90,7 @@ class Methods:
     def _model(self, entry: Entry) -> str:
         model, name = entry.manifest["model"], entry.names["model"]
         rate = f" at {model['fs']:g} Hz" if model["fs"] and not entry.baseline else ""
-        own = _changed(entry.manifest["settings"]["model"], {"fs"}) if entry.variant else ""
+        own = _changed(entry.manifest["settings"]["model"], {"fs"})
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}"
 
 
@@ -162,11 +162,13 @@ def _transform(manifest: Mapping[str, Any]) -> str:
         "episodes": f"the first {seconds} of each rhythm episode, padded if shorter",
     }
     wording = wordings.get(name.rstrip("s").rstrip("0123456789.")) if "duration_s" in settings else None
-    parts = [wording, "standardised" if settings.get("standardise", True) else "in mV"]
+    parts = [wording, "standardised for networks" if settings.get("standardise", True) else "in mV"]
     if "overlap" in settings and manifest["names"]["evaluation"] == "intra-patient":
         parts.append("for intra-patient evaluation")
     if manifest["unit"] == "recording" and "aggregate" in settings:
-        parts.append(f"scored for each recording by their {settings['aggregate']}")
+        parts.append(
+            f"scored for each recording by their {'mean' if manifest['multi_label'] else settings['aggregate']}"
+        )
     return f"{name} ({', '.join(filter(None, parts))})"
 
 

@@ -44,6 +44,8 @@ class Results:
     def __init__(self, folder: Path | str, *, everything: bool = False) -> None:
         run = RunFolder(folder)
         self.experiments = {stored.name: _scores_of(stored) for stored in run.experiments(everything)}
+        if not self.experiments:
+            raise InputError(f"{run.path} holds only experiments that a later run replaced. Add --include-replaced.")
         self.name = run.name
         self.entries = entries_of(list(self.experiments.values()))
 

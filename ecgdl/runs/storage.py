@@ -16,6 +16,7 @@ from ecgdl.files.atomic import atomic_path, json_text, remove_partials, write_at
 
 FORMAT = 1
 LABEL_SEPARATOR = "|"
+_DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
 
 
@@ -156,6 +157,9 @@ class RunFolder:
         another task under the same name.
         """
         earlier = self.experiments() if any(self.path.glob("experiments/[!.]*/manifest.json")) else []
+        is_new = not earlier and not (self.path / ".report.json").exists()
+        if is_new and (theirs := [name for name in _DERIVED if (self.path / name).exists()]):
+            raise InputError(f"{self.path} holds {some(theirs)}, which a run would overwrite. Give another folder.")
         slots = {_slot(manifest) for manifest in manifests}
         earlier = [experiment for experiment in earlier if _slot(experiment.manifest) not in slots]
         meanings = defaultdict(list)

@@ -203,3 +203,16 @@ def test_cpsc2018_columns_answer_with_the_likeliest_class_and_say_what_is_lackin
     with pytest.warns(EcgdlWarning, match="leaves out 3 records"):
         single = manifest(CPSC2018_CLASSES, "recording", skipped={"recording with several classes": 3})
         assert challenge_columns(single, rows)["cpsc2018_left_out"] == 3
+
+
+def test_numbered_label_columns_are_all_read(tmp_path):
+    (tmp_path / "reference.csv").write_text("record,label,label2\nA1,1,2\n")
+    (tmp_path / "answers.csv").write_text("Recording,Result\nA1,2\n")
+    assert score_files("cpsc2018", tmp_path / "reference.csv", tmp_path / "answers.csv")["score"] == 1
+
+
+def test_predictions_at_another_rate_are_refused(tmp_path):
+    (tmp_path / "reference.csv").write_text("record,sample,label\nA01,3600,V\n")
+    (tmp_path / "A01.csv").write_text("time_s,sample,label\n10.0000,3600,VEB\n")
+    with pytest.raises(InputError, match="400 Hz"):
+        score_files("cpsc2020", tmp_path / "reference.csv", tmp_path / "A01.csv")

@@ -180,6 +180,7 @@ def test_a_multi_label_model_answers_by_its_thresholds(tmp_path):
     assert result.labels.tolist() == ["SINUS|OTHR"] * 6
     assert result.samples.tolist() == list(range(0, 15_000, 2500)) and not result.skipped
     assert model.predict(LEAD[:3500], fs=250).skipped == {"short remainder at the end": 1}
+    assert model.predict(LEAD[:4000], fs=250).samples.tolist() == [0, 1500]
 
 
 def test_class_names_stay_text(beats, tmp_path):
@@ -210,7 +211,7 @@ def test_leads_are_chosen_by_name(beats):
     ("signal", "options", "words"),
     [
         (LEAD, {}, "rate as fs"),
-        (LEAD, {"fs": 25}, "below 50 Hz"),
+        (LEAD, {"fs": 60}, "below 62.5 Hz"),
         (LEADS.T, {"fs": 250}, r"shaped \(samples, leads\)"),
         (LEAD, {"fs": 250, "lead": "V6"}, "no lead V6"),
         (LEADS, {"fs": 250, "lead": "all"}, "but 2 are named"),
