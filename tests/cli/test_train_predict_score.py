@@ -79,7 +79,7 @@ def test_mistakes_get_one_message(ecgdl, model, line, words):
 def test_the_folder_that_predict_wrote_can_be_scored(ecgdl, model):
     np.save("A01.npy", LEAD)
     Path("reference.csv").write_text("record,sample,label,length\nA01,1000,V,7500\n")
-    assert ecgdl(f"predict A01.npy --fs 250 --model {model}")[0] == 0
+    assert ecgdl(f"predict A01.npy --fs 400 --model {model}")[0] == 0
     status, out, err = ecgdl("score cpsc2020 reference.csv predictions --json")
     assert (status, json.loads(out)["pvc_err"], json.loads(out)["missing"], err) == (0, 5, [], "")
     assert re.search(r"PVC_err +5 +0 +1 +0", ecgdl("score cpsc2020 reference.csv predictions")[1])

@@ -55,7 +55,7 @@ def test_a_lead_without_beats_gives_none(lead):
 
 
 def test_bad_requests_are_refused():
-    with pytest.raises(InputError, match="at least 62.5 Hz"):
+    with pytest.raises(InputError, match=r"at least 62\.5 Hz"):
         detect_qrs(np.zeros(100), 20)
     with pytest.raises(InputError, match="one lead"):
         detect_qrs(np.zeros((100, 2)), 250)
