@@ -19,6 +19,12 @@ def data_root(given: str | Path | None = None) -> Path:
     return Path(given or os.environ.get("ECGDL_DATA") or platformdirs.user_data_dir("ecgdl")).expanduser()
 
 
+def use_data_root(given: Path | None) -> None:
+    """Let `--data` stand for ECGDL_DATA in the rest of this process."""
+    if given is not None:
+        os.environ["ECGDL_DATA"] = str(given)
+
+
 def cache_root() -> Path:
     """The folder of decoded and resampled signals. It is safe to delete."""
     return Path(os.environ.get("ECGDL_CACHE") or platformdirs.user_cache_dir("ecgdl")).expanduser().absolute()

@@ -181,6 +181,7 @@ class Study:
         return scheduler.failures
 
     def fetch_missing_data(self) -> None:
+        """Download each public database that the experiments need and the data root lacks."""
         datasets = {id(dataset): dataset for experiment in self.experiments for dataset in experiment.datasets}
         for dataset in datasets.values():
             # A path that the user gave is more likely mistyped than meant to be filled.

@@ -1,12 +1,12 @@
 """The options by which `inspect` and `download` name a dataset."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ecgdl.errors import InputError
+from ecgdl.resources import use_data_root
 
 if TYPE_CHECKING:
     from ecgdl.datasets import Dataset
@@ -26,8 +26,7 @@ def build_dataset(name: str, data: Path | None, settings: list[str] | None, **op
 
     if name.lower() not in DATASETS and Path(name).exists():
         raise InputError(f"{name} is a path. Name its reader first, as in: table --path {name}")
-    if data is not None:
-        os.environ["ECGDL_DATA"] = str(data)
+    use_data_root(data)
     spec = {"name": name, **{key: value for key, value in options.items() if value is not None}}
     for setting in settings or ():
         key, equals, text = setting.partition("=")

@@ -1,7 +1,6 @@
 """ecgdl list"""
 
 import inspect
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,10 +18,9 @@ def command(
     from ecgdl.datasets import DATASETS
     from ecgdl.labels import bundled_tasks, load_task
     from ecgdl.processing import STEPS
-    from ecgdl.resources import CONFIGS, data_root
+    from ecgdl.resources import CONFIGS, data_root, use_data_root
 
-    if data is not None:
-        os.environ["ECGDL_DATA"] = str(data)
+    use_data_root(data)
 
     def heading(name: str) -> str:
         return (CONFIGS / f"{name}.yaml").read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")

@@ -1,6 +1,5 @@
 """ecgdl run"""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from ecgdl.cli import console
 from ecgdl.errors import EcgdlError, InputError, warn
+from ecgdl.resources import use_data_root
 
 if TYPE_CHECKING:
     from ecgdl.datasets import Dataset
@@ -37,8 +37,7 @@ def command(
     """Train, score and report a study. Run again, it does only what is missing."""
     from ecgdl.study import Study
 
-    if data is not None:
-        os.environ["ECGDL_DATA"] = str(data)
+    use_data_root(data)
     study = Study.from_config(config, overrides or ())
     if dry_run:
         _dry_run(study)

@@ -1,7 +1,6 @@
 """ecgdl train"""
 
 import json
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 
 from ecgdl.cli import console
 from ecgdl.errors import InputError
+from ecgdl.resources import use_data_root
 
 
 def command(
@@ -25,8 +25,7 @@ def command(
     from ecgdl.inference.saved import CARD_FILE
     from ecgdl.study import Study
 
-    if data is not None:
-        os.environ["ECGDL_DATA"] = str(data)
+    use_data_root(data)
     experiments = Study.from_config(config, overrides or ()).experiments
     if len(experiments) > 1:
         names = [{**experiment.names, "seed": str(experiment.seed)} for experiment in experiments]

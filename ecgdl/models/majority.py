@@ -9,6 +9,8 @@ from ecgdl.files.atomic import json_text
 from ecgdl.models.base import Classifier, FitSetup, Model
 from ecgdl.models.inputs import Examples, Inputs
 
+SHARES_FILE = "shares.json"
+
 
 class Majority(Classifier):
     """Always answers the commonest class of the training segments. Its probabilities are the classes' shares."""
@@ -30,4 +32,4 @@ class MajorityModel(Model):
         return np.tile(self.shares.astype(np.float32), (len(inputs), 1))
 
     def save(self, folder: Path) -> None:
-        (folder / "shares.json").write_text(json_text(self.shares.tolist()), encoding="utf-8")
+        (folder / SHARES_FILE).write_text(json_text(self.shares.tolist()), encoding="utf-8")

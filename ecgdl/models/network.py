@@ -8,6 +8,7 @@ from ecgdl.models.base import Classifier, FitSetup, Model
 from ecgdl.models.inputs import Examples
 
 Tensor = Any
+NETWORK_FILE = "model.keras"
 
 # Keras's 0.99 needs hundreds of steps to forget its initial statistics, which spoils short trainings.
 BATCH_NORM_MOMENTUM = 0.9

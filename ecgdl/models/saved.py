@@ -13,13 +13,12 @@ import numpy as np
 
 from ecgdl.models.base import Model
 from ecgdl.models.inputs import Inputs
-from ecgdl.models.majority import Majority, MajorityModel
-from ecgdl.models.network import Network
+from ecgdl.models.majority import SHARES_FILE, Majority, MajorityModel
+from ecgdl.models.network import NETWORK_FILE, Network
 from ecgdl.models.xgboost import XGBoost, XGBoostModel
 
 KINDS: dict[str, Any] = {"network": Network, "xgboost": XGBoost, "majority": Majority}
 
-_NETWORK_FILE = "model.keras"
 _CODE_CARRIERS = ("Lambda", "__lambda__", "TFSMLayer", "TorchModuleWrapper", "JaxLayer", "FlaxLayer")
 _BATCH_VALUES = 1 << 17
 
@@ -53,7 +52,7 @@ def foreign_parts(folder: Path) -> list[str]:
             for item in value.values() if isinstance(value, dict) else value:
                 yield from walk(item)
 
-    with zipfile.ZipFile(folder / _NETWORK_FILE) as archive:
+    with zipfile.ZipFile(folder / NETWORK_FILE) as archive:
         return sorted(set(walk(json.loads(archive.read("config.json")))))
 
 
@@ -69,17 +68,17 @@ def load_fitted(
     """
     samples, leads, classes, multi_label = shape
     if kind == "majority":
-        return MajorityModel(np.array(json.loads((folder / "shares.json").read_bytes()), float))
+        return MajorityModel(np.array(json.loads((folder / SHARES_FILE).read_bytes()), float))
     if kind == "xgboost":
         return XGBoostModel.load(folder, leads)
     keras = _import_keras()
     if network is not None:
         model = network.build(samples, len(leads), classes, multi_label)
-        model.load_weights(folder / _NETWORK_FILE)
+        model.load_weights(folder / NETWORK_FILE)
     elif parts := foreign_parts(folder):
         raise ValueError(f"it holds code of its own ({', '.join(parts)})")
     else:
-        model = keras.saving.load_model(folder / _NETWORK_FILE, compile=False, safe_mode=True)
+        model = keras.saving.load_model(folder / NETWORK_FILE, compile=False, safe_mode=True)
     if (model.input_shape[1:], model.output_shape[1:]) != ((samples, len(leads)), (classes,)):
         raise ValueError(f"its network maps {model.input_shape} to {model.output_shape}, unlike its description")
     return SavedNetwork(model)

@@ -13,12 +13,11 @@ from ecgdl.errors import EcgdlError
 from ecgdl.identity import digest
 from ecgdl.models.base import FitSetup, Model
 from ecgdl.models.inputs import Examples, Inputs
-from ecgdl.models.network import Network
+from ecgdl.models.network import NETWORK_FILE, Network
 from ecgdl.models.runtime.initial_weights import seeded_initializers
 from ecgdl.models.runtime.steps import Steps
 from ecgdl.user_code import UserCode
 
-MODEL_FILE = "model.keras"
 _CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
 _CHUNK_STEPS = 32
 _EVALUATION_VALUES = 1 << 15  # a larger batch no longer fits the processor's cache, and is slower
@@ -83,7 +82,7 @@ class NetworkModel(Model):
 
     def save(self, folder: Path) -> None:
         self._steps.model.set_weights(self._weights)
-        self._steps.model.save(folder / MODEL_FILE)
+        self._steps.model.save(folder / NETWORK_FILE)
 
     def info(self) -> Mapping[str, Any]:
         parameters = self._steps.model.count_params()
