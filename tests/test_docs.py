@@ -4,20 +4,15 @@ import re
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from ecgdl import Study
 from ecgdl.models import CNN, RTACNN, GRUAttNet, ResNet
+from tests.doc_blocks import ROOT, blocks, page_text
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("results_tables/README.md")]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def python(folder, *arguments, **options):
@@ -61,7 +56,7 @@ def test_experiment_scripts(script, arguments, tmp_path):
 def test_the_stated_sizes_of_the_networks(network):
     from ecgdl.models.runtime.initial_weights import seeded_initializers
 
-    row = re.search(rf"\| `{network.name}` .*", (ROOT / "docs/methods.md").read_text(encoding="utf-8"))[0]
+    row = re.search(rf"\| `{network.name}` .*", page_text("docs/methods.md"))[0]
     with seeded_initializers(0):
         assert row.endswith(f"| {network.build(round(0.72 * network.fs), 1, 3).count_params():,} |")
 

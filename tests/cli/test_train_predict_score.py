@@ -12,8 +12,8 @@ import yaml
 from ecgdl import Study
 from ecgdl.cli.main import main
 from ecgdl.datasets import Synthetic
+from tests.doc_blocks import blocks
 
-ROOT = Path(__file__).parents[2]
 LEAD = Synthetic(patients=1, duration_s=30).get_signal("s000").signal_mv[:, 0]
 CONFIG = """
 dataset: {name: synthetic, patients: 4, duration_s: 60}
@@ -42,10 +42,6 @@ def model(tmp_path_factory):
     with pytest.raises(SystemExit, match="0"):
         main(["train", str(folder / "config.yaml"), "--out", str(folder / "model")])
     return folder / "model"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def test_one_bad_recording_does_not_stop_the_others(ecgdl, model):
@@ -86,26 +82,26 @@ def test_the_folder_that_predict_wrote_can_be_scored(ecgdl, model):
 
 
 def test_the_example_of_the_challenges_page(ecgdl):
-    reference, answers = blocks("challenges.md", "csv")
+    reference, answers = blocks("docs/challenges.md", "csv")
     Path("REFERENCE.csv").write_text(reference)
     Path("answers.csv").write_text(answers)
-    command, *shown = blocks("challenges.md", "console")[0].splitlines()
+    command, *shown = blocks("docs/challenges.md", "console")[0].splitlines()
     assert ecgdl(command.removeprefix("$ ecgdl "))[:2] == (0, "\n".join(shown) + "\n")
 
 
 def test_the_example_of_the_predict_page(ecgdl):
     pytest.importorskip("xgboost")
-    exec(blocks("predict.md", "python")[0], {})
+    exec(blocks("docs/predict.md", "python")[0], {})
     assert json.loads(Path("predictions/signal.summary.json").read_text())["labelled"] > 0
 
 
 def test_the_examples_of_the_preprocessing_page(tmp_path):
     names = {}
-    for block in blocks("preprocessing.md", "python"):
+    for block in blocks("docs/preprocessing.md", "python"):
         exec(block, names)
     assert names["clean"].shape == names["record"].signal_mv.shape and len(names["features"]) == 63
     assert names["Clip"]().apply(np.array([-9.0, 1.0]), 250).tolist() == [-5, 1]
-    settings = yaml.safe_load(CONFIG) | yaml.safe_load(blocks("preprocessing.md", "yaml")[0])
+    settings = yaml.safe_load(CONFIG) | yaml.safe_load(blocks("docs/preprocessing.md", "yaml")[0])
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(settings))
     assert Study.from_config(tmp_path / "config.yaml").experiments[0].preprocess == tuple(names["steps"])
 

@@ -11,13 +11,12 @@ import yaml
 from ecgdl import registry
 from ecgdl.cli.main import main
 from ecgdl.labels import load_task
-
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.doc_blocks import all_blocks, page_text
 
 
 def follow(page):
     """Write each named block to its file, and run each command and script, in the page's order."""
-    for kind, name, text in re.findall(r"```(\w+) ?(\S*)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL):
+    for kind, name, text in all_blocks(page):
         if name:
             Path(name).write_text(text)
         elif kind == "python":
@@ -38,7 +37,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_from_csv_files_to_a_results_table(capsys):
-    follow("own-data.md")
+    follow("docs/own-data.md")
     summary = pd.read_csv("results/summary.csv")
     assert sorted(summary.model) == ["cnn", "majority"]
     assert (summary.folds_done == 3).all() and summary.macro_f1.between(0.1, 1).all()
@@ -48,14 +47,12 @@ def test_from_csv_files_to_a_results_table(capsys):
 
 
 def test_labels_page():
-    follow("labels.md")
+    follow("docs/labels.md")
     assert load_task("rows.csv").types == load_task("columns.csv").types
 
 
 def test_datasets_page(capsys):
-    follow("datasets.md")
+    follow("docs/datasets.md")
     printed = capsys.readouterr().out
-    keys = re.findall(
-        r"`(\w+)`(?=[^|]* \| [A-Z])", (DOCS / "datasets.md").read_text().split("| JSON key")[1].split("##")[0]
-    )
+    keys = re.findall(r"`(\w+)`(?=[^|]* \| [A-Z])", page_text("docs/datasets.md").split("| JSON key")[1].split("##")[0])
     assert [key for key in keys if f'"{key}":' not in printed] == ["all_labels"]

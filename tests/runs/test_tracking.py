@@ -8,8 +8,8 @@ from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.report import Scores
 from ecgdl.runs.tracking import WandB
 from ecgdl.study import Study
+from tests.doc_blocks import blocks
 from tests.report.fake_runs import add
-from tests.report.test_docs import example
 
 _BLOCK, _HEADER = 32768, 7
 
@@ -70,7 +70,7 @@ def test_each_fold_is_a_run_with_settings_curves_and_scores(wandb, tmp_path):
 
 
 def test_the_documented_config_logs_a_run_for_each_fold(wandb, tmp_path):
-    (tmp_path / "study.yaml").write_text(example("tracking.md", "yaml"))
+    (tmp_path / "study.yaml").write_text(blocks("docs/tracking.md", "yaml")[0])
     result = Study.from_config(tmp_path / "study.yaml").run(tmp_path / "out", jobs=0, report=False)
     assert not result.failures
     assert len(list(tmp_path.glob("out/wandb/offline-run-*/*.wandb"))) == 3

@@ -1,0 +1,30 @@
+"""The code blocks of the docs, for the tests that run them."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Block(NamedTuple):
+    """A fenced block. `file` is the name after the language, as in "```csv rows.csv", or empty."""
+
+    language: str
+    file: str
+    text: str
+
+
+def page_text(page):
+    """A page, named by its path in the repository."""
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def all_blocks(page):
+    """The blocks of a page that name a language, in order."""
+    return [Block(*found) for found in re.findall(r"```(\w+) ?(\S*)\n(.*?)```", page_text(page), re.DOTALL)]
+
+
+def blocks(page, language):
+    """The text of each block in one language."""
+    return [block.text for block in all_blocks(page) if block.language == language]
