@@ -1,0 +1,78 @@
+"""Write what the installed ecgdl stores, and what it answers, into a new folder: python make.py FOLDER
+
+Run it once for each new stored format, with the release that brings it. Never make an old folder again.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from ecgdl import load_model
+from ecgdl.datasets import Synthetic
+from ecgdl.report import Results
+
+FS = 100
+CONFIG = """\
+# The records are synthetic.
+name: stored
+dataset: {name: wfdb, path: records}
+task: form
+transform: beats0.72s
+model: [majority, {name: cnn, fs: 40}]
+evaluation: {name: inter-patient, folds: 3}
+training: {epochs: 12, batch_size: 16, learning_rate: 3e-3}
+"""
+MODELS = {"cnn": "{name: cnn, fs: 40}", "xgboost": "{name: xgboost, trees: 6, depth: 2}", "majority": "majority"}
+
+
+def ecgdl(*arguments):
+    subprocess.run([sys.executable, "-m", "ecgdl", *arguments], check=True)
+
+
+def write_records():
+    """Six patients to train on, and a seventh for the saved models to label."""
+    dataset = Synthetic(patients=7, duration_s=30, fs=FS)
+    for record, folder in zip(dataset.records(), ["records"] * 6 + ["unseen"], strict=True):
+        Path(folder).mkdir(exist_ok=True)
+        counts = np.round(dataset.get_signal(record).signal_mv[:, :1] * 256).astype(np.int16)
+        scale = {"fmt": ["212"], "adc_gain": [256], "baseline": [0]}
+        wfdb.wrsamp(record, FS, ["mV"], ["II"], d_signal=counts, comments=["synthetic"], write_dir=folder, **scale)
+        marks = dataset.get_annotation(record)
+        wfdb.wrann(record, "atr", marks.beat_samples, list(marks.beat_labels), write_dir=folder)
+
+
+def write_run():
+    ecgdl("run", "study.yaml", "--out", "whole", "--jobs", "1")
+    shutil.copytree("whole/experiments", "run/experiments", ignore=shutil.ignore_patterns("model"))
+    shutil.copy("whole/run.json", "run")
+    shutil.rmtree("whole")
+    for path in Path("run").glob("experiments/*/manifest.json"):
+        path.write_text(path.read_text().replace(f"{Path.cwd()}/", ""))
+    results = Results("run")
+    results.summary.to_csv("summary.csv", index=False)
+    results.long.query("split == 'test' and metric in ('f1', 'auc', 'macro_f1')").to_csv("scores.csv", index=False)
+
+
+def write_models():
+    answers = {}
+    for name, model in MODELS.items():
+        ecgdl("train", "study.yaml", "--set", f"model={model}", "--out", f"models/{name}")
+        prediction = load_model(f"models/{name}").predict("unseen/s006.hea")
+        probabilities = prediction.probabilities.astype(float).round(6)
+        answers[name] = {"samples": prediction.samples.tolist(), "probabilities": probabilities.tolist()}
+    Path("answers.json").write_text(json.dumps(answers) + "\n")
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir()
+    os.chdir(sys.argv[1])
+    Path("study.yaml").write_text(CONFIG)
+    write_records()
+    write_run()
+    write_models()

@@ -1,0 +1,83 @@
+"""What ecgdl 0.1.0 stored still opens, resumes and gives the same numbers.
+
+`python tests/stored/make.py tests/stored/format-1` made the files, with the code of commit ccceee4. It left out the
+derived files and the folds' models, and made the data's path in the manifests relative. Nothing else is edited.
+summary.csv, scores.csv and answers.json hold what that code answered. If a test here fails, mend the code: never
+make the files again.
+
+The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
+other last bits on another processor or NumPy, and with them another fingerprint.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ecgdl import Study, load_model
+from ecgdl.report import Results, write_report
+from ecgdl.runs.scheduler import Scheduler
+from ecgdl.runs.storage import RunFolder
+
+STORED = Path(__file__).parent / "stored" / "format-1"
+
+
+@pytest.fixture
+def run(tmp_path):
+    return shutil.copytree(STORED / "run", tmp_path / "run")
+
+
+def fold_files(run):
+    return {path.relative_to(run): path.read_bytes() for path in run.glob("experiments/*/fold-*/*.*")}
+
+
+def test_the_run_folder_opens_whole(run):
+    results = Results(run)
+    assert results.name == "stored" and list(results.summary.model) == ["majority", "cnn"]
+    for experiment in RunFolder(run).experiments():
+        folds = experiment.folds()
+        assert sorted(patient for fold in folds for patient in fold.split()["test"]) == [f"s00{n}" for n in range(6)]
+        for fold in folds:
+            assert len(fold.predictions("test")) == fold.info()["segments"]["test"]
+            assert len(fold.history()) == fold.info()["model"].get("epochs", 0)
+    assert "CNN" in results.methods.text and results.warnings["Few patients"]
+    for kind in ("learning", "mistakes"):  # the figures that read more than the predictions
+        assert results.figure(kind, model="cnn").axes[0].lines
+
+
+def test_the_run_folder_gives_the_same_scores(run):
+    write_report(run, figures=False)
+    summary = pd.read_csv(STORED / "summary.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(run / "summary.csv")[summary.columns], summary, rtol=1e-9)
+    keys = ["experiment", "fold", "split", "metric", "class"]
+    scores = pd.read_csv(STORED / "scores.csv")
+    pd.testing.assert_frame_equal(scores[keys].merge(pd.read_csv(run / "scores.csv"), on=keys), scores, rtol=1e-9)
+
+
+def test_running_the_config_again_trains_nothing(run, monkeypatch):
+    monkeypatch.setattr(Scheduler, "run", lambda self: pytest.fail("a stored fold was not recognised"))
+    result = Study.from_config(STORED / "study.yaml").run(run, jobs=0, report=False)
+    assert list(result.experiments) == json.loads((STORED / "run/run.json").read_bytes())["experiments"]
+    assert fold_files(run) == fold_files(STORED / "run")
+
+
+def test_a_missing_fold_is_made_as_it_was(run):
+    (folder,) = run.glob("experiments/*_majority_*/fold-01")
+    before = pd.read_parquet(folder / "predictions.parquet")
+    shutil.rmtree(folder)
+    Study.from_config(STORED / "study.yaml").run(run, jobs=0, report=False)
+    pd.testing.assert_frame_equal(pd.read_parquet(folder / "predictions.parquet")[before.columns], before)
+
+
+@pytest.mark.parametrize("name", ["majority", "xgboost", "cnn"])
+def test_a_saved_model_gives_the_same_probabilities(name):
+    if name == "xgboost":
+        pytest.importorskip("xgboost")
+    expected = json.loads((STORED / "answers.json").read_bytes())[name]
+    prediction = load_model(STORED / "models" / name).predict(STORED / "unseen/s006.hea")
+    assert prediction.samples.tolist() == expected["samples"]
+    # Processors and back ends round float32 differently.
+    np.testing.assert_allclose(prediction.probabilities, expected["probabilities"], atol=1e-4)
