@@ -119,7 +119,7 @@ class RunFolder:
 
     def experiments(self, everything: bool = False) -> list[StoredExperiment]:
         """The experiments that the tables show; with `everything`, also those that a later run replaced."""
-        stored = sorted(path.parent.name for path in self.path.glob("experiments/[!.]*/manifest.json"))
+        stored = self._stored_names()
         if not stored:
             raise InputError(f"{self.path} holds no experiments. Give the folder that `ecgdl run` wrote to.")
         names = [name for name in self._index().get("experiments", stored) if name in stored]
@@ -151,41 +151,33 @@ class RunFolder:
             lock.release()
 
     def register(self, name: str, manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
-        """Add experiments. The caller holds the lock.
-
-        In the tables they replace earlier ones of the same names and seed, and those that had other data or
-        another task under the same name.
-        """
-        earlier = self.experiments() if any(self.path.glob("experiments/[!.]*/manifest.json")) else []
-        is_new = not earlier and not (self.path / ".report.json").exists()
-        if is_new and (theirs := [name for name in _DERIVED if (self.path / name).exists()]):
-            raise InputError(f"{self.path} holds {some(theirs)}, which a run would overwrite. Give another folder.")
-        slots = {_slot(manifest) for manifest in manifests}
-        earlier = [experiment for experiment in earlier if _slot(experiment.manifest) not in slots]
-        meanings = defaultdict(list)
-        for manifest in manifests:
-            for named, meaning in _meanings(manifest).items():
-                meanings[named].append(meaning)
-        outdated = [
-            experiment.name
-            for experiment in earlier
-            if any(
-                named in meanings and meaning not in meanings[named]
-                for named, meaning in _meanings(experiment.manifest).items()
-            )
-        ]
-        if outdated:
-            warn(f"The data or the task has changed, so these earlier results leave the tables: {some(outdated, 3)}.")
-        shown = [experiment.name for experiment in earlier if experiment.name not in outdated]
-        folders = [self.path / "experiments" / manifest["experiment"] for manifest in manifests]
-        for folder, manifest in zip(folders, manifests, strict=True):
-            remove_partials(folder)
-            content = {"format": FORMAT, **manifest}
-            if content != self.manifest(folder.name):
-                write_atomic(folder / "manifest.json", json_text(content))
-        shown = list(dict.fromkeys(shown + [folder.name for folder in folders]))
+        """Add experiments, and put them in the tables in place of those they replace. The caller holds the lock."""
+        earlier = self.experiments() if self._stored_names() else []
+        if not earlier:
+            self._refuse_users_files()
+        kept = _still_shown(earlier, manifests)
+        added = [self._add(manifest) for manifest in manifests]
+        shown = list(dict.fromkeys(experiment.name for experiment in [*kept, *added]))
         write_atomic(self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown}))
-        return [StoredExperiment.open(folder) for folder in folders]
+        return added
+
+    def _refuse_users_files(self) -> None:
+        """A file named like one of a report's is the user's own, unless a report was written here."""
+        theirs = [name for name in _DERIVED if (self.path / name).exists()]
+        if theirs and not (self.path / ".report.json").exists():
+            raise InputError(f"{self.path} holds {some(theirs)}, which a run would overwrite. Give another folder.")
+
+    def _add(self, manifest: Mapping[str, Any]) -> StoredExperiment:
+        folder = self.path / "experiments" / manifest["experiment"]
+        remove_partials(folder)
+        content = {"format": FORMAT, **manifest}
+        # A manifest that is written again would make the report out of date.
+        if content != self.manifest(folder.name):
+            write_atomic(folder / "manifest.json", json_text(content))
+        return StoredExperiment.open(folder)
+
+    def _stored_names(self) -> list[str]:
+        return sorted(path.parent.name for path in self.path.glob("experiments/[!.]*/manifest.json"))
 
     def _index(self) -> dict[str, Any]:
         path = self.path / "run.json"
@@ -209,6 +201,28 @@ def _read_versioned(path: Path) -> dict[str, Any]:
             f"{path} has format {content.get('format')}, and this ecgdl reads format {FORMAT}. Upgrade ecgdl."
         )
     return content
+
+
+def _still_shown(earlier: Sequence[StoredExperiment], manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
+    """The earlier experiments that stay in the tables beside new ones.
+
+    Those of the same names and seed leave. So do those that had other data or another task under the same name,
+    with a warning.
+    """
+    slots = {_slot(manifest) for manifest in manifests}
+    meanings = defaultdict(list)
+    for manifest in manifests:
+        for named, meaning in _meanings(manifest).items():
+            meanings[named].append(meaning)
+
+    def is_outdated(experiment: StoredExperiment) -> bool:
+        own = _meanings(experiment.manifest).items()
+        return any(named in meanings and meaning not in meanings[named] for named, meaning in own)
+
+    others = [experiment for experiment in earlier if _slot(experiment.manifest) not in slots]
+    if outdated := [experiment.name for experiment in others if is_outdated(experiment)]:
+        warn(f"The data or the task has changed, so these earlier results leave the tables: {some(outdated, 3)}.")
+    return [experiment for experiment in others if experiment.name not in outdated]
 
 
 def _slot(manifest: Mapping[str, Any]) -> tuple[Any, ...]:
