@@ -1,0 +1,29 @@
+"""The tables of a study."""
+
+from typing import TYPE_CHECKING
+
+from ecgdl.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from ecgdl.report.tables.comparison import comparison_frame, comparison_table, rank_table
+    from ecgdl.report.tables.detail import challenge_table, class_table
+    from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
+
+__all__ = [
+    "challenge_table",
+    "class_table",
+    "comparison_frame",
+    "comparison_table",
+    "grid_table",
+    "macro_table",
+    "rank_table",
+    "scheme_table",
+]
+__getattr__ = lazy_names(
+    __name__,
+    {
+        **dict.fromkeys(("comparison_frame", "comparison_table", "rank_table"), "comparison"),
+        **dict.fromkeys(("challenge_table", "class_table"), "detail"),
+        **dict.fromkeys(("grid_table", "macro_table", "scheme_table"), "macro"),
+    },
+)

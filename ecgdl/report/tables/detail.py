@@ -1,0 +1,84 @@
+"""Tables of the other scores: those of each class, and the challenges' own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecgdl.evaluation.challenges import challenge_notes
+from ecgdl.report.entries import Block, Entry
+from ecgdl.report.formats import Cell, Table, interval, number, slug
+from ecgdl.report.published import published
+from ecgdl.report.summary import challenge_scores
+from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, table_of
+
+
+def class_table(block: Block, entries: Sequence[Entry]) -> Table:
+    """A line for each class of each entry that has a finished fold."""
+    records = []
+    for entry in (entry for group in by_transform(entries) for entry in group):
+        theirs = published(entry.manifest)
+        for name, scores in entry.per_class.iterrows():
+            figure = theirs.by_class.get(name, np.nan) if theirs else np.nan
+            own = {"class": name, **scores, "published_f1_mean": figure}
+            records.append({**entry.names, "model": entry.model, **own, "note": row_note(entry), "entry": entry})
+    frame = pd.DataFrame(records)
+    owners = list(frame.pop("entry"))
+    rivals = frame["f1"].where([entry.complete for entry in owners]).groupby([frame["transform"], frame["class"]])
+    leads = (frame["f1"] == rivals.transform("max")) & (rivals.transform("nunique") > 1)
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Segmentation": list(frame["transform"]),
+        "Model": [marked(entry, entry.model) for entry in owners],
+        "Class": list(frame["class"]),
+        "F1 (95%)": [
+            Cell(interval(*scores), bool(lead) and entry.complete)
+            for scores, lead, entry in zip(frame[["f1", "f1_low", "f1_high"]].values, leads, owners, strict=True)
+        ],
+    }
+    for heading, key in {
+        "Se": "sensitivity",
+        "+P": "ppv",
+        "Sp": "specificity",
+        "Mean AUC": "auc_mean",
+    }.items():
+        columns[heading] = [Cell(number(value)) for value in frame[key]]
+    columns["Items"] = [Cell(f"{value:,.0f}") for value in frame["support"]]
+    columns["Patients"] = [Cell(f"{value:,.0f}") for value in frame["patients"]]
+    notes = [
+        "Scores of all test predictions together; the interval is from a bootstrap over patients.",
+        "Se: sensitivity. +P: positive predictivity. Sp: specificity. A dash is undefined.",
+        "Mean: averaged over the test folds in which the score is defined.",
+    ]
+    if with_published := frame["published_f1_mean"].notna().any():
+        columns["Mean F1"] = [Cell(number(value)) for value in frame["f1_mean"]]
+        columns["Published"] = [
+            Cell(published_text(published(entry.manifest), name))
+            for entry, name in zip(owners, frame["class"], strict=True)
+        ]
+    title = f"Scores by class: {block.title}"
+    return table_of(slug("classes", *block[:3]), title, columns, frame, notes + footnotes(entries, with_published))
+
+
+def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+    """The challenges' own scores of the complete entries that have any, as means over seeds."""
+    scored = {
+        entry: pd.DataFrame(map(challenge_scores, entry.runs)).mean()
+        for entry in entries
+        if entry.complete and challenge_scores(entry.runs[0])
+    }
+    if not scored:
+        return None
+    scores = pd.DataFrame(list(scored.values()))
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Segmentation": [entry.transform for entry in scored],
+        "Model": [entry.model for entry in scored],
+    }
+    for key, values in scores.items():
+        heading = key.replace("_sensitivity", " Se").replace("_positive_predictivity", " +P")
+        columns[heading] = [Cell(number(value, 0 if key.endswith(("_err", "_out")) else 3)) for value in values]
+    names = pd.DataFrame([{**entry.names, "model": entry.model, "note": row_note(entry)} for entry in scored])
+    notes = ["Scores of all test predictions together, not of a challenge's hidden test set."]
+    notes += dict.fromkeys(note for entry in scored for note in challenge_notes(entry.manifest))
+    notes += footnotes(list(scored), with_published=False)
+    title = f"Challenge scores: {block.title}"
+    return table_of(slug("challenge", *block[:3]), title, columns, names.join(scores), notes)

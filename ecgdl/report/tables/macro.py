@@ -1,0 +1,135 @@
+"""Tables of macro F1: by entry, by model and segmentation, and by scheme."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgdl.report.entries import Block, Entry, grouped
+from ecgdl.report.formats import Cell, Table, interval, number, slug, spread
+from ecgdl.report.published import published
+from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, table_of
+
+_MEAN = "Mean: macro F1 averaged over the test folds, ± its standard deviation over folds."
+_POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
+
+
+def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "Macro F1") -> Table:
+    """A line for each entry. With one block, the title names it and its columns are left out."""
+    blocks = grouped(entries, lambda entry: entry.block)
+    entries = [entry for block in blocks.values() for group in by_transform(block) for entry in group]
+    theirs = [published(entry.manifest) for entry in entries]
+    columns: dict[str, Sequence[str | Cell]] = {}
+    if len(blocks) > 1:
+        columns["Dataset"] = [entry.block.dataset for entry in entries]
+        columns["Task"] = [entry.block.task for entry in entries]
+        columns["Evaluation"] = [_scheme(entry) for entry in entries]
+    else:
+        title += f": {entries[0].block.title}"
+    columns["Segmentation"] = [entry.transform for entry in entries]
+    columns["Model"] = [entry.model for entry in entries]
+    columns["Mean"] = _cells(entries, lambda e: e.macro_f1, lambda e: spread(e.macro_f1, e.fold_std))
+    columns["Pooled (95%)"] = _cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
+    notes = [_MEAN, _POOLED]
+    if any(len(entry.runs) > 1 for entry in entries):
+        columns["Seeds"] = [Cell(str(len(entry.scored))) for entry in entries]
+        columns["Seed SD"] = [Cell(number(entry.seed_std)) for entry in entries]
+        notes.append("Seed SD: the standard deviation of the mean over seeds.")
+    if any(theirs):
+        columns["Published"] = [Cell(published_text(figures)) for figures in theirs]
+    if not all(entry.complete for entry in entries):
+        columns["Status"] = [entry.status for entry in entries]
+    frame = pd.DataFrame([_numbers(entry) for entry in entries])
+    return table_of(name, title, columns, frame, notes + footnotes(entries))
+
+
+def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
+    """Model by segmentation, as in the ECGDL paper."""
+    models = grouped(entries, lambda entry: entry.model)
+    texts = _cells(entries, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std)))
+    cells = dict(zip(entries, texts, strict=True))
+    columns: dict[str, Sequence[str | Cell]] = {"Model": list(models)}
+    frame: dict[str, Any] = {"model": list(models)}
+    for group in by_transform(entries):
+        transform, by_model = group[0].transform, {entry.model: entry for entry in group}
+        line = [by_model.get(model) for model in models]
+        theirs = [published(entry.manifest) if entry else None for entry in line]
+        columns[transform] = [cells[entry] if entry else Cell("") for entry in line]
+        frame[transform] = [entry.macro_f1 if entry else np.nan for entry in line]
+        if any(theirs):
+            columns[f"{transform}, published"] = [Cell(published_text(figures)) for figures in theirs]
+            frame[f"{transform}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
+    frame["note"] = [
+        "; ".join(f"{entry.transform} {note}" for entry in line if (note := row_note(entry)))
+        for line in models.values()
+    ]
+    title = f"Macro F1 by model and segmentation: {block.title}"
+    return table_of(slug("grid", *block[:3]), title, columns, pd.DataFrame(frame), [_MEAN, *footnotes(entries)])
+
+
+def scheme_table(entries: Sequence[Entry]) -> Table | None:
+    """Inter- beside intra-patient scores, for the entries that differ in nothing else."""
+    pairs = [
+        (inter, intra)
+        for group in grouped(entries, lambda entry: entry.method).values()
+        for inter in group
+        for intra in group
+        if (inter.block.evaluation, intra.block.evaluation) == ("inter-patient", "intra-patient")
+    ]
+    if not pairs:
+        return None
+    inters, intras = zip(*pairs, strict=True)
+    models = [a.model if a.model == b.model else f"{a.model} / {b.model}" for a, b in pairs]
+    gaps = [b.macro_f1 - a.macro_f1 if a.complete and b.complete else np.nan for a, b in pairs]
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Dataset": [entry.block.dataset for entry in inters],
+        "Task": [entry.block.task for entry in inters],
+        "Segmentation": [entry.transform for entry in inters],
+        "Model": models,
+    }
+    frame = pd.DataFrame([entry.names for entry in inters]).drop(columns="evaluation").assign(model=models)
+    for heading, key, side in (("Inter", "inter_patient", inters), ("Intra", "intra_patient", intras)):
+        columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = _cells(
+            side, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std))
+        )
+        frame[key] = [entry.macro_f1 for entry in side]
+        frame[f"{key}_note"] = [row_note(entry) for entry in side]
+        if any(theirs := [published(entry.manifest) for entry in side]):
+            columns[f"{heading}, published"] = [Cell(published_text(figures)) for figures in theirs]
+            frame[f"{key}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
+    columns["Gap"] = [Cell(number(gap)) for gap in gaps]
+    notes = [_MEAN, *footnotes([*inters, *intras])]
+    return table_of("inter_vs_intra", "Inter- against intra-patient macro F1", columns, frame.assign(gap=gaps), notes)
+
+
+def _cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
+    """Bold goes to the best of the complete entries that share a block and a segmentation."""
+    leaders = set()
+    for group in grouped((e for e in entries if e.complete), lambda e: (e.block, e.transform)).values():
+        scores = [round(score(entry), 3) for entry in group]
+        if len(set(scores)) > 1:
+            leaders |= {entry for entry, value in zip(group, scores, strict=True) if value == max(scores)}
+    return [Cell(text(entry), entry in leaders) for entry in entries]
+
+
+def _numbers(entry: Entry) -> dict[str, Any]:
+    theirs = published(entry.manifest)
+    return {
+        **entry.names,
+        "variant": entry.variant,
+        "seeds": len(entry.scored),
+        "macro_f1": entry.macro_f1,
+        "macro_f1_std": entry.fold_std,
+        "macro_f1_seed_std": entry.seed_std,
+        "macro_f1_pooled": entry.pooled.value,
+        "ci_low": entry.pooled.low,
+        "ci_high": entry.pooled.high,
+        "published_macro_f1": theirs.macro_f1 if theirs else np.nan,
+        "note": row_note(entry),
+    }
+
+
+def _scheme(entry: Entry) -> str:
+    return entry.block.evaluation + " (optimistic)" * entry.block.optimistic

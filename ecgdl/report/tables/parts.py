@@ -1,0 +1,60 @@
+"""What the tables share: their assembly, and the marks and notes that qualify a score."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.formats import NOTHING, Cell, Table, number
+from ecgdl.report.published import Published, published
+
+_PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
+_OTHER_TRAINING = "*: our training differs from theirs (up to 100 epochs on all segments, learning rate 1e-4)."
+
+
+def table_of(
+    name: str, title: str, columns: dict[str, Sequence[str | Cell]], frame: pd.DataFrame, notes: list[str]
+) -> Table:
+    return Table(name, title, list(columns), list(zip(*columns.values(), strict=True)), frame, notes)
+
+
+def by_transform(entries: Sequence[Entry]) -> list[list[Entry]]:
+    return list(grouped(entries, lambda entry: entry.transform).values())
+
+
+def marked(entry: Entry, text: str) -> str:
+    return text if entry.complete else f"{text} (partial)"
+
+
+def row_note(entry: Entry) -> str:
+    """What a row of a CSV must say of itself, having no title or footnote."""
+    theirs = published(entry.manifest)
+    marks = {
+        entry.status: not entry.complete,
+        "optimistic": entry.block.optimistic,
+        "synthetic data": entry.manifest["data"]["synthetic"],
+        "trained otherwise than the published figure": theirs and not theirs.same_training,
+    }
+    return ", ".join(mark for mark, holds in marks.items() if holds)
+
+
+def published_text(theirs: Published | None, name: str | None = None) -> str:
+    """The published macro F1, or the F1 of the class `name`."""
+    if theirs is None:
+        return NOTHING
+    value = theirs.macro_f1 if name is None else theirs.by_class.get(name)
+    return NOTHING if value is None else number(value) + "*" * (not theirs.same_training)
+
+
+def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str]:
+    """The sentences that explain the marks of these entries."""
+    theirs = [figures for entry in entries if with_published and (figures := published(entry.manifest))]
+    synthetic = dict.fromkeys(entry.block.dataset for entry in entries if entry.manifest["data"]["synthetic"])
+    marks = {
+        _PUBLISHED: theirs,
+        _OTHER_TRAINING: any(not figures.same_training for figures in theirs),
+        "Partial: not every fold is done, so the score will change.": not all(e.complete for e in entries),
+        "Optimistic: the training data includes the test patients.": any(e.block.optimistic for e in entries),
+        f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,
+    }
+    return [mark for mark, holds in marks.items() if holds]
