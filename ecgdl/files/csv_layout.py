@@ -28,6 +28,9 @@ _TIME_NAMES = (
     *(unit for unit in _SECONDS if unit != "min"),
 )
 _COUNTER_NAMES = ("index", "idx", "samplenumber", "sampleindex", "sampleno", "unnamed0")
+# Numbers that describe a sample. Taken for a lead, a column of labels would give a model the answer.
+_NOT_SIGNAL = re.compile(r"(label|annotation|target|marker|event)s?|class|(patient|subject|record)(id)?|id")
+_LIMB_LEADS = ("I", "II", "III", "MLII")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]|(.*?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
 _STATED_RATE = re.compile(r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs)(?:\W+hz)?\W+(\d+(?:[.,]\d+)?)(\s*khz)?", re.I)
 _SPOILT = re.compile(r"\d[.,]\d+$|^#?[A-Z/0]+[!?]$")
@@ -101,6 +104,7 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     values = np.array([[to_number(row[c]) for c in columns] for row in body], float)
     clocks = [c for at, c in enumerate(columns) if _is_clock(names[c], values[:, at], c == 0, len(columns))]
     leads = [c for c in columns if c not in clocks]
+    leads = [c for c in leads if not _NOT_SIGNAL.fullmatch(column_key(names[c]))] or leads
     timed = [c for c in clocks if column_key(names[c]) in _TIME_NAMES] or clocks
     stated = next((found[1] for line in preamble if (found := _STATED_UNITS.fullmatch(line))), "")
     rate = next((found for line in preamble if (found := _STATED_RATE.search(line))), None)
@@ -194,18 +198,25 @@ def _header(above: Sequence[list[str]], width: int, n_used: int) -> tuple[list[s
         and any(mv_per_unit(cell.strip("()[]")) or cell == "-" for cell in rows[-1])
         and len(rows[-1]) == width
         # Beside other leads, V is a chest lead and not volts.
-        and not any(cell.upper() in ("I", "II", "III", "MLII") for cell in rows[-1])
+        and not any(cell.upper() in _LIMB_LEADS for cell in rows[-1])
     ):
         units = [cell.strip("()[]") for cell in rows.pop()]
     # A title fills one cell, however many columns there are.
     names = rows[-1] if rows and (n_used == 1 or any(rows[-1][1:])) and not any(rows[-1][width:]) else [""] * width
     names = names[:width]
+    # Likewise "ECG V" beside "ECG II".
+    chest = [name.upper().removesuffix(limb) + "V" for name in names if (limb := _last_word(name)) in _LIMB_LEADS]
     for column, name in enumerate(names):
         found = _NAME_AND_UNIT.fullmatch(name)
         bare, unit = [part for part in found.groups() if part is not None] if found else (name, name)
-        if (mv_per_unit(unit) and name.lower() != "v" and bare.lower() != "lead") or unit.lower() in _SECONDS:
+        is_lead_v = name.upper() in ("V", *chest) or bare.lower() == "lead"
+        if (mv_per_unit(unit) and not is_lead_v) or unit.lower() in _SECONDS:
             names[column], units[column] = bare, unit
     return [name.lstrip("#") if to_number(name) is None else "" for name in names], units
+
+
+def _last_word(name: str) -> str:
+    return re.split(r"[\s_/]", name)[-1].upper()
 
 
 def _is_clock(name: str, values: np.ndarray, is_first: bool, n_columns: int) -> bool:

@@ -45,6 +45,8 @@ NAMED = {
     "sample numbers": with_column("'sample #'", range(720)),
     "clock": with_column("Elapsed time", [f"0:{time:06.3f}" for time in TIMES]),
     "text column": FRAME.assign(note="ok").to_csv(index=False),
+    "labels first": with_column("Label", np.arange(720) // 400),
+    "patient number": FRAME.assign(patient_id=3).to_csv(index=False),
     "units in names": (FRAME * 1000).set_axis(["I (µV)", "II_uV"], axis=1).to_csv(index=False),
     "row of units": (FRAME * 1000).to_csv(index=False).replace("II", "II\nuV,uV"),
     "row of dashes": CLEAN.replace("II", "II\n-,-"),
@@ -65,6 +67,21 @@ def test_forms_of_a_csv_give_the_same_signal(tmp_path, form):
     file = opened(tmp_path, (NAMED | UNNAMED)[form], fs=360)
     assert file.leads == (("I", "II") if form in NAMED else ("1", "2"))
     np.testing.assert_allclose(file.read(), MV, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "leads", "mv_per_unit"),
+    [
+        ("ECG II,ECG V", ("ECG II", "ECG V"), 1),
+        ("ecg_i,ecg_v", ("ecg_i", "ecg_v"), 1),
+        ("I_V,II_V", ("I", "II"), 1000),
+        ("ECG II (V),ECG V (V)", ("ECG II", "ECG V"), 1000),
+    ],
+)
+def test_a_chest_lead_is_told_from_volts(tmp_path, header, leads, mv_per_unit):
+    file = opened(tmp_path, CLEAN.replace("I,II", header), fs=360)
+    assert file.leads == leads
+    np.testing.assert_allclose(file.read(), MV * mv_per_unit, rtol=1e-6)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
