@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,28 +29,28 @@ class StoredFold:
 
     def split(self) -> dict[str, list[str]]:
         """The patients of `train`, `val` and `test`."""
-        return _read_json(self.folder / "split.json")
+        return self._read("split.json", _json_object)
 
     def info(self) -> dict[str, Any]:
         """Timings, counts and thresholds."""
-        return _read_json(self.folder / "fold.json")
+        return self._read("fold.json", _json_object)
 
     def predictions(self, split: str | None = None) -> pd.DataFrame:
         """The scored rows of one split, or of all. Text columns are categorical."""
-        return self._parquet("predictions", filters=[("split", "==", split)] if split else None)
+        return self._read("predictions.parquet", pd.read_parquet, filters=[("split", "==", split)] if split else None)
 
     def mistakes(self) -> pd.DataFrame:
         """The most confident wrong test answers, with their signals in mV."""
-        return self._parquet("mistakes")
+        return self._read("mistakes.parquet", pd.read_parquet)
 
     def history(self) -> pd.DataFrame:
         """A row for each epoch."""
-        return pd.read_csv(self.folder / "history.csv")
+        return self._read("history.csv", pd.read_csv)
 
-    def _parquet(self, name: str, **options: Any) -> pd.DataFrame:
-        path = self.folder / f"{name}.parquet"
+    def _read(self, name: str, reader: Callable[..., Any], **options: Any) -> Any:
+        path = self.folder / name
         try:
-            return pd.read_parquet(path, **options)
+            return reader(path, **options)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{path} cannot be read ({error}). Delete the folder {self.folder} and run the study again."
@@ -162,9 +162,14 @@ class RunFolder:
         return added
 
     def _refuse_users_files(self) -> None:
-        """A file named like one of a report's is the user's own, unless a report was written here."""
-        theirs = [name for name in _DERIVED if (self.path / name).exists()]
-        if theirs and not (self.path / ".report.json").exists():
+        """A file named like one that a run writes is the user's own, unless the folder shows otherwise."""
+        has_report = (self.path / ".report.json").exists()
+        theirs = [name for name in _DERIVED if (self.path / name).exists() and not has_report]
+        try:
+            self._index()
+        except InputError:
+            theirs.append("run.json")
+        if theirs:
             raise InputError(f"{self.path} holds {some(theirs)}, which a run would overwrite. Give another folder.")
 
     def _add(self, manifest: Mapping[str, Any]) -> StoredExperiment:
@@ -184,18 +189,18 @@ class RunFolder:
         return _read_versioned(path) if path.exists() else {}
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Restore it, or delete it and run again.") from error
+def _json_object(path: Path) -> dict[str, Any]:
+    content = json.loads(path.read_bytes())
     if not isinstance(content, dict):
-        raise InputError(f"{path} was not written by ecgdl. Restore it, or delete it and run again.")
+        raise ValueError("it was not written by ecgdl")
     return content
 
 
 def _read_versioned(path: Path) -> dict[str, Any]:
-    content = _read_json(path)
+    try:
+        content = _json_object(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Restore it, or delete it and run again.") from error
     if content.get("format") != FORMAT:
         raise InputError(
             f"{path} has format {content.get('format')}, and this ecgdl reads format {FORMAT}. Upgrade ecgdl."
