@@ -125,6 +125,14 @@ def test_predefined_folds_keep_a_shared_patient_out_of_training():
     assert any("kept out of training" in note for note in plan.notes)
 
 
+@pytest.mark.parametrize("fold", ["test", 2.5])
+def test_a_predefined_fold_must_be_a_whole_number(fold):
+    folds = [1, 1, "2", 2.0, 3, fold]
+    dataset = people(range(6), metadata={f"r{index}": {"fold": value} for index, value in enumerate(folds)})
+    with pytest.raises(InputError, match=f"r5 has the fold {fold!r}"):
+        small_experiment(dataset=dataset, transform="sequence2s", evaluation=Predefined()).plan()
+
+
 def test_cross_database_never_trains_on_a_test_signal():
     other = people([0, 1], label_map={})
     other.name = "other"

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
@@ -94,7 +96,7 @@ class Predefined(Scheme):
         corpus = segments.corpus
         if lacking := [item.name for item in corpus.recordings if "fold" not in item.metadata]:
             raise InputError(f"{corpus.name} gives no predefined fold for {some(lacking, 3)}. Use inter-patient.")
-        assigned = np.array([int(item.metadata["fold"]) for item in corpus.recordings])[segments.record]
+        assigned = np.array([_fold_number(item) for item in corpus.recordings])[segments.record]
         folds = np.unique(assigned).tolist()
         if len(folds) < 3:
             raise InputError(f"predefined needs 3 folds, but {corpus.name} has only {some(folds)}. Use inter-patient.")
@@ -134,6 +136,17 @@ class CrossDatabase(Scheme):
         if not unseen.any():
             raise InputError(f"Every training patient is also in the test dataset {self.test.name}. Test on another.")
         yield _patients_apart(segments, test, _validation(segments, unseen, seed))
+
+
+def _fold_number(recording: Recording) -> int:
+    fold = recording.metadata["fold"]
+    with suppress(TypeError, ValueError):
+        if float(fold).is_integer():
+            return int(float(fold))
+    raise InputError(
+        f"The record {recording.name} has the fold {fold!r}. Number the folds 1, 2, 3 and so on, "
+        "or list the records under holdout."
+    )
 
 
 def _validation(segments: Segments, train: np.ndarray, seed: int) -> np.ndarray:
