@@ -22,8 +22,7 @@ class CPSC2020(FolderDataset):
     title = "China Physiological Signal Challenge 2020"
     licence = "not stated"
     citation = (
-        "Cai Z et al. An open-access long-term wearable ECG database for premature ventricular "
-        "contractions and "
+        "Cai Z et al. An open-access long-term wearable ECG database for premature ventricular contractions and "
         "supraventricular premature beat detection. J Med Imaging Health Inform 10:2663-2667 (2020)."
     )
     level = "beat"
@@ -44,7 +43,7 @@ class CPSC2020(FolderDataset):
         parts = [part.ravel() for part in marks if part is not None and part.dtype.kind in "iuf"]
         if len(parts) != 2 or not all(np.isfinite(part).all() for part in parts):
             raise DamagedRecord("malformed annotations", f"{path} has no struct ref with S_ref and V_ref")
-        samples = np.concatenate(parts).astype(np.int64) - 1  # MATLAB counts from 1
+        samples = np.concatenate(parts).astype(np.int64) - 1  # MATLAB counts from 1; `ecgdl score` does not shift
         order = np.argsort(samples, kind="stable")
         labels = np.repeat(["S", "V"], [len(part) for part in parts])
         return Annotation(beat_samples=samples[order], beat_labels=labels[order])

@@ -9,6 +9,7 @@ from scipy.io import savemat
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import f1_score
 
+from ecgdl.datasets import CPSC2020
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.evaluation.challenges import (
     CINC2017_CLASSES,
@@ -152,6 +153,18 @@ def test_cpsc2020_folder(tmp_path):
     result = score_files("cpsc2020", tmp_path, tmp_path / "answers.csv")
     assert (result["pvc_err"], result["spb_err"]) == (2 + 5 * 2, 1)
     assert (result["missing"], result["doubled"], result["unknown"]) == (["A03"], ["A01"], ["A77"])
+
+
+def test_cpsc2020_marks_are_scored_as_stored_and_read_from_zero(tmp_path):
+    savemat(tmp_path / "A01.mat", {"ecg": np.zeros((4000, 1))})
+    savemat(tmp_path / "R01.mat", {"ref": {"V_ref": np.c_[[1001]], "S_ref": np.c_[[]]}})
+    marks = CPSC2020(tmp_path).get_annotation("A01").beat_samples
+    found_in_a_run, found_by_score = [], []
+    for answer in (939, 940, 941, 1000, 1060, 1061, 1062):
+        (tmp_path / "answers.csv").write_text(f"record,sample,label\nA01,{answer},V\n")
+        found_by_score += [answer] * score_files("cpsc2020", tmp_path, tmp_path / "answers.csv")["pvc"]["found"]
+        found_in_a_run += [answer] * len(match_events(marks, [answer], 400)[0])
+    assert (found_in_a_run, found_by_score) == ([940, 941, 1000, 1060], [941, 1000, 1060, 1061])
 
 
 def test_cpsc2020_csv_reference(tmp_path):
