@@ -25,5 +25,5 @@ def command(
     run.experiments()  # refuses a wrong folder before the lock would create it
     with run.locked():
         table = write_report(run.path, everything=include_replaced, all_figures=all_figures, rebuild=True)
-    out.print(table, soft_wrap=True)
-    err.print(f"Report: {run.path / 'report.html'}", soft_wrap=True)
+    out.print(table)
+    err.print(f"Report: {run.path / 'report.html'}")

@@ -49,8 +49,7 @@ class Arr10000(FolderDataset):
     title = "Chapman-Shaoxing 12-lead ECG database"
     licence = "CC0 (PhysioNet's edition: CC BY 4.0)"
     citation = (
-        "Zheng J et al. A 12-lead electrocardiogram database for arrhythmia research covering more "
-        "than 10,000 "
+        "Zheng J et al. A 12-lead electrocardiogram database for arrhythmia research covering more than 10,000 "
         "patients. Sci Data 7:48 (2020)."
     )
     level = "recording"

@@ -23,8 +23,7 @@ class CinC2017(FolderDataset):
     title = "PhysioNet/CinC Challenge 2017"
     licence = "ODC-By 1.0"
     citation = (
-        "Clifford GD et al. AF classification from a short single lead ECG recording: "
-        "the PhysioNet/Computing "
+        "Clifford GD et al. AF classification from a short single lead ECG recording: the PhysioNet/Computing "
         f"in Cardiology Challenge 2017. Computing in Cardiology 44 (2017). {PHYSIONET}"
     )
     level = "recording"

@@ -96,8 +96,7 @@ class CPSC2018(FolderDataset):
         notes = partial_copy(len(entries), 6877)
         if reference is None:
             notes.append(
-                "There is no REFERENCE.csv, and the headers do not say which of a record's labels is "
-                "the first. "
+                "There is no REFERENCE.csv, and the headers do not say which of a record's labels is the first. "
                 "The official CPSC 2018 score needs that file."
             )
         return Listing(entries, {name: NOT_IN_COPY for name in labels if name not in found}, notes)

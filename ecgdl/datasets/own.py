@@ -93,13 +93,12 @@ def patient_notes(patients: Iterable[str | None], source: Path) -> list[str]:
     """A note on names that differ only in case, punctuation or leading zeros, and so may be one person."""
     spellings: dict[str, set[str]] = {}
     for patient in filter(None, patients):
-        spellings.setdefault(re.sub(r"[^\w]|_|(?<!\d)0+(?=\d)", " ", patient).casefold().replace(" ", ""), set()).add(
-            patient
-        )
+        bare = re.sub(r"\W|_|(?<!\d)0+(?=\d)", "", patient).casefold()
+        spellings.setdefault(bare, set()).add(patient)
     alike = [" and ".join(sorted(names)) for names in spellings.values() if len(names) > 1]
-    return [f"{source.name} has patients that look alike and count as different people: {some(alike, 4)}."] * bool(
-        alike
-    )
+    if not alike:
+        return []
+    return [f"{source.name} has patients that look alike and count as different people: {some(alike, 4)}."]
 
 
 def unread_patient_column(table: Table) -> list[str]:

@@ -36,9 +36,8 @@ def parse_yaml(text: str, source: str, folder: Path) -> list[Any]:
     import yaml
 
     # YAML forbids the tabs and the no-break spaces that editors and web pages put in.
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text.replace("\u00a0", " ")).replace(
-        "\t", " "
-    )
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text.replace("\u00a0", " "))
+    text = text.replace("\t", " ")
     lines = "\n" in text.strip() or not source.startswith("--")
     try:
         depth = 0

@@ -57,13 +57,13 @@ class Comparison:
         if self.patients < 2:
             return f"{self.first} {gap}; one patient allows no test."
         p = p_text(self.p_holm)
-        overruled = not self.distinguishable and self.ci_low > 0
-        return (
+        sentence = (
             f"{self.first} {gap}, interval {number(self.ci_low)} to {number(self.ci_high)}: {self.verdict} "
             f"({'corrected ' if self.p_holm != self.p_value else ''}p {p if '<' in p else f'= {p}'})."
-            + " The interval leaves out zero, but the test is stricter."
-            * overruled
         )
+        if not self.distinguishable and self.ci_low > 0:
+            sentence += " The interval leaves out zero, but the test is stricter."
+        return sentence
 
     def reversed(self) -> "Comparison":
         """The same comparison, seen from the second model."""
