@@ -10,6 +10,8 @@ import numpy as np
 from ecgdl import checks, limits, registry
 from ecgdl.cache.corpus import Corpus, join_corpora, load_corpus
 from ecgdl.cache.store import SignalStore, load_store, samples_in
+from ecgdl.context.cached import load_table
+from ecgdl.context.table import BeatTable
 from ecgdl.datasets import Dataset
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation import Fold
@@ -18,9 +20,10 @@ from ecgdl.identity import digest
 from ecgdl.labels import Task
 from ecgdl.machine import Machine
 from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network
+from ecgdl.models.context_network import context_of
 from ecgdl.runs.fold import FoldJob, Part
 from ecgdl.runs.manifest import experiment_name, identity_of
-from ecgdl.transforms import segment
+from ecgdl.transforms import Beats, segment
 from ecgdl.transforms.labelled import task_of_labels
 from ecgdl.user_code import UserCode
 
@@ -100,12 +103,21 @@ class Plan:
         """The signals as the classifier needs them. The first use may fill the cache."""
         return load_store(self.corpus, self.fs, self.experiment.preprocess)
 
+    @cached_property
+    def beats(self) -> BeatTable | None:
+        """The context of the records, if the classifier asks for it. The first use may fill the cache."""
+        context, transform = context_of(self.experiment.classifier), self.transform
+        if context is None:
+            return None
+        annotated = isinstance(transform, Beats) and transform.peaks == "annotated"
+        return load_table(self.corpus, self.store, context.layout(transform, self.fs), annotated)
+
     def part(self, indices: np.ndarray) -> Part:
         """Some of the segments, located in the store."""
         segments = self.segments
         record, start_s = segments.record[indices], segments.start_s[indices]
         start, length = self.store.locate(record, start_s, segments.end_s[indices], self.samples)
-        inputs = Inputs(self.store, record, start, length, self.samples, self.transform.standardise)
+        inputs = Inputs(self.store, record, start, length, self.samples, self.transform.standardise, self.beats)
         examples = Examples(inputs, segments.targets[indices])
         return Part(examples, start_s, segments.label[indices], segments.missed[indices])
 

@@ -19,7 +19,15 @@ T = TypeVar("T")
 
 MODELS: dict[str, type] = {
     cls.name: cls
-    for cls in (models.Majority, models.CNN, models.ResNet, models.GRUAttNet, models.RTACNN, models.XGBoost)
+    for cls in (
+        models.Majority,
+        models.CNN,
+        models.ResNet,
+        models.GRUAttNet,
+        models.RTACNN,
+        models.XGBoost,
+        models.ContextNet,
+    )
 }
 TRANSFORMS: dict[str, type] = {
     cls.kind: cls for cls in (transforms.Beats, transforms.Windows, transforms.Sequence, transforms.Episodes)

@@ -12,6 +12,7 @@ _BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE
 LABEL_DICTIONARY = _BUNDLED / "label_dictionary.csv"
 CONFIGS = _BUNDLED / "configs"
 TASKS = CONFIGS / "tasks"
+BEAT_MODEL = _PACKAGE / "inference" / "beat_model"
 
 
 def data_root(given: str | Path | None = None) -> Path:

@@ -26,11 +26,15 @@ class Shuffled(Synthetic):
         return replace(annotation, beat_labels=np.random.default_rng(0).permutation(annotation.beat_labels))
 
 
-def test_shuffling_the_test_labels_changes_no_prediction(tmp_path):
+@pytest.mark.parametrize("model", ["cnn", {"name": "contextnet", "simulated_records": 4}], ids=["cnn", "contextnet"])
+def test_shuffling_the_test_labels_changes_no_prediction(model, tmp_path, monkeypatch):
     scheme = Holdout(test=["s000", "s001"], val=["s002"])
     for cls in (Synthetic, Shuffled):
-        dataset = cls(patients=8, duration_s=40, fs=100)
-        experiment = small_experiment(dataset=dataset, classifier="cnn", evaluation=scheme, training=TRAINING)
+        # A cache each, or the second run would be handed the first one's context.
+        monkeypatch.setenv("ECGDL_CACHE", str(tmp_path / f"cache-{cls.__name__}"))
+        dataset = cls(patients=8, duration_s=240, fs=100)
+        training = replace(TRAINING, augment=True, max_segments_per_epoch=512)
+        experiment = small_experiment(dataset=dataset, classifier=model, evaluation=scheme, training=training)
         experiment.run(tmp_path / cls.__name__, **INLINE)
     (true,), (shuffled,) = (predictions(tmp_path / name).values() for name in ("Synthetic", "Shuffled"))
     assert (true.label != shuffled.label).any()

@@ -51,12 +51,13 @@ class SignalStore:
             ) from error
 
     @cached_property
-    def _offsets(self) -> np.ndarray:
+    def offsets(self) -> np.ndarray:
+        """The row at which each record starts."""
         return np.cumsum(self.lengths) - self.lengths
 
     def signal(self, record: int) -> np.ndarray:
         """One whole record, shaped (samples, leads)."""
-        return self._samples[self._offsets[record] :][: self.lengths[record]]
+        return self._samples[self.offsets[record] :][: self.lengths[record]]
 
     def locate(
         self, record: np.ndarray, start_s: np.ndarray, end_s: np.ndarray, samples: int
@@ -69,7 +70,7 @@ class SignalStore:
 
     def cut(self, record: np.ndarray, start: np.ndarray, length: np.ndarray, samples: int) -> np.ndarray:
         """A new (segments, samples, leads) array, with zeros after each segment's `length`."""
-        first, leads = self._offsets[record] + start, len(self.leads)
+        first, leads = self.offsets[record] + start, len(self.leads)
         if len(first) and (length == samples).all():
             windows = sliding_window_view(self._samples.reshape(-1), samples * leads)
             return windows[first * leads].reshape(-1, samples, leads)

@@ -13,7 +13,8 @@ from ecgdl.progress import progress_bar
 def command(
     records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, CSV, NPY, MAT or EDF recordings.")],
     model: Annotated[
-        Path | None, typer.Option("--model", metavar="MODEL", help="The folder that `ecgdl train` wrote.")
+        Path | None,
+        typer.Option("--model", metavar="MODEL", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
     ] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")] = None,
     lead: Annotated[
@@ -34,11 +35,6 @@ def command(
     ] = None,
 ) -> None:
     """Label raw recordings. This is research software, not a medical device."""
-    if model is None:
-        raise InputError(
-            "No model is given, and ecgdl ships none. Train one with "
-            "`ecgdl train mitdb-detected --out my-model`, then add `--model my-model`."
-        )
     from ecgdl.files.signals import open_signal
     from ecgdl.inference import load_model
     from ecgdl.inference.prediction import DISCLAIMER

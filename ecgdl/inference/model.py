@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ecgdl.cache.store import samples_in
+from ecgdl.context import Context
+from ecgdl.context.table import BeatTable, table_arrays
 from ecgdl.datasets.folder import person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import EcgdlError, InputError, warn
@@ -37,6 +39,7 @@ class TrainedModel:
         thresholds: For a multi-label task, the probability at which each class is answered.
         per_recording: Whether its training labels belonged to whole recordings.
         about: The names of the `model` and its `dataset`, and other facts of its training.
+        context: What it takes from the rest of a recording, if anything.
     """
 
     fitted: Model
@@ -48,6 +51,7 @@ class TrainedModel:
     thresholds: Sequence[float] | None
     per_recording: bool
     about: Mapping[str, Any]
+    context: Context | None = None
 
     def predict(
         self,
@@ -78,7 +82,7 @@ class TrainedModel:
         raw = replace(raw, metadata={**raw.metadata, **known})
         found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
         where = places(self.transform, raw, found)
-        probabilities = self._probabilities(raw, where)
+        probabilities = self._probabilities(raw, where, found.samples)
         chosen = self._chosen(probabilities, probabilities.argmax(axis=1))
         notes = [*raw.notes, *self._notes(raw, where, bool(found.unreadable))]
         for note in notes:
@@ -103,14 +107,19 @@ class TrainedModel:
             source=raw.path,
         )
 
-    def _probabilities(self, raw: RawRecording, where: Places) -> np.ndarray:
+    def _probabilities(self, raw: RawRecording, where: Places, peaks: np.ndarray) -> np.ndarray:
         shape = (len(where.sample), len(self.task.classes))
         if not shape[0]:
             return np.empty(shape, np.float32)
         store, record = raw.store(self.preprocess, self.fs, self.leads), np.zeros(shape[0], np.int32)
         samples = samples_in(self.transform.duration_s, self.fs)
         start, length = store.locate(record, where.start_s, where.end_s, samples)
-        probabilities = self.fitted.predict(Inputs(store, record, start, length, samples, self.transform.standardise))
+        beats = None
+        if self.context:
+            layout = self.context.layout(self.transform, self.fs)
+            beats = BeatTable(table_arrays(store, layout, [peaks / raw.fs]), layout)
+        inputs = Inputs(store, record, start, length, samples, self.transform.standardise, beats)
+        probabilities = self.fitted.predict(inputs)
         if probabilities.shape != shape or not np.isfinite(probabilities).all():
             raise EcgdlError(f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}.")
         return probabilities

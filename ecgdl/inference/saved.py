@@ -12,6 +12,7 @@ import pydantic
 
 from ecgdl import limits
 from ecgdl.cache.store import samples_in
+from ecgdl.context import Context, series
 from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import PARTIAL, json_text
 from ecgdl.files.text import read_text
@@ -22,9 +23,11 @@ from ecgdl.labels import Task
 from ecgdl.models.saved import KINDS, load_fitted
 from ecgdl.plugins import load_class
 from ecgdl.processing import STEPS
+from ecgdl.resources import BEAT_MODEL
 from ecgdl.user_code import UserCode
 
-FORMAT = 1
+# Format 2 adds `context`. A model with none is written as format 1, which every release reads.
+FORMATS = (1, 2)
 CARD_FILE = "model.json"
 
 _FileName = Annotated[str, pydantic.StringConstraints(pattern=r"^\w[\w.-]*$")]
@@ -49,6 +52,13 @@ class Part(pydantic.BaseModel):
         return cls(name=name or type(part).__name__, settings=settings, code=None if name else UserCode(part).digest)
 
 
+class SavedContext(pydantic.BaseModel):
+    """A network's `Context`, and the version of the columns that it was trained on."""
+
+    version: int = series.VERSION
+    neighbours: int
+
+
 class Card(pydantic.BaseModel):
     """The content of model.json. `TrainedModel` describes the fields that it shares.
 
@@ -56,7 +66,7 @@ class Card(pydantic.BaseModel):
         files: The SHA-256 of each other file of the model.
     """
 
-    format: int = FORMAT
+    format: int
     task: str
     classes: dict[str, list[str]]
     multi_label: bool
@@ -67,6 +77,7 @@ class Card(pydantic.BaseModel):
     transform: Part
     preprocess: list[Part]
     classifier: Part
+    context: SavedContext | None = None
     about: dict[str, Any]
     files: dict[_FileName, str]
 
@@ -88,22 +99,25 @@ def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
-        contents = {**files, CARD_FILE: json_text(card.model_dump()).encode()}
+        contents = {
+            **files,
+            CARD_FILE: json_text(card.model_dump(exclude=None if card.context else {"context"})).encode(),
+        }
         for name, content in contents.items():
             (Path(partial) / name).write_bytes(content)
         for name in contents:
             os.replace(Path(partial) / name, folder / name)
 
 
-def load_model(path: Path | str, code: Sequence[str | type] = ()) -> TrainedModel:
+def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) -> TrainedModel:
     """Load what `train` saved. Nothing that is stored with the model is run.
 
     Args:
-        path: The model's folder.
+        path: The model's folder. By default, the beat model that comes with ecgdl.
         code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
             a Keras layer of your own. A network of standard layers needs none.
     """
-    folder = Path(path).expanduser()
+    folder = BEAT_MODEL if path is None else Path(path).expanduser()
     folder = folder.parent if folder.name == CARD_FILE else folder
     card = _read_card(folder)
     given = [code] if isinstance(code, str | type) else code
@@ -124,12 +138,15 @@ def load_model(path: Path | str, code: Sequence[str | type] = ()) -> TrainedMode
         network = _build(card.classifier, {}, own) if card.classifier.code else None
         kind = "network" if network else _known(card.classifier.name, KINDS)
         shape = (samples_in(transform.duration_s, card.fs), card.leads, len(task.classes), task.multi_label)
-        fitted = load_fitted(kind, folder, shape, network)
+        if card.context and card.context.version != series.VERSION:
+            raise ValueError(f"this ecgdl does not know version {card.context.version} of the context. Upgrade it")
+        context = Context(card.context.neighbours) if card.context else None
+        fitted = load_fitted(kind, folder, shape, network, context.layout(transform, card.fs) if context else None)
     except Exception as error:  # Keras and XGBoost raise many kinds for a file that they cannot use
         cause = str(error).strip().partition("\n")[0].rstrip(".")[:300]
         raise InputError(f"The model {folder} cannot be loaded: {cause}.") from error
     shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
-    return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, **shared)
+    return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
 
 
 def _is_ours(path: Path) -> bool:
@@ -149,9 +166,9 @@ def _read_card(folder: Path) -> Card:
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}). Copy or train the model again.") from error
     version = content.get("format") if isinstance(content, dict) else None
-    if version != FORMAT:
+    if version not in FORMATS:
         fix = "Upgrade ecgdl" if version else "Give a folder that `ecgdl train` wrote"
-        raise InputError(f"{path} has format {version}, and this ecgdl reads format {FORMAT}. {fix}.")
+        raise InputError(f"{path} has format {version}, and this ecgdl reads up to format {FORMATS[-1]}. {fix}.")
     try:
         return Card.model_validate(content)
     except pydantic.ValidationError as error:

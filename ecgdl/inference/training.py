@@ -16,7 +16,8 @@ from ecgdl.evaluation import Fold, Scheme
 from ecgdl.evaluation.schemes.stratify import validation_patients
 from ecgdl.experiment import Experiment
 from ecgdl.inference.cutting import check_transform
-from ecgdl.inference.saved import Card, Part, check_destination, save
+from ecgdl.inference.saved import Card, Part, SavedContext, check_destination, save
+from ecgdl.models.context_network import context_of
 from ecgdl.models.saved import KINDS, foreign_parts
 from ecgdl.plan import Plan
 from ecgdl.processing import STEPS
@@ -100,7 +101,9 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
 
     files = {name.removeprefix("model/"): content for name, content in results.items() if name.startswith("model/")}
     info = json.loads(results["fold.json"])
+    context = context_of(classifier) if kind == "network" else None
     card = Card(
+        format=2 if context else 1,
         task=plan.task.name,
         classes=dict(zip(plan.task.classes, map(list, plan.task.types), strict=True)),
         multi_label=plan.task.multi_label,
@@ -113,6 +116,7 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
             Part.of(step, step.name if type(step) in STEPS.values() else None) for step in experiment.preprocess
         ],
         classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
+        context=SavedContext(neighbours=context.neighbours) if context else None,
         about=_about(manifest, info, job.split),
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     )

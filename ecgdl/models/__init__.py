@@ -2,6 +2,8 @@
 
 from ecgdl.models.base import Classifier, FitSetup, Model
 from ecgdl.models.cnn import CNN
+from ecgdl.models.context_network import ContextNetwork, ContextTensors
+from ecgdl.models.contextnet import ContextNet
 from ecgdl.models.engine import Engine
 from ecgdl.models.gruattnet import GRUAttNet
 from ecgdl.models.inputs import Examples, Inputs
@@ -16,6 +18,9 @@ __all__ = [
     "CNN",
     "RTACNN",
     "Classifier",
+    "ContextNet",
+    "ContextNetwork",
+    "ContextTensors",
     "Engine",
     "Examples",
     "FitSetup",

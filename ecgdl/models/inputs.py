@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ecgdl.cache.store import SignalStore
+from ecgdl.context.table import BeatTable
+from ecgdl.errors import InputError
+
+Batch = np.ndarray | list[np.ndarray]
 
 _FLAT_MV = 1e-6
 
@@ -20,6 +25,7 @@ class Inputs:
         length: How many of its `samples` are signal. The rest is zero padding.
         samples: The length of every segment as a model gets it.
         standardise: Whether `batch` scales each lead of each segment to mean 0 and deviation 1.
+        beats: The source of `context`, for a classifier that asks for it.
     """
 
     store: SignalStore
@@ -28,6 +34,7 @@ class Inputs:
     length: np.ndarray
     samples: int
     standardise: bool = True
+    beats: BeatTable | None = None
 
     def __len__(self) -> int:
         return len(self.record)
@@ -56,8 +63,28 @@ class Inputs:
 
     def batch(self, indices: np.ndarray | slice) -> np.ndarray:
         """Segments as a network takes them: float32, shaped (segments, samples, leads)."""
-        segments = self.signal_mv(indices)
-        return standardised(segments, self.length[indices]) if self.standardise else segments
+        return self.scaled(self.signal_mv(indices), self.length[indices], None)[0]
+
+    def context_mv(self, indices: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """The dominant beats in mV, shaped (segments, samples, leads), and the (segments, rows, columns) series."""
+        if self.beats is None:
+            raise InputError("This classifier did not ask for context. Give its class `context = Context()`.")
+        start = self.store.offsets[self.record[indices]] + self.start[indices]
+        return self.beats.rows(self.record[indices], start, start + self.length[indices])
+
+    def network_batch(self, indices: np.ndarray | slice) -> Batch:
+        """What the network takes: `batch`, or with context, [batch, dominant beat in the same units, series]."""
+        if self.beats is None:
+            return self.batch(indices)
+        dominant, series = self.context_mv(indices)
+        return [*self.scaled(self.signal_mv(indices), self.length[indices], dominant), series]
+
+    def scaled(self, segments: np.ndarray, length: np.ndarray, dominant: Any) -> tuple[np.ndarray, Any]:
+        """Segments in mV, changed in place to the network's units, and their dominant beats, if any, in the same."""
+        if not self.standardise:
+            return segments, dominant
+        factor = _standardise(segments, length)
+        return segments, None if dominant is None else dominant * factor
 
     def batches(self, size: int) -> Iterator[np.ndarray]:
         """All segments in order, `size` at a time."""
@@ -89,13 +116,14 @@ class Examples:
         return Examples(self.inputs.select(indices), self.targets[indices])
 
 
-def standardised(segments: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """Scale (segments, samples, leads) in place, over the first `length` samples; padding stays zero."""
+def _standardise(segments: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """Scale (segments, samples, leads) in place, over the first `length` samples, and return the factors."""
     count = np.maximum(length, 1).astype(np.float32)[:, None, None]
     segments -= np.einsum("nsl->nl", segments)[:, None] / count
     if (length < segments.shape[1]).any():
         segments[np.arange(segments.shape[1]) >= length[:, None]] = 0
     deviation = np.sqrt(np.einsum("nsl,nsl->nl", segments, segments)[:, None] / count)
     # A flat lead beside live ones becomes zeros, not amplified rounding error.
-    segments *= np.where(deviation > 100 * _FLAT_MV, 1 / np.maximum(deviation, _FLAT_MV), 0)
-    return segments
+    factor = np.where(deviation > 100 * _FLAT_MV, 1 / np.maximum(deviation, _FLAT_MV), 0)
+    segments *= factor
+    return factor

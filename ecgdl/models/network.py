@@ -35,18 +35,24 @@ class Network(Classifier):
         import keras
 
         signal = keras.Input((samples, leads), name="signal")
-        features = self.features(signal)
-        shape = getattr(features, "shape", None)
-        if shape is None or len(shape) != 2:
-            raise ValueError(
-                f"{type(self).__name__}.features must return a tensor shaped (batch, features), but gave "
-                f"{shape or features}. End it with Flatten or GlobalAveragePooling1D."
-            )
-        logits = keras.layers.Dense(classes, name="logits")(features)
-        activation = keras.layers.Activation("sigmoid" if multi_label else "softmax", name="probabilities")
-        return keras.Model(signal, activation(logits))
+        return with_output(self, signal, self.features(signal), classes, multi_label)
 
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
         from ecgdl.models.runtime.trainer import fit_network
 
         return fit_network(self, train, val, setup)
+
+
+def with_output(network: Network, inputs: Any, features: Tensor, classes: int, multi_label: bool) -> Any:
+    """The `keras.Model` from `inputs`, through `features`, to probabilities."""
+    import keras
+
+    shape = getattr(features, "shape", None)
+    if shape is None or len(shape) != 2:
+        raise ValueError(
+            f"{type(network).__name__}.features must return a tensor shaped (batch, features), but gave "
+            f"{shape or features}. End it with Flatten or GlobalAveragePooling1D."
+        )
+    logits = keras.layers.Dense(classes, name="logits")(features)
+    activation = keras.layers.Activation("sigmoid" if multi_label else "softmax", name="probabilities")
+    return keras.Model(inputs, activation(logits))

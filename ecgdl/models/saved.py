@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl.context import COLUMNS
+from ecgdl.context.request import Layout
 from ecgdl.models.base import Model
+from ecgdl.models.context_network import build_network
 from ecgdl.models.inputs import Inputs
 from ecgdl.models.majority import SHARES_FILE, Majority, MajorityModel
 from ecgdl.models.network import NETWORK_FILE, Network
@@ -25,7 +28,7 @@ _BATCH_VALUES = 1 << 17
 
 @dataclass(frozen=True, eq=False)
 class SavedNetwork(Model):
-    """A `keras.Model` from (batch, samples, leads) to (batch, classes) probabilities."""
+    """A `keras.Model` from `Inputs.network_batch` to (batch, classes) probabilities."""
 
     network: Any
 
@@ -35,7 +38,7 @@ class SavedNetwork(Model):
         for first in range(0, len(inputs), size):
             # The last batch is filled up, so that only one shape is compiled.
             indices = np.minimum(np.arange(first, first + size), len(inputs) - 1)
-            probabilities[indices] = self.network.predict_on_batch(inputs.batch(indices))
+            probabilities[indices] = self.network.predict_on_batch(inputs.network_batch(indices))
         return probabilities
 
 
@@ -57,7 +60,11 @@ def foreign_parts(folder: Path) -> list[str]:
 
 
 def load_fitted(
-    kind: str, folder: Path, shape: tuple[int, Sequence[str], int, bool], network: Network | None = None
+    kind: str,
+    folder: Path,
+    shape: tuple[int, Sequence[str], int, bool],
+    network: Network | None = None,
+    layout: Layout | None = None,
 ) -> Model:
     """The model in `folder`.
 
@@ -65,6 +72,7 @@ def load_fitted(
         kind: A key of `KINDS`.
         shape: A segment's samples and leads, the number of classes, and whether the task is multi-label.
         network: Build the layers with this, and take only the weights from the file.
+        layout: The shapes of the context, for a network that takes it.
     """
     samples, leads, classes, multi_label = shape
     if kind == "majority":
@@ -73,13 +81,14 @@ def load_fitted(
         return XGBoostModel.load(folder, leads)
     keras = _import_keras()
     if network is not None:
-        model = network.build(samples, len(leads), classes, multi_label)
+        model = build_network(network, (samples, len(leads), classes, multi_label), layout)
         model.load_weights(folder / NETWORK_FILE)
     elif parts := foreign_parts(folder):
         raise ValueError(f"it holds code of its own ({', '.join(parts)})")
     else:
         model = keras.saving.load_model(folder / NETWORK_FILE, compile=False, safe_mode=True)
-    if (model.input_shape[1:], model.output_shape[1:]) != ((samples, len(leads)), (classes,)):
+    takes = [(samples, len(leads)), *([(layout.samples, len(leads)), (layout.rows, len(COLUMNS))] if layout else [])]
+    if ([tuple(tensor.shape[1:]) for tensor in model.inputs], model.output_shape[1:]) != (takes, (classes,)):
         raise ValueError(f"its network maps {model.input_shape} to {model.output_shape}, unlike its description")
     return SavedNetwork(model)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl import checks
+from ecgdl.models.augmentation import checked_amounts
 
 _WEIGHT_POWERS = {"balanced": 1.0, "sqrt": 0.5}
 _PLATEAU_EPOCHS = 5
@@ -26,6 +27,9 @@ class Training:
             5 epochs without progress.
         max_segments_per_epoch: Draw at most this many training segments in an epoch, anew each time.
         max_val_segments: Compute the loss for early stopping on a fixed sample of this size. Scores use all.
+        augment: Random changes to the training segments, and to no others: True for the usual ones, or an amount
+            for some of amplitude, noise, wander, stretch, shift_s and polarity.
+        keep: "last" runs every epoch and keeps the final weights, so that validation plays no part.
     """
 
     epochs: int = 100
@@ -36,6 +40,8 @@ class Training:
     schedule: str = "constant"
     max_segments_per_epoch: int | None = None
     max_val_segments: int | None = None
+    augment: Mapping[str, float] | bool | None = None
+    keep: str | None = None
 
     def __post_init__(self) -> None:
         checks.whole_number("epochs", self.epochs, most=1_000_000)
@@ -43,6 +49,11 @@ class Training:
         checks.whole_number("patience", self.patience)
         checks.number("learning_rate", self.learning_rate, 1e-12, 10)
         checks.one_of("schedule", self.schedule, ("constant", "cosine", "plateau"))
+        object.__setattr__(self, "augment", checked_amounts(self.augment))
+        if self.keep is not None:
+            checks.one_of("keep", self.keep, ("best", "last"))
+            # One spelling of the default, so that it has one hash.
+            object.__setattr__(self, "keep", None if self.keep == "best" else self.keep)
         for name in ("max_segments_per_epoch", "max_val_segments"):
             if getattr(self, name) is not None:
                 checks.whole_number(name, getattr(self, name))

@@ -132,18 +132,21 @@ def _training(settings: Mapping[str, Any]) -> str:
         parts[0] += f" on a {training['schedule']} schedule"
     if most := training.get("max_segments_per_epoch"):
         parts[2] += f" of at most {most:,} segments"
-    if training.get("patience"):
+    last = training.get("keep") == "last"
+    if last:
+        parts[2] = parts[2].removeprefix("up to ")
+    elif training.get("patience"):
         parts.append(f"early stopping with a patience of {training['patience']}")
     if most := training.get("max_val_segments"):
         parts.append(f"a validation loss on at most {most:,} segments")
     weights = training.get("class_weights")
     parts.append(f"class weights ({_value(weights)})" if weights else "no class weights")
+    if augment := training.get("augment"):
+        parts.append(f"random changes to the training segments ({_value(augment)})")
     worded = {"learning_rate", "batch_size", "epochs", "schedule", "max_segments_per_epoch", "patience"}
-    others = _changed(training, worded | {"class_weights", "max_val_segments"})
-    return (
-        f"networks were trained by Adam with {_listed(parts)}{others}, and the weights with the lowest "
-        "validation loss were kept."
-    )
+    others = _changed(training, worded | {"class_weights", "max_val_segments", "augment", "keep"})
+    kept = "the last weights" if last else "the weights with the lowest validation loss"
+    return f"networks were trained by Adam with {_listed(parts)}{others}, and {kept} were kept."
 
 
 def _preprocessing(settings: Mapping[str, Any]) -> str:

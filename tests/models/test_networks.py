@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -122,7 +123,7 @@ def test_reused_steps_forget_the_fold_before_and_the_best_epoch_is_kept(backend)
 
 
 def test_class_weights_schedules_and_the_cap():
-    from ecgdl.models.runtime.trainer import _draw_batches
+    from ecgdl.models.runtime.batches import Batches
 
     counts = np.array([90, 10, 0])
     np.testing.assert_allclose(Training(class_weights="balanced").weights("abc", counts), [100 / 180, 5, 1], rtol=1e-6)
@@ -131,7 +132,13 @@ def test_class_weights_schedules_and_the_cap():
     plateau = Training(schedule="plateau", learning_rate=1)
     assert [plateau.rate([1] + [2] * waited) for waited in (4, 5, 10)] == [1, 0.5, 0.25]
 
-    random = np.random.default_rng(0)
-    whole, capped = _draw_batches(300, 128, None, random), _draw_batches(10_000, 128, 256, random)
-    assert whole.shape == (3, 128) and set(whole.ravel()) == set(range(300))
+    def drawn(count, most):
+        """The segments of an epoch, known by their first sample."""
+        examples = slow_and_fast_waves(count, 2, 100, 0)
+        examples = Examples(replace(examples.inputs, standardise=False), examples.targets)
+        batches = Batches(examples, None, Training(max_segments_per_epoch=most), np.random.default_rng(0))
+        return np.concatenate([x for x, _ in batches.epoch()])[..., 0, 0]
+
+    whole, capped = drawn(300, None), drawn(10_000, 256)
+    assert whole.shape == (3, 128) and len(set(whole.ravel())) == 300
     assert capped.shape == (2, 128) and len(set(capped.ravel())) == 256

@@ -1,11 +1,13 @@
 """The steps on JAX."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
 from ecgdl.models.engine import Engine
+from ecgdl.models.inputs import Batch
 from ecgdl.models.network import Tensor
 from ecgdl.models.runtime.steps import Steps
 
@@ -23,7 +25,7 @@ class JaxSteps(Steps):
         self._train = jax.jit(self._step, donate_argnums=0)
         self._evaluate = jax.jit(self._forward)
 
-    def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
         self.optimizer.learning_rate = rate
         state = tuple([variable.value for variable in group] for group in self._variables)
         losses = []
@@ -35,7 +37,7 @@ class JaxSteps(Steps):
                 variable.assign(value)
         return float(np.sum(jax.device_get(losses)))
 
-    def evaluate(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         trainable, fixed = ([variable.value for variable in group] for group in self._variables[:2])
         return jax.device_get(self._evaluate(trainable, fixed, x, y, weights))
 

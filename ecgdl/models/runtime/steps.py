@@ -1,12 +1,14 @@
 """A network's training and evaluation steps, compiled once and reused for every fold."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import keras
 import numpy as np
 
 from ecgdl.models.engine import Engine
+from ecgdl.models.inputs import Batch
 from ecgdl.models.network import Tensor
 from ecgdl.models.runtime.kernels import use_matmul_kernels
 from ecgdl.models.runtime.losses import probabilities, segment_losses
@@ -43,9 +45,9 @@ class Steps(ABC):
         return probabilities(logits, self._multi_label), losses
 
     @abstractmethod
-    def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
-        """Take a step for each batch of (steps, batch, samples, leads). Returns the sum of their mean losses."""
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+        """Take a step for each batch of `x`. Returns the sum of their mean losses."""
 
     @abstractmethod
-    def evaluate(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (batch, classes) probabilities and (batch,) losses of one batch."""

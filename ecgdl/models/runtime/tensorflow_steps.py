@@ -1,11 +1,13 @@
 """The steps on TensorFlow."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from ecgdl.models.engine import Engine
+from ecgdl.models.inputs import Batch
 from ecgdl.models.network import Tensor
 from ecgdl.models.runtime.steps import Steps
 
@@ -18,11 +20,11 @@ class TensorFlowSteps(Steps):
         self._train = tf.function(self._step, autograph=False)
         self._evaluate = tf.function(self._forward, autograph=False)
 
-    def train(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
         self.optimizer.learning_rate = rate
         return sum(float(self._train(batch, targets, weights)) for batch, targets in zip(x, y, strict=True))
 
-    def evaluate(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         probabilities, losses = self._evaluate(x, y, weights)
         return probabilities.numpy(), losses.numpy()
 

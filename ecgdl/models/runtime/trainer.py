@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,14 @@ import numpy as np
 from ecgdl.errors import EcgdlError
 from ecgdl.identity import digest
 from ecgdl.models.base import FitSetup, Model
+from ecgdl.models.context_network import ContextNetwork, build_network
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.network import NETWORK_FILE, Network
+from ecgdl.models.runtime.batches import Batches
 from ecgdl.models.runtime.initial_weights import seeded_initializers
 from ecgdl.models.runtime.steps import Steps
 from ecgdl.user_code import UserCode
 
-_CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
-_CHUNK_STEPS = 32
 _EVALUATION_VALUES = 1 << 15  # a larger batch no longer fits the processor's cache, and is slower
 
 # The last network's compiled steps. Folds of one experiment come in a row, so one is enough.
@@ -32,6 +32,8 @@ def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetu
     setup.progress(0, "compiling")
     steps = _fresh_steps(network, train.inputs, setup)
     weights = training.weights(setup.classes, train.targets.sum(axis=0))
+    simulated = network.simulated(train, setup.classes, random) if isinstance(network, ContextNetwork) else None
+    batches = Batches(train, simulated, training, random)
     if len(val) > (training.max_val_segments or math.inf):
         val = val.select(np.sort(random.choice(len(val), training.max_val_segments, replace=False)))
 
@@ -40,12 +42,11 @@ def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetu
     for epoch in range(1, training.epochs + 1):
         started = time.perf_counter()
         rate = training.rate([row["val_loss"] for row in history])
-        batches = _draw_batches(len(train), training.batch_size, training.max_segments_per_epoch, random)
         total, done = 0.0, 0
-        for x, y in _chunks(train, batches):
+        for x, y in batches.epoch():
             total += steps.train(x, y, weights, rate)
             done += len(x)
-            setup.progress((epoch - 1 + done / len(batches)) / training.epochs, f"epoch {epoch}/{training.epochs}")
+            setup.progress((epoch - 1 + done / batches.steps) / training.epochs, f"epoch {epoch}/{training.epochs}")
         val_loss = float(_evaluate(steps, val.inputs, val.targets, weights)[1].mean())
         seconds = round(time.perf_counter() - started, 3)
         history.append(
@@ -57,7 +58,7 @@ def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetu
                 "seconds": seconds,
             }
         )
-        if val_loss < best_loss:
+        if val_loss < best_loss or (training.keep == "last" and math.isfinite(val_loss)):
             best_loss, best_epoch, best_weights = val_loss, epoch, steps.model.get_weights()
         if not math.isfinite(total) or epoch - best_epoch >= training.patience:
             break
@@ -92,9 +93,10 @@ class NetworkModel(Model):
 def _fresh_steps(network: Network, inputs: Inputs, setup: FitSetup) -> Steps:
     """Compiled steps in the state of a newly built network, whatever they did before."""
     shape = (inputs.samples, len(inputs.leads), len(setup.classes), setup.multi_label)
-    key = digest([network, UserCode(network).digest, shape, setup.engine])
+    layout = inputs.beats.layout if inputs.beats else None
+    key = digest([network, UserCode(network).digest, shape, layout, setup.engine])
     with seeded_initializers(setup.seed):
-        model = network.build(*shape)
+        model = build_network(network, shape, layout)
         if key in _compiled:
             _compiled[key].restart(model)
         else:
@@ -113,27 +115,11 @@ def _steps_class() -> type[Steps]:
     return TensorFlowSteps
 
 
-def _draw_batches(count: int, size: int, most: int | None, random: np.random.Generator) -> np.ndarray:
-    """The (steps, size) indices of one epoch. The last batch is filled up, so that one shape is compiled."""
-    drawn = min(count, most or count)
-    steps = -(-drawn // size)
-    return np.resize(random.choice(count, min(count, steps * size), replace=False), (steps, size))
-
-
-def _chunks(examples: Examples, batches: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    inputs = examples.inputs
-    at_once = min(max(_CHUNK_VALUES // (batches.shape[1] * inputs.samples * len(inputs.leads)), 1), _CHUNK_STEPS)
-    for first in range(0, len(batches), at_once):
-        indices = batches[first : first + at_once]
-        x = inputs.batch(indices.ravel())
-        yield x.reshape(*indices.shape, *x.shape[1:]), examples.targets[indices].astype(np.float32)
-
-
 def _evaluate(steps: Steps, inputs: Inputs, targets: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = 1 << max((_EVALUATION_VALUES // inputs.samples).bit_length(), 4)
     probabilities, losses = np.empty(targets.shape, np.float32), np.empty(len(inputs), np.float32)
     for first in range(0, len(inputs), size):
         indices = np.minimum(np.arange(first, first + size), len(inputs) - 1)
-        outputs = steps.evaluate(inputs.batch(indices), targets[indices].astype(np.float32), weights)
+        outputs = steps.evaluate(inputs.network_batch(indices), targets[indices].astype(np.float32), weights)
         probabilities[indices], losses[indices] = outputs
     return probabilities, losses

@@ -1,0 +1,91 @@
+"""The base class of Keras networks that also see a segment's context."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecgdl.context import COLUMNS, Context
+from ecgdl.context.request import Layout
+from ecgdl.errors import InputError, unknown
+from ecgdl.models.base import Classifier
+from ecgdl.models.inputs import Examples
+from ecgdl.models.network import Network, Tensor, with_output
+from ecgdl.models.simulation.examples import simulated_examples
+
+
+@dataclass(frozen=True, eq=False)
+class ContextTensors:
+    """The context of a batch, as Keras tensors.
+
+    Attributes:
+        dominant: The record's dominant beat in the units of the segment, shaped (batch, samples, leads). For beats
+            it has the segment's length and lines up with it; otherwise it lasts 0.8 s.
+        series: A row for each beat in and around the segment, shaped (batch, rows, columns), with the columns of
+            `ecgdl.context.COLUMNS`. Rows with no beat are zero.
+        centred: Whether each segment is centred on a beat, which is then the middle row.
+    """
+
+    dominant: Tensor
+    series: Tensor
+    centred: bool
+
+    def columns(self, *names: str) -> Tensor:
+        """Some columns of `series`, shaped (batch, rows, len(names))."""
+        from keras import ops
+
+        for name in names:
+            if name not in COLUMNS:
+                raise InputError(unknown("column of the context", name, COLUMNS))
+        return ops.take(self.series, [COLUMNS.index(name) for name in names], axis=2)
+
+
+class ContextNetwork(Network):
+    """A `Network` whose `features` also takes the context that its `context` attribute asks for.
+
+    Attributes:
+        simulated_records: For beats of the classes N, SVEB and VEB: how many synthetic records to make from the
+            training beats. They fill half of every training batch.
+    """
+
+    context: Context = Context()
+    simulated_records: int = 0
+
+    @abstractmethod
+    def features(self, x: Tensor, context: ContextTensors) -> Tensor:  # type: ignore[override]
+        """Map a Keras tensor shaped (batch, samples, leads), and its context, to one shaped (batch, features)."""
+
+    def build(
+        self, samples: int, leads: int, classes: int, multi_label: bool = False, layout: Layout | None = None
+    ) -> Any:
+        """A new `keras.Model` from [signal, dominant, series] to probabilities. By default, it is one for beats."""
+        import keras
+
+        layout = layout or Layout(True, self.context.neighbours, 2 * self.context.neighbours + 1, samples)
+        inputs = [
+            keras.Input((samples, leads), name="signal"),
+            keras.Input((layout.samples, leads), name="dominant"),
+            keras.Input((layout.rows, len(COLUMNS)), name="series"),
+        ]
+        features = self.features(inputs[0], ContextTensors(inputs[1], inputs[2], layout.centred))
+        return with_output(self, inputs, features, classes, multi_label)
+
+    def simulated(self, train: Examples, classes: Sequence[str], random: np.random.Generator) -> Examples | None:
+        """The synthetic examples of one fit, or None."""
+        return simulated_examples(train, classes, self.simulated_records, random) if self.simulated_records else None
+
+
+def context_of(classifier: Classifier) -> Context | None:
+    """What a classifier asks for. An attribute `context` of any other kind is its author's own affair."""
+    if isinstance(classifier, Network) and not isinstance(classifier, ContextNetwork):
+        plain_fit = type(classifier).fit is Network.fit
+        if plain_fit and isinstance(classifier.context, Context):
+            raise InputError(f"{classifier.name} asks for context, so it must derive from ContextNetwork.")
+    return classifier.context if isinstance(classifier.context, Context) else None
+
+
+def build_network(network: Network, shape: tuple[int, int, int, bool], layout: Layout | None) -> Any:
+    """`network.build(*shape)`, for a network with or without context."""
+    return network.build(*shape, layout) if isinstance(network, ContextNetwork) else network.build(*shape)

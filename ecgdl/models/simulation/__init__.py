@@ -1,0 +1,1 @@
+"""Synthetic training beats: the training patients' own heartbeats, played in rhythms that they did not have."""
