@@ -3,8 +3,8 @@
     python benchmarks/predict.py [--data DIR] [--model MODEL] [--format wfdb|csv|npy] [--keep DIR]
 
 The day is the 48 MIT-BIH records end to end, with ten minutes made flat and ten replaced by noise.
-Without --model, the `cnn` of the config mitdb-detected is trained for one epoch first. It runs with two chunk
-sizes, and fails if their results differ. Needs Linux or macOS.
+Without --model, it is the bundled beat model. It runs with two chunk sizes,
+and fails if their results differ. Needs Linux or macOS.
 """
 
 import argparse
@@ -67,17 +67,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.keep or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
-        model = arguments.model or folder / "model"
-        if arguments.model is None:
-            options = ["--data", str(root), "--set", "training.epochs=1", "--out", str(model)]
-            subprocess.run([*ECGDL, "train", "mitdb-detected", *options], check=True)
+        model = ["--model", str(arguments.model)] if arguments.model else []
         # A child's peak memory starts from its parent's, so this process stays small.
         with ProcessPoolExecutor(1) as pool:
             day = pool.submit(write_day, root / "mitdb", folder, arguments.format).result()
         results = []
         for chunk_s in ("600", "47.3"):
             out = folder / f"chunk-{chunk_s}"
-            options = ["--model", str(model), "--fs", str(FS), "--chunk-s", chunk_s, "--out", str(out)]
+            options = [*model, "--fs", str(FS), "--chunk-s", chunk_s, "--out", str(out)]
             print(f"Chunks of {chunk_s} s: {measured(['predict', str(day), *options])}", flush=True)
             results.append({path.name: path.read_bytes() for path in out.iterdir()})
         if results[0] != results[1]:

@@ -166,6 +166,7 @@ class Plan:
                 f"A batch of {batch:,} segments, {self.samples:,} samples and {leads} leads is over the limit of "
                 f"{limits.BATCH_VALUES:,} values. Lower batch_size, the segment's length or fs."
             )
+        context_of(self.experiment.classifier)
         self.experiment.classifier.check(self.samples, leads, self.task.multi_label)
         # A step that cannot work at a record's rate says so now, not after other experiments have trained.
         for fs in {recording.fs for recording in self.corpus.recordings}:

@@ -1,29 +1,127 @@
-"""Run the MIT-BIH studies behind results_tables/ and the README, and copy their tables and figure into the checkout.
+"""Run the studies of studies.py, and write results_tables/ and the README's table from them.
 
     python experiments/results_tables.py [FOLDER]
 
-The runs are kept in FOLDER, `results` by default, so a second call trains nothing.
+The runs are kept in FOLDER, `results` by default, so it can be stopped, and a second call trains nothing.
 """
 
-import shutil
+import re
 import sys
 from pathlib import Path
 
+from studies import STUDIES
+
 from ecgdl import Study
+from ecgdl.evaluation.metrics import macro_f1
+from ecgdl.report import Results
+from ecgdl.report.formats import Cell, Table, csv_text, interval, number
 
 ROOT = Path(__file__).parents[1]
-TABLES = {
-    "mitdb-form": ["macro_f1", "classes_mitdb_form_inter-patient"],
-    "mitdb-quick": ["macro_f1", "inter_vs_intra", "classes_mitdb_form_holdout", "comparisons_mitdb_form_holdout"],
+SHOWN = ("macro_f1", "inter_vs_intra", "challenge", "classes", "comparisons")
+_DS2 = (
+    "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
+    "of 0.92 (Zahid et al., 2022). de Chazal et al. use two leads."
+)
+# The title of each page, and the published figures that its tables have no column for.
+PAGES = {
+    "mitdb-form": (
+        "MIT-BIH beats, 10 folds of new patients",
+        "The best of Merdjanovska and Rashkovska (2023) is 0.629 on beats, 0.617 on windows2.5s and 0.543 on "
+        "windows10s. Their networks were not run on windows here.",
+    ),
+    "inter-vs-intra": ("MIT-BIH beats, new patients against known ones", ""),
+    "ds1-to-ds2": ("MIT-BIH beats, DS1 to DS2, annotated peaks", _DS2),
+    "ds1-to-ds2-detected": ("MIT-BIH beats, DS1 to DS2, detected peaks", _DS2),
+    "mitdb-rhythm": (
+        "MIT-BIH rhythms, 10 folds of new patients",
+        "The best of Merdjanovska and Rashkovska (2023) is 0.474, by resnet.",
+    ),
+    "mitdb-to-svdb": ("From MIT-BIH to 8 of the 78 records of svdb", "None for this sample."),
+    "cinc2017": (
+        "CinC 2017, 10 folds",
+        "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here.",
+    ),
+    "ablation": ("What contextnet's inputs are worth, 7 folds of DS1", ""),
+}
+HEADLINES = {
+    "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629"),
+    "MIT-BIH beats, DS1 to DS2": ("ds1-to-ds2", "beats2.4s", "0.92"),
+    "MIT-BIH rhythms, 10 folds": ("mitdb-rhythm", "windows10s", "0.474"),
 }
 
-runs = Path(sys.argv[1] if sys.argv[1:] else "results")
-for config, tables in TABLES.items():
-    result = Study.from_config(config).run(runs / config)
-    if result.failures:
-        sys.exit(f"{config} failed: {result.failures}")
-    (ROOT / "results_tables" / config).mkdir(parents=True, exist_ok=True)
+
+def by_record(results: Results) -> Table:
+    """DS2 has one record for each patient."""
+    scores = results.scores(model="contextnet")
+    frame = scores.per_patient.rename(index={"201": "202"}).rename_axis("record").sort_index().reset_index()
+    header = ["Record", "Beats", "Errors", *(text for name in scores.classes for text in (name, f"F1 of {name}"))]
+    columns = ["items", "errors", *(f"{kind}_{name}" for name in scores.classes for kind in ("support", "f1"))]
+    rows = [
+        [row["record"], *(Cell(number(row[c]) if c.startswith("f1") else f"{row[c]:,}") for c in columns)]
+        for row in frame.to_dict("records")
+    ]
+    tally = scores.pooled().tally
+    share = frame.set_index("record").support_SVEB["232"] / frame.support_SVEB.sum()
+    others = macro_f1(tally.counts[[name != "232" for name in tally.patients]].sum(axis=0))
+    note = f"Record 232 holds {share:.0%} of the SVEB. Without it, macro F1 is {others:.3f}."
+    return Table("records", "contextnet on each record", header, rows, frame, [note])
+
+
+def hardware(results: Results) -> str:
+    manifests = [scores.stored.manifest for scores in results.experiments.values()]
+    processors = " and ".join(sorted({manifest["hardware"]["processor"] for manifest in manifests}))
+    threads = "/".join(sorted({str(manifest["engine"]["threads"]) for manifest in manifests if manifest["engine"]}))
+    minutes = results.summary.groupby("model", sort=False).train_s.sum().drop("majority", errors="ignore") / 60
+    spent = ", ".join(f"{model} {value:.1f}" for model, value in minutes.items())
+    return f"{processors}, {threads} thread a fold, no GPU. Minutes of training in all, beside other work: {spent}."
+
+
+def write_page(name: str, results: Results) -> None:
+    title, published = PAGES[name]
+    tables = [table for kind in SHOWN for table in results.tables.values() if table.name.startswith(kind)]
+    tables += [by_record(results)] if name.startswith("ds1-to-ds2") else []
+    cautions = [
+        sentence
+        for heading in ("Few patients", "Folds that predict one class")
+        for sentence in results.warnings.get(heading, ())
+    ]
+    references = "\n".join(f"{index}. {text}" for index, text in enumerate(results.methods.references, 1))
+    parts = [f"# {title}", "Written by `python experiments/results_tables.py`.", tables[0].markdown()]
+    parts += [f"**Published, not measured here.** {published}"] * bool(published)
+    parts += [table.markdown() for table in tables[1:]]
+    parts += ["## Cautions", "\n".join(f"- {sentence}" for sentence in cautions)] * bool(cautions)
+    parts += ["## Method, budget and hardware", results.methods.text, hardware(results), references]
+    folder = ROOT / "results_tables" / name
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "README.md").write_text("\n\n".join(part.strip() for part in parts) + "\n", encoding="utf-8")
     for table in tables:
-        for suffix in ("csv", "md"):
-            shutil.copy(result.folder / "tables" / f"{table}.{suffix}", ROOT / "results_tables" / config)
-shutil.copy(runs / "mitdb-quick/figures/models_mitdb_form_holdout.png", ROOT / "results_tables/mitdb-quick")
+        (folder / f"{table.name.partition('_mitdb')[0].partition('_cinc')[0]}.csv").write_text(
+            csv_text(table.frame), encoding="utf-8"
+        )
+
+
+def headline(results: dict[str, Results]) -> str:
+    lines = ["| Macro F1 on new patients | `cnn` | `contextnet` | Its pooled F1 (95% interval) | Best published |"]
+    lines.append("|---|--:|--:|--:|--:|")
+    for title, (name, transform, published) in HEADLINES.items():
+        cnn, ours = (results[name].scores(model=model, transform=transform) for model in ("cnn", "contextnet"))
+        pooled = interval(ours.macro_f1_pooled, ours.ci_low, ours.ci_high)
+        link = f"[{title}](results_tables/{name}/README.md)"
+        lines.append(f"| {link} | {cnn.macro_f1:.3f} | {ours.macro_f1:.3f} | {pooled} | {published} |")
+    return "\n".join(lines) + "\n"
+
+
+def main() -> None:
+    runs, results = Path(sys.argv[1] if sys.argv[1:] else "results"), {}
+    for name, experiments in STUDIES.items():
+        if failures := Study(experiments, name=name).run(runs / name, report=False).failures:
+            sys.exit(f"{name} failed: {failures}")
+        results[name] = Results(runs / name)
+        write_page(name, results[name])
+    readme = ROOT / "README.md"
+    text = re.sub(r"\| Macro F1 on new patients.*\n(\|.*\n)*", lambda _: headline(results), readme.read_text("utf-8"))
+    readme.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -9,10 +9,16 @@ import pandas as pd
 import pytest
 
 from ecgdl import Study
-from ecgdl.models import CNN, RTACNN, GRUAttNet, ResNet
+from ecgdl.models import CNN, RTACNN, ContextNet, GRUAttNet, ResNet
+from ecgdl.resources import BEAT_MODEL
 from tests.doc_blocks import ROOT, blocks, page_text
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("results_tables/README.md")]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *ROOT.glob("results_tables/**/*.md"),
+    BEAT_MODEL / "README.md",
+]
 
 
 def python(folder, *arguments, **options):
@@ -52,16 +58,18 @@ def test_experiment_scripts(script, arguments, tmp_path):
     assert (summary.macro_f1[summary.model != "majority"] > 0.35).all()
 
 
-@pytest.mark.parametrize("network", [CNN(), ResNet(), GRUAttNet(), RTACNN()], ids=lambda network: network.name)
+@pytest.mark.parametrize(
+    "network", [CNN(), ResNet(), GRUAttNet(), RTACNN(), ContextNet()], ids=lambda network: network.name
+)
 def test_the_stated_sizes_of_the_networks(network):
     from ecgdl.models.runtime.initial_weights import seeded_initializers
 
-    row = re.search(rf"\| `{network.name}` .*", page_text("docs/methods.md"))[0]
+    row = re.search(rf"\| \[?`{network.name}`.*", page_text("docs/methods.md"))[0]
     with seeded_initializers(0):
         assert row.endswith(f"| {network.build(round(0.72 * network.fs), 1, 3).count_params():,} |")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
@@ -90,3 +98,13 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
         1,
     )
     assert (tmp_path / "site/results/demo/report.html").exists()
+    assert {path.name for path in (tmp_path / "site/ecgdl/inference/beat_model").iterdir()} >= {
+        "model.keras",
+        "README.md",
+    }
+
+
+def test_the_result_scripts_plan_a_page_for_each_study():
+    check = "import beat_model, results_tables as r; print(*r.STUDIES); assert list(r.STUDIES) == list(r.PAGES)"
+    studies = python(ROOT / "experiments", "-B", "-c", check).split()
+    assert sorted(studies) == sorted(path.parent.name for path in ROOT.glob("results_tables/*/README.md"))

@@ -38,6 +38,8 @@ def test_shuffling_the_test_labels_changes_no_prediction(model, tmp_path, monkey
         experiment.run(tmp_path / cls.__name__, **INLINE)
     (true,), (shuffled,) = (predictions(tmp_path / name).values() for name in ("Synthetic", "Shuffled"))
     assert (true.label != shuffled.label).any()
+    (stored,) = RunFolder(tmp_path / "Shuffled").experiments()
+    assert bool(stored.folds()[0].info()["model"].get("simulated_beats")) == (model != "cnn")
     pd.testing.assert_frame_equal(true.drop(columns="label"), shuffled.drop(columns="label"), check_exact=True)
 
 

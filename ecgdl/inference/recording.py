@@ -135,7 +135,7 @@ def _columns(file: SignalFile, wanted: Sequence[str], lead: str | Sequence[str] 
         if len(wanted) == 1:
             column = rhythm_lead(names)
             unnamed = names == _numbered(1)
-            note = f"The model was trained on lead {wanted[0]}, and is given lead {names[column]}."
+            note = f"The model's own lead is {wanted[0]}, and it is given lead {names[column]}."
             return [column], [] if unnamed else [note + " Choose another with --lead." * (len(names) > 1)]
         if len(names) == len(wanted) and (names == tuple(wanted) or names == _numbered(len(names))):
             return list(range(len(names))), [f"The columns are taken as the leads {some(wanted, 12)}, in that order."]

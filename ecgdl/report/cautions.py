@@ -113,6 +113,7 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
             )
     for model, group in grouped(entries, lambda entry: entry.model).items():
         keys = _differing(group, "model") + _differing([e for e in group if e.has_epochs], "training")
+        keys += ["code"] * (len({entry.manifest.get("model_code") for entry in group} - {None}) > 1)
         if keys:
             yield f"{model} is not the same in all its experiments: they differ in {some(keys)}."
 

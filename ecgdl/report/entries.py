@@ -144,6 +144,7 @@ class Entry:
         settings = self.manifest["settings"]
         parts = [settings[key] for key in ("task", "model", "training", "preprocess")]
         parts += [{**settings["transform"], "overlap": None}, self.manifest["data"]["fingerprint"]]
+        parts.append(self.manifest.get("model_code"))
         return json.dumps([self.block.dataset, *parts], sort_keys=True)
 
     def _over_seeds(self, score: str) -> pd.Series:

@@ -105,6 +105,7 @@ def description_of(plan: "Plan") -> dict[str, Any]:
         "names": experiment.names,
         "settings": settings(plan),
         "own_code": any(_own_code(plan)),
+        "model_code": plan.code.digest and plan.code.digest[:12],
         "classes": list(plan.task.classes),
         "multi_label": plan.task.multi_label,
         "folds": plan.audit.folds,

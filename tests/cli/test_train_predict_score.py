@@ -55,7 +55,6 @@ def test_one_bad_recording_does_not_stop_the_others(ecgdl, model):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("predict a.csv --fs 250", "ecgdl train"),
         ("predict a.csv --model {model}", "--fs"),
         ("predict a.csv --fs 250 --model {model} --out .", "would overwrite a.csv"),
         ("predict a.csv --fs 250 --model {model} --out a.csv", "is a file"),
@@ -108,7 +107,10 @@ def test_the_examples_of_the_preprocessing_page(tmp_path):
 
 @pytest.mark.parametrize(
     "config",
-    ["chapman-xgboost", "cinc2017-xgboost", "cpsc2018-gruattnet", "cpsc2020-events", "mitdb-detected"],
+    [
+        *("chapman-xgboost", "cinc2017-contextnet", "cinc2017-xgboost", "cpsc2018-gruattnet"),
+        *("cpsc2020-events", "mitdb-contextnet", "mitdb-detected"),
+    ],
 )
 def test_the_bundled_configs_are_sound(ecgdl, config):
     status, out, _ = ecgdl(f"run {config} --dry-run")

@@ -197,7 +197,7 @@ def test_leads_are_chosen_by_name(beats):
 
     assert seen(beats, Signal(LEADS, 250, ["V1", "ii"])) == ("ii",)
     assert seen(beats, Signal(LEADS, 250, ["V1", "ii"]), lead="v1") == ("V1",)
-    with pytest.warns(EcgdlWarning, match="trained on lead II, and is given lead V5"):
+    with pytest.warns(EcgdlWarning, match="own lead is II, and it is given lead V5"):
         assert seen(beats, Signal(LEADS, 250, ["V5", "V2"])) == ("V5",)
     two = replace(beats, leads=["II", "V1"])
     with pytest.warns(EcgdlWarning, match="taken as the leads II, V1"):

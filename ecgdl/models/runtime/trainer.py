@@ -64,16 +64,19 @@ def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetu
             break
     if best_weights is None:
         raise EcgdlError(f"The loss of {network.name} was never a finite number. Try a lower learning_rate.")
-    return NetworkModel(steps, best_weights, history, best_epoch)
+    facts = {"parameters": steps.model.count_params(), "epochs": len(history), "best_epoch": best_epoch}
+    if isinstance(network, ContextNetwork):
+        facts["simulated_beats"] = len(simulated or ())
+    return NetworkModel(steps, best_weights, history, facts)
 
 
 class NetworkModel(Model):
     """A fitted network: its own weights, and compiled steps that it shares with the other folds."""
 
     def __init__(
-        self, steps: Steps, weights: list[np.ndarray], history: Sequence[Mapping[str, float]], best_epoch: int
+        self, steps: Steps, weights: list[np.ndarray], history: Sequence[Mapping[str, float]], facts: Mapping[str, int]
     ) -> None:
-        self._steps, self._weights, self._best_epoch = steps, weights, best_epoch
+        self._steps, self._weights, self._facts = steps, weights, facts
         self.history = history
 
     def predict(self, inputs: Inputs) -> np.ndarray:
@@ -86,8 +89,7 @@ class NetworkModel(Model):
         self._steps.model.save(folder / NETWORK_FILE)
 
     def info(self) -> Mapping[str, Any]:
-        parameters = self._steps.model.count_params()
-        return {"parameters": parameters, "epochs": len(self.history), "best_epoch": self._best_epoch}
+        return self._facts
 
 
 def _fresh_steps(network: Network, inputs: Inputs, setup: FitSetup) -> Steps:
