@@ -2,7 +2,8 @@
 
     python experiments/beat_model.py
 
-That model trains on all of MIT-BIH, so a twin that saw DS1 alone is scored on DS2. Both are scored through `predict`.
+That model's patients come from both DS1 and DS2, so a twin that saw DS1 alone is scored on DS2.
+Both are scored through `predict`.
 """
 
 import tempfile

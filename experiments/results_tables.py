@@ -36,12 +36,22 @@ PAGES = {
         "MIT-BIH rhythms, 10 folds of new patients",
         "The best of Merdjanovska and Rashkovska (2023) is 0.474, by resnet.",
     ),
-    "mitdb-to-svdb": ("From MIT-BIH to 8 of the 78 records of svdb", "None for this sample."),
+    "mitdb-to-svdb": ("From MIT-BIH to svdb", ""),
     "cinc2017": (
         "CinC 2017, 10 folds",
         "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here.",
     ),
     "ablation": ("What contextnet's inputs are worth, 7 folds of DS1", ""),
+}
+_DEVELOPED = "contextnet was developed on {}, which these folds include, so its score is somewhat flattered."
+NOTES = {
+    **dict.fromkeys(("mitdb-form", "inter-vs-intra", "mitdb-rhythm"), _DEVELOPED.format("the 22 patients of DS1")),
+    **dict.fromkeys(("ds1-to-ds2", "ds1-to-ds2-detected"), "Records 201 in DS1 and 202 in DS2 are of one person."),
+    "mitdb-to-svdb": "The test set is {patients} of the 78 records of svdb.",
+    "cinc2017": _DEVELOPED.format("A00001 to A04000")
+    + " The database names no patients, so one person may be on both sides.",
+    "ablation": _DEVELOPED.format("DS1")
+    + " Each row has one seed. Read the pooled scores: a fold has about three patients.",
 }
 HEADLINES = {
     "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629"),
@@ -87,6 +97,7 @@ def write_page(name: str, results: Results) -> None:
     ]
     references = "\n".join(f"{index}. {text}" for index, text in enumerate(results.methods.references, 1))
     parts = [f"# {title}", "Written by `python experiments/results_tables.py`.", tables[0].markdown()]
+    parts += [NOTES[name].format(patients=results.summary.test_patients.max())] if name in NOTES else []
     parts += [f"**Published, not measured here.** {published}"] * bool(published)
     parts += [table.markdown() for table in tables[1:]]
     parts += ["## Cautions", "\n".join(f"- {sentence}" for sentence in cautions)] * bool(cautions)

@@ -32,7 +32,7 @@ def test_shuffling_the_test_labels_changes_no_prediction(model, tmp_path, monkey
     for cls in (Synthetic, Shuffled):
         # A cache each, or the second run would be handed the first one's context.
         monkeypatch.setenv("ECGDL_CACHE", str(tmp_path / f"cache-{cls.__name__}"))
-        dataset = cls(patients=8, duration_s=240, fs=100)
+        dataset = cls(patients=8, duration_s=300, fs=100)
         training = replace(TRAINING, augment=True, max_segments_per_epoch=512)
         experiment = small_experiment(dataset=dataset, classifier=model, evaluation=scheme, training=training)
         experiment.run(tmp_path / cls.__name__, **INLINE)

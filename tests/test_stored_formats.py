@@ -1,9 +1,9 @@
-"""What ecgdl 0.1.0 stored still opens, resumes and gives the same numbers.
+"""What earlier releases stored still opens, resumes and gives the same numbers.
 
 `python tests/stored/make.py tests/stored/format-1` made the files, with the code of commit ccceee4. It left out the
 derived files and the folds' models, and made the data's path in the manifests relative. Nothing else is edited.
 summary.csv, scores.csv and answers.json hold what that code answered. If a test here fails, mend the code: never
-make the files again.
+make the files again. format-2 is a saved model with context, from `make.py tests/stored/format-2 contextnet` of 0.2.0.
 
 The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
 other last bits on another processor or NumPy, and with them another fingerprint.
@@ -72,12 +72,13 @@ def test_a_missing_fold_is_made_as_it_was(run):
     pd.testing.assert_frame_equal(pd.read_parquet(folder / "predictions.parquet")[before.columns], before)
 
 
-@pytest.mark.parametrize("name", ["majority", "xgboost", "cnn"])
-def test_a_saved_model_gives_the_same_probabilities(name):
+@pytest.mark.parametrize(("version", "name"), [(1, "majority"), (1, "xgboost"), (1, "cnn"), (2, "contextnet")])
+def test_a_saved_model_gives_the_same_probabilities(version, name):
+    stored = STORED.with_name(f"format-{version}")
     if name == "xgboost":
         pytest.importorskip("xgboost")
-    expected = json.loads((STORED / "answers.json").read_bytes())[name]
-    prediction = load_model(STORED / "models" / name).predict(STORED / "unseen/s006.hea")
+    expected = json.loads((stored / "answers.json").read_bytes())[name]
+    prediction = load_model(stored / "models" / name).predict(stored / "unseen/s006.hea")
     assert prediction.samples.tolist() == expected["samples"]
     # Processors and back ends round float32 differently.
     np.testing.assert_allclose(prediction.probabilities, expected["probabilities"], atol=1e-4)

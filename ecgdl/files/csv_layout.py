@@ -110,6 +110,8 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     rate = next((found for line in preamble if (found := _STATED_RATE.search(line))), None)
     if rate and not rate[2] and re.match(r"\d{1,2}[., ]\d{3}\b", rate.string[rate.start(1) :]):
         raise InputError(f"{path}: the rate in '{rate.string.strip()}' is ambiguous. Write it plainly, such as 1000.")
+    if rate and re.match(r"\s*(ms(ec)?|s(ec)?)\b", rate.string[rate.end() :], re.I):
+        raise InputError(f"{path}: '{rate.string.strip()}' is a time, not a rate. Write the rate in Hz.")
     return Layout(
         delimiter=delimiter,
         first_line=above[-1] + 1 if above else 0,

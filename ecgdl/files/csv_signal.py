@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl import limits
-from ecgdl.errors import DamagedRecord
+from ecgdl.errors import DamagedRecord, warn
 from ecgdl.files.csv_layout import Layout, detect_layout, split, to_number
 from ecgdl.files.signal_file import SignalFile
 from ecgdl.files.text import OR_WINDOWS, detect_encoding
@@ -66,6 +66,11 @@ class CsvSignal(SignalFile):
         self._check_size(self.n_samples, len(self.leads))
         timed = clock.rate(layout.time_unit_s, self.path)
         self.fs = layout.fs or timed
+        if timed and abs(timed / self.fs - 1) > 0.05:
+            warn(
+                f"{self.path} states {self.fs:g} Hz, but its time column gives {timed:g} Hz. "
+                "The stated rate is used. If it is the wrong one, correct it."
+            )
 
     def _blocks(self, text: io.TextIOWrapper) -> Iterator[list[str]]:
         while block := text.read(_BLOCK_CHARS):

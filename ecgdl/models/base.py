@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.context import Context
 from ecgdl.models.engine import Engine
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.training import Training
@@ -60,14 +59,13 @@ class Classifier(ABC):
 
     Attributes:
         name: The short name in configs and tables. By default, the class's name.
-        context: A `Context` makes `Inputs.context_mv` available to it.
+        context: Optional. An `ecgdl.context.Context` makes `Inputs.context_mv` available to it.
     """
 
     name: str = ""
     title: str = ""
     citation: str = ""
     fs: float | None = None
-    context: Context | None = None
 
     def __init_subclass__(cls) -> None:
         # A variant must not pass for its parent in a table.

@@ -79,11 +79,12 @@ class ContextNetwork(Network):
 
 def context_of(classifier: Classifier) -> Context | None:
     """What a classifier asks for. An attribute `context` of any other kind is its author's own affair."""
-    if isinstance(classifier, Network) and not isinstance(classifier, ContextNetwork):
-        plain_fit = type(classifier).fit is Network.fit
-        if plain_fit and isinstance(classifier.context, Context):
-            raise InputError(f"{classifier.name} asks for context, so it must derive from ContextNetwork.")
-    return classifier.context if isinstance(classifier.context, Context) else None
+    context = getattr(classifier, "context", None)
+    if not isinstance(context, Context):
+        return None
+    if type(classifier).fit is Network.fit and not isinstance(classifier, ContextNetwork):
+        raise InputError(f"{classifier.name} asks for context, so it must derive from ContextNetwork.")
+    return context
 
 
 def build_network(network: Network, shape: tuple[int, int, int, bool], layout: Layout | None) -> Any:

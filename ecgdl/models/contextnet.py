@@ -65,7 +65,8 @@ class ContextNet(ContextNetwork):
         parts = []
         # Amplitude says more about the lead and the recorder than about the beat.
         if names := [name for name in self._columns() if name != "amplitude"]:
-            series, near = context.columns(*names, "present"), slice(self.neighbours - 1, self.neighbours + 2)
+            series = context.columns(*names, "present")
+            near = slice(max(series.shape[1] // 2 - 1, 0), series.shape[1] // 2 + 2)
             hidden = _convolved(layers.Dense(32, activation="relu")(series), [(32, 3, 1)])
             parts += [layers.Flatten()(series[:, near]), layers.Flatten()(hidden[:, near]), ops.mean(hidden, axis=1)]
         waves = [x] * ("waveform" in self.inputs) + [x - dominant] * ("dominant" in self.inputs)

@@ -29,7 +29,7 @@ class Training:
         max_val_segments: Compute the loss for early stopping on a fixed sample of this size. Scores use all.
         augment: Random changes to the training segments, and to no others: True for the usual ones, or an amount
             for some of amplitude, noise, wander, stretch, shift_s and polarity.
-        keep: "last" runs every epoch and keeps the final weights, so that validation plays no part.
+        keep: "last" runs every epoch and keeps the final weights, whatever the validation loss.
     """
 
     epochs: int = 100

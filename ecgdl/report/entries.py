@@ -142,7 +142,9 @@ class Entry:
     def method(self) -> str:
         """Equal for the entries that differ in their scheme alone, which can also change the overlap."""
         settings = self.manifest["settings"]
-        parts = [settings[key] for key in ("task", "model", "training", "preprocess")]
+        # A setting that an earlier release lacked is None in a later one.
+        training = {key: value for key, value in settings["training"].items() if value is not None}
+        parts = [training, *(settings[key] for key in ("task", "model", "preprocess"))]
         parts += [{**settings["transform"], "overlap": None}, self.manifest["data"]["fingerprint"]]
         parts.append(self.manifest.get("model_code"))
         return json.dumps([self.block.dataset, *parts], sort_keys=True)

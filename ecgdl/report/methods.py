@@ -90,7 +90,9 @@ class Methods:
     def _model(self, entry: Entry) -> str:
         model, name = entry.manifest["model"], entry.names["model"]
         rate = f" at {model['fs']:g} Hz" if model["fs"] and not entry.baseline else ""
-        own = _changed(entry.manifest["settings"]["model"], {"fs"})
+        # The setting does nothing where the task or the transform rules simulation out.
+        unused = {fact["model"].get("simulated_beats") for fact in entry.fold_facts} == {0}
+        own = _changed(entry.manifest["settings"]["model"], {"fs", "simulated_records"} if unused else {"fs"})
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}"
 
 

@@ -239,3 +239,11 @@ def test_a_lead_named_v_under_a_title_is_not_volts(tmp_path):
     signal = opened(tmp_path, "Ward 3\n" + CLEAN.replace("I,II", "II,V"), fs=360)
     assert tuple(signal.leads) == ("II", "V")
     np.testing.assert_allclose(signal.read(0, 720), MV, atol=1e-6)
+
+
+def test_a_stated_rate_that_cannot_be_right_is_pointed_out(tmp_path):
+    timed = with_column("time (ms)", range(0, 2880, 4))
+    with pytest.warns(UserWarning, match="states 500 Hz, but its time column gives 250 Hz"):
+        assert opened(tmp_path, "Sample rate,500\n" + timed).fs == 500
+    with pytest.raises(InputError, match="is a time, not a rate"):
+        opened(tmp_path, "Sampling rate: 4 ms\n" + CLEAN)

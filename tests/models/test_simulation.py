@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ecgdl import Training
 from ecgdl.context import COLUMNS
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation.events import count_events
+from ecgdl.models.runtime.batches import Batches
 from ecgdl.models.simulation.examples import CLASSES, simulated_examples
 from ecgdl.models.simulation.rhythms import ATRIAL, FIBRILLATION, VENTRICULAR, draw_rhythm
 from ecgdl.processing.qrs import detect_qrs
@@ -18,7 +20,7 @@ from tests.toys import small_experiment
 
 @pytest.fixture(scope="module")
 def train():
-    plan = small_experiment(dataset=Synthetic(patients=8, duration_s=240, fs=125), classifier="contextnet").plan()
+    plan = small_experiment(dataset=Synthetic(patients=8, duration_s=600, fs=125), classifier="contextnet").plan()
     return plan.part(np.flatnonzero(plan.segments.record < 6)).examples
 
 
@@ -66,3 +68,21 @@ def test_classes_are_found_by_name(train):
     assert np.array_equal(reordered.targets[:, ::-1], made.targets)
     assert simulated(train, ("a", "b", "c")) is None
     assert simulated(train.select(np.arange(50))) is None
+
+
+def test_no_beat_is_replayed_that_is_not_a_normal_or_ventricular_training_beat(train):
+    """Every fifth beat is held out. Those and the SVEBs are marked by a spike."""
+    held = (np.arange(len(train)) % 5 == 0) | (train.labels == 1)
+    store, inputs = train.inputs.store, train.inputs
+    signal = np.concatenate([store.signal(index) for index in range(8)])
+    signal[(store.offsets[inputs.record] + inputs.start + inputs.samples // 2)[held]] += 100
+    kept = replace(train, inputs=replace(inputs, store=replace(store, source=signal))).select(np.flatnonzero(~held))
+    made = simulated_examples(kept, CLASSES, 30, np.random.default_rng(0))
+    sinus_only = [index for index in range(30) if not made.targets[made.inputs.record == index, 2].any()]
+    assert sinus_only and max(np.abs(made.inputs.store.signal(index)).max() for index in sinus_only) < 10
+
+
+def test_class_weights_count_both_halves_of_a_batch(train):
+    batches = Batches(train, simulated(train, records=8), Training(), np.random.default_rng(0))
+    drawn = np.concatenate([y for _ in range(5) for _, y in batches.epoch()]).mean(axis=(0, 1))
+    np.testing.assert_allclose(batches.class_counts() / len(train), drawn, atol=0.01)

@@ -43,6 +43,15 @@ def test_a_model_that_changes_between_columns_is_pointed_out(tmp_path):
     )
 
 
+def test_results_of_different_code_are_pointed_out_and_not_paired(tmp_path):
+    for folder, codes in (("same", "aa"), ("edited", "ab")):
+        add(tmp_path / folder, model_code=codes[0])
+        add(tmp_path / folder, model_code=codes[1], settings={"training": {"keep": None}}, evaluation="intra-patient")
+    same, edited = Results(tmp_path / "same"), Results(tmp_path / "edited")
+    assert "inter_vs_intra" in same.tables and "Unequal settings" not in same.warnings
+    assert "inter_vs_intra" not in edited.tables and "differ in code" in edited.warnings["Unequal settings"][0]
+
+
 def test_every_form_of_every_table_marks_partial_and_optimistic_scores(tmp_path):
     add(tmp_path)
     add(tmp_path, evaluation="intra-patient", done=2)

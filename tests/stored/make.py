@@ -1,6 +1,7 @@
-"""Write what the installed ecgdl stores, and what it answers, into a new folder: python make.py FOLDER
+"""Write what the installed ecgdl stores, and what it answers, into a new folder: python make.py FOLDER [MODEL...]
 
 Run it once for each new stored format, with the release that brings it. Never make an old folder again.
+With names of models, it writes only those, for a format that leaves run folders as they are.
 """
 
 import json
@@ -28,7 +29,12 @@ model: [majority, {name: cnn, fs: 40}]
 evaluation: {name: inter-patient, folds: 3}
 training: {epochs: 12, batch_size: 16, learning_rate: 3e-3}
 """
-MODELS = {"cnn": "{name: cnn, fs: 40}", "xgboost": "{name: xgboost, trees: 6, depth: 2}", "majority": "majority"}
+MODELS = {
+    "cnn": "{name: cnn, fs: 40}",
+    "xgboost": "{name: xgboost, trees: 6, depth: 2}",
+    "majority": "majority",
+    "contextnet": "{name: contextnet, fs: 50, neighbours: 3}",
+}
 
 
 def ecgdl(*arguments):
@@ -59,10 +65,10 @@ def write_run():
     results.long.query("split == 'test' and metric in ('f1', 'auc', 'macro_f1')").to_csv("scores.csv", index=False)
 
 
-def write_models():
+def write_models(names):
     answers = {}
-    for name, model in MODELS.items():
-        ecgdl("train", "study.yaml", "--set", f"model={model}", "--out", f"models/{name}")
+    for name in names:
+        ecgdl("train", "study.yaml", "--set", f"model={MODELS[name]}", "--out", f"models/{name}")
         prediction = load_model(f"models/{name}").predict("unseen/s006.hea")
         probabilities = prediction.probabilities.astype(float).round(6)
         answers[name] = {"samples": prediction.samples.tolist(), "probabilities": probabilities.tolist()}
@@ -74,5 +80,9 @@ if __name__ == "__main__":
     os.chdir(sys.argv[1])
     Path("study.yaml").write_text(CONFIG)
     write_records()
-    write_run()
-    write_models()
+    write_models(sys.argv[2:] or MODELS)
+    if sys.argv[2:]:
+        shutil.rmtree("records")
+        Path("study.yaml").unlink()
+    else:
+        write_run()

@@ -29,6 +29,13 @@ class Batches:
         self._simulated_size = training.batch_size // 2 if simulated else 0
         self.steps = -(-min(len(train), training.max_segments_per_epoch or len(train)) // training.batch_size)
 
+    def class_counts(self) -> np.ndarray:
+        """How many segments of each class are drawn, on average, among as many as there are training segments."""
+        counts, share = self._train.targets.sum(axis=0), self._simulated_size / self._training.batch_size
+        if not self._simulated:
+            return counts
+        return (1 - share) * counts + share * len(self._train) * self._simulated.targets.mean(axis=0)
+
     def epoch(self) -> Iterator[tuple[list[Batch], np.ndarray]]:
         """A few batches at a time, with their (batches, size, classes) targets."""
         size, inputs = self._training.batch_size, self._train.inputs

@@ -31,9 +31,9 @@ def fit_network(network: Network, train: Examples, val: Examples, setup: FitSetu
     training, random = setup.training, np.random.default_rng(setup.seed)
     setup.progress(0, "compiling")
     steps = _fresh_steps(network, train.inputs, setup)
-    weights = training.weights(setup.classes, train.targets.sum(axis=0))
     simulated = network.simulated(train, setup.classes, random) if isinstance(network, ContextNetwork) else None
     batches = Batches(train, simulated, training, random)
+    weights = training.weights(setup.classes, batches.class_counts())
     if len(val) > (training.max_val_segments or math.inf):
         val = val.select(np.sort(random.choice(len(val), training.max_val_segments, replace=False)))
 

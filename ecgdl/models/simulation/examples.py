@@ -15,15 +15,16 @@ from ecgdl.models.simulation.signals import AFTER_S, BEFORE_S, replay, reshaped
 CLASSES = ("N", "SVEB", "VEB")
 _CLASS_OF_ORIGIN = np.array([0, 0, 1, 2])
 _BEATS = 160
+_SPAN_S = 600  # of the beats of one synthetic record, where its host allows
 
 
 @dataclass(frozen=True, eq=False)
 class _Donor:
-    """What one training record offers: the times of its plain sinus beats, the interval before each, and its VEBs."""
+    """What one training record offers: the times of its plain sinus beats, the intervals around each, and its VEBs."""
 
     record: int
     sinus_s: np.ndarray
-    rr_s: np.ndarray
+    around_s: np.ndarray
     ventricular_s: np.ndarray
 
 
@@ -40,6 +41,7 @@ def simulated_examples(
     guests = [donor for donor in donors if len(donor.ventricular_s) and len(donor.sinus_s)]
     if not hosts or not guests:
         return None
+    hosts = [hosts[index] for index in random.permutation(len(hosts))]
     weights = np.sqrt([min(len(guest.ventricular_s), 100) for guest in guests])
     made = [
         _record(inputs.store, hosts[index % len(hosts)], guests[guest], random)
@@ -68,36 +70,37 @@ def _donors(inputs: Inputs, table: BeatTable, targets: np.ndarray) -> list[_Dono
     column = {
         name: arrays["series"][beat, MEASURED.index(name)] for name in ("p_consistency", "irregularity", "rr_local")
     }
-    # The stretch before a beat holds the last beat's T wave, so that beat must be normal too.
-    plain = normal[beat] & normal[beat - 1] & (column["p_consistency"] > 0.3) & (column["irregularity"] < 0.5)
-    plain &= np.abs(column["rr_local"]) < 0.4
+    # What is copied with a beat reaches towards both neighbours, so they must be normal training beats too.
+    plain = normal[beat - 1] & normal[beat] & normal[beat + 1]
+    plain &= (column["p_consistency"] > 0.3) & (column["irregularity"] < 0.5) & (np.abs(column["rr_local"]) < 0.4)
     time_s = (arrays["position"][beat] + arrays["lag"][beat] - offsets[inputs.record]) / inputs.fs
-    rr_s = (arrays["position"][beat] - arrays["position"][beat - 1]) / inputs.fs
-    plain &= (rr_s > 0.4) & (rr_s < 2)
+    around_s = np.diff(arrays["position"].take(beat[:, None] + [-1, 0, 1], mode="clip")) / inputs.fs
+    plain &= ((around_s > 0.4) & (around_s < 2)).all(axis=1)
     donors = []
-    for rows in np.split(
-        order := np.lexsort((time_s, inputs.record)), np.flatnonzero(np.diff(inputs.record[order])) + 1
-    ):
+    order = np.lexsort((time_s, inputs.record))
+    for rows in np.split(order, np.flatnonzero(np.diff(inputs.record[order])) + 1):
         sinus = rows[plain[rows]]
-        donors.append(_Donor(inputs.record[rows[0]], time_s[sinus], rr_s[sinus], time_s[rows[targets[rows, 2]]]))
+        donors.append(_Donor(inputs.record[rows[0]], time_s[sinus], around_s[sinus], time_s[rows[targets[rows, 2]]]))
     return donors
 
 
 def _record(
     store: SignalStore, host: _Donor, guest: _Donor, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    first = random.integers(len(host.sinus_s) - _BEATS + 1)
+    spans_s = host.sinus_s[_BEATS - 1 :] - host.sinus_s[: len(host.sinus_s) - _BEATS + 1]
+    first = random.choice(np.flatnonzero(spans_s <= max(_SPAN_S, spans_s.min())))
+    around_s = host.around_s[first : first + _BEATS]
     source_s, fs = host.sinus_s[first : first + _BEATS], store.fs
     start = max(int((source_s[0] - 1) * fs), 0)
     source = store.signal(host.record)[start : int((source_s[-1] + 1) * fs)]
     source_s = source_s - start / fs
     if random.random() < 0.3:
         source = reshaped(source, fs, source_s, _usual_beat(store, guest) * _height(source, fs, source_s), random)
-    origin, rr_s = draw_rhythm(host.rr_s[first : first + _BEATS], random)
+    origin, rr_s = draw_rhythm(around_s[:, 0], random)
     ventricular = np.empty(0)
     if (origin == VENTRICULAR).any():
         ventricular = _ventricular(store, guest, random) * _height(source, fs, source_s) * random.lognormal(0, 0.25)
-    signal, peak_s = replay(source, fs, source_s, origin, rr_s, ventricular, random)
+    signal, peak_s = replay(source, fs, source_s, around_s, origin, rr_s, ventricular, random)
     return signal, peak_s, origin
 
 

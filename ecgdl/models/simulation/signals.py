@@ -15,6 +15,7 @@ def replay(
     source: np.ndarray,
     fs: float,
     source_s: np.ndarray,
+    around_s: np.ndarray,
     origin: np.ndarray,
     rr_s: np.ndarray,
     ventricular: np.ndarray,
@@ -24,6 +25,7 @@ def replay(
 
     Args:
         source_s: The R peaks of normal beats in `source`, one for each new beat.
+        around_s: The real intervals before and after each of them, shaped (beats, 2).
         origin: Where each new beat starts in the heart; `rr_s` is the interval before it.
         ventricular: Real beats from `BEFORE_S` before their peak to `AFTER_S` after, shaped (beats, samples, leads).
     """
@@ -31,7 +33,7 @@ def replay(
     p_wave = _p_wave(source, fs, source_s)
     source = source.copy()
     _add(source, fs, source_s - _P_FROM_S, -p_wave)
-    signal = _retimed(source, fs, source_s, peak_s)
+    signal = _retimed(source, fs, source_s, around_s, peak_s)
 
     if (origin == VENTRICULAR).any():
         _lay_in(signal, fs, peak_s[origin == VENTRICULAR] - BEFORE_S, ventricular, random)
@@ -75,15 +77,17 @@ def _ectopic_p(p_wave: np.ndarray, fs: float, random: np.random.Generator) -> np
     return p_wave * random.uniform(-0.8, 1.1) + hump[:, None] * np.ptp(p_wave, axis=0) * random.normal(0, 0.5)
 
 
-def _retimed(source: np.ndarray, fs: float, source_s: np.ndarray, peak_s: np.ndarray) -> np.ndarray:
+def _retimed(
+    source: np.ndarray, fs: float, source_s: np.ndarray, around_s: np.ndarray, peak_s: np.ndarray
+) -> np.ndarray:
     """Each QRS keeps its speed, the T wave hurries if the next beat is near, and the rest is stretched to fit."""
     from scipy.signal import resample_poly
 
-    own_rr_s, rr_s = np.diff(source_s, append=np.inf), np.diff(peak_s, append=peak_s[-1] + _LEAD_IN_S)
-    t_end_s = np.clip(0.6 * own_rr_s, 0.2, 0.45)
+    rr_s = np.diff(peak_s, append=peak_s[-1] + _LEAD_IN_S)
+    last_t_end_s, t_end_s = np.minimum(0.6 * around_s, 0.45).T
     ends = {"new": np.minimum(t_end_s, rr_s - _QRS_S - 0.01), "old": t_end_s}
     # The source may skip beats. So each beat brings the quiet stretch before itself, and is joined to the last.
-    quiet_s = np.clip(np.diff(source_s, prepend=-np.inf) - np.roll(t_end_s, 1), _QRS_S + 0.01, 0.35)
+    quiet_s = np.minimum(around_s[:, 0] - last_t_end_s, 0.35)
     begins = {"new": np.append(_LEAD_IN_S, (rr_s - ends["new"])[:-1] - 1e-6), "old": quiet_s}
     new, old = (
         np.stack([at - begins[side], at - _QRS_S, at + _QRS_S, at + ends[side]], axis=1)
