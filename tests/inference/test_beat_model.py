@@ -1,0 +1,52 @@
+"""The model that comes with ecgdl."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ecgdl import load_model
+from ecgdl.cli.main import main
+from ecgdl.datasets import DATASETS, Synthetic
+from ecgdl.evaluation.events import match_events
+from ecgdl.processing.resample import resample
+from ecgdl.resources import BEAT_MODEL
+
+
+@pytest.fixture(scope="module")
+def model():
+    return load_model()
+
+
+def test_it_is_small_and_credits_its_data():
+    assert sum(path.stat().st_size for path in BEAT_MODEL.iterdir()) < 2_000_000
+    about = json.loads((BEAT_MODEL / "model.json").read_bytes())["about"]
+    assert [source["title"] for source in about["credit"]] == ["MIT-BIH Arrhythmia Database"]
+    card = " ".join((BEAT_MODEL / "README.md").read_text(encoding="utf-8").split())
+    assert all(f"{count:,}" in card for count in (*about["class_counts"]["train"].values(), about["fit"]["parameters"]))
+
+
+def test_predict_needs_no_model(tmp_path, capsys):
+    np.savetxt(tmp_path / "watch.csv", Synthetic(duration_s=30).get_signal("s000").signal_mv[:, 0])
+    with pytest.raises(SystemExit, match="0"):
+        main(["predict", str(tmp_path / "watch.csv"), "--fs", "250", "--out", str(tmp_path / "labels")])
+    assert "beats labelled" in capsys.readouterr().out
+    assert list(pd.read_csv(tmp_path / "labels/watch.csv"))[3:] == ["p_N", "p_SVEB", "p_VEB"]
+
+
+@pytest.mark.parametrize(("seconds", "gain"), [(1, 1), (3, 1), (20, 0)])
+def test_recordings_with_few_beats_or_none(model, seconds, gain):
+    prediction = model.predict(gain * Synthetic(duration_s=20).get_signal("s000").signal_mv[: seconds * 250, 0], fs=250)
+    assert len(prediction.labels) <= 2 and np.isfinite(prediction.probabilities).all()
+
+
+def test_rate_gain_and_polarity_change_few_labels(model, real_data):
+    dataset = DATASETS["mitdb"](real_data / "mitdb")
+    lead = dataset.get_signal("223").signal_mv[: 600 * 360, :1]
+    plain = model.predict(lead, fs=360)
+    assert set(plain.labels) == {"N", "SVEB", "VEB"}
+    for fs, gain in ((128, 0.5), (1000, -2)):
+        other = model.predict(gain * resample(lead, 360, fs), fs=fs)
+        first, second = match_events(plain.samples, np.rint(other.samples * 360 / fs), 360)
+        assert (plain.labels[first] == other.labels[second]).sum() > 0.99 * len(plain.labels)
