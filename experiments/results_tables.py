@@ -9,18 +9,19 @@ import re
 import sys
 from pathlib import Path
 
-from studies import STUDIES
+import pandas as pd
+from studies import ABLATIONS, LARGER, STUDIES
 
 from ecgdl import Study
 from ecgdl.evaluation.metrics import macro_f1
-from ecgdl.report import Results
+from ecgdl.report import Results, compare
 from ecgdl.report.formats import Cell, Table, csv_text, interval, number
 
 ROOT = Path(__file__).parents[1]
 SHOWN = ("macro_f1", "inter_vs_intra", "challenge", "classes", "comparisons")
 _DS2 = (
     "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
-    "of 0.92 (Zahid et al., 2022). de Chazal et al. use two leads."
+    "of 0.92 (Zahid et al., 2022)."
 )
 # The title of each page, and the published figures that its tables have no column for.
 PAGES = {
@@ -43,15 +44,21 @@ PAGES = {
     ),
     "ablation": ("What contextnet's inputs are worth, 7 folds of DS1", ""),
 }
+_CAPPED = (
+    "resnet, gruattnet and rtacnn had one small budget, given below. It understates them, so these rows do not rank "
+    "the architectures. The cautions list the folds in which a model learned nothing but the commonest class."
+)
 _DEVELOPED = "contextnet was developed on {}, which these folds include, so its score is somewhat flattered."
 NOTES = {
     **dict.fromkeys(("mitdb-form", "inter-vs-intra", "mitdb-rhythm"), _DEVELOPED.format("the 22 patients of DS1")),
-    **dict.fromkeys(("ds1-to-ds2", "ds1-to-ds2-detected"), "Records 201 in DS1 and 202 in DS2 are of one person."),
+    **dict.fromkeys(
+        ("ds1-to-ds2", "ds1-to-ds2-detected"),
+        "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below.",
+    ),
     "mitdb-to-svdb": "The test set is {patients} of the 78 records of svdb.",
     "cinc2017": _DEVELOPED.format("A00001 to A04000")
     + " The database names no patients, so one person may be on both sides.",
-    "ablation": _DEVELOPED.format("DS1")
-    + " Each row has one seed. Read the pooled scores: a fold has about three patients.",
+    "ablation": _DEVELOPED.format("DS1") + " Each row has one seed. All have the budget of mitdb-contextnet.",
 }
 HEADLINES = {
     "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629"),
@@ -77,6 +84,22 @@ def by_record(results: Results) -> Table:
     return Table("records", "contextnet on each record", header, rows, frame, [note])
 
 
+def by_ablation(results: Results) -> Table:
+    scores = {label: results.experiments[experiment.plan().name] for label, experiment in ABLATIONS.items()}
+    whole, rows, values = next(iter(scores.values())), [], []
+    for label, own in scores.items():
+        gap = compare(own, whole)
+        pooled, change = (own.macro_f1_pooled, own.ci_low, own.ci_high), (gap.difference, gap.ci_low, gap.ci_high)
+        texts = [interval(*pooled), "" if own is whole else interval(*change), *map(number, own.per_class.f1)]
+        rows.append([label, *map(Cell, texts)])
+        values.append([label, *pooled, *change, *own.per_class.f1])
+    header = ["contextnet", "Pooled macro F1 (95%)", "Change (95%)", *whole.classes]
+    columns = ["variant", "macro_f1_pooled", "ci_low", "ci_high", "change", "change_low", "change_high"]
+    frame = pd.DataFrame(values, columns=[*columns, *(f"f1_{name}" for name in whole.classes)])
+    note = "Intervals are from a bootstrap over patients, paired for the change, with no correction for the many rows."
+    return Table("ablation", "Macro F1, and F1 by class, on beats2.4s", header, rows, frame, [note])
+
+
 def hardware(results: Results) -> str:
     manifests = [scores.stored.manifest for scores in results.experiments.values()]
     processors = " and ".join(sorted({manifest["hardware"]["processor"] for manifest in manifests}))
@@ -90,6 +113,7 @@ def write_page(name: str, results: Results) -> None:
     title, published = PAGES[name]
     tables = [table for kind in SHOWN for table in results.tables.values() if table.name.startswith(kind)]
     tables += [by_record(results)] if name.startswith("ds1-to-ds2") else []
+    tables = [by_ablation(results)] if name == "ablation" else tables
     cautions = [
         sentence
         for heading in ("Few patients", "Folds that predict one class")
@@ -99,6 +123,7 @@ def write_page(name: str, results: Results) -> None:
     parts = [f"# {title}", "Written by `python experiments/results_tables.py`.", tables[0].markdown()]
     parts += [NOTES[name].format(patients=results.summary.test_patients.max())] if name in NOTES else []
     parts += [f"**Published, not measured here.** {published}"] * bool(published)
+    parts += [_CAPPED] * results.summary.model.isin(LARGER).any().item()
     parts += [table.markdown() for table in tables[1:]]
     parts += ["## Cautions", "\n".join(f"- {sentence}" for sentence in cautions)] * bool(cautions)
     parts += ["## Method, budget and hardware", results.methods.text, hardware(results), references]
@@ -106,9 +131,8 @@ def write_page(name: str, results: Results) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "README.md").write_text("\n\n".join(part.strip() for part in parts) + "\n", encoding="utf-8")
     for table in tables:
-        (folder / f"{table.name.partition('_mitdb')[0].partition('_cinc')[0]}.csv").write_text(
-            csv_text(table.frame), encoding="utf-8"
-        )
+        stem = re.sub(r"_(mitdb|cinc).*", "", table.name)
+        (folder / f"{stem}.csv").write_text(csv_text(table.frame), encoding="utf-8")
 
 
 def headline(results: dict[str, Results]) -> str:

@@ -33,18 +33,21 @@ def mitdb(model: str, transform: object, evaluation: object = "inter-patient", t
     return replace(CONTEXTNET, task=task, transform=transform, evaluation=evaluation, training=training)
 
 
-def ablation() -> list[Experiment]:
-    """On DS1 alone, so that it costs no look at a test set."""
-    whole = replace(CONTEXTNET, dataset=MITBIHArrhythmia(records=DS1), evaluation=InterPatientCV(folds=7))
-    inputs = ContextNet().inputs
-    networks = [
-        *(ContextNet(inputs=[name for name in inputs if name != left_out]) for left_out in inputs),
-        ContextNet(inputs=["waveform"]),
-        ContextNet(simulated_records=0),
-    ]
-    plain = replace(whole, training=replace(whole.training, augment=None))
-    return [whole, *(replace(whole, classifier=network) for network in networks), plain]
-
+# On DS1 alone, so that it costs no look at a test set.
+_WHOLE = replace(CONTEXTNET, dataset=MITBIHArrhythmia(records=DS1), evaluation=InterPatientCV(folds=7))
+_INPUTS = ContextNet().inputs
+ABLATIONS = {
+    "The whole model": _WHOLE,
+    **{
+        f"Without {left_out}": replace(
+            _WHOLE, classifier=ContextNet(inputs=[name for name in _INPUTS if name != left_out])
+        )
+        for left_out in _INPUTS
+    },
+    "The waveform alone": replace(_WHOLE, classifier=ContextNet(inputs=["waveform"])),
+    "Without simulated records": replace(_WHOLE, classifier=ContextNet(simulated_records=0)),
+    "Without augmentation": replace(_WHOLE, training=replace(_WHOLE.training, augment=None)),
+}
 
 _ALL, _FEW = ("majority", "cnn", *LARGER, "contextnet"), ("majority", "cnn", "contextnet")
 STUDIES = {
@@ -65,5 +68,5 @@ STUDIES = {
     "mitdb-rhythm": [mitdb(model, "windows10s", task="rhythm-reduced") for model in _FEW],
     "mitdb-to-svdb": [mitdb(model, "beats2.4s", {"name": "cross-database", "test": "svdb"}) for model in _FEW],
     "cinc2017": [*Study.from_config("cinc2017-xgboost").experiments, CINC],
-    "ablation": ablation(),
+    "ablation": list(ABLATIONS.values()),
 }

@@ -52,7 +52,7 @@ class Methods:
             f"Signals were segmented as {_listed([_transform(entry.manifest) for entry in entries])}.",
             f"The classifiers were: {_listed([methods._model(entry) for entry in entries])}.",
             *_by_subject([entry for entry in entries if entry.has_epochs], "training", _training),
-            f"Evaluation was by {_listed([_scheme(entry.manifest) for entry in entries], '; ')}.",
+            f"Evaluation was by {_listed([_scheme(entry) for entry in entries], '; ')}.",
             _seeds(entries),
             _SCORING,
             _TESTING * compared,
@@ -91,7 +91,7 @@ class Methods:
         model, name = entry.manifest["model"], entry.names["model"]
         rate = f" at {model['fs']:g} Hz" if model["fs"] and not entry.baseline else ""
         # The setting does nothing where the task or the transform rules simulation out.
-        unused = {fact["model"].get("simulated_beats") for fact in entry.fold_facts} == {0}
+        unused = not any(fact["model"].get("simulated_beats") for fact in entry.fold_facts)
         own = _changed(entry.manifest["settings"]["model"], {"fs", "simulated_records"} if unused else {"fs"})
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}"
 
@@ -177,8 +177,14 @@ def _transform(manifest: Mapping[str, Any]) -> str:
     return f"{name} ({', '.join(filter(None, parts))})"
 
 
-def _scheme(manifest: Mapping[str, Any]) -> str:
-    name = manifest["names"]["evaluation"]
+def _scheme(entry: Entry) -> str:
+    manifest, name = entry.manifest, entry.names["evaluation"]
+    # A holdout may leave some of the dataset's patients out altogether.
+    if name == "holdout" and (folds := entry.runs[0].stored.folds()):
+        train, val, test = (len(folds[0].split()[part]) for part in ("train", "val", "test"))
+        return (
+            f"{_SCHEMES[name]} ({count(train, 'patient')} for training, {val:,} for validation and {test:,} for test)"
+        )
     return _SCHEMES[name].format(folds=manifest["folds"]) if name in _SCHEMES else name
 
 

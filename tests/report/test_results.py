@@ -126,3 +126,8 @@ def test_a_sweep_is_warned_of_and_worded_briefly(tmp_path):
     results = Results(tmp_path, everything=True)
     assert "picked from 9 models" in results.warnings["Best of many"][0]
     assert results.methods.text.count("Adam") == 1 and "differ in epochs" in results.methods.text
+
+
+def test_the_methods_say_how_many_patients_a_holdout_used(tmp_path):
+    add(tmp_path, evaluation="holdout")
+    assert "holdout split (4 patients for training, 4 for validation and 4 for test)" in Results(tmp_path).methods.text
