@@ -6,6 +6,7 @@ and ends as soon as its parent does. Parent and child exchange pickles over thei
 """
 
 import contextlib
+import io
 import os
 import pickle
 import queue
@@ -24,6 +25,9 @@ from ecgdl.identity import is_installed
 
 Progress = Callable[[float, str], None]
 _LOG_TAIL_BYTES = 4000
+_EXIT_WAIT_S = 5
+# Linux and macOS end such a process with SIGKILL. Windows has STATUS_NO_MEMORY and STATUS_COMMITMENT_LIMIT.
+_OUT_OF_MEMORY_STATUSES = (-9, 0xC0000017, 0xC000012D)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ class Worker:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env={**os.environ, **environment},
-            start_new_session=True,  # Ctrl-C goes to the parent, which decides what stops
+            **_own_process_group(),
         )
 
     @property
@@ -113,11 +117,38 @@ class Worker:
                 file.close()  # type: ignore[union-attr]
 
     def _obituary(self) -> str:
+        # A process closes its pipes a moment before it ends. Killing it then would hide its own status.
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_WAIT_S)
         self.kill()
         status = self._process.returncode
-        hint = " It may have run out of memory: try fewer --jobs or a smaller batch_size." if status == -9 else ""
+        hint = ""
+        if status in _OUT_OF_MEMORY_STATUSES:
+            hint = " It may have run out of memory: try fewer --jobs or a smaller batch_size."
         self._log.seek(max(self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES, 0))
         return f"The worker process died with status {status}.{hint}\n\n{self._log.read().decode(errors='replace')}"
+
+
+def _own_process_group() -> dict[str, Any]:
+    """The arguments of `Popen` that leave Ctrl-C to the parent, which decides what stops."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Move the pipes from and to the parent off the standard streams, and return them in that order."""
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
+    # On Windows, loading a compiled library can hang while another thread waits on standard input.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)  # a stray print must not end up among the replies
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # The default on Windows cannot encode Keras's progress bar, so printing it would fail the job.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    return requests, replies
 
 
 def _send(pipe: IO[bytes], message: object) -> None:
@@ -127,10 +158,9 @@ def _send(pipe: IO[bytes], message: object) -> None:
 
 def serve() -> None:
     """The child's main loop."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a stray print must not end up among the replies
+    requests, replies = _take_pipes()
     parcels: queue.Queue[Parcel] = queue.Queue()
-    threading.Thread(target=_listen, args=(parcels,), daemon=True).start()
+    threading.Thread(target=_listen, args=(requests, parcels), daemon=True).start()
     if os.environ.get("KERAS_BACKEND") == "jax":
         # Keras imports TensorFlow if it can, which costs seconds and hundreds of MB.
         sys.modules["tensorflow"] = None  # type: ignore[assignment]
@@ -152,10 +182,10 @@ def serve() -> None:
         parcel = job = reply = None  # type: ignore[assignment]
 
 
-def _listen(parcels: "queue.Queue[Parcel]") -> None:
+def _listen(requests: IO[bytes], parcels: "queue.Queue[Parcel]") -> None:
     try:
         while True:
-            parcels.put(pickle.load(sys.stdin.buffer))  # noqa: S301
+            parcels.put(pickle.load(requests))  # noqa: S301
     finally:
         # The pipe closes when the parent dies, even by SIGKILL.
         os._exit(0)
