@@ -21,6 +21,7 @@ MODELS: dict[str, type] = {
     cls.name: cls
     for cls in (
         models.Majority,
+        models.Chance,
         models.CNN,
         models.ResNet,
         models.GRUAttNet,

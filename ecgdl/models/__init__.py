@@ -1,6 +1,7 @@
 """Segments to class probabilities. Importing this package does not load Keras; building a network does."""
 
 from ecgdl.models.base import Classifier, FitSetup, Model
+from ecgdl.models.chance import Chance
 from ecgdl.models.cnn import CNN
 from ecgdl.models.context_network import ContextNetwork, ContextTensors
 from ecgdl.models.contextnet import ContextNet
@@ -17,6 +18,7 @@ from ecgdl.models.xgboost import XGBoost
 __all__ = [
     "CNN",
     "RTACNN",
+    "Chance",
     "Classifier",
     "ContextNet",
     "ContextNetwork",
