@@ -2,15 +2,21 @@
 
 from pathlib import Path
 
-from ecgdl.datasets.download import Release, download_files
+from ecgdl.datasets.download import download_files, physionet_addresses
 from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
 from ecgdl.datasets.physionet import PHYSIONET
 from ecgdl.errors import InputError
+from ecgdl.files.fetch import RemoteFile
 from ecgdl.files.tables import headless_rows
 
 # The labels were revised three times; the last revision comes first.
 _REFERENCES = ("REFERENCE-v3.csv", "REFERENCE-v2.csv", "REFERENCE-v1.csv", "REFERENCE.csv")
 _ORIGINALS = ("REFERENCE-v0.csv", "REFERENCE-original.csv")
+# This release has no list of hashes. These are the ones on which its users' public accounts agree.
+_DIGESTS = {
+    "training2017.zip": "sha256:25fdbab36bb6724b66a4d2c26ff89f6b9d6ff87e6aed714d24cf5bf071cd1255",
+    "REFERENCE-v3.csv": "sha256:ae517e474b0bc89a7517ad876b5b4dadc6c94f680d0665c04746db9432df855b",
+}
 
 
 class CinC2017(FolderDataset):
@@ -33,8 +39,11 @@ class CinC2017(FolderDataset):
         return "100 MB"
 
     def download(self) -> None:
-        release = Release("challenge-2017", "1.0.0", r"training2017\.zip|REFERENCE-v3\.csv")
-        download_files(release, self.folder, self.layout())
+        files = [
+            RemoteFile(name, physionet_addresses(f"challenge-2017/1.0.0/{name}"), digest)
+            for name, digest in _DIGESTS.items()
+        ]
+        download_files(files, self.folder, self.layout())
 
     def layout(self) -> str:
         return "REFERENCE-v3.csv, and training2017/A00001.hea and .mat"

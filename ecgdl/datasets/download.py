@@ -8,7 +8,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from pathlib import Path
 from ecgdl import limits
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.files.archive import crc32, stays_inside, unpack
-from ecgdl.files.atomic import json_text, remove, write_atomic
+from ecgdl.files.atomic import json_text, move, remove, write_atomic
 from ecgdl.files.fetch import Fetcher, FetchError, RemoteFile
 from ecgdl.files.text import read_text
 
@@ -24,6 +24,7 @@ _PHYSIONET = ("https://physionet-open.s3.amazonaws.com", "https://physionet.org/
 _SUMS = "SHA256SUMS.txt"
 _REPLACED = ".replaced"
 _THREADS = 8
+_POLL_S = 1
 _STEPS = 100  # of the progress bar, for each file
 
 
@@ -35,9 +36,14 @@ def addresses(path: str, *sources: str) -> tuple[str, ...]:
     return (f"{mirror.rstrip('/')}/{path}",) if mirror else sources
 
 
+def physionet_addresses(path: str) -> tuple[str, ...]:
+    """Where to fetch PhysioNet's file SLUG/VERSION/FILE."""
+    return addresses(path, *(f"{server}/{path}" for server in _PHYSIONET))
+
+
 @dataclass(frozen=True)
 class Release:
-    """Part of a PhysioNet release.
+    """Part of a PhysioNet release that lists its files in SHA256SUMS.txt.
 
     Attributes:
         slug: The database's name in addresses.
@@ -53,8 +59,7 @@ class Release:
 
     def urls(self, name: str) -> tuple[str, ...]:
         """The addresses of a file of the release."""
-        path = f"{self.slug}/{self.version}/{name}"
-        return addresses(path, *(f"{server}/{path}" for server in _PHYSIONET))
+        return physionet_addresses(f"{self.slug}/{self.version}/{name}")
 
     def files(self, fetcher: Fetcher, staging: Path) -> list[RemoteFile]:
         """Fetch the release's list of hashes, and pick the files from it."""
@@ -131,10 +136,20 @@ def _fetch_all(files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, stag
         pool = ThreadPoolExecutor(_THREADS)
         try:
             futures = {pool.submit(stage, file, advance): file for file in files}
-            return [futures[future] for future in as_completed(futures) if future.result()]
+            _wait_for_all(set(futures))
+            return [file for future, file in futures.items() if future.result()]
         finally:
             fetcher.stop.set()
             pool.shutdown(cancel_futures=True)
+
+
+def _wait_for_all(pending: set[Future[bool]]) -> None:
+    """Return when all have ended, or raise the first error."""
+    while pending:
+        # On Windows, Ctrl-C does not interrupt a wait that has no timeout.
+        done, pending = wait(pending, _POLL_S, FIRST_EXCEPTION)
+        for future in done:
+            future.result()
 
 
 def _receipt(file: RemoteFile, folder: Path) -> Path:
@@ -173,11 +188,11 @@ def _install(files: Sequence[RemoteFile], folder: Path, staging: Path) -> None:
     changed = [name for name, new in moves.items() if (folder / name).is_file() and crc32(folder / name) != crc32(new)]
     for name in changed:
         (folder / _REPLACED / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).replace(folder / _REPLACED / name)
+        move(folder / name, folder / _REPLACED / name)
     if changed:
         warn(f"These differed from the published files, and are kept in {folder / _REPLACED}: {some(changed)}.")
     for name, staged in moves.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        staged.replace(folder / name)
+        move(staged, folder / name)
     for path, receipt in receipts.items():
         write_atomic(path, json_text(receipt))

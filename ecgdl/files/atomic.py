@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 PARTIAL = ".partial-"
+_BUSY_WAITS_S = (0.05, 0.2, 0.5, 1.0)
 
 
 @contextmanager
@@ -27,9 +30,31 @@ def atomic_path(target: Path) -> Iterator[Path]:
                 # Without this a power cut can leave the new name on empty content.
                 with path.open("r+b") as file:
                     os.fsync(file.fileno())
-        os.replace(partial, target)
+        move(partial, target)
     finally:
         remove(partial)
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file or folder in one step. A file replaces an existing one.
+
+    Windows refuses while any program has either of them open, as a virus scanner briefly has each new file.
+    So there it is tried several times.
+    """
+    if sys.platform != "win32":
+        os.replace(source, target)
+        return
+    for wait_s in (0, *_BUSY_WAITS_S):
+        time.sleep(wait_s)
+        try:
+            os.replace(source, target)
+        except PermissionError as error:
+            refusal = error
+        else:
+            return
+    raise PermissionError(
+        f"Cannot write {target} ({refusal.strerror}). If another program has it open, close it there and run again."
+    ) from refusal
 
 
 def write_atomic(target: Path, content: str | bytes) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from ecgdl import limits
 from ecgdl._version import __version__
 from ecgdl.errors import EcgdlError
+from ecgdl.files.atomic import move
 
 if TYPE_CHECKING:
     import requests
@@ -89,7 +90,7 @@ class Fetcher:
                     if error.lasting:
                         urls.remove(url)
                 else:
-                    part.replace(target)
+                    move(part, target)
                     return
             # A poor line may drop many times; only a round that gains nothing counts against it.
             size = part.stat().st_size if part.exists() else 0

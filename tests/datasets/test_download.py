@@ -8,9 +8,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
+import requests
 
 from ecgdl.cli.main import main
-from ecgdl.datasets import DATASETS, arr10000, download
+from ecgdl.datasets import DATASETS, arr10000, cinc2017, download
 from ecgdl.errors import EcgdlError, EcgdlWarning
 from ecgdl.files import fetch
 
@@ -53,9 +54,24 @@ def server(monkeypatch):
         server.shutdown()
 
 
+# The releases that PhysioNet has, and whether each lists its hashes.
+HAS_HASH_LIST = {
+    "mitdb/1.0.0": True,
+    "svdb/1.0.0": True,
+    "incartdb/1.0.0": True,
+    "afdb/1.0.0": True,
+    "ltafdb/1.0.0": True,
+    "ptb-xl/1.0.3": True,
+    "challenge-2020/1.0.2": True,
+    "challenge-2017/1.0.0": False,
+}
+
+
 def publish(server, release, files):
-    sums = "".join(f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items())
-    server.files |= {f"{release}/{name}": body for name, body in {**files, "SHA256SUMS.txt": sums.encode()}.items()}
+    server.files |= {f"{release}/{name}": body for name, body in files.items()}
+    if HAS_HASH_LIST[release]:
+        sums = "".join(f"{hashlib.sha256(body).hexdigest()} {name}\n" for name, body in files.items())
+        server.files[f"{release}/SHA256SUMS.txt"] = sums.encode()
 
 
 def zipped(files):
@@ -173,9 +189,74 @@ def test_cpsc2018_is_one_part_of_its_release(server, tmp_path):
     assert set(visible(tmp_path)) == {"g1/A0001.hea", "g1/A0001.mat"}
 
 
-def test_an_archive_is_unpacked_and_fetched_again_only_if_its_files_change(server, tmp_path):
+def test_afdb_has_records_without_signals_and_beats_that_are_not_needed(server, tmp_path):
+    needed = dict.fromkeys(["RECORDS", "00735.hea", "00735.atr", "04015.hea", "04015.atr", "04015.dat"], b"content")
+    spare = dict.fromkeys(["00735.qrs", "04015.qrs", "04015.hea-", "old/04015.atr"], b"spare")
+    publish(server, "afdb/1.0.0", needed | spare)
+    DATASETS["afdb"](tmp_path).download()
+    assert visible(tmp_path) == needed
+
+
+def on_physionet(path):
+    return {f"https://physionet.org/files/{path}", f"https://physionet-open.s3.amazonaws.com/{path}"}
+
+
+FIRST_ADDRESSES = {
+    "mitdb": on_physionet("mitdb/1.0.0/SHA256SUMS.txt"),
+    "svdb": on_physionet("svdb/1.0.0/SHA256SUMS.txt"),
+    "incartdb": on_physionet("incartdb/1.0.0/SHA256SUMS.txt"),
+    "afdb": on_physionet("afdb/1.0.0/SHA256SUMS.txt"),
+    "ltafdb": on_physionet("ltafdb/1.0.0/SHA256SUMS.txt"),
+    "ptbxl": on_physionet("ptb-xl/1.0.3/SHA256SUMS.txt"),
+    "cpsc2018": on_physionet("challenge-2020/1.0.2/SHA256SUMS.txt"),
+    "cinc2017": on_physionet("challenge-2017/1.0.0/training2017.zip")
+    | on_physionet("challenge-2017/1.0.0/REFERENCE-v3.csv"),
+    "cpsc2020": {"https://opensz.oss-cn-beijing.aliyuncs.com/ICBEB2020/file/TrainingSet.zip"},
+    "arr10000": {"https://ndownloader.figshare.com/files/15651326", "https://ndownloader.figshare.com/files/15653771"},
+}
+
+
+@pytest.mark.parametrize("name", FIRST_ADDRESSES)
+def test_the_publishers_addresses(tmp_path, monkeypatch, name):
+    asked = set()
+
+    def note_and_send_nothing(self, file, *rest):
+        asked.update(file.urls)
+        everyone_asked.wait(10)
+        raise fetch.FetchError("not sent")
+
+    everyone_asked = threading.Barrier(2 if name in ("cinc2017", "arr10000") else 1)
+    monkeypatch.setattr(fetch.Fetcher, "fetch", note_and_send_nothing)
+    monkeypatch.delattr(requests, "Session")  # no request can leave
+    monkeypatch.delenv("ECGDL_OFFLINE")
+    with pytest.raises(EcgdlError, match="not sent"):
+        DATASETS[name](tmp_path).download()
+    assert asked == FIRST_ADDRESSES[name]
+
+
+def test_cinc2017_is_verified_without_a_list_of_hashes(server, tmp_path):
+    files = {"training2017.zip": zipped({"training2017/A00001.mat": BIG}), "REFERENCE-v3.csv": b"A00001,N\n"}
+    publish(server, "challenge-2017/1.0.0", files)
+    with pytest.raises(EcgdlError, match="sha256 hash is not the published one"):
+        DATASETS["cinc2017"](tmp_path).download()
+    assert visible(tmp_path) == {}
+
+
+def test_the_real_labels_of_cinc2017_pass_the_check(server, tmp_path, monkeypatch, real_data):
+    labels = (real_data / "cinc2017/REFERENCE-v3.csv").read_bytes()
+    archive = zipped({"training2017/A00001.mat": BIG})
+    publish(server, "challenge-2017/1.0.0", {"training2017.zip": archive, "REFERENCE-v3.csv": labels})
+    monkeypatch.setitem(cinc2017._DIGESTS, "training2017.zip", f"sha256:{hashlib.sha256(archive).hexdigest()}")
+    DATASETS["cinc2017"](tmp_path).download()
+    assert (tmp_path / "REFERENCE-v3.csv").read_bytes() == labels
+
+
+def test_an_archive_is_unpacked_and_fetched_again_only_if_its_files_change(server, tmp_path, monkeypatch):
     inside, labels = {"training2017/A00001.mat": BIG}, {"REFERENCE-v3.csv": b"A00001,N\n"}
-    publish(server, "challenge-2017/1.0.0", {"training2017.zip": zipped(inside), "sample2017.zip": b"x", **labels})
+    files = {"training2017.zip": zipped(inside), **labels}
+    publish(server, "challenge-2017/1.0.0", {"sample2017.zip": b"x", **files})
+    digests = {name: f"sha256:{hashlib.sha256(body).hexdigest()}" for name, body in files.items()}
+    monkeypatch.setattr(cinc2017, "_DIGESTS", digests, raising=False)
     dataset = DATASETS["cinc2017"](tmp_path)
     for fetches in (1, 1, 2):
         if fetches == 2:
