@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+OLDEST_VENV ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint benchmark constraints
+.PHONY: install demo test test-oldest lint benchmark constraints
 
 install: $(VENV)/.installed
 
@@ -16,6 +17,16 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# Every dependency at the lower bound that pyproject.toml states. What those depend on is left to pip.
+$(OLDEST_VENV)/.installed: pyproject.toml tests/oldest_versions.py
+	$(PYTHON) -m venv --clear $(OLDEST_VENV)
+	$(OLDEST_VENV)/bin/python tests/oldest_versions.py > $(OLDEST_VENV)/oldest.txt
+	$(OLDEST_VENV)/bin/python -m pip install --quiet --constraint $(OLDEST_VENV)/oldest.txt --editable '.[all,dev]'
+	touch $@
+
+test-oldest: $(OLDEST_VENV)/.installed
+	$(OLDEST_VENV)/bin/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -2,9 +2,23 @@
 
 import difflib
 import importlib
+import importlib.util
+import shlex
+import shutil
+import sys
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
+
+# The extras of pyproject.toml. A hint names these and never ecgdl[extra]: ecgdl is not on PyPI, so that could
+# fetch a stranger's package.
+_EXTRAS = {
+    "dask": ["dask[distributed]>=2024.8"],
+    "edf": ["pyedflib>=0.1.38"],
+    "jax": ["jax>=0.7"],
+    "wandb": ["wandb>=0.31"],
+    "xgboost": ["xgboost>=2.1"],
+}
 
 
 class EcgdlError(Exception):
@@ -70,4 +84,19 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 def missing_extra(module: str, extra: str, purpose: str) -> str:
     """Word the message for an optional dependency that is not installed."""
-    return f"{purpose} needs {module}, which is not installed. In ecgdl's folder, run: pip install '.[{extra}]'"
+    # Double quotes keep ">" and "[" from every shell, also on Windows.
+    requirements = " ".join(f'"{requirement}"' for requirement in _EXTRAS.get(extra, [module]))
+    return f"{purpose} needs {module}, which is not installed. Run: {_install_command()} {requirements}"
+
+
+def _install_command() -> str:
+    """The command that installs into the running interpreter, which may not be the one on the PATH."""
+    if sys.platform == "win32":
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    else:
+        python = shlex.quote(sys.executable)
+    if importlib.util.find_spec("pip"):
+        return f"{python} -m pip install"
+    if shutil.which("uv"):
+        return f"uv pip install --python {python}"
+    return f"{python} -m ensurepip && {python} -m pip install"

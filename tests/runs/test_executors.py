@@ -43,7 +43,7 @@ def test_the_engine_follows_the_machine_and_the_user():
     assert Engine(device="cpu").resolved(GPUS).environment()["CUDA_VISIBLE_DEVICES"] == "-1"
     with pytest.raises(InputError, match="needs a GPU"):
         Engine(device="gpu").resolved(CPU)
-    with pytest.raises(InputError, match=r"pip install '.\[jax\]'"):
+    with pytest.raises(InputError, match=r'pip install.* "jax>='):
         Engine(backend="jax").resolved(Machine(cores=2, memory_gb=8))
 
 

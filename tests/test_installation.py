@@ -1,0 +1,53 @@
+"""What ecgdl says about its dependencies is true for any installation."""
+
+import importlib.util
+import shlex
+import shutil
+import sys
+import tomllib
+
+import pytest
+
+from ecgdl.errors import missing_extra
+from tests import oldest_versions
+
+PYPROJECT = tomllib.loads(oldest_versions.PYPROJECT.read_text(encoding="utf-8"))
+EXTRAS = PYPROJECT["project"]["optional-dependencies"]
+PYTHON = "/home/a user/env/bin/python"
+
+
+def hinted_command(monkeypatch, extra, installers):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "executable", PYTHON)
+        patch.setattr(importlib.util, "find_spec", lambda name: name in installers)
+        patch.setattr(shutil, "which", lambda name: name in installers)
+        message = missing_extra("module", extra, "This")
+    return shlex.split(message.partition("Run: ")[2])
+
+
+@pytest.mark.parametrize("extra", [extra for extra in EXTRAS if extra not in oldest_versions.UNBOUNDED_EXTRAS])
+def test_the_hint_names_the_extras_requirements_and_this_interpreter(monkeypatch, extra):
+    assert hinted_command(monkeypatch, extra, ["pip", "uv"]) == [PYTHON, "-m", "pip", "install", *EXTRAS[extra]]
+
+
+def test_the_hint_in_an_environment_without_pip(monkeypatch):
+    assert hinted_command(monkeypatch, "jax", ["uv"]) == ["uv", "pip", "install", "--python", PYTHON, *EXTRAS["jax"]]
+    assert hinted_command(monkeypatch, "jax", [])[:4] == [PYTHON, "-m", "ensurepip", "&&"]
+
+
+@pytest.mark.parametrize(
+    ("requirement", "pin"),
+    [
+        ("dask[distributed]>=2024.8", "dask==2024.8"),
+        ("scikit-learn<2,>=1.4.2", "scikit-learn==1.4.2"),
+        ("jax>=0.7; python_version >= '3.12'", "jax==0.7; python_version >= '3.12'"),
+    ],
+)
+def test_a_lower_bound_becomes_a_pin(requirement, pin):
+    assert oldest_versions.oldest(requirement) == pin
+
+
+def test_every_requirement_has_a_lower_bound_and_none_is_known_to_fail():
+    pins = {oldest_versions.oldest(requirement) for requirement in oldest_versions.requirements(PYPROJECT)}
+    # These fail beside the newest pandas and click, which `make test-oldest` need not install.
+    assert not pins & {"wfdb==4.3", "wfdb==4.3.0", "typer==0.15", "typer==0.15.0"}
