@@ -114,7 +114,9 @@ def walk(top: Path) -> Iterator[tuple[Path, list[str]]]:
                 continue
             raise InputError(f"{folder} cannot be listed. Give yourself permission to read it.") from None
         seen.add(real)
-        queue += sorted(folder / e.name for e in found if e.is_dir() and e.name not in _IGNORED_FOLDERS)
+        # Sorted as text, since Windows puts paths in another order than other systems do.
+        subfolders = sorted(entry.name for entry in found if entry.is_dir() and entry.name not in _IGNORED_FOLDERS)
+        queue += [folder / name for name in subfolders]
         yield folder, sorted(entry.name for entry in found if not entry.is_dir())
 
 
