@@ -42,7 +42,7 @@ def this_machine() -> Machine:
     import psutil
 
     cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    lines = cpuinfo.read_text(encoding="utf-8").splitlines() if cpuinfo.exists() else []
     facts = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
     backends = tuple(name for name in _GPU_PROBES if importlib.util.find_spec(name))
     gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
@@ -78,6 +78,6 @@ def _output(*command: str) -> str:
     if not shutil.which(command[0]):
         return ""
     try:
-        return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+        return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", timeout=120).stdout
     except (OSError, subprocess.TimeoutExpired):
         return ""

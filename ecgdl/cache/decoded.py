@@ -120,7 +120,7 @@ def _write(folder: Path, dataset: Dataset, records: Sequence[str]) -> None:
         "counts": {name: [len(array) for array in arrays] for name, arrays in columns.items()},
         "damaged": damaged,
     }
-    (folder / "index.json").write_text(json.dumps(index))
+    (folder / "index.json").write_text(json.dumps(index), encoding="utf-8")
 
 
 def _load(folder: Path) -> Decoded:

@@ -27,7 +27,7 @@ def cached_folder(key: str, build: Callable[[Path], None]) -> Path:
                     partial.mkdir()
                     build(partial)
                     sizes = {path.name: path.stat().st_size for path in partial.iterdir()}
-                    (partial / "sizes.json").write_text(json.dumps(sizes))
+                    (partial / "sizes.json").write_text(json.dumps(sizes), encoding="utf-8")
     except OSError as error:
         raise EcgdlError(
             f"Cannot fill the signal cache in {cache_root()}: {error}. Free some space there, or set "

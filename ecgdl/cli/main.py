@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ecgdl._version import __version__
-from ecgdl.cli.console import err, out
+from ecgdl.cli.console import accept_any_text, err, out
 from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
 
 _COMMANDS = {
@@ -46,6 +46,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 if it is done, 1 if it failed, and 2 for bad input."""
+    accept_any_text()
     shown: set[str] = set()
     show_others = warnings.showwarning
 

@@ -14,7 +14,7 @@ from ecgdl import limits
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
 from ecgdl.errors import InputError, some, warn
-from ecgdl.files.atomic import PARTIAL, json_text
+from ecgdl.files.atomic import PARTIAL, json_text, move
 from ecgdl.files.text import read_text
 from ecgdl.identity import file_digest, settings_of
 from ecgdl.inference.cutting import TRANSFORMS
@@ -106,7 +106,7 @@ def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
         for name, content in contents.items():
             (Path(partial) / name).write_bytes(content)
         for name in contents:
-            os.replace(Path(partial) / name, folder / name)
+            move(Path(partial) / name, folder / name)
 
 
 def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) -> TrainedModel:

@@ -111,7 +111,7 @@ def _without_records(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings without paths and lists of records, whose names can identify patients."""
 
     def public(key: str, value: Any) -> bool:
-        names_files = isinstance(value, list | dict) or os.sep in str(value)
+        names_files = isinstance(value, list | dict) or any(slash in str(value) for slash in "/\\")
         return key == "lead" or (key != "path" and not names_files)
 
     return settings | {
