@@ -27,5 +27,5 @@ def use_data_root(given: Path | None) -> None:
 
 
 def cache_root() -> Path:
-    """The folder of decoded and resampled signals. It is safe to delete."""
+    """The folder of decoded and resampled signals. Whatever is deleted from it is made again."""
     return Path(os.environ.get("ECGDL_CACHE") or platformdirs.user_cache_dir("ecgdl")).expanduser().absolute()

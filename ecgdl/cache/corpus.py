@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl.cache.decoded import decode
+from ecgdl.cache.leases import Lease
 from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some, warn
@@ -24,6 +25,7 @@ class Corpus:
         duplicates: Groups of records with identical signals.
         notes: Sentences for the reader of the results.
         signal_files: For each dataset, the float32 (samples, leads) of its recordings, one after another.
+        leases: They keep those files in the cache while the corpus lives.
     """
 
     datasets: Sequence[Dataset]
@@ -32,6 +34,7 @@ class Corpus:
     duplicates: Sequence[Sequence[str]]
     notes: Sequence[str]
     signal_files: Sequence[Path]
+    leases: Sequence[Lease] = ()
 
     @property
     def name(self) -> str:
@@ -93,7 +96,8 @@ def load_corpus(dataset: Dataset) -> Corpus:
         )
     named = [replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings]
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
-    corpus = _with_duplicates_merged(Corpus([dataset], named, left_out, [], notes, [decoded.signal_file]))
+    corpus = Corpus([dataset], named, left_out, [], notes, [decoded.signal_file], [decoded.lease])
+    corpus = _with_duplicates_merged(corpus)
     for note in corpus.notes:
         warn(note)
     return corpus
@@ -123,7 +127,8 @@ def join_corpora(corpora: Sequence[Corpus]) -> Corpus:
         for name, why in corpus.left_out.items()
     }
     datasets, files = [corpus.datasets[0] for corpus in corpora], [corpus.signal_files[0] for corpus in corpora]
-    return _with_duplicates_merged(Corpus(datasets, recordings, left_out, [], notes, files))
+    leases = [lease for corpus in corpora for lease in corpus.leases]
+    return _with_duplicates_merged(Corpus(datasets, recordings, left_out, [], notes, files, leases))
 
 
 def _prefixes(datasets: Sequence[Dataset]) -> list[str]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl.cache.entry import cached_folder
+from ecgdl.cache.leases import Lease
 from ecgdl.cache.recording import Recording, read_recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation
@@ -32,12 +33,14 @@ class Decoded:
     recordings: list[Recording]
     damaged: dict[str, DamagedRecord]
     signal_file: Path
+    lease: Lease
 
 
 def decode(dataset: Dataset, records: Sequence[str]) -> Decoded:
     """Decode `records`, unless the cache holds the same content already."""
     key = digest([code_version(), _source_key(dataset, records) or _content_key(dataset, records)])
-    return _load(cached_folder(key, lambda folder: _write(folder, dataset, records)))
+    about = f"{dataset.name}: {len(records):,} records, decoded"
+    return _load(cached_folder(key, about, lambda folder: _write(folder, dataset, records)))
 
 
 @cache
@@ -123,7 +126,8 @@ def _write(folder: Path, dataset: Dataset, records: Sequence[str]) -> None:
     (folder / "index.json").write_text(json.dumps(index), encoding="utf-8")
 
 
-def _load(folder: Path) -> Decoded:
+def _load(lease: Lease) -> Decoded:
+    folder = lease.folder
     index = json.loads((folder / "index.json").read_bytes())
     columns = {
         name: np.split(np.load(folder / f"{name}.npy"), np.cumsum(counts[:-1], dtype=int))
@@ -136,4 +140,4 @@ def _load(folder: Path) -> Decoded:
         spans: dict[str, Any] = {name: columns[name][row] for name in _SPANS}
         recordings.append(Recording(annotation=annotation, **spans, **dict(zip(_FACTS, facts, strict=True))))
     damaged = {name: DamagedRecord(*damage) for name, damage in index["damaged"].items()}
-    return Decoded(recordings, damaged, folder / SIGNALS)
+    return Decoded(recordings, damaged, folder / SIGNALS, lease)

@@ -2,43 +2,62 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
 
+from ecgdl.cache.eviction import limit_bytes, trim
+from ecgdl.cache.layout import ABOUT, BUILD_LOCK, KEY_LENGTH, SIZES, entries_folder, stated_sizes
+from ecgdl.cache.leases import LOCK_ERRORS, Lease, mark_used, take_lease
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import atomic_path, remove, remove_partials
 from ecgdl.resources import cache_root
 
 
-def cached_folder(key: str, build: Callable[[Path], None]) -> Path:
-    """The folder for `key`, which `build` fills if it is missing."""
-    home = cache_root() / "signals" / key[:32]
-    folder = home / "data"
-    if _is_whole(folder):
-        return folder
+def cached_folder(key: str, about: str, build: Callable[[Path], None]) -> Lease:
+    """A lease on the folder for `key`, which `build` fills if it is missing. Keep it while the folder is needed.
+
+    Args:
+        about: What the folder holds, in a few words for `ecgdl cache`.
+    """
+    limit = limit_bytes()
+    # The lease comes first, so that what is found whole cannot be evicted a moment later.
+    lease = take_lease(entries_folder() / key[:KEY_LENGTH])
+    if _is_whole(lease.folder):
+        mark_used(lease.folder)
+        return lease
     try:
-        home.mkdir(parents=True, exist_ok=True)
-        with FileLock(home / ".lock"):
-            if not _is_whole(folder):
-                remove_partials(home)
-                remove(folder)
-                with atomic_path(folder) as partial:
-                    partial.mkdir()
-                    build(partial)
-                    sizes = {path.name: path.stat().st_size for path in partial.iterdir()}
-                    (partial / "sizes.json").write_text(json.dumps(sizes), encoding="utf-8")
+        _fill(lease.folder, about, build)
     except OSError as error:
         raise EcgdlError(
-            f"Cannot fill the signal cache in {cache_root()}: {error}. Free some space there, or set "
-            "ECGDL_CACHE to another folder."
+            f"Cannot fill the signal cache in {cache_root()}: {error}. Free some space there, as "
+            "`ecgdl cache clear` does, or set ECGDL_CACHE to another folder."
         ) from error
-    return folder
+    with suppress(*LOCK_ERRORS):  # a cache that cannot be trimmed is no reason to stop a study
+        trim(limit)
+    return lease
+
+
+def _fill(folder: Path, about: str, build: Callable[[Path], None]) -> None:
+    home = folder.parent
+    home.mkdir(parents=True, exist_ok=True)
+    with FileLock(home / BUILD_LOCK):
+        if _is_whole(folder):  # another process has built it meanwhile
+            return
+        remove_partials(home)
+        remove(folder)
+        with atomic_path(folder) as partial:
+            partial.mkdir()
+            build(partial)
+            (partial / ABOUT).write_text(about, encoding="utf-8", errors="replace")
+            sizes = {path.name: path.stat().st_size for path in partial.iterdir()}
+            (partial / SIZES).write_text(json.dumps(sizes), encoding="utf-8")
 
 
 def _is_whole(folder: Path) -> bool:
+    sizes = stated_sizes(folder)
     try:
-        sizes = json.loads((folder / "sizes.json").read_bytes())
-        return all((folder / name).stat().st_size == size for name, size in sizes.items())
-    except (OSError, ValueError):
+        return bool(sizes) and all((folder / name).stat().st_size == size for name, size in sizes.items())
+    except OSError:
         return False

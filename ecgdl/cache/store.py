@@ -14,6 +14,7 @@ from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_leng
 
 if TYPE_CHECKING:
     from ecgdl.cache.corpus import Corpus
+    from ecgdl.cache.leases import Lease
     from ecgdl.processing import Step
 
 
@@ -27,6 +28,7 @@ class SignalStore:
         source: The file, or for signals that are already in memory, the array.
         lengths: The samples of each record, shaped (records,).
         metadata: What is known of each record's patient.
+        leases: They keep the file in the cache while the store lives.
     """
 
     source: Path | np.ndarray
@@ -34,6 +36,7 @@ class SignalStore:
     fs: float
     leads: Sequence[str]
     metadata: Sequence[Mapping[str, float | str]]
+    leases: Sequence["Lease"] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -107,13 +110,15 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
                 advance()
 
     if len(corpus.signal_files) == 1 and not preprocess and all(item.fs == fs for item in recordings):
-        path = corpus.signal_files[0]
+        path, leases = corpus.signal_files[0], corpus.leases
     else:
         signals = [[item.signal_digest, item.fs] for item in recordings]
         steps = [[step, UserCode(step).digest] for step in preprocess]
-        path = cached_folder(digest([code_version(), signals, fs, steps]), write) / SIGNALS
+        about = ", ".join([f"{corpus.name}: signals at {fs:g} Hz", *(step.name for step in preprocess)])
+        lease = cached_folder(digest([code_version(), signals, fs, steps]), about, write)
+        path, leases = lease.folder / SIGNALS, [lease]
     lengths = np.array([resampled_length(item.n_samples, item.fs, fs) for item in recordings])
-    return SignalStore(path, lengths, fs, corpus.leads, [item.metadata for item in recordings])
+    return SignalStore(path, lengths, fs, corpus.leads, [item.metadata for item in recordings], leases)
 
 
 def _applied(step: "Step", signal: np.ndarray, fs: float, record: str) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import signal
 import sys
 import warnings
 from typing import Annotated, Any
@@ -22,7 +21,10 @@ _COMMANDS = {
     "train": "train",
     "predict": "predict",
     "score": "score",
+    "cache": "cache",
 }
+# What a shell reports for a process that SIGPIPE ended. Windows has no such signal.
+_BROKEN_PIPE_STATUS = 141
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name, _module in _COMMANDS.items():
@@ -64,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="ecgdl")
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            sys.exit(128 + signal.SIGPIPE)
+            sys.exit(_BROKEN_PIPE_STATUS)
         except (EcgdlError, OSError) as error:
             err.print(f"error: {error}", style="red")
             sys.exit(2 if isinstance(error, InputError) else 1)

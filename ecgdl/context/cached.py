@@ -40,4 +40,5 @@ def load_table(corpus: Corpus, store: SignalStore, layout: Layout, annotated: bo
     code = [file_digest(path) for path in (*sorted(Path(__file__).parent.glob("*.py")), Path(detected.__file__))]
     signals = [[item.signal_digest, item.fs, item.leads, item.gaps] for item in recordings]
     key = digest([code_version(), code, signals, marks, store.source, store.fs, layout.samples])
-    return BeatTable(cached_folder(key, write), layout)
+    lease = cached_folder(key, f"{corpus.name}: context of beats at {store.fs:g} Hz", write)
+    return BeatTable(lease.folder, layout, lease)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgdl.cache.leases import Lease
 from ecgdl.cache.store import SignalStore
 from ecgdl.context.request import Layout
 from ecgdl.context.series import COLUMNS, MEASURED, describe_beats
@@ -29,13 +30,15 @@ class BeatTable:
             among the store's samples, the `lag` in samples at which it fits the dominant beat, a row of `series`,
             and a `stretch`, which is its row of `dominant`. The beats of record i are `first[i]:first[i + 1]`.
             `dominant` has room to move on both sides, and its row 0 is flat, for records with no beat.
+        lease: It keeps the folder in the cache while the table lives.
     """
 
     source: Path | Mapping[str, np.ndarray]
     layout: Layout
+    lease: Lease | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"source": self.source, "layout": self.layout}
+        return {"source": self.source, "layout": self.layout, "lease": self.lease}
 
     @cached_property
     def arrays(self) -> Mapping[str, np.ndarray]:

@@ -1,0 +1,33 @@
+"""The names of the cache's files. An entry's home is ROOT/signals/KEY, and its content is in the folder DATA there."""
+
+import json
+import re
+from pathlib import Path
+
+from ecgdl.resources import cache_root
+
+KEY_LENGTH = 32
+KEY = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}")
+
+# In an entry's home.
+DATA = "data"
+BUILD_LOCK = ".lock"
+
+# In DATA. SIZES lists the other files, and the time of its last change is the entry's last use.
+SIZES = "sizes.json"
+ABOUT = "about.txt"
+
+
+def entries_folder() -> Path:
+    """The folder of all entries' homes, and of the leases on them."""
+    return cache_root() / "signals"
+
+
+def stated_sizes(folder: Path) -> dict[str, int]:
+    """The bytes of each file, as its builder left them. Empty for a folder that ecgdl did not finish."""
+    try:
+        sizes = json.loads((folder / SIZES).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    is_ours = isinstance(sizes, dict) and all(isinstance(size, int) for size in sizes.values())
+    return sizes if is_ours else {}
