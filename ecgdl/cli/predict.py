@@ -46,7 +46,9 @@ def command(
     for path in paths:
         try:
             with progress_bar(f"Labelling {path.name}", None):
-                prediction = trained.predict(path, fs=fs, lead=lead, units=units, age=age, sex=sex, chunk_s=chunk_s)
+                prediction = trained.predict(
+                    path, fs=fs, lead=lead, units=units, age=age, sex=sex, chunk_s=chunk_s, strict=True
+                )
                 prediction.write(out)
         except InputError as error:
             if len(paths) == 1:

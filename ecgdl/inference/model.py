@@ -1,5 +1,6 @@
 """A fitted model with all that is needed to apply it to a raw recording."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from ecgdl.context import Context
 from ecgdl.context.table import BeatTable, table_arrays
 from ecgdl.datasets.folder import person
 from ecgdl.datasets.values import Signal
-from ecgdl.errors import EcgdlError, InputError, warn
+from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.decisions import pool_windows
 from ecgdl.inference.cutting import Places, places
 from ecgdl.inference.prediction import Prediction
@@ -21,6 +22,8 @@ from ecgdl.inference.strips import example_strips
 from ecgdl.labels import Task
 from ecgdl.models import Inputs, Model
 from ecgdl.processing import Step
+from ecgdl.processing.quality import FoundBeats
+from ecgdl.transforms import Sequence as SequenceTransform
 from ecgdl.transforms import Transform
 from ecgdl.transforms.detected import record_beats
 
@@ -63,6 +66,7 @@ class TrainedModel:
         age: float | None = None,
         sex: str | None = None,
         chunk_s: float = 600.0,
+        strict: bool = False,
     ) -> Prediction:
         """Label a recording of any length and sampling rate. Stretches that cannot be read get no label.
 
@@ -74,6 +78,7 @@ class TrainedModel:
             age: In years, for a model that uses it. By default, what a WFDB header says.
             sex: "F" or "M", likewise.
             chunk_s: How many seconds of a file are read at a time. The result does not depend on it.
+            strict: Raise `InputError` if nothing can be labelled, where there would be a warning and an empty result.
         """
         known = person(age, sex)
         if (age is not None) + (sex is not None) != len(known):
@@ -82,9 +87,14 @@ class TrainedModel:
         raw = replace(raw, metadata={**raw.metadata, **known})
         found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
         where = places(self.transform, raw, found)
+        notes = list(raw.notes)
+        if not len(where.sample):
+            notes.append(f"Nothing was labelled: {_why_nothing(self.transform, raw, found, where)}")
+            if strict:
+                raise InputError(f"{raw.path or raw.name}: {' '.join(notes)}")
         probabilities = self._probabilities(raw, where, found.samples)
         chosen = self._chosen(probabilities, probabilities.argmax(axis=1))
-        notes = [*raw.notes, *self._notes(raw, where, bool(found.unreadable))]
+        notes += self._notes(raw)
         for note in notes:
             warn(f"{raw.name}: {note}")
         return Prediction(
@@ -136,15 +146,33 @@ class TrainedModel:
         _, mean, winner = pool_windows(np.zeros(len(probabilities), int), probabilities, aggregate)
         return [self.task.classes[index] for index in np.flatnonzero(self._chosen(mean, winner)[0])]
 
-    def _notes(self, raw: RawRecording, where: Places, any_unreadable: bool) -> list[str]:
+    def _notes(self, raw: RawRecording) -> list[str]:
         notes = []
-        if not len(where.sample):
-            short = f"it lasts {raw.duration_s:g} s, and the model takes {self.transform.duration_s:g} s"
-            cause = "too little of it can be read" if any_unreadable else short
-            notes.append(f"Nothing was labelled: {cause}. Check the lead, the rate and the units.")
         if self.about.get("synthetic"):
             notes.append("The model was trained on synthetic signals, so its labels of real ones mean little.")
         if lacking := [name for name in self.about.get("uses", ()) if name not in raw.metadata]:
             flags = " and ".join(f"--{name}" for name in lacking)
             notes.append(f"The model uses the patient's {' and '.join(lacking)}, not known here. Give {flags}.")
         return notes
+
+
+def _why_nothing(transform: Transform, raw: RawRecording, found: FoundBeats, where: Places) -> str:
+    """The cause and the fix, for a recording in which no segment can be labelled."""
+    length = f"{raw.duration_s:g} s at {raw.fs:g} Hz"
+    longer = "Give a longer recording, or check the rate (--fs)."
+    other_signal = "Try another lead (--lead), and check the rate (--fs) and the units (--units)."
+    # A sequence is padded, so its length is never the cause.
+    if raw.duration_s < transform.duration_s and not isinstance(transform, SequenceTransform):
+        return f"it lasts {length}, and the model takes {transform.duration_s:g} s at a time. {longer}"
+    if found.unreadable:
+        lost: Counter[str] = Counter()
+        for part in found.unreadable:
+            lost[part.reason] += part.stop - part.start
+        reasons = some(f"{reason}: {samples / raw.fs:g} s" for reason, samples in lost.items())
+        return f"too little of its {length} can be read ({reasons}). {other_signal}"
+    if where.skipped:
+        return (
+            f"it lasts {length}, and each beat in it is {' or '.join(where.skipped)}. "
+            f"The model takes {transform.duration_s / 2:g} s on each side of a beat. {longer}"
+        )
+    return f"no beat was found in its {length}. {longer} If both are right, check the lead and the units."

@@ -157,6 +157,19 @@ def test_a_recording_with_nothing_to_label_still_gets_its_files(beats, tmp_path,
     assert result.summary()["unreadable_s"] == unreadable_s
 
 
+@pytest.mark.parametrize(
+    ("lead", "words"),
+    [
+        (LEAD[:150], "lasts 0.6 s at 250 Hz, and the model takes 0.72 s at a time. Give a longer recording"),
+        (np.zeros(5000), r"its 20 s at 250 Hz can be read \(flat: 20 s\). Try another lead"),
+        (np.full(5000, np.nan), r"\(missing: 20 s\)"),
+    ],
+)
+def test_a_strict_prediction_says_why_nothing_was_labelled(beats, lead, words):
+    with pytest.raises(InputError, match=words):
+        beats.predict(lead, fs=250, strict=True)
+
+
 def test_windows_become_rhythm_marks_and_vote_for_the_recording(tmp_path):
     dataset = Synthetic(patients=12, level="recording")
     model = spied(tmp_path / "model", dataset, "rhythm-reduced", "windows2.5s")[1]
