@@ -73,11 +73,23 @@ def _print(inspection: "Inspection") -> None:
     for record, reason in corpus.left_out.items():
         by_reason[reason].append(record)
     _section("Records left out", [f"{len(names):,} {why}: {some(names, 5)}" for why, names in by_reason.items()])
-    unknown = [f"{label} ({count:,})" for label, count in inspection.unknown_labels.items()]
-    advice = "The task 'labels' takes them as they are. For any other, give them types with label_map."
-    _section("Labels that the dictionary does not know", [some(unknown, 30), advice] if unknown else [])
+    _section("Labels that the dictionary does not know", _unknown_labels(inspection))
     _section("Identical signals", [" = ".join(group) for group in corpus.duplicates])
     _section("Lead faults", [f"{record}: {some(faults)}" for record, faults in inspection.lead_faults.items()])
+
+
+def _unknown_labels(inspection: "Inspection") -> list[str]:
+    from ecgdl.labels.spellings import ambiguity, label_map_text
+
+    if not inspection.unknown_labels:
+        return []
+    lines = [
+        some((f"{label} ({count:,})" for label, count in inspection.unknown_labels.items()), 30),
+        "The task 'labels' takes them as they are. For any other, give them types with label_map.",
+    ]
+    if suggested := inspection.suggested_label_map:
+        lines.append(f"These are usual spellings: {label_map_text(suggested)}")
+    return lines + [doubt for label in inspection.unknown_labels if (doubt := ambiguity(label))]
 
 
 def _print_counts(inspection: "Inspection", scope: str) -> None:

@@ -19,6 +19,7 @@ from ecgdl.datasets.folder import NOT_IN_COPY, FolderDataset
 from ecgdl.errors import DamagedRecord, InputError, some, warn
 from ecgdl.inspection.counts import ClassCounts, LabelCount, count_classes, count_own_labels, count_segments
 from ecgdl.labels import Task
+from ecgdl.labels.spellings import usual_type
 from ecgdl.processing.leads import check_leads
 from ecgdl.transforms import Segments, Transform, segment
 from ecgdl.transforms.labelled import task_of_labels
@@ -52,6 +53,11 @@ class Inspection:
     def unknown_labels(self) -> dict[str, int]:
         """The labels that the dictionary does not know, with their counts."""
         return {item.label: item.count for item in (self.all_labels or self).labels if item.type is None}
+
+    @property
+    def suggested_label_map(self) -> dict[str, str]:
+        """The type of each unknown label that is a usual spelling of one."""
+        return {label: kind for label in self.unknown_labels if (kind := usual_type(label))}
 
     @property
     def split_patients(self) -> int:

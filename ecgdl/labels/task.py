@@ -1,14 +1,15 @@
 """Tasks: which types make up each class."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ecgdl import limits
-from ecgdl.errors import InputError, unknown
+from ecgdl.errors import InputError, some, unknown
 from ecgdl.files.tables import Row, Table, find_table, readings
 from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
+from ecgdl.labels.spellings import unknown_type, usual_type
 from ecgdl.resources import TASKS
 
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
@@ -32,6 +33,8 @@ class Task:
     classes: tuple[str, ...]
     types: tuple[tuple[str, ...], ...]
     multi_label: bool = False
+    # The types that the task's author wrote in a usual spelling, such as 1AVB for AVB1.
+    _spelled: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if any(isinstance(types, str) for types in self.types) or len(self.types) != len(self.classes):
@@ -67,6 +70,43 @@ class Task:
         return next((index for index, types in enumerate(self.types) if type in types), None)
 
 
+def class_of_label(task: Task, label: str, kind: str | None) -> int | None:
+    """The index of the class of a dataset's label, whose type is `kind`. None if the task leaves it out.
+
+    A usual spelling in the data counts only for the types that the task itself names by such a spelling. Otherwise
+    each spelling that ecgdl learns would change the segments of stored studies.
+    """
+    index = task.class_index(kind or label)
+    meant = usual_type(kind or label)
+    if index is None and meant in task._spelled:
+        return task.class_index(meant)
+    return index
+
+
+def unknown_class(task: Task, name: str) -> str:
+    """Word the message for a name that is not a class. It offers no look-alike, which would be another diagnosis."""
+    index = class_of_label(task, name, usual_type(name))
+    hint = "" if index is None else f" That type is in the class '{task.classes[index]}'."
+    return f"Unknown class '{name}'.{hint} Choose from: {some(task.classes, 20)}."
+
+
+def task_from_words(name: str, classes: Mapping[str, Sequence[str]], known: Collection[str]) -> Task:
+    """A task whose classes list types of `known`, by name or in a usual spelling."""
+    types, spelled = [], set()
+    for words in classes.values():
+        kinds = []
+        for word in words:
+            kind = match_type(word, known)
+            if kind is None:
+                kind = usual_type(word)
+                if kind is None:
+                    raise InputError(unknown_type(word))
+                spelled.add(kind)
+            kinds.append(kind)
+        types.append(tuple(kinds))
+    return Task(name, tuple(classes), tuple(types), _spelled=frozenset(spelled))
+
+
 def bundled_tasks() -> list[str]:
     """The names of the tasks that come with ecgdl."""
     return sorted(path.stem for path in TASKS.glob("*.csv"))
@@ -87,19 +127,35 @@ def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task
     table = find_table(path, {"class": ["classes", "class name"], "types": ["type"]}, {"multi_label": []}, ragged=True)
     entries = _two_rows(path) if table is None else _row_per_class(table)
     known = LabelDictionary.bundled().types | set(extra_types)
-    classes: dict[str, dict[str, None]] = {}
+    classes: dict[str, list[str]] = {}
     for line, name, listed in entries:
-        types = classes.setdefault(name, {})
-        for word in re.findall(r"[^\s,;|]+", listed):
-            kind = match_type(word, known)
-            if kind is None:
-                raise InputError(f"{path}, line {line}, class '{name}': {unknown('type', word, sorted(known))}")
-            types[kind] = None
+        try:
+            classes.setdefault(name, []).extend(_type_words(listed, known))
+        except InputError as error:
+            raise InputError(f"{path}, line {line}, class '{name}': {error}") from None
     multi_label = table is not None and _multi_label(table)
     try:
-        return Task(path.stem, tuple(classes), tuple(tuple(types) for types in classes.values()), multi_label)
+        task = task_from_words(path.stem, classes, known)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    each_once = tuple(tuple(dict.fromkeys(types)) for types in task.types)
+    return replace(task, types=each_once, multi_label=multi_label)
+
+
+def _type_words(listed: str, known: Collection[str]) -> list[str]:
+    """The types in a cell, as they are written. Spaces part them, except within the name of a diagnosis."""
+    found = []
+    for phrase in re.split(r"[,;|\n]", listed):
+        words = phrase.split()
+        strange = [word for word in words if match_type(word, known) is None]
+        if strange and usual_type(phrase):
+            found.append(" ".join(words))
+        elif all(usual_type(word) for word in strange):
+            found += words
+        else:
+            unreadable = [word for word in strange if not usual_type(word)]
+            raise InputError(unknown_type(unreadable[0] if len(unreadable) == 1 else " ".join(words)))
+    return found
 
 
 def _row_per_class(table: Table) -> list[_Entry]:

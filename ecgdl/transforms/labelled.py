@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ecgdl.errors import InputError, some
+from ecgdl.errors import InputError, some, warn
 from ecgdl.labels import Task
+from ecgdl.labels.spellings import label_map_text, usual_type
+from ecgdl.labels.task import class_of_label
 
 if TYPE_CHECKING:
     from ecgdl.cache.corpus import Corpus
@@ -93,13 +95,39 @@ def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
     for source, dataset in enumerate(corpus.datasets):
         labels = labels_by_level(corpus, source)
         types = dataset.label_types(sorted(set().union(*labels.values())))
-        indices = {label: task.class_index(kind or label) for label, kind in types.items()}
+        indices = {label: class_of_label(task, label, kind) for label, kind in types.items()}
         class_of = {label: NO_CLASS if index is None else index for label, index in indices.items()}
+        if note := _spelling_note(dataset.name, task, types):
+            warn(note)
         level = _level(dataset.name, task, labels, class_of)
         unmarked = class_of[dataset.unmarked_beats] if dataset.unmarked_beats else None
         for index, recording in enumerate(corpus.recordings):
             if recording.source == source:
                 yield LabelledRecord(recording, task, level, class_of, partial(corpus.signal, index), unmarked)
+
+
+def spelling_notes(corpus: "Corpus", task: Task) -> list[str]:
+    """For each dataset, a note on any labels that the task passes over although they spell one of its types."""
+    notes = []
+    for source, dataset in enumerate(corpus.datasets):
+        labels = sorted(set().union(*labels_by_level(corpus, source).values()))
+        if note := _spelling_note(dataset.name, task, dataset.label_types(labels)):
+            notes.append(note)
+    return notes
+
+
+def _spelling_note(dataset: str, task: Task, types: Mapping[str, str | None]) -> str | None:
+    passed_over = {}
+    for label, kind in types.items():
+        meant = usual_type(kind or label)
+        if meant and task.class_index(meant) is not None and class_of_label(task, label, kind) is None:
+            passed_over[label] = meant
+    if not passed_over:
+        return None
+    return (
+        f"{dataset}: the task '{task.name}' ignores the labels {some(passed_over)}, which seem to be its types in "
+        f"another spelling. To count them, set the dataset's {label_map_text(passed_over)}."
+    )
 
 
 def _level(dataset: str, task: Task, labels: Mapping[Level, set[str]], class_of: Mapping[str, int]) -> Level:

@@ -88,3 +88,10 @@ def test_real_mitdb(ecgdl, real_data):
 def test_real_labels_without_signals(ecgdl, real_data):
     found = ecgdl("inspect", "incartdb", "--path", real_data / "incartdb", "--task", "form", "--json")
     assert (found["has_signals"], found["patients"], found["classes"]["N"]) == (False, 14, 64_868)
+
+
+def test_usual_spellings_come_as_a_label_map_and_ambiguous_ones_do_not(ecgdl, own, tmp_path):
+    (tmp_path / "index.csv").write_text("file,label\na,1AVB\nb,1AVB\nc,AF\nd,sinus rhythm\n")
+    printed = ecgdl(*own)
+    assert 'label_map: {"1AVB": "AVB1", "sinus rhythm": "SINUS"}' in printed
+    assert "'AF' can mean AFIB (atrial fibrillation) or AFL" in printed

@@ -78,7 +78,7 @@ def test_forms_of_a_task_file(tmp_path, text):
     ("text", "message"),
     [
         ("class,types\nA,N\nB,PVC N\n", "'N' is in the classes 'A' and 'B'"),
-        ("class,types\nA,N\nB,AFIBB\n", "line 3, class 'B': Unknown type 'AFIBB'. Did you mean 'AFIB'"),
+        ("class,types\nA,N\nB,AFIBB\n", "line 3, class 'B': Unknown type 'AFIBB'. Write a name from"),
         ("class,types\nA,N\nB,\n", "'B' has no type"),
         ("class,types\nA,N\n", "needs 2 to"),
         ("class,types\nA|B,N\nC,PVC\n", r"holds '\|'"),
