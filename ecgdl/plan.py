@@ -13,18 +13,19 @@ from ecgdl.cache.store import SignalStore, load_store, samples_in
 from ecgdl.context.cached import load_table
 from ecgdl.context.table import BeatTable
 from ecgdl.datasets import Dataset
-from ecgdl.errors import InputError, some, unknown
+from ecgdl.errors import InputError, some
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import audit_folds
 from ecgdl.identity import digest
 from ecgdl.labels import Task
+from ecgdl.labels.task import unknown_class
 from ecgdl.machine import Machine
 from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network
 from ecgdl.models.context_network import context_of
 from ecgdl.runs.fold import FoldJob, Part
 from ecgdl.runs.manifest import experiment_name, identity_of
 from ecgdl.transforms import Beats, segment
-from ecgdl.transforms.labelled import task_of_labels
+from ecgdl.transforms.labelled import spelling_notes, task_of_labels
 from ecgdl.user_code import UserCode
 
 if TYPE_CHECKING:
@@ -85,7 +86,8 @@ class Plan:
         self.family = digest(identity_of(self))
         self.name = experiment_name(experiment, digest([self.family, experiment.seed, self.audit.digest]))
         warning = [self.transform.warning] if self.transform.warning else []
-        self.notes = [*self.corpus.notes, *warning, *self.audit.notes]
+        spellings = shared.get((*cut, "spellings"), lambda: spelling_notes(self.corpus, self.task))
+        self.notes = [*self.corpus.notes, *spellings, *warning, *self.audit.notes]
 
     def folds(self) -> Iterator[Fold]:
         """The indices into `segments` of each fold."""
@@ -157,7 +159,7 @@ class Plan:
         weights = self.experiment.training.class_weights
         for name in weights if isinstance(weights, Mapping) else ():
             if name not in self.task.classes:
-                raise InputError(f"class_weights: {unknown('class', name, self.task.classes)}")
+                raise InputError(f"class_weights: {unknown_class(self.task, str(name))}")
 
     def _check_inputs(self) -> None:
         leads, batch = len(self.corpus.leads), self.experiment.training.batch_size

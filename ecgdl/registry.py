@@ -115,16 +115,14 @@ def build_task(spec: Any, dataset: Dataset) -> Any:
 
 
 def _inline_task(name: str, classes: Mapping[str, Any], dataset: Dataset) -> Task:
-    from ecgdl.labels.dictionary import LabelDictionary, match_type
+    from ecgdl.labels.dictionary import LabelDictionary
+    from ecgdl.labels.task import task_from_words
 
     known = LabelDictionary.bundled().types | dataset.own_types()
-    types = []
-    for listed in classes.values():
-        words = [word.strip() for word in listed.split(",")] if isinstance(listed, str) else listed
-        if strange := [word for word in words if match_type(word, known) is None]:
-            raise InputError(unknown("type", strange[0], sorted(known)))
-        types.append(tuple(match_type(word, known) or word for word in words))
-    return Task(name, tuple(classes), tuple(types))
+    words = {}
+    for class_name, listed in classes.items():
+        words[class_name] = [word.strip() for word in listed.split(",")] if isinstance(listed, str) else listed
+    return task_from_words(name, words, known)
 
 
 def _tracking() -> tuple[type, Mapping[str, type]]:

@@ -116,7 +116,7 @@ def test_the_whole_grid_is_checked_before_any_training(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"training": {"class_weights": {"VEBB": 2}}}, "Did you mean 'VEB'"),
+        ({"training": {"class_weights": {"VEBB": 2}}}, "Unknown class 'VEBB'. Choose from: N, SVEB, VEB"),
         ({"classifier": {"name": "cnn", "fs": 20}}, "at least 28 samples"),
         ({"training": {"batch_size": 1_000_000}, "transform": "windows10s"}, "over the limit"),
         ({"task": {"classes": {"usual": "N", "fusion": "F"}}}, "only the class usual"),
