@@ -5,11 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 from ecgdl.cache.eviction import limit_bytes, trim
 from ecgdl.cache.layout import ABOUT, BUILD_LOCK, KEY_LENGTH, SIZES, entries_folder, stated_sizes
-from ecgdl.cache.leases import LOCK_ERRORS, Lease, mark_used, take_lease
+from ecgdl.cache.leases import LOCK_ERRORS, Lease, lock_at, mark_used, take_lease
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import atomic_path, remove, remove_partials
 from ecgdl.resources import cache_root
@@ -42,7 +40,7 @@ def cached_folder(key: str, about: str, build: Callable[[Path], None]) -> Lease:
 def _fill(folder: Path, about: str, build: Callable[[Path], None]) -> None:
     home = folder.parent
     home.mkdir(parents=True, exist_ok=True)
-    with FileLock(home / BUILD_LOCK):
+    with lock_at(home / BUILD_LOCK):
         if _is_whole(folder):  # another process has built it meanwhile
             return
         remove_partials(home)

@@ -55,6 +55,8 @@ def _read_entry(home: Path, leased: bool) -> Entry | None:
     if about is None and not partials and not (home / BUILD_LOCK).exists():
         return None
 
+    # Release 0.2.0 takes no lease, but it does lock what it builds.
+    being_built = (about is None or bool(partials)) and is_locked(home / BUILD_LOCK)
     folders = partials if about is None else [data, *partials]
     dated = home if about is None else data / SIZES
     return Entry(
@@ -62,8 +64,7 @@ def _read_entry(home: Path, leased: bool) -> Entry | None:
         about="unfinished" if about is None else about,
         size_bytes=sum(path.stat().st_size for folder in folders for path in folder.glob("*")),
         last_use=dated.stat().st_mtime,
-        # Release 0.2.0 takes no lease, but it does lock what it builds.
-        in_use=leased or is_locked(home / BUILD_LOCK),
+        in_use=leased or being_built,
         finished=about is not None,
     )
 

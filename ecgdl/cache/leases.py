@@ -49,7 +49,7 @@ def take_lease(home: Path) -> Lease:
     try:
         home.parent.mkdir(parents=True, exist_ok=True)
         with leases_frozen(home.parent):
-            lock = _lock(path)
+            lock = lock_at(path)
             lock.acquire()
     except LOCK_ERRORS:
         return lease
@@ -61,7 +61,7 @@ def take_lease(home: Path) -> Lease:
 @contextmanager
 def leases_frozen(entries_folder: Path) -> Iterator[None]:
     """No lease is taken during this block, so an entry that is found unused stays unused."""
-    with _lock(entries_folder / ".ecgdl-leases.lock"):
+    with lock_at(entries_folder / ".ecgdl-leases.lock"):
         yield
 
 
@@ -83,7 +83,7 @@ def is_locked(path: Path) -> bool:
     if not path.exists():
         return False
     try:
-        with _lock(path).acquire(timeout=0):
+        with lock_at(path).acquire(timeout=0):
             return False
     except LOCK_ERRORS:  # filelock's Timeout is an OSError
         return True
@@ -105,8 +105,8 @@ def _is_live(path: Path) -> bool:
     return path in _leases_of_this_process or is_locked(path)
 
 
-def _lock(path: Path) -> BaseFileLock:
-    # In a shared cache, whoever may write to the folder must be able to try the lock.
+def lock_at(path: Path) -> BaseFileLock:
+    """A lock that anyone who may write to its folder can take, as a shared cache needs."""
     mode = path.parent.stat().st_mode & 0o666
     # The garbage collector ends a lease in whichever thread it runs.
     return FileLock(path, mode=mode, thread_local=False)

@@ -235,7 +235,8 @@ def test_a_read_only_cache_serves_what_it_has(ecgdl, monkeypatch):
     monkeypatch.setattr(FileLock, "acquire", refuse)
     monkeypatch.setattr(os, "utime", refuse)
     np.testing.assert_array_equal(corpus_of(0).signal(0), expected)
-    assert "in 1 entry" in ecgdl("cache")
+    printed = ecgdl("cache")
+    assert "in 1 entry" in printed and " yes " not in printed
     assert "Cannot clear" in ecgdl("cache clear", status=1)
 
 
