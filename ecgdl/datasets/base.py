@@ -222,6 +222,10 @@ class Dataset(ABC):
         """The types that `label_map` and `dictionary` bring and the bundled dictionary lacks."""
         return set(self._own_rows().values()) - LabelDictionary.bundled().types
 
+    def own_labels(self) -> set[str]:
+        """The labels that `label_map` and `dictionary` give a type."""
+        return set(self._own_rows())
+
     def _own_rows(self) -> dict[str, str]:
         rows: dict[str, str] = {}
         if self.dictionary is not None:

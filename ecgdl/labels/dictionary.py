@@ -11,6 +11,10 @@ from ecgdl.resources import LABEL_DICTIONARY
 # PTB-XL's codes for two types that other databases have too.
 _SYNONYMS = {"std_": "STD", "ste_": "STE"}
 
+# Labels that the dictionary gained after release 0.2.0. List each new one here, or every stored experiment on data
+# that holds it gets another hash, even one whose task has no use for it.
+ADDED_LABELS = frozenset({"251166008", "17366009", "67751000119106"})
+
 
 def match_name(name: str, names: Collection[str]) -> str | None:
     """The one of `names` that `name` means. Case matters only where two of them differ by nothing else."""

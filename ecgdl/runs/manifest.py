@@ -12,7 +12,7 @@ from ecgdl.files.names import file_name
 from ecgdl.identity import digest, plain, settings_of
 from ecgdl.machine import Machine
 from ecgdl.models import Network
-from ecgdl.transforms.labelled import labels_by_level
+from ecgdl.transforms.labelled import hashed_types, labels_by_level
 from ecgdl.user_code import UserCode
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def identity_of(plan: "Plan") -> dict[str, Any]:
         "settings": {key: _without_none(value) for key, value in chosen.items()},
         "classes": plan.task.classes,
         "data": corpus.fingerprint,
-        "labels": [dataset.label_types(names) for dataset, names in zip(corpus.datasets, labels, strict=True)],
+        "labels": [hashed_types(dataset, names) for dataset, names in zip(corpus.datasets, labels, strict=True)],
         "segments": digest([segments.record, segments.start_s, segments.label, segments.targets, segments.missed]),
         "code": _own_code(plan),
     }

@@ -1,7 +1,7 @@
 """A dataset's own labels, turned into a task's classes."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal
@@ -10,12 +10,14 @@ import numpy as np
 
 from ecgdl.errors import InputError, some, warn
 from ecgdl.labels import Task
+from ecgdl.labels.dictionary import ADDED_LABELS
 from ecgdl.labels.spellings import label_map_text, usual_type
 from ecgdl.labels.task import class_of_label
 
 if TYPE_CHECKING:
     from ecgdl.cache.corpus import Corpus
     from ecgdl.cache.recording import Recording
+    from ecgdl.datasets import Dataset
 
 Level = Literal["beat", "rhythm", "recording"]
 NO_CLASS = -1
@@ -90,12 +92,25 @@ def labels_by_level(corpus: "Corpus", source: int) -> dict[Level, set[str]]:
     return found
 
 
+def hashed_types(dataset: "Dataset", labels: Iterable[str]) -> dict[str, str | None]:
+    """The labels' types as an experiment's hash takes them: with none for a label that the dictionary gained later.
+
+    The hash covers the segments and their classes too. So it changes where the new type matters, and only there.
+    """
+    added = ADDED_LABELS - dataset.own_labels()
+    return {label: None if label in added else kind for label, kind in dataset.label_types(labels).items()}
+
+
 def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
     """Each recording under `task`. A task that has no label in a dataset is refused."""
     for source, dataset in enumerate(corpus.datasets):
         labels = labels_by_level(corpus, source)
         types = dataset.label_types(sorted(set().union(*labels.values())))
         indices = {label: class_of_label(task, label, kind) for label, kind in types.items()}
+        for label, kind in hashed_types(dataset, types).items():
+            # A task can list a label that had no type, as the task "labels" does. It keeps that class.
+            if kind is None and (listed := task.class_index(label)) is not None:
+                indices[label] = listed
         class_of = {label: NO_CLASS if index is None else index for label, index in indices.items()}
         if note := _spelling_note(dataset.name, task, types):
             warn(note)
@@ -170,7 +185,7 @@ def task_of_labels(corpus: "Corpus", multi_label: bool = False) -> Task:
     labels = sorted(found["recording"] or found["beat"] or found["rhythm"])
     # Labels that `label_map` joins become one class, named after their type.
     groups: dict[str, list[str]] = {}
-    for label, kind in dataset.label_types(labels).items():
+    for label, kind in hashed_types(dataset, labels).items():
         groups.setdefault(kind or label, []).append(label)
     names = [members[0] if len(members) == 1 else kind for kind, members in groups.items()]
     return Task("labels", tuple(names), tuple((kind,) for kind in groups), multi_label)
