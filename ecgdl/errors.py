@@ -17,7 +17,7 @@ _EXTRAS = {
     "edf": ["pyedflib>=0.1.38"],
     "jax": ["jax>=0.7"],
     "wandb": ["wandb>=0.31"],
-    "xgboost": ["xgboost>=2.1"],
+    "xgboost": ["xgboost>=3.1"],
 }
 
 

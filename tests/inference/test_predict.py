@@ -86,7 +86,9 @@ def test_long_recordings_go_through_temporary_files_with_the_same_result(beats, 
 
 def write_edf(path):
     highlevel = pytest.importorskip("pyedflib.highlevel")
-    headers = highlevel.make_signal_headers(["ECG V1", "ECG II"], "mV", 250, -10, 10)
+    headers = highlevel.make_signal_headers(
+        ["ECG V1", "ECG II"], "mV", sample_frequency=250, physical_min=-10, physical_max=10
+    )
     highlevel.write_edf(str(path), np.ascontiguousarray(LEADS.T[::-1], float), headers)
 
 
