@@ -5,10 +5,12 @@ import shlex
 import shutil
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
-from ecgdl.errors import missing_extra
+from ecgdl.errors import InputError, missing_extra
+from ecgdl.inference import load_model
 from tests import oldest_versions
 
 PYPROJECT = tomllib.loads(oldest_versions.PYPROJECT.read_text(encoding="utf-8"))
@@ -51,3 +53,9 @@ def test_every_requirement_has_a_lower_bound_and_none_is_known_to_fail():
     pins = {oldest_versions.oldest(requirement) for requirement in oldest_versions.requirements(PYPROJECT)}
     # These fail beside the newest pandas and click, which `make test-oldest` need not install.
     assert not pins & {"wfdb==4.3", "wfdb==4.3.0", "typer==0.15", "typer==0.15.0"}
+
+
+def test_an_xgboost_that_would_misread_saved_trees_is_refused(monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("xgboost"), "__version__", "3.0.5")
+    with pytest.raises(InputError, match=r"xgboost 3\.1 or later.*install"):
+        load_model(Path(__file__).parent / "stored/format-1/models/xgboost")

@@ -139,7 +139,11 @@ class XGBoostModel(Model):
         features = json.loads((folder / _FEATURES_FILE).read_bytes())
         if features != feature_names(leads):
             raise ValueError("it was fitted on other features than this version of ecgdl measures")
-        booster = require("xgboost", "xgboost", _PURPOSE).Booster()
+        xgboost = require("xgboost", "xgboost", _PURPOSE)
+        major, minor = map(int, xgboost.__version__.split(".")[:2])
+        if (major, minor) < (3, 1):  # it would read a later version's trees, and silently give other probabilities
+            raise InputError(missing_extra("xgboost 3.1 or later", "xgboost", "Loading saved trees"))
+        booster = xgboost.Booster()
         trees = bytearray((folder / TREES_FILE).read_bytes())
         if not trees:  # XGBoost would abort the process
             raise ValueError(f"{TREES_FILE} is empty")
