@@ -85,7 +85,7 @@ def test_a_failure_of_the_client_is_a_warning_and_the_fold_stays(wandb, tmp_path
 
 def test_a_missing_client_is_named_before_training(monkeypatch):
     monkeypatch.setitem(sys.modules, "wandb", None)
-    with pytest.raises(InputError, match=r"\[wandb\]"):
+    with pytest.raises(InputError, match=r'pip install.* "wandb>='):
         WandB(mode="offline")
 
 
