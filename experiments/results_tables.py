@@ -7,6 +7,7 @@ The runs are kept in FOLDER, `results` by default, so it can be stopped, and a s
 
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -112,6 +113,8 @@ def hardware(results: Results) -> str:
 def write_page(name: str, results: Results) -> None:
     title, published = PAGES[name]
     tables = [table for kind in SHOWN for table in results.tables.values() if table.name.startswith(kind)]
+    # The page gives its cautions once, not under each table.
+    tables = [replace(table, cautions={}) for table in tables]
     tables += [by_record(results)] if name.startswith("ds1-to-ds2") else []
     tables = [by_ablation(results)] if name == "ablation" else tables
     cautions = [

@@ -1,19 +1,39 @@
 """What a reader must know before quoting a study's numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
 
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges import challenge_notes
 from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
-from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, Contest
+from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Contest
 from ecgdl.report.entries import Entry, differing, grouped
-from ecgdl.report.formats import count
+from ecgdl.report.formats import count, listed, one_line
+from ecgdl.report.paths import text_without_paths
 from ecgdl.report.summary import first_line
+from ecgdl.report.variants import Variants
+
+Cautions = dict[str, list[str]]
+
+# A table's own notes say these.
+_IN_NOTES = ("Synthetic data", "Optimistic scheme")
+_MOST_PRINTED = 3
+_PLAIN_WORDS = {
+    "epochs": "length of training",
+    "patience": "when training stops",
+    "max_segments_per_epoch": "amount of training",
+    "class_weights": "weight of rare classes",
+    "augment": "distortion of training signals",
+    "preprocess": "filtering",
+    "folds": "how the patients are split",
+}
 
 
-def cautions(entries: Sequence[Entry], contests: Sequence[Contest]) -> dict[str, list[str]]:
+def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Mapping[Entry, Variants]) -> Cautions:
     """Sentences under headings, the gravest first. A heading with nothing to say is left out."""
     found = {
+        "Suspect results": _suspect(entries),
         "Partial run": _partial(entries),
         "Synthetic data": (
             f"{entry.block.dataset} is generated. Its scores say nothing about real ECG."
@@ -26,17 +46,27 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest]) -> dict[str,
             for entry in entries
             if entry.block.optimistic
         ),
+        "Answers depend on other segments": (
+            f"{entry.title}: its answer for a segment changed with the other segments that it was given at the same "
+            "time. Its scores may not hold for one new patient alone."
+            for entry in entries
+            if any(facts.get("depends_on_company") for facts in entry.fold_facts)
+        ),
+        "No chance baseline": (
+            f"{contest.title}. {MAJORITY_SHOWS_NOTHING}" for contest in contests if contest.lacks_chance
+        ),
+        "Several variants tried": _several_variants(entries, variants),
         "Few patients": _few_patients(entries),
         "Folds that predict one class": _one_class(entries),
         "Not compared": (
             f"{first.model} and {second.model} ({contest.title}) were not scored on the same items, "
-            "so they are not paired."
+            "so their scores cannot be compared fairly."
             for contest in contests
             for first, second in contest.refused
         ),
         "Best of many": (
             f"{contest.title}: the leader was picked from {len(contest.entries)} models by its test score, "
-            "which flatters that score. Choose settings by the validation scores in scores.csv."
+            "which flatters that score. Choose settings by the validation score, val_macro_f1."
             for contest in contests
             if len(contest.entries) > ALL_PAIRS_UP_TO
         ),
@@ -45,8 +75,57 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest]) -> dict[str,
         "Notes from the run": _notes(entries),
         "Challenge scores": (note for entry in entries for note in challenge_notes(entry.manifest)),
     }
-    unique = {heading: list(dict.fromkeys(sentences)) for heading, sentences in found.items()}
+    unique = {heading: list(dict.fromkeys(map(text_without_paths, found[heading]))) for heading in found}
     return {heading: sentences for heading, sentences in unique.items() if sentences}
+
+
+def beyond_notes(found: Cautions) -> Cautions:
+    """The cautions that go under a table: those that its notes do not give already."""
+    return {heading: sentences for heading, sentences in found.items() if heading not in _IN_NOTES}
+
+
+def printed(found: Cautions) -> str:
+    """The cautions for a terminal, with a few sentences under each heading."""
+    lines = []
+    for heading, sentences in found.items():
+        lines.append(f"Caution: {heading}")
+        lines += [f"  - {one_line(sentence)}" for sentence in sentences[:_MOST_PRINTED]]
+        if rest := sentences[_MOST_PRINTED:]:
+            lines.append(f"  - {len(rest):,} more in tables/macro_f1.md")
+    return "\n".join(lines)
+
+
+def _suspect(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in entries:
+        if entry.suspect:
+            yield f"{entry.title}: do not quote these scores. {entry.suspect}"
+
+
+def _several_variants(entries: Sequence[Entry], variants: Mapping[Entry, Variants]) -> Iterator[str]:
+    """Models that were tried in the same ways share a sentence."""
+
+    def history(entry: Entry) -> tuple[str, int, int, tuple[str, ...]]:
+        own = variants[entry]
+        return f"{entry.block.dataset}, {entry.block.task}", own.count, own.replaced, own.differences
+
+    tried = [entry for entry in entries if variants[entry].count > 1]
+    # What the tables no longer show comes first.
+    tried.sort(key=lambda entry: -variants[entry].replaced)
+    for (where, amount, replaced, differences), group in grouped(tried, history).items():
+        models = list(dict.fromkeys(entry.names["model"] for entry in group))
+        subject = f"{models[0]} was" if len(models) == 1 else f"{listed(models)} were each"
+        hidden = f"; a later run replaced {replaced} of them: see ecgdl report --include-replaced" if replaced else ""
+        yield (
+            f"{where}: {subject} scored in {amount} variants on the same test patients "
+            f"(they differ in {some(differences)}{hidden}). The best of several test scores is too high. "
+            "Choose by the validation score, val_macro_f1, and report how many you tried."
+        )
+    for entry in entries:
+        if seeds := variants[entry].dropped_seeds:
+            yield (
+                f"{entry.title}: its score leaves out {count(len(seeds), 'earlier run')} of the same settings "
+                f"(seed {some(seeds)}). Keeping only the luckier runs makes a score too high."
+            )
 
 
 def _partial(entries: Sequence[Entry]) -> Iterator[str]:
@@ -71,21 +150,30 @@ def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
         key = (dataset, task, str(patients))
         if patients == entry.manifest["data"]["patients"]:
             where = f"{dataset}, {task}"
+        unit = entry.manifest["unit"]
         for name, items, worth in zip(entry.manifest["classes"], support.T, effective_carriers(support), strict=True):
             if not items.any():
-                note((*key, name), 0, f"{where}: no test patient has {name}.")
+                note((*key, name), 0, f"{where}: no test patient has {name}, so nothing shows whether it is found.")
             elif worth < ENOUGH_CARRIERS:
-                share, carriers = items.max() / items.sum(), int((items > 0).sum())
-                extent = "mostly by one patient" if share >= 0.5 else "by few patients"
+                carriers = _carriers(f"{name} {unit}s", items, tally.patients)
                 note(
                     (*key, name),
                     worth,
-                    f"{where}: {name} is carried {extent}. Patient {tally.patients[items.argmax()]} has "
-                    f"{share:.0%} of it on {entry.transform}; it has {count(carriers, 'carrier')}, "
-                    f"worth {worth:.1f} with equal shares. "
-                    "Its F1 and macro F1 are less certain than their intervals say.",
+                    f"{where}: {carriers}, so the intervals of {name} and of macro F1 are too narrow.",
                 )
     return (sentence for _, sentence in worst.values())
+
+
+def _carriers(what: str, items: np.ndarray, patients: Sequence[str] | np.ndarray) -> str:
+    """Say who has the items of a class, from the (patients,) number that each has."""
+    carriers, share = int((items > 0).sum()), items.max() / items.sum()
+    largest = patients[int(items.argmax())]
+    if carriers == 1:
+        return f"only 1 test patient has {what} (patient {largest})"
+    if carriers >= ENOUGH_CARRIERS:
+        return f"{carriers:,} test patients have {what}, but unevenly (patient {largest} has {share:.0%} of them)"
+    mostly = f" (patient {largest} has {share:.0%} of them)" if share > 0.5 else ""
+    return f"only {carriers} test patients have {what}{mostly}"
 
 
 def _one_class(entries: Sequence[Entry]) -> Iterator[str]:
@@ -103,13 +191,16 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
     for block, group in grouped(entries, lambda entry: entry.block).items():
         keys = [key for part in ("dataset", "task", "evaluation") for key in _differing(group, part)]
         keys += _differing([entry for entry in group if entry.has_epochs], "training")
+        if "class_weights" in _differing([e for e in group if e.has_epochs or e.has_trees], "training"):
+            keys.append("class_weights")
         keys += _differing([entry for entry in group if not entry.baseline], "preprocess")
         for rivals in grouped(group, lambda entry: entry.transform).values():
             keys += _differing(rivals, "transform")
         if keys:
+            words = [f"{key} ({_PLAIN_WORDS[key]})" if key in _PLAIN_WORDS else key for key in dict.fromkeys(keys)]
             yield (
-                f"{block.title}: the experiments differ in {some(dict.fromkeys(keys))}, "
-                "so a gap between two of them need not come from their models."
+                f"{block.title}: the models were not run alike. They differ in {some(words)}, "
+                "so a higher score need not mean a better model."
             )
     for model, group in grouped(entries, lambda entry: entry.model).items():
         keys = _differing(group, "model") + _differing([e for e in group if e.has_epochs], "training")

@@ -17,6 +17,10 @@ from ecgdl.report.scores import Scores
 # With more models than this in a setting, only the leader is tested against each other one.
 ALL_PAIRS_UP_TO = 8
 _MOST_PERMUTATIONS = 199_999
+MAJORITY_SHOWS_NOTHING = (
+    "On a multi-label task, beating majority shows nothing: random guesses beat it too. "
+    "Add chance to the config's list of models, and compare with that."
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Comparison:
         p_value: From a permutation test that swaps the two models' results patient by patient.
         p_holm: The same after Holm's correction for the other pairs of models in the setting.
         patients: How many patients were tested.
+        suspect: Whether the stored scores of either may be wrong. There is then no p-value and no verdict.
+        caveat: A sentence that must be read with the verdict, or nothing.
     """
 
     first: str
@@ -39,6 +45,8 @@ class Comparison:
     p_value: float
     p_holm: float
     patients: int
+    suspect: bool = False
+    caveat: str = ""
 
     @property
     def distinguishable(self) -> bool:
@@ -47,13 +55,20 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        if self.suspect:
+            return "no verdict (suspect)"
         return "distinguishable" if self.distinguishable else "not distinguishable"
 
     def __str__(self) -> str:
         if self.difference < 0:
             return str(self.reversed())
+        return f"{self._finding()} {self.caveat}".rstrip()
+
+    def _finding(self) -> str:
         lead = f"is ahead of {self.second} by {number(self.difference)}"
         gap = lead if round(self.difference, 3) else f"is level with {self.second}"
+        if self.suspect:
+            return f"{self.first} {gap}, but there is no verdict: a suspect score may be wrong."
         if self.patients < 2:
             return f"{self.first} {gap}; one patient allows no test."
         p = p_text(self.p_holm)
@@ -67,8 +82,14 @@ class Comparison:
 
     def reversed(self) -> "Comparison":
         """The same comparison, seen from the second model."""
-        gap = (-self.difference, -self.ci_high, -self.ci_low)
-        return Comparison(self.second, self.first, *gap, self.p_value, self.p_holm, self.patients)
+        return replace(
+            self,
+            first=self.second,
+            second=self.first,
+            difference=-self.difference,
+            ci_low=-self.ci_high,
+            ci_high=-self.ci_low,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +107,11 @@ class Contest:
     @property
     def title(self) -> str:
         return f"{self.entries[0].transform}; {self.entries[0].block.title}"
+
+    @property
+    def lacks_chance(self) -> bool:
+        """Whether the task is multi-label, and there is no finished `chance` to compare with."""
+        return _lacks_chance(self.entries)
 
 
 def compare(first: Scores, second: Scores) -> Comparison:
@@ -112,7 +138,8 @@ def compare(first: Scores, second: Scores) -> Comparison:
         test = _tested((first,), (second,), statistics.PERMUTATIONS)
     else:
         test = _tested((second,), (first,), statistics.PERMUTATIONS).reversed()
-    return replace(test, first=labels[0], second=labels[1])
+    pair = [Entry((first,)), Entry((second,))]
+    return _qualified(replace(test, first=labels[0], second=labels[1]), pair, _lacks_chance(pair))
 
 
 def contests(entries: Sequence[Entry]) -> list[Contest]:
@@ -124,10 +151,11 @@ def contests(entries: Sequence[Entry]) -> list[Contest]:
 def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
     """For each scheme, the mean rank by pooled macro F1 of the models that finished every setting.
 
-    Ranks are averaged over a dataset's tasks and segmentations first, so that each dataset counts once.
+    A suspect score counts as unfinished. Ranks are averaged over a dataset's tasks and segmentations first, so that
+    each dataset counts once.
     """
     rows = []
-    finished = [entry for entry in entries if entry.complete and entry.scored]
+    finished = [entry for entry in entries if entry.sound and entry.scored]
     for (evaluation, optimistic), group in grouped(finished, lambda entry: entry.block[2:]).items():
         scores = pd.DataFrame([{**e.names, "model": e.model, "f1": e.pooled.value} for e in group])
         wide = scores.pivot(index=["dataset", "task", "transform"], columns="model", values="f1")
@@ -148,15 +176,31 @@ def _contest(entries: list[Entry]) -> Contest:
     # Enough permutations that the least p-value can pass the correction.
     permutations = min(max(statistics.PERMUTATIONS, 40 * family), _MOST_PERMUTATIONS)
     wanted = pairs if len(entries) <= ALL_PAIRS_UP_TO else pairs[: len(entries) - 1]
-    tests = [
-        replace(_tested(*runs[pair], permutations), first=pair[0].model, second=pair[1].model)
-        for pair in wanted
-        if runs[pair][0]
+    tests = []
+    for pair in wanted:
+        if runs[pair][0]:
+            test = replace(_tested(*runs[pair], permutations), first=pair[0].model, second=pair[1].model)
+            tests.append(_qualified(test, pair, _lacks_chance(entries)))
+    # The leader was picked by these same scores, so the pairs that were not tested count too, as do suspect ones.
+    corrected = statistics.holm([1.0 if test.suspect else test.p_value for test in tests], family)
+    comparisons = [
+        test if test.suspect else replace(test, p_holm=float(p)) for test, p in zip(tests, corrected, strict=True)
     ]
-    # The leader was picked by these same scores, so the pairs that were not tested count too.
-    corrected = statistics.holm([test.p_value for test in tests], family)
-    comparisons = [replace(test, p_holm=float(p)) for test, p in zip(tests, corrected, strict=True)]
     return Contest(entries, comparisons, [pair for pair in wanted if not runs[pair][0]])
+
+
+def _lacks_chance(entries: Sequence[Entry]) -> bool:
+    has_chance = any(entry.names["model"] == "chance" for entry in entries)
+    return entries[0].manifest["multi_label"] and not has_chance
+
+
+def _qualified(test: Comparison, pair: Sequence[Entry], lacks_chance: bool) -> Comparison:
+    """The test, with what limits its meaning."""
+    if lacks_chance and any(entry.names["model"] == "majority" for entry in pair):
+        test = replace(test, caveat=MAJORITY_SHOWS_NOTHING)
+    if any(entry.suspect for entry in pair):
+        test = replace(test, suspect=True, p_value=math.nan, p_holm=math.nan)
+    return test
 
 
 def _paired_runs(first: Entry, second: Entry) -> tuple[tuple[Scores, ...], tuple[Scores, ...]]:

@@ -12,11 +12,14 @@ import pandas as pd
 
 from ecgdl.evaluation.metrics import Tally
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
-from ecgdl.report.scores import Scores
+from ecgdl.report.paths import without_paths
+from ecgdl.report.scores import Scores, why_suspect
 from ecgdl.runs.storage import AXES, with_variants
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
+
+BASELINES = ("majority", "chance")
 
 
 class Block(NamedTuple):
@@ -73,12 +76,54 @@ class Entry:
 
     @property
     def baseline(self) -> bool:
-        return self.names["model"] == "majority"
+        """Whether it ignores the signal."""
+        return self.names["model"] in BASELINES
+
+    @property
+    def own_fit(self) -> bool:
+        """Whether the user's own code fitted it, so that the report cannot know how."""
+        if "own_fit" in self.manifest["model"]:
+            return bool(self.manifest["model"]["own_fit"])
+        # Release 0.2.0 did not record it. Of a user's classifier, only the traces of ecgdl's own fitting tell.
+        traces = {"best_epoch"} if self.manifest["engine"] else {"trees", "importances"}
+        fitted_by_ecgdl = any(traces <= facts["model"].keys() for facts in self.fold_facts)
+        return bool(self.manifest.get("model_code")) and not fitted_by_ecgdl
 
     @property
     def has_epochs(self) -> bool:
-        """Whether it is a network, to which the training settings apply."""
-        return self.manifest["engine"] is not None
+        """Whether ecgdl's trainer fitted it, so that the training settings say how."""
+        return self.manifest["engine"] is not None and not self.own_fit
+
+    @property
+    def has_trees(self) -> bool:
+        """Whether ecgdl's XGBoost fitted it. Of the training settings, only the class weights apply."""
+        boosted = {"trees", "depth", "learning_rate", "patience"} <= self.manifest["settings"]["model"].keys()
+        return boosted and self.manifest["engine"] is None and not self.own_fit
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it takes context from the whole record, and so from after the segment that it labels."""
+        if "looks_ahead" in self.manifest["model"]:
+            return bool(self.manifest["model"]["looks_ahead"])
+        # Release 0.2.0 did not record it. Only its networks with context counted simulated beats.
+        with_context = any("simulated_beats" in facts["model"] for facts in self.fold_facts)
+        return with_context or self.names["model"] == "contextnet"
+
+    @cached_property
+    def suspect(self) -> str | None:
+        """Why its scores may be wrong, if those of any of its seeds may be."""
+        return next(filter(None, (why_suspect(run.stored) for run in self.runs)), None)
+
+    @property
+    def sound(self) -> bool:
+        """Whether its scores are final and can be trusted, so that it may be ranked or set in bold."""
+        return self.complete and not self.suspect
+
+    @property
+    def marks(self) -> list[str]:
+        """The words that must stand beside its scores."""
+        holds = {"suspect": self.suspect, "partial": not self.complete}
+        return [mark for mark in holds if holds[mark]]
 
     @property
     def seeds(self) -> list[int]:
@@ -107,6 +152,14 @@ class Entry:
     @cached_property
     def macro_f1(self) -> float:
         return self._over_seeds("macro_f1").mean()
+
+    @cached_property
+    def val_macro_f1(self) -> float:
+        return self._over_seeds("val_macro_f1").mean()
+
+    @cached_property
+    def parameters(self) -> int | None:
+        return parameters_of(self.fold_facts)
 
     @cached_property
     def fold_std(self) -> float:
@@ -153,6 +206,29 @@ class Entry:
         return pd.Series([getattr(run, score) for run in self.scored], dtype=float)
 
 
+def meaningful_baselines(entries: Sequence[Entry]) -> list[Entry]:
+    """The complete baselines of one block. On a multi-label task, `chance` takes the place of `majority`."""
+    baselines = [entry for entry in entries if entry.baseline and entry.complete]
+    with_chance = {e.transform for e in baselines if e.names["model"] == "chance" and e.manifest["multi_label"]}
+    return [entry for entry in baselines if entry.names["model"] == "chance" or entry.transform not in with_chance]
+
+
+def has_training(manifest: Mapping[str, Any]) -> bool:
+    """Whether all training settings can affect the result: it is a network, or the user's code may read them."""
+    return manifest["engine"] is not None or bool(manifest.get("model_code"))
+
+
+def parameters_of(fold_facts: Sequence[Mapping[str, Any]]) -> int | None:
+    """The number of weights of the largest fold's model, if it reports one."""
+    counts = [facts["model"].get("parameters") for facts in fold_facts]
+    return max((count for count in counts if isinstance(count, int)), default=None)
+
+
+def training_s(facts: Mapping[str, Any]) -> float:
+    """The seconds that a fold trained, without building and compiling where its fold.json tells them apart."""
+    return max(facts["train_s"] - facts.get("compile_s", 0), 0.0)
+
+
 def stacked(tallies: Sequence[Tally]) -> np.ndarray:
     """(patients, runs, classes, 3) counts, with zeros for a patient whom a run did not test."""
     patients = np.unique(np.concatenate([tally.patients for tally in tallies]))
@@ -185,8 +261,9 @@ def entries_of(scores: Sequence[Scores]) -> list[Entry]:
         seeds = Counter(run.stored.manifest["settings"]["seed"] for run in runs)
         # Two results for one seed: something that the manifests do not show has changed.
         families += [[run] for run in runs] if max(seeds.values()) > 1 else [runs]
-    unseeded = [
-        replace(stored, manifest={**stored.manifest, "settings": {**stored.manifest["settings"], "seed": 0}})
-        for stored in (runs[0].stored for runs in families)
-    ]
+    unseeded = []
+    for runs in families:
+        stored = runs[0].stored
+        settings = {**without_paths(stored.manifest["settings"]), "seed": 0}
+        unseeded.append(replace(stored, manifest={**stored.manifest, "settings": settings}))
     return [Entry(tuple(runs), stored.variant) for runs, stored in zip(families, with_variants(unseeded), strict=True)]

@@ -3,14 +3,16 @@
 import hashlib
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 from rich.cells import cell_len
 
 NOTHING = "\N{EN DASH}"
-_LATEX_ROWS = 36
+# So many rows leave room for the longest caption on a page of LaTeX's article class.
+_LATEX_ROWS = 26
+_LONGEST_WORD = 30
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*"},
@@ -52,6 +54,7 @@ class Table:
         rows: Plain strings are names and are aligned left; cells are scores and are aligned right.
         frame: The same content as unrounded numbers, for CSV.
         notes: Sentences that go under the table.
+        cautions: What a reader must know before quoting it: sentences under headings.
     """
 
     name: str
@@ -60,6 +63,7 @@ class Table:
     rows: Sequence[Sequence[str | Cell]]
     frame: pd.DataFrame
     notes: Sequence[str] = ()
+    cautions: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def numeric(self) -> list[bool]:
@@ -90,10 +94,14 @@ class Table:
 
         rule = "|" + "|".join("--:" if right else "---" for right in self.numeric) + "|"
         body = "\n".join([line(self.header), rule, *map(line, self.rows)])
-        return "\n\n".join([f"**{markdown(self.title)}**", body, *map(markdown, self.notes)]) + "\n"
+        paragraphs = [f"**{markdown(self.title)}**", body, *map(markdown, self.notes)]
+        for heading, sentences in self.cautions.items():
+            paragraphs.append(f"*Caution: {markdown(heading)}*")
+            paragraphs.append("\n".join(f"- {markdown(sentence)}" for sentence in sentences))
+        return "\n\n".join(paragraphs) + "\n"
 
     def latex(self) -> str:
-        """Floats of at most a page each, shrunk if they are wider than the text."""
+        """Floats of at most a page each, shrunk if they are wider than the text, and then the cautions."""
 
         def line(row: Sequence[str | Cell]) -> str:
             texts = (rf"\textbf{{{latex(_text(c))}}}" if _best(c) else latex(_text(c)) for c in row)
@@ -117,7 +125,17 @@ class Table:
                 r"\end{tabular}}",
                 r"\end{table}",
             ]
-        return "\n".join(lines) + "\n"
+        return "\n".join([*lines, *self._latex_cautions()]) + "\n"
+
+    def _latex_cautions(self) -> list[str]:
+        """Ordinary text, which can run on to the next page as a caption cannot."""
+        if not self.cautions:
+            return []
+        lines = [r"\begin{flushleft}\footnotesize", rf"\textsc{{Cautions}} for {_breakable(self.title)}"]
+        for heading, sentences in self.cautions.items():
+            lines.append(rf"\par\smallskip\textit{{{latex(heading)}.}}")
+            lines += [_breakable(sentence) for sentence in sentences]
+        return [*lines, r"\end{flushleft}"]
 
 
 def latex_document(tables: Sequence[Table]) -> str:
@@ -185,6 +203,22 @@ def p_text(p_value: float) -> str:
 def count(amount: float, noun: str) -> str:
     """Such as "1 fold" and "2,000 beats"."""
     return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
+
+
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    """Such as "a, b and c", without repeats."""
+    *most, last = list(dict.fromkeys(items)) or [""]
+    before_last = " and " if separator == ", " else f"{separator}and "
+    return separator.join(most) + before_last + last if most else last
+
+
+def _breakable(text: str) -> str:
+    """LaTeX in which even a very long name can break at the end of a line."""
+    words = []
+    for word in text.split(" "):
+        pieces = [word[start : start + _LONGEST_WORD] for start in range(0, len(word), _LONGEST_WORD)]
+        words.append(r"\allowbreak{}".join(map(latex, pieces)))
+    return " ".join(words)
 
 
 def _latex_character(character: str) -> str:

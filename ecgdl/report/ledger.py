@@ -18,7 +18,7 @@ class Ledger:
     """The file `.report.json` of a run folder. If it is missing or damaged, everything is made again.
 
     Attributes:
-        text: The macro-F1 table as it was last printed.
+        text: The macro-F1 table and the cautions, as they were last printed.
     """
 
     def __init__(self, folder: Path) -> None:

@@ -7,25 +7,31 @@ from typing import Any
 from ecgdl.evaluation import statistics
 from ecgdl.report import published
 from ecgdl.report.entries import Entry, differing, grouped
-from ecgdl.report.formats import count
+from ecgdl.report.formats import count, listed
+from ecgdl.report.paths import text_without_paths, without_paths
+from ecgdl.report.variants import Variants
 
 _MOST_WORDINGS = 4
 _SCHEMES = {
     "inter-patient": "{folds}-fold inter-patient cross-validation, in which each patient is in one fold, "
     "and the fold before the test fold validates",
-    "intra-patient": "{folds}-fold intra-patient cross-validation, which splits segments and not patients, "
+    "intra-patient": "{folds}-fold intra-patient cross-validation, which splits {items} and not patients, "
     "and is therefore optimistic",
     "holdout": "a fixed holdout split",
     "leave-one-patient-out": "leave-one-patient-out cross-validation ({folds} folds)",
     "patient-specific": "patient-specific training, which includes the start of each test patient's "
     "recording ({folds} folds)",
-    "predefined": "the database's own split ({folds} tested)",
+    "predefined": "the database's own split, with {folds} of its folds tested",
     "cross-database": "testing on a database that was not trained on",
 }
 _SCORING = (
     "Macro F1 is given as the mean over test folds and pooled over all test predictions; a class absent "
     "from both truth and predictions is skipped. The 95% intervals are expanded percentile intervals from "
     f"{statistics.RESAMPLES:,} bootstrap resamples of patients."
+)
+_THRESHOLDS = (
+    "Where an item can have several classes, each class's threshold was chosen in each fold for the best F1 on the "
+    "validation items; it was 0.5 where those could not tell, as with the constant answers of a majority classifier."
 )
 _TESTING = (
     "Models scored on the same items were compared by a two-sided paired permutation test over patients, "
@@ -41,26 +47,31 @@ class Methods:
     references: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, entries: Sequence[Entry], compared: bool) -> "Methods":
+    def of(cls, entries: Sequence[Entry], compared: bool, variants: Mapping[Entry, Variants]) -> "Methods":
         methods = cls()
         manifests = [run.stored.manifest for entry in entries for run in entry.runs]
-        versions = _listed([str(manifest["versions"].get("ecgdl", "")) for manifest in manifests])
+        versions = listed([str(manifest["versions"].get("ecgdl", "")) for manifest in manifests])
         sentences = [
             *(methods._data(entry) for entry in entries),
             *(f"The task {e.block.task} has the classes {_classes(e.manifest)}." for e in entries),
             *_by_subject(entries, "preprocess", _preprocessing),
-            f"Signals were segmented as {_listed([_transform(entry.manifest) for entry in entries])}.",
-            f"The classifiers were: {_listed([methods._model(entry) for entry in entries])}.",
-            *_by_subject([entry for entry in entries if entry.has_epochs], "training", _training),
-            f"Evaluation was by {_listed([_scheme(entry) for entry in entries], '; ')}.",
+            f"Signals were segmented as {listed([_transform(entry.manifest) for entry in entries])}.",
+            f"The classifiers were: {listed([methods._model(entry) for entry in entries])}.",
+            *_fitting(entries),
+            _looking_ahead(entries),
+            f"Evaluation was by {listed([_scheme(entry) for entry in entries], '; ')}.",
             _seeds(entries),
+            *(_tried(entry, variants[entry]) for entry in entries),
+            _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
             _SCORING,
             _TESTING * compared,
             "Some experiments are not finished." * (not all(entry.complete for entry in entries)),
+            _suspect(entries),
             f"The study was run with ecgdl {versions}, which follows the ECGDL framework"
             f"{methods._cite(published.CITATION)}.",
         ]
-        methods.text = " ".join(dict.fromkeys(filter(None, sentences)))
+        methods.text = text_without_paths(" ".join(dict.fromkeys(filter(None, sentences))))
+        methods.references = [text_without_paths(reference) for reference in methods.references]
         return methods
 
     def _cite(self, citation: str | None) -> str:
@@ -71,20 +82,20 @@ class Methods:
     def _data(self, entry: Entry) -> str:
         data = entry.manifest["data"]
         sources = [
-            (source["title"] or source["name"])
+            without_paths(source["title"] or source["name"])
             + self._cite(
                 source["citation"] and source["citation"] + f" Licence: {source['licence']}." * bool(source["licence"])
             )
             for source in data["datasets"]
         ]
-        leads = f"lead{'s' * (len(data['leads']) > 1)} {_listed(data['leads'])}"
+        leads = f"lead{'s' * (len(data['leads']) > 1)} {listed(data['leads'])}"
         if len(sources) > 1:
             # The manifest names only the commonest leads.
             leads = f"mostly {leads}; the last database was the test set"
         left_out = f"; {count(len(data['left_out']), 'record')} left out" * bool(data["left_out"])
         return (
             f"We used {count(data['records'], 'synthetic record' if data['synthetic'] else 'record')} of "
-            f"{count(data['patients'], 'patient')} from {_listed(sources)} ({leads}{left_out})."
+            f"{count(data['patients'], 'patient')} from {listed(sources)} ({leads}{left_out})."
         )
 
     def _model(self, entry: Entry) -> str:
@@ -92,12 +103,53 @@ class Methods:
         rate = f" at {model['fs']:g} Hz" if model["fs"] and not entry.baseline else ""
         # The setting does nothing where the task or the transform rules simulation out.
         unused = not any(fact["model"].get("simulated_beats") for fact in entry.fold_facts)
-        own = _changed(entry.manifest["settings"]["model"], {"fs", "simulated_records"} if unused else {"fs"})
-        return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}"
+        worded = {"fs", "simulated_records"} if unused else {"fs"}
+        if entry.has_trees:
+            worded |= {"trees", "depth", "learning_rate", "patience"}
+        own = _changed(entry.manifest["settings"]["model"], worded)
+        precision = f" in {model['dtype_policy']} precision" if model.get("dtype_policy") else ""
+        return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}{precision}"
 
 
-def _by_subject(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, Any]], str]) -> list[str]:
-    """A sentence for each distinct wording, which names its experiments unless it holds for all."""
+def _fitting(entries: Sequence[Entry]) -> list[str]:
+    """How each model was fitted, as far as ecgdl did it."""
+    own = [entry.model for entry in entries if entry.own_fit]
+    networks = [entry for entry in entries if entry.has_epochs]
+    # Beside a model with its own fit, "networks were trained" must say which.
+    sentences = _by_subject(networks, "training", _training, named=bool(own))
+    sentences += _by_subject([entry for entry in entries if entry.has_trees], "model", _boosting, named=True)
+    if own:
+        sentences.append(f"The fitting of {listed(own)} was done by custom code, and is not described here.")
+    return sentences
+
+
+def _looking_ahead(entries: Sequence[Entry]) -> str:
+    models = [entry.names["model"] for entry in entries if entry.looks_ahead]
+    if not models:
+        return ""
+    verb = "looks" if len(set(models)) == 1 else "look"
+    return (
+        f"With context from the whole record, but none of its labels, {listed(models)} {verb} ahead of the segment "
+        "being classified, so the scores do not hold for real-time use."
+    )
+
+
+def _tried(entry: Entry, variants: Variants) -> str:
+    if variants.count == 1:
+        return ""
+    where = f"{entry.block.dataset} ({entry.block.task})"
+    return f"On {where}, {variants.count} variants of {entry.names['model']} were scored on the same test patients."
+
+
+def _suspect(entries: Sequence[Entry]) -> str:
+    models = [entry.model for entry in entries if entry.suspect]
+    return f"The results of {listed(models)} are suspect, and must be made again." if models else ""
+
+
+def _by_subject(
+    entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, Any]], str], named: bool = False
+) -> list[str]:
+    """A sentence for each distinct wording, which names its experiments unless it holds for all and not `named`."""
     groups = grouped(entries, lambda entry: word(entry.manifest["settings"]))
     if len(groups) > _MOST_WORDINGS:
         return [_varied(entries, part, word)]
@@ -107,10 +159,11 @@ def _by_subject(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str
             continue
         models = {entry.model for entry in group}
         whole = len(group) == sum(entry.model in models for entry in entries)
-        names = _listed(
+        names = listed(
             [entry.model if whole else f"{entry.model} on {entry.transform} ({entry.block.title})" for entry in group]
         )
-        sentences.append(sentence[0].upper() + sentence[1:] if len(groups) == 1 else f"For {names}, {sentence}")
+        for_all = len(groups) == 1 and not named
+        sentences.append(sentence[0].upper() + sentence[1:] if for_all else f"For {names}, {sentence}")
     return sentences
 
 
@@ -119,7 +172,7 @@ def _varied(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, An
     example = next(entry for entry in entries if word(entry.manifest["settings"]))
     return (
         f"For {example.model} on {example.transform}, {word(example.manifest['settings'])} "
-        f"The experiments differ in {_listed(differing(entries, part))}; their manifests give each value."
+        f"The experiments differ in {listed(differing(entries, part))}; their manifests give each value."
     )
 
 
@@ -141,19 +194,33 @@ def _training(settings: Mapping[str, Any]) -> str:
         parts.append(f"early stopping with a patience of {training['patience']}")
     if most := training.get("max_val_segments"):
         parts.append(f"a validation loss on at most {most:,} segments")
-    weights = training.get("class_weights")
-    parts.append(f"class weights ({_value(weights)})" if weights else "no class weights")
+    parts.append(_class_weights(training))
     if augment := training.get("augment"):
         parts.append(f"random changes to the training segments ({_value(augment)})")
     worded = {"learning_rate", "batch_size", "epochs", "schedule", "max_segments_per_epoch", "patience"}
     others = _changed(training, worded | {"class_weights", "max_val_segments", "augment", "keep"})
     kept = "the last weights" if last else "the weights with the lowest validation loss"
-    return f"networks were trained by Adam with {_listed(parts)}{others}, and {kept} were kept."
+    return f"networks were trained by Adam with {listed(parts)}{others}, and {kept} were kept."
+
+
+def _boosting(settings: Mapping[str, Any]) -> str:
+    model = settings["model"]
+    return (
+        f"trees of depth {model['depth']} at most were boosted on features of the unstandardised signal and, where "
+        f"known, the patient's age and sex, with a learning rate of {model['learning_rate']:g} and "
+        f"{_class_weights(settings['training'])}, for up to {count(model['trees'], 'round')} or until the validation "
+        f"loss had not fallen for {count(model['patience'], 'round')}; the trees up to the best round were kept."
+    )
+
+
+def _class_weights(training: Mapping[str, Any]) -> str:
+    weights = training.get("class_weights")
+    return f"class weights ({_value(weights)})" if weights else "no class weights"
 
 
 def _preprocessing(settings: Mapping[str, Any]) -> str:
     steps = [step["name"] + _changed(step) for step in settings.get("preprocess") or []]
-    return f"each record was first filtered by {', then '.join(steps)}." if steps else ""
+    return f"each record was first processed by {', then '.join(steps)}." if steps else ""
 
 
 def _transform(manifest: Mapping[str, Any]) -> str:
@@ -185,24 +252,25 @@ def _scheme(entry: Entry) -> str:
         return (
             f"{_SCHEMES[name]} ({count(train, 'patient')} for training, {val:,} for validation and {test:,} for test)"
         )
-    return _SCHEMES[name].format(folds=manifest["folds"]) if name in _SCHEMES else name
+    items = "recordings" if manifest["unit"] == "recording" else "segments"
+    return _SCHEMES[name].format(folds=manifest["folds"], items=items) if name in _SCHEMES else name
 
 
 def _classes(manifest: Mapping[str, Any]) -> str:
-    return _listed(manifest["classes"]) + ", of which an item can have several" * manifest["multi_label"]
+    return listed(manifest["classes"]) + ", of which an item can have several" * manifest["multi_label"]
 
 
 def _seeds(entries: Sequence[Entry]) -> str:
     seeds = sorted({seed for entry in entries for seed in entry.seeds})
     if len(seeds) == 1:
         return f"The seed was {seeds[0]}."
-    listed = _listed([str(seed) for seed in seeds])
-    return f"The seeds were {listed}; a model's score is the mean over the seeds that it was run with."
+    numbers = listed([str(seed) for seed in seeds])
+    return f"The seeds were {numbers}; a model's score is the mean over the seeds that it was run with."
 
 
 def _changed(settings: Mapping[str, Any], worded: Collection[str] = ()) -> str:
     """The settings that have a value and no wording of their own, in brackets."""
-    items = {key: value for key, value in settings.items() if key != "name" and key not in worded}
+    items = {key: value for key, value in without_paths(settings).items() if key != "name" and key not in worded}
     words = _value({key: value for key, value in items.items() if value not in (None, [], {})})
     return f" ({words})" if words else ""
 
@@ -211,8 +279,3 @@ def _value(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
     return "/".join(map(_value, value)) if isinstance(value, list) else str(value)
-
-
-def _listed(items: Sequence[str], separator: str = ", ") -> str:
-    *most, last = list(dict.fromkeys(items)) or [""]
-    return f"{separator.join(most)}{separator if separator != ', ' else ' '}and {last}" if most else last

@@ -12,7 +12,7 @@ import jinja2
 from ecgdl._version import __version__
 from ecgdl.report import formats
 from ecgdl.report.comparisons import Contest
-from ecgdl.report.entries import Block, Entry, grouped
+from ecgdl.report.entries import Block, Entry, grouped, meaningful_baselines
 from ecgdl.report.figures.catalogue import DPI, Plot
 from ecgdl.report.results import Results
 from ecgdl.report.tables import macro_table
@@ -67,9 +67,10 @@ def page(
 
 
 def _answer(contest: Contest) -> dict[str, Any]:
-    """The leader, and how it stands against the next model and against the baseline."""
+    """The leader, and how it stands against the next model and against the baselines."""
     leader = contest.entries[0]
-    rivals = {entry.model for entry in contest.entries[1:] if entry is contest.entries[1] or entry.baseline}
+    baselines = meaningful_baselines(contest.entries)
+    rivals = {entry.model for entry in [*contest.entries[1:2], *baselines]}
     tests = [test for test in contest.comparisons if test.first == leader.model and test.second in rivals]
     return {"leader": leader, "sentences": [str(test) for test in tests]}
 

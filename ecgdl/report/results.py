@@ -3,15 +3,16 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ecgdl.errors import InputError, some, unknown
+from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.report import tables
-from ecgdl.report.cautions import cautions
+from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
 from ecgdl.report.entries import Block, Entry, entries_of, grouped
 from ecgdl.report.figures.catalogue import DETAILS, OVERVIEWS, Plot, detail_plots
@@ -19,6 +20,7 @@ from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
+from ecgdl.report.variants import Variants, count_variants
 from ecgdl.runs.storage import AXES, RunFolder, StoredExperiment
 
 if TYPE_CHECKING:
@@ -48,6 +50,8 @@ class Results:
             raise InputError(f"{run.path} holds only experiments that a later run replaced. Add --include-replaced.")
         self.name = run.name
         self.entries = entries_of(list(self.experiments.values()))
+        self._stored = all_experiments(run)
+        self._current = {stored.name for stored in run.experiments()}
 
     def scores(self, **names: str | int) -> Scores:
         """The one experiment that matches, such as `scores(model="cnn", transform="beats2.4s")`.
@@ -79,7 +83,8 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """A row for each experiment, as in summary.csv."""
         owners = {run.name: entry for entry in self.entries for run in entry.runs}
-        return pd.DataFrame([summary_row(owners[name], run) for name, run in self.experiments.items()])
+        rows = [summary_row(owners[name], run, self._variants[owners[name]]) for name, run in self.experiments.items()]
+        return pd.DataFrame(rows).astype({"parameters": "Int64"})
 
     @cached_property
     def long(self) -> pd.DataFrame:
@@ -102,18 +107,19 @@ class Results:
         """The tables by name. Each has `frame`, `text()`, `markdown()` and `latex()`."""
         found = [tables.macro_table(self.entries), tables.scheme_table(self.entries)]
         found += [tables.rank_table(self.ranks)] if len(self.ranks) else []
-        found += [table for group in self.block_tables.values() for table in group.values()]
-        return {table.name: table for table in found if table}
+        by_name = {table.name: replace(table, cautions=beyond_notes(self.warnings)) for table in found if table}
+        return by_name | {table.name: table for group in self.block_tables.values() for table in group.values()}
 
     @cached_property
     def warnings(self) -> dict[str, list[str]]:
         """What a reader must know before quoting the numbers: sentences under headings."""
-        return cautions(self.entries, self.contests)
+        return cautions(self.entries, self.contests, self._variants)
 
     @cached_property
     def methods(self) -> Methods:
         """A methods paragraph as `text`, with its `references`."""
-        return Methods.of(self.entries, any(contest.comparisons for contest in self.contests))
+        compared = any(not test.suspect for contest in self.contests for test in contest.comparisons)
+        return Methods.of(self.entries, compared, self._variants)
 
     @cached_property
     def blocks(self) -> dict[Block, list[Entry]]:
@@ -126,19 +132,26 @@ class Results:
 
     @cached_property
     def block_tables(self) -> dict[Block, dict[str, Table]]:
-        found = {}
-        for block, entries in self.blocks.items():
-            found[block] = {"grid": tables.grid_table(block, entries)}
-            if tested := [c for c in self.contests if c.entries[0].block == block and c.comparisons]:
-                found[block]["comparisons"] = tables.comparison_table(block, tested)
-            if challenge := tables.challenge_table(block, entries):
-                found[block]["challenge"] = challenge
-            if scored := [entry for entry in entries if entry.scored]:
-                found[block]["classes"] = tables.class_table(block, scored)
-        return found
+        return {block: self._tables_of(block, entries) for block, entries in self.blocks.items()}
+
+    @cached_property
+    def _variants(self) -> dict[Entry, Variants]:
+        return count_variants(self.entries, self._stored, self._current)
+
+    def _tables_of(self, block: Block, entries: Sequence[Entry]) -> dict[str, Table]:
+        own_contests = [contest for contest in self.contests if contest.entries[0].block == block]
+        found = {"grid": tables.grid_table(block, entries)}
+        if tested := [contest for contest in own_contests if contest.comparisons]:
+            found["comparisons"] = tables.comparison_table(block, tested)
+        if challenge := tables.challenge_table(block, entries):
+            found["challenge"] = challenge
+        if scored := [entry for entry in entries if entry.scored]:
+            found["classes"] = tables.class_table(block, scored)
+        own_cautions = beyond_notes(cautions(entries, own_contests, self._variants))
+        return {kind: replace(table, cautions=own_cautions) for kind, table in found.items()}
 
     def __str__(self) -> str:
-        """The macro-F1 table of each block, and how its best model stands against the next."""
+        """The macro-F1 table of each block, how its best model stands against the next, and the cautions."""
         parts = []
         for block, entries in self.blocks.items():
             leads = [
@@ -149,7 +162,9 @@ class Results:
             parts.append("\n".join([tables.macro_table(entries).text(), *map(one_line, leads)]))
             if challenge := self.block_tables[block].get("challenge"):
                 parts.append(challenge.text())
-        return "\n\n".join([*parts, "\n".join(map(one_line, self.tables["macro_f1"].notes))])
+        parts.append("\n".join(map(one_line, self.tables["macro_f1"].notes)))
+        parts.append(printed(beyond_notes(self.warnings)))
+        return "\n\n".join(filter(None, parts))
 
     def _matching(self, names: Mapping[str, str | int], alike: Sequence[str]) -> list[Entry]:
         """The entries cut down to the runs that match, which must agree in the keys `alike`."""
@@ -165,6 +180,16 @@ class Results:
         chosen = set(rows["experiment"])
         kept = ((tuple(run for run in e.runs if run.name in chosen), e.variant) for e in self.entries)
         return [Entry(runs, variant) for runs, variant in kept if runs]
+
+
+def all_experiments(run: RunFolder) -> list[StoredExperiment]:
+    """With the replaced ones, unless one of those is damaged: that must not stop the report of the others."""
+    current = run.experiments()
+    try:
+        return run.experiments(everything=True)
+    except InputError as error:
+        warn(f"The count of variants leaves out the replaced experiments. {error}")
+        return current
 
 
 def state_of(stored: StoredExperiment) -> str:

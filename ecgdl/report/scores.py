@@ -20,6 +20,11 @@ _EXACT_VALUES = 500_000
 _CURVE_POINTS = 600
 
 
+def why_suspect(stored: StoredExperiment) -> str | None:
+    """Why an experiment's stored folds may be wrong, if anything is known against them."""
+    return getattr(stored, "suspect", None)
+
+
 @dataclass(frozen=True, eq=False)
 class Pooled:
     """One split over all finished folds. `rankings` keep just enough points to draw each class's curves."""
@@ -105,6 +110,12 @@ class Scores:
     def macro_f1_std(self) -> float:
         """The sample standard deviation over folds; NaN for one fold."""
         return float(self._fold_f1().std())
+
+    @property
+    def val_macro_f1(self) -> float:
+        """The mean over folds of macro F1 on the validation patients: the score to choose settings by."""
+        scores = [fold.overall["macro_f1"] for fold in self._folds["val"].values()] if self._shown() else []
+        return float(pd.Series(scores, dtype=float).mean())
 
     @property
     def macro_f1_pooled(self) -> float:
@@ -236,6 +247,8 @@ class Scores:
 
     def __repr__(self) -> str:
         marks = ", optimistic" if self.optimistic else ""
+        if why_suspect(self.stored):
+            marks += ", suspect"
         if not self.complete:
             return f"Scores({self.name}: partial, {self.folds_done} of {self.folds} folds done{marks})"
         return (

@@ -8,12 +8,13 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from ecgdl.evaluation.challenges import challenge_columns, has_challenge
-from ecgdl.report.entries import Entry
+from ecgdl.report.entries import Entry, parameters_of, training_s
 from ecgdl.report.published import published
-from ecgdl.report.scores import Scores
+from ecgdl.report.scores import Scores, why_suspect
+from ecgdl.report.variants import Variants
 
 
-def summary_row(entry: Entry, run: Scores) -> dict[str, Any]:
+def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]:
     """The scores of a partial run are those of its finished folds, and `status` says so."""
     stored, scores = run.stored, run.so_far()
     facts = [fold.info() for fold in stored.folds()]
@@ -38,10 +39,15 @@ def summary_row(entry: Entry, run: Scores) -> dict[str, Any]:
         "test_patients": len(part.tally.patients) if (part := scores.pooled()) else 0,
         "test_items": int(run.per_fold["items"].sum()),
         "one_class_folds": len(run.one_class_folds),
-        "train_s": sum(fact["train_s"] for fact in facts),
+        "train_s": sum(training_s(fact) for fact in facts),
         "published_macro_f1": theirs.macro_f1 if theirs else np.nan,
         "published_same_training": theirs.same_training if theirs else None,
         "error": first_line(error),
+        "val_macro_f1": scores.val_macro_f1,
+        "parameters": parameters_of(facts),
+        "compile_s": sum(fact.get("compile_s", np.nan) for fact in facts),
+        "variants_scored": variants.count,
+        "suspect": bool(why_suspect(stored)),
         **challenge_scores(run),
     }
 

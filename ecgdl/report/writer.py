@@ -9,11 +9,13 @@ from ecgdl.progress import progress_bar
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger
-from ecgdl.report.results import Results, state_of
+from ecgdl.report.results import Results, all_experiments, state_of
 from ecgdl.runs.storage import RunFolder
 
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
+# Raise this when the same stored results get another report, so that the old one is not kept.
+_REVISION = 2
 
 
 def write_report(
@@ -24,7 +26,7 @@ def write_report(
     all_figures: bool = False,
     rebuild: bool = False,
 ) -> str:
-    """Write summary.csv, scores.csv, tables/, figures/ and report.html; return the macro-F1 table.
+    """Write summary.csv, scores.csv, tables/, figures/ and report.html; return the macro-F1 table and cautions.
 
     Only what is out of date is made again. Files of an earlier report that no longer hold are deleted.
 
@@ -37,7 +39,10 @@ def write_report(
     """
     run = RunFolder(folder)
     states = {stored.name: state_of(stored) for stored in run.experiments(everything)}
-    source = _digest(run.name, states)
+    # Replaced experiments count as variants that were tried, so the report depends on them too.
+    current = {stored.name for stored in run.experiments()}
+    replaced = {stored.name: state_of(stored) for stored in all_experiments(run) if stored.name not in current}
+    source = _digest(run.name, states, replaced)
     page_source = _digest(source, all_figures)
     ledger = Ledger(run.path)
     if rebuild:
@@ -91,4 +96,4 @@ def _figure_files(plot: Plot) -> list[str]:
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()[:24]
+    return hashlib.sha256(repr((__version__, _REVISION, parts)).encode()).hexdigest()[:24]

@@ -14,7 +14,7 @@ TRAINING = {"epochs": 100, "batch_size": 128, "learning_rate": 1e-4, "patience":
 CLASSES = ("N", "SVEB", "VEB")
 
 
-def manifest(*, classes=CLASSES, folds=3, seed=0, settings=None, data=None, **given):
+def manifest(*, classes=CLASSES, folds=3, seed=0, settings=None, data=None, about=None, **given):
     names = {axis: given.pop(axis, default) for axis, default in NAMES.items()}
     resolved = {axis: {"name": name} for axis, name in names.items()}
     resolved |= {"training": dict(TRAINING), "preprocess": [], "seed": seed, "score_train": False}
@@ -26,6 +26,7 @@ def manifest(*, classes=CLASSES, folds=3, seed=0, settings=None, data=None, **gi
         "licence": "CC0",
         "citation": "The clinic (2020).",
     }
+    citation = f"The authors of {names['model']} (2019)."
     content = {
         "names": names,
         "settings": resolved,
@@ -47,14 +48,17 @@ def manifest(*, classes=CLASSES, folds=3, seed=0, settings=None, data=None, **gi
             "datasets": [source],
             **(data or {}),
         },
-        "model": {"title": names["model"], "citation": f"The authors of {names['model']} (2019).", "fs": 360},
+        "model": {"title": names["model"], "citation": citation, "fs": 360, **(about or {})},
         "notes": [],
-        "engine": None if names["model"] == "majority" else {"backend": "tensorflow"},
-        "versions": {"ecgdl": "0.1.0"},
+        "engine": None if names["model"] in ("majority", "chance", "xgboost") else {"backend": "tensorflow"},
+        "versions": {"ecgdl": "0.3.0"},
         "hardware": {},
         **given,
     }
-    content.setdefault("family", _hash([names, {**resolved, "seed": None}, content["data"]["fingerprint"]]))
+    training = {key: value for key, value in resolved["training"].items() if value is not None}
+    unseeded = {**resolved, "training": training, "seed": None}
+    identity = [names, unseeded, content["data"]["fingerprint"], content.get("model_code")]
+    content.setdefault("family", _hash(identity))
     return {"experiment": f"e-{_hash(content)}", **content}
 
 
@@ -85,8 +89,11 @@ def predictions(classes=CLASSES, *, skill=2.0, patients=12, items=40, seed=0, re
     )
 
 
-def add(folder, rows=None, *, done=None, study="trial", skill=2.0, facts=None, **given):
-    """Store an experiment whose folds take the patients of `rows` in turn. `done` stops it early."""
+def add(folder, rows=None, *, done=None, study="trial", skill=2.0, facts=None, times=None, **given):
+    """Store an experiment whose folds take the patients of `rows` in turn. `done` stops it early.
+
+    `facts` are added to the model's facts in each fold.json, and `times` has the timings of each fold.
+    """
     content = manifest(**given)
     if rows is None:
         noise = int(content["experiment"][2:8], 16)
@@ -96,11 +103,11 @@ def add(folder, rows=None, *, done=None, study="trial", skill=2.0, facts=None, *
         stored = run.register(study, [content])[0]
     for index in range(content["folds"] if done is None else done):
         if not stored.fold_folder(index).exists():
-            stored.add_fold(index, _fold_files(content, rows, index, facts or {}))
+            stored.add_fold(index, _fold_files(content, rows, index, facts or {}, times[index] if times else {}))
     return stored
 
 
-def _fold_files(content, rows, index, facts):
+def _fold_files(content, rows, index, facts, times):
     fold = pd.factorize(rows["patient"])[0] % content["folds"]
     split = np.select([fold == index, fold == (index - 1) % content["folds"]], ["test", "val"], "train")
     rows = rows.assign(split=split)
@@ -112,7 +119,7 @@ def _fold_files(content, rows, index, facts):
     mistakes = wrong[["record", "start_s", "label", "predicted"]].assign(
         confidence=wrong.filter(like="p_").max(axis=1), lead="II", fs=125.0, signal_mv=[beat] * len(wrong)
     )
-    epochs = np.arange(1, 1 if content["names"]["model"] == "majority" else 6 + index)
+    epochs = np.arange(1, 1 if content["engine"] is None else 6 + index)
     history = {"epoch": epochs, "loss": 1 / epochs, "val_loss": 1.1 / epochs + epochs / (20 + index)}
     info = {
         "train_s": 0.01 + 3.0 * len(epochs) * len(content["names"]["model"]),
@@ -121,7 +128,8 @@ def _fold_files(content, rows, index, facts):
         "class_counts": {
             name: {c: int((part["label"] == c).sum()) for c in content["classes"]} for name, part in parts.items()
         },
-        "model": {"parameters": 1000, "epochs": len(epochs), "best_epoch": 4, **facts} if len(epochs) else {},
+        "model": {"parameters": 1000, "epochs": len(epochs), "best_epoch": 4, **facts} if len(epochs) else facts,
+        **times,
     }
     return {
         "split.json": json.dumps({name: sorted(set(part["patient"])) for name, part in parts.items()}).encode(),

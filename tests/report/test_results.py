@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from sklearn.metrics import f1_score
 
 from ecgdl.errors import InputError
 from ecgdl.report import Results
@@ -23,7 +25,7 @@ def test_each_warning_names_its_cause(tmp_path):
         "Partial run": "failed, partial: 1 of 3 folds. The cause: Out of memory",
         "Synthetic data": "clinic is generated",
         "Optimistic scheme": "intra-patient",
-        "Few patients": "SVEB is carried mostly by one patient. Patient r7 has 100%",
+        "Few patients": "only 1 test patient has SVEB beats (patient r7), so the intervals of SVEB",
         "Folds that predict one class": "rtacnn on beats0.72s",
         "Unequal settings": "differ in epochs",
         "Records left out": "1 record left out (flat signal): r99",
@@ -131,3 +133,36 @@ def test_a_sweep_is_warned_of_and_worded_briefly(tmp_path):
 def test_the_methods_say_how_many_patients_a_holdout_used(tmp_path):
     add(tmp_path, evaluation="holdout")
     assert "holdout split (4 patients for training, 4 for validation and 4 for test)" in Results(tmp_path).methods.text
+
+
+def test_the_validation_score_and_the_parameters_are_in_the_summary_and_the_table(tmp_path):
+    # With two of three folds done, the validation patients are not the test patients.
+    stored = add(tmp_path, done=2, facts={"parameters": 12_345})
+    add(tmp_path, model="majority", skill=None)
+    parts = [fold.predictions("val") for fold in stored.folds()]
+    expected = np.mean([f1_score(part["label"], part["predicted"], average="macro") for part in parts])
+    results = Results(tmp_path)
+    row = results.summary.iloc[0]
+    assert row["val_macro_f1"] == pytest.approx(expected) and row["macro_f1"] != pytest.approx(expected)
+    assert results.summary[["parameters"]].to_csv(lineterminator="\n") == ",parameters\n0,12345\n1,\n"
+    table = results.tables["macro_f1"]
+    for text in (str(results), table.markdown(), table.latex()):
+        assert f"{expected:.3f}" in text and "12,345" in text and "Choose settings by it" in text
+
+
+def test_compilation_is_charged_to_no_model(tmp_path):
+    warm = {"train_s": 2.0, "compile_s": 0.0}
+    add(tmp_path, times=[{"train_s": 62.0, "compile_s": 60.0}, {"train_s": 52.0, "compile_s": 50.0}, warm])
+    add(tmp_path, times=[warm] * 3, model="resnet")
+    results = Results(tmp_path)
+    assert results.summary[["train_s", "compile_s"]].to_numpy().tolist() == [[6, 110], [6, 0]]
+    (axes,) = results.figure("time").axes
+    assert {x for line in axes.lines for x in line.get_xdata()} == {2} and "without compilation" in axes.get_xlabel()
+
+
+def test_times_that_include_compilation_say_so(tmp_path):
+    add(tmp_path, times=[{"train_s": 62.0}, {"train_s": 2.0}, {"train_s": 2.0}])
+    results = Results(tmp_path)
+    assert results.summary["train_s"][0] == 66 and np.isnan(results.summary["compile_s"][0])
+    (axes,) = results.figure("time").axes
+    assert axes.lines[0].get_xdata()[0] == 2 and "may include compilation" in axes.get_xlabel()

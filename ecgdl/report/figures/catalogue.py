@@ -17,7 +17,7 @@ DETAILED_ENTRIES = 6
 OVERVIEWS = {
     "models": "The models side by side on each segmentation.",
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
-    "time": "Macro F1 against the time to train one fold. Times depend on the machine and its load.",
+    "time": "Macro F1 against the median time to train one fold. Times depend on the machine and its load.",
 }
 DETAILS = {
     "confusion": "Test predictions of all folds, shaded by their share of the row.",
@@ -88,7 +88,7 @@ def detailed(entries: Sequence[Entry], everyone: bool = False) -> dict[Entry, li
     """The entries that get figures of their own: each block's best in turn, optimistic schemes last."""
     scored = [entry for entry in entries if entry.scored]
     models = scored if everyone else [entry for entry in scored if not entry.baseline] or scored
-    ranked = sorted(models, key=lambda entry: (not entry.complete, -entry.pooled.value))
+    ranked = sorted(models, key=lambda entry: (not entry.sound, -entry.pooled.value))
     turns = {e: turn for block in grouped(ranked, lambda e: e.block).values() for turn, e in enumerate(block)}
     chosen = sorted(ranked, key=lambda entry: (turns[entry], entry.block.optimistic))
     plots, split_drawn = {}, set()

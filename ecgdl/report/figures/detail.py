@@ -193,7 +193,7 @@ def importances(entry: Entry) -> Figure:
 
 def _figure(title: str, entry: Entry, width_in: float, height_in: float, model: bool = True) -> Figure:
     """The marks come first, because a subtitle that is too long loses its middle."""
-    marks = [entry.status, "synthetic data" * entry.manifest["data"]["synthetic"]]
+    marks = ["suspect" if entry.suspect else "", entry.status, "synthetic data" * entry.manifest["data"]["synthetic"]]
     subject = entry.title if model else f"{entry.transform}; {entry.block.title}"
     subtitle = "; ".join(filter(None, [*marks, subject, f"seed\N{NO-BREAK SPACE}{entry.seeds[0]}"]))
     return new_figure(title, subtitle, width_in, height_in)

@@ -9,12 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.entries import Entry, grouped, meaningful_baselines, training_s
 from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, look, new_figure, text
 from ecgdl.report.formats import interval
 from ecgdl.report.published import published
 
-_BASELINE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1.1}
+_BASELINES: dict[str, dict[str, Any]] = {
+    "majority": {"color": GREY, "linestyle": "--", "linewidth": 1.1},
+    "chance": {"color": INK, "linestyle": ":", "linewidth": 1.3},
+}
 _FOLD_MEAN: dict[str, Any] = {
     "marker": "|",
     "color": INK,
@@ -42,7 +45,7 @@ def segmentations(entries: Sequence[Entry]) -> Figure:
 
 
 def time(entries: Sequence[Entry]) -> Figure:
-    """Pooled macro F1 against the time that one fold takes to train."""
+    """Pooled macro F1 against the time that one fold takes to train, without compilation."""
     shown = [entry for entry in entries if not entry.baseline] or list(entries)
     figure = new_figure("Macro F1 against training time", _subtitle(entries), 5.6, 3.0)
     axes = figure.subplots()
@@ -50,13 +53,13 @@ def time(entries: Sequence[Entry]) -> Figure:
     # With more models than colours, a legend would mislead.
     named = len(names) <= len(COLOURS)
     for entry in shown:
-        seconds = max(np.mean([facts["train_s"] for facts in entry.fold_facts]), 1e-3)
+        seconds = max(float(np.median([training_s(facts) for facts in entry.fold_facts])), 1e-3)
         colour = look(names.index(entry.model) if named else 0)["color"]
         axes.plot([seconds] * 2, [entry.pooled.low, entry.pooled.high], color=colour, linewidth=1, alpha=0.6)
         marker = look(transforms.index(entry.transform))["marker"]
-        face = colour if entry.complete else "white"
+        face = colour if entry.sound else "white"
         axes.plot(seconds, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
-    axes.set(xscale="log", ylim=(0, 1.02), xlabel="Seconds to train one fold", ylabel="Pooled macro F1 (95%)")
+    axes.set(xscale="log", ylim=(0, 1.02), xlabel=_time_label(shown), ylabel="Pooled macro F1 (95%)")
     low, high = axes.get_xlim()
     axes.set_xlim(low / 1.6, high * 1.6)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
@@ -69,18 +72,29 @@ def time(entries: Sequence[Entry]) -> Figure:
     ]
     for index, name in enumerate(transforms):
         keys.append((Line2D([], [], color=INK, marker=look(index)["marker"], linestyle=""), text(name, 32)))
-    if not all(entry.complete for entry in shown):
-        keys.append((Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle=""), "partial"))
+    if marks := sorted({mark for entry in shown for mark in entry.marks}):
+        hollow = Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle="")
+        keys.append((hollow, " or ".join(marks)))
     legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
     return figure
+
+
+def _time_label(entries: Sequence[Entry]) -> str:
+    """Release 0.2.0 did not time compilation apart. A worker compiles once, so the median mostly escapes it."""
+    networks = [entry for entry in entries if entry.manifest["engine"] is not None]
+    if any(entry.own_fit for entry in entries) or any(
+        "compile_s" not in facts for entry in networks for facts in entry.fold_facts
+    ):
+        return "Median seconds to train one fold (may include compilation)"
+    return "Median seconds to train one fold, without compilation"
 
 
 def _intervals(
     title: str, entries: Sequence[Entry], heading: Callable[[Entry], str], label: Callable[[Entry], str]
 ) -> Figure:
-    """A dot and interval for each entry, in groups. The majority baseline is a line across them."""
+    """A dot and interval for each entry, in groups. Each baseline is a line across them."""
     shown = [entry for entry in entries if not entry.baseline] or list(entries)
-    baselines = {e.transform: e.pooled.value for e in entries if e.complete and e not in shown}
+    baselines = [entry for entry in meaningful_baselines(entries) if entry not in shown]
     groups, series = grouped(shown, heading), list(grouped(shown, label))
     rows = len(shown) + len(groups)
     figure = new_figure(title, _subtitle(entries), 7.0, 0.6 + 0.235 * rows)
@@ -93,15 +107,17 @@ def _intervals(
         for entry in group:
             row, score, style = len(labels), entry.pooled, look(series.index(label(entry)))
             labels.append(text(label(entry), 34))
-            if entry.transform in baselines:
-                axes.plot([baselines[entry.transform]] * 2, [row - 0.5, row + 0.5], **_BASELINE)
+            for baseline in baselines:
+                if baseline.transform == entry.transform:
+                    line = _BASELINES[baseline.names["model"]]
+                    axes.plot([baseline.pooled.value] * 2, [row - 0.5, row + 0.5], **line)
             axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)
-            face = style["color"] if entry.complete else "white"
+            face = style["color"] if entry.sound else "white"
             axes.plot(score.value, row, **style, markerfacecolor=face, markersize=7, clip_on=False)
             axes.plot(entry.macro_f1, row, **_FOLD_MEAN)
             if theirs := published(entry.manifest):
                 axes.plot(theirs.macro_f1, row, **_PUBLISHED)
-            words = interval(score.value, score.low, score.high) + ("" if entry.complete else ", partial")
+            words = ", ".join([interval(score.value, score.low, score.high), *entry.marks])
             axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=8.5)
     axes.set(xlim=(0, 1), ylim=(rows - 0.3, -0.6), xlabel="Macro F1")
     axes.set_yticks(range(rows), labels)
@@ -114,8 +130,10 @@ def _intervals(
         (Line2D([], [], color=GREY, marker="o", linewidth=2), "pooled, with 95% interval over patients"),
         (Line2D([], [], **_FOLD_MEAN), "mean over folds"),
     ]
-    if baselines:
-        keys.append((Line2D([], [], **_BASELINE), "majority baseline, pooled"))
+    for name, group in grouped(baselines, lambda entry: entry.names["model"]).items():
+        too_weak = name == "majority" and group[0].manifest["multi_label"]
+        meaning = "majority: beating it shows nothing; add chance" if too_weak else f"{name} baseline, pooled"
+        keys.append((Line2D([], [], **_BASELINES[name]), meaning))
     if figures := [theirs for entry in shown if (theirs := published(entry.manifest))]:
         same = all(theirs.same_training for theirs in figures)
         keys.append((Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same)))

@@ -42,6 +42,7 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
         "p is from a permutation test over patients; Holm's correction is for all pairs of models on one "
         "segmentation. Distinguishable: the corrected p is below 0.05 and the interval leaves out zero.",
     ]
+    notes += dict.fromkeys(test.caveat for _, test in tests if test.caveat)
     if any(len(contest.entries) > ALL_PAIRS_UP_TO for contest in contests):
         notes.append(f"Among more than {ALL_PAIRS_UP_TO} models, only the leader's pairs are shown.")
     notes += footnotes([entry for contest in contests for entry in contest.entries], with_published=False)
@@ -60,6 +61,6 @@ def rank_table(ranks: pd.DataFrame) -> Table:
     }
     notes = [
         "Rank 1 is the highest pooled macro F1 of a setting: a dataset, task and segmentation.",
-        "Each dataset counts once. Only models that finished every setting are ranked.",
+        "Each dataset counts once. Only models that finished every setting, with no suspect score, are ranked.",
     ]
     return table_of("mean_ranks", "Mean ranks", columns, ranks, notes)

@@ -24,14 +24,14 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
             records.append({**entry.names, "model": entry.model, **own, "note": row_note(entry), "entry": entry})
     frame = pd.DataFrame(records)
     owners = list(frame.pop("entry"))
-    rivals = frame["f1"].where([entry.complete for entry in owners]).groupby([frame["transform"], frame["class"]])
+    rivals = frame["f1"].where([entry.sound for entry in owners]).groupby([frame["transform"], frame["class"]])
     leads = (frame["f1"] == rivals.transform("max")) & (rivals.transform("nunique") > 1)
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": list(frame["transform"]),
         "Model": [marked(entry, entry.model) for entry in owners],
         "Class": list(frame["class"]),
         "F1 (95%)": [
-            Cell(interval(*scores), bool(lead) and entry.complete)
+            Cell(interval(*scores), bool(lead) and entry.sound)
             for scores, lead, entry in zip(frame[["f1", "f1_low", "f1_high"]].values, leads, owners, strict=True)
         ],
     }
@@ -71,7 +71,7 @@ def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     scores = pd.DataFrame(list(scored.values()))
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [entry.transform for entry in scored],
-        "Model": [entry.model for entry in scored],
+        "Model": [marked(entry, entry.model) for entry in scored],
     }
     for key, values in scores.items():
         heading = key.replace("_sensitivity", " Se").replace("_positive_predictivity", " +P")

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.report.entries import Block, Entry, grouped
-from ecgdl.report.formats import Cell, Table, interval, number, slug, spread
+from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
 from ecgdl.report.published import published
 from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, table_of
 
 _MEAN = "Mean: macro F1 averaged over the test folds, ± its standard deviation over folds."
 _POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
+_VALIDATION = (
+    "Validation: the mean on the validation patients (val_macro_f1). Choose settings by it, not by test scores."
+)
 
 
 def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "Macro F1") -> Table:
@@ -32,16 +35,19 @@ def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "
     columns["Model"] = [entry.model for entry in entries]
     columns["Mean"] = _cells(entries, lambda e: e.macro_f1, lambda e: spread(e.macro_f1, e.fold_std))
     columns["Pooled (95%)"] = _cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
-    notes = [_MEAN, _POOLED]
+    columns["Validation"] = [Cell(number(entry.val_macro_f1)) for entry in entries]
+    notes = [_MEAN, _POOLED, _VALIDATION]
+    if any(entry.parameters is not None for entry in entries):
+        columns["Parameters"] = [_parameters(entry) for entry in entries]
     if any(len(entry.runs) > 1 for entry in entries):
         columns["Seeds"] = [Cell(str(len(entry.scored))) for entry in entries]
         columns["Seed SD"] = [Cell(number(entry.seed_std)) for entry in entries]
         notes.append("Seed SD: the standard deviation of the mean over seeds.")
     if any(theirs):
         columns["Published"] = [Cell(published_text(figures)) for figures in theirs]
-    if not all(entry.complete for entry in entries):
-        columns["Status"] = [entry.status for entry in entries]
-    frame = pd.DataFrame([_numbers(entry) for entry in entries])
+    if any(entry.marks for entry in entries):
+        columns["Status"] = [_status(entry) for entry in entries]
+    frame = pd.DataFrame([_numbers(entry) for entry in entries]).astype({"parameters": "Int64"})
     return table_of(name, title, columns, frame, notes + footnotes(entries))
 
 
@@ -82,7 +88,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
         return None
     inters, intras = zip(*pairs, strict=True)
     models = [a.model if a.model == b.model else f"{a.model} / {b.model}" for a, b in pairs]
-    gaps = [b.macro_f1 - a.macro_f1 if a.complete and b.complete else np.nan for a, b in pairs]
+    gaps = [b.macro_f1 - a.macro_f1 if a.sound and b.sound else np.nan for a, b in pairs]
     columns: dict[str, Sequence[str | Cell]] = {
         "Dataset": [entry.block.dataset for entry in inters],
         "Task": [entry.block.task for entry in inters],
@@ -105,9 +111,9 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
 
 
 def _cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
-    """Bold goes to the best of the complete entries that share a block and a segmentation."""
+    """Bold goes to the best of the sound entries that share a block and a segmentation."""
     leaders = set()
-    for group in grouped((e for e in entries if e.complete), lambda e: (e.block, e.transform)).values():
+    for group in grouped((e for e in entries if e.sound), lambda e: (e.block, e.transform)).values():
         scores = [round(score(entry), 3) for entry in group]
         if len(set(scores)) > 1:
             leaders |= {entry for entry, value in zip(group, scores, strict=True) if value == max(scores)}
@@ -128,7 +134,18 @@ def _numbers(entry: Entry) -> dict[str, Any]:
         "ci_high": entry.pooled.high,
         "published_macro_f1": theirs.macro_f1 if theirs else np.nan,
         "note": row_note(entry),
+        "val_macro_f1": entry.val_macro_f1,
+        "parameters": entry.parameters,
     }
+
+
+def _parameters(entry: Entry) -> Cell:
+    return Cell(NOTHING if entry.parameters is None else f"{entry.parameters:,}")
+
+
+def _status(entry: Entry) -> str:
+    words = ["suspect" if entry.suspect else "", entry.status]
+    return ", ".join(filter(None, words))
 
 
 def _scheme(entry: Entry) -> str:

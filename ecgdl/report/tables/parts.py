@@ -23,13 +23,14 @@ def by_transform(entries: Sequence[Entry]) -> list[list[Entry]]:
 
 
 def marked(entry: Entry, text: str) -> str:
-    return text if entry.complete else f"{text} (partial)"
+    return f"{text} ({', '.join(entry.marks)})" if entry.marks else text
 
 
 def row_note(entry: Entry) -> str:
     """What a row of a CSV must say of itself, having no title or footnote."""
     theirs = published(entry.manifest)
     marks = {
+        "suspect": entry.suspect,
         entry.status: not entry.complete,
         "optimistic": entry.block.optimistic,
         "synthetic data": entry.manifest["data"]["synthetic"],
@@ -53,6 +54,7 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str
     marks = {
         _PUBLISHED: theirs,
         _OTHER_TRAINING: any(not figures.same_training for figures in theirs),
+        "Suspect: a known fault may have made the score wrong.": any(entry.suspect for entry in entries),
         "Partial: not every fold is done, so the score will change.": not all(e.complete for e in entries),
         "Optimistic: the training data includes the test patients.": any(e.block.optimistic for e in entries),
         f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,

@@ -1,0 +1,32 @@
+"""Cut absolute paths down to their last part: they name a person's folders, and mean nothing to a reader."""
+
+import re
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import Any
+
+# How a path starts on Windows (C:\ or \\server), in a home folder, as a URL, or on other systems.
+_ROOT = r"(?:[A-Za-z]:[\\/]+|\\{2,}|~[\w.-]*[\\/]|file:/+|/)"
+# In running text, a folder's name is taken to have at most three words.
+_FOLDER = r"[^\s\\/,;]+(?: [^\s\\/,;]+){0,2}[\\/]+"
+_WHOLE_PATH = re.compile(_ROOT + r"[^\\/]")
+_FOLDERS_IN_TEXT = re.compile(rf"(?<![\w./\\)\]]){_ROOT}(?:{_FOLDER})+")
+
+
+def without_paths(value: Any) -> Any:
+    """A setting, or any nest of settings, with each absolute path cut down to the name of its file or folder."""
+    if isinstance(value, Mapping):
+        return {without_paths(key): without_paths(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_paths(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    if _WHOLE_PATH.match(value):
+        # This class splits at both kinds of slash, whichever system wrote the path.
+        return PureWindowsPath(value).name
+    return text_without_paths(value)
+
+
+def text_without_paths(text: str) -> str:
+    """Sentences without the folders of the absolute paths in them."""
+    return _FOLDERS_IN_TEXT.sub("", text)

@@ -1,0 +1,161 @@
+"""How often a model was tried on the same test patients. The best of several test scores is too high."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ecgdl.errors import InputError
+from ecgdl.report.entries import Entry, grouped, has_training
+from ecgdl.report.scores import why_suspect
+from ecgdl.runs.storage import StoredExperiment
+
+# What a reader calls the parts whose single settings are not worth naming.
+_PART_WORDS = {"transform": "segmentation", "preprocess": "preprocessing", "task": "classes", "data": "records"}
+
+
+@dataclass(frozen=True)
+class Variants:
+    """The variants of an entry's model that were scored on any of its test patients, with the same task.
+
+    Attributes:
+        count: How many, the entry's own included.
+        replaced: How many of them a later run took out of the tables.
+        differences: What they differ in, such as "learning_rate" or "code".
+        dropped_seeds: Seeds of the entry's own variant that were scored, but are not in its mean.
+    """
+
+    count: int = 1
+    replaced: int = 0
+    differences: tuple[str, ...] = ()
+    dropped_seeds: tuple[int, ...] = ()
+
+
+class _Trial:
+    """A stored experiment with a scored fold."""
+
+    def __init__(self, stored: StoredExperiment, replaced: bool) -> None:
+        self.stored, self.manifest, self.replaced = stored, stored.manifest, replaced
+        self.settings = {part: _given(value) for part, value in self.manifest["settings"].items()}
+
+    @cached_property
+    def patients(self) -> set[str]:
+        """The test patients, named as "dataset/patient", which is how joined datasets store them."""
+        datasets = self.manifest["data"]["datasets"]
+        prefix = f"{datasets[0]['name']}/" if len(datasets) == 1 else ""
+        return {prefix + patient for fold in self.stored.folds() for patient in fold.split()["test"]}
+
+    @cached_property
+    def method(self) -> dict[str, Any]:
+        """What makes it a variant under any scheme. A scheme can change the overlap, so that is left to `split`."""
+        method = {part: self.settings[part] for part in ("model", "preprocess", "task")}
+        method["transform"] = {**self.settings["transform"], "overlap": None}
+        method["training"] = self._training()
+        method["code"] = self.manifest.get("model_code")
+        method["data"] = self.manifest["data"]["fingerprint"]
+        return method
+
+    @cached_property
+    def split(self) -> dict[str, Any]:
+        """What makes it a variant among the experiments of one scheme."""
+        overlap = self.settings["transform"].get("overlap")
+        return {"evaluation": self.settings["evaluation"], "overlap": overlap}
+
+    def _training(self) -> dict[str, Any]:
+        training = self.settings["training"]
+        if has_training(self.manifest):
+            return training
+        return {"class_weights": training.get("class_weights")}
+
+
+def count_variants(
+    entries: Sequence[Entry], stored: Sequence[StoredExperiment], current: Collection[str]
+) -> dict[Entry, Variants]:
+    """The variants of each entry.
+
+    Args:
+        stored: Every experiment of the run folder.
+        current: The names of those that no later run has replaced.
+    """
+    trials = []
+    for experiment in stored:
+        replaced = experiment.name not in current
+        # A suspect experiment was replaced to correct it, not because its score was disliked.
+        if experiment.folds() and not (replaced and why_suspect(experiment)):
+            trials.append(_Trial(experiment, replaced))
+    by_question = grouped(trials, lambda trial: _question(trial.manifest))
+    return {entry: _variants_of(entry, by_question.get(_question(entry.manifest), [])) for entry in entries}
+
+
+def _question(manifest: Mapping[str, Any]) -> tuple[str, str]:
+    return manifest["names"]["model"], manifest["names"]["task"]
+
+
+def _variants_of(entry: Entry, trials: Sequence[_Trial]) -> Variants:
+    names = {run.name for run in entry.runs}
+    own = [trial for trial in trials if trial.stored.name in names]
+    if entry.baseline or not own:
+        return Variants()
+    rivals = [trial for trial in trials if trial in own or _share_patients(trial, own)]
+    same_family = [trial for trial in rivals if trial.manifest["family"] == entry.manifest["family"]]
+    dropped_seeds = {trial.settings["seed"] for trial in same_family} - set(entry.seeds)
+
+    count, shown = _count(rivals), _count([trial for trial in rivals if not trial.replaced])
+    differences = _differences(rivals) if count > 1 else ()
+    return Variants(count, count - shown, differences, tuple(sorted(dropped_seeds)))
+
+
+def _share_patients(trial: _Trial, others: Sequence[_Trial]) -> bool:
+    try:
+        return any(not trial.patients.isdisjoint(other.patients) for other in others)
+    except InputError:
+        # A damaged fold of a replaced experiment must neither stop the report nor lower the count.
+        return trial.manifest["names"]["dataset"] == others[0].manifest["names"]["dataset"]
+
+
+def _count(trials: Sequence[_Trial]) -> int:
+    """One method under several schemes is one variant. Under one scheme with 5 and with 10 folds, it is two."""
+    total = 0
+    for same_method in grouped(trials, lambda trial: _key(trial.method)).values():
+        schemes = grouped(same_method, lambda trial: trial.manifest["names"]["evaluation"]).values()
+        total += max(_count_within_scheme(same_scheme) for same_scheme in schemes)
+    return total
+
+
+def _count_within_scheme(trials: Sequence[_Trial]) -> int:
+    total = 0
+    for same_split in grouped(trials, lambda trial: _key(trial.split)).values():
+        # Equal settings with another hash: the user's code has changed, in a filter or a transform for example.
+        twins = grouped(same_split, lambda trial: _key({**trial.settings, "seed": None, "dataset": None})).values()
+        total += max(len({trial.manifest["family"] for trial in same_settings}) for same_settings in twins)
+    return total
+
+
+def _differences(trials: Sequence[_Trial]) -> tuple[str, ...]:
+    found = []
+    for part in trials[0].method:
+        values = [trial.method[part] for trial in trials]
+        if part in ("model", "training"):
+            found += _differing_keys(values)
+        elif any(value != values[0] for value in values):
+            found.append(_PART_WORDS.get(part, part))
+    for same_scheme in grouped(trials, lambda trial: trial.manifest["names"]["evaluation"]).values():
+        found += _differing_keys([trial.split["evaluation"] for trial in same_scheme])
+        if len({trial.split["overlap"] for trial in same_scheme}) > 1:
+            found.append(_PART_WORDS["transform"])
+    return tuple(dict.fromkeys(found)) or ("code",)
+
+
+def _differing_keys(settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    keys = dict.fromkeys(key for own in settings for key in own)
+    return [key for key in keys if any(own.get(key) != settings[0].get(key) for own in settings)]
+
+
+def _given(value: Any) -> Any:
+    """Without the settings that are None, which an earlier release may have lacked."""
+    return {key: item for key, item in value.items() if item is not None} if isinstance(value, dict) else value
+
+
+def _key(value: Mapping[str, Any]) -> str:
+    return json.dumps(value, sort_keys=True)
