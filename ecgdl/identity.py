@@ -16,8 +16,11 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl.keras_objects import INCIDENTAL_KEYS, blueprint_of, has_state
+
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _MAX_DEPTH = 12
+_SHORT_BYTES = 1000
 
 
 def digest(value: Any) -> str:
@@ -36,7 +39,8 @@ def file_digest(path: Path) -> str:
 
 def array_digest(array: np.ndarray) -> str:
     """The SHA-256 of an array's type, shape and values."""
-    if array.dtype.kind in "OT":
+    # The gaps between the fields of a record array hold whatever was in memory.
+    if array.dtype.kind in "OT" or array.dtype.names:
         return digest(array.tolist())
     hashed = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
     hashed.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
@@ -58,8 +62,12 @@ def plain(value: Any, depth: int = 0) -> Any:
         return str(value) if not math.isfinite(value) else int(value) if value.is_integer() else value
     if isinstance(value, np.ndarray):
         return array_digest(value)
+    if isinstance(value, bytes | bytearray) and len(value) > _SHORT_BYTES:
+        return hashlib.sha256(value).hexdigest()
     if isinstance(value, FunctionType | MethodType | type | ModuleType):
         return getattr(value, "__qualname__", value.__name__)
+    if has_state(value):
+        return f"{type(value).__name__} {_keras_digest(value, depth)[:16]}"
     if depth > _MAX_DEPTH:
         return type(value).__name__
     if isinstance(value, Mapping):
@@ -82,6 +90,26 @@ def attributes(part: Any, private: bool) -> dict[str, Any]:
     return {"name": name if isinstance(name, str) else type(part).__name__, **kept}
 
 
+def _keras_digest(keras_object: Any, depth: int) -> str:
+    """A hash of a Keras object's structure, settings and weights, and of its optimiser's state."""
+    seen: dict[int, tuple[int, Any]] = {}  # each is held, so that its id is not given to another object
+
+    def described(value: Any) -> Any:
+        if id(value) in seen:
+            return ["shared", seen[id(value)][0]]
+        if blueprint := blueprint_of(value):
+            if has_state(value):
+                seen[id(value)] = (len(seen), value)
+            return digest([type(value), described(blueprint.arguments), described(blueprint.state)])
+        if isinstance(value, Mapping):
+            return {str(key): described(item) for key, item in value.items() if key not in INCIDENTAL_KEYS}
+        if isinstance(value, list | tuple):
+            return [described(item) for item in value]
+        return plain(value, depth + 1) if depth <= _MAX_DEPTH else type(value).__name__
+
+    return described(keras_object)
+
+
 def _state(value: Any) -> Any:
     """What defines an object of a kind that `plain` has no rule for."""
     if isinstance(value, logging.Logger | logging.LoggerAdapter):  # it leads to every logger of the process
@@ -94,11 +122,28 @@ def _state(value: Any) -> Any:
         return [type(value), {key: item for key, item in value.get_config().items() if key != "name"}]
     if isinstance(value, np.random.Generator):
         return value.bit_generator.state
+    if isinstance(value, np.random.RandomState):
+        return value.get_state()
     if hasattr(value, "to_numpy"):  # a table, whose repr leaves rows out
         return [list(getattr(value, "columns", ())), np.asarray(value.index), value.to_numpy()]
+    if hasattr(type(value), "state_dict"):  # a PyTorch module, whose text lists its layers
+        return [repr(value), value.state_dict()]
+    if hasattr(type(value), "__array__") and hasattr(value, "shape"):  # a tensor, whose repr leaves values out
+        return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+    if hasattr(type(value), "tocsr"):  # a sparse matrix
+        rows = value.tocsr()
+        return [rows.shape, rows.data, rows.indices, rows.indptr]
+    if _is_library_model(value):
+        return [type(value), value.__getstate__()]
     if getattr(value, "__dict__", None) or is_dataclass(value):
         return attributes(value, private=not is_library(type(value).__module__))
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def _is_library_model(value: Any) -> bool:
+    """Whether it is an estimator of scikit-learn, XGBoost or the like. Those keep part of their fit private."""
+    kind = type(value)
+    return is_library(kind.__module__) and any(hasattr(kind, method) for method in ("predict", "get_params"))
 
 
 def is_library(module_name: str | None) -> bool:

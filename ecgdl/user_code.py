@@ -8,12 +8,13 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from ecgdl.identity import attributes, digest, file_digest, is_installed, is_library, plain
+from ecgdl.keras_objects import blueprint_of, has_state
 
 _CLASS_BOOKKEEPING = re.compile(r"_abc_impl|__(?!init__|call__|post_init__)\w+__")
 
@@ -26,17 +27,23 @@ class UserCode:
 
     Args:
         values: Whether attributes, and global values other than constants, count too.
+        thorough: Also follow special methods, the insides of libraries' models, and the present values of modules
+            that a function imports. Only classifiers need that: what other parts do shows in the data or the folds.
 
     Attributes:
         digest: A hash of it all, or None for an object with no such code.
         modules: The names of the modules that hold it.
         libraries: The top-level packages that it names.
+        late_modules: The user's modules that a function imports, and that this process has loaded already.
+        unseeded: Whether it makes a NumPy generator with no seed.
     """
 
-    def __init__(self, part: Any, values: bool = True) -> None:
+    def __init__(self, part: Any, values: bool = True, thorough: bool = False) -> None:
         self.modules: set[str] = set()
         self.libraries: set[str] = set()
-        self._values = values
+        self.late_modules: dict[str, ModuleType] = {}
+        self.unseeded = False
+        self._values, self._thorough = values, thorough
         self._seen: dict[int, Any] = {}
         self._files: set[Path] = set()
         self._found: list[Any] = []
@@ -65,11 +72,16 @@ class UserCode:
         elif isinstance(value, Path):
             if self._values and self._found and value.is_file():
                 self._found.append(file_digest(value))
+        elif blueprint := blueprint_of(value):
+            self.libraries.add("keras")
+            self._visit([type(value), blueprint.arguments, blueprint.state])
         elif not isinstance(value, ModuleType):
             for inner in ("__func__", "__wrapped__", "fget", "func", "args", "keywords"):
                 if callable(value) or hasattr(type(value), "__get__"):
                     self._visit(getattr(value, inner, None))
-            if self._is_users(type(value).__module__):
+            # A pipeline of scikit-learn's, or a PyTorch module, can hold the user's functions and classes.
+            is_container = self._thorough and any(hasattr(type(value), name) for name in ("get_params", "state_dict"))
+            if is_container or self._is_users(type(value).__module__):
                 self._visit([type(value), getattr(value, "__dict__", None)])
 
     def _note(self, name: str, value: Any) -> None:
@@ -83,6 +95,8 @@ class UserCode:
             self._found.append([name, getattr(value, "__qualname__", None)])
             if self._values and not hasattr(value, "__qualname__") and not hasattr(type(value), "__get__"):
                 self._found.append(plain(value))
+            elif self._thorough and isinstance(value, MethodType) and not isinstance(value.__self__, type):
+                self._note("self", value.__self__)  # as in `embed = encoder.predict`
         self._visit(value)
 
     def _visit_class(self, cls: type) -> None:
@@ -91,7 +105,8 @@ class UserCode:
                 self.modules.add(base.__module__)
                 self._found.append([base.__qualname__, base.__bases__])
                 for name, value in sorted(vars(base).items()):
-                    if not _CLASS_BOOKKEEPING.fullmatch(name):
+                    is_method = self._thorough and isinstance(value, FunctionType)
+                    if is_method or not _CLASS_BOOKKEEPING.fullmatch(name):
                         self._note(name, value)
 
     def _visit_function(self, function: FunctionType) -> None:
@@ -103,6 +118,8 @@ class UserCode:
         self._note("defaults", (function.__defaults__, function.__kwdefaults__))
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             self._note(name, cell.cell_contents)
+            if self._thorough:
+                self._visit_module(cell.cell_contents, function.__code__.co_names)
         self._visit_code(function.__code__, function.__globals__)
 
     def _visit_code(self, code: CodeType, scope: Mapping[str, Any]) -> None:
@@ -113,9 +130,11 @@ class UserCode:
                 self._visit_code(argument, scope)
                 continue
             self._found.append([step.opname, type(argument).__name__, plain(argument)])
+            if argument == "default_rng" and steps[index + 1].opname.endswith("CALL") and not steps[index + 1].arg:
+                self.unseeded = True
             if step.opname == "IMPORT_NAME":
                 level, members = steps[index - 2].argval, steps[index - 1].argval
-                self._visit_import(argument, level, members or (), scope.get("__package__"))
+                self._visit_import(argument, level, members or (), scope.get("__package__"), code.co_names)
             elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and argument in scope:
                 self._note(argument, scope[argument])
                 # As in getattr(module, name), a module that is passed on whole could give anything.
@@ -123,25 +142,43 @@ class UserCode:
                 self._visit_module(scope[argument], None if whole else code.co_names)
 
     def _visit_module(self, module: Any, names: Sequence[str] | None, within: tuple[Any, ...] = ()) -> None:
-        if isinstance(module, ModuleType) and self._is_users(module.__name__) and module not in within:
-            self.modules.add(module.__name__)
-            for name, value in sorted(vars(module).items()):
-                if not name.startswith("__") and (names is None or name in names):
+        if not isinstance(module, ModuleType) or module in within:
+            return
+        if not self._is_users(module.__name__):
+            # An installed package may hold a pre-trained model.
+            for name in names or ():
+                if has_state(value := vars(module).get(name)):
                     self._note(name, value)
-                    self._visit_module(value, names, (*within, module))
+            return
+        self.modules.add(module.__name__)
+        for name, value in sorted(vars(module).items()):
+            if not name.startswith("__") and (names is None or name in names):
+                self._note(name, value)
+                self._visit_module(value, names, (*within, module))
 
-    def _visit_import(self, name: str, level: int, members: Sequence[str], package: str | None) -> None:
+    def _visit_import(
+        self, name: str, level: int, members: Sequence[str], package: str | None, used: Sequence[str] | None = None
+    ) -> None:
         """An import inside a function. The module may not be loaded yet, so its text, and its imports, stand for it."""
         parts = (package or "").split(".")[: 1 - level or None] if level else []
         parts = [part for part in [*parts, *name.split(".")] if part]
         self.libraries.update(parts[:1])
         for path in [parts, *([*parts, member] for member in members)]:
+            for depth in range(1, len(path) + 1):
+                self._visit_loaded(".".join(path[:depth]), used)
             for file, home in self._files_of(path):
                 if file not in self._files:
                     self._files.add(file)
                     self._found.append(file_digest(file))
                     for imported in _imports_in(file):
                         self._visit_import(*imported, home)
+
+    def _visit_loaded(self, name: str, used: Sequence[str] | None) -> None:
+        """A module that is loaded may no longer be what its text says: a script may have given its model weights."""
+        module = sys.modules.get(name)
+        if self._thorough and module is not None and name != "__main__" and self._is_users(name):
+            self.late_modules[name] = module
+            self._visit_module(module, used)
 
     def _files_of(self, parts: Sequence[str]) -> Iterator[tuple[Path, str]]:
         """The user's files that importing a dotted name runs, each with its package."""
