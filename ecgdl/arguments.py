@@ -57,20 +57,60 @@ def known_keys(given: Mapping[Any, Any], names: list[str], what: str) -> dict[st
     return found
 
 
-def construct(cls: type, given: Mapping[Any, Any], what: str, nested: Mapping[type, Callable[[Any], Any]]) -> Any:
+def construct(
+    cls: type,
+    given: Mapping[Any, Any],
+    what: str,
+    nested: Mapping[type, Callable[[Any], Any]],
+    base: type | None = None,
+) -> Any:
     """Call `cls` with converted settings.
 
     Args:
         nested: How to make a setting whose annotation names one of these classes.
+        base: The class of its kind of part, whose settings it takes even if its own constructor does not.
     """
     parameters, open_ended = _parameters(cls)
+    parameters = {**_optional_parameters(base), **parameters}
     extra = [str(key) for key in given if open_ended and key not in parameters]
     arguments = known_keys(given, [*parameters, *extra], f"setting of {what}")
     for name, (_, required) in parameters.items():
         if required and name not in arguments:
             raise InputError(f"{what} needs the setting '{name}'. Write it as {{name: {what}, {name}: ...}}.")
     annotations = {name: annotation for name, (annotation, _) in parameters.items()}
-    return cls(**{key: convert(value, annotations.get(key, Any), key, nested) for key, value in arguments.items()})
+    converted = {key: convert(value, annotations.get(key, Any), key, nested) for key, value in arguments.items()}
+    return call_with_base_settings(cls, base, converted)
+
+
+def call_with_base_settings(cls: type, base: type | None, arguments: Mapping[str, Any]) -> Any:
+    """`cls(**arguments)`. A user's constructor need not take, or pass on, a setting of `base` such as `fs`."""
+    if base is None or cls.__init__.__module__.partition(".")[0] == "ecgdl":  # type: ignore[misc]
+        return cls(**arguments)
+    taken, open_ended = _parameters(cls)
+    named = inspect.signature(cls.__init__).parameters  # type: ignore[misc]
+    inherited = {key: value for key, value in arguments.items() if key in _optional_parameters(base)}
+    # What the constructor names is its own affair, but for a rate that it then forgets to store.
+    inherited = {key: value for key, value in inherited.items() if key not in named or key == "fs"}
+    own = {key: value for key, value in arguments.items() if key in taken or open_ended or key not in inherited}
+
+    with_settings: Any = object.__new__(cls)
+    without: Any = object.__new__(cls)
+    base.__init__(with_settings, **inherited)  # type: ignore[misc]
+    base.__init__(without)  # type: ignore[misc]
+    attributes = {key: value for key, value in vars(with_settings).items() if vars(without).get(key) != value}
+    if not attributes:
+        return cls(**own)
+    part: Any = object.__new__(cls)
+    vars(part).update(attributes)  # first, so that the constructor can use them
+    cls.__init__(part, **own)  # type: ignore[misc]
+    if not own.keys() & inherited.keys():
+        vars(part).update(attributes)  # and again, over any default that the constructor has set
+    return part
+
+
+def _optional_parameters(base: type | None) -> dict[str, tuple[Any, bool]]:
+    parameters = _parameters(base)[0] if base else {}
+    return {name: (annotation, False) for name, (annotation, _) in parameters.items()}
 
 
 def _parameters(cls: type) -> tuple[dict[str, tuple[Any, bool]], bool]:

@@ -1,7 +1,7 @@
 """One method, on one dataset, under one evaluation scheme."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,7 @@ class Experiment:
 
     Attributes:
         task: A `Task`, a bundled task's name, a task file, or "labels" for a class for each of the dataset's labels.
+        classifier: The model to fit. The argument may also be called `model`, as in a config.
         preprocess: Steps applied to whole records before they are resampled and cut.
         seed: Decides the folds, the first weights, dropout and the order of batches.
         score_train: Also store predictions for the training segments.
@@ -36,7 +37,7 @@ class Experiment:
     dataset: Dataset
     task: Task | str | Path | Mapping[str, Any]
     transform: Transform
-    classifier: Classifier
+    classifier: Classifier = None  # type: ignore[assignment]
     evaluation: Scheme = field(default_factory=InterPatientCV)
     training: Training = field(default_factory=Training)
     _: KW_ONLY
@@ -45,8 +46,12 @@ class Experiment:
     engine: Engine = field(default_factory=Engine)
     score_train: bool = False
     out: Path | str = "results"
+    model: InitVar[Classifier | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, model: Classifier | None) -> None:
+        if (self.classifier is None) == (model is None):
+            raise InputError("An experiment needs either `classifier` or `model`, which is the same by another name.")
+        self.classifier = self.classifier if model is None else model
         self.dataset = registry.build("dataset", self.dataset)
         self.task = registry.build_task(self.task, self.dataset)
         self.transform = registry.build("transform", self.transform)
@@ -102,10 +107,13 @@ class Experiment:
     def evaluate(self, out: Path | str | None = None) -> "Scores":
         """The scores of the stored predictions, for the settings and the data as they are now."""
         from ecgdl.report import Scores
-        from ecgdl.runs.storage import StoredExperiment
+        from ecgdl.runs.storage import RunFolder, StoredExperiment
 
-        root = Path(self.out if out is None else out).expanduser()
-        folder = root / "experiments" / self.plan().name
-        if not (folder / "manifest.json").exists():
-            raise InputError(f"{root} holds no run of this experiment with these settings and data. Call run() first.")
-        return Scores.of(StoredExperiment.open(folder))
+        run, plan = RunFolder(self.out if out is None else out), self.plan()
+        plan.follow_files(run)
+        if run.manifest(plan.name) is None:
+            raise InputError(
+                f"{run.path} holds no run of this experiment with these settings and data. Call run() first. "
+                "ecgdl.report.Results opens whatever the folder does hold."
+            )
+        return Scores.of(StoredExperiment.open(run.path / "experiments" / plan.name))

@@ -22,8 +22,13 @@ from ecgdl.labels.task import unknown_class
 from ecgdl.machine import Machine
 from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network
 from ecgdl.models.context_network import context_of
+from ecgdl.runs.file_use import changed_inputs
 from ecgdl.runs.fold import FoldJob, Part
 from ecgdl.runs.manifest import experiment_name, identity_of
+from ecgdl.runs.own_classifier import OwnClassifier
+from ecgdl.runs.shipping import pack
+from ecgdl.runs.storage import RunFolder
+from ecgdl.runs.worker import Parcel
 from ecgdl.transforms import Beats, segment
 from ecgdl.transforms.labelled import spelling_notes, task_of_labels
 from ecgdl.user_code import UserCode
@@ -55,8 +60,9 @@ class Plan:
     """The checked form of an experiment. Making one raises `InputError` for whatever is impossible.
 
     Attributes:
-        name: The name of its folder: readable words and a hash of everything that affects its result.
-        family: The same hash without the seed.
+        family: A hash of everything but the seed that affects its result.
+        own: What is known of its classifier, if that is the user's own.
+        model_code: A hash of that classifier's code, weights and files.
         fs: The rate of the classifier's input in Hz.
         samples: The length of a segment at that rate.
         notes: Sentences that a reader of the results should see.
@@ -82,12 +88,31 @@ class Plan:
         checks.number(f"The fs of {classifier.name}", self.fs, 10, limits.MAX_FS)
         self.samples = samples_in(self.transform.duration_s, self.fs)
         self._check_inputs()
-        self.code = UserCode(classifier)
+        self.own = OwnClassifier.of(classifier)
+        self.model_code = self.own.digest if self.own else None
         self.family = digest(identity_of(self))
-        self.name = experiment_name(experiment, digest([self.family, experiment.seed, self.audit.digest]))
         warning = [self.transform.warning] if self.transform.warning else []
         spellings = shared.get((*cut, "spellings"), lambda: spelling_notes(self.corpus, self.task))
         self.notes = [*self.corpus.notes, *spellings, *warning, *self.audit.notes]
+        self.notes += self.own.notes() if self.own else []
+
+    @property
+    def name(self) -> str:
+        """The name of its folder: readable words and a hash of everything that affects its result."""
+        return experiment_name(self.experiment, digest([self.family, self.experiment.seed, self.audit.digest]))
+
+    def follow_files(self, folder: RunFolder) -> None:
+        """Become another experiment, if the one stored in `folder` read files that have changed since.
+
+        Which files a user's classifier reads is known only once a fold has run, so they cannot be in the first hash.
+        """
+        while self.own:
+            records = [record for stored in folder.family(self.family[:12]) for record in stored.file_records()]
+            changed = changed_inputs(records, self.own.folder)
+            if not changed:
+                return
+            self.model_code = digest([self.model_code, changed])
+            self.family = digest([self.family, changed])
 
     def folds(self) -> Iterator[Fold]:
         """The indices into `segments` of each fold."""
@@ -98,7 +123,7 @@ class Plan:
         engine = self.experiment.engine
         if not isinstance(self.experiment.classifier, Network):
             engine = replace(engine, device="cpu")
-        return engine.resolved(machine, self.audit.folds, "tensorflow" in self.code.libraries)
+        return engine.resolved(machine, self.audit.folds, bool(self.own and self.own.needs_tensorflow))
 
     @cached_property
     def store(self) -> SignalStore:
@@ -143,11 +168,19 @@ class Plan:
             records=[recording.name for recording in self.corpus.recordings],
             patients=[str(recording.patient) for recording in self.corpus.recordings],
             split={split: self.segments.patients_of(indices) for split, indices in fold.parts().items()},
+            is_users=self.own is not None,
+            code_folder=self.own.folder if self.own else None,
         )
 
-    def jobs(self, folds: Collection[int], engine: Engine) -> Iterator[FoldJob]:
-        """The jobs of some folds, made one at a time."""
-        return (self.job(index, fold, engine) for index, fold in enumerate(self.folds()) if index in folds)
+    def parcel(self, job: FoldJob) -> Parcel:
+        """A job, packed for an executor."""
+        return pack(job, job.setup.engine, self.own, job.setup.seed)
+
+    def parcels(self, folds: Collection[int], engine: Engine) -> Iterator[Parcel]:
+        """The packed jobs of some folds, made one at a time."""
+        for index, fold in enumerate(self.folds()):
+            if index in folds:
+                yield self.parcel(self.job(index, fold, engine))
 
     def _check_classes(self) -> None:
         present = [name for name, count in self.segments.class_counts().items() if count]

@@ -77,7 +77,17 @@ def build(kind: str, spec: Any) -> Any:
         name, settings = _name_and_settings(kind, spec)
         with at(name):
             cls = _class_of(kind, name, base, classes, settings)
-        return construct(cls, settings, str(name), {Dataset: lambda nested: build("dataset", nested)})
+        if kind == "model":
+            _refuse_a_lead(cls, settings)
+        inherits = base if kind in ("model", "dataset") and ":" in name else None
+        return construct(cls, settings, str(name), {Dataset: lambda nested: build("dataset", nested)}, inherits)
+
+
+def _refuse_a_lead(cls: type, settings: Mapping[Any, Any]) -> None:
+    parameters = inspect.signature(cls).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    if "lead" in settings and "lead" not in parameters and not takes_any:
+        raise InputError("A model gets the dataset's leads. Choose them there, as in dataset: {name: mitdb, lead: V1}.")
 
 
 def build_settings(cls: type[T], spec: Any, what: str) -> T:

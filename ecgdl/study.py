@@ -1,28 +1,28 @@
 """A grid of experiments that is checked, run and reported together."""
 
 import errno
+import inspect
 import itertools
 import math
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecgdl import limits, registry
-from ecgdl.errors import EcgdlError, InputError, warn
+from ecgdl.errors import EcgdlError, InputError, some, unknown, warn
 from ecgdl.experiment import Experiment
 from ecgdl.files.names import file_name
-from ecgdl.models import Engine, Majority
+from ecgdl.models import Chance, Engine, Majority
 from ecgdl.plan import Plan, Shared
 from ecgdl.runs.executors import Executor, choose_executor
 from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.scheduler import Scheduler, Work
-from ecgdl.runs.shipping import pack
 from ecgdl.runs.storage import RunFolder, StoredExperiment, StoredFold
-from ecgdl.runs.worker import Parcel
 
 if TYPE_CHECKING:
     from ecgdl.report import Scores
@@ -75,8 +75,9 @@ class Study:
     def grid(cls, name: str = "study", **parts: Any) -> "Study":
         """Every combination of the arguments of `Experiment`, in which a list is an axis.
 
-        A list of `preprocess` steps is one value, so its axis is a list of lists.
+        `model` may stand for `classifier`. A list of `preprocess` steps is one value, so its axis is a list of lists.
         """
+        _check_arguments(parts)
         axes = {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
         size = math.prod(map(len, axes.values()))
         if not size:
@@ -142,6 +143,8 @@ class Study:
     def _train(self, plans: Sequence[Plan], folder: RunFolder, executor: Executor, tracking: Any) -> dict[str, str]:
         from ecgdl.report import write_report
 
+        for plan in plans:
+            plan.follow_files(folder)
         manifests = [
             {**kept, **description_of(plan)}
             if (kept := folder.manifest(plan.name))
@@ -149,6 +152,8 @@ class Study:
             for plan in plans
         ]
         experiments = folder.register(self.name, manifests)
+        for experiment in experiments:
+            experiment.set_aside_suspect_folds()
         works = [
             work for each in zip(plans, experiments, _titles(plans), strict=True) if (work := _missing(*each, executor))
         ]
@@ -190,6 +195,15 @@ class Study:
                 dataset.download()
 
 
+def _check_arguments(parts: Mapping[str, Any]) -> None:
+    names = list(inspect.signature(Experiment).parameters)
+    for key in parts:
+        if key not in names:
+            raise InputError(unknown("argument of Study.grid", key, names))
+    if missing := [key for key in ("dataset", "task", "transform") if key not in parts]:
+        raise InputError(f"Study.grid needs {some(missing)}. `ecgdl list` shows the names.")
+
+
 def _is_axis(key: str, value: Any) -> bool:
     if key == "preprocess":
         return isinstance(value, list) and bool(value) and all(isinstance(item, list | tuple) for item in value)
@@ -209,10 +223,6 @@ def _missing(plan: Plan, stored: StoredExperiment, title: str, executor: Executo
         return None
     # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
     kept = stored.manifest["engine"]
-    engine = Engine(**kept).resolved(executor.machine()) if kept else plan.engine(executor.machine())
-
-    def parcels() -> Iterator[Parcel]:
-        return (pack(job, engine, plan.code.modules) for job in plan.jobs(set(folds), engine))
-
-    weight = 0.001 if isinstance(plan.experiment.classifier, Majority) else 1
-    return Work(stored, title, folds, parcels, weight)
+    engine = executor.resolved(Engine(**kept)) if kept else plan.engine(executor.machine())
+    weight = 0.001 if isinstance(plan.experiment.classifier, Majority | Chance) else 1
+    return Work(stored, title, folds, partial(plan.parcels, set(folds), engine), weight)

@@ -14,6 +14,9 @@ def _private_folders(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ECGDL_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("ECGDL_DATA", str(tmp_path_factory.mktemp("data")))
+        # Tests compile the same few networks many times. The key of a compiled program covers all that it computes.
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.mktemp("compiled")))
+        patch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         patch.setenv("WANDB_MODE", "offline")
         patch.setenv("ECGDL_OFFLINE", "1")
         patch.delenv("ECGDL_MIRROR", raising=False)

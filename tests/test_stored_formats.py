@@ -4,6 +4,7 @@
 derived files and the folds' models, and made the data's path in the manifests relative. Nothing else is edited.
 summary.csv, scores.csv and answers.json hold what that code answered. If a test here fails, mend the code: never
 make the files again. format-2 is a saved model with context, from `make.py tests/stored/format-2 contextnet` of 0.2.0.
+suspects-0.2.0/run is what `ecgdl run study.yaml --jobs 1` of 0.2.0 wrote there, cut down in the same way.
 
 The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
 other last bits on another processor or NumPy, and with them another fingerprint.
@@ -82,3 +83,20 @@ def test_a_saved_model_gives_the_same_probabilities(version, name):
     assert prediction.samples.tolist() == expected["samples"]
     # Processors and back ends round float32 differently.
     np.testing.assert_allclose(prediction.probabilities, expected["probabilities"], atol=1e-4)
+
+
+def test_folds_that_a_fault_may_have_touched_are_marked_and_trained_again(tmp_path):
+    pytest.importorskip("jax")  # a resumed experiment keeps its engine
+    stored = STORED.with_name("suspects-0.2.0")
+    run = shutil.copytree(stored / "run", tmp_path / "run")
+    before = Results(run).summary.set_index("model")
+    assert before.suspect.to_dict() == {"majority": False, "Half": True, "cnn": True}
+    assert before.macro_f1.notna().all()
+
+    Study.from_config(stored / "study.yaml").run(run, jobs=1, report=False)
+    after = Results(run).summary.set_index("model")
+    assert not after.suspect.any() and (after.status == "complete").all() and (after.variants_scored <= 1).all()
+    assert (after.experiment == before.experiment).to_dict() == {"majority": True, "Half": False, "cnn": True}
+    # Nothing that was stored is lost.
+    assert set(fold_files(stored / "run").values()) <= {path.read_bytes() for path in run.glob("experiments/*/*/*.*")}
+    assert [path.name for path in run.glob("experiments/*/suspect-*")] == ["suspect-fold-00"]

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgdl.cli import console
-from ecgdl.errors import EcgdlError, InputError, warn
+from ecgdl.errors import EcgdlError, InputError
 from ecgdl.resources import use_data_root
 
 if TYPE_CHECKING:
-    from ecgdl.datasets import Dataset
     from ecgdl.study import Study
 
 _INTERRUPTED = 130
@@ -30,7 +29,7 @@ def command(
     ] = None,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check and list the experiments, and the data that is missing.")
+        bool, typer.Option("--dry-run", help="List the experiments and missing data, and try each network.")
     ] = False,
     report: Annotated[bool, typer.Option(help="Draw the figures and report.html as well as the tables.")] = True,
 ) -> None:
@@ -40,7 +39,7 @@ def command(
     use_data_root(data)
     study = Study.from_config(config, overrides or ())
     if dry_run:
-        _dry_run(study)
+        _dry_run(study, jobs)
         return
     try:
         result = study.run(out, jobs=jobs, cluster=cluster, report=report)
@@ -56,34 +55,27 @@ def command(
         raise EcgdlError(f"{len(result.failures)} of {len(result.experiments)} experiments failed:{''.join(causes)}")
 
 
-def _dry_run(study: "Study") -> None:
-    from ecgdl.plan import Plan, Shared
+def _dry_run(study: "Study", jobs: int | None) -> None:
+    from ecgdl.dry_run import dry_run
 
-    shared = Shared()
-    missing: dict[Path, Dataset] = {}
-    rows = [["dataset", "task", "transform", "model", "evaluation", "seed", "status"]]
-    for experiment in study.experiments:
-        experiment.check_without_data()
-        absent = [dataset for dataset in experiment.datasets if not dataset.is_present()]
-        status = "data missing"
-        if not absent:
-            try:
-                plan = Plan(experiment, shared)
-                status = f"{len(plan.segments):,} segments, {plan.audit.folds} folds"
-                for note in plan.notes:
-                    warn(note)
-            except InputError as error:
-                # Too little of a database is missing data, not a mistake in the config.
-                absent = [item for item in experiment.datasets if item.only_records is None and item.absent_records()]
-                if not absent:
-                    raise
-                warn(str(error))
-                status = "too few records at hand"
-        missing |= {dataset.folder: dataset for dataset in absent}
-        rows.append([*experiment.names.values(), str(experiment.seed), status])
+    checked = dry_run(study, jobs)
+    rows = [["dataset", "task", "transform", "model", "evaluation", "seed", "parameters", "status"]]
+    for row in checked:
+        names = dict(row.experiment.names)
+        if row.variant:
+            names["model"] += f" ({row.variant})"
+        parameters = "" if row.parameters is None else f"{row.parameters:,}"
+        rows.append([*names.values(), str(row.experiment.seed), parameters, "fails" if row.failure else row.status])
     console.print_columns(rows)
-    console.out.print(f"\n{len(study.experiments)} experiments.")
+    console.out.print(f"\n{len(checked)} experiment{'' if len(checked) == 1 else 's'}.")
+
+    missing = {dataset.folder: dataset for row in checked for dataset in row.missing}
     for folder, dataset in missing.items():
         size = dataset.download_size()
         fix = f": `ecgdl download {dataset.name}` fetches {size}" if size else ""
         console.out.print(f"Missing data: {dataset.name}, in {folder}{fix}")
+    if any(row.missing and row.parameters for row in checked):
+        console.out.print("Where data is missing, networks were built for one lead.")
+    failures = [f"{row.experiment.classifier.name} fails. {row.failure}" for row in checked if row.failure]
+    if failures:
+        raise InputError("\n".join(dict.fromkeys(failures)))

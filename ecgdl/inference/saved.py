@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import pydantic
 
 from ecgdl import limits
+from ecgdl.arguments import call_with_base_settings
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
 from ecgdl.errors import InputError, some, warn
@@ -20,6 +21,7 @@ from ecgdl.identity import file_digest, settings_of
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.model import TrainedModel
 from ecgdl.labels import Task
+from ecgdl.models import Classifier
 from ecgdl.models.saved import KINDS, load_fitted
 from ecgdl.plugins import load_class
 from ecgdl.processing import STEPS
@@ -189,7 +191,11 @@ def _build(part: Part, classes: Mapping[str, type], own: Mapping[str, type]) -> 
         return classes[_known(part.name, classes)](**part.settings)
     parameters = inspect.signature(own[part.name]).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    built = own[part.name](**{key: value for key, value in part.settings.items() if takes_any or key in parameters})
+    base = Classifier if issubclass(own[part.name], Classifier) else None
+    settings = {key: value for key, value in part.settings.items() if takes_any or key in parameters}
+    if base and "fs" in part.settings:
+        settings["fs"] = part.settings["fs"]
+    built = call_with_base_settings(own[part.name], base, settings)
     if Part.of(built, None) != part:
         warn(f"{part.name} differs in code or settings from the class that the model was trained with.")
     return built

@@ -22,8 +22,9 @@ from ecgdl.models.saved import KINDS, foreign_parts
 from ecgdl.plan import Plan
 from ecgdl.processing import STEPS
 from ecgdl.progress import progress_bar
-from ecgdl.runs.executors import choose_executor
+from ecgdl.runs.executors import Executor, choose_executor
 from ecgdl.runs.manifest import manifest_of
+from ecgdl.runs.rehearsal import Rehearsal
 from ecgdl.runs.shipping import pack
 from ecgdl.runs.worker import JobFailed
 from ecgdl.study import Study
@@ -95,11 +96,15 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
 
         job = plan.job(0, replace(fold, val=np.concatenate([fold.val, fold.test])), engine)
         try:
-            results = executor.run(pack(job, engine, plan.code.modules), progress)
+            if plan.own and kind == "network":
+                _refuse_unsavable(plan, executor)
+            results = executor.run(plan.parcel(job), progress)
         except JobFailed as error:
             raise EcgdlError(f"Training failed. {str(error).splitlines()[0]}") from error
 
     files = {name.removeprefix("model/"): content for name, content in results.items() if name.startswith("model/")}
+    if not files:
+        raise EcgdlError(f"{classifier.name} was trained, but could not be saved. The warning above says why.")
     info = json.loads(results["fold.json"])
     context = context_of(classifier) if kind == "network" else None
     card = Card(
@@ -125,6 +130,14 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
         flags = " ".join(f"--code FILE.py:{name}" for name in own)
         warn(f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}.")
     return folder
+
+
+def _refuse_unsavable(plan: Plan, executor: Executor) -> None:
+    """Say so before the training, not after it."""
+    engine = plan.engine(executor.machine())
+    outcome = executor.run(pack(Rehearsal.of(plan, engine), engine, plan.own), lambda share, text: None)
+    if outcome.unsaved:
+        raise InputError(f"{plan.experiment.classifier.name} could not be saved. {outcome.unsaved}")
 
 
 def _needs_class(files: Mapping[str, bytes]) -> bool:

@@ -1,5 +1,6 @@
 """The base class of Keras networks."""
 
+import time
 from abc import abstractmethod
 from typing import Any
 
@@ -38,9 +39,13 @@ class Network(Classifier):
         return with_output(self, signal, self.features(signal), classes, multi_label)
 
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
+        started = time.perf_counter()
         from ecgdl.models.runtime.trainer import fit_network
 
-        return fit_network(self, train, val, setup)
+        loading_s = time.perf_counter() - started
+        model = fit_network(self, train, val, setup)
+        model.compile_s += loading_s
+        return model
 
 
 def with_output(network: Network, inputs: Any, features: Tensor, classes: int, multi_label: bool) -> Any:
@@ -53,6 +58,8 @@ def with_output(network: Network, inputs: Any, features: Tensor, classes: int, m
             f"{type(network).__name__}.features must return a tensor shaped (batch, features), but gave "
             f"{shape or features}. End it with Flatten or GlobalAveragePooling1D."
         )
-    logits = keras.layers.Dense(classes, name="logits")(features)
-    activation = keras.layers.Activation("sigmoid" if multi_label else "softmax", name="probabilities")
+    # In float16, probabilities would be too coarse to rank, and would not add up to 1.
+    dtype = "float64" if keras.config.dtype_policy().name == "float64" else "float32"
+    logits = keras.layers.Dense(classes, name="logits", dtype=dtype)(features)
+    activation = keras.layers.Activation("sigmoid" if multi_label else "softmax", name="probabilities", dtype=dtype)
     return keras.Model(inputs, activation(logits))

@@ -13,7 +13,7 @@ import pandas as pd
 from ecgdl.evaluation.metrics import Tally
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
 from ecgdl.report.paths import without_paths
-from ecgdl.report.scores import Scores, why_suspect
+from ecgdl.report.scores import Scores
 from ecgdl.runs.storage import AXES, with_variants
 
 Item = TypeVar("Item")
@@ -112,7 +112,7 @@ class Entry:
     @cached_property
     def suspect(self) -> str | None:
         """Why its scores may be wrong, if those of any of its seeds may be."""
-        return next(filter(None, (why_suspect(run.stored) for run in self.runs)), None)
+        return next(filter(None, (run.stored.suspect for run in self.runs)), None)
 
     @property
     def sound(self) -> bool:

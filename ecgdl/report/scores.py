@@ -20,11 +20,6 @@ _EXACT_VALUES = 500_000
 _CURVE_POINTS = 600
 
 
-def why_suspect(stored: StoredExperiment) -> str | None:
-    """Why an experiment's stored folds may be wrong, if anything is known against them."""
-    return getattr(stored, "suspect", None)
-
-
 @dataclass(frozen=True, eq=False)
 class Pooled:
     """One split over all finished folds. `rankings` keep just enough points to draw each class's curves."""
@@ -247,7 +242,7 @@ class Scores:
 
     def __repr__(self) -> str:
         marks = ", optimistic" if self.optimistic else ""
-        if why_suspect(self.stored):
+        if self.stored.suspect:
             marks += ", suspect"
         if not self.complete:
             return f"Scores({self.name}: partial, {self.folds_done} of {self.folds} folds done{marks})"

@@ -10,7 +10,7 @@ from pandas.api.types import union_categoricals
 from ecgdl.evaluation.challenges import challenge_columns, has_challenge
 from ecgdl.report.entries import Entry, parameters_of, training_s
 from ecgdl.report.published import published
-from ecgdl.report.scores import Scores, why_suspect
+from ecgdl.report.scores import Scores
 from ecgdl.report.variants import Variants
 
 
@@ -47,7 +47,7 @@ def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]
         "parameters": parameters_of(facts),
         "compile_s": sum(fact.get("compile_s", np.nan) for fact in facts),
         "variants_scored": variants.count,
-        "suspect": bool(why_suspect(stored)),
+        "suspect": bool(stored.suspect),
         **challenge_scores(run),
     }
 

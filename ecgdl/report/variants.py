@@ -8,7 +8,6 @@ from typing import Any
 
 from ecgdl.errors import InputError
 from ecgdl.report.entries import Entry, grouped, has_training
-from ecgdl.report.scores import why_suspect
 from ecgdl.runs.storage import StoredExperiment
 
 # What a reader calls the parts whose single settings are not worth naming.
@@ -82,7 +81,7 @@ def count_variants(
     for experiment in stored:
         replaced = experiment.name not in current
         # A suspect experiment was replaced to correct it, not because its score was disliked.
-        if experiment.folds() and not (replaced and why_suspect(experiment)):
+        if experiment.folds() and not (replaced and experiment.suspect):
             trials.append(_Trial(experiment, replaced))
     by_question = grouped(trials, lambda trial: _question(trial.manifest))
     return {entry: _variants_of(entry, by_question.get(_question(entry.manifest), [])) for entry in entries}

@@ -3,6 +3,7 @@
 import os
 import pickle
 import sys
+import tempfile
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from unittest.mock import patch
 from ecgdl import checks
 from ecgdl.errors import EcgdlError, InputError
 from ecgdl.machine import Machine, this_machine
+from ecgdl.models import Engine
+from ecgdl.models.precision import using_precision
 from ecgdl.runs.worker import JobFailed, Parcel, Progress, Worker, describe
 
 _WORKER_GB = 2
@@ -24,6 +27,10 @@ class Executor(ABC):
     def machine(self) -> Machine:
         """The machine that will do the work."""
         return this_machine()
+
+    def resolved(self, engine: Engine) -> Engine:
+        """An engine with its open choices made, or an `InputError` if it cannot run here."""
+        return engine.resolved(self.machine())
 
     @abstractmethod
     def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
@@ -50,7 +57,7 @@ def choose_executor(jobs: int | None = None, cluster: str | None = None) -> Exec
 
 
 class LocalExecutor(Executor):
-    """Worker processes that are kept from fold to fold, so that each network is compiled once in each.
+    """Worker processes that are kept from fold to fold, so that a built-in network is compiled once in each.
 
     Args:
         jobs: How many folds run at once. By default, as many as the cores and the memory allow.
@@ -63,6 +70,7 @@ class LocalExecutor(Executor):
         self._idle: list[Worker] = []
         self._busy: list[Worker] = []
         self._closed = False
+        self._programs: tempfile.TemporaryDirectory[str] | None = None
 
     def machine(self) -> Machine:
         return self._machine or this_machine()
@@ -83,7 +91,7 @@ class LocalExecutor(Executor):
         finally:
             with self._lock:
                 self._busy.remove(worker)
-                if worker.alive:
+                if worker.alive and not parcel.last:
                     self._idle.append(worker)
                 else:
                     worker.close()
@@ -94,12 +102,22 @@ class LocalExecutor(Executor):
             for worker in self._busy:
                 worker.kill()
             self.close_idle()
+            if self._programs:
+                self._programs.cleanup()
 
     def close_idle(self) -> None:
         """End the workers that run nothing now."""
         with self._lock:
             while self._idle:
                 self._idle.pop().close()
+
+    def _shared_compilation(self) -> dict[str, str]:
+        """Variables that let processes of one fold each share what JAX compiles. Its key covers every constant."""
+        self._programs = self._programs or tempfile.TemporaryDirectory(prefix="ecgdl-", ignore_cleanup_errors=True)
+        return {
+            "JAX_COMPILATION_CACHE_DIR": os.environ.get("JAX_COMPILATION_CACHE_DIR", self._programs.name),
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        }
 
     def _take(self, parcel: Parcel) -> Worker:
         with self._lock:
@@ -109,6 +127,8 @@ class LocalExecutor(Executor):
             if parcel.gpu and self.machine().gpus:
                 taken = [worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy]
                 environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
+            if parcel.last:
+                environment |= self._shared_compilation()
             worker = next((idle for idle in self._idle if idle.alive and idle.environment == environment), None)
             if worker:
                 self._idle.remove(worker)
@@ -131,14 +151,25 @@ class InlineExecutor(Executor):
         return False
 
     def run(self, parcel: Parcel, progress: Progress) -> Any:
-        backend = parcel.environment.get("KERAS_BACKEND")
-        if backend not in (None, *self.machine().backends):
-            raise InputError(f"This process has loaded another back end than {backend}. Run with jobs of 1 or more.")
+        self._check_backend(parcel.environment.get("KERAS_BACKEND"))
         try:
-            with patch.dict(os.environ, parcel.environment):
+            # The precision that this process has set is for the user's own classifiers, whose jobs set it again.
+            with patch.dict(os.environ, parcel.environment), using_precision(None):
                 return pickle.loads(parcel.job)(progress)  # noqa: S301
         except Exception as error:
             raise JobFailed(describe(error)) from error
 
+    def resolved(self, engine: Engine) -> Engine:
+        if engine.backend in this_machine().backends:
+            self._check_backend(engine.backend)
+        return super().resolved(engine)
+
     def close(self) -> None:
         pass
+
+    def _check_backend(self, backend: str | None) -> None:
+        if backend not in (None, *self.machine().backends):
+            raise InputError(
+                f"This experiment runs on {backend}, and this process has loaded Keras with another back end. "
+                f"Run with jobs of 1 or more, or set KERAS_BACKEND={backend}."
+            )

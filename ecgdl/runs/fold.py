@@ -1,9 +1,9 @@
 """One fold, from segments to the files that are stored. This is what a worker runs."""
 
 import io
-import tempfile
 import time
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,13 @@ from ecgdl.errors import EcgdlError
 from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
 from ecgdl.files.atomic import json_text
 from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model
+from ecgdl.models.probabilities import checked_probabilities
+from ecgdl.runs import fitted_model
+from ecgdl.runs.file_use import watching_files
 from ecgdl.runs.predictions import Answers, mistakes_table, predictions_table
 
-_HISTORY = ["epoch", "loss", "val_loss", "learning_rate", "seconds"]
+_ASKED_TWICE = 8
+_ROUNDING = 0.01  # float16 moves a probability by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +34,8 @@ class Part:
     missed: np.ndarray
 
     def for_fitting(self) -> Examples:
-        """Without false and missed beats, which are only scored."""
-        usable = (self.label >= 0) & ~self.missed
-        return self.examples if usable.all() else self.examples.select(np.flatnonzero(usable))
+        """A copy, which a fit may change, without the false and missed beats that are only scored."""
+        return self.examples.select(np.flatnonzero((self.label >= 0) & ~self.missed))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +48,8 @@ class FoldJob:
         aggregate: How windows decide for a recording, or None if segments are scored.
         records: The name of each record in the store; `patients` has its patient.
         split: The content of split.json.
+        is_users: Whether the classifier is the user's own, so that its files and its answers are watched.
+        code_folder: The folder of that classifier's file, if it has one.
     """
 
     classifier: Classifier
@@ -55,26 +60,35 @@ class FoldJob:
     records: list[str]
     patients: list[str]
     split: Mapping[str, list[str]]
+    is_users: bool = False
+    code_folder: Path | None = None
 
     def __call__(self, progress: Callable[[float, str], None]) -> dict[str, bytes]:
         """Fit, predict, and return the fold's files by name."""
-        classes = self.setup.classes
-        started = time.perf_counter()
-        train, val = self.parts["train"].for_fitting(), self.parts["val"].for_fitting()
-        model = self.classifier.fit(train, val, replace(self.setup, progress=progress))
-        fitted = time.perf_counter()
-        progress(1, "predicting")
-        answers = {split: self._answers(model, self.parts[split]) for split in self.scored}
+        classes, name = self.setup.classes, self.classifier.name
+        with watching_files() if self.is_users else nullcontext() as file_use:
+            started = time.perf_counter()
+            model = self._fit(progress)
+            fitted = time.perf_counter()
+            progress(1, "predicting")
+            answers = {split: self._answers(model, self.parts[split]) for split in self.scored}
+            predicted = time.perf_counter()
+
         info: dict[str, Any] = {
             "train_s": round(fitted - started, 3),
-            "predict_s": round(time.perf_counter() - fitted, 3),
+            "compile_s": round(getattr(model, "compile_s", 0.0), 3),
+            "predict_s": round(predicted - fitted, 3),
             "segments": {split: len(part.label) for split, part in self.parts.items()},
             "class_counts": {
                 split: dict(zip(classes, part.examples.targets.sum(axis=0).tolist(), strict=True))
                 for split, part in self.parts.items()
             },
-            "model": dict(model.info()),
+            "model": fitted_model.model_facts(model, name),
         }
+        if file_use and (files := file_use.record(self.code_folder)):
+            info["files"] = files
+        if self.is_users and self._depends_on_company(model):
+            info["depends_on_company"] = True
         if self.setup.multi_label:
             thresholds = choose_thresholds(answers["val"].probabilities, answers["val"].targets)
             info["thresholds"] = dict(zip(classes, thresholds.tolist(), strict=True))
@@ -87,9 +101,19 @@ class FoldJob:
             "fold.json": json_text(info).encode(),
             "predictions.parquet": _parquet(predictions),
             "mistakes.parquet": _parquet(mistakes),
-            "history.csv": pd.DataFrame(model.history, columns=_HISTORY).to_csv(index=False).encode(),
-            **_model_files(model),
+            "history.csv": fitted_model.history_table(model, name).to_csv(index=False).encode(),
+            **fitted_model.model_files(model, name),
         }
+
+    def _fit(self, progress: Callable[[float, str], None]) -> Model:
+        train, val = self.parts["train"].for_fitting(), self.parts["val"].for_fitting()
+        model = self.classifier.fit(train, val, replace(self.setup, progress=progress))
+        if not hasattr(model, "predict"):
+            raise EcgdlError(
+                f"{self.classifier.name}.fit must return an ecgdl.models.Model, whose predict(inputs) gives "
+                f"probabilities. It returned {type(model).__name__}."
+            )
+        return model
 
     def _answers(self, model: Model, part: Part) -> Answers:
         inputs, targets = part.examples.inputs, part.examples.targets
@@ -106,23 +130,24 @@ class FoldJob:
         return Answers(rows, inputs.record[rows], start_s, part.label[rows], targets[rows], predicted, probabilities)
 
     def _predict(self, model: Model, inputs: Inputs) -> np.ndarray:
-        probabilities = np.asarray(model.predict(inputs))
         shape = (len(inputs), len(self.setup.classes))
-        if probabilities.shape != shape:
-            raise EcgdlError(f"{self.classifier.name} must predict an array shaped {shape}, not {probabilities.shape}.")
-        if not np.isfinite(probabilities).all():
-            raise EcgdlError(f"{self.classifier.name} predicted NaN or infinity. Try a lower learning_rate.")
-        return probabilities
+        return checked_probabilities(model.predict(inputs), shape, self.setup.multi_label, self.classifier.name)
+
+    def _depends_on_company(self, model: Model) -> bool:
+        """Whether a few validation segments get other answers alone than among others."""
+        part = self.parts["val"]
+        seen = np.flatnonzero(~part.missed)
+        few = seen[:: max(len(seen) // _ASKED_TWICE, 1)][:_ASKED_TWICE]
+        others = np.setdiff1d(seen[: 4 * _ASKED_TWICE], few)
+        try:
+            alone = self._predict(model, part.examples.inputs.select(few))
+            among_others = self._predict(model, part.examples.inputs.select(np.union1d(few, others)))
+        except Exception:  # it may need whole records, and the fold is worth more than this check
+            return False
+        return not np.allclose(alone, among_others[np.isin(np.union1d(few, others), few)], atol=_ROUNDING)
 
 
 def _parquet(table: pd.DataFrame) -> bytes:
     buffer = io.BytesIO()
     table.to_parquet(buffer, index=False)
     return buffer.getvalue()
-
-
-def _model_files(model: Model) -> dict[str, bytes]:
-    with tempfile.TemporaryDirectory(prefix="ecgdl-") as name:
-        model.save(Path(name))
-        files = (path for path in Path(name).rglob("*") if path.is_file())
-        return {f"model/{path.relative_to(name).as_posix()}": path.read_bytes() for path in files}

@@ -10,8 +10,10 @@ import numpy as np
 from ecgdl._version import __version__
 from ecgdl.files.names import file_name
 from ecgdl.identity import digest, plain, settings_of
+from ecgdl.labels import Task
 from ecgdl.machine import Machine
 from ecgdl.models import Network
+from ecgdl.models.context_network import context_of
 from ecgdl.transforms.labelled import hashed_types, labels_by_level
 from ecgdl.user_code import UserCode
 
@@ -25,14 +27,26 @@ _LIBRARIES = ("keras", "tensorflow", "jax", "numpy", "scipy", "scikit-learn", "s
 
 
 def settings(plan: "Plan") -> dict[str, Any]:
-    """Every resolved setting."""
-    experiment, task = plan.experiment, plan.task
-    classes = dict(zip(task.classes, task.types, strict=True))
+    """Every setting, with those that the data decides filled in."""
+    resolved = given_settings(plan.experiment)
+    resolved["task"] = _task_settings(plan.task)
+    resolved["transform"] = settings_of(plan.transform)
+    resolved["model"]["fs"] = plain(plan.fs)
+    return resolved
+
+
+def _task_settings(task: Any) -> dict[str, Any]:
+    classes = dict(zip(task.classes, task.types, strict=True)) if isinstance(task, Task) else None
+    return plain({"name": task.name, "classes": classes, "multi_label": task.multi_label})
+
+
+def given_settings(experiment: "Experiment") -> dict[str, Any]:
+    """Every setting, as far as it is known before the data is read."""
     return {
         "dataset": settings_of(experiment.dataset),
-        "task": plain({"name": task.name, "classes": classes, "multi_label": task.multi_label}),
-        "transform": settings_of(plan.transform),
-        "model": {**settings_of(experiment.classifier), "fs": plain(plan.fs)},
+        "task": _task_settings(experiment.task),
+        "transform": settings_of(experiment.transform),
+        "model": {**settings_of(experiment.classifier), "fs": plain(experiment.classifier.fs)},
         "evaluation": settings_of(experiment.evaluation),
         "training": plain(asdict(experiment.training)),
         "preprocess": [settings_of(step) for step in experiment.preprocess],
@@ -69,7 +83,7 @@ def _own_code(plan: "Plan") -> list[str | None]:
     """A hash for each part that runs code of the user's, and None for the others."""
     parts = [plan.transform, plan.experiment.evaluation, *plan.experiment.preprocess]
     return [
-        plan.code.digest,
+        plan.model_code,
         *(UserCode(part).digest for part in parts),
         # Their values show in the data's fingerprint.
         *(UserCode(dataset, values=False).digest for dataset in plan.corpus.datasets),
@@ -105,7 +119,7 @@ def description_of(plan: "Plan") -> dict[str, Any]:
         "names": experiment.names,
         "settings": settings(plan),
         "own_code": any(_own_code(plan)),
-        "model_code": plan.code.digest and plan.code.digest[:12],
+        "model_code": plan.model_code and plan.model_code[:12],
         "classes": list(plan.task.classes),
         "multi_label": plan.task.multi_label,
         "folds": plan.audit.folds,
@@ -132,6 +146,9 @@ def description_of(plan: "Plan") -> dict[str, Any]:
             "title": classifier.title or classifier.name,
             "citation": classifier.citation,
             "fs": plain(plan.fs),
+            "own_fit": not type(classifier).fit.__module__.startswith("ecgdl."),
+            "looks_ahead": context_of(classifier) is not None,
+            "dtype_policy": plan.own.precision.policy if plan.own and plan.own.precision else None,
         },
         "notes": plan.notes,
     }

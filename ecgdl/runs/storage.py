@@ -12,7 +12,9 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from ecgdl.errors import InputError, some, warn
-from ecgdl.files.atomic import atomic_path, json_text, remove_partials, write_atomic
+from ecgdl.files.atomic import atomic_path, json_text, remove, remove_partials, write_atomic
+from ecgdl.runs import suspects
+from ecgdl.runs.file_use import FileRecord
 
 FORMAT = 1
 LABEL_SEPARATOR = "|"
@@ -86,6 +88,23 @@ class StoredExperiment:
         folds = (StoredFold(index, self.fold_folder(index)) for index in range(self.manifest["folds"]))
         return [fold for fold in folds if fold.folder.is_dir()]
 
+    def file_records(self) -> list[FileRecord]:
+        """What each finished fold of a user's classifier read and wrote, if anything."""
+        folds = self.folds() if self.manifest.get("model_code") else []
+        return [record for fold in folds if (record := fold.info().get("files"))]
+
+    @property
+    def suspect(self) -> str | None:
+        """Why its stored folds may be wrong, and what to do about it; None if nothing is known against them."""
+        return suspects.doubt_about(self.manifest, [fold.folder for fold in self.folds()], self.file_records())
+
+    def set_aside_suspect_folds(self) -> None:
+        """Rename the folds that are to be trained again under the same hash. The caller holds the lock."""
+        for folder in suspects.folds_with_leaked_precision(self.manifest, [fold.folder for fold in self.folds()]):
+            aside = folder.with_name(f"suspect-{folder.name}")
+            remove(aside)
+            folder.rename(aside)
+
     def error(self) -> str | None:
         """Why the last attempt failed, if it did. The first line is the cause."""
         path = self.folder / "error.txt"
@@ -126,6 +145,11 @@ class RunFolder:
         if everything:
             names += [name for name in stored if name not in names]
         return with_variants([StoredExperiment.open(self.path / "experiments" / name) for name in names])
+
+    def family(self, family: str) -> list[StoredExperiment]:
+        """The experiments with this `family` in their manifests, shown or not: one for each seed."""
+        stored = (StoredExperiment.open(self.path / "experiments" / name) for name in self._stored_names())
+        return [experiment for experiment in stored if experiment.manifest["family"] == family]
 
     def manifest(self, experiment: str) -> Mapping[str, Any] | None:
         """The manifest of an experiment, if it is stored here."""

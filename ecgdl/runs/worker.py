@@ -22,6 +22,7 @@ from typing import IO, Any
 
 from ecgdl.errors import EcgdlError, EcgdlWarning, warn
 from ecgdl.identity import is_installed
+from ecgdl.plugins import place_in_user_code
 
 Progress = Callable[[float, str], None]
 _LOG_TAIL_BYTES = 4000
@@ -40,6 +41,7 @@ class Parcel:
         threads: The cores that it keeps busy.
         gpu: Whether it needs a GPU to itself.
         import_paths: Where users' modules are.
+        last: Whether its process ends with it. A user's code could leave anything behind for the next job.
     """
 
     job: bytes
@@ -47,6 +49,7 @@ class Parcel:
     threads: int = 1
     gpu: bool = False
     import_paths: Sequence[str] = ()
+    last: bool = False
 
 
 class JobFailed(EcgdlError):
@@ -60,7 +63,9 @@ def describe(error: BaseException) -> str:
     # Keras wraps a cause in a heading and a list of arguments, in bold.
     lines = [line for line in str(error).replace("\x1b[1m", "").replace("\x1b[0m", "").splitlines() if line.strip()]
     cause = " ".join(lines[:2])[:400]
-    return f"{type(error).__name__}: {cause}\n\n{''.join(traceback.format_exception(error))}"
+    place = place_in_user_code(error)
+    where = f"{place}: " if place else ""
+    return f"{where}{type(error).__name__}: {cause}\n\n{''.join(traceback.format_exception(error))}"
 
 
 class Worker:
@@ -78,7 +83,8 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env={**os.environ, **environment},
+            # The hash seed decides the order of a set of strings.
+            env={**os.environ, "PYTHONHASHSEED": "0", **environment},
             **_own_process_group(),
         )
 

@@ -13,7 +13,7 @@ from ecgdl.cache.store import SignalStore, samples_in
 from ecgdl.machine import this_machine
 from ecgdl.models import CNN, RTACNN, Engine, Examples, FitSetup, GRUAttNet, Inputs, ResNet, Training
 from ecgdl.runs.executors import LocalExecutor
-from ecgdl.runs.shipping import pack
+from ecgdl.runs.shipping import pack, travelling
 
 PAPER_SECONDS = (0.72, 2.4, 2.5, 10)
 LOAD = """
@@ -37,8 +37,10 @@ def slow_and_fast_waves(count, samples, fs, seed, leads=1):
 
 
 def in_worker(job, engine):
+    with travelling([__name__]):
+        parcel = pack(job, engine)
     with closing(LocalExecutor()) as executor:
-        return executor.run(pack(job, engine, [__name__]), lambda share, text: None)
+        return executor.run(parcel, lambda share, text: None)
 
 
 @pytest.mark.parametrize("network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import keras
 import numpy as np
 
 from ecgdl.models.engine import Engine
@@ -22,8 +23,8 @@ class JaxSteps(Steps):
             self.body.non_trainable_variables,
             self.optimizer.variables,
         )
-        self._train = jax.jit(self._step, donate_argnums=0)
-        self._evaluate = jax.jit(self._forward)
+        self._train = self.timed(jax.jit(self._step, donate_argnums=0))
+        self._evaluate = self.timed(jax.jit(self._forward))
 
     def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
         self.optimizer.learning_rate = rate
@@ -48,11 +49,16 @@ class JaxSteps(Steps):
             logits, updated, penalties = self.body.stateless_call(
                 trainable, fixed, x, training=True, return_losses=True
             )
-            return self.outputs(y, logits, weights)[1].mean() + sum(penalties), updated
+            loss = self.outputs(y, logits, weights)[1].mean() + self.penalty(penalties)
+            # The scale is among the optimiser's variables. Without float16 there is none.
+            with keras.StatelessScope(list(zip(self.optimizer.variables, moments, strict=True))):
+                return self.optimizer.scale_loss(loss), (loss, updated)
 
-        (loss, fixed), gradients = jax.value_and_grad(objective, has_aux=True)(trainable)
+        (_, (loss, fixed)), gradients = jax.value_and_grad(objective, has_aux=True)(trainable)
         trainable, moments = self.optimizer.stateless_apply(moments, gradients, trainable)
         return (trainable, fixed, moments), loss
 
     def _forward(self, trainable: Any, fixed: Any, x: Tensor, y: Tensor, weights: Tensor) -> Any:
-        return self.outputs(y, self.body.stateless_call(trainable, fixed, x, training=False)[0], weights)
+        logits, _, penalties = self.body.stateless_call(trainable, fixed, x, training=False, return_losses=True)
+        probabilities, losses = self.outputs(y, logits, weights)
+        return probabilities, losses + self.penalty(penalties)

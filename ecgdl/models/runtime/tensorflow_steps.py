@@ -17,8 +17,8 @@ class TensorFlowSteps(Steps):
 
     def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
         super().__init__(model, loss, multi_label, engine)
-        self._train = tf.function(self._step, autograph=False)
-        self._evaluate = tf.function(self._forward, autograph=False)
+        self._train = self.timed(tf.function(self._step, autograph=False))
+        self._evaluate = self.timed(tf.function(self._forward, autograph=False))
 
     def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
         self.optimizer.learning_rate = rate
@@ -31,10 +31,12 @@ class TensorFlowSteps(Steps):
     def _step(self, x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
         with tf.GradientTape() as tape:
             logits = self.body(x, training=True)
-            loss = tf.reduce_mean(self.outputs(y, logits, weights)[1]) + sum(self.body.losses)
+            loss = tf.reduce_mean(self.outputs(y, logits, weights)[1]) + self.penalty(self.body.losses)
+            scaled_loss = self.optimizer.scale_loss(loss)  # unchanged without float16
         variables = self.body.trainable_variables
-        self.optimizer.apply(tape.gradient(loss, variables), variables)
+        self.optimizer.apply(tape.gradient(scaled_loss, variables), variables)
         return loss
 
     def _forward(self, x: Tensor, y: Tensor, weights: Tensor) -> Any:
-        return self.outputs(y, self.body(x, training=False), weights)
+        probabilities, losses = self.outputs(y, self.body(x, training=False), weights)
+        return probabilities, losses + self.penalty(self.body.losses)

@@ -1,0 +1,30 @@
+"""The global random generators, which users' code draws from without naming a seed."""
+
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the generators of Python and NumPy for a block, and those of Keras, TensorFlow and PyTorch if loaded.
+
+    Keras takes its seeds from Python's generator, so it follows `seed` even if the block is first to import it.
+    """
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+    if keras := sys.modules.get("keras"):
+        keras.utils.set_random_seed(seed)
+    elif tensorflow := sys.modules.get("tensorflow"):
+        tensorflow.random.set_seed(seed)
+    random.seed(seed)
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
