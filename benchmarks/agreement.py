@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl import Engine, Study, Training
+from ecgdl._support.resources import data_root
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.evaluation import Fold, Scheme
-from ecgdl.resources import data_root
 from ecgdl.transforms import Segments
 
 NETWORKS = ["cnn", "resnet", "gruattnet", "rtacnn"]

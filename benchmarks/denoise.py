@@ -16,8 +16,8 @@ import numpy as np
 import wfdb
 from scipy import signal
 
+from ecgdl._support.resources import data_root
 from ecgdl.processing import BandPass, Butterworth, Chapman, Loess, NonLocalMeans, Notch, Step
-from ecgdl.resources import data_root
 
 FS = 500
 PIPELINES: dict[str, Sequence[Step]] = {

@@ -16,7 +16,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from ecgdl.resources import data_root
+from ecgdl._support.resources import data_root
 
 FS, HOURS = 360, 24
 ECGDL = [sys.executable, "-m", "ecgdl"]

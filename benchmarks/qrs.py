@@ -18,13 +18,13 @@ import sleepecg
 import wfdb
 from wfdb.processing import xqrs_detect
 
+from ecgdl._support.resources import data_root
 from ecgdl.datasets.mitdb import DS1, DS2
-from ecgdl.evaluation.events import EventCounts, count_events
 from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS
+from ecgdl.processing.events import EventCounts, count_events
 from ecgdl.processing.leads import rhythm_lead
 from ecgdl.processing.qrs import detect_qrs
 from ecgdl.processing.quality import find_beats
-from ecgdl.resources import data_root
 
 Detector = Callable[[np.ndarray, float], np.ndarray]
 GROUPS = {

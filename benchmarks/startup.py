@@ -12,13 +12,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from ecgdl.resources import data_root
+from ecgdl._support.resources import data_root
 
 # From the files to the first batch of the first fold, in a new process.
 PREPARE = """
 import sys, time, warnings
 import numpy, pandas, soxr, wfdb
-import ecgdl.plan
+import ecgdl.runs.plan
 from ecgdl import Experiment
 warnings.simplefilter("ignore")
 started = time.perf_counter()

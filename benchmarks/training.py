@@ -25,8 +25,8 @@ import numpy as np
 import psutil
 from training_runs import BATCH, EPOCHS, FOLDS, experiment
 
-from ecgdl.machine import this_machine
-from ecgdl.resources import data_root
+from ecgdl._support.machine import this_machine
+from ecgdl._support.resources import data_root
 
 STEPS_PER_EPOCH = {"cnn": 400, "resnet": 20, "gruattnet": 30, "rtacnn": 4}
 SWITCHES = {"oneDNN off": {"TF_ENABLE_ONEDNN_OPTS": "0"}, "JAX": {"KERAS_BACKEND": "jax"}}

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl import Engine, Experiment, Training, registry
+from ecgdl import Engine, Experiment, Training
+from ecgdl.config import registry
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.evaluation import Fold, InterPatientCV, Scheme
 from ecgdl.transforms import Segments
@@ -41,7 +42,7 @@ def experiment(network: str, data: Path, steps: int, backend: str = "auto") -> E
 
 
 def ecgdl(network: str, data: str, steps: str, backend: str) -> dict[str, Any]:
-    from ecgdl.machine import this_machine
+    from ecgdl._support.machine import this_machine
     from ecgdl.runs.storage import RunFolder
 
     with tempfile.TemporaryDirectory() as out:

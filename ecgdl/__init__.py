@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ecgdl._version import __version__
+from ecgdl._support.lazy import lazy_names
+from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
-from ecgdl.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ecgdl.experiment import Experiment

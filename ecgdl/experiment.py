@@ -1,22 +1,39 @@
-"""One method, on one dataset, under one evaluation scheme."""
+"""One method, on one dataset, under one evaluation scheme.
+
+An experiment goes through six steps, which `run_experiments` takes in turn:
+
+1. Load the dataset's records.
+2. Cut them into segments, each labelled with a class of the task.
+3. Split the segments into folds. A fold has a training, a validation and a test set.
+4. Fit the classifier on each fold's training set.
+5. Predict that fold's validation and test sets.
+6. Store the predictions, from which every score is computed.
+
+`runs/plan.py` has the first three, and `runs/fold.py` the others.
+"""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import KW_ONLY, InitVar, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ecgdl import checks, registry
+from ecgdl._support import checks
+from ecgdl.config import registry
 from ecgdl.datasets import Dataset
 from ecgdl.errors import EcgdlError, InputError
 from ecgdl.evaluation import InterPatientCV, Scheme
-from ecgdl.labels import Task
+from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step
+from ecgdl.report import Scores, write_report
+from ecgdl.runs.executors import choose_executor
+from ecgdl.runs.plan import Plan, plan_all
+from ecgdl.runs.resume import register, train_missing_folds
+from ecgdl.runs.storage import RunFolder
+from ecgdl.runs.tracking import WandB
 from ecgdl.transforms import Transform
-
-if TYPE_CHECKING:
-    from ecgdl.plan import Plan
-    from ecgdl.report import Scores
 
 
 @dataclass(eq=False)
@@ -59,7 +76,8 @@ class Experiment:
         self.evaluation = registry.build("evaluation", self.evaluation)
         self.training = registry.build_settings(Training, self.training, "training")
         self.engine = registry.build_settings(Engine, self.engine, "engine")
-        steps = [self.preprocess] if isinstance(self.preprocess, str | Mapping | Step) else self.preprocess
+        is_one_step = isinstance(self.preprocess, str | Mapping | Step)
+        steps = [self.preprocess] if is_one_step else self.preprocess
         self.preprocess = tuple(registry.build("preprocess", step) for step in steps)
         checks.whole_number("seed", self.seed, 0, 2**32 - 1)
 
@@ -88,32 +106,79 @@ class Experiment:
             elif dataset.level == "beat" and self.transform.levels == ("recording",):
                 self.transform.check(dataset.name, "beat")
 
-    def plan(self) -> "Plan":
-        """Read the data, cut it and split it, and refuse what is impossible. Nothing is trained."""
-        from ecgdl.plan import Plan
-
+    def plan(self) -> Plan:
+        """Load, cut and split the data, and refuse what is impossible. Nothing is trained."""
         return Plan(self)
 
-    def run(self, out: Path | str | None = None, **options: Any) -> "Scores":
+    def run(self, out: Path | str | None = None, **options: Any) -> Scores:
         """Train the folds that `out` lacks, and write its tables and report. `Study.run` lists the options."""
-        from ecgdl.study import Study
-
-        self.out = self.out if out is None else out
-        result = Study([self], name=self.names["dataset"]).run(self.out, **options)
+        if out is not None:
+            self.out = out
+        result = run_experiments([self], self.names["dataset"], RunFolder(self.out), **options)
         for name, cause in result.failures.items():
             raise EcgdlError(f"{cause} The details are in {result.folder / 'experiments' / name / 'error.txt'}.")
         return result.scores()[0]
 
-    def evaluate(self, out: Path | str | None = None) -> "Scores":
+    def evaluate(self, out: Path | str | None = None) -> Scores:
         """The scores of the stored predictions, for the settings and the data as they are now."""
-        from ecgdl.report import Scores
-        from ecgdl.runs.storage import RunFolder, StoredExperiment
-
-        run, plan = RunFolder(self.out if out is None else out), self.plan()
-        plan.follow_files(run)
-        if run.manifest(plan.name) is None:
+        folder = RunFolder(self.out if out is None else out)
+        plan = self.plan()
+        name = plan.identity.following_files(folder, plan.own).folder_name
+        if folder.manifest(name) is None:
             raise InputError(
-                f"{run.path} holds no run of this experiment with these settings and data. Call run() first. "
+                f"{folder.path} holds no run of this experiment with these settings and data. Call run() first. "
                 "ecgdl.report.Results opens whatever the folder does hold."
             )
-        return Scores.of(StoredExperiment.open(run.path / "experiments" / plan.name))
+        return Scores.of(folder.experiment(name))
+
+    def _built_task(self) -> Task | OwnLabels:
+        # A script may have set `task` to a name since the constructor ran.
+        return registry.build_task(self.task, self.dataset)
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """What `Study.run` did.
+
+    Attributes:
+        experiments: The names of the experiments' folders, in order.
+        failures: The cause for each that failed, by that name.
+        table: The macro-F1 table as text.
+    """
+
+    folder: Path
+    experiments: Sequence[str]
+    failures: Mapping[str, str]
+    table: str
+
+    def scores(self) -> list[Scores]:
+        """The scores of each experiment."""
+        folder = RunFolder(self.folder)
+        return [Scores.of(folder.experiment(name)) for name in self.experiments]
+
+
+def run_experiments(
+    experiments: Sequence[Experiment],
+    name: str,
+    folder: RunFolder,
+    tracking: WandB | None = None,
+    *,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    report: bool = True,
+) -> StudyResult:
+    """Take experiments from their records to their report. `Study.run` describes the options."""
+    with closing(choose_executor(jobs, cluster)) as executor:
+        # Load, cut and split. Every experiment is checked before any of them trains.
+        plans = plan_all(experiments)
+
+        with folder.writing():
+            # Fit, predict and store, for each fold that the folder does not hold yet.
+            stored = register(plans, folder, name, executor)
+            write_tables = partial(write_report, folder.path, figures=False)
+            failures = train_missing_folds(plans, stored, executor, write_tables, tracking)
+            executor.close()
+
+            # Score the stored predictions.
+            table = write_report(folder.path, figures=report)
+    return StudyResult(folder.path, [plan.name for plan in plans], failures, table)

@@ -1,55 +1,22 @@
 """A grid of experiments that is checked, run and reported together."""
 
-import errno
 import inspect
 import itertools
 import math
-import sys
-import time
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ecgdl import limits, registry
-from ecgdl.errors import EcgdlError, InputError, some, unknown, warn
-from ecgdl.experiment import Experiment
+from ecgdl._support import limits
+from ecgdl.config import registry
+from ecgdl.config.arguments import at
+from ecgdl.config.reading import read_config
+from ecgdl.errors import InputError, some, unknown
+from ecgdl.experiment import Experiment, StudyResult, run_experiments
 from ecgdl.files.names import file_name
-from ecgdl.models import Chance, Engine, Majority
-from ecgdl.plan import Plan, Shared
-from ecgdl.runs.executors import Executor, choose_executor
-from ecgdl.runs.manifest import description_of, manifest_of
-from ecgdl.runs.scheduler import Scheduler, Work
-from ecgdl.runs.storage import RunFolder, StoredExperiment, StoredFold
-
-if TYPE_CHECKING:
-    from ecgdl.report import Scores
-
-_TABLES_EVERY_S = 20
-
-
-@dataclass(frozen=True)
-class StudyResult:
-    """What `Study.run` did.
-
-    Attributes:
-        experiments: The names of the experiments' folders, in order.
-        failures: The cause for each that failed, by that name.
-        table: The macro-F1 table as text.
-    """
-
-    folder: Path
-    experiments: Sequence[str]
-    failures: Mapping[str, str]
-    table: str
-
-    def scores(self) -> list["Scores"]:
-        """The scores of each experiment."""
-        from ecgdl.report import Scores
-
-        return [Scores.of(StoredExperiment.open(self.folder / "experiments" / name)) for name in self.experiments]
+from ecgdl.runs.plan import Plan, fetch_missing_data, plan_all
+from ecgdl.runs.storage import RunFolder
 
 
 @dataclass(eq=False)
@@ -67,9 +34,14 @@ class Study:
     @classmethod
     def from_config(cls, config: Path | str, overrides: Iterable[str] = ()) -> "Study":
         """Read a YAML file or a bundled config. An override is `KEY=VALUE`, such as "training.epochs=5"."""
-        from ecgdl.config import load_study
-
-        return load_study(config, overrides)
+        read = read_config(config, overrides)
+        experiments: list[Experiment] = []
+        for grid in read.grids:
+            with at(grid.place):
+                experiments += cls.grid(**grid.parts).experiments
+            if len(experiments) > limits.GRID_EXPERIMENTS:
+                raise InputError(f"{read.path} has over {limits.GRID_EXPERIMENTS:,} experiments. Split it.")
+        return cls(experiments, read.name, read.tracking)
 
     @classmethod
     def grid(cls, name: str = "study", **parts: Any) -> "Study":
@@ -79,31 +51,21 @@ class Study:
         """
         _check_arguments(parts)
         axes = {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
-        size = math.prod(map(len, axes.values()))
-        if not size:
-            raise InputError(f"The list of {next(key for key in axes if not axes[key])} is empty. Name at least one.")
-        if size > limits.GRID_EXPERIMENTS:
-            raise InputError(
-                f"The grid has {size:,} experiments, over the limit of {limits.GRID_EXPERIMENTS:,}. Split it."
-            )
-        # Experiments share a dataset's object, so that it is read once.
-        axes["dataset"] = [registry.build("dataset", dataset) for dataset in axes.get("dataset", ())]
-        if "evaluation" in axes:
-            axes["evaluation"] = [registry.build("evaluation", scheme) for scheme in axes["evaluation"]]
-        combinations = itertools.product(*axes.values())
-        return cls([Experiment(**dict(zip(axes, values, strict=True))) for values in combinations], name)
+        _check_size(axes)
+        # Experiments share a dataset's object, so that it is read once. A scheme can hold datasets too.
+        for key in ("dataset", "evaluation"):
+            if key in axes:
+                axes[key] = [registry.build(key, value) for value in axes[key]]
+
+        experiments = []
+        for combination in itertools.product(*axes.values()):
+            arguments = dict(zip(axes, combination, strict=True))
+            experiments.append(Experiment(**arguments))
+        return cls(experiments, name)
 
     def plan(self) -> list[Plan]:
         """Check every experiment, fetching missing databases first. Equal experiments are kept once."""
-        for experiment in self.experiments:
-            experiment.check_without_data()
-        self.fetch_missing_data()
-        shared = Shared()
-        plans = {plan.name: plan for plan in (Plan(experiment, shared) for experiment in self.experiments)}
-        given = {note for plan in plans.values() for note in plan.corpus.notes}
-        for note in dict.fromkeys(note for plan in plans.values() for note in plan.notes if note not in given):
-            warn(note)
-        return list(plans.values())
+        return plan_all(self.experiments)
 
     def run(
         self,
@@ -121,78 +83,16 @@ class Study:
             cluster: The address of a Dask scheduler to run them on.
             report: Whether to draw the figures and report.html too.
         """
-        from ecgdl.report import write_report
-
-        folder = RunFolder(Path("results") / file_name(self.name) if out is None else out)
+        if out is None:
+            out = Path("results") / file_name(self.name)
         tracking = None if self.tracking is None else registry.build("tracking", self.tracking)
-        with closing(choose_executor(jobs, cluster)) as executor:
-            plans = self.plan()
-            try:
-                with folder.locked():
-                    failures = self._train(plans, folder, executor, tracking)
-                    executor.close()
-                    table = write_report(folder.path, figures=report)
-            except OSError as error:
-                full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-                raise EcgdlError(
-                    f"Cannot write to {folder.path}: {error}. Finished folds are kept: "
-                    f"{'free some space' if full else 'mend that'}, then run again."
-                ) from error
-        return StudyResult(folder.path, [plan.name for plan in plans], failures, table)
-
-    def _train(self, plans: Sequence[Plan], folder: RunFolder, executor: Executor, tracking: Any) -> dict[str, str]:
-        from ecgdl.report import write_report
-
-        for plan in plans:
-            plan.follow_files(folder)
-        manifests = [
-            {**kept, **description_of(plan)}
-            if (kept := folder.manifest(plan.name))
-            else manifest_of(plan, executor.machine())
-            for plan in plans
-        ]
-        experiments = folder.register(self.name, manifests)
-        for experiment in experiments:
-            experiment.set_aside_suspect_folds()
-        works = [
-            work for each in zip(plans, experiments, _titles(plans), strict=True) if (work := _missing(*each, executor))
-        ]
-        if not works:
-            return {}
-        due = 0.0
-
-        def write_tables() -> None:
-            nonlocal due
-            started = time.monotonic()
-            write_report(folder.path, figures=False)
-            due = time.monotonic() + max(_TABLES_EVERY_S, 30 * (time.monotonic() - started))
-
-        def stored(experiment: StoredExperiment, fold: StoredFold) -> None:
-            if tracking is not None:
-                tracking.track(experiment, fold)
-            if time.monotonic() > due:
-                write_tables()
-
-        # From here on the tables say that the run is partial, however it ends.
-        write_tables()
-        scheduler = Scheduler(works, executor, stored)
-        try:
-            scheduler.run()
-        except BaseException:
-            executor.close()
-            with suppress(OSError):
-                write_tables()
-            raise
-        return scheduler.failures
+        return run_experiments(
+            self.experiments, self.name, RunFolder(out), tracking, jobs=jobs, cluster=cluster, report=report
+        )
 
     def fetch_missing_data(self) -> None:
         """Download each public database that the experiments need and the data root lacks."""
-        datasets = {id(dataset): dataset for experiment in self.experiments for dataset in experiment.datasets}
-        for dataset in datasets.values():
-            # A path that the user gave is more likely mistyped than meant to be filled.
-            if dataset.path is None and (size := dataset.download_size()) and not dataset.is_present():
-                print(f"Downloading {dataset.name} ({size}) to {dataset.folder}", file=sys.stderr, flush=True)
-                dataset.download()
+        fetch_missing_data(self.experiments)
 
 
 def _check_arguments(parts: Mapping[str, Any]) -> None:
@@ -210,19 +110,10 @@ def _is_axis(key: str, value: Any) -> bool:
     return isinstance(value, list | tuple | range)
 
 
-def _titles(plans: Sequence[Plan]) -> list[str]:
-    """For progress lines: the model, and whatever else tells an experiment from the others."""
-    rows = [{**plan.experiment.names, "seed": f"seed {plan.experiment.seed}"} for plan in plans]
-    varied = {axis for row in rows for axis in row if row[axis] != rows[0][axis]} | {"model"}
-    return [" ".join(name for axis, name in row.items() if axis in varied) for row in rows]
-
-
-def _missing(plan: Plan, stored: StoredExperiment, title: str, executor: Executor) -> Work | None:
-    folds = sorted(set(range(plan.audit.folds)) - {fold.index for fold in stored.folds()})
-    if not folds:
-        return None
-    # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
-    kept = stored.manifest["engine"]
-    engine = executor.resolved(Engine(**kept)) if kept else plan.engine(executor.machine())
-    weight = 0.001 if isinstance(plan.experiment.classifier, Majority | Chance) else 1
-    return Work(stored, title, folds, partial(plan.parcels, set(folds), engine), weight)
+def _check_size(axes: Mapping[str, Sequence[Any]]) -> None:
+    for key, values in axes.items():
+        if not len(values):
+            raise InputError(f"The list of {key} is empty. Name at least one.")
+    size = math.prod(len(values) for values in axes.values())
+    if size > limits.GRID_EXPERIMENTS:
+        raise InputError(f"The grid has {size:,} experiments, over the limit of {limits.GRID_EXPERIMENTS:,}. Split it.")

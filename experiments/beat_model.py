@@ -18,11 +18,11 @@ from studies import CONTEXTNET, DS1, DS2, MITDB
 
 from ecgdl.datasets import DATASETS, Annotation, Dataset, Signal
 from ecgdl.errors import EcgdlWarning
-from ecgdl.evaluation.events import match_events
 from ecgdl.evaluation.metrics import FN, FP, TP
 from ecgdl.evaluation.statistics import f1_intervals
 from ecgdl.inference import TrainedModel, load_model, train
 from ecgdl.models import ContextNet
+from ecgdl.processing.events import match_events
 from ecgdl.processing.resample import resample
 from ecgdl.report.formats import Cell, Table, interval
 from ecgdl.transforms import Beats

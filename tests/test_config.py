@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl import InputError, Study, Training
-from ecgdl.config import bundled_configs
+from ecgdl._support.hashing import plain
+from ecgdl.config.reading import bundled_configs
 from ecgdl.files.yaml import parse_yaml
-from ecgdl.identity import plain
 
 BASE = "dataset: synthetic\ntask: form\ntransform: beats0.72s\nmodel: cnn\n"
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from ecgdl import Study
+from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.models import CNN, RTACNN, ContextNet, GRUAttNet, ResNet
-from ecgdl.resources import BEAT_MODEL
 from tests.doc_blocks import ROOT, blocks, page_text
 
 PAGES = [
@@ -62,11 +62,11 @@ def test_experiment_scripts(script, arguments, tmp_path):
     "network", [CNN(), ResNet(), GRUAttNet(), RTACNN(), ContextNet()], ids=lambda network: network.name
 )
 def test_the_stated_sizes_of_the_networks(network):
-    from ecgdl.models.runtime.initial_weights import seeded_initializers
+    from ecgdl.models.training.initial_weights import build_seeded
 
     row = re.search(rf"\| \[?`{network.name}`.*", page_text("docs/methods.md"))[0]
-    with seeded_initializers(0):
-        assert row.endswith(f"| {network.build(round(0.72 * network.fs), 1, 3).count_params():,} |")
+    model = build_seeded(lambda: network.build(round(0.72 * network.fs), 1, 3), seed=0)
+    assert row.endswith(f"| {model.count_params():,} |")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
@@ -83,7 +83,9 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     python(ROOT, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    assert python(tmp_path / "site", "-c", "import ecgdl.resources as r; print(r.TASKS)").startswith(str(tmp_path))
+    assert python(tmp_path / "site", "-c", "import ecgdl._support.resources as r; print(r.TASKS)").startswith(
+        str(tmp_path)
+    )
     python(
         tmp_path / "site",
         "-m",

@@ -16,8 +16,9 @@ import pytest
 import ecgdl
 from ecgdl.cli.main import main
 from ecgdl.files import atomic, names
-from ecgdl.runs import tracking, worker
-from ecgdl.runs.worker import JobFailed, Parcel, Worker
+from ecgdl.runs import tracking
+from ecgdl.runs.executors import worker
+from ecgdl.runs.executors.worker import JobFailed, Parcel, Worker
 
 WINDOWS = SimpleNamespace(platform="win32", executable=sys.executable)
 

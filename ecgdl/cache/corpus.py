@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgdl._support.hashing import digest
 from ecgdl.cache.decoded import decode
 from ecgdl.cache.leases import Lease
 from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some, warn
-from ecgdl.identity import digest
 
 
 @dataclass(frozen=True, eq=False)

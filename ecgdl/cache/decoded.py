@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._support.hashing import digest, file_digest, settings_of
+from ecgdl._support.progress import progress_bar
 from ecgdl.cache.entry import cached_folder
 from ecgdl.cache.leases import Lease
 from ecgdl.cache.recording import Recording, read_recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord
-from ecgdl.identity import digest, file_digest, settings_of
-from ecgdl.progress import progress_bar
-from ecgdl.user_code import UserCode
+from ecgdl.own_code.tracing import UserCode
 
 SIGNALS = "signals.f32"
 _MARKS = ("beat_samples", "beat_labels", "rhythm_samples", "rhythm_labels")

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from ecgdl._support.resources import cache_root
 from ecgdl.cache.eviction import limit_bytes, trim
 from ecgdl.cache.layout import ABOUT, BUILD_LOCK, KEY_LENGTH, SIZES, entries_folder, stated_sizes
 from ecgdl.cache.leases import LOCK_ERRORS, Lease, lock_at, mark_used, take_lease
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import atomic_path, remove, remove_partials
-from ecgdl.resources import cache_root
 
 
 def cached_folder(key: str, about: str, build: Callable[[Path], None]) -> Lease:

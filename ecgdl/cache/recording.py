@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl import limits
+from ecgdl._support import limits
+from ecgdl._support.hashing import array_digest, digest, plain
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.identity import array_digest, digest, plain
 from ecgdl.processing.gaps import fill_gaps, flat_spans
 
 

@@ -90,11 +90,11 @@ def samples_in(duration_s: float, fs: float) -> int:
 
 def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -> SignalStore:
     """The corpus after `preprocess`, at `fs` Hz. Each such combination is computed once."""
+    from ecgdl._support.hashing import digest
+    from ecgdl._support.progress import progress_bar
     from ecgdl.cache.decoded import SIGNALS, code_version
     from ecgdl.cache.entry import cached_folder
-    from ecgdl.identity import digest
-    from ecgdl.progress import progress_bar
-    from ecgdl.user_code import UserCode
+    from ecgdl.own_code.tracing import UserCode
 
     recordings = corpus.recordings
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ecgdl._support.resources import cache_root
 from ecgdl.cli.console import out, print_columns
 from ecgdl.errors import EcgdlError, InputError, unknown
-from ecgdl.resources import cache_root
 
 if TYPE_CHECKING:
     from ecgdl.cache.inventory import Entry

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ecgdl._support.resources import use_data_root
 from ecgdl.errors import InputError
-from ecgdl.resources import use_data_root
 
 if TYPE_CHECKING:
     from ecgdl.datasets import Dataset
@@ -20,7 +20,7 @@ Settings = Annotated[
 
 def build_dataset(name: str, data: Path | None, settings: list[str] | None, **options: Any) -> "Dataset":
     """The dataset with the `--set` settings, and those of `options` that are not None."""
-    from ecgdl import registry
+    from ecgdl.config import registry
     from ecgdl.datasets import DATASETS
     from ecgdl.files.yaml import parse_yaml
 

@@ -13,12 +13,12 @@ def command(
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
 ) -> None:
     """List the datasets, tasks, transforms, models, schemes and bundled configs."""
-    from ecgdl import registry
-    from ecgdl.config import bundled_configs
+    from ecgdl._support.resources import CONFIGS, data_root, use_data_root
+    from ecgdl.config import registry
+    from ecgdl.config.reading import bundled_configs
     from ecgdl.datasets import DATASETS
     from ecgdl.labels import bundled_tasks, load_task
     from ecgdl.processing import STEPS
-    from ecgdl.resources import CONFIGS, data_root, use_data_root
 
     use_data_root(data)
 

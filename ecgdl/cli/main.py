@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ecgdl._version import __version__
+from ecgdl._support.version import __version__
 from ecgdl.cli.console import accept_any_text, err, out
 from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
 
@@ -71,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
             err.print(f"error: {error}", style="red")
             sys.exit(2 if isinstance(error, InputError) else 1)
         except Exception as error:
-            from ecgdl.plugins import place_in_user_code
+            from ecgdl.own_code.loading import place_in_user_code
 
             if not (place := place_in_user_code(error)):
                 raise

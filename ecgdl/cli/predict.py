@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from ecgdl._support.progress import progress_bar
 from ecgdl.cli import console
 from ecgdl.errors import InputError, some
-from ecgdl.progress import progress_bar
 
 
 def command(
@@ -35,7 +35,7 @@ def command(
     ] = None,
 ) -> None:
     """Label raw recordings. This is research software, not a medical device."""
-    from ecgdl.files.signals import open_signal
+    from ecgdl.files.signals.opening import open_signal
     from ecgdl.inference import load_model
     from ecgdl.inference.prediction import DISCLAIMER
 
@@ -70,7 +70,7 @@ def _is_small(path: Path) -> bool:
 
 def _distinct(records: list[Path], out: Path) -> list[Path]:
     """Each recording once, though a wildcard names several files of a WFDB record."""
-    from ecgdl.files.signals import locate
+    from ecgdl.files.signals.opening import locate
     from ecgdl.inference.prediction import output_paths
 
     paths = list({path.resolve(): path for path in (locate(record.expanduser()) for record in records)}.values())

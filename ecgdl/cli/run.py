@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ecgdl._support.resources import use_data_root
 from ecgdl.cli import console
 from ecgdl.errors import EcgdlError, InputError
-from ecgdl.resources import use_data_root
 
 if TYPE_CHECKING:
     from ecgdl.study import Study
@@ -56,9 +56,9 @@ def command(
 
 
 def _dry_run(study: "Study", jobs: int | None) -> None:
-    from ecgdl.dry_run import dry_run
+    from ecgdl.runs.dry_run import dry_run
 
-    checked = dry_run(study, jobs)
+    checked = dry_run(study.experiments, jobs)
     rows = [["dataset", "task", "transform", "model", "evaluation", "seed", "parameters", "status"]]
     for row in checked:
         names = dict(row.experiment.names)

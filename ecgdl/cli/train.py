@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from ecgdl._support.resources import use_data_root
 from ecgdl.cli import console
 from ecgdl.errors import InputError
-from ecgdl.resources import use_data_root
 
 
 def command(

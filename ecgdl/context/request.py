@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ecgdl import checks
+from ecgdl._support import checks
 from ecgdl.cache.store import samples_in
 from ecgdl.transforms import Beats, Transform
 

@@ -10,7 +10,7 @@ from ecgdl.datasets.physionet import header_diagnoses, header_person
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.fetch import RemoteFile
-from ecgdl.files.signals import open_signal
+from ecgdl.files.signals.opening import open_signal
 from ecgdl.files.tables import read_table
 from ecgdl.files.wfdb_header import read_header
 

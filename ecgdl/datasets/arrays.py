@@ -1,4 +1,4 @@
-"""Recordings that are in memory: what `Dataset.from_arrays` makes."""
+"""Checking the recordings that `Dataset.from_arrays` is given."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl import limits
-from ecgdl.datasets.base import Dataset
+from ecgdl._support import limits
 from ecgdl.datasets.values import Annotation, Signal
-from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.errors import InputError, some
 from ecgdl.files.units import check_looks_like_mv, check_units, name_leads
 
 
@@ -20,36 +19,6 @@ class Held:
     signal: Signal
     annotation: Annotation
     patient: str | None
-
-
-class ArrayDataset(Dataset):
-    """Recordings in memory, by name. Make one with `Dataset.from_arrays`."""
-
-    default_lead = "II"
-    first_lead_fallback = True
-
-    def __init__(self, recordings: Mapping[str, Held], *, name: str, **settings: Any) -> None:
-        super().__init__(**settings)
-        self.name = name
-        self._recordings = recordings
-        annotations = [held.annotation for held in recordings.values()]
-        if any(len(annotation.beat_labels) or len(annotation.rhythm_labels) for annotation in annotations):
-            self.vocabulary = "wfdb"
-
-    def records(self) -> list[str]:
-        return list(self._recordings)
-
-    def get_signal(self, record: str) -> Signal:
-        return self._recordings[record].signal
-
-    def get_annotation(self, record: str) -> Annotation:
-        annotation = self._recordings[record].annotation
-        if not (len(annotation.labels) or len(annotation.beat_labels) or len(annotation.rhythm_labels)):
-            raise DamagedRecord("no label", f"{record} was given none")
-        return annotation
-
-    def get_patient(self, record: str) -> str | None:
-        return self._recordings[record].patient
 
 
 def recordings_from(

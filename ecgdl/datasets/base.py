@@ -3,18 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from ecgdl._support.resources import data_root
+from ecgdl.datasets.arrays import Held, recordings_from
 from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal
-from ecgdl.errors import InputError
+from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
-from ecgdl.resources import data_root
-
-if TYPE_CHECKING:
-    from ecgdl.datasets.arrays import ArrayDataset
 
 
 class Dataset(ABC):
@@ -120,8 +118,6 @@ class Dataset(ABC):
             name: The name in tables.
             strict: Make a damaged record an error.
         """
-        from ecgdl.datasets.arrays import ArrayDataset, recordings_from
-
         types = None if label_map is None else {str(label): kind for label, kind in label_map.items()}
         recordings = recordings_from(signals, labels, fs, patients, leads, units)
         return ArrayDataset(recordings, name=name, lead=lead, label_map=types, strict=strict)
@@ -239,3 +235,33 @@ class Dataset(ABC):
         rows.update({str(label): str(kind) for label, kind in (self.label_map or {}).items()})
         types = LabelDictionary.bundled().types
         return {label: match_type(kind, types) or kind for label, kind in rows.items()}
+
+
+class ArrayDataset(Dataset):
+    """Recordings in memory, by name. Make one with `Dataset.from_arrays`."""
+
+    default_lead = "II"
+    first_lead_fallback = True
+
+    def __init__(self, recordings: Mapping[str, Held], *, name: str, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.name = name
+        self._recordings = recordings
+        annotations = [held.annotation for held in recordings.values()]
+        if any(len(annotation.beat_labels) or len(annotation.rhythm_labels) for annotation in annotations):
+            self.vocabulary = "wfdb"
+
+    def records(self) -> list[str]:
+        return list(self._recordings)
+
+    def get_signal(self, record: str) -> Signal:
+        return self._recordings[record].signal
+
+    def get_annotation(self, record: str) -> Annotation:
+        annotation = self._recordings[record].annotation
+        if not (len(annotation.labels) or len(annotation.beat_labels) or len(annotation.rhythm_labels)):
+            raise DamagedRecord("no label", f"{record} was given none")
+        return annotation
+
+    def get_patient(self, record: str) -> str | None:
+        return self._recordings[record].patient

@@ -8,7 +8,7 @@ from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, List
 from ecgdl.datasets.physionet import header_diagnoses, header_person
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord
-from ecgdl.files.array_signal import read_mat
+from ecgdl.files.signals.mat import read_mat
 from ecgdl.files.tables import read_table
 from ecgdl.files.units import TWELVE_LEADS
 from ecgdl.files.wfdb_header import read_header

@@ -6,8 +6,8 @@ from ecgdl.datasets.download import addresses, download_files
 from ecgdl.datasets.folder import Entry, Files, FolderDataset, Listing, partial_copy
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, warn
-from ecgdl.files.array_signal import read_mat
 from ecgdl.files.fetch import RemoteFile
+from ecgdl.files.signals.mat import read_mat
 
 _URL = "https://opensz.oss-cn-beijing.aliyuncs.com/ICBEB2020/file/TrainingSet.zip"
 

@@ -13,7 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.files.archive import crc32, stays_inside, unpack
 from ecgdl.files.atomic import json_text, move, remove, write_atomic
@@ -115,7 +115,7 @@ def _by_hand(source: Release | Sequence[RemoteFile]) -> str:
 
 def _fetch_all(files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, staging: Path) -> list[RemoteFile]:
     """Stage the files that `folder` lacks, and return them."""
-    from ecgdl.progress import progress_bar
+    from ecgdl._support.progress import progress_bar
 
     def stage(file: RemoteFile, advance: Callable[[int], None]) -> bool:
         shown = 0

@@ -10,7 +10,7 @@ from pathlib import Path
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, unknown
-from ecgdl.files.signals import open_signal
+from ecgdl.files.signals.opening import open_signal
 
 NOT_IN_COPY = "not in this copy"
 

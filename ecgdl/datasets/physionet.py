@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.datasets.download import Release, download_files
 from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy, person
 from ecgdl.datasets.values import Annotation

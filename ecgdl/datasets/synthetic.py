@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl import checks, limits
+from ecgdl._support import checks, limits
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.synthetic_heart import Heartbeats, Patient, draw_heartbeats, draw_patient, draw_signal
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal

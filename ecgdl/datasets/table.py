@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecgdl import limits
-from ecgdl.checks import number
+from ecgdl._support import limits
+from ecgdl._support.checks import number
 from ecgdl.datasets import own
 from ecgdl.datasets.folder import Entry, Files, Listing, person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import InputError, some, unknown
-from ecgdl.files.signals import READERS, locate, open_signal
+from ecgdl.files.signals.opening import READERS, locate, open_signal
 from ecgdl.files.tables import Row, Table, find_table, read_table
 from ecgdl.files.units import check_units, mv_per_unit
 

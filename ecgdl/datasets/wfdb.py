@@ -11,7 +11,7 @@ from ecgdl.datasets.folder import Entry, Files, Listing
 from ecgdl.datasets.physionet import header_diagnoses, header_person, read_annotation
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, some
-from ecgdl.files.signals import open_signal
+from ecgdl.files.signals.opening import open_signal
 from ecgdl.files.tables import Row, Table, read_table
 from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header

@@ -1,9 +1,13 @@
 """Evaluation schemes, and the scores and statistics of their predictions."""
 
 from ecgdl.evaluation.schemes.base import Fold, Scheme
-from ecgdl.evaluation.schemes.cross_validation import InterPatientCV, IntraPatientCV
-from ecgdl.evaluation.schemes.fixed import CrossDatabase, Holdout, Predefined
-from ecgdl.evaluation.schemes.per_patient import LeaveOnePatientOut, PatientSpecific
+from ecgdl.evaluation.schemes.cross_database import CrossDatabase
+from ecgdl.evaluation.schemes.holdout import Holdout
+from ecgdl.evaluation.schemes.inter_patient import InterPatientCV
+from ecgdl.evaluation.schemes.intra_patient import IntraPatientCV
+from ecgdl.evaluation.schemes.leave_one_patient_out import LeaveOnePatientOut
+from ecgdl.evaluation.schemes.patient_specific import PatientSpecific
+from ecgdl.evaluation.schemes.predefined import Predefined
 
 __all__ = [
     "CrossDatabase",

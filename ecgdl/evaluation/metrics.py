@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.errors import InputError
-from ecgdl.runs.storage import LABEL_SEPARATOR
+from ecgdl.labels.task import LABEL_SEPARATOR
 
 TP, FP, FN = range(3)
 

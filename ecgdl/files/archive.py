@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import EcgdlError
 
 

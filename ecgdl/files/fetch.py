@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ecgdl import limits
-from ecgdl._version import __version__
+from ecgdl._support import limits
+from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import move
 

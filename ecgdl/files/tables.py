@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import InputError, some
 from ecgdl.files.text import decode, read_bytes
 

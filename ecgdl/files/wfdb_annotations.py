@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.files.text import read_bytes
 

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.files.text import read_text
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")

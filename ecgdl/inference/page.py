@@ -1,13 +1,16 @@
 """The summary of one recording as a page that opens offline. Its drawings are inline SVG."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
 
-from ecgdl.inference.prediction import Prediction, clock
 from ecgdl.inference.strips import STRIP_S, Strip
+from ecgdl.report.formats import clock
+
+if TYPE_CHECKING:
+    from ecgdl.inference.prediction import Prediction
 
 # In the units of ECG paper: 25 mm a second and 10 mm a millivolt, with five units to the millimetre.
 _PER_S, _PER_MV, _LARGE_SQUARE = 125, 50, 25
@@ -17,7 +20,7 @@ _BINS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86
 _MOST_BINS = 100
 
 
-def summary_page(prediction: Prediction) -> str:
+def summary_page(prediction: "Prediction") -> str:
     """The page's HTML."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -33,7 +36,7 @@ def summary_page(prediction: Prediction) -> str:
     )
 
 
-def _timeline(prediction: Prediction) -> dict[str, Any]:
+def _timeline(prediction: "Prediction") -> dict[str, Any]:
     """Each class's count in equal spans of time, and the unreadable stretches, on a scale from 0 to 100."""
     duration_s = prediction.n_samples / prediction.fs
     bin_s = next((size for size in _BINS_S if duration_s / size <= _MOST_BINS), _BINS_S[-1])
@@ -49,7 +52,7 @@ def _timeline(prediction: Prediction) -> dict[str, Any]:
     return {"bin_s": bin_s, "rows": rows, "unreadable": lost}
 
 
-def _drawing(prediction: Prediction, strip: Strip) -> dict[str, Any]:
+def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
     signal, per_sample = strip.signal_mv, _PER_S / prediction.fs
     finite = signal[np.isfinite(signal)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)

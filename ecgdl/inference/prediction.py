@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl._version import __version__
+from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
 from ecgdl.processing.quality import Stretch
-from ecgdl.report.formats import count, csv_text, one_line
+from ecgdl.report.formats import clock, count, csv_text, one_line
 
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 1
@@ -157,9 +157,3 @@ def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]
         if path.is_file() and not any(mark in path.read_bytes() for mark in (b"ecgdl", b'"per_readable_hour"')):
             raise InputError(f"The summary would overwrite {path}. Give another folder with --out.")
     return paths
-
-
-def clock(seconds: float) -> str:
-    """A time as hours:minutes:seconds."""
-    whole = round(seconds)
-    return f"{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"

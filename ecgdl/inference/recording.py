@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl import checks, limits
+from ecgdl._support import checks, limits
 from ecgdl.cache.store import SignalStore
 from ecgdl.datasets.folder import person
 from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import DamagedRecord, EcgdlError, InputError, some
-from ecgdl.files.signal_file import SignalFile
-from ecgdl.files.signals import open_signal
+from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.opening import open_signal
 from ecgdl.files.wfdb_header import read_header
 from ecgdl.processing import Step
 from ecgdl.processing.gaps import fill_gaps

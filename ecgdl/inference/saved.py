@@ -10,23 +10,23 @@ from typing import Annotated, Any
 
 import pydantic
 
-from ecgdl import limits
-from ecgdl.arguments import call_with_base_settings
+from ecgdl._support import limits
+from ecgdl._support.hashing import file_digest, settings_of
+from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
 from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import PARTIAL, json_text, move
 from ecgdl.files.text import read_text
-from ecgdl.identity import file_digest, settings_of
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.model import TrainedModel
 from ecgdl.labels import Task
 from ecgdl.models import Classifier
 from ecgdl.models.saved import KINDS, load_fitted
-from ecgdl.plugins import load_class
+from ecgdl.own_code.constructors import call_with_base_settings
+from ecgdl.own_code.loading import load_class
+from ecgdl.own_code.tracing import UserCode
 from ecgdl.processing import STEPS
-from ecgdl.resources import BEAT_MODEL
-from ecgdl.user_code import UserCode
 
 # Format 2 adds `context`. A model with none is written as format 1, which every release reads.
 FORMATS = (1, 2)

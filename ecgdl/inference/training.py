@@ -1,5 +1,6 @@
 """Fitting one experiment on all its patients, to keep."""
 
+import copy
 import hashlib
 import json
 import tempfile
@@ -11,23 +12,24 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._support.progress import progress_bar
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.evaluation.schemes.stratify import validation_patients
-from ecgdl.experiment import Experiment
 from ecgdl.inference.cutting import check_transform
 from ecgdl.inference.saved import Card, Part, SavedContext, check_destination, save
 from ecgdl.models.context_network import context_of
 from ecgdl.models.saved import KINDS, foreign_parts
-from ecgdl.plan import Plan
 from ecgdl.processing import STEPS
-from ecgdl.progress import progress_bar
-from ecgdl.runs.executors import Executor, choose_executor
+from ecgdl.runs.executors import choose_executor
+from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.executors.worker import JobFailed
+from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.jobs import fold_job, parcel_of
 from ecgdl.runs.manifest import manifest_of
+from ecgdl.runs.parts import ExperimentLike
+from ecgdl.runs.plan import Plan, fetch_missing_data
 from ecgdl.runs.rehearsal import Rehearsal
-from ecgdl.runs.shipping import pack
-from ecgdl.runs.worker import JobFailed
-from ecgdl.study import Study
 from ecgdl.transforms import Segments
 
 _PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
@@ -51,7 +53,7 @@ class _AllPatients(Scheme):
         yield Fold(np.flatnonzero(~held), spare[:-1], spare[-1:])
 
 
-def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -> Path:
+def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = None) -> Path:
     """Fit an experiment with no test set, and save the model for `load_model` and `ecgdl predict`.
 
     The experiment's evaluation scheme plays no part, and nothing is scored: `Experiment.run` does that.
@@ -75,9 +77,10 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
     check_destination(folder)
     if experiment.evaluation.more_datasets():
         warn(f"Only {experiment.dataset.name} is trained on: the datasets under `evaluation` play no part.")
-    experiment = replace(experiment, evaluation=_AllPatients(), score_train=False)
+    experiment = copy.copy(experiment)
+    experiment.evaluation, experiment.score_train = _AllPatients(), False
     experiment.check_without_data()
-    Study([experiment]).fetch_missing_data()
+    fetch_missing_data([experiment])
     plan = Plan(experiment)
     (fold,) = plan.folds()
     if absent := [name for name, count in plan.segments.class_counts(fold.train).items() if not count]:
@@ -94,11 +97,11 @@ def train(experiment: Experiment, out: Path | str, *, jobs: int | None = None) -
             advance(share - done)
             done = share
 
-        job = plan.job(0, replace(fold, val=np.concatenate([fold.val, fold.test])), engine)
+        job = fold_job(plan, 0, replace(fold, val=np.concatenate([fold.val, fold.test])), engine)
         try:
             if plan.own and kind == "network":
                 _refuse_unsavable(plan, executor)
-            results = executor.run(plan.parcel(job), progress)
+            results = executor.run(parcel_of(plan, job), progress)
         except JobFailed as error:
             raise EcgdlError(f"Training failed. {str(error).splitlines()[0]}") from error
 

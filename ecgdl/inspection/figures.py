@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +13,11 @@ from matplotlib.ticker import NullLocator, StrMethodFormatter
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import write_atomic
 from ecgdl.inspection.counts import UNITS, ClassCounts
-from ecgdl.inspection.survey import Inspection
 from ecgdl.report.figures.style import COLOURS, GREY, files_of, new_figure, styled, text
 from ecgdl.transforms import Beats, Episodes, Segments, Sequence, segment
+
+if TYPE_CHECKING:
+    from ecgdl.inspection.survey import Inspection
 
 _BLUE = COLOURS[0]
 _MOST_BARS, _MOST_ROWS, _EXAMPLES = 75, 20, 3
@@ -23,7 +26,7 @@ _MOST_BARS, _MOST_ROWS, _EXAMPLES = 75, 20, 3
 _Strip = tuple[str, int, float, float]
 
 
-def draw(inspection: Inspection, folder: Path) -> list[Path]:
+def draw(inspection: "Inspection", folder: Path) -> list[Path]:
     """Write each figure that the inspection has data for, and return the PNG files."""
     whole = inspection.all_labels or inspection
     name = inspection.corpus.name + (" (synthetic data)" if inspection.corpus.datasets[0].synthetic else "")
@@ -42,7 +45,7 @@ def draw(inspection: Inspection, folder: Path) -> list[Path]:
     return [folder / f"{stem}.png" for stem in figures]
 
 
-def _labels(inspection: Inspection, name: str) -> Figure:
+def _labels(inspection: "Inspection", name: str) -> Figure:
     found = {level: [item for item in inspection.labels if item.level == level] for level in UNITS}
     levels = {level: items for level, items in found.items() if items} or {"recording": []}
     heights = [min(len(items), _MOST_BARS) + 2 for items in levels.values()]
@@ -90,7 +93,7 @@ def _bars(axes: Axes, counts: Mapping[str, int], texts: list[str], colours: list
     axes.set_xlabel(f"{unit} (log scale)" if is_log else unit)
 
 
-def _examples(inspection: Inspection, name: str) -> Figure:
+def _examples(inspection: "Inspection", name: str) -> Figure:
     corpus = inspection.corpus
     segments = inspection.segments or _default_segments(inspection)
     if segments is None:
@@ -116,7 +119,7 @@ def _examples(inspection: Inspection, name: str) -> Figure:
     return figure
 
 
-def _default_segments(inspection: Inspection) -> Segments | None:
+def _default_segments(inspection: "Inspection") -> Segments | None:
     if inspection.task is None or inspection.counts is None:
         return None
     transform = {"beats": Beats(2.4), "episodes": Episodes(10), "recordings": Sequence(10)}[inspection.counts.unit]

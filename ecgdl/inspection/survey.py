@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl import registry
 from ecgdl.cache.corpus import Corpus, load_corpus
 from ecgdl.cache.recording import Recording
+from ecgdl.config import registry
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.folder import NOT_IN_COPY, FolderDataset
 from ecgdl.errors import DamagedRecord, InputError, some, warn
 from ecgdl.inspection.counts import ClassCounts, LabelCount, count_classes, count_own_labels, count_segments
 from ecgdl.labels import Task
 from ecgdl.labels.spellings import usual_type
+from ecgdl.labels.task import OwnLabels
 from ecgdl.processing.leads import check_leads
 from ecgdl.transforms import Segments, Transform, segment
 from ecgdl.transforms.labelled import task_of_labels
@@ -170,7 +171,7 @@ def _listed(dataset: Dataset) -> list[str]:
 
 
 def _resolved(task: Any, corpus: Corpus) -> Task | None:
-    return task_of_labels(corpus, task.multi_label) if isinstance(task, registry.OwnLabels) else task
+    return task_of_labels(corpus, task.multi_label) if isinstance(task, OwnLabels) else task
 
 
 def _of_labels(corpus: Corpus, task: Any) -> Inspection:

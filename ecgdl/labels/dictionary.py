@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
+from ecgdl._support.resources import LABEL_DICTIONARY
 from ecgdl.files.tables import read_table
-from ecgdl.resources import LABEL_DICTIONARY
 
 # PTB-XL's codes for two types that other databases have too.
 _SYNONYMS = {"std_": "STD", "ste_": "STE"}

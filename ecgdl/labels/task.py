@@ -5,13 +5,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ecgdl import limits
+from ecgdl._support import limits
+from ecgdl._support.resources import TASKS
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.files.tables import Row, Table, find_table, readings
 from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
 from ecgdl.labels.spellings import unknown_type, usual_type
-from ecgdl.resources import TASKS
 
+LABEL_SEPARATOR = "|"  # between the classes of one item, in stored predictions
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 # A class as a file gives it: the line of its types, its name, and the text that lists its types.
@@ -201,3 +202,11 @@ def _is_two_row_form(rows: Sequence[Row]) -> bool:
         return False
     names, types = rows[-2:]
     return 2 <= len(names.cells) == len(types.cells) and not any("," in name for name in names.cells)
+
+
+@dataclass(frozen=True)
+class OwnLabels:
+    """The task "labels", whose classes are known once the dataset is read."""
+
+    multi_label: bool = False
+    name = "labels"

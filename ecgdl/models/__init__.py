@@ -1,19 +1,19 @@
 """Segments to class probabilities. Importing this package does not load Keras; building a network does."""
 
 from ecgdl.models.base import Classifier, FitSetup, Model
-from ecgdl.models.chance import Chance
-from ecgdl.models.cnn import CNN
+from ecgdl.models.classifiers.chance import Chance
+from ecgdl.models.classifiers.majority import Majority
+from ecgdl.models.classifiers.xgboost import XGBoost
 from ecgdl.models.context_network import ContextNetwork, ContextTensors
-from ecgdl.models.contextnet import ContextNet
 from ecgdl.models.engine import Engine
-from ecgdl.models.gruattnet import GRUAttNet
 from ecgdl.models.inputs import Examples, Inputs
-from ecgdl.models.majority import Majority
 from ecgdl.models.network import Network
-from ecgdl.models.resnet import ResNet
-from ecgdl.models.rtacnn import RTACNN
-from ecgdl.models.training import Training
-from ecgdl.models.xgboost import XGBoost
+from ecgdl.models.networks.cnn import CNN
+from ecgdl.models.networks.contextnet import ContextNet
+from ecgdl.models.networks.gruattnet import GRUAttNet
+from ecgdl.models.networks.resnet import ResNet
+from ecgdl.models.networks.rtacnn import RTACNN
+from ecgdl.models.training.recipe import Training
 
 __all__ = [
     "CNN",

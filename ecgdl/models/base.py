@@ -10,7 +10,10 @@ import numpy as np
 
 from ecgdl.models.engine import Engine
 from ecgdl.models.inputs import Examples, Inputs
-from ecgdl.models.training import Training
+from ecgdl.models.training.recipe import Training
+
+Tensor = Any  # of Keras or its back end, which are not imported until a network is built
+NETWORK_FILE = "model.keras"
 
 
 @dataclass(frozen=True, kw_only=True)

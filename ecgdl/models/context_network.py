@@ -1,8 +1,9 @@
 """The base class of Keras networks that also see a segment's context."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ import numpy as np
 from ecgdl.context import COLUMNS, Context
 from ecgdl.context.request import Layout
 from ecgdl.errors import InputError, unknown
-from ecgdl.models.base import Classifier
+from ecgdl.models.base import Classifier, Tensor
 from ecgdl.models.inputs import Examples
-from ecgdl.models.network import Network, Tensor, with_output
-from ecgdl.models.simulation.examples import simulated_examples
+from ecgdl.models.network import Network, Shape, with_output
+from ecgdl.models.training.simulation.examples import simulated_examples
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,15 @@ class ContextNetwork(Network):
 
     def simulated(self, train: Examples, classes: Sequence[str], random: np.random.Generator) -> Examples | None:
         """The synthetic examples of one fit, or None."""
-        return simulated_examples(train, classes, self.simulated_records, random) if self.simulated_records else None
+        if not self.simulated_records:
+            return None
+        return simulated_examples(train, classes, self.simulated_records, random)
+
+    def _build_for(self, shape: Shape) -> Any:
+        return self.build(shape.samples, shape.leads, shape.classes, shape.multi_label, shape.layout)
+
+    def _simulator(self, train: Examples, classes: Sequence[str]) -> Callable[[Any], Examples | None]:
+        return partial(self.simulated, train, classes)
 
 
 def context_of(classifier: Classifier) -> Context | None:
@@ -85,8 +94,3 @@ def context_of(classifier: Classifier) -> Context | None:
     if type(classifier).fit is Network.fit and not isinstance(classifier, ContextNetwork):
         raise InputError(f"{classifier.name} asks for context, so it must derive from ContextNetwork.")
     return context
-
-
-def build_network(network: Network, shape: tuple[int, int, int, bool], layout: Layout | None) -> Any:
-    """`network.build(*shape)`, for a network with or without context."""
-    return network.build(*shape, layout) if isinstance(network, ContextNetwork) else network.build(*shape)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ecgdl import checks
+from ecgdl._support import checks
+from ecgdl._support.machine import Machine
+from ecgdl._support.quiet import QUIET
 from ecgdl.errors import InputError, missing_extra
-from ecgdl.machine import Machine
 
 _MAX_THREADS = 8  # a batch of 128 gives more threads too little to do
 
-QUIET = {"TF_CPP_MIN_LOG_LEVEL": "3", "GRPC_VERBOSITY": "ERROR", "GLOG_minloglevel": "2"}
 # By default glibc hands a step's large buffers back to the system, and faults them in again at the next step.
 _KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**31 - 1), "MALLOC_ARENA_MAX": "1"}
 
@@ -46,21 +46,28 @@ class Engine:
         """With every open choice made for a machine, and for an experiment of so many folds."""
         if self.backend and self.backend not in machine.backends:
             raise InputError(missing_extra(self.backend, self.backend, "This experiment's engine"))
-        usual = "jax" if "jax" in machine.backends and not needs_tensorflow else "tensorflow"
-        on_gpu = self.device != "cpu" and machine.gpu_backend and not needs_tensorflow
-        backend = self.backend or (machine.gpu_backend if on_gpu else usual)
-        gpu = self.device != "cpu" and backend == machine.gpu_backend
-        if self.device == "gpu" and not gpu:
+        backend = self.backend or self._best_backend(machine, needs_tensorflow)
+        on_gpu = self.device != "cpu" and backend == machine.gpu_backend
+        if self.device == "gpu" and not on_gpu:
             raise InputError(f"This experiment's engine needs a GPU, and {backend} finds none here.")
-        kernels = self.kernels or ("native" if gpu else "matmul")
+        kernels = self.kernels or ("native" if on_gpu else "matmul")
+        cores_for_each_fold = max(machine.cores // folds, 1)
+        # oneDNN is many times slower on long convolutions, unless the matmul kernels take those.
+        onednn_pays = backend == "tensorflow" and kernels == "matmul"
         return Engine(
             backend=backend,
             kernels=kernels,
-            threads=self.threads or min(max(machine.cores // folds, 1), _MAX_THREADS),
-            # oneDNN is many times slower on long convolutions, unless the matmul kernels take those.
-            onednn=backend == "tensorflow" and kernels == "matmul" if self.onednn is None else self.onednn,
-            device="gpu" if gpu else "cpu",
+            threads=self.threads or min(cores_for_each_fold, _MAX_THREADS),
+            onednn=onednn_pays if self.onednn is None else self.onednn,
+            device="gpu" if on_gpu else "cpu",
         )
+
+    def _best_backend(self, machine: Machine, needs_tensorflow: bool) -> str:
+        if needs_tensorflow:
+            return "tensorflow"
+        if machine.gpu_backend and self.device != "cpu":
+            return machine.gpu_backend
+        return "jax" if "jax" in machine.backends else "tensorflow"
 
     def environment(self) -> dict[str, str]:
         """The variables that a process needs before it imports Keras."""

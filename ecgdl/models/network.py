@@ -2,17 +2,39 @@
 
 import time
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
-from ecgdl import checks
-from ecgdl.models.base import Classifier, FitSetup, Model
-from ecgdl.models.inputs import Examples
-
-Tensor = Any
-NETWORK_FILE = "model.keras"
+from ecgdl._support import checks
+from ecgdl._support.hashing import digest
+from ecgdl.context.request import Layout
+from ecgdl.models.base import Classifier, FitSetup, Model, Tensor
+from ecgdl.models.inputs import Examples, Inputs
+from ecgdl.own_code.tracing import UserCode
 
 # Keras's 0.99 needs hundreds of steps to forget its initial statistics, which spoils short trainings.
 BATCH_NORM_MOMENTUM = 0.9
+
+
+class Shape(NamedTuple):
+    """What a network is built for.
+
+    Attributes:
+        samples: The length of a segment.
+        layout: The shapes of the context, for a network that takes it.
+    """
+
+    samples: int
+    leads: int
+    classes: int
+    multi_label: bool = False
+    layout: Layout | None = None
+
+    @classmethod
+    def of(cls, inputs: Inputs, setup: FitSetup) -> "Shape":
+        layout = inputs.beats.layout if inputs.beats else None
+        return cls(inputs.samples, len(inputs.leads), len(setup.classes), setup.multi_label, layout)
 
 
 class Network(Classifier):
@@ -40,12 +62,28 @@ class Network(Classifier):
 
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
         started = time.perf_counter()
-        from ecgdl.models.runtime.trainer import fit_network
+        from ecgdl.models.training.trainer import Trainee, fit_network  # this loads Keras
 
         loading_s = time.perf_counter() - started
-        model = fit_network(self, train, val, setup)
+        shape = Shape.of(train.inputs, setup)
+        is_built_in = UserCode(self).digest is None
+        trainee = Trainee(
+            name=self.name,
+            build=partial(self._build_for, shape),
+            loss=self.loss,
+            simulate=self._simulator(train, setup.classes),
+            reuse_key=digest([self, shape]) if is_built_in else None,
+        )
+        model = fit_network(trainee, train, val, setup)
         model.compile_s += loading_s
         return model
+
+    def _build_for(self, shape: Shape) -> Any:
+        return self.build(shape.samples, shape.leads, shape.classes, shape.multi_label)
+
+    def _simulator(self, train: Examples, classes: Sequence[str]) -> Callable[[Any], Examples | None] | None:
+        """What makes synthetic examples from a generator, if this kind of network can train on them."""
+        return None
 
 
 def with_output(network: Network, inputs: Any, features: Tensor, classes: int, multi_label: bool) -> Any:

@@ -13,12 +13,11 @@ import numpy as np
 
 from ecgdl.context import COLUMNS
 from ecgdl.context.request import Layout
-from ecgdl.models.base import Model
-from ecgdl.models.context_network import build_network
+from ecgdl.models.base import NETWORK_FILE, Model
+from ecgdl.models.classifiers.majority import SHARES_FILE, Majority, MajorityModel
+from ecgdl.models.classifiers.xgboost import XGBoost, XGBoostModel
 from ecgdl.models.inputs import Inputs
-from ecgdl.models.majority import SHARES_FILE, Majority, MajorityModel
-from ecgdl.models.network import NETWORK_FILE, Network
-from ecgdl.models.xgboost import XGBoost, XGBoostModel
+from ecgdl.models.network import Network, Shape
 
 KINDS: dict[str, Any] = {"network": Network, "xgboost": XGBoost, "majority": Majority}
 
@@ -81,7 +80,7 @@ def load_fitted(
         return XGBoostModel.load(folder, leads)
     keras = _import_keras()
     if network is not None:
-        model = build_network(network, (samples, len(leads), classes, multi_label), layout)
+        model = network._build_for(Shape(samples, len(leads), classes, multi_label, layout))
         model.load_weights(folder / NETWORK_FILE)
     elif parts := foreign_parts(folder):
         raise ValueError(f"it holds code of its own ({', '.join(parts)})")
@@ -94,7 +93,7 @@ def load_fitted(
 
 
 def _import_keras() -> Any:
-    from ecgdl.plugins import quiet_libraries
+    from ecgdl._support.quiet import quiet_libraries
 
     if "keras" not in sys.modules:
         # oneDNN makes recurrent and deep one-dimensional networks many times slower.

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecgdl import checks
+from ecgdl._support import checks
+from ecgdl._support.limits import MAX_FS
 from ecgdl.errors import InputError
-from ecgdl.limits import MAX_FS
 from ecgdl.processing.step import Step
 
 _MAX_ORDER = 40

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecgdl import checks
+from ecgdl._support import checks
 from ecgdl.processing.step import Step
 
 _MIN_WIDTH = 5

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecgdl import checks
+from ecgdl._support import checks
 from ecgdl.errors import InputError
 from ecgdl.processing.blocks import blocks, bridged
 

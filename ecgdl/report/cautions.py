@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ecgdl.errors import some
-from ecgdl.evaluation.challenges import challenge_notes
+from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Contest
 from ecgdl.report.entries import Entry, differing, grouped

@@ -244,3 +244,9 @@ def _text(cell: str | Cell) -> str:
 
 def _best(cell: str | Cell) -> bool:
     return isinstance(cell, Cell) and cell.best
+
+
+def clock(seconds: float) -> str:
+    """A time as hours:minutes:seconds."""
+    whole = round(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"

@@ -9,11 +9,12 @@ from typing import Any
 
 import jinja2
 
-from ecgdl._version import __version__
+from ecgdl._support.version import __version__
 from ecgdl.report import formats
 from ecgdl.report.comparisons import Contest
 from ecgdl.report.entries import Block, Entry, grouped, meaningful_baselines
-from ecgdl.report.figures.catalogue import DPI, Plot
+from ecgdl.report.figures import DPI
+from ecgdl.report.figures.catalogue import Plot
 from ecgdl.report.results import Results
 from ecgdl.report.tables import macro_table
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ecgdl.errors import InputError, unknown, warn
 from ecgdl.evaluation.metrics import Ranking, Tally, class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
-from ecgdl.report.folds import CLASS_METRICS, SplitScores, read_split
+from ecgdl.runs.fold_scores import CLASS_METRICS, SplitScores, read_split
 from ecgdl.runs.storage import StoredExperiment
 
 SPLITS = ("test", "val", "train")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from ecgdl.evaluation.challenges import challenge_columns, has_challenge
+from ecgdl.evaluation.challenges.columns import challenge_columns, has_challenge
 from ecgdl.report.entries import Entry, parameters_of, training_s
 from ecgdl.report.published import published
 from ecgdl.report.scores import Scores

@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from ecgdl._version import __version__
-from ecgdl.progress import progress_bar
+from ecgdl._support.progress import progress_bar
+from ecgdl._support.version import __version__
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger

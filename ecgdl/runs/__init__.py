@@ -1,1 +1,1 @@
-"""Storage of results, and the executors that run folds."""
+"""From an experiment to its stored folds: the plan, its hash, the jobs, where they run, and the run folder."""

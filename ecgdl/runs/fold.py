@@ -1,4 +1,4 @@
-"""One fold, from segments to the files that are stored. This is what a worker runs."""
+"""One fold: fit the classifier, predict, and make the files that are stored. This is what a worker runs."""
 
 import io
 import time
@@ -17,7 +17,7 @@ from ecgdl.files.atomic import json_text
 from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.runs import fitted_model
-from ecgdl.runs.file_use import watching_files
+from ecgdl.runs.isolation.file_use import watching_files
 from ecgdl.runs.predictions import Answers, mistakes_table, predictions_table
 
 _ASKED_TWICE = 8
@@ -64,46 +64,28 @@ class FoldJob:
     code_folder: Path | None = None
 
     def __call__(self, progress: Callable[[float, str], None]) -> dict[str, bytes]:
-        """Fit, predict, and return the fold's files by name."""
-        classes, name = self.setup.classes, self.classifier.name
+        """Fit, predict, and return the files to store, by name."""
         with watching_files() if self.is_users else nullcontext() as file_use:
             started = time.perf_counter()
             model = self._fit(progress)
             fitted = time.perf_counter()
+
             progress(1, "predicting")
             answers = {split: self._answers(model, self.parts[split]) for split in self.scored}
             predicted = time.perf_counter()
 
-        info: dict[str, Any] = {
-            "train_s": round(fitted - started, 3),
-            "compile_s": round(getattr(model, "compile_s", 0.0), 3),
-            "predict_s": round(predicted - fitted, 3),
-            "segments": {split: len(part.label) for split, part in self.parts.items()},
-            "class_counts": {
-                split: dict(zip(classes, part.examples.targets.sum(axis=0).tolist(), strict=True))
-                for split, part in self.parts.items()
-            },
-            "model": fitted_model.model_facts(model, name),
-        }
+        facts = self._facts(model, train_s=fitted - started, predict_s=predicted - fitted)
         if file_use and (files := file_use.record(self.code_folder)):
-            info["files"] = files
+            facts["files"] = files
         if self.is_users and self._depends_on_company(model):
-            info["depends_on_company"] = True
+            facts["depends_on_company"] = True
+
+        # Where an item can have several classes, each class needs a threshold. The validation set chooses them.
         if self.setup.multi_label:
             thresholds = choose_thresholds(answers["val"].probabilities, answers["val"].targets)
-            info["thresholds"] = dict(zip(classes, thresholds.tolist(), strict=True))
+            facts["thresholds"] = self._by_class(thresholds)
             answers = {split: part.above(thresholds) for split, part in answers.items()}
-
-        predictions = predictions_table(answers, classes, self.records, self.patients)
-        mistakes = mistakes_table(answers["test"], self.parts["test"].examples.inputs, classes, self.records)
-        return {
-            "split.json": json_text(self.split).encode(),
-            "fold.json": json_text(info).encode(),
-            "predictions.parquet": _parquet(predictions),
-            "mistakes.parquet": _parquet(mistakes),
-            "history.csv": fitted_model.history_table(model, name).to_csv(index=False).encode(),
-            **fitted_model.model_files(model, name),
-        }
+        return self._files(model, answers, facts)
 
     def _fit(self, progress: Callable[[float, str], None]) -> Model:
         train, val = self.parts["train"].for_fitting(), self.parts["val"].for_fitting()
@@ -117,17 +99,27 @@ class FoldJob:
 
     def _answers(self, model: Model, part: Part) -> Answers:
         inputs, targets = part.examples.inputs, part.examples.targets
+        # A beat that the detector missed is never put to the model.
+        asked = np.flatnonzero(~part.missed)
         probabilities = np.full(targets.shape, np.nan, np.float32)
-        seen = np.flatnonzero(~part.missed)
-        probabilities[seen] = self._predict(model, inputs.select(seen))
+        probabilities[asked] = self._predict(model, inputs.select(asked))
+
         if self.aggregate is None:
             rows, start_s = np.arange(len(inputs)), part.start_s
             winner = np.where(part.missed, -1, probabilities.argmax(axis=1))
         else:
+            # A recording gets one answer from all its windows, and stands in the row of its first.
             rows, probabilities, winner = pool_windows(inputs.record, probabilities, self.aggregate)
             start_s = np.zeros(len(rows))
-        predicted = winner[:, None] == np.arange(targets.shape[1])
-        return Answers(rows, inputs.record[rows], start_s, part.label[rows], targets[rows], predicted, probabilities)
+        return Answers(
+            segment=rows,
+            record=inputs.record[rows],
+            start_s=start_s,
+            label=part.label[rows],
+            targets=targets[rows],
+            predicted=winner[:, None] == np.arange(len(self.setup.classes)),
+            probabilities=probabilities,
+        )
 
     def _predict(self, model: Model, inputs: Inputs) -> np.ndarray:
         shape = (len(inputs), len(self.setup.classes))
@@ -136,15 +128,47 @@ class FoldJob:
     def _depends_on_company(self, model: Model) -> bool:
         """Whether a few validation segments get other answers alone than among others."""
         part = self.parts["val"]
-        seen = np.flatnonzero(~part.missed)
-        few = seen[:: max(len(seen) // _ASKED_TWICE, 1)][:_ASKED_TWICE]
-        others = np.setdiff1d(seen[: 4 * _ASKED_TWICE], few)
+        asked = np.flatnonzero(~part.missed)
+        spacing = max(len(asked) // _ASKED_TWICE, 1)
+        few = asked[::spacing][:_ASKED_TWICE]
+        company = np.union1d(few, asked[: 4 * _ASKED_TWICE])
         try:
             alone = self._predict(model, part.examples.inputs.select(few))
-            among_others = self._predict(model, part.examples.inputs.select(np.union1d(few, others)))
+            in_company = self._predict(model, part.examples.inputs.select(company))
         except Exception:  # it may need whole records, and the fold is worth more than this check
             return False
-        return not np.allclose(alone, among_others[np.isin(np.union1d(few, others), few)], atol=_ROUNDING)
+        return not np.allclose(alone, in_company[np.isin(company, few)], atol=_ROUNDING)
+
+    def _facts(self, model: Model, train_s: float, predict_s: float) -> dict[str, Any]:
+        """What every fold.json holds."""
+        segments, class_counts = {}, {}
+        for split, part in self.parts.items():
+            segments[split] = len(part.label)
+            class_counts[split] = self._by_class(part.examples.targets.sum(axis=0))
+        return {
+            "train_s": round(train_s, 3),
+            "compile_s": round(getattr(model, "compile_s", 0.0), 3),
+            "predict_s": round(predict_s, 3),
+            "segments": segments,
+            "class_counts": class_counts,
+            "model": fitted_model.model_facts(model, self.classifier.name),
+        }
+
+    def _files(self, model: Model, answers: Mapping[str, Answers], facts: Mapping[str, Any]) -> dict[str, bytes]:
+        classes, name = self.setup.classes, self.classifier.name
+        predictions = predictions_table(answers, classes, self.records, self.patients)
+        mistakes = mistakes_table(answers["test"], self.parts["test"].examples.inputs, classes, self.records)
+        return {
+            "split.json": json_text(self.split).encode(),
+            "fold.json": json_text(facts).encode(),
+            "predictions.parquet": _parquet(predictions),
+            "mistakes.parquet": _parquet(mistakes),
+            "history.csv": fitted_model.history_table(model, name).to_csv(index=False).encode(),
+            **fitted_model.model_files(model, name),
+        }
+
+    def _by_class(self, values: np.ndarray) -> dict[str, Any]:
+        return dict(zip(self.setup.classes, values.tolist(), strict=True))
 
 
 def _parquet(table: pd.DataFrame) -> bytes:

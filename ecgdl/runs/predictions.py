@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ecgdl.labels.task import LABEL_SEPARATOR
 from ecgdl.models import Inputs
-from ecgdl.runs.storage import LABEL_SEPARATOR
 
 _MISTAKES_PER_CLASS = 3
 _STRIP_S = 10
@@ -44,16 +44,19 @@ def predictions_table(
         return np.concatenate([getattr(part, field) for part in answers.values()])
 
     record = joined("record")
-    splits = np.repeat(np.arange(len(answers)), [len(part.record) for part in answers.values()])
+    items_in_split = [len(part.record) for part in answers.values()]
+    split = np.repeat(np.arange(len(answers)), items_in_split)
     columns = {
-        "split": _text(list(answers), splits),
+        "split": _text(list(answers), split),
         "record": _text(records, record),
         "patient": _text(patients, record),
         "start_s": joined("start_s").round(6),
         "label": _class_names(joined("targets"), classes, joined("label")),
         "predicted": _class_names(joined("predicted"), classes),
     }
-    return pd.DataFrame(columns | {f"p_{name}": p for name, p in zip(classes, joined("probabilities").T, strict=True)})
+    for name, probabilities in zip(classes, joined("probabilities").T, strict=True):
+        columns[f"p_{name}"] = probabilities
+    return pd.DataFrame(columns)
 
 
 def mistakes_table(answers: Answers, inputs: Inputs, classes: Sequence[str], records: Sequence[str]) -> pd.DataFrame:
@@ -62,9 +65,10 @@ def mistakes_table(answers: Answers, inputs: Inputs, classes: Sequence[str], rec
     confidence = np.where(wrong, answers.probabilities, -1).max(axis=1)
     chosen: list[int] = []
     for index in range(len(classes)):
-        rows = np.flatnonzero((answers.label == index) & wrong.any(axis=1))
-        rows = rows[np.argsort(-confidence[rows], kind="stable")]
-        chosen += rows[np.sort(np.unique(answers.record[rows], return_index=True)[1])][:_MISTAKES_PER_CLASS].tolist()
+        mistaken = np.flatnonzero((answers.label == index) & wrong.any(axis=1))
+        surest_first = mistaken[np.argsort(-confidence[mistaken], kind="stable")]
+        _, first_of_each_record = np.unique(answers.record[surest_first], return_index=True)
+        chosen += surest_first[np.sort(first_of_each_record)][:_MISTAKES_PER_CLASS].tolist()
 
     def strip(segment: int) -> np.ndarray:
         signal = inputs.store.signal(inputs.record[segment])[inputs.start[segment] :]
@@ -93,8 +97,15 @@ def _text(names: Sequence[str], indices: np.ndarray) -> pd.Categorical:
 def _class_names(chosen: np.ndarray, classes: Sequence[str], first: np.ndarray | None = None) -> pd.Categorical:
     """Each row of an (items, classes) mask as text, with the class `first` leading."""
     if chosen.sum(axis=1).max(initial=0) <= 1:
-        return _text([*classes, ""], np.where(chosen.any(axis=1), chosen.argmax(axis=1), len(classes)))
+        no_class = len(classes)
+        return _text([*classes, ""], np.where(chosen.any(axis=1), chosen.argmax(axis=1), no_class))
+
+    # There are many items but few combinations of classes, so each combination is worded once.
     leading = np.full(len(chosen), -1) if first is None else first
-    kinds, inverse = np.unique(np.column_stack([leading, chosen]), axis=0, return_inverse=True)
-    orders = (sorted(np.flatnonzero(kind[1:]).tolist(), key=lambda index: index != kind[0]) for kind in kinds)
-    return _text([LABEL_SEPARATOR.join(classes[index] for index in order) for order in orders], inverse.ravel())
+    combinations, which = np.unique(np.column_stack([leading, chosen]), axis=0, return_inverse=True)
+    texts = []
+    for leader, *has_class in combinations:
+        present = np.flatnonzero(has_class).tolist()
+        in_order = [index for index in present if index == leader] + [index for index in present if index != leader]
+        texts.append(LABEL_SEPARATOR.join(classes[index] for index in in_order))
+    return _text(texts, which.ravel())

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ecgdl.context.request import Context, Layout
 from ecgdl.models import Engine, Examples, FitSetup, Network
-from ecgdl.models.context_network import build_network
-from ecgdl.models.precision import check_weight_types
+from ecgdl.models.context_network import context_of
+from ecgdl.models.network import Shape
 from ecgdl.models.probabilities import checked_probabilities
+from ecgdl.models.training.weight_types import check_weight_types
 from ecgdl.runs.fitted_model import saved_files, why_unsaved
-
-if TYPE_CHECKING:
-    from ecgdl.plan import Plan
+from ecgdl.runs.jobs import fold_job
+from ecgdl.runs.plan import Plan
 
 
 class Outcome(NamedTuple):
@@ -29,37 +28,34 @@ class Rehearsal:
     """A job that builds a network. Given a batch, it also takes one training step, predicts and saves.
 
     Attributes:
-        shape: A segment's samples and leads, the number of classes, and whether the task is multi-label.
-        layout: The shapes of the context, for a network that takes it.
+        batch: Examples to train on, with their `setup`.
     """
 
     network: Network
-    shape: tuple[int, int, int, bool]
-    layout: Layout | None = None
+    shape: Shape
     batch: Examples | None = None
     setup: FitSetup | None = None
 
     @classmethod
-    def of(cls, plan: "Plan", engine: Engine) -> "Rehearsal":
+    def of(cls, plan: Plan, engine: Engine) -> "Rehearsal":
         """For a plan whose classifier is a network. Built-in networks are known to train, and are only built."""
         network = plan.experiment.classifier
         assert isinstance(network, Network)
-        shape = (plan.samples, len(plan.corpus.leads), len(plan.task.classes), plan.task.multi_label)
-        context = getattr(network, "context", None)
-        layout = context.layout(plan.transform, plan.fs) if isinstance(context, Context) else None
+        context = context_of(network)
+        layout = context.layout(plan.transform, plan.fs) if context else None
+        shape = Shape(plan.samples, len(plan.corpus.leads), len(plan.task.classes), plan.task.multi_label, layout)
         if plan.own is None or type(network).fit is not Network.fit:
-            return cls(network, shape, layout)
-        job = plan.job(0, next(plan.folds()), engine)
+            return cls(network, shape)
+        job = fold_job(plan, 0, next(plan.folds()), engine)
         train, training = job.parts["train"].for_fitting(), job.setup.training
         batch = train.select(np.linspace(0, len(train) - 1, min(training.batch_size, len(train))).astype(int))
-        return cls(network, shape, layout, batch, replace(job.setup, training=replace(training, epochs=1)))
+        return cls(network, shape, batch, replace(job.setup, training=replace(training, epochs=1)))
 
     def __call__(self, progress: Callable[[float, str], None]) -> Outcome:
         if self.batch is None or self.setup is None:
-            from ecgdl.models.runtime.initial_weights import seeded_initializers
+            from ecgdl.models.training.initial_weights import build_seeded
 
-            with seeded_initializers(0):
-                built = build_network(self.network, self.shape, self.layout)
+            built = build_seeded(lambda: self.network._build_for(self.shape), seed=0)
             check_weight_types(self.network.name, built)
             return Outcome(built.count_params())
 

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ecgdl._support.progress import new_progress
 from ecgdl.errors import EcgdlError
-from ecgdl.progress import new_progress
-from ecgdl.runs.executors import Executor, InlineExecutor
+from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.executors.inline import InlineExecutor
+from ecgdl.runs.executors.worker import JobFailed, Parcel, describe
 from ecgdl.runs.storage import StoredExperiment, StoredFold
-from ecgdl.runs.worker import JobFailed, Parcel, describe
 
 _POLL_S = 2
 _PLAIN_REPORT_S = 60
@@ -79,12 +80,16 @@ class Scheduler:
         """Return when every fold is stored or given up."""
         with self._progress:
             for item in self._items():
-                while self._running and not self._executor.has_room(item.parcel, [r.parcel for r in self._running]):
+                while not self._has_room(item):
                     self._collect()
                 if item.work.experiment.name not in self.failures:
                     self._start(item)
             while self._running:
                 self._collect()
+
+    def _has_room(self, item: _Running) -> bool:
+        running = [other.parcel for other in self._running]
+        return not running or self._executor.has_room(item.parcel, running)
 
     def _items(self) -> Iterator[_Running]:
         for work in self._works:
@@ -144,7 +149,8 @@ class Scheduler:
 
     def _fail(self, work: Work, title: str, error: EcgdlError) -> None:
         if work.experiment.name not in self.failures:
-            cause = self.failures[work.experiment.name] = str(error).partition("\n")[0]
+            cause = str(error).partition("\n")[0]
+            self.failures[work.experiment.name] = cause
             work.experiment.set_error(f"{error}\n")
             self._say(f"{title}: failed. {cause}")
 
@@ -161,7 +167,9 @@ class Scheduler:
         self._said, completed = time.monotonic(), self._completed()
         left = ""
         if 0.01 * self._weight < completed < self._weight - 1e-9:
-            left = f", about {_duration((self._said - self._started) * (self._weight / completed - 1))} left"
+            seconds_so_far = self._said - self._started
+            seconds_left = seconds_so_far * (self._weight - completed) / completed
+            left = f", about {_duration(seconds_left)} left"
         print(f"[{self._done}/{self._total}{left}] {text}", file=sys.stderr, flush=True)
 
 

@@ -1,5 +1,6 @@
 """The run folder: docs/run-folder.md describes the format."""
 
+import errno
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,13 +12,12 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from ecgdl.errors import InputError, some, warn
+from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.files.atomic import atomic_path, json_text, remove, remove_partials, write_atomic
 from ecgdl.runs import suspects
-from ecgdl.runs.file_use import FileRecord
+from ecgdl.runs.isolation.file_use import FileRecord
 
 FORMAT = 1
-LABEL_SEPARATOR = "|"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
 
@@ -144,11 +144,15 @@ class RunFolder:
         names = [name for name in self._index().get("experiments", stored) if name in stored]
         if everything:
             names += [name for name in stored if name not in names]
-        return with_variants([StoredExperiment.open(self.path / "experiments" / name) for name in names])
+        return with_variants([self.experiment(name) for name in names])
+
+    def experiment(self, name: str) -> StoredExperiment:
+        """The experiment with this folder name."""
+        return StoredExperiment.open(self.path / "experiments" / name)
 
     def family(self, family: str) -> list[StoredExperiment]:
         """The experiments with this `family` in their manifests, shown or not: one for each seed."""
-        stored = (StoredExperiment.open(self.path / "experiments" / name) for name in self._stored_names())
+        stored = [self.experiment(name) for name in self._stored_names()]
         return [experiment for experiment in stored if experiment.manifest["family"] == family]
 
     def manifest(self, experiment: str) -> Mapping[str, Any] | None:
@@ -173,6 +177,19 @@ class RunFolder:
             yield
         finally:
             lock.release()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """As `locked`, and a failure to write says what is safe and what to do."""
+        try:
+            with self.locked():
+                yield
+        except OSError as error:
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            fix = "free some space" if is_full else "mend that"
+            raise EcgdlError(
+                f"Cannot write to {self.path}: {error}. Finished folds are kept: {fix}, then run again."
+            ) from error
 
     def register(self, name: str, manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
         """Add experiments, and put them in the tables in place of those they replace. The caller holds the lock."""

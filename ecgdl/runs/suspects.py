@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.errors import some
-from ecgdl.runs.file_use import FileRecord, holds_a_model, passed_between_folds, read_in_two_states
+from ecgdl.runs.isolation.file_use import FileRecord, holds_a_model, passed_between_folds, read_in_two_states
 
 _RELEASES_WITHOUT_ISOLATION = ("0.1.0", "0.2.0")
 _LAYER_POLICY = re.compile(r'DTypePolicy",\s*"config":\s*\{\s*"name":\s*"(\w+)"')

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from ecgdl import checks
+from ecgdl._support import checks
 from ecgdl.errors import InputError, missing_extra, require, warn
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def _without_records(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _summary(experiment: "StoredExperiment", fold: "StoredFold") -> dict[str, float]:
-    from ecgdl.report.folds import SplitScores, read_split
+    from ecgdl.runs.fold_scores import SplitScores, read_split
 
     facts = fold.info()
     summary = {key: facts[key] for key in ("train_s", "predict_s")}

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecgdl import checks, limits
+from ecgdl._support import checks, limits
 from ecgdl.errors import InputError
 from ecgdl.transforms.labelled import LabelledRecord, Level
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecgdl.processing.events import match_events
 from ecgdl.processing.gaps import overlaps
 from ecgdl.processing.leads import rhythm_lead
 from ecgdl.processing.quality import FoundBeats, find_beats
@@ -41,8 +42,6 @@ def detected_beats(record: LabelledRecord, transform: "Beats") -> Cuts:
     A detection takes the class of the annotated beat within 150 ms. With none there it is a false beat, or,
     in a dataset that marks only some beats, one of the unmarked class.
     """
-    from ecgdl.evaluation.events import match_events
-
     recording = record.recording
     peaks = record_beats(record.signal(), recording.fs, recording.leads, recording.gaps).samples
     peaks = peaks[clear_of_gaps(peaks, recording.fs, transform.duration_s, recording.gaps)]

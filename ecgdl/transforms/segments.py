@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import InputError, some
 from ecgdl.labels import Task
 from ecgdl.processing.gaps import overlaps, within

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from ecgdl import checks
+from ecgdl._support import checks
 from ecgdl.errors import InputError
 from ecgdl.transforms.base import Cuts, Transform
 from ecgdl.transforms.labelled import NO_CLASS, LabelledRecord

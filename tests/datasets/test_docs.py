@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from ecgdl import registry
 from ecgdl.cli.main import main
+from ecgdl.config import registry
 from ecgdl.labels import load_task
 from tests.doc_blocks import all_blocks, page_text
 

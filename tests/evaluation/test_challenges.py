@@ -11,18 +11,13 @@ from sklearn.metrics import f1_score
 
 from ecgdl.datasets import CPSC2020
 from ecgdl.errors import EcgdlWarning, InputError
-from ecgdl.evaluation.challenges import (
-    CINC2017_CLASSES,
-    CPSC2018_CLASSES,
-    challenge_columns,
-    cinc2017_score,
-    cpsc2018_score,
-    cpsc2020_counts,
-    cpsc2020_error,
-)
+from ecgdl.evaluation.challenges.cinc2017 import CINC2017_CLASSES, cinc2017_score
+from ecgdl.evaluation.challenges.columns import challenge_columns
+from ecgdl.evaluation.challenges.cpsc2018 import CPSC2018_CLASSES, cpsc2018_score
+from ecgdl.evaluation.challenges.cpsc2020 import cpsc2020_counts, cpsc2020_error
 from ecgdl.evaluation.challenges_files import score_files
-from ecgdl.evaluation.events import EventCounts, match_events
 from ecgdl.labels import load_task
+from ecgdl.processing.events import EventCounts, match_events
 
 EVENTS = st.lists(st.integers(0, 600), max_size=14)
 

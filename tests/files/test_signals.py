@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files import csv_signal
-from ecgdl.files.signals import open_signal
+from ecgdl.files.signals import csv as csv_signal
+from ecgdl.files.signals.opening import open_signal
 
 MV = np.round(np.random.default_rng(0).normal(0, 0.4, (720, 2)), 3)
 FRAME = pd.DataFrame(MV, columns=["I", "II"])

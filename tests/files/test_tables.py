@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgdl import limits
+from ecgdl._support import limits
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.files.tables import parse_number, read_table
 from ecgdl.files.text import read_text

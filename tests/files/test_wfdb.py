@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files.signals import open_signal
+from ecgdl.files.signals.opening import open_signal
 from ecgdl.files.wfdb_annotations import read_marks
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from ecgdl import load_model
+from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.datasets import DATASETS, Synthetic
-from ecgdl.evaluation.events import match_events
+from ecgdl.processing.events import match_events
 from ecgdl.processing.resample import resample
-from ecgdl.resources import BEAT_MODEL
 
 
 @pytest.fixture(scope="module")

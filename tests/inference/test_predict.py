@@ -12,10 +12,10 @@ from scipy.io import savemat
 from ecgdl import Experiment
 from ecgdl.datasets import Dataset, Signal, Synthetic
 from ecgdl.errors import EcgdlWarning, InputError
-from ecgdl.evaluation.events import count_events
 from ecgdl.inference import load_model, recording, train
 from ecgdl.labels import Task
 from ecgdl.models import Model
+from ecgdl.processing.events import count_events
 from ecgdl.processing.gaps import fill_gaps
 
 PEOPLE = Synthetic(patients=4, duration_s=60, fs=250, lead="all")

@@ -11,11 +11,12 @@ import pandas as pd
 import pytest
 
 from ecgdl import Training
+from ecgdl.config.registry import MODELS
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import InterPatientCV
-from ecgdl.plugins import load_class
-from ecgdl.registry import MODELS
+from ecgdl.own_code.loading import load_class
 from ecgdl.runs.executors import choose_executor
+from ecgdl.runs.jobs import fold_parcels
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
@@ -39,7 +40,7 @@ def last_fold(classifier, folds, **where):
     plan = experiment_with(classifier).plan()
     with closing(choose_executor(**where)) as executor:
         engine = plan.engine(executor.machine())
-        for parcel in plan.parcels(folds, engine):
+        for parcel in fold_parcels(plan, folds, engine):
             files = executor.run(parcel, lambda share, text: None)
     return pd.read_parquet(io.BytesIO(files["predictions.parquet"])), json.loads(files["fold.json"])
 

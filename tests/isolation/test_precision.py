@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ecgdl import EcgdlError, InputError, Study, Training
-from ecgdl.machine import this_machine
+from ecgdl._support.machine import this_machine
+from ecgdl._support.precision import current_precision
 from ecgdl.models import Engine, FitSetup
-from ecgdl.models.precision import current_precision
 from ecgdl.runs.storage import RunFolder
 from tests.models.test_networks import in_worker, slow_and_fast_waves
 from tests.toys import small_experiment

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ecgdl import EcgdlWarning
-from ecgdl.identity import digest
+from ecgdl._support.hashing import digest
 from ecgdl.report import Results
-from ecgdl.runs.shipping import _pickled, travelling
+from ecgdl.runs.isolation.shipping import _pickled, travelling
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
@@ -164,7 +164,7 @@ def test_a_checkpoint_that_passes_between_folds_is_suspect(own_file, tmp_path):
 
 
 def test_folds_that_ran_at_once_may_read_each_others_checkpoint():
-    from ecgdl.runs.file_use import passed_between_folds
+    from ecgdl.runs.isolation.file_use import passed_between_folds
 
     def fold(*during):
         return {"read": {}, "written": ["/a/best.h5"], "read_back": ["/a/best.h5"], "during": during}

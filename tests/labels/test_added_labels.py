@@ -2,8 +2,8 @@
 
 import pytest
 
+from ecgdl._support.hashing import digest
 from ecgdl.datasets import DATASETS, Annotation
-from ecgdl.identity import digest
 from ecgdl.runs.manifest import identity_of
 from tests.toys import Given, noise, small_experiment
 

@@ -5,7 +5,8 @@ import re
 import pytest
 import yaml
 
-from ecgdl import EcgdlWarning, InputError, registry
+from ecgdl import EcgdlWarning, InputError
+from ecgdl.config import registry
 from ecgdl.datasets import Annotation, Synthetic
 from ecgdl.labels import LabelDictionary, load_task
 from tests.doc_blocks import page_text
@@ -115,7 +116,7 @@ def test_an_unknown_class_gets_no_look_alike(name, hint):
     ],
 )
 def test_studies_with_spelled_labels_keep_their_hashes(task, label_map, hashed):
-    from ecgdl.identity import digest
+    from ecgdl._support.hashing import digest
     from ecgdl.runs.manifest import identity_of
 
     identity = identity_of(plan_of(["N", "AVB1", "1AVB", "IAVB", "x"], task, label_map=label_map))

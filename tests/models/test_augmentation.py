@@ -9,7 +9,7 @@ from ecgdl import InputError, Study, Training
 from ecgdl.cache.store import SignalStore
 from ecgdl.context import COLUMNS
 from ecgdl.models import FitSetup, Inputs
-from ecgdl.models.augmentation import USUAL, augmented
+from ecgdl.models.training.augmentation import USUAL, augmented
 from tests.toys import small_experiment
 
 COUNT = 400

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from ecgdl import registry
+from ecgdl.config import registry
 from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
 from ecgdl.models import Examples, FitSetup, Inputs
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from ecgdl.context import COLUMNS, Context
 from ecgdl.datasets import Synthetic
 from ecgdl.inference import load_model, train
 from ecgdl.models import CNN, ContextNet
-from ecgdl.models.contextnet import INPUTS
+from ecgdl.models.networks.contextnet import INPUTS
 from ecgdl.transforms import Beats, Windows
 from tests.doc_blocks import blocks, page_text
 from tests.toys import Centroids, small_experiment
@@ -56,16 +57,14 @@ def test_it_learns_and_predict_gives_what_evaluation_gives(task, transform, leve
 
 @pytest.mark.parametrize("transform", [Beats(0.1), Windows(2.5)], ids=lambda transform: transform.name)
 def test_each_input_builds_alone_and_takes_nothing_of_the_others(transform):
-    from ecgdl.models.runtime.initial_weights import seeded_initializers
+    from ecgdl.models.training.initial_weights import build_seeded
 
     random = np.random.default_rng(0)
     reads = {"waveform": [], "rhythm": ["rr"], "dominant": ["qrs_likeness"], "p_wave": ["p_likeness"]}
     for name in INPUTS:
         network = ContextNet(inputs=[name], neighbours=2)
-        with seeded_initializers(0):
-            model = network.build(
-                samples_in(transform.duration_s, 125), 2, 3, False, network.context.layout(transform, 125)
-            )
+        shape = (samples_in(transform.duration_s, 125), 2, 3, False, network.context.layout(transform, 125))
+        model = build_seeded(partial(network.build, *shape), seed=0)
         x = [random.random((4, *tensor.shape[1:])).astype(np.float32) for tensor in model.inputs]
         for side, column in enumerate(["rr", "qrs_likeness", "p_likeness"], 1):
             x[2][side] = x[2][0] + 3 * (np.array(COLUMNS) == column)

@@ -51,7 +51,7 @@ def value_and_gradients(model, x):
 def check_layers():
     from keras import Input, Sequential, layers
 
-    from ecgdl.models.runtime.kernels import use_matmul_kernels
+    from ecgdl.models.training.kernels import use_matmul_kernels
 
     cases = [((n, c), layers.Conv1D(f, k, s, p, bias_initializer="ones")) for n, c, f, k, s, p in SHAPES]
     cases += [((15, 3), layers.MaxPooling1D(*how)) for how in ((2,), (3, 2, "same"), (4, 4, "same"), (2, 3))]
@@ -68,7 +68,7 @@ def check_layers():
 def check_dropout():
     from keras import Input, Sequential, layers
 
-    from ecgdl.models.runtime.kernels import use_matmul_kernels
+    from ecgdl.models.training.kernels import use_matmul_kernels
 
     model = Sequential([Input((500,)), layers.Dropout(0.3)])
     use_matmul_kernels(model)
@@ -82,15 +82,16 @@ def check_dropout():
 
 
 def check_initializers():
-    from keras import initializers
+    from keras import Input, Sequential, initializers, layers
     from scipy.stats import ks_2samp
 
-    from ecgdl.models.runtime.initial_weights import seeded_initializers
+    from ecgdl.models.training.initial_weights import build_seeded
 
     for name in ("glorot_uniform", "he_normal", "orthogonal"):
         theirs = np.asarray(initializers.get(name)((5, 40, 90)))
-        with seeded_initializers(0):
-            ours = np.asarray(initializers.get(name)((5, 40, 90)))
+        layer = layers.Conv1D(90, 5, kernel_initializer=name)
+        ours = build_seeded(lambda layer=layer: Sequential([Input((9, 40)), layer]), seed=0).get_weights()[0]
+        assert not np.array_equal(ours, layer.kernel_initializer((5, 40, 90)))
         assert ks_2samp(ours.ravel(), theirs.ravel()).statistic < 0.03
         assert ours.std() == pytest.approx(theirs.std(), rel=0.03)
 
@@ -105,9 +106,9 @@ def test_results_and_gradients_equal_keras(backend):
 
 
 if __name__ == "__main__":
-    from ecgdl.models.runtime.initial_weights import seeded_initializers
+    import keras
 
-    with seeded_initializers(0):
-        check_layers()
+    keras.utils.set_random_seed(0)
+    check_layers()
     check_dropout()
     check_initializers()

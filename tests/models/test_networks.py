@@ -3,17 +3,17 @@
 import os
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from ecgdl._support.machine import this_machine
 from ecgdl.cache.store import SignalStore, samples_in
-from ecgdl.machine import this_machine
 from ecgdl.models import CNN, RTACNN, Engine, Examples, FitSetup, GRUAttNet, Inputs, ResNet, Training
-from ecgdl.runs.executors import LocalExecutor
-from ecgdl.runs.shipping import pack, travelling
+from ecgdl.runs.executors.local import LocalExecutor
+from ecgdl.runs.isolation.shipping import pack, travelling
 
 PAPER_SECONDS = (0.72, 2.4, 2.5, 10)
 LOAD = """
@@ -74,17 +74,29 @@ def test_it_learns_saves_and_loads_at_every_length(network, tmp_path):
     ids=lambda value: getattr(value, "name", None),
 )
 def test_published_sizes_and_twelve_leads(network, parameters, tolerance):
-    from ecgdl.models.runtime.initial_weights import seeded_initializers
+    from ecgdl.models.training.initial_weights import build_seeded
 
-    with seeded_initializers(0):
-        assert network.build(samples_in(0.72, network.fs), 1, 3).count_params() == pytest.approx(
-            parameters, rel=tolerance
-        )
-        assert network.build(1000, 12, 9, multi_label=True).output_shape == (None, 9)
+    single = build_seeded(lambda: network.build(samples_in(0.72, network.fs), 1, 3), seed=0)
+    assert single.count_params() == pytest.approx(parameters, rel=tolerance)
+    assert build_seeded(lambda: network.build(1000, 12, 9, multi_label=True), seed=0).output_shape == (None, 9)
+
+
+def test_weights_that_a_network_sets_while_it_is_built_are_kept():
+    import keras
+
+    from ecgdl.models.training.initial_weights import build_seeded
+
+    def build():
+        model = keras.Sequential([keras.Input((2,)), keras.layers.Dense(1, use_bias=False)])
+        with suppress(Exception):
+            model.set_weights([np.array([[3.0], [4.0]])])
+        return model
+
+    assert build_seeded(build, seed=0).get_weights()[0].tolist() == [[3], [4]]
 
 
 def test_losses_match_hand_worked_values():
-    from ecgdl.models.runtime.losses import segment_losses
+    from ecgdl.models.training.losses import segment_losses
 
     def loss(name, multi_label, logits, weights=(1, 1)):
         arrays = (np.array(values, np.float32) for values in ([[1, 0]], [logits], weights))
@@ -125,7 +137,7 @@ def test_reused_steps_forget_the_fold_before_and_the_best_epoch_is_kept(backend)
 
 
 def test_class_weights_schedules_and_the_cap():
-    from ecgdl.models.runtime.batches import Batches
+    from ecgdl.models.training.batches import Batches
 
     counts = np.array([90, 10, 0])
     np.testing.assert_allclose(Training(class_weights="balanced").weights("abc", counts), [100 / 180, 5, 1], rtol=1e-6)

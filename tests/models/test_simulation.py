@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from ecgdl import Training
 from ecgdl.context import COLUMNS
 from ecgdl.datasets import Synthetic
-from ecgdl.evaluation.events import count_events
-from ecgdl.models.runtime.batches import Batches
-from ecgdl.models.simulation.examples import CLASSES, simulated_examples
-from ecgdl.models.simulation.rhythms import ATRIAL, FIBRILLATION, VENTRICULAR, draw_rhythm
+from ecgdl.models.training.batches import Batches
+from ecgdl.models.training.simulation.examples import CLASSES, simulated_examples
+from ecgdl.models.training.simulation.rhythms import ATRIAL, FIBRILLATION, VENTRICULAR, draw_rhythm
+from ecgdl.processing.events import count_events
 from ecgdl.processing.qrs import detect_qrs
 from tests.toys import small_experiment
 

@@ -7,7 +7,7 @@ from ecgdl import Experiment
 from ecgdl.datasets import Synthetic
 from ecgdl.errors import InputError
 from ecgdl.models import FitSetup, XGBoost
-from ecgdl.models import xgboost as module
+from ecgdl.models.classifiers import xgboost as module
 from ecgdl.processing.features import ecg_features
 
 pytest.importorskip("xgboost")

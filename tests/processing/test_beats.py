@@ -6,8 +6,8 @@ import wfdb
 from scipy.signal import butter, sosfiltfilt
 
 from ecgdl.errors import InputError
-from ecgdl.evaluation.events import EventCounts, count_events
 from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS
+from ecgdl.processing.events import EventCounts, count_events
 from ecgdl.processing.features import ecg_features
 from ecgdl.processing.leads import check_leads, rhythm_lead
 from ecgdl.processing.qrs import detect_qrs

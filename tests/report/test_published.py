@@ -1,9 +1,9 @@
 import pytest
 
 from ecgdl import Experiment
+from ecgdl._support.machine import this_machine
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.labels import load_task
-from ecgdl.machine import this_machine
 from ecgdl.models import CNN
 from ecgdl.report import Results
 from ecgdl.report.published import published

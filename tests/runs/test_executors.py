@@ -5,12 +5,12 @@ from dataclasses import asdict
 import cloudpickle
 import pytest
 
-from ecgdl import Engine, InputError
-from ecgdl.machine import Machine, visible_gpus
-from ecgdl.runs import executors
-from ecgdl.runs.executors import LocalExecutor
+from ecgdl import EcgdlError, Engine, InputError
+from ecgdl._support.machine import Machine, visible_gpus
+from ecgdl.runs.executors import local
+from ecgdl.runs.executors.local import LocalExecutor
+from ecgdl.runs.executors.worker import JobFailed, Parcel
 from ecgdl.runs.storage import RunFolder
-from ecgdl.runs.worker import Parcel
 from tests.toys import small_experiment, wait_for
 
 LISTING = "GPU 0: A (UUID: GPU-a)\nGPU 1: B (UUID: GPU-b)\nGPU 2: C (UUID: GPU-c)\n"
@@ -86,13 +86,13 @@ def test_a_resumed_experiment_keeps_its_engine(tmp_path, monkeypatch):
 
     def refuse(self, parcel, progress):
         used.append((parcel.environment["KERAS_BACKEND"], parcel.threads))
-        raise executors.JobFailed("not now")
+        raise JobFailed("not now")
 
     monkeypatch.setattr(LocalExecutor, "run", refuse)
     first = Machine(cores=4, memory_gb=8)
     for machine in (first, CPU):
-        monkeypatch.setattr(executors, "this_machine", lambda machine=machine: machine)
-        with pytest.raises(executors.EcgdlError, match="not now"):
+        monkeypatch.setattr(local, "this_machine", lambda machine=machine: machine)
+        with pytest.raises(EcgdlError, match="not now"):
             small_experiment(classifier="cnn").run(tmp_path, jobs=1, report=False)
     assert used == [("tensorflow", 1)] * 2
     assert RunFolder(tmp_path).experiments()[0].manifest["engine"] == asdict(Engine().resolved(first, folds=4))

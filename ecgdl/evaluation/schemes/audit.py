@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._support.hashing import digest
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
-from ecgdl.identity import digest
 from ecgdl.transforms import Segments
 
 _SETS = {"train": "training", "val": "validation", "test": "test"}

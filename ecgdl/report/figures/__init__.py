@@ -1,1 +1,3 @@
 """The figures of a study. Only `style` and the modules that draw load Matplotlib."""
+
+DPI = 160

@@ -11,7 +11,6 @@ from ecgdl.report.formats import slug
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DPI = 160
 # An entry's own figures take a few seconds, so a large study gets them for its best entries only.
 DETAILED_ENTRIES = 6
 OVERVIEWS = {

@@ -12,7 +12,7 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ecgdl.report.figures.catalogue import DPI
+from ecgdl.report.figures import DPI
 from ecgdl.report.formats import one_line
 
 INK, GREY, FAINT = "#22262b", "#69707a", "#e3e6ea"

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ecgdl.lazy import lazy_names
+from ecgdl._support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ecgdl.report.tables.comparison import comparison_frame, comparison_table, rank_table

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ecgdl.evaluation.challenges import challenge_notes
+from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.report.entries import Block, Entry
 from ecgdl.report.formats import Cell, Table, interval, number, slug
 from ecgdl.report.published import published

@@ -1,0 +1,158 @@
+"""Hashes of settings, arrays and files, so that a change never meets a stale result."""
+
+import functools
+import hashlib
+import json
+import logging
+import math
+import re
+import sys
+import sysconfig
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from ecgdl._support.keras_objects import INCIDENTAL_KEYS, blueprint_of, has_state
+
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+_MAX_DEPTH = 12
+_SHORT_BYTES = 1000
+
+
+def digest(value: Any) -> str:
+    """The SHA-256 of a value's plain form."""
+    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's content, or "unreadable"."""
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"
+
+
+def array_digest(array: np.ndarray) -> str:
+    """The SHA-256 of an array's type, shape and values."""
+    # The gaps between the fields of a record array hold whatever was in memory.
+    if array.dtype.kind in "OT" or array.dtype.names:
+        return digest(array.tolist())
+    hashed = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
+    hashed.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return hashed.hexdigest()
+
+
+def settings_of(part: Any) -> dict[str, Any]:
+    """The name and public attributes of a part of an experiment, as JSON values."""
+    return plain(attributes(part, private=False))
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A value as JSON can hold it. Equal settings give equal forms: 360.0 is 360, and a tuple is a list."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return str(value) if not math.isfinite(value) else int(value) if value.is_integer() else value
+    if isinstance(value, np.ndarray):
+        return array_digest(value)
+    if isinstance(value, bytes | bytearray) and len(value) > _SHORT_BYTES:
+        return hashlib.sha256(value).hexdigest()
+    if isinstance(value, FunctionType | MethodType | type | ModuleType):
+        return getattr(value, "__qualname__", value.__name__)
+    if has_state(value):
+        return f"{type(value).__name__} {_keras_digest(value, depth)[:16]}"
+    if depth > _MAX_DEPTH:
+        return type(value).__name__
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item, depth + 1) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted((plain(item, depth + 1) for item in value), key=str)
+    if isinstance(value, Path):
+        return str(value)
+    return plain(_state(value), depth + 1)
+
+
+def attributes(part: Any, private: bool) -> dict[str, Any]:
+    """An object's name and attributes, with or without those that start with an underscore."""
+    found = {field.name: getattr(part, field.name) for field in fields(part)} if is_dataclass(part) else {}
+    found |= getattr(part, "__dict__", {})
+    name = getattr(part, "name", None)
+    kept = {key: item for key, item in found.items() if private or not key.startswith("_")}
+    return {"name": name if isinstance(name, str) else type(part).__name__, **kept}
+
+
+def _keras_digest(keras_object: Any, depth: int) -> str:
+    """A hash of a Keras object's structure, settings and weights, and of its optimiser's state."""
+    seen: dict[int, tuple[int, Any]] = {}  # each is held, so that its id is not given to another object
+
+    def described(value: Any) -> Any:
+        if id(value) in seen:
+            return ["shared", seen[id(value)][0]]
+        if blueprint := blueprint_of(value):
+            if has_state(value):
+                seen[id(value)] = (len(seen), value)
+            return digest([type(value), described(blueprint.arguments), described(blueprint.state)])
+        if isinstance(value, Mapping):
+            return {str(key): described(item) for key, item in value.items() if key not in INCIDENTAL_KEYS}
+        if isinstance(value, list | tuple):
+            return [described(item) for item in value]
+        return plain(value, depth + 1) if depth <= _MAX_DEPTH else type(value).__name__
+
+    return described(keras_object)
+
+
+def _state(value: Any) -> Any:
+    """What defines an object of a kind that `plain` has no rule for."""
+    if isinstance(value, logging.Logger | logging.LoggerAdapter):  # it leads to every logger of the process
+        return "logger"
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if type(value).__module__.partition(".")[0] == "ecgdl":
+        return attributes(value, private=False)
+    if hasattr(value, "get_config"):  # a Keras object, whose generated name differs from run to run
+        return [type(value), {key: item for key, item in value.get_config().items() if key != "name"}]
+    if isinstance(value, np.random.Generator):
+        return value.bit_generator.state
+    if isinstance(value, np.random.RandomState):
+        return value.get_state()
+    if hasattr(value, "to_numpy"):  # a table, whose repr leaves rows out
+        return [list(getattr(value, "columns", ())), np.asarray(value.index), value.to_numpy()]
+    if hasattr(type(value), "state_dict"):  # a PyTorch module, whose text lists its layers
+        return [repr(value), value.state_dict()]
+    if hasattr(type(value), "__array__") and hasattr(value, "shape"):  # a tensor, whose repr leaves values out
+        return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+    if hasattr(type(value), "tocsr"):  # a sparse matrix
+        rows = value.tocsr()
+        return [rows.shape, rows.data, rows.indices, rows.indptr]
+    if _is_library_model(value):
+        return [type(value), value.__getstate__()]
+    if getattr(value, "__dict__", None) or is_dataclass(value):
+        return attributes(value, private=not is_library(type(value).__module__))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def _is_library_model(value: Any) -> bool:
+    """Whether it is an estimator of scikit-learn, XGBoost or the like. Those keep part of their fit private."""
+    kind = type(value)
+    return is_library(kind.__module__) and any(hasattr(kind, method) for method in ("predict", "get_params"))
+
+
+def is_library(module_name: str | None) -> bool:
+    """Whether a module is part of ecgdl, of Python or of an installed library, and so not the user's."""
+    if (module_name or "ecgdl").partition(".")[0] in ("ecgdl", *sys.stdlib_module_names):
+        return True
+    return is_installed(getattr(sys.modules.get(module_name or ""), "__file__", None) or "")
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file belongs to Python or to an installed library."""
+    return path.startswith(_STANDARD_LIBRARY) or bool({"site-packages", "dist-packages"} & set(Path(path).parts))

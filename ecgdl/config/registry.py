@@ -1,0 +1,150 @@
+"""From the names in a config to the parts of an experiment."""
+
+import inspect
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ecgdl import evaluation, models, transforms
+from ecgdl.config.arguments import at, construct, convert, known_keys
+from ecgdl.datasets import DATASETS, Dataset
+from ecgdl.errors import InputError, some, unknown
+from ecgdl.evaluation.schemes import SCHEMES
+from ecgdl.labels import Task, bundled_tasks, load_task
+from ecgdl.labels.task import OwnLabels
+from ecgdl.models.classifiers import CLASSIFIERS
+from ecgdl.models.networks import NETWORKS
+from ecgdl.own_code.loading import load_class
+from ecgdl.processing import STEPS, Step
+
+T = TypeVar("T")
+
+MODELS: dict[str, type] = CLASSIFIERS | NETWORKS
+TRANSFORMS: dict[str, type] = {
+    cls.kind: cls for cls in (transforms.Beats, transforms.Windows, transforms.Sequence, transforms.Episodes)
+}
+_KINDS: dict[str, tuple[type, Mapping[str, type]]] = {
+    "dataset": (Dataset, DATASETS),
+    "transform": (transforms.Transform, TRANSFORMS),
+    "model": (models.Classifier, MODELS),
+    "evaluation": (evaluation.Scheme, SCHEMES),
+    "preprocess": (Step, STEPS),
+}
+_WITH_DURATION = re.compile(r"([a-z]+) ?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?s")
+
+
+def build(kind: str, spec: Any) -> Any:
+    """Make a part from a name, from "file.py:Class", or from a mapping of `name` and settings.
+
+    Args:
+        kind: "dataset", "transform", "model", "evaluation", "preprocess" or "tracking".
+        spec: A part that is already made is returned as it is.
+    """
+    base, classes = _tracking() if kind == "tracking" else _KINDS[kind]
+    if isinstance(spec, base):
+        return spec
+    with at(spec):
+        name, settings = _name_and_settings(kind, spec)
+        with at(name):
+            cls = _class_of(kind, name, base, classes, settings)
+        if kind == "model":
+            _refuse_a_lead(cls, settings)
+        inherits = base if kind in ("model", "dataset") and ":" in name else None
+        return construct(cls, settings, str(name), {Dataset: lambda nested: build("dataset", nested)}, inherits)
+
+
+def _refuse_a_lead(cls: type, settings: Mapping[Any, Any]) -> None:
+    parameters = inspect.signature(cls).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    if "lead" in settings and "lead" not in parameters and not takes_any:
+        raise InputError("A model gets the dataset's leads. Choose them there, as in dataset: {name: mitdb, lead: V1}.")
+
+
+def build_settings(cls: type[T], spec: Any, what: str) -> T:
+    """Make a `Training` or an `Engine` from a mapping."""
+    if isinstance(spec, cls):
+        return spec
+    with at(spec):
+        if not isinstance(spec, Mapping):
+            raise InputError(f"{what} takes settings, as in {what}: {{key: value}}, but is {spec!r}.")
+        return construct(cls, spec, what, {})
+
+
+def build_task(spec: Any, dataset: Dataset) -> Any:
+    """Make a `Task` from a name, a file, or a mapping of `name`, `multi_label` and `classes`."""
+    if isinstance(spec, Task | OwnLabels):
+        return spec
+    with at(spec):
+        given = (
+            known_keys(spec, ["name", "multi_label", "classes"], "setting of a task")
+            if isinstance(spec, Mapping)
+            else {"name": spec}
+        )
+        name, multi_label = given.get("name"), convert(given.get("multi_label"), bool | None, "multi_label")
+        if "classes" in given:
+            classes = convert(given["classes"], Mapping[str, str | Sequence[str]], "classes")
+            task = _inline_task(str(name or "custom"), classes, dataset)
+        elif not isinstance(name, str | Path):
+            raise InputError(f"A task is a name, such as {some(bundled_tasks(), 3)}, or a file; but this is {name!r}.")
+        elif str(name).lower() == OwnLabels.name:
+            return OwnLabels(bool(multi_label))
+        else:
+            is_file = str(name).lower() not in bundled_tasks() and (Path(name).suffix or len(Path(name).parts) > 1)
+            task = load_task(_folder(name) / Path(name).expanduser() if is_file else str(name), dataset.own_types())
+        return task if multi_label is None else replace(task, multi_label=multi_label)
+
+
+def _inline_task(name: str, classes: Mapping[str, Any], dataset: Dataset) -> Task:
+    from ecgdl.labels.dictionary import LabelDictionary
+    from ecgdl.labels.task import task_from_words
+
+    known = LabelDictionary.bundled().types | dataset.own_types()
+    words = {}
+    for class_name, listed in classes.items():
+        words[class_name] = [word.strip() for word in listed.split(",")] if isinstance(listed, str) else listed
+    return task_from_words(name, words, known)
+
+
+def _tracking() -> tuple[type, Mapping[str, type]]:
+    from ecgdl.runs.tracking import WandB
+
+    return WandB, {"wandb": WandB}
+
+
+def _folder(name: Any) -> Path:
+    return getattr(name, "folder", Path())
+
+
+def _name_and_settings(kind: str, spec: Any) -> tuple[str, dict[Any, Any]]:
+    if isinstance(spec, type):
+        raise InputError(f"The {kind} is the class {spec.__name__} itself. Call it: {spec.__name__}().")
+    settings = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+    name = settings.pop(next((key for key in settings if str(key).strip().lower() == "name"), None), None)
+    if not isinstance(name, str):
+        raise InputError(f"The {kind} must be a name, or settings with a `name`, but is {spec!r}.")
+    return name, settings
+
+
+def _class_of(kind: str, name: str, base: type, classes: Mapping[str, type], settings: dict[Any, Any]) -> type:
+    """The class that a name stands for. A duration in the name goes into `settings`."""
+    if ":" in name:
+        cls = load_class(name, _folder(name))
+        if not issubclass(cls, base):
+            raise InputError(f"'{name}' cannot be a {kind}: it must derive from ecgdl's {base.__name__}.")
+        if inspect.isabstract(cls):
+            raise InputError(f"'{name}' must implement {some(sorted(vars(cls)['__abstractmethods__']))}.")
+        return cls
+    key = name.strip().lower()
+    if kind == "transform":
+        if match := _WITH_DURATION.fullmatch(key):
+            if "duration_s" in settings:
+                raise InputError(f"'{name}' has a duration in its name and in duration_s. Keep one.")
+            key, settings["duration_s"] = match[1], float(match[2].replace(",", "."))
+        if key not in classes or "duration_s" not in settings:
+            examples = ["beats0.72s", "windows2.5s", "sequence10s", "episodes10s"]
+            raise InputError(f"{unknown(kind, name, examples)} Any number of seconds will do.")
+    if key not in classes:
+        raise InputError(unknown(kind, name, classes))
+    return classes[key]

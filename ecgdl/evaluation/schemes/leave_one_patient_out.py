@@ -1,0 +1,18 @@
+"""A fold for each patient."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ecgdl.evaluation.schemes.base import Fold, Scheme
+from ecgdl.evaluation.schemes.per_patient import each_patient
+from ecgdl.transforms import Segments
+
+
+@dataclass(frozen=True)
+class LeaveOnePatientOut(Scheme):
+    """Each patient tests once. A stratified tenth or so of the others validates."""
+
+    name = "leave-one-patient-out"
+
+    def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
+        return (Fold.of(own, val) for own, val in each_patient(self.name, segments, seed))

@@ -1,0 +1,15 @@
+"""Signal files. To add a format, write a file with a subclass of `SignalFile`, and list it here."""
+
+from ecgdl._support.registries import classes_in
+
+_FORMATS = classes_in(
+    __name__,
+    [
+        "wfdb:WFDBSignal",
+        "csv:CsvSignal",
+        "npy:NpySignal",
+        "mat:MatSignal",
+        "edf:EdfSignal",
+    ],
+)
+READERS = {suffix: reader for reader in _FORMATS for suffix in reader.suffixes}

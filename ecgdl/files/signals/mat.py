@@ -1,0 +1,91 @@
+"""Signals in MATLAB files."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl._support import limits
+from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.files.signals.arrays import ArraySignal, reading
+from ecgdl.files.tables import column_key
+from ecgdl.files.units import mv_per_unit, name_leads
+
+_SIGNAL_NAMES = ("ecg", "ekg", "val", "signal", "signals", "sig", "data", "x")
+_RATE_NAMES = ("fs", "samplingrate", "samplerate", "samplingfrequency", "sfreq", "srate")
+_TIME_NAMES = ("t", "time", "tm", "times", "timestamps")
+
+
+class MatSignal(ArraySignal):
+    """A MATLAB file with one signal, perhaps in a struct, and perhaps `fs` and `units` beside it."""
+
+    suffixes = (".mat",)
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._array: np.ndarray | None = None
+        with path.open("rb") as file:
+            is_hdf5 = file.read(10) == b"MATLAB 7.3"
+        if not is_hdf5:
+            variables = read_mat(path)
+            self._describe(variables)
+            self._array = variables[self._name]
+            return
+        import h5py  # Keras depends on it
+
+        with reading(path), h5py.File(path, "r") as file:
+            names: list[str] = []
+            file.visit(names.append)
+            self._describe({name: file[name] for name in names if hasattr(file[name], "dtype")})
+
+    def _describe(self, variables: Mapping[str, Any]) -> None:
+        key = {name: column_key(name.rpartition("/")[2]) for name in variables}
+        numbers = {name: value for name, value in variables.items() if value.dtype.kind in "iuf"}
+        arrays = [name for name, value in numbers.items() if value.size > 20 and key[name] not in _TIME_NAMES]
+        likely = [name for name in arrays if key[name] in _SIGNAL_NAMES] or arrays
+        if not likely:
+            raise DamagedRecord("no signal", f"{self.path} holds no array of samples")
+        if len(likely) > 1:
+            raise InputError(f"{self.path} holds several arrays: {some(likely)}. Name only the signal 'ecg'.")
+        self._name = likely[0]
+        self._adopt(numbers[self._name])
+        for name, value in variables.items():
+            if value.size == 1 and name in numbers and key[name] in _RATE_NAMES:
+                self.fs = float(np.ravel(value)[0])
+            elif value.size == 1 and key[name] in ("unit", "units"):
+                self.scales = (mv_per_unit(str(np.ravel(value)[0])),) * len(self.leads)
+            elif value.size == len(self.leads) and value.dtype.kind == "U" and key[name] in ("leads", "channels"):
+                self.leads = name_leads([str(lead).strip() for lead in np.ravel(value)])
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        if self._array is not None:
+            return self._cut(self._array, start, stop)
+        import h5py
+
+        with reading(self.path), h5py.File(self.path, "r") as file:
+            return self._cut(file[self._name], start, stop)
+
+
+def read_mat(path: Path) -> dict[str, np.ndarray]:
+    """The variables of a MAT file older than version 7.3. A struct's fields are named "struct/field"."""
+    import scipy.io
+
+    if not path.is_file():
+        raise DamagedRecord("missing file", f"{path} does not exist")
+    with reading(path):
+        for name, shape, _ in scipy.io.whosmat(path):
+            if math.prod(shape) > limits.RECORD_VALUES:
+                raise DamagedRecord("too large", f"{path} claims that {name} is shaped {shape}")
+        return dict(_flatten(scipy.io.loadmat(path, simplify_cells=True), ""))
+
+
+def _flatten(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+    for name, value in struct.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{name}/")
+        elif not name.startswith("__") and not isinstance(value, list):
+            array = np.asarray(value)
+            is_text = array.dtype == object and all(isinstance(cell, str) for cell in array.flat)
+            yield prefix + name, array.astype(str) if is_text else array

@@ -1,0 +1,12 @@
+"""The built-in models that are no networks. To add one, write a file with a `Classifier`, and list it here."""
+
+from ecgdl._support.registries import by_name
+
+CLASSIFIERS = by_name(
+    __name__,
+    [
+        "majority:Majority",
+        "chance:Chance",
+        "xgboost:XGBoost",
+    ],
+)

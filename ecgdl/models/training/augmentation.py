@@ -1,0 +1,90 @@
+"""Random changes to training segments that leave their class as it is."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ecgdl._support import checks
+from ecgdl.context.series import rescale
+from ecgdl.errors import InputError, unknown
+from ecgdl.models.inputs import Batch, Inputs
+
+# What `augment: true` stands for, and the most that makes sense of each.
+USUAL = {"amplitude": 0.2, "noise": 0.1, "wander": 0.3, "stretch": 0.15, "shift_s": 0.02, "polarity": 0.5}
+_MOST = {"amplitude": 10.0, "noise": 10.0, "wander": 10.0, "stretch": 1.0, "shift_s": 60.0, "polarity": 1.0}
+_WANDER_HZ = (0.05, 0.7)
+
+
+def checked_amounts(augment: Mapping[str, float] | bool | None) -> dict[str, float] | None:
+    """The amount of each change that is switched on, or None if there is none."""
+    if not isinstance(augment, Mapping | bool | None):
+        raise InputError(f"augment is true, or amounts such as {{noise: 0.1, polarity: 0.5}}. Received {augment!r}.")
+    given = USUAL if augment is True else augment or {}
+    amounts = {str(name).strip().lower().replace("-", "_"): amount for name, amount in given.items()}
+    for name, amount in amounts.items():
+        if name not in USUAL:
+            raise InputError(f"augment: {unknown('change', name, USUAL)}")
+        checks.number(f"augment: {name}", amount, 0, _MOST[name])
+    return {name: amounts[name] for name in USUAL if amounts.get(name)} or None
+
+
+def augmented(inputs: Inputs, indices: np.ndarray, amounts: Mapping[str, float], random: np.random.Generator) -> Batch:
+    """`inputs.network_batch(indices)`, with each segment changed at random, and its context changed to match."""
+    count, length = len(indices), inputs.length[indices]
+
+    def draw(name: str) -> np.ndarray:
+        return random.uniform(-1, 1, count).astype(np.float32) * np.float32(amounts.get(name, 0))
+
+    def factor(name: str) -> np.ndarray:
+        return np.float32(1 + amounts.get(name, 0)) ** random.uniform(-1, 1, count).astype(np.float32)
+
+    stretch, shift, gain = factor("stretch"), draw("shift_s") * np.float32(inputs.fs), factor("amplitude")
+    signed = np.where(random.random(count) < amounts.get("polarity", 0), -gain, gain)[:, None, None]
+    signal = inputs.signal_mv(indices)
+    dominant, series = inputs.context_mv(indices) if inputs.beats else (None, None)
+    if "stretch" in amounts or "shift_s" in amounts:
+        signal = _warped(signal, length, stretch, shift)
+        if dominant is not None:
+            dominant = _warped(dominant, np.full(count, dominant.shape[1]), stretch, shift)
+    if "noise" in amounts or "wander" in amounts:
+        _disturb(signal, length, np.abs(draw("noise")), draw("wander"), inputs.fs, random)
+
+    # Standardising would undo a gain, so the gain comes last.
+    signal, dominant = inputs.scaled(signal, length, dominant)
+    signal *= signed
+    if dominant is None or series is None:
+        return signal
+    rescale(series, stretch, gain)
+    return [signal, dominant * signed, series]
+
+
+def _warped(signal: np.ndarray, length: np.ndarray, stretch: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """About the middle. The ends repeat: samples beyond them may belong to a test segment."""
+    count, samples, leads = signal.shape
+    steps, last = np.arange(samples, dtype=np.float32), (length - 1).astype(np.float32)[:, None]
+    at = ((steps - last / 2 - shift[:, None]) / stretch[:, None] + last / 2).clip(0, last)
+    whole = np.floor(at)
+    rows, flat = whole.astype(np.int64) + np.arange(count)[:, None] * samples, signal.reshape(-1, leads)
+    warped = flat.take(rows, axis=0)
+    warped += (flat.take(rows + 1, axis=0, mode="clip") - warped) * (at - whole)[..., None]
+    warped *= (steps <= last)[..., None]
+    return warped
+
+
+def _disturb(
+    signal: np.ndarray,
+    length: np.ndarray,
+    noise: np.ndarray,
+    wander: np.ndarray,
+    fs: float,
+    random: np.random.Generator,
+) -> None:
+    """Add white noise and a slow sine in place, in units of each lead's deviation."""
+    count, samples, leads = signal.shape
+    steps, n = np.arange(samples, dtype=np.float32)[:, None], length.astype(np.float32)[:, None]
+    variance = np.einsum("nsl,nsl->nl", signal, signal) / n - (np.einsum("nsl->nl", signal) / n) ** 2
+    speed = (2 * np.pi / fs * random.uniform(*_WANDER_HZ, (count, 1, leads))).astype(np.float32)
+    phase = random.uniform(0, 2 * np.pi, (count, 1, leads)).astype(np.float32)
+    added = np.sin(speed * steps + phase) * wander[:, None, None]
+    added += random.standard_normal(signal.shape, np.float32) * noise[:, None, None]
+    signal += added * np.sqrt(variance.clip(0))[:, None] * (steps < n[:, None])

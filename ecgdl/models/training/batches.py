@@ -1,0 +1,104 @@
+"""The training batches of an epoch: which segments are drawn, and how they are cut."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgdl.models.inputs import Batch, Examples
+from ecgdl.models.training.augmentation import augmented
+from ecgdl.models.training.recipe import Training
+
+_CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
+_CHUNK_STEPS = 32
+
+
+class Chunk(NamedTuple):
+    """A few batches that were cut together. Every array is shaped (batches, segments, ...).
+
+    Attributes:
+        inputs: An array for each input of the network: the signal, and any context.
+    """
+
+    inputs: list[np.ndarray]
+    targets: np.ndarray
+
+    def joined(self, other: "Chunk") -> "Chunk":
+        """Each batch with the segments of the other chunk's batch added."""
+        inputs = [np.concatenate(pair, axis=1) for pair in zip(self.inputs, other.inputs, strict=True)]
+        return Chunk(inputs, np.concatenate([self.targets, other.targets], axis=1))
+
+    def batches(self) -> list[Batch]:
+        """The inputs of each batch, as the network takes them."""
+        if len(self.inputs) == 1:
+            return list(self.inputs[0])
+        return [list(arrays) for arrays in zip(*self.inputs, strict=True)]
+
+
+class Batches:
+    """Training examples in batches of one shape.
+
+    Args:
+        simulated: Synthetic examples, which then fill half of every batch.
+
+    Attributes:
+        steps: The batches in an epoch.
+    """
+
+    def __init__(
+        self, train: Examples, simulated: Examples | None, training: Training, random: np.random.Generator
+    ) -> None:
+        self._train, self._simulated = train, simulated
+        self._training, self._random = training, random
+        self._simulated_size = training.batch_size // 2 if simulated else 0
+        segments = min(len(train), training.max_segments_per_epoch or len(train))
+        self.steps = math.ceil(segments / training.batch_size)
+
+    def class_counts(self) -> np.ndarray:
+        """How many segments of each class are drawn, on average, among as many as there are training segments."""
+        real_counts = self._train.targets.sum(axis=0)
+        if not self._simulated:
+            return real_counts
+        share = self._simulated_size / self._training.batch_size
+        return (1 - share) * real_counts + share * len(self._train) * self._simulated.targets.mean(axis=0)
+
+    def epoch(self) -> Iterator[tuple[list[Batch], np.ndarray]]:
+        """A few batches at a time, with their (batches, size, classes) targets."""
+        real_size = self._training.batch_size - self._simulated_size
+        real = draw(len(self._train), (self.steps, real_size), self._random)
+        if self._simulated:
+            synthetic = draw(len(self._simulated), (self.steps, self._simulated_size), self._random)
+
+        at_once = self._batches_in_a_chunk()
+        for first in range(0, self.steps, at_once):
+            steps = slice(first, first + at_once)
+            chunk = self._cut(self._train, real[steps])
+            if self._simulated:
+                chunk = chunk.joined(self._cut(self._simulated, synthetic[steps]))
+            yield chunk.batches(), chunk.targets
+
+    def _batches_in_a_chunk(self) -> int:
+        inputs = self._train.inputs
+        values_in_a_batch = self._training.batch_size * inputs.samples * len(inputs.leads)
+        return min(max(_CHUNK_VALUES // values_in_a_batch, 1), _CHUNK_STEPS)
+
+    def _cut(self, examples: Examples, indices: np.ndarray) -> Chunk:
+        """The chunk of some (batches, segments) indices."""
+        flat, amounts = indices.ravel(), self._training.augment
+        if isinstance(amounts, Mapping):
+            cut = augmented(examples.inputs, flat, amounts, self._random)
+        else:
+            cut = examples.inputs.network_batch(flat)
+
+        def by_batch(array: np.ndarray) -> np.ndarray:
+            return array.reshape(*indices.shape, *array.shape[1:])
+
+        inputs = cut if isinstance(cut, list) else [cut]
+        return Chunk([by_batch(array) for array in inputs], by_batch(examples.targets[flat].astype(np.float32)))
+
+
+def draw(count: int, shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """Indices below `count`. None comes twice before all have come."""
+    different = random.choice(count, min(count, math.prod(shape)), replace=False)
+    return np.resize(different, shape)  # repeats them if there are too few

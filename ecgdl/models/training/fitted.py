@@ -1,0 +1,91 @@
+"""A network after, or between, its epochs: predicting, and the validation loss."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl.models.base import NETWORK_FILE, Model
+from ecgdl.models.inputs import Examples, Inputs
+from ecgdl.models.training.steps import Steps
+
+_EVALUATION_VALUES = 1 << 15  # a larger batch no longer fits the processor's cache, and is slower
+_LEAST_BATCH = 16
+
+
+class NetworkModel(Model):
+    """A fitted network: its own weights, and compiled steps that it may share with other folds.
+
+    Attributes:
+        compile_s: The seconds of its fit that went into loading Keras, building and compiling.
+    """
+
+    compile_s = 0.0
+
+    def __init__(
+        self, steps: Steps, weights: list[np.ndarray], history: Sequence[Mapping[str, float]], facts: Mapping[str, int]
+    ) -> None:
+        self._steps, self._weights, self._facts = steps, weights, facts
+        self.history = history
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        classes = self._steps.model.output_shape[-1]
+        no_targets = np.zeros((len(inputs), classes), bool)
+        with self._loaded():
+            probabilities, _ = evaluate(self._steps, Examples(inputs, no_targets), np.ones(classes, np.float32))
+        return probabilities
+
+    def save(self, folder: Path) -> None:
+        with self._loaded():
+            self._steps.model.save(folder / NETWORK_FILE)
+
+    def info(self) -> Mapping[str, Any]:
+        return self._facts
+
+    @contextmanager
+    def _loaded(self) -> Iterator[None]:
+        with keeping_weights(self._steps.model):
+            self._steps.model.set_weights(self._weights)
+            yield
+
+
+@contextmanager
+def keeping_weights(model: Any) -> Iterator[None]:
+    """Put back a model's variables after the block. Its layers may be the user's, and be used in the next fit."""
+    before = [variable.numpy() for variable in model.variables]
+    try:
+        yield
+    finally:
+        for variable, value in zip(model.variables, before, strict=True):
+            variable.assign(value)
+
+
+def evaluate(steps: Steps, examples: Examples, class_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (segments, classes) probabilities and the (segments,) losses of some examples."""
+    inputs, count = examples.inputs, len(examples)
+    power_of_two = 2 ** (_EVALUATION_VALUES // inputs.samples).bit_length()
+    size = max(power_of_two, _LEAST_BATCH)
+    probabilities, losses = np.empty(examples.targets.shape, np.float32), np.empty(count, np.float32)
+    for first in range(0, count, size):
+        # The last segment fills up the last batch, so that only one shape is compiled.
+        indices = np.minimum(np.arange(first, first + size), count - 1)
+        targets = examples.targets[indices].astype(np.float32)
+        probabilities[indices], losses[indices] = steps.evaluate(inputs.network_batch(indices), targets, class_weights)
+    return probabilities, losses
+
+
+def validation_loss(steps: Steps, val: Examples, class_weights: np.ndarray, batch_size: int) -> float:
+    """What Keras's `evaluate` gives: the mean loss of the segments, with the penalties of regularisers."""
+    if not steps.has_penalties:
+        _, losses = evaluate(steps, val, class_weights)
+        return float(losses.mean())
+    # A penalty can depend on the whole batch, so the batches are Keras's: of the training size, and not filled up.
+    total = 0.0
+    for first in range(0, len(val), batch_size):
+        batch = slice(first, first + batch_size)
+        targets = val.targets[batch].astype(np.float32)
+        _, losses = steps.evaluate(val.inputs.network_batch(batch), targets, class_weights)
+        total += float(losses.sum())
+    return total / len(val)

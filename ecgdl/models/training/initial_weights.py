@@ -1,0 +1,91 @@
+"""Drawing a network's first weights with NumPy.
+
+JAX compiles a random generator for every shape of weight, about a second each. These draw from the same
+distributions at once, and give a seed the same weights on every back end.
+
+Inside a `keras.StatelessScope`, Keras makes variables without values, and runs their initialisers when the scope ends.
+That leaves a moment to give them quicker ones.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import keras
+import numpy as np
+
+_TRUNCATED_DEVIATION = 0.87962566103423978  # of a unit normal cut at -2 and 2
+
+
+def build_seeded(build: Callable[[], Any], seed: int) -> Any:
+    """The `keras.Model` that `build` makes. All that it draws follows from `seed`."""
+    keras.utils.set_random_seed(seed)
+    try:
+        with _WithoutValues():
+            model = build()
+            use_quick_initializers(model.variables)
+        return model
+    except (_ValueNeeded, Exception):
+        pass
+    # It loads or computes weights as it goes, so it is built as Keras would. A mistake in it shows now too.
+    keras.utils.set_random_seed(seed)
+    return build()
+
+
+def use_quick_initializers(variables: Iterable[Any]) -> None:
+    """Have NumPy fill those of the variables that are waiting for one of the usual initialisers."""
+    draws = {
+        keras.initializers.VarianceScaling.__call__: _variance_scaling,
+        keras.initializers.Orthogonal.__call__: _orthogonal,
+        keras.initializers.Zeros.__call__: lambda _, shape: np.zeros(shape),
+        keras.initializers.Ones.__call__: lambda _, shape: np.ones(shape),
+    }
+    for variable in variables:
+        initializer = variable._initializer
+        draw = draws.get(type(initializer).__call__)
+        has_plain_seed = isinstance(getattr(initializer, "seed", 0), int)
+        if draw and has_plain_seed and getattr(initializer, "input_axes", None) is None and variable.dtype == "float32":
+            variable._initializer = partial(_drawn, draw, initializer)
+
+
+def _drawn(draw: Callable[..., np.ndarray], initializer: Any, shape: tuple[int, ...], dtype: str) -> Any:
+    return keras.ops.convert_to_tensor(draw(initializer, tuple(shape)).astype(dtype))
+
+
+class _ValueNeeded(BaseException):
+    """Not an `Exception`, so that no handler in the user's code takes it for a failure of its own."""
+
+
+class _WithoutValues(keras.StatelessScope):
+    """Ends at the first use of a variable's value. An ordinary scope would silently drop an assignment."""
+
+    def add_update(self, update: Any) -> None:
+        raise _ValueNeeded
+
+    def get_current_value(self, variable: Any) -> Any:
+        raise _ValueNeeded
+
+
+def _variance_scaling(initializer: Any, shape: tuple[int, ...]) -> np.ndarray:
+    random = np.random.default_rng(initializer.seed)
+    field = math.prod(shape[:-2])
+    fan_in, fan_out = (shape[-2] * field, shape[-1] * field) if len(shape) > 1 else (math.prod(shape),) * 2
+    fan = {"fan_in": fan_in, "fan_out": fan_out}.get(initializer.mode, (fan_in + fan_out) / 2)
+    deviation = math.sqrt(initializer.scale / max(fan, 1))
+    if initializer.distribution == "uniform":
+        return random.uniform(-1, 1, shape) * math.sqrt(3) * deviation
+    values = random.standard_normal(shape)
+    if initializer.distribution == "untruncated_normal":
+        return values * deviation
+    while (beyond := np.abs(values) > 2).any():
+        values[beyond] = random.standard_normal(beyond.sum())
+    return values * deviation / _TRUNCATED_DEVIATION
+
+
+def _orthogonal(initializer: Any, shape: tuple[int, ...]) -> np.ndarray:
+    rows, columns = math.prod(shape[:-1]), shape[-1]
+    normal = np.random.default_rng(initializer.seed).standard_normal((max(rows, columns), min(rows, columns)))
+    q, r = np.linalg.qr(normal)
+    q *= np.sign(np.diag(r))
+    return initializer.gain * (q.T if rows < columns else q).reshape(shape)

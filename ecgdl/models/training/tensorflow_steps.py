@@ -1,0 +1,42 @@
+"""The steps on TensorFlow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ecgdl.models.base import Tensor
+from ecgdl.models.engine import Engine
+from ecgdl.models.inputs import Batch
+from ecgdl.models.training.steps import Steps
+
+
+class TensorFlowSteps(Steps):
+    """Graphs that update the variables in place."""
+
+    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
+        super().__init__(model, loss, multi_label, engine)
+        self._train = self.timed(tf.function(self._step, autograph=False))
+        self._evaluate = self.timed(tf.function(self._forward, autograph=False))
+
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
+        self.optimizer.learning_rate = rate
+        return sum(float(self._train(batch, targets, weights)) for batch, targets in zip(x, y, strict=True))
+
+    def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        probabilities, losses = self._evaluate(x, y, weights)
+        return probabilities.numpy(), losses.numpy()
+
+    def _step(self, x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
+        with tf.GradientTape() as tape:
+            logits = self.body(x, training=True)
+            loss = tf.reduce_mean(self.outputs(y, logits, weights)[1]) + self.penalty(self.body.losses)
+            scaled_loss = self.optimizer.scale_loss(loss)  # unchanged without float16
+        variables = self.body.trainable_variables
+        self.optimizer.apply(tape.gradient(scaled_loss, variables), variables)
+        return loss
+
+    def _forward(self, x: Tensor, y: Tensor, weights: Tensor) -> Any:
+        probabilities, losses = self.outputs(y, self.body(x, training=False), weights)
+        return probabilities, losses + self.penalty(self.body.losses)

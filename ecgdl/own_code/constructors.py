@@ -1,0 +1,68 @@
+"""Reading a constructor's parameters, and calling a user's constructor that leaves out those of its base class."""
+
+import inspect
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+
+def call_with_base_settings(cls: type, base: type | None, arguments: Mapping[str, Any]) -> Any:
+    """`cls(**arguments)`. A user's constructor need not take, or pass on, a setting of `base` such as `fs`."""
+    if base is None or cls.__init__.__module__.partition(".")[0] == "ecgdl":  # type: ignore[misc]
+        return cls(**arguments)
+    taken, open_ended = parameters_of(cls)
+    named = inspect.signature(cls.__init__).parameters  # type: ignore[misc]
+    inherited = {key: value for key, value in arguments.items() if key in optional_parameters(base)}
+    # What the constructor names is its own affair, but for a rate that it then forgets to store.
+    inherited = {key: value for key, value in inherited.items() if key not in named or key == "fs"}
+    own = {key: value for key, value in arguments.items() if key in taken or open_ended or key not in inherited}
+
+    with_settings: Any = object.__new__(cls)
+    without: Any = object.__new__(cls)
+    base.__init__(with_settings, **inherited)  # type: ignore[misc]
+    base.__init__(without)  # type: ignore[misc]
+    attributes = {key: value for key, value in vars(with_settings).items() if vars(without).get(key) != value}
+    if not attributes:
+        return cls(**own)
+    part: Any = object.__new__(cls)
+    vars(part).update(attributes)  # first, so that the constructor can use them
+    cls.__init__(part, **own)  # type: ignore[misc]
+    if not own.keys() & inherited.keys():
+        vars(part).update(attributes)  # and again, over any default that the constructor has set
+    return part
+
+
+def optional_parameters(base: type | None) -> dict[str, tuple[Any, bool]]:
+    parameters = parameters_of(base)[0] if base else {}
+    return {name: (annotation, False) for name, (annotation, _) in parameters.items()}
+
+
+def parameters_of(cls: type) -> tuple[dict[str, tuple[Any, bool]], bool]:
+    """The annotation of each parameter and whether it is required; and whether any other name is taken too."""
+    found: dict[str, tuple[Any, bool]] = {}
+    first = True
+    for base in cls.__mro__[:-1]:
+        if "__init__" not in vars(base):
+            continue
+        function = vars(base)["__init__"]
+        try:
+            hints = typing.get_type_hints(function)
+        except (NameError, TypeError):
+            hints = {}
+        _, *parameters = inspect.signature(function).parameters.values()
+        for parameter in parameters:
+            if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+                required = first and parameter.default is parameter.empty
+                found.setdefault(parameter.name, (hints.get(parameter.name, _implied(parameter)), required))
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+            return found, False
+        first = False
+    return found, not first
+
+
+def _implied(parameter: inspect.Parameter) -> Any:
+    """The type of a parameter with no annotation."""
+    if parameter.name in ("path", "folder"):
+        return Path | None
+    return type(parameter.default) if isinstance(parameter.default, str | bool) else Any

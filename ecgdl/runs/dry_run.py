@@ -1,0 +1,124 @@
+"""Checking a study without training it."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ecgdl._support.hashing import digest
+from ecgdl.cache.store import samples_in
+from ecgdl.datasets import Dataset
+from ecgdl.errors import InputError, warn
+from ecgdl.models import Network
+from ecgdl.models.context_network import context_of
+from ecgdl.models.network import Shape
+from ecgdl.runs.executors import choose_executor
+from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.executors.worker import JobFailed
+from ecgdl.runs.isolation.own_classifier import OwnClassifier
+from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.parts import ExperimentLike
+from ecgdl.runs.plan import Plan, Shared
+from ecgdl.runs.rehearsal import Outcome, Rehearsal
+from ecgdl.runs.settings import given_settings
+from ecgdl.runs.storage import StoredExperiment, with_variants
+
+# For a network that takes the dataset's own rate, or the task "labels", while the data is missing.
+_USUAL_FS = 360
+_USUAL_CLASSES = 2
+
+
+@dataclass
+class Checked:
+    """What a dry run found out about one experiment.
+
+    Attributes:
+        plan: None while data is missing.
+        missing: The datasets that are not at hand.
+        variant: The settings that tell it from other experiments of the same names.
+        parameters: Of its network, if it has one and its shape is known.
+        failure: Why its network cannot be built or trained.
+    """
+
+    experiment: ExperimentLike
+    status: str
+    plan: Plan | None = None
+    missing: Sequence[Dataset] = field(default_factory=list)
+    variant: str = ""
+    parameters: int | None = None
+    failure: str | None = None
+
+
+def dry_run(experiments: Sequence[ExperimentLike], jobs: int | None = None) -> list[Checked]:
+    """Plan each experiment, and try each distinct network. Nothing is downloaded, and no run folder is written."""
+    shared = Shared()
+    checked = [_planned(experiment, shared) for experiment in experiments]
+    _name_variants(checked)
+    with closing(choose_executor(jobs)) as executor:
+        for row in checked:
+            if isinstance(row.experiment.classifier, Network):
+                _try_network(row, executor, shared)
+    return checked
+
+
+def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
+    experiment.check_without_data()
+    if absent := [dataset for dataset in experiment.datasets if not dataset.is_present()]:
+        return Checked(experiment, "data missing", missing=absent)
+    try:
+        plan = Plan(experiment, shared)
+    except InputError as error:
+        # Too little of a database is missing data, not a mistake in the config.
+        partial = [item for item in experiment.datasets if item.only_records is None and item.absent_records()]
+        if not partial:
+            raise
+        warn(str(error))
+        return Checked(experiment, "too few records at hand", missing=partial)
+    for note in plan.notes:
+        warn(note)
+    return Checked(experiment, f"{len(plan.segments):,} segments, {plan.audit.folds} folds", plan)
+
+
+def _name_variants(checked: Sequence[Checked]) -> None:
+    """As the tables will name them."""
+    unstored = []
+    for number, row in enumerate(checked, start=1):
+        manifest = {"names": row.experiment.names, "settings": given_settings(row.experiment)}
+        unstored.append(StoredExperiment(Path(row.plan.name if row.plan else f"#{number}"), manifest))
+    for row, named in zip(checked, with_variants(unstored), strict=True):
+        row.variant = named.variant
+
+
+def _try_network(row: Checked, executor: Executor, shared: Shared) -> None:
+    experiment, plan = row.experiment, row.plan
+    own = plan.own if plan else OwnClassifier.of(experiment.classifier)
+    engine = experiment.engine.resolved(executor.machine(), needs_tensorflow=bool(own and own.needs_tensorflow))
+    rehearsal = Rehearsal.of(plan, engine) if plan else _without_data(experiment)
+
+    def rehearse() -> Outcome | JobFailed:
+        try:
+            return executor.run(pack(rehearsal, engine, own), lambda share, text: None)
+        except JobFailed as error:
+            return error
+
+    training = rehearsal.setup.training if rehearsal.setup else None
+    key = digest([rehearsal.network, own and own.digest, rehearsal.shape, engine, training])
+    outcome = shared.get(("rehearsal", key), rehearse)
+    if isinstance(outcome, JobFailed):
+        row.failure = str(outcome).partition("\n")[0]
+        return
+    if plan or (experiment.classifier.fs and hasattr(experiment._built_task(), "classes")):
+        row.parameters = outcome.parameters
+    if outcome.unsaved:
+        warn(f"{experiment.classifier.name} can be scored, but its models will not be stored. {outcome.unsaved}")
+
+
+def _without_data(experiment: ExperimentLike) -> Rehearsal:
+    network, task = experiment.classifier, experiment._built_task()
+    assert isinstance(network, Network)
+    fs = network.fs or _USUAL_FS
+    classes = len(getattr(task, "classes", ())) or _USUAL_CLASSES
+    context = context_of(network)
+    layout = context.layout(experiment.transform, fs) if context else None
+    samples = samples_in(experiment.transform.duration_s, fs)
+    return Rehearsal(network, Shape(samples, 1, classes, task.multi_label, layout))

@@ -1,0 +1,98 @@
+"""Running jobs in worker processes on this machine."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from ecgdl._support.machine import Machine, this_machine
+from ecgdl.errors import EcgdlError
+from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.executors.worker import Parcel, Progress, Worker
+
+_WORKER_GB = 2
+
+
+class LocalExecutor(Executor):
+    """Worker processes that are kept from fold to fold, so that a built-in network is compiled once in each.
+
+    Args:
+        jobs: How many folds run at once. By default, as many as the cores and the memory allow.
+        machine: By default, this one.
+    """
+
+    def __init__(self, jobs: int | None = None, machine: Machine | None = None) -> None:
+        self._jobs, self._machine = jobs, machine
+        self._lock = threading.RLock()
+        self._idle: list[Worker] = []
+        self._busy: list[Worker] = []
+        self._closed = False
+        self._programs: tempfile.TemporaryDirectory[str] | None = None
+
+    def machine(self) -> Machine:
+        return self._machine or this_machine()
+
+    def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
+        machine = self.machine()
+        if parcel.gpu and sum(other.gpu for other in running) >= len(machine.gpus):
+            return False
+        if self._jobs is not None:
+            return len(running) < self._jobs
+        threads = parcel.threads + sum(other.threads for other in running)
+        return threads <= machine.cores and (len(running) + 1) * _WORKER_GB <= machine.memory_gb
+
+    def run(self, parcel: Parcel, progress: Progress) -> Any:
+        worker = self._take(parcel)
+        try:
+            return worker.run(parcel, progress)
+        finally:
+            with self._lock:
+                self._busy.remove(worker)
+                if worker.alive and not parcel.last:
+                    self._idle.append(worker)
+                else:
+                    worker.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.kill()
+            self.close_idle()
+            if self._programs:
+                self._programs.cleanup()
+
+    def close_idle(self) -> None:
+        """End the workers that run nothing now."""
+        with self._lock:
+            while self._idle:
+                self._idle.pop().close()
+
+    def _shared_compilation(self) -> dict[str, str]:
+        """Variables that let processes of one fold each share what JAX compiles. Its key covers every constant."""
+        self._programs = self._programs or tempfile.TemporaryDirectory(prefix="ecgdl-", ignore_cleanup_errors=True)
+        return {
+            "JAX_COMPILATION_CACHE_DIR": os.environ.get("JAX_COMPILATION_CACHE_DIR", self._programs.name),
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        }
+
+    def _take(self, parcel: Parcel) -> Worker:
+        with self._lock:
+            if self._closed:
+                raise EcgdlError("The run was stopped.")
+            environment = dict(parcel.environment)
+            if parcel.gpu and self.machine().gpus:
+                taken = [worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy]
+                environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
+            if parcel.last:
+                environment |= self._shared_compilation()
+            worker = next((idle for idle in self._idle if idle.alive and idle.environment == environment), None)
+            if worker:
+                self._idle.remove(worker)
+            else:
+                # Idle workers of another kind would only hold memory, or the GPU.
+                self.close_idle()
+                worker = Worker(environment)
+            self._busy.append(worker)
+            return worker

@@ -1,0 +1,111 @@
+"""The hash that names an experiment, so that a change never meets a stale result.
+
+Data counts by its content and not by its path, so a folder can move. Settings that are None do not count, so a later
+release can add one without orphaning stored folds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ecgdl._support.hashing import digest
+from ecgdl.evaluation.schemes.audit import Audit
+from ecgdl.files.names import file_name
+from ecgdl.own_code.tracing import UserCode
+from ecgdl.runs.isolation.file_use import changed_inputs
+from ecgdl.runs.isolation.own_classifier import OwnClassifier
+from ecgdl.runs.parts import ExperimentLike
+from ecgdl.runs.settings import without_none
+from ecgdl.runs.storage import RunFolder
+from ecgdl.transforms import Segments, Transform
+from ecgdl.transforms.labelled import hashed_types, labels_by_level
+
+# Raise this when a correction changes what the same settings and data give, so that old folds are not reused.
+RESULTS_REVISION = 1
+SHORT_HASH = 12  # the characters of a hash that names and manifests keep
+_LONGEST_WORD = 24
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What tells one experiment from all others.
+
+    Attributes:
+        names: The name of each part, as tables show it.
+        family: A hash of everything that affects the result, but for the seed and the folds that it gives.
+        folds: A hash of those folds.
+        model_code: A hash of the classifier's code, weights and files, if it is the user's own.
+        has_own_code: Whether any part runs code of the user's.
+    """
+
+    names: Mapping[str, str]
+    family: str
+    seed: int
+    folds: str
+    model_code: str | None
+    has_own_code: bool
+
+    @classmethod
+    def of(
+        cls,
+        experiment: ExperimentLike,
+        settings: Mapping[str, Any],
+        transform: Transform,
+        data: Mapping[str, Any],
+        audit: Audit,
+        own: OwnClassifier | None,
+    ) -> "Identity":
+        """From the experiment's resolved `settings` and `transform`, and the `data_identity` of its segments."""
+        hashed = {key: without_none(value) for key, value in settings.items() if key not in ("dataset", "seed")}
+        if experiment.evaluation.more_datasets():
+            hashed["evaluation"] = experiment.evaluation.name  # its settings are datasets, which hold paths
+
+        # A hash for each part that runs code of the user's, and None for the others.
+        model_code = own.digest if own else None
+        code = [model_code]
+        for part in (transform, experiment.evaluation, *experiment.preprocess):
+            code.append(UserCode(part).digest)
+        for dataset in experiment.datasets:
+            code.append(UserCode(dataset, values=False).digest)  # its values show in the data
+
+        names = experiment.names
+        family = digest({"revision": RESULTS_REVISION, "names": names, "settings": hashed, "code": code, **data})
+        return cls(names, family, experiment.seed, audit.digest, model_code, any(code))
+
+    @property
+    def folder_name(self) -> str:
+        """A name that is safe on every system, whatever the user called the parts."""
+        words = [file_name(name)[:_LONGEST_WORD] for name in self.names.values()]
+        whole = digest([self.family, self.seed, self.folds])
+        return "_".join([*words, f"seed{self.seed}", whole[:SHORT_HASH]])
+
+    def following_files(self, folder: RunFolder, own: OwnClassifier | None) -> "Identity":
+        """This identity, or another if the experiment stored under it read files that have changed since.
+
+        Which files a user's classifier reads is known only once a fold has run, so they cannot be in the first hash.
+        """
+        if own is None:
+            return self
+        records = []
+        for stored in folder.family(self.family[:SHORT_HASH]):
+            records += stored.file_records()
+        changed = changed_inputs(records, own.folder)
+        if not changed:
+            return self
+        successor = replace(self, family=digest([self.family, changed]), model_code=digest([self.model_code, changed]))
+        return successor.following_files(folder, own)
+
+
+def data_identity(segments: Segments) -> dict[str, Any]:
+    """What the signals, the labels and the segments add to the hash. It is slow for millions of segments."""
+    corpus = segments.corpus
+    label_types = []
+    for source, dataset in enumerate(corpus.datasets):
+        labels = set().union(*labels_by_level(corpus, source).values())
+        label_types.append(hashed_types(dataset, sorted(labels)))
+    return {
+        "classes": segments.classes,
+        "data": corpus.fingerprint,
+        "labels": label_types,
+        "segments": digest([segments.record, segments.start_s, segments.label, segments.targets, segments.missed]),
+    }

@@ -1,0 +1,62 @@
+"""What is known of a classifier that runs code of the user's."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgdl._support.hashing import digest
+from ecgdl._support.precision import Precision, current_precision
+from ecgdl.models import Classifier
+from ecgdl.own_code.loading import precision_set_by
+from ecgdl.own_code.tracing import UserCode
+
+# Raise this when a correction changes what users' classifiers give. Built-in ones then keep their hashes.
+OWN_CLASSIFIER_REVISION = 2
+
+
+@dataclass(frozen=True, eq=False)
+class OwnClassifier:
+    """A user's classifier, with what decides its results besides its settings.
+
+    Attributes:
+        code: The code, constants and Keras objects that it uses.
+        precision: The number types that its file, or else this process, has set for Keras. None is float32.
+    """
+
+    classifier: Classifier
+    code: UserCode
+    precision: Precision | None
+
+    @classmethod
+    def of(cls, classifier: Classifier) -> "OwnClassifier | None":
+        """None for a classifier that is ecgdl's throughout."""
+        code = UserCode(classifier, thorough=True)
+        if code.digest is None:
+            return None
+        return cls(classifier, code, precision_set_by(type(classifier)) or current_precision())
+
+    @property
+    def digest(self) -> str:
+        return digest([OWN_CLASSIFIER_REVISION, self.code.digest, self.precision])
+
+    @property
+    def needs_tensorflow(self) -> bool:
+        return "tensorflow" in self.code.libraries
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder of the file that defines its class. A notebook has none."""
+        file = getattr(sys.modules.get(type(self.classifier).__module__), "__file__", None)
+        return Path(file).absolute().parent if file else None
+
+    def notes(self) -> list[str]:
+        """Sentences that a reader of its results should see."""
+        name, notes = self.classifier.name, []
+        if self.precision:
+            notes.append(f"{name} runs under the dtype policy {self.precision.policy}; built-in networks use float32.")
+        if self.code.unseeded:
+            notes.append(
+                f"{name} calls default_rng() with no seed, so its results will not repeat. Give it one: "
+                "setup.seed, or np.random.randint(2**31), which follows the fold's seed."
+            )
+        return notes

@@ -1,0 +1,235 @@
+"""The first half of an experiment: load the records, cut them into segments, and split those into folds."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ecgdl._support import checks, limits
+from ecgdl._support.hashing import digest
+from ecgdl._support.machine import Machine
+from ecgdl.cache.corpus import Corpus, join_corpora, load_corpus
+from ecgdl.cache.store import SignalStore, load_store, samples_in
+from ecgdl.context.cached import load_table
+from ecgdl.context.table import BeatTable
+from ecgdl.errors import InputError, some, warn
+from ecgdl.evaluation import Fold
+from ecgdl.evaluation.schemes.audit import Audit, audit_folds
+from ecgdl.labels.task import OwnLabels, Task, unknown_class
+from ecgdl.models import Engine, Examples, Inputs, Network
+from ecgdl.models.context_network import context_of
+from ecgdl.own_code.tracing import UserCode
+from ecgdl.runs.fold import Part
+from ecgdl.runs.identity import Identity, data_identity
+from ecgdl.runs.isolation.own_classifier import OwnClassifier
+from ecgdl.runs.parts import ExperimentLike
+from ecgdl.runs.settings import resolved_settings
+from ecgdl.transforms import Beats, Segments, segment
+from ecgdl.transforms.labelled import spelling_notes, task_of_labels
+
+T = TypeVar("T")
+
+
+class Shared:
+    """What the experiments of one study have in common, so that it is computed once."""
+
+    def __init__(self) -> None:
+        self._values: dict[tuple[Any, ...], Any] = {}
+
+    def get(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
+        if key not in self._values:
+            self._values[key] = compute()
+        return self._values[key]
+
+
+class Plan:
+    """An experiment that is ready to train. Making one raises `InputError` for whatever is impossible.
+
+    Attributes:
+        corpus: The usable recordings of its datasets.
+        segments: Where each segment lies, and its class.
+        audit: How many folds there are, and a hash of them.
+        fs: The rate of the classifier's input in Hz.
+        samples: The length of a segment at that rate.
+        own: What is known of its classifier, if that is the user's own.
+        settings: Every setting, as JSON values.
+        identity: The hash of all that affects its result.
+        notes: Sentences that a reader of the results should see.
+    """
+
+    def __init__(self, experiment: ExperimentLike, shared: Shared | None = None) -> None:
+        self.experiment = experiment
+        self._shared = shared or Shared()
+        experiment.check_without_data()
+        # Overlapping windows of one record must not fall on both sides of a split.
+        self.transform = experiment.transform
+        if experiment.evaluation.splits_records:
+            self.transform = self.transform.disjoint()
+
+        self.corpus = self._load()
+        self.task = self._task()
+        self.segments = self._cut()
+        self._check_classes()
+        self.audit = self._split()
+
+        self.fs = self._rate()
+        self.samples = samples_in(self.transform.duration_s, self.fs)
+        self._check_inputs()
+
+        self.own = OwnClassifier.of(experiment.classifier)
+        self.settings = resolved_settings(experiment, self.task, self.transform, self.fs)
+        self.identity = self._identify()
+        self.notes = self._notes()
+
+    @property
+    def name(self) -> str:
+        """The name of its folder: readable words, then the hash."""
+        return self.identity.folder_name
+
+    def folds(self) -> Iterator[Fold]:
+        """The indices into `segments` of each fold."""
+        return iter(self.experiment.evaluation.split(self.segments, self.experiment.seed))
+
+    def engine(self, machine: Machine) -> Engine:
+        """How the classifier would be computed on a machine."""
+        engine = self.experiment.engine
+        if not isinstance(self.experiment.classifier, Network):
+            engine = replace(engine, device="cpu")
+        needs_tensorflow = self.own is not None and self.own.needs_tensorflow
+        return engine.resolved(machine, self.audit.folds, needs_tensorflow)
+
+    @cached_property
+    def store(self) -> SignalStore:
+        """The signals, preprocessed and at the classifier's rate. The first use may fill the cache."""
+        return load_store(self.corpus, self.fs, self.experiment.preprocess)
+
+    @cached_property
+    def beats(self) -> BeatTable | None:
+        """The context of the records, if the classifier asks for it. The first use may fill the cache."""
+        context = context_of(self.experiment.classifier)
+        if context is None:
+            return None
+        annotated = isinstance(self.transform, Beats) and self.transform.peaks == "annotated"
+        return load_table(self.corpus, self.store, context.layout(self.transform, self.fs), annotated)
+
+    def part(self, indices: np.ndarray) -> Part:
+        """Some of the segments, located in the store."""
+        segments = self.segments
+        record, start_s, end_s = segments.record[indices], segments.start_s[indices], segments.end_s[indices]
+        start, length = self.store.locate(record, start_s, end_s, self.samples)
+        inputs = Inputs(self.store, record, start, length, self.samples, self.transform.standardise, self.beats)
+        examples = Examples(inputs, segments.targets[indices])
+        return Part(examples, start_s, segments.label[indices], segments.missed[indices])
+
+    def _load(self) -> Corpus:
+        datasets = self.experiment.datasets
+        corpora = []
+        for dataset in datasets:
+            corpora.append(self._shared.get(("corpus", id(dataset)), partial(load_corpus, dataset)))
+        return self._shared.get(("joined", *map(id, datasets)), partial(join_corpora, corpora))
+
+    def _task(self) -> Task:
+        task = self.experiment._built_task()
+        if isinstance(task, OwnLabels):
+            return task_of_labels(self.corpus, task.multi_label)
+        return task
+
+    def _cut(self) -> Segments:
+        key = ("segments", id(self.corpus), self.task, _with_code(self.transform))
+        return self._shared.get(key, partial(segment, self.corpus, self.task, self.transform))
+
+    def _split(self) -> Audit:
+        scheme, seed = self.experiment.evaluation, self.experiment.seed
+        key = ("folds", id(self.segments), _with_code(scheme), seed)
+        return self._shared.get(key, partial(audit_folds, scheme, self.segments, seed))
+
+    def _rate(self) -> float:
+        classifier = self.experiment.classifier
+        fs = self.corpus.fs if classifier.fs is None else classifier.fs
+        checks.number(f"The fs of {classifier.name}", fs, 10, limits.MAX_FS)
+        return fs
+
+    def _identify(self) -> Identity:
+        data = self._shared.get(("identity", id(self.segments)), partial(data_identity, self.segments))
+        return Identity.of(self.experiment, self.settings, self.transform, data, self.audit, self.own)
+
+    def _notes(self) -> list[str]:
+        notes = list(self.corpus.notes)
+        notes += self._shared.get(("spellings", id(self.segments)), partial(spelling_notes, self.corpus, self.task))
+        if self.transform.warning:
+            notes.append(self.transform.warning)
+        notes += self.audit.notes
+        if self.own:
+            notes += self.own.notes()
+        return notes
+
+    def _check_classes(self) -> None:
+        present = [name for name, count in self.segments.class_counts().items() if count]
+        if len(present) < 2 and not self.task.multi_label:
+            raise InputError(
+                f"Of the task '{self.task.name}', {self.corpus.name} has only the class {some(present)}, so there is "
+                "nothing to tell apart. Choose another task, or more records."
+            )
+        weights = self.experiment.training.class_weights
+        if isinstance(weights, Mapping):
+            for name in weights:
+                if name not in self.task.classes:
+                    raise InputError(f"class_weights: {unknown_class(self.task, str(name))}")
+
+    def _check_inputs(self) -> None:
+        leads, batch = len(self.corpus.leads), self.experiment.training.batch_size
+        if batch * self.samples * leads > limits.BATCH_VALUES:
+            raise InputError(
+                f"A batch of {batch:,} segments, {self.samples:,} samples and {leads} leads is over the limit of "
+                f"{limits.BATCH_VALUES:,} values. Lower batch_size, the segment's length or fs."
+            )
+        context_of(self.experiment.classifier)
+        self.experiment.classifier.check(self.samples, leads, self.task.multi_label)
+        # A step that cannot work at a record's rate says so now, not after other experiments have trained.
+        for fs in {recording.fs for recording in self.corpus.recordings}:
+            four_seconds = np.sin(np.arange(int(4 * fs), dtype=np.float32))
+            for step in self.experiment.preprocess:
+                step.apply(np.tile(four_seconds[:, None], leads), fs)
+
+
+def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
+    """Plan every experiment, fetching missing databases first, and warn of their notes. Equal ones are kept once."""
+    for experiment in experiments:
+        experiment.check_without_data()
+    fetch_missing_data(experiments)
+
+    shared = Shared()
+    plans: dict[str, Plan] = {}
+    for experiment in experiments:
+        plan = Plan(experiment, shared)
+        plans[plan.name] = plan
+
+    # A corpus has warned of its own notes while it was loaded.
+    said = {note for plan in plans.values() for note in plan.corpus.notes}
+    for plan in plans.values():
+        for note in plan.notes:
+            if note not in said:
+                said.add(note)
+                warn(note)
+    return list(plans.values())
+
+
+def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
+    """Download each public database that the experiments need and the data root lacks."""
+    datasets = {id(dataset): dataset for experiment in experiments for dataset in experiment.datasets}
+    for dataset in datasets.values():
+        # A path that the user gave is more likely mistyped than meant to be filled.
+        if dataset.path is not None:
+            continue
+        size = dataset.download_size()
+        if size and not dataset.is_present():
+            print(f"Downloading {dataset.name} ({size}) to {dataset.folder}", file=sys.stderr, flush=True)
+            dataset.download()
+
+
+def _with_code(part: Any) -> str:
+    """A hash of a part's settings, and of the user's code in it."""
+    return digest([part, UserCode(part).digest])

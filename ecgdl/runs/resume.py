@@ -1,0 +1,119 @@
+"""The second half of an experiment: train and store the folds that a run folder lacks."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from ecgdl.models import Chance, Engine, Majority
+from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.jobs import fold_parcels
+from ecgdl.runs.manifest import description_of, manifest_of
+from ecgdl.runs.plan import Plan
+from ecgdl.runs.scheduler import Scheduler, Work
+from ecgdl.runs.storage import RunFolder, StoredExperiment, StoredFold
+from ecgdl.runs.tracking import WandB
+
+_TABLES_EVERY_S = 20
+_WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the time at most
+_BASELINE_COST = 0.001  # of a fold, against that of any other model
+
+
+def register(plans: Sequence[Plan], folder: RunFolder, name: str, executor: Executor) -> list[StoredExperiment]:
+    """Give each plan its folder in the run folder, and its row in the tables. The caller holds the lock."""
+    manifests: list[Mapping[str, Any]] = []
+    for plan in plans:
+        plan.identity = plan.identity.following_files(folder, plan.own)
+        if earlier := folder.manifest(plan.name):
+            manifests.append({**earlier, **description_of(plan)})
+        else:
+            manifests.append(manifest_of(plan, executor.machine()))
+    experiments = folder.register(name, manifests)
+    for experiment in experiments:
+        experiment.set_aside_suspect_folds()
+    return experiments
+
+
+def train_missing_folds(
+    plans: Sequence[Plan],
+    stored: Sequence[StoredExperiment],
+    executor: Executor,
+    write_tables: Callable[[], object],
+    tracking: WandB | None = None,
+) -> dict[str, str]:
+    """Fit, predict and store each fold that is not stored yet.
+
+    Args:
+        stored: The folder of each plan.
+        write_tables: Called now and then, so that the tables show the folds so far.
+
+    Returns:
+        The cause for each experiment that failed, by its name. One failure does not stop the others.
+    """
+    works = []
+    for plan, experiment, title in zip(plans, stored, _titles(plans), strict=True):
+        finished = {fold.index for fold in experiment.folds()}
+        missing = [index for index in range(plan.audit.folds) if index not in finished]
+        if missing:
+            works.append(_work(plan, experiment, title, missing, executor))
+    if not works:
+        return {}
+
+    tables = _Tables(write_tables)
+
+    def after_fold(experiment: StoredExperiment, fold: StoredFold) -> None:
+        if tracking is not None:
+            tracking.track(experiment, fold)
+        tables.write_if_due()
+
+    tables.write()  # from here on they say that the run is partial, however it ends
+    scheduler = Scheduler(works, executor, after_fold)
+    try:
+        scheduler.run()
+    except BaseException:
+        executor.close()
+        with suppress(OSError):
+            tables.write()
+        raise
+    return scheduler.failures
+
+
+class _Tables:
+    """Writes the tables while folds are trained, but not so often that it slows them."""
+
+    def __init__(self, write: Callable[[], object]) -> None:
+        self._write = write
+        self._due = 0.0
+
+    def write(self) -> None:
+        started = time.monotonic()
+        self._write()
+        ended = time.monotonic()
+        self._due = ended + max(_TABLES_EVERY_S, _WORK_FOR_EACH_WRITING * (ended - started))
+
+    def write_if_due(self) -> None:
+        if time.monotonic() > self._due:
+            self.write()
+
+
+def _work(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], executor: Executor) -> Work:
+    # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
+    if first_engine := stored.manifest["engine"]:
+        engine = executor.resolved(Engine(**first_engine))
+    else:
+        engine = plan.engine(executor.machine())
+    is_baseline = isinstance(plan.experiment.classifier, Majority | Chance)
+    parcels = partial(fold_parcels, plan, set(folds), engine)
+    return Work(stored, title, folds, parcels, weight=_BASELINE_COST if is_baseline else 1)
+
+
+def _titles(plans: Sequence[Plan]) -> list[str]:
+    """For progress lines: the model, and whatever else tells an experiment from the others."""
+    names = [{**plan.experiment.names, "seed": f"seed {plan.experiment.seed}"} for plan in plans]
+    varied = {axis for own in names for axis in own if own[axis] != names[0][axis]}
+    titles = []
+    for own in names:
+        words = [name for axis, name in own.items() if axis == "model" or axis in varied]
+        titles.append(" ".join(words))
+    return titles
