@@ -123,7 +123,7 @@ class Experiment:
         """The scores of the stored predictions, for the settings and the data as they are now."""
         folder = RunFolder(self.out if out is None else out)
         plan = self.plan()
-        name = plan.identity.following_files(folder, plan.own).folder_name
+        name = plan.identity.settled_in(folder, plan.own).folder_name
         if folder.manifest(name) is None:
             raise InputError(
                 f"{folder.path} holds no run of this experiment with these settings and data. Call run() first. "

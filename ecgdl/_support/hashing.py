@@ -9,6 +9,7 @@ import re
 import sys
 import sysconfig
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from types import FunctionType, MethodType, ModuleType
@@ -16,16 +17,16 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._support.keras_objects import INCIDENTAL_KEYS, blueprint_of, has_state
+from ecgdl._support.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_name, has_state
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _MAX_DEPTH = 12
 _SHORT_BYTES = 1000
 
 
-def digest(value: Any) -> str:
+def digest(value: Any, exact: bool = False) -> str:
     """The SHA-256 of a value's plain form."""
-    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(plain(value, exact), sort_keys=True).encode()).hexdigest()
 
 
 def file_digest(path: Path) -> str:
@@ -52,14 +53,20 @@ def settings_of(part: Any) -> dict[str, Any]:
     return plain(attributes(part, private=False))
 
 
-def plain(value: Any, depth: int = 0) -> Any:
-    """A value as JSON can hold it. Equal settings give equal forms: 360.0 is 360, and a tuple is a list."""
+def plain(value: Any, exact: bool = False, depth: int = 0) -> Any:
+    """A value as JSON can hold it. Equal settings give equal forms: 360.0 is 360, and a tuple is a list.
+
+    Args:
+        exact: For a value that a user's code gets, to which 1 and 1.0, or the order of a dict, may make a difference.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | str):
         return value
     if isinstance(value, float):
-        return str(value) if not math.isfinite(value) else int(value) if value.is_integer() else value
+        if not math.isfinite(value):
+            return str(value)
+        return int(value) if value.is_integer() and not exact else value
     if isinstance(value, np.ndarray):
         return array_digest(value)
     if isinstance(value, bytes | bytearray) and len(value) > _SHORT_BYTES:
@@ -70,15 +77,19 @@ def plain(value: Any, depth: int = 0) -> Any:
         return f"{type(value).__name__} {_keras_digest(value, depth)[:16]}"
     if depth > _MAX_DEPTH:
         return type(value).__name__
+
+    inner = functools.partial(plain, exact=exact, depth=depth + 1)
     if isinstance(value, Mapping):
-        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+        if exact:
+            return [[inner(key), inner(item)] for key, item in value.items()]
+        return {str(key): inner(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, depth + 1) for item in value]
+        return [inner(item) for item in value]
     if isinstance(value, set | frozenset):
-        return sorted((plain(item, depth + 1) for item in value), key=str)
+        return sorted(map(inner, value), key=str)
     if isinstance(value, Path):
         return str(value)
-    return plain(_state(value), depth + 1)
+    return inner(_state(value, exact))
 
 
 def attributes(part: Any, private: bool) -> dict[str, Any]:
@@ -100,17 +111,17 @@ def _keras_digest(keras_object: Any, depth: int) -> str:
         if blueprint := blueprint_of(value):
             if has_state(value):
                 seen[id(value)] = (len(seen), value)
-            return digest([type(value), described(blueprint.arguments), described(blueprint.state)])
+            return digest([type(value), given_name(value), described(blueprint.arguments), described(blueprint.state)])
         if isinstance(value, Mapping):
             return {str(key): described(item) for key, item in value.items() if key not in INCIDENTAL_KEYS}
         if isinstance(value, list | tuple):
             return [described(item) for item in value]
-        return plain(value, depth + 1) if depth <= _MAX_DEPTH else type(value).__name__
+        return plain(value, depth=depth + 1) if depth <= _MAX_DEPTH else type(value).__name__
 
     return described(keras_object)
 
 
-def _state(value: Any) -> Any:
+def _state(value: Any, exact: bool) -> Any:
     """What defines an object of a kind that `plain` has no rule for."""
     if isinstance(value, logging.Logger | logging.LoggerAdapter):  # it leads to every logger of the process
         return "logger"
@@ -137,6 +148,9 @@ def _state(value: Any) -> Any:
         return [type(value), value.__getstate__()]
     if getattr(value, "__dict__", None) or is_dataclass(value):
         return attributes(value, private=not is_library(type(value).__module__))
+    if exact and " at 0x" in repr(value):  # its text says nothing, as with __slots__ or a compiled class
+        with suppress(Exception):
+            return value.__reduce_ex__(2)[:3]
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 

@@ -3,12 +3,13 @@
 Keras's own pickling goes through `get_config`. That fails for a layer with an array or a lambda as an argument, and
 silently drops whatever the config leaves out. Here an object's attributes are copied instead.
 
-Seeds that Keras drew by itself, for dropout and for layers that have no weights yet, are left behind. The copy draws
-new ones, so they follow the seed of its fold.
+The state of seed generators, as in dropout, is left behind. So are the seeds that Keras drew for layers that have no
+weights yet. The copy draws new ones, so they follow the seed of its fold.
 
 Nothing here imports Keras unless a Keras object exists or is being rebuilt.
 """
 
+import re
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -62,6 +63,14 @@ def has_state(value: Any) -> bool:
     return issubclass(type(value), kinds)
 
 
+def given_name(value: Any) -> str | None:
+    """The name that the user gave a layer, by which code may look it up. None if Keras made it up."""
+    if not isinstance(value, sys.modules["keras"].Layer):
+        return None
+    stem = re.sub(r"_\d+$", "", value.name).replace("_", "").lower()
+    return None if stem.endswith(type(value).__name__.replace("_", "").lower()) else value.name
+
+
 def blueprint_of(value: Any) -> Blueprint | None:
     """The blueprint of a Keras object that needs one, or None for any other value."""
     keras: Any = sys.modules.get("keras")
@@ -82,6 +91,8 @@ def blueprint_of(value: Any) -> Blueprint | None:
         return _layer_blueprint(value)
     if issubclass(kind, keras.Operation):
         return Blueprint(_new_operation, (kind,), _attributes(value), _fill_operation)
+    if kind.__name__ == "DynamicBackend":  # in preprocessing layers; it holds the back end's modules
+        return Blueprint(kind, ())
     if kind.__name__ == "EagerTensor":
         return Blueprint(_new_tensor, (value.numpy(),))
     return None

@@ -1,5 +1,6 @@
 """The usable recordings of one or more datasets, with each person identified once."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -95,6 +96,8 @@ def load_corpus(dataset: Dataset) -> Corpus:
             f"{dataset.name}: left out {len(damage):,} damaged of {len(records):,} records: {some(damage, 5)}."
         )
     named = [replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings]
+    named, spelling_notes = _with_one_spelling(named)
+    notes += spelling_notes
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
     corpus = Corpus([dataset], named, left_out, [], notes, [decoded.signal_file], [decoded.lease])
     corpus = _with_duplicates_merged(corpus)
@@ -177,6 +180,26 @@ def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
         counts = some(f"{leads} in {count:,}" for leads, count in kinds.most_common())
         notes.append(f"The records have different leads, which a model gets in the same channels: {counts}.")
     return notes
+
+
+def _with_one_spelling(recordings: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
+    """Take "7", "7.0" and "7 " for one patient. Names that differ in case alone may be two, so they get a note."""
+    first_spelling: dict[str, str] = {}
+    same_as = {}
+    for patient in dict.fromkeys(str(recording.patient) for recording in recordings):
+        bare = re.sub(r"^(\d+)\.0+$", r"\1", patient.strip())
+        if first_spelling.setdefault(bare, patient) != patient:
+            same_as[patient] = first_spelling[bare]
+
+    notes = []
+    if same_as:
+        pairs = some(f"'{other}' = '{first}'" for other, first in same_as.items())
+        notes.append(f"These names are taken as one patient: {pairs}.")
+    cases = Counter(bare.casefold() for bare in first_spelling)
+    if alike := [bare for bare in first_spelling if cases[bare.casefold()] > 1]:
+        notes.append(f"The patients {some(alike)} differ only in case. If they are one person, give them one name.")
+    merged = [replace(item, patient=same_as[item.patient]) if item.patient in same_as else item for item in recordings]
+    return merged, notes
 
 
 def _with_duplicates_merged(corpus: Corpus) -> Corpus:

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.errors import EcgdlError
+from ecgdl.own_code.probing import behaviour_of
+from ecgdl.own_code.tracing import UserCode
 from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
 
 if TYPE_CHECKING:
@@ -94,7 +96,6 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
     from ecgdl._support.progress import progress_bar
     from ecgdl.cache.decoded import SIGNALS, code_version
     from ecgdl.cache.entry import cached_folder
-    from ecgdl.own_code.tracing import UserCode
 
     recordings = corpus.recordings
 
@@ -114,11 +115,18 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
     else:
         signals = [[item.signal_digest, item.fs] for item in recordings]
         steps = [[step, UserCode(step).digest] for step in preprocess]
+        steps.append(own_steps_behaviour(corpus, preprocess))
         about = ", ".join([f"{corpus.name}: signals at {fs:g} Hz", *(step.name for step in preprocess)])
         lease = cached_folder(digest([code_version(), signals, fs, steps]), about, write)
         path, leases = lease.folder / SIGNALS, [lease]
     lengths = np.array([resampled_length(item.n_samples, item.fs, fs) for item in recordings])
     return SignalStore(path, lengths, fs, corpus.leads, [item.metadata for item in recordings], leases)
+
+
+def own_steps_behaviour(corpus: "Corpus", preprocess: Sequence["Step"]) -> list[Any]:
+    """For each step of the user's own, a hash of what it makes of the first record's start."""
+    own = [step for step in preprocess if UserCode(step).digest]
+    return [behaviour_of(step, corpus.signal(0), corpus.recordings[0].fs) for step in own]
 
 
 def _applied(step: "Step", signal: np.ndarray, fs: float, record: str) -> np.ndarray:

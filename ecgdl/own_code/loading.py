@@ -5,17 +5,22 @@ import importlib
 import re
 import sys
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 
-from ecgdl._support.hashing import is_library
+from ecgdl._support.hashing import file_digest, is_library
 from ecgdl._support.precision import Precision, current_precision, using_precision
 from ecgdl._support.quiet import quiet_libraries
 from ecgdl._support.randomness import seeded
 from ecgdl.errors import InputError, unknown
+from ecgdl.own_code.watching import watching_files
 
 _PRECISION_SETTERS = re.compile(rb"set_dtype_policy|set_global_policy|set_floatx")
 _precisions: dict[str, Precision] = {}  # by the name of the module that set it
+# For each file that was run, by its module's name: the hashes of the files that it read, and the modules it loaded.
+_inputs: dict[str, Mapping[str, str]] = {}
+_helpers: dict[str, list[str]] = {}
 
 
 def load_class(reference: str, folder: Path) -> type:
@@ -55,7 +60,7 @@ def _keep_precision(module: ModuleType, precision: Precision, imported: set[str]
         _precisions[module.__name__] = precision
         return
     # The module that set it runs once, so of two files that import it, the second would silently get float32.
-    for name in [name for name in imported if getattr(sys.modules[name], "__file__", None) and not is_library(name)]:
+    for name in _users_modules(imported):
         del sys.modules[name]
     raise InputError(
         f"A module that {module.__file__} imports sets Keras's dtype policy to {precision.policy}. ecgdl cannot "
@@ -78,12 +83,34 @@ def _run_file(path: Path) -> ModuleType:
     # Compiled from the text every time: Python's bytecode cache can miss an edit made within a second.
     code = path.read_bytes()
     name = f"ecgdl_user_{hashlib.sha256(bytes(path) + code).hexdigest()[:12]}"
+    if name in sys.modules and _inputs_changed(name):
+        _forget(name)
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
+        loaded_before = set(sys.modules)
         try:
-            exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+            with watching_files() as use:
+                exec(compile(code, path, "exec", dont_inherit=True), vars(module))
         except BaseException:
             del sys.modules[name]
             raise
+        record = use.record(None)
+        _inputs[name] = record["read"] if record else {}
+        _helpers[name] = _users_modules(set(sys.modules) - loaded_before)
     return sys.modules[name]
+
+
+def _inputs_changed(name: str) -> bool:
+    """Whether a file that a module read while it was loaded, such as weights, is no longer what it was."""
+    return any(file_digest(Path(file)) != digest for file, digest in _inputs.get(name, {}).items())
+
+
+def _forget(name: str) -> None:
+    for module in (name, *_helpers[name]):
+        sys.modules.pop(module, None)
+
+
+def _users_modules(names: set[str]) -> list[str]:
+    with_file = [name for name in names if getattr(sys.modules[name], "__dict__", {}).get("__file__")]
+    return [name for name in with_file if not is_library(name)]

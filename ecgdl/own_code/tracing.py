@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class UserCode:
     Args:
         values: Whether attributes, and global values other than constants, count too.
         thorough: Also follow special methods, the insides of libraries' models, and the present values of modules
-            that a function imports. Only classifiers need that: what other parts do shows in the data or the folds.
+            that a function imports. It is for classifiers. What other parts do shows in their output.
 
     Attributes:
         digest: A hash of it all, or None for an object with no such code.
@@ -52,7 +52,7 @@ class UserCode:
         self._visit(type(part))
         state = attributes(part, private=bool(self._found))
         self._visit(state)
-        self.digest = digest([self._found, state if values else None]) if self._found else None
+        self.digest = digest([self._found, state if values else None], exact=thorough) if self._found else None
 
     def _is_users(self, module_name: str | None) -> bool:
         package = (module_name or "").partition(".")[0]
@@ -90,12 +90,12 @@ class UserCode:
         self.libraries.add(str(home).partition(".")[0])
         constant = isinstance(value, str | int | float | tuple)
         if constant or isinstance(value, functools.partial) or (self._values and not code):
-            self._found.append([name, plain(value)])
+            self._found.append([name, plain(value, self._thorough)])
         elif code:
             self._found.append([name, getattr(value, "__qualname__", None)])
             if self._values and not hasattr(value, "__qualname__") and not hasattr(type(value), "__get__"):
-                self._found.append(plain(value))
-            elif self._thorough and isinstance(value, MethodType) and not isinstance(value.__self__, type):
+                self._found.append(plain(value, self._thorough))
+            elif self._thorough and isinstance(value, MethodType | BuiltinMethodType) and _is_instance(value.__self__):
                 self._note("self", value.__self__)  # as in `embed = encoder.predict`
         self._visit(value)
 
@@ -193,6 +193,10 @@ class UserCode:
                 if is_installed(spec.origin) and parts[0] != self._package:
                     return
                 yield Path(spec.origin), ".".join(parts[: depth + bool(search)])
+
+
+def _is_instance(owner: Any) -> bool:
+    return owner is not None and not isinstance(owner, type | ModuleType)
 
 
 def _imports_in(file: Path) -> Iterator[tuple[str, int, list[str]]]:

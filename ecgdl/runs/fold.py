@@ -3,7 +3,7 @@
 import io
 import time
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
 from ecgdl.files.atomic import json_text
 from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model
 from ecgdl.models.probabilities import checked_probabilities
+from ecgdl.own_code.watching import watching_files
 from ecgdl.runs import fitted_model
-from ecgdl.runs.isolation.file_use import watching_files
 from ecgdl.runs.predictions import Answers, mistakes_table, predictions_table
 
 _ASKED_TWICE = 8
@@ -132,12 +132,13 @@ class FoldJob:
         spacing = max(len(asked) // _ASKED_TWICE, 1)
         few = asked[::spacing][:_ASKED_TWICE]
         company = np.union1d(few, asked[: 4 * _ASKED_TWICE])
-        try:
-            alone = self._predict(model, part.examples.inputs.select(few))
-            in_company = self._predict(model, part.examples.inputs.select(company))
-        except Exception:  # it may need whole records, and the fold is worth more than this check
-            return False
-        return not np.allclose(alone, in_company[np.isin(company, few)], atol=_ROUNDING)
+        # A model that looks at many segments together may fail on a few. It is then asked about half of them.
+        for some, more in ((few, company), (asked[: len(asked) // 2], asked)):
+            with suppress(Exception):
+                alone = self._predict(model, part.examples.inputs.select(some))
+                in_company = self._predict(model, part.examples.inputs.select(more))
+                return not np.allclose(alone, in_company[np.isin(more, some)], atol=_ROUNDING)
+        return True  # it answers all validation segments together, and no fewer
 
     def _facts(self, model: Model, train_s: float, predict_s: float) -> dict[str, Any]:
         """What every fold.json holds."""

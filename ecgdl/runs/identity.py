@@ -36,6 +36,7 @@ class Identity:
         folds: A hash of those folds.
         model_code: A hash of the classifier's code, weights and files, if it is the user's own.
         has_own_code: Whether any part runs code of the user's.
+        observed: A hash of what the user's own steps and transform were seen to give, if there are any.
     """
 
     names: Mapping[str, str]
@@ -44,6 +45,7 @@ class Identity:
     folds: str
     model_code: str | None
     has_own_code: bool
+    observed: str | None
 
     @classmethod
     def of(
@@ -54,6 +56,7 @@ class Identity:
         data: Mapping[str, Any],
         audit: Audit,
         own: OwnClassifier | None,
+        observed: str | None,
     ) -> "Identity":
         """From the experiment's resolved `settings` and `transform`, and the `data_identity` of its segments."""
         hashed = {key: without_none(value) for key, value in settings.items() if key not in ("dataset", "seed")}
@@ -70,7 +73,7 @@ class Identity:
 
         names = experiment.names
         family = digest({"revision": RESULTS_REVISION, "names": names, "settings": hashed, "code": code, **data})
-        return cls(names, family, experiment.seed, audit.digest, model_code, any(code))
+        return cls(names, family, experiment.seed, audit.digest, model_code, any(code), observed)
 
     @property
     def folder_name(self) -> str:
@@ -79,21 +82,23 @@ class Identity:
         whole = digest([self.family, self.seed, self.folds])
         return "_".join([*words, f"seed{self.seed}", whole[:SHORT_HASH]])
 
-    def following_files(self, folder: RunFolder, own: OwnClassifier | None) -> "Identity":
-        """This identity, or another if the experiment stored under it read files that have changed since.
+    def settled_in(self, folder: RunFolder, own: OwnClassifier | None) -> "Identity":
+        """This identity, or a successor if the user's code no longer has the inputs of the experiment stored under it.
 
-        Which files a user's classifier reads is known only once a fold has run, so they cannot be in the first hash.
+        Which files a classifier reads is known only once a fold has run, so they cannot be in the first hash. Nor is
+        `observed`, since stored experiments of 0.2.0 must keep theirs.
         """
-        if own is None:
+        if not self.has_own_code:
             return self
-        records = []
-        for stored in folder.family(self.family[:SHORT_HASH]):
-            records += stored.file_records()
-        changed = changed_inputs(records, own.folder)
-        if not changed:
-            return self
-        successor = replace(self, family=digest([self.family, changed]), model_code=digest([self.model_code, changed]))
-        return successor.following_files(folder, own)
+        stored = folder.family(self.family[:SHORT_HASH])
+        if any(earlier.manifest.get("observed") not in (None, self.observed) for earlier in stored):
+            return replace(self, family=digest([self.family, self.observed])).settled_in(folder, own)
+
+        records = [record for earlier in stored for record in earlier.file_records()]
+        if own and (changed := changed_inputs(records, own.folder)):
+            family, model_code = digest([self.family, changed]), digest([self.model_code, changed])
+            return replace(self, family=family, model_code=model_code).settled_in(folder, own)
+        return self
 
 
 def data_identity(segments: Segments) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def manifest_of(plan: Plan, machine: Machine) -> dict[str, Any]:
 def description_of(plan: Plan) -> dict[str, Any]:
     """The part of a manifest that every run renews, since a path or a note can change while the result does not."""
     identity = plan.identity
-    return {
+    description = {
         "experiment": plan.name,
         "family": identity.family[:SHORT_HASH],
         "names": plan.experiment.names,
@@ -45,11 +45,14 @@ def description_of(plan: Plan) -> dict[str, Any]:
         "multi_label": plan.task.multi_label,
         "folds": plan.audit.folds,
         "unit": "recording" if plan.segments.per_recording else plan.transform.unit,
-        "optimistic": plan.experiment.evaluation.optimistic,
+        "optimistic": plan.audit.optimistic,
         "data": _data(plan),
         "model": _model(plan),
         "notes": plan.notes,
     }
+    if identity.observed:
+        description["observed"] = identity.observed
+    return description
 
 
 def _data(plan: Plan) -> dict[str, Any]:

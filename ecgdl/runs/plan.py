@@ -12,7 +12,7 @@ from ecgdl._support import checks, limits
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import Machine
 from ecgdl.cache.corpus import Corpus, join_corpora, load_corpus
-from ecgdl.cache.store import SignalStore, load_store, samples_in
+from ecgdl.cache.store import SignalStore, load_store, own_steps_behaviour, samples_in
 from ecgdl.context.cached import load_table
 from ecgdl.context.table import BeatTable
 from ecgdl.errors import InputError, some, warn
@@ -21,9 +21,10 @@ from ecgdl.evaluation.schemes.audit import Audit, audit_folds
 from ecgdl.labels.task import OwnLabels, Task, unknown_class
 from ecgdl.models import Engine, Examples, Inputs, Network
 from ecgdl.models.context_network import context_of
+from ecgdl.own_code.probing import tried
 from ecgdl.own_code.tracing import UserCode
 from ecgdl.runs.fold import Part
-from ecgdl.runs.identity import Identity, data_identity
+from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.settings import resolved_settings
@@ -91,6 +92,8 @@ class Plan:
 
     def folds(self) -> Iterator[Fold]:
         """The indices into `segments` of each fold."""
+        if self.audit.kept is not None:
+            return iter(self.audit.kept)
         return iter(self.experiment.evaluation.split(self.segments, self.experiment.seed))
 
     def engine(self, machine: Machine) -> Engine:
@@ -154,7 +157,14 @@ class Plan:
 
     def _identify(self) -> Identity:
         data = self._shared.get(("identity", id(self.segments)), partial(data_identity, self.segments))
-        return Identity.of(self.experiment, self.settings, self.transform, data, self.audit, self.own)
+        return Identity.of(self.experiment, self.settings, self.transform, data, self.audit, self.own, self._observed())
+
+    def _observed(self) -> str | None:
+        """A hash of what the user's own steps and transform give, beyond what `data_identity` covers."""
+        outputs = own_steps_behaviour(self.corpus, self.experiment.preprocess)
+        if UserCode(self.transform).digest:
+            outputs.append(self.segments.end_s)
+        return digest(outputs)[:SHORT_HASH] if outputs else None
 
     def _notes(self) -> list[str]:
         notes = list(self.corpus.notes)
@@ -192,7 +202,7 @@ class Plan:
         for fs in {recording.fs for recording in self.corpus.recordings}:
             four_seconds = np.sin(np.arange(int(4 * fs), dtype=np.float32))
             for step in self.experiment.preprocess:
-                step.apply(np.tile(four_seconds[:, None], leads), fs)
+                tried(step, np.tile(four_seconds[:, None], leads), fs)
 
 
 def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:

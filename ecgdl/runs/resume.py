@@ -24,7 +24,7 @@ def register(plans: Sequence[Plan], folder: RunFolder, name: str, executor: Exec
     """Give each plan its folder in the run folder, and its row in the tables. The caller holds the lock."""
     manifests: list[Mapping[str, Any]] = []
     for plan in plans:
-        plan.identity = plan.identity.following_files(folder, plan.own)
+        plan.identity = plan.identity.settled_in(folder, plan.own)
         if earlier := folder.manifest(plan.name):
             manifests.append({**earlier, **description_of(plan)})
         else:

@@ -4,7 +4,7 @@ import errno
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,8 @@ from filelock import FileLock, Timeout
 
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.files.atomic import atomic_path, json_text, remove, remove_partials, write_atomic
+from ecgdl.own_code.watching import FileRecord
 from ecgdl.runs import suspects
-from ecgdl.runs.isolation.file_use import FileRecord
 
 FORMAT = 1
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
@@ -96,7 +96,17 @@ class StoredExperiment:
     @property
     def suspect(self) -> str | None:
         """Why its stored folds may be wrong, and what to do about it; None if nothing is known against them."""
-        return suspects.doubt_about(self.manifest, [fold.folder for fold in self.folds()], self.file_records())
+        files = self.file_records()
+        others_files = self._others_file_records() if files else []
+        return suspects.doubt_about(self.manifest, [fold.folder for fold in self.folds()], files, others_files)
+
+    def _others_file_records(self) -> list[FileRecord]:
+        records = []
+        for path in self.folder.parent.glob("[!.]*/manifest.json"):
+            if path.parent != self.folder:
+                with suppress(InputError):  # another experiment's damage is reported with that one
+                    records += StoredExperiment.open(path.parent).file_records()
+        return records
 
     def set_aside_suspect_folds(self) -> None:
         """Rename the folds that are to be trained again under the same hash. The caller holds the lock."""
@@ -152,8 +162,11 @@ class RunFolder:
 
     def family(self, family: str) -> list[StoredExperiment]:
         """The experiments with this `family` in their manifests, shown or not: one for each seed."""
-        stored = [self.experiment(name) for name in self._stored_names()]
-        return [experiment for experiment in stored if experiment.manifest["family"] == family]
+        members = []
+        for name in self._stored_names():
+            with suppress(InputError):  # a damaged experiment of another family must not stop this one
+                members.append(self.experiment(name))
+        return [experiment for experiment in members if experiment.manifest["family"] == family]
 
     def manifest(self, experiment: str) -> Mapping[str, Any] | None:
         """The manifest of an experiment, if it is stored here."""

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.errors import some
-from ecgdl.runs.isolation.file_use import FileRecord, holds_a_model, passed_between_folds, read_in_two_states
+from ecgdl.own_code.watching import FileRecord, holds_a_model
+from ecgdl.runs.isolation.file_use import passed_between_folds, read_in_two_states
 
 _RELEASES_WITHOUT_ISOLATION = ("0.1.0", "0.2.0")
 _LAYER_POLICY = re.compile(r'DTypePolicy",\s*"config":\s*\{\s*"name":\s*"(\w+)"')
 
 
-def doubt_about(manifest: Mapping[str, Any], folds: Sequence[Path], files: Sequence[FileRecord]) -> str | None:
+def doubt_about(
+    manifest: Mapping[str, Any], folds: Sequence[Path], files: Sequence[FileRecord], others_files: Sequence[FileRecord]
+) -> str | None:
     """Why an experiment's folds may be wrong, and what to do about it. None if nothing is known against them."""
     if not folds:
         return None
@@ -27,10 +30,10 @@ def doubt_about(manifest: Mapping[str, Any], folds: Sequence[Path], files: Seque
             "ecgdl 0.2.0 trained some of its folds in a precision that was set for another network. "
             "Run the study again to replace them."
         )
-    if passed := [name for name in passed_between_folds(files) if holds_a_model(name)]:
+    if passed := [name for name in passed_between_folds(files, others_files) if holds_a_model(name)]:
         return (
-            f"One of its folds wrote {some(passed)}, and another may have read it, and with it what was learned from "
-            "its own test patients. Let each fit write to a folder of its own, such as tempfile.mkdtemp()."
+            f"One of its folds may have read {some(passed)} as another fold wrote it, and with it what was learned "
+            "from its own test patients. Let each fit write to a folder of its own, such as tempfile.mkdtemp()."
         )
     if changed := read_in_two_states(files):
         return f"Its folds read {some(changed)}, which changed while they ran. Run the study again to replace it."

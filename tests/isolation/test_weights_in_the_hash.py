@@ -167,7 +167,7 @@ def test_folds_that_ran_at_once_may_read_each_others_checkpoint():
     from ecgdl.runs.isolation.file_use import passed_between_folds
 
     def fold(*during):
-        return {"read": {}, "written": ["/a/best.h5"], "read_back": ["/a/best.h5"], "during": during}
+        return {"read": {}, "written": {"/a/best.h5": "x"}, "read_back": ["/a/best.h5"], "during": during}
 
     assert passed_between_folds([fold(0, 5), fold(4, 9)]) == ["best.h5"]
     assert passed_between_folds([fold(0, 5), fold(6, 9)]) == []

@@ -1,155 +1,15 @@
-"""Which files a user's classifier reads and writes during a fold.
+"""What follows from the files that the folds of a user's classifier read and wrote.
 
 A file that it reads, such as pre-trained weights, decides its result as a setting does. A file that one fold writes
 and another reads can carry what was learned from the second fold's test patients.
 """
 
-import functools
-import os
-import sys
-import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import permutations
+from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
-from ecgdl._support.hashing import file_digest, is_installed, is_library
-from ecgdl._support.resources import PACKAGE, cache_root
-
-_CODE_FOLDER = "<code>/"  # stands for the folder of the classifier's file, so that a project can move
-_MODEL_SUFFIXES = (".keras", ".h5", ".hdf5", ".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".ubj", ".joblib", ".pkl")
-_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/usr/lib", "/usr/share/", "/System/")
-_LIBRARIES_OWN_FILES = ("keras.json", "matplotlibrc", "fontlist-")
-
-# The `files` of a fold.json. docs/run-folder.md describes it.
-FileRecord = Mapping[str, Any]
-
-
-@dataclass(eq=False)
-class FileUse:
-    """The files of one fold, by their paths as they were opened.
-
-    Attributes:
-        read: Those that it read as it found them.
-        written: Those that it wrote.
-        read_back: Those that it read after writing them.
-    """
-
-    read: set[str] = field(default_factory=set)
-    written: set[str] = field(default_factory=set)
-    read_back: set[str] = field(default_factory=set)
-    started: float = field(default_factory=time.time)
-
-    def note_reading(self, path: str) -> None:
-        if path in self.written:
-            self.read_back.add(path)
-        elif os.path.isfile(path):
-            self.read.add(path)
-
-    def record(self, code_folder: Path | None) -> FileRecord | None:
-        """What fold.json keeps, or None if the fold used no file that matters."""
-
-        def by_name(paths: set[str]) -> dict[str, Path]:
-            return {_name_of(path, code_folder): Path(path) for path in sorted(paths) if _matters(Path(path))}
-
-        read, written = by_name(self.read), by_name(self.written)
-        if not read and not written:
-            return None
-        return {
-            "read": {name: file_digest(path) for name, path in read.items()},
-            "written": list(written),
-            "read_back": list(by_name(self.read_back)),
-            "during": [round(self.started, 3), round(time.time(), 3)],
-        }
-
-
-_watching: list[FileUse] = []
-
-
-@contextmanager
-def watching_files() -> Iterator[FileUse]:
-    """Note the files that a block opens through Python or h5py, and the user's modules that it imports."""
-    import h5py
-
-    _listen_to_python()
-    use, modules_before, open_hdf5 = FileUse(), set(sys.modules), h5py.File.__init__
-
-    # HDF5, the format of Keras's weights, is opened in C, where Python does not see it.
-    def open_and_note(file: Any, name: Any, mode: str = "r", *args: Any, **kwargs: Any) -> None:
-        _note(name, reading=mode in ("r", "r+", "a"), writing=mode != "r")
-        open_hdf5(file, name, mode, *args, **kwargs)
-
-    _watching.append(use)
-    h5py.File.__init__ = open_and_note
-    try:
-        yield use
-    finally:
-        h5py.File.__init__ = open_hdf5
-        _watching.remove(use)
-    for name in set(sys.modules) - modules_before:
-        source = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-        if isinstance(source, str) and not is_library(name):
-            use.read.add(source)
-
-
-@functools.cache
-def _listen_to_python() -> None:
-    """Python cannot remove an audit hook, so there is one, which is idle outside `watching_files`."""
-
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if not _watching:
-            return
-        if event == "open":
-            path, _, flags = arguments
-            reading = not flags & (os.O_WRONLY | os.O_TRUNC)
-            _note(path, reading, writing=bool(flags & (os.O_WRONLY | os.O_RDWR)))
-        elif event == "os.rename":
-            _note(arguments[1], reading=False, writing=True)
-
-    sys.addaudithook(hook)
-
-
-def _note(opened: Any, reading: bool, writing: bool) -> None:
-    if not isinstance(opened, str | bytes | os.PathLike):
-        return
-    path = os.path.normpath(os.fsdecode(opened))
-    # Libraries read source files to word warnings. Imported code is noted by its module.
-    if path.endswith((".py", ".pyc")):
-        return
-    for use in _watching:
-        if reading:
-            use.note_reading(path)
-        if writing:
-            use.written.add(path)
-
-
-def _matters(path: Path) -> bool:
-    """Whether a file is the user's, and is still there."""
-    place = path.absolute()
-    if not path.is_file() or place.is_relative_to(cache_root()) or path.name.startswith(_LIBRARIES_OWN_FILES):
-        return False
-    is_libraries = is_installed(str(place)) or place.is_relative_to(PACKAGE) or str(place).startswith(_SYSTEM_FOLDERS)
-    return holds_a_model(path.name) or not is_libraries
-
-
-def holds_a_model(name: str) -> bool:
-    """Whether a file is named like saved weights or a saved model."""
-    return name.lower().endswith(_MODEL_SUFFIXES)
-
-
-def _name_of(path: str, code_folder: Path | None) -> str:
-    if code_folder and Path(path).is_relative_to(code_folder):
-        return _CODE_FOLDER + Path(path).relative_to(code_folder).as_posix()
-    return path
-
-
-def _path_of(name: str, code_folder: Path | None) -> Path:
-    if code_folder and name.startswith(_CODE_FOLDER):
-        return code_folder / name.removeprefix(_CODE_FOLDER)
-    return Path(name)
+from ecgdl._support.hashing import file_digest
+from ecgdl.own_code.watching import FileRecord, path_of
 
 
 def _inputs(records: Sequence[FileRecord]) -> set[tuple[str, str]]:
@@ -161,19 +21,34 @@ def _inputs(records: Sequence[FileRecord]) -> set[tuple[str, str]]:
 def changed_inputs(records: Sequence[FileRecord], code_folder: Path | None) -> dict[str, str]:
     """The present hash of each file that has changed since a fold read it."""
     as_read = _inputs(records)
-    now = {name: file_digest(_path_of(name, code_folder)) for name in {name for name, _ in as_read}}
+    now = {name: file_digest(path_of(name, code_folder)) for name in {name for name, _ in as_read}}
     return {name: now[name] for name, digest in sorted(as_read) if now[name] != digest}
 
 
-def passed_between_folds(records: Sequence[FileRecord]) -> list[str]:
-    """The files through which a fold may have got what another fold wrote, without their folders."""
-    written = {name for record in records for name in record["written"]}
-    passed = {name for record in records for name in record["read"] if name in written}
-    for reader, writer in permutations([record for record in records if record["read_back"]], 2):
-        at_once = reader["during"][0] < writer["during"][1] and writer["during"][0] < reader["during"][1]
-        if at_once:
-            passed.update(set(reader["read_back"]) & set(writer["written"]))
+def passed_between_folds(records: Sequence[FileRecord], others: Sequence[FileRecord] = ()) -> list[str]:
+    """The names of the files through which a fold may have got what another fold wrote.
+
+    Args:
+        records: Of one experiment's folds.
+        others: Of the folds of the other experiments in its run folder.
+    """
+    written_here = {name for record in records for name in record["written"]}
+    # By content: the user may since have put other weights under that name.
+    written_elsewhere = {digest for record in others for digest in record["written"].values()}
+    passed = set()
+    for reader in records:
+        for name, digest in reader["read"].items():
+            if name in written_here or digest in written_elsewhere:
+                passed.add(name)
+        for writer in [*records, *others] if reader["read_back"] else []:
+            if writer is not reader and _at_once(reader, writer):
+                passed.update(set(reader["read_back"]) & set(writer["written"]))
     return sorted({PureWindowsPath(name).name for name in passed})
+
+
+def _at_once(first: FileRecord, second: FileRecord) -> bool:
+    (first_start, first_end), (second_start, second_end) = first["during"], second["during"]
+    return first_start < second_end and second_start < first_end
 
 
 def read_in_two_states(records: Sequence[FileRecord]) -> list[str]:

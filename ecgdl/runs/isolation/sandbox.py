@@ -10,7 +10,7 @@ import importlib.util
 import io
 import pickle
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from types import ModuleType
@@ -50,13 +50,19 @@ class IsolatedJob:
             stack.enter_context(_forgetting_imports(self.package))
             stack.enter_context(using_precision(self.precision))
             stack.enter_context(seeded(self.seed))
-            job, modules = _CopyingUnpickler(io.BytesIO(self.payload)).load()
+            unpickler = _CopyingUnpickler(self.payload)
+            job, modules = unpickler.load()
             stack.enter_context(_standing_in(modules))
+            stack.enter_context(_under_their_names(unpickler.classes))
             return job(progress)
 
 
 class _CopyingUnpickler(pickle.Unpickler):
     """Makes new classes. cloudpickle would find the user's originals in this process, and write into those."""
+
+    def __init__(self, payload: bytes) -> None:
+        super().__init__(io.BytesIO(payload))
+        self.classes: list[type] = []
 
     def find_class(self, module: str, name: str) -> Any:
         found = super().find_class(module, name)
@@ -64,7 +70,8 @@ class _CopyingUnpickler(pickle.Unpickler):
             return found
 
         def new_class(metaclass: Any, name: str, bases: Any, members: Any, tracking_id: Any, extra: Any) -> type:
-            return found(metaclass, name, bases, members, None, extra)
+            self.classes.append(found(metaclass, name, bases, members, None, extra))
+            return self.classes[-1]
 
         return new_class
 
@@ -80,6 +87,18 @@ def _standing_in(copies: Mapping[str, ModuleType]) -> Iterator[None]:
         for name in copies:
             sys.modules.pop(name, None)
         sys.modules.update(originals)
+
+
+@contextmanager
+def _under_their_names(copies: Sequence[type]) -> Iterator[None]:
+    """Put copied classes where their originals were, in the modules that are loaded. `pickle` looks for them there."""
+    with ExitStack() as stack:
+        for cls in copies:
+            home = sys.modules.get(cls.__module__)
+            if original := getattr(home, cls.__name__, None):
+                setattr(home, cls.__name__, cls)
+                stack.callback(setattr, home, cls.__name__, original)
+        yield
 
 
 @contextmanager

@@ -1,0 +1,148 @@
+"""Noting which files a user's code reads and writes."""
+
+import functools
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ecgdl._support.hashing import file_digest, is_installed, is_library
+from ecgdl._support.resources import PACKAGE, cache_root
+
+_CODE_FOLDER = "<code>/"  # stands for the folder of the classifier's file, so that a project can move
+_MODEL_SUFFIXES = (".keras", ".h5", ".hdf5", ".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".ubj", ".joblib", ".pkl")
+_SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/usr/lib", "/usr/share/", "/System/")
+_LIBRARIES_OWN_FILES = ("keras.json", "matplotlibrc", "fontlist-")
+# The `files` of a fold.json. docs/run-folder.md describes it.
+FileRecord = Mapping[str, Any]
+
+
+@dataclass(eq=False)
+class FileUse:
+    """The files of one fold, by their paths as they were opened.
+
+    Attributes:
+        read: Those that it read as it found them.
+        written: Those that it wrote.
+        read_back: Those that it read after writing them.
+    """
+
+    read: set[str] = field(default_factory=set)
+    written: set[str] = field(default_factory=set)
+    read_back: set[str] = field(default_factory=set)
+    started: float = field(default_factory=time.time)
+
+    def note_reading(self, path: str) -> None:
+        if path in self.written:
+            self.read_back.add(path)
+        elif os.path.isfile(path):
+            self.read.add(path)
+
+    def record(self, code_folder: Path | None) -> FileRecord | None:
+        """What fold.json keeps, or None if the fold used no file that matters."""
+
+        def by_name(paths: set[str]) -> dict[str, Path]:
+            return {_name_of(path, code_folder): Path(path) for path in sorted(paths) if _matters(Path(path))}
+
+        read, written = by_name(self.read), by_name(self.written)
+        if not read and not written:
+            return None
+        return {
+            "read": {name: file_digest(path) for name, path in read.items()},
+            "written": {name: file_digest(path) for name, path in written.items()},
+            "read_back": list(by_name(self.read_back)),
+            "during": [round(self.started, 3), round(time.time(), 3)],
+        }
+
+
+_watching: list[FileUse] = []
+
+
+@contextmanager
+def watching_files() -> Iterator[FileUse]:
+    """Note the files that a block opens through Python or h5py, and the user's modules that it imports."""
+    import h5py
+
+    _listen_to_python()
+    use, modules_before, open_hdf5 = FileUse(), set(sys.modules), h5py.File.__init__
+
+    # HDF5, the format of Keras's weights, is opened in C, where Python does not see it.
+    def open_and_note(file: Any, name: Any, mode: str = "r", *args: Any, **kwargs: Any) -> None:
+        _note(name, reading=mode in ("r", "r+", "a"), writing=mode != "r")
+        open_hdf5(file, name, mode, *args, **kwargs)
+
+    _watching.append(use)
+    h5py.File.__init__ = open_and_note
+    try:
+        yield use
+    finally:
+        h5py.File.__init__ = open_hdf5
+        _watching.remove(use)
+    for name in set(sys.modules) - modules_before:
+        source = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+        if isinstance(source, str) and not is_library(name):
+            use.read.add(source)
+
+
+@functools.cache
+def _listen_to_python() -> None:
+    """Python cannot remove an audit hook, so there is one, which is idle outside `watching_files`."""
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if not _watching:
+            return
+        if event == "open":
+            path, _, flags = arguments
+            reading = not flags & (os.O_WRONLY | os.O_TRUNC)
+            _note(path, reading, writing=bool(flags & (os.O_WRONLY | os.O_RDWR)))
+        elif event == "compile" and isinstance(arguments[1], str):  # as by runpy
+            for use in _watching:
+                use.note_reading(os.path.normpath(arguments[1]))
+        elif event == "os.rename":
+            _note(arguments[1], reading=False, writing=True)
+
+    sys.addaudithook(hook)
+
+
+def _note(opened: Any, reading: bool, writing: bool) -> None:
+    if not isinstance(opened, str | bytes | os.PathLike):
+        return
+    path = os.path.normpath(os.fsdecode(opened))
+    # Libraries read source files to word warnings. Code that runs is noted by other means.
+    if path.endswith((".py", ".pyc")):
+        return
+    for use in _watching:
+        if reading:
+            use.note_reading(path)
+        if writing:
+            use.written.add(path)
+
+
+def _matters(path: Path) -> bool:
+    """Whether a file is the user's, and is still there."""
+    place = path.absolute()
+    if not path.is_file() or place.is_relative_to(cache_root()) or path.name.startswith(_LIBRARIES_OWN_FILES):
+        return False
+    is_libraries = is_installed(str(place)) or place.is_relative_to(PACKAGE) or str(place).startswith(_SYSTEM_FOLDERS)
+    return holds_a_model(path.name) or not is_libraries
+
+
+def holds_a_model(name: str) -> bool:
+    """Whether a file is named like saved weights or a saved model."""
+    return name.lower().endswith(_MODEL_SUFFIXES)
+
+
+def _name_of(path: str, code_folder: Path | None) -> str:
+    if code_folder and Path(path).is_relative_to(code_folder):
+        return _CODE_FOLDER + Path(path).relative_to(code_folder).as_posix()
+    return path
+
+
+def path_of(name: str, code_folder: Path | None) -> Path:
+    if code_folder and name.startswith(_CODE_FOLDER):
+        return code_folder / name.removeprefix(_CODE_FOLDER)
+    return Path(name)
