@@ -27,7 +27,10 @@ def python(folder, *arguments, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/configs.md", "docs/methods.md", "docs/speed.md"])
+PAGES_WITH_CONFIGS = ("configs", "segments", "detection", "models", "training", "evaluation", "speed")
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES_WITH_CONFIGS)])
 def test_configs_load(page, tmp_path):
     assert blocks(page, "yaml")
     for text in blocks(page, "yaml"):
@@ -36,7 +39,7 @@ def test_configs_load(page, tmp_path):
 
 
 def test_the_python_page(tmp_path):
-    script, network = blocks("docs/extending.md", "python")
+    (script,), (network,) = blocks("docs/python.md", "python"), blocks("docs/extending.md", "python")
     assert "majority" in python(tmp_path, "-c", script)
     (tmp_path / "nets.py").write_text(network)
     (tmp_path / "study.yaml").write_text(blocks("docs/extending.md", "yaml")[0])
@@ -64,7 +67,7 @@ def test_experiment_scripts(script, arguments, tmp_path):
 def test_the_stated_sizes_of_the_networks(network):
     from ecgdl.models.training.initial_weights import build_seeded
 
-    row = re.search(rf"\| \[?`{network.name}`.*", page_text("docs/methods.md"))[0]
+    row = re.search(rf"\| \[?`{network.name}`.*", page_text("docs/models.md"))[0]
     model = build_seeded(lambda: network.build(round(0.72 * network.fs), 1, 3), seed=0)
     assert row.endswith(f"| {model.count_params():,} |")
 

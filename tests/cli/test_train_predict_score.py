@@ -109,7 +109,7 @@ def test_the_example_of_the_predict_page(ecgdl):
 
 def test_the_examples_of_the_preprocessing_page(tmp_path):
     names = {}
-    for block in blocks("docs/preprocessing.md", "python"):
+    for block in blocks("docs/preprocessing.md", "python") + blocks("docs/models.md", "python"):
         exec(block, names)
     assert names["clean"].shape == names["record"].signal_mv.shape and len(names["features"]) == 63
     assert names["Clip"]().apply(np.array([-9.0, 1.0]), 250).tolist() == [-5, 1]
