@@ -24,6 +24,8 @@ class Study:
     """Experiments that share a run folder.
 
     Attributes:
+        experiments: What is run, in this order.
+        name: The name in the report, and of the default run folder.
         tracking: "wandb" or an `ecgdl.runs.tracking.WandB`, to log each fold there too.
     """
 

@@ -41,8 +41,10 @@ class Arr10000(FolderDataset):
     A record's first label is its rhythm; `AF` is flutter. The others are its findings, or `NONE`.
 
     Args:
+        path: The folder of the files. By default, the dataset's name under the data root.
         denoised: Read ECGDataDenoised, or ECGData. By default the raw files if there are any; the two are
-            never mixed. The rest are as for `Dataset`.
+            never mixed.
+        **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
     name = "arr10000"

@@ -25,7 +25,9 @@ class MITBIHArrhythmia(PhysioNetDataset):
     Records 102 and 104 have no MLII and give their first lead.
 
     Args:
-        exclude_paced: Leave out the four paced records, as the AAMI advises. The rest are as for `Dataset`.
+        path: The folder of the files. By default, the dataset's name under the data root.
+        exclude_paced: Leave out the four paced records, as the AAMI advises.
+        **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
     name = slug = "mitdb"

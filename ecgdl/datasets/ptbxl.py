@@ -23,8 +23,9 @@ class PTBXL(FolderDataset):
     present and ungraded.
 
     Args:
-        fs: 100 or 500. By default, the rate at which the folder has more records, or 500. The rest are as for
-            `Dataset`.
+        path: The folder of the files. By default, the dataset's name under the data root.
+        fs: 100 or 500. By default, the rate at which the folder has more records, or 500.
+        **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
     name = "ptbxl"

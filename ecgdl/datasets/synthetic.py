@@ -26,6 +26,8 @@ class Synthetic(Dataset):
         seed: Which population is drawn.
         lead: "II", "V1", both, or "all".
         records: Use these records only.
+        strict: As for `Dataset`.
+        label_map: As for `Dataset`.
     """
 
     name = "synthetic"

@@ -58,7 +58,8 @@ class TableDataset(own.OwnDataset):
         units: "mV", "uV" or "V", likewise. Without it, values must look like mV.
         columns: The index's own headers, such as {"label": "Diagnosis 1"}.
         patient_pattern: In place of a patient column, a regular expression that finds the patient in a
-            record's name. The rest are as for `Dataset`.
+            record's name.
+        **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
     name = "table"

@@ -35,7 +35,8 @@ class WFDBDataset(own.OwnDataset):
             "^(p[0-9]+)_".
         patients: In its place, a table with the columns `record` and `patient`.
         labels: A table with the columns `record` and `label`, for labels of whole recordings.
-        units: "mV", "uV" or "V", for headers whose units are no voltage. The rest are as for `Dataset`.
+        units: "mV", "uV" or "V", for headers whose units are no voltage.
+        **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
     name = "wfdb"

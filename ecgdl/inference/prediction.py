@@ -28,13 +28,21 @@ class Prediction:
     """What a model says of one recording. Sample numbers count from 0, at the recording's own rate `fs`.
 
     Attributes:
-        unit: What was labelled: "beat", "window" or "segment", each `segment_s` seconds long.
+        name: The recording's name, which its result files take.
+        fs: The recording's rate in Hz.
+        n_samples: The recording's length.
+        leads: The leads that were read.
+        task: The model's classes, in the order of the columns below.
+        unit: What was labelled: "beat", "window" or "segment".
+        segment_s: The seconds of signal that the model saw for each row.
         samples: The R peak of each beat, or the start of each window or segment, shaped (rows,).
         probabilities: Shaped (rows, classes).
         chosen: True for each class that is answered, shaped (rows, classes).
         recording_classes: The answer for the whole recording, from a model trained on such labels; else None.
         unreadable: The stretches that were not labelled, each with `start`, `stop` and `reason`.
         skipped: How many beats or windows got no label, by reason.
+        strips: The example stretches of signal that the HTML summary draws.
+        notes: Warnings about this recording, as sentences.
         model: Facts of the model's training.
         source: The recording's file, if it had one.
     """

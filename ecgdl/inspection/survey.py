@@ -35,6 +35,8 @@ class Inspection:
         has_signals: False if the copy holds only labels, which are then what is counted.
         patients: The people as the dataset names them. Where it names none, each distinct signal is one.
         labels: The dataset's own labels.
+        task: The task that was given, if any.
+        transform: The transform that was given, if any.
         counts: The classes of `task`, if one was given.
         segments: What `transform` cuts, if one was given.
         all_labels: For a copy with signals for only some of its labels, the findings on all the labels.
@@ -121,7 +123,13 @@ class Inspection:
 def inspect(
     dataset: Dataset, task: Task | str | Path | None = None, transform: Transform | str | None = None
 ) -> Inspection:
-    """Count what a dataset holds: segments with `transform`, else labelled beats, episodes or recordings."""
+    """Count what a dataset holds: segments with `transform`, else labelled beats, episodes or recordings.
+
+    Args:
+        dataset: What to read.
+        task: A task, a bundled task's name or a task file. Without one, the dataset's own labels are counted.
+        transform: A transform, or its name, such as "beats0.72s". It needs a task.
+    """
     task = None if task is None else registry.build_task(task, dataset)
     cutter = None if transform is None else registry.build("transform", transform)
     if cutter and task is None:

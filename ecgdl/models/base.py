@@ -21,6 +21,10 @@ class FitSetup:
     """Everything but the data that one fit depends on.
 
     Attributes:
+        classes: The class names, in the order of the columns of `Examples.targets` and of the predictions.
+        multi_label: Whether a segment can have several classes at once.
+        training: The experiment's training settings. A `fit` of your own may use or ignore them.
+        engine: How a Keras network is computed.
         seed: The source of all randomness in this fit.
         progress: Takes the share of the fit that is done, from 0 to 1, and a few words.
     """
@@ -44,7 +48,7 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, inputs: Inputs) -> np.ndarray:
-        """Class probabilities, shaped (segments, classes)."""
+        """Class probabilities, shaped (segments, classes). In a single-label task, each row sums to 1."""
 
     def save(self, folder: Path) -> None:  # noqa: B027 - a model need not be storable
         """Write the model into an existing folder, in files that load without pickle."""
@@ -62,7 +66,7 @@ class Classifier(ABC):
 
     Attributes:
         name: The short name in configs and tables. By default, the class's name.
-        context: Optional. An `ecgdl.context.Context` makes `Inputs.context_mv` available to it.
+        context (Context): Optional. An `ecgdl.context.Context` makes `Inputs.context_mv` available to it.
     """
 
     name: str = ""
@@ -85,4 +89,10 @@ class Classifier(ABC):
 
     @abstractmethod
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
-        """Fit on `train`, with `val` for early stopping and other choices."""
+        """Fit a new model for one fold.
+
+        Args:
+            train: The segments to fit on, with their classes.
+            val: The validation segments, for early stopping and other choices.
+            setup: The classes, the seed and the training settings.
+        """

@@ -20,6 +20,7 @@ class Inputs:
     """Segments without their labels.
 
     Attributes:
+        store: The signals of all records, the test patients' too. Read segments with `batch` or `signal_mv`.
         record: The index of each segment's record in the store, shaped (segments,).
         start: Its first sample in that record, at the store's rate.
         length: How many of its `samples` are signal. The rest is zero padding.
@@ -87,7 +88,7 @@ class Inputs:
         return segments, None if dominant is None else dominant * factor
 
     def batches(self, size: int) -> Iterator[np.ndarray]:
-        """All segments in order, `size` at a time."""
+        """All segments in order, as `batch` gives them, `size` at a time."""
         for first in range(0, len(self), size):
             yield self.batch(slice(first, first + size))
 
@@ -97,6 +98,7 @@ class Examples:
     """Segments with their labels.
 
     Attributes:
+        inputs: The segments.
         targets: True where a segment has a class, shaped (segments, classes).
     """
 
@@ -108,7 +110,7 @@ class Examples:
 
     @property
     def labels(self) -> np.ndarray:
-        """The class index of each segment, for a single-label task."""
+        """The class index of each segment, shaped (segments,), for a single-label task."""
         return self.targets.argmax(axis=1)
 
     def select(self, indices: np.ndarray) -> "Examples":

@@ -28,8 +28,11 @@ class Comparison:
     """Two models on the same test items. `str()` gives it as a sentence.
 
     Attributes:
+        first: The name of one model.
+        second: The name of the other.
         difference: Pooled macro F1 of `first` less that of `second`.
-        ci_low, ci_high: Its 95% interval from a paired bootstrap over patients, with no correction.
+        ci_low: The low end of its 95% interval, from a paired bootstrap over patients, with no correction.
+        ci_high: The high end of that interval.
         p_value: From a permutation test that swaps the two models' results patient by patient.
         p_holm: The same after Holm's correction for the other pairs of models in the setting.
         patients: How many patients were tested.
@@ -55,6 +58,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        """The outcome in words, as the tables give it."""
         if self.suspect:
             return "no verdict (suspect)"
         return "distinguishable" if self.distinguishable else "not distinguishable"

@@ -72,6 +72,7 @@ class Scores:
 
     @property
     def classes(self) -> list[str]:
+        """The task's class names, in order."""
         return list(self.stored.manifest["classes"])
 
     @property
@@ -81,10 +82,12 @@ class Scores:
 
     @property
     def folds_done(self) -> int:
+        """How many folds are stored."""
         return len(self._folds["test"])
 
     @property
     def complete(self) -> bool:
+        """Whether every fold is stored."""
         return self.folds_done == self.folds
 
     @property

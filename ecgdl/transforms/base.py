@@ -25,7 +25,8 @@ class Cuts:
     """The segments of one record. Arrays are shaped (segments,).
 
     Attributes:
-        end_s: Where the signal of a segment ends. If that is before its full duration, zeros follow.
+        start_s: Where a segment starts, in seconds from the start of the record.
+        end_s: Where its signal ends. If that is before its full duration, zeros follow.
         label: Its class, or the main one of several. -1 is a detected beat that is none: scored, never trained on.
         targets: All its classes, shaped (segments, classes). None means `label` alone.
         missed: True for an annotated beat that detection did not find: scored as wrong, never shown to a model.

@@ -29,6 +29,8 @@ class LabelledRecord:
     """One recording, with classes as indices into `task.classes` and -1 for a label outside the task.
 
     Attributes:
+        recording: The record's name, rate `fs` in Hz, and annotation.
+        task: The classes.
         level: Whether the task's classes are those of beats, of rhythms or of the whole recording.
         class_of: The class of each of the dataset's labels.
         signal: Gives the (samples, leads) mV at the recording's own rate.

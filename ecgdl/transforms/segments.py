@@ -25,6 +25,8 @@ class Segments:
     """A table of segments, in the order of their records. `Cuts` describes the columns that it shares.
 
     Attributes:
+        corpus: The recordings that were cut.
+        classes: The class names, in the order of the columns of `targets`.
         record: Each segment's index into `corpus.recordings`, shaped (segments,).
         per_recording: Whether the labels belong to whole recordings, which are then what is scored.
     """

@@ -27,6 +27,7 @@ def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
 
 
 def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
+    """A line for each tested pair of models in a block."""
     tests = [(contest, test) for contest in contests for test in contest.comparisons]
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [contest.entries[0].transform for contest, _ in tests],
@@ -51,6 +52,7 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
 
 
 def rank_table(ranks: pd.DataFrame) -> Table:
+    """A line for each row of `Results.ranks`."""
     lowest = ranks.groupby("evaluation")["mean_rank"].transform("min")
     columns: dict[str, Sequence[str | Cell]] = {
         "Evaluation": [row.evaluation + " (optimistic)" * row.optimistic for row in ranks.itertuples()],
