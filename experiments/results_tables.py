@@ -61,10 +61,11 @@ NOTES = {
     + " The database names no patients, so one person may be on both sides.",
     "ablation": _DEVELOPED.format("DS1") + " Each row has one seed. All have the budget of mitdb-contextnet.",
 }
+# The README's rows: the study, the segmentation, and the best figure of the one paper that it is set beside.
 HEADLINES = {
-    "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629"),
-    "MIT-BIH beats, DS1 to DS2": ("ds1-to-ds2", "beats2.4s", "0.92"),
-    "MIT-BIH rhythms, 10 folds": ("mitdb-rhythm", "windows10s", "0.474"),
+    "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629 (the ECGDL paper)"),
+    "MIT-BIH beats, DS1 to DS2": ("ds1-to-ds2", "beats2.4s", "0.92 (Zahid et al., 2022)"),
+    "MIT-BIH rhythms, 10 folds": ("mitdb-rhythm", "windows10s", "0.474 (the ECGDL paper)"),
 }
 
 
@@ -139,8 +140,10 @@ def write_page(name: str, results: Results) -> None:
 
 
 def headline(results: dict[str, Results]) -> str:
-    lines = ["| Macro F1 on new patients | `cnn` | `contextnet` | Its pooled F1 (95% interval) | Best published |"]
-    lines.append("|---|--:|--:|--:|--:|")
+    lines = [
+        "| Macro F1 on new patients | `cnn` | `contextnet` | `contextnet`, pooled (95% interval) | Best in one paper |",
+        "|---|--:|--:|--:|---|",
+    ]
     for title, (name, transform, published) in HEADLINES.items():
         cnn, ours = (results[name].scores(model=model, transform=transform) for model in ("cnn", "contextnet"))
         pooled = interval(ours.macro_f1_pooled, ours.ci_low, ours.ci_high)

@@ -1,8 +1,13 @@
 """The code blocks of the docs, for the tests that run them."""
 
 import re
+import shlex
 from pathlib import Path
 from typing import NamedTuple
+
+import pytest
+
+from ecgdl.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 
@@ -28,3 +33,10 @@ def all_blocks(page):
 def blocks(page, language):
     """The text of each block in one language."""
     return [block.text for block in all_blocks(page) if block.language == language]
+
+
+def run_command(line, *options):
+    """Run a page's `ecgdl ...` line in this process, with more options. It must succeed."""
+    with pytest.raises(SystemExit) as stopped:
+        main([*shlex.split(line, comments=True)[1:], *options])
+    assert stopped.value.code == 0, line

@@ -1,17 +1,22 @@
 """The examples of the README, of the general pages and of experiments/ work as they are written."""
 
+import functools
+import json
 import re
+import runpy
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from ecgdl import Study
+from ecgdl import Experiment, Study
 from ecgdl._support.resources import BEAT_MODEL
+from ecgdl.datasets import Synthetic
 from ecgdl.models import CNN, RTACNN, ContextNet, GRUAttNet, ResNet
-from tests.doc_blocks import ROOT, blocks, page_text
+from tests.doc_blocks import ROOT, all_blocks, blocks, page_text, run_command
 
 PAGES = [
     ROOT / "README.md",
@@ -38,12 +43,78 @@ def test_configs_load(page, tmp_path):
         assert Study.from_config(tmp_path / "study.yaml").experiments
 
 
-def test_the_python_page(tmp_path):
-    (script,), (network,) = blocks("docs/python.md", "python"), blocks("docs/extending.md", "python")
-    assert "majority" in python(tmp_path, "-c", script)
-    (tmp_path / "nets.py").write_text(network)
-    (tmp_path / "study.yaml").write_text(blocks("docs/extending.md", "yaml")[0])
-    assert [plan.fs for plan in Study.from_config(tmp_path / "study.yaml").plan()] == [360, 100]
+@pytest.fixture
+def in_process(tmp_path, monkeypatch):
+    """Work in an empty folder, and train without workers, each of which would take seconds to load Keras."""
+    monkeypatch.chdir(tmp_path)
+    for runner in (Experiment, Study):
+        monkeypatch.setattr(runner, "run", functools.partialmethod(runner.run, jobs=0))
+
+
+@pytest.fixture
+def extending_page(in_process):
+    """The files of that page, saved as it says."""
+    for block in all_blocks("docs/extending.md"):
+        if block.file:
+            Path(block.file).write_text(block.text)
+
+
+def pooled_f1(study):
+    """Run a study, and give each model's score."""
+    assert not study.run("results", report=False).failures
+    return pd.read_csv("results/summary.csv").set_index("model").macro_f1_pooled
+
+
+def test_the_python_page(in_process, capsys):
+    (script,) = blocks("docs/python.md", "python")
+    exec(script, {"__name__": "__main__"})
+    assert "majority" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("file", ["nets.py", "forest.py", "visits.py"])
+def test_a_part_of_your_own_takes_25_lines_or_fewer(file, extending_page):
+    assert len(Path(file).read_text().splitlines()) <= 25
+
+
+def test_the_network_of_the_extending_page(extending_page):
+    study = Study.from_config("network.yaml")
+    assert [plan.fs for plan in study.plan()] == [360, 100]
+    # Always answering N scores below 1/3.
+    assert pooled_f1(Study(study.experiments[1:]))["Small"] > 0.4
+
+
+def test_the_classifier_of_the_extending_page(extending_page):
+    scores = pooled_f1(Study.from_config("classifier.yaml"))
+    assert scores["Forest"] > scores["majority"] + 0.1
+
+
+def test_the_dataset_of_the_extending_page(extending_page, capsys):
+    runpy.run_path("write_visits.py")
+    (inspect,) = blocks("docs/extending.md", "sh")
+    run_command(inspect, "--json")
+    found = json.loads(capsys.readouterr().out)
+    source = Synthetic(patients=18, duration_s=60)
+    symbols = [symbol for record in source.records() for symbol in source.get_annotation(record).beat_labels]
+    assert (found["records"], found["patients"]) == (18, 9)
+    assert (found["classes"]["SVEB"], found["classes"]["VEB"]) == (symbols.count("A"), symbols.count("V"))
+
+    scores = pooled_f1(Study.from_config("dataset.yaml"))
+    assert scores["Forest"] > scores["majority"] + 0.1
+
+
+def test_the_readme_labels_a_recording_that_the_reader_has(tmp_path, monkeypatch):
+    (command,) = [line for line in blocks("README.md", "sh")[0].splitlines() if line.startswith("ecgdl predict")]
+    monkeypatch.chdir(ROOT)
+    run_command(command, "--out", str(tmp_path))
+    assert (tmp_path / "synthetic.html").is_file()
+
+    # The file is lead II of this synthetic record, whose beats are known.
+    source = Synthetic(duration_s=60, fs=125)
+    lead_mv = pd.read_csv("docs/assets/synthetic.csv")["II (mV)"].to_numpy()
+    assert lead_mv == pytest.approx(source.get_signal("s003").signal_mv[:, 0], abs=0.001)
+    symbols = list(source.get_annotation("s003").beat_labels)
+    labels = list(pd.read_csv(tmp_path / "synthetic.csv").label)
+    assert labels.count("VEB") == symbols.count("V") > 0
 
 
 @pytest.mark.parametrize(
@@ -54,8 +125,14 @@ def test_the_python_page(tmp_path):
         ("study_from_config", ["demo", "model=majority", "transform=beats1s"]),
     ],
 )
-def test_experiment_scripts(script, arguments, tmp_path):
-    assert "macro f1" in python(tmp_path, ROOT / "experiments" / f"{script}.py", *arguments).lower()
+def test_experiment_scripts(script, arguments, in_process, tmp_path, monkeypatch, capsys):
+    path = str(ROOT / "experiments" / f"{script}.py")
+    monkeypatch.setattr(sys, "argv", [path, *arguments])
+    try:
+        runpy.run_path(path, run_name="__main__")
+    except SystemExit as stopped:
+        assert stopped.code == 0
+    assert "macro f1" in capsys.readouterr().out.lower()
     (summary,) = (pd.read_csv(path) for path in tmp_path.glob("results/*/summary.csv"))
     assert (summary.folds_done == summary.folds).all()
     assert (summary.macro_f1[summary.model != "majority"] > 0.35).all()

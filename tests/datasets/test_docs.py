@@ -1,17 +1,15 @@
 """The examples in the pages on data run as they are written."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 
-from ecgdl.cli.main import main
 from ecgdl.config import registry
 from ecgdl.labels import load_task
-from tests.doc_blocks import all_blocks, page_text
+from tests.doc_blocks import all_blocks, page_text, run_command
 
 
 def follow(page):
@@ -25,10 +23,9 @@ def follow(page):
             registry.build("dataset", yaml.safe_load(text)["dataset"])
         elif kind == "sh":
             for line in text.splitlines():
-                arguments = shlex.split(line)[1:]
-                with pytest.raises(SystemExit) as stopped:
-                    main(arguments + ["--jobs", "1"] * (arguments[0] == "run"))
-                assert stopped.value.code == 0, line
+                # A worker would take seconds to load Keras.
+                options = ["--jobs", "0"] if line.startswith("ecgdl run") else []
+                run_command(line, *options)
 
 
 @pytest.fixture(autouse=True)
