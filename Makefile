@@ -3,7 +3,7 @@ VENV ?= .venv
 OLDEST_VENV ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-oldest lint benchmark constraints
+.PHONY: install demo test test-oldest lint docs benchmark constraints
 
 install: $(VENV)/.installed
 
@@ -34,6 +34,10 @@ lint: install
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+# The manual as a site, in site/. A broken link or anchor fails it.
+docs: install
+	$(BIN)/python -m mkdocs build --strict
 
 benchmark: install
 	$(BIN)/python benchmarks/training.py $(ARGS)
