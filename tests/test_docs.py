@@ -24,6 +24,7 @@ PAGES = [
     *ROOT.glob("results_tables/**/*.md"),
     BEAT_MODEL / "README.md",
 ]
+SMALL_DEMO = ["demo", "model=majority", "transform=beats1s", "evaluation.folds=3", "dataset.patients=9"]
 
 
 def python(folder, *arguments, **options):
@@ -45,10 +46,10 @@ def test_configs_load(page, tmp_path):
 
 @pytest.fixture
 def in_process(tmp_path, monkeypatch):
-    """Work in an empty folder, and train without workers, each of which would take seconds to load Keras."""
+    """Work in an empty folder. Start no workers and draw no figures, each of which takes seconds."""
     monkeypatch.chdir(tmp_path)
     for runner in (Experiment, Study):
-        monkeypatch.setattr(runner, "run", functools.partialmethod(runner.run, jobs=0))
+        monkeypatch.setattr(runner, "run", functools.partialmethod(runner.run, jobs=0, report=False))
 
 
 @pytest.fixture
@@ -61,7 +62,7 @@ def extending_page(in_process):
 
 def pooled_f1(study):
     """Run a study, and give each model's score."""
-    assert not study.run("results", report=False).failures
+    assert not study.run("results").failures
     return pd.read_csv("results/summary.csv").set_index("model").macro_f1_pooled
 
 
@@ -77,7 +78,7 @@ def test_a_part_of_your_own_takes_25_lines_or_fewer(file, extending_page):
 
 
 def test_the_network_of_the_extending_page(extending_page):
-    study = Study.from_config("network.yaml")
+    study = Study.from_config("network.yaml", ["training.epochs=3"])
     assert [plan.fs for plan in study.plan()] == [360, 100]
     # Always answering N scores below 1/3.
     assert pooled_f1(Study(study.experiments[1:]))["Small"] > 0.4
@@ -122,7 +123,7 @@ def test_the_readme_labels_a_recording_that_the_reader_has(tmp_path, monkeypatch
     [
         ("custom_dataset", []),
         ("custom_network", []),
-        ("study_from_config", ["demo", "model=majority", "transform=beats1s"]),
+        ("study_from_config", SMALL_DEMO),
     ],
 )
 def test_experiment_scripts(script, arguments, in_process, tmp_path, monkeypatch, capsys):
@@ -166,19 +167,9 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert python(tmp_path / "site", "-c", "import ecgdl._support.resources as r; print(r.TASKS)").startswith(
         str(tmp_path)
     )
-    python(
-        tmp_path / "site",
-        "-m",
-        "ecgdl",
-        "run",
-        "demo",
-        "--set",
-        "model=majority",
-        "--set",
-        "transform=beats1s",
-        "--jobs",
-        1,
-    )
+    config, *overrides = SMALL_DEMO
+    options = [f"--set={override}" for override in overrides]
+    python(tmp_path / "site", "-m", "ecgdl", "run", config, *options, "--jobs", 1)
     assert (tmp_path / "site/results/demo/report.html").exists()
     assert {path.name for path in (tmp_path / "site/ecgdl/inference/beat_model").iterdir()} >= {
         "model.keras",

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from matplotlib.figure import Figure
 
 from ecgdl.config import registry
 from ecgdl.labels import load_task
@@ -24,7 +25,7 @@ def follow(page):
         elif kind == "sh":
             for line in text.splitlines():
                 # A worker would take seconds to load Keras.
-                options = ["--jobs", "0"] if line.startswith("ecgdl run") else []
+                options = ["--jobs=0", "--set=training.epochs=1"] if line.startswith("ecgdl run") else []
                 run_command(line, *options)
 
 
@@ -33,7 +34,10 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_from_csv_files_to_a_results_table(capsys):
+def test_from_csv_files_to_a_results_table(capsys, monkeypatch):
+    # Rendering would take most of the time. Each figure is still made, and other tests render them.
+    save_blank = Figure(figsize=(1, 1)).savefig
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *arguments, **options: save_blank(*arguments, **options))
     follow("docs/own-data.md")
     summary = pd.read_csv("results/summary.csv")
     assert sorted(summary.model) == ["cnn", "majority"]
