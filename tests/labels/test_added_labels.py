@@ -4,7 +4,8 @@ import pytest
 
 from ecgdl._support.hashing import digest
 from ecgdl.datasets import DATASETS, Annotation
-from ecgdl.runs.manifest import identity_of
+from ecgdl.runs.identity import data_identity
+from ecgdl.runs.settings import without_none
 from tests.toys import Given, noise, small_experiment
 
 CODES = {"251166008": "AVNRT", "17366009": "WAP", "67751000119106": "RAHV"}
@@ -19,8 +20,11 @@ def plan_of(task, label_map=None):
 
 
 def hash_of_labels(plan):
-    identity = identity_of(plan)
-    of_labels = [identity["settings"]["task"], *(identity[key] for key in ("classes", "data", "labels", "segments"))]
+    identity = data_identity(plan.segments)
+    of_labels = [
+        without_none(plan.settings["task"]),
+        *(identity[key] for key in ("classes", "data", "labels", "segments")),
+    ]
     return digest(of_labels)[:12]
 
 

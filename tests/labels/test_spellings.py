@@ -117,9 +117,14 @@ def test_an_unknown_class_gets_no_look_alike(name, hint):
 )
 def test_studies_with_spelled_labels_keep_their_hashes(task, label_map, hashed):
     from ecgdl._support.hashing import digest
-    from ecgdl.runs.manifest import identity_of
+    from ecgdl.runs.identity import data_identity
+    from ecgdl.runs.settings import without_none
 
-    identity = identity_of(plan_of(["N", "AVB1", "1AVB", "IAVB", "x"], task, label_map=label_map))
+    plan = plan_of(["N", "AVB1", "1AVB", "IAVB", "x"], task, label_map=label_map)
+    identity = data_identity(plan.segments)
     # The rest hashes the code of the test's own dataset, which differs between versions of Python.
-    of_labels = [identity["settings"]["task"], *(identity[key] for key in ("classes", "data", "labels", "segments"))]
+    of_labels = [
+        without_none(plan.settings["task"]),
+        *(identity[key] for key in ("classes", "data", "labels", "segments")),
+    ]
     assert digest(of_labels)[:12] == hashed
