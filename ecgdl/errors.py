@@ -16,6 +16,8 @@ _EXTRAS = {
     "dask": ["dask[distributed]>=2024.8"],
     "edf": ["pyedflib>=0.1.38"],
     "jax": ["jax>=0.7"],
+    "optuna": ["optuna>=4.0"],
+    "torch": ["torch>=2.13"],
     "wandb": ["wandb>=0.31"],
     "xgboost": ["xgboost>=3.1"],
 }

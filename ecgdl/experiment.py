@@ -33,6 +33,7 @@ from ecgdl.runs.plan import Plan, plan_all
 from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import RunFolder
 from ecgdl.runs.tracking import WandB
+from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform
 
 
@@ -43,12 +44,22 @@ class Experiment:
     Each part may also be given as in a config, such as `transform="beats0.72s"`.
 
     Attributes:
+        dataset: The records.
         task: A `Task`, a bundled task's name, a task file, or "labels" for a class for each of the dataset's labels.
-        classifier: The model to fit. The argument may also be called `model`, as in a config.
+        transform: How records are cut into segments.
+        classifier: The model to fit: a `Classifier`, a PyTorch module or a scikit-learn estimator.
+            The argument may also be called `model`, as in a config.
+        evaluation: How the segments are split into folds.
+        training: The recipe of a network.
+        engine: How a network is computed.
         preprocess: Steps applied to whole records before they are resampled and cut.
-        seed: Decides the folds, the first weights, dropout and the order of batches.
+        seed: Decides the first weights, dropout and the order of batches; and the folds, unless the scheme has a seed.
         score_train: Also store predictions for the training segments.
         out: The run folder.
+        tune: Settings to choose inside each fold, on its validation patients. For each, such as
+            "training.learning_rate" or "model.filters", a list of values or a mapping of `low`, `high` and `log`.
+            A range needs "trials" too.
+        train_share: Train on this share of each fold's training patients. None is all.
     """
 
     dataset: Dataset
@@ -63,6 +74,8 @@ class Experiment:
     engine: Engine = field(default_factory=Engine)
     score_train: bool = False
     out: Path | str = "results"
+    tune: Any = None
+    train_share: float | None = None
     model: InitVar[Classifier | None] = None
 
     def __post_init__(self, model: Classifier | None) -> None:
@@ -74,12 +87,16 @@ class Experiment:
         self.transform = registry.build("transform", self.transform)
         self.classifier = registry.build("model", self.classifier)
         self.evaluation = registry.build("evaluation", self.evaluation)
-        self.training = registry.build_settings(Training, self.training, "training")
+        self.training = registry.build_training(self.training)
         self.engine = registry.build_settings(Engine, self.engine, "engine")
         is_one_step = isinstance(self.preprocess, str | Mapping | Step)
         steps = [self.preprocess] if is_one_step else self.preprocess
         self.preprocess = tuple(registry.build("preprocess", step) for step in steps)
         checks.whole_number("seed", self.seed, 0, 2**32 - 1)
+        if self.train_share is not None:
+            checks.number("train_share", self.train_share, 1e-6, 1)
+            self.train_share = None if self.train_share == 1 else float(self.train_share)  # so that it has one hash
+        self._tuning()
 
     @property
     def datasets(self) -> list[Dataset]:
@@ -134,6 +151,12 @@ class Experiment:
     def _built_task(self) -> Task | OwnLabels:
         # A script may have set `task` to a name since the constructor ran.
         return registry.build_task(self.task, self.dataset)
+
+    def _tuning(self) -> Tuning | None:
+        tuning = registry.build_tuning(self.tune)
+        if tuning:
+            check_applies(tuning, [self.classifier])
+        return tuning.for_classifier(self.classifier) if tuning else None
 
 
 @dataclass(frozen=True)

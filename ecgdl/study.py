@@ -17,6 +17,7 @@ from ecgdl.experiment import Experiment, StudyResult, run_experiments
 from ecgdl.files.names import file_name
 from ecgdl.runs.plan import Plan, fetch_missing_data, plan_all
 from ecgdl.runs.storage import RunFolder
+from ecgdl.runs.tuning.space import check_applies
 
 
 @dataclass(eq=False)
@@ -58,11 +59,16 @@ class Study:
         for key in ("dataset", "evaluation"):
             if key in axes:
                 axes[key] = [registry.build(key, value) for value in axes[key]]
+        tunings = [registry.build_tuning(value) for value in axes.pop("tune", [None])]
 
         experiments = []
-        for combination in itertools.product(*axes.values()):
-            arguments = dict(zip(axes, combination, strict=True))
-            experiments.append(Experiment(**arguments))
+        for values, tuning in itertools.product(itertools.product(*axes.values()), tunings):
+            experiment = Experiment(**dict(zip(axes, values, strict=True)))
+            # Each model is tuned in the settings that it has.
+            experiment.tune = tuning.for_classifier(experiment.classifier) if tuning else None
+            experiments.append(experiment)
+        for tuning in filter(None, tunings):
+            check_applies(tuning, [experiment.classifier for experiment in experiments])
         return cls(experiments, name)
 
     def plan(self) -> list[Plan]:

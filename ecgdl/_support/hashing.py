@@ -10,7 +10,7 @@ import sys
 import sysconfig
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, field, fields, is_dataclass
 from pathlib import Path
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
@@ -92,10 +92,23 @@ def plain(value: Any, exact: bool = False, depth: int = 0) -> Any:
     return inner(_state(value, exact))
 
 
+def added_setting() -> Any:
+    """A dataclass field that an earlier release lacked. While it is None, no hash or manifest shows it."""
+    return field(default=None, kw_only=True, metadata={"added": True})
+
+
+def is_added(declared: Field[Any]) -> bool:
+    """Whether a field was made by `added_setting`."""
+    return "added" in declared.metadata
+
+
 def attributes(part: Any, private: bool) -> dict[str, Any]:
     """An object's name and attributes, with or without those that start with an underscore."""
-    found = {field.name: getattr(part, field.name) for field in fields(part)} if is_dataclass(part) else {}
-    found |= getattr(part, "__dict__", {})
+    declared = fields(part) if is_dataclass(part) else ()
+    found = {each.name: getattr(part, each.name) for each in declared} | getattr(part, "__dict__", {})
+    for each in declared:
+        if is_added(each) and found[each.name] is None:
+            del found[each.name]
     name = getattr(part, "name", None)
     kept = {key: item for key, item in found.items() if private or not key.startswith("_")}
     return {"name": name if isinstance(name, str) else type(part).__name__, **kept}

@@ -13,6 +13,7 @@ from pathlib import Path
 _GPU_PROBES = {
     "tensorflow": "import tensorflow as tf; print(len(tf.config.list_physical_devices('GPU')))",
     "jax": "import jax; print(len(jax.devices('gpu')))",
+    "torch": "import torch; print(torch.cuda.device_count())",
 }
 
 
@@ -24,6 +25,9 @@ class Machine:
         cores: The physical cores that this process may use.
         backends: The Keras back ends that are installed.
         gpus: The devices that `gpu_backend` can use, as CUDA_VISIBLE_DEVICES names them.
+        gpu_backend: The first back end that can use a GPU.
+        torch_has_gpu: Whether PyTorch can, whichever is the first.
+        preferred_backend: The one that the process has loaded, if folds run in it.
     """
 
     cores: int
@@ -33,6 +37,8 @@ class Machine:
     backends: tuple[str, ...] = ("tensorflow",)
     gpus: tuple[str, ...] = ()
     gpu_backend: str | None = None
+    torch_has_gpu: bool = False
+    preferred_backend: str | None = None
 
 
 @cache
@@ -47,8 +53,7 @@ def this_machine() -> Machine:
     backends = tuple(name for name in _GPU_PROBES if importlib.util.find_spec(name))
     gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
     # A card is no use to a back end that lacks its CUDA libraries, so ask the back end.
-    usable = (name for name in backends if _output(sys.executable, "-c", _GPU_PROBES[name]).strip() not in ("", "0"))
-    gpu_backend = next(usable, None) if gpus else None
+    gpu_backend = next(filter(_sees_a_gpu, backends), None) if gpus else None
     return Machine(
         cores=min(joblib.cpu_count(), psutil.cpu_count(logical=False) or joblib.cpu_count()),
         memory_gb=round(psutil.virtual_memory().total / 2**30, 1),
@@ -57,7 +62,13 @@ def this_machine() -> Machine:
         backends=backends,
         gpus=gpus if gpu_backend else (),
         gpu_backend=gpu_backend,
+        torch_has_gpu=bool(gpu_backend) and "torch" in backends and _sees_a_gpu("torch"),
     )
+
+
+@cache
+def _sees_a_gpu(backend: str) -> bool:
+    return _output(sys.executable, "-c", _GPU_PROBES[backend]).strip() not in ("", "0")
 
 
 def visible_gpus(listing: str, allowed: str | None) -> tuple[str, ...]:

@@ -46,6 +46,12 @@ class Corpus:
         """A hash of the signals, annotations and patients, wherever and however their files are stored."""
         return digest([[recording.name, recording.digest] for recording in self.recordings])
 
+    def fingerprint_of(self, source: int) -> str:
+        """The `fingerprint` that one of its datasets has by itself."""
+        own = [recording for recording in self.recordings if recording.source == source]
+        is_joined = len(self.datasets) > 1
+        return digest([[item.name.partition("/")[2] if is_joined else item.name, item.digest] for item in own])
+
     @cached_property
     def leads(self) -> Sequence[str]:
         """The commonest names of the chosen leads."""

@@ -18,6 +18,7 @@ _COMMANDS = {
     "inspect": "inspect",
     "download": "download",
     "list": "listing",
+    "folds": "folds",
     "train": "train",
     "predict": "predict",
     "score": "score",

@@ -9,7 +9,8 @@ from typing import Any
 
 from ecgdl.errors import InputError, unknown
 from ecgdl.files.yaml import Scalar
-from ecgdl.own_code.constructors import call_with_base_settings, optional_parameters, parameters_of
+from ecgdl.models import Classifier
+from ecgdl.own_code.constructors import call_with_base_settings, optional_parameters, parameters_of, remember_arguments
 
 # "0,001" is a decimal comma. "1,000" could also be a thousand, so it is refused.
 _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})|\d+,\d+[eE][-+]?\d+")
@@ -79,7 +80,10 @@ def construct(
             raise InputError(f"{what} needs the setting '{name}'. Write it as {{name: {what}, {name}: ...}}.")
     annotations = {name: annotation for name, (annotation, _) in parameters.items()}
     converted = {key: convert(value, annotations.get(key, Any), key, nested) for key, value in arguments.items()}
-    return call_with_base_settings(cls, base, converted)
+    part = call_with_base_settings(cls, base, converted)
+    if isinstance(part, Classifier):
+        remember_arguments(part, converted)
+    return part
 
 
 def convert(value: Any, annotation: Any, name: str, nested: Mapping[type, Callable[[Any], Any]] | None = None) -> Any:

@@ -23,6 +23,8 @@ _AXES = [
     "model",
     "evaluation",
     "training",
+    "tune",
+    "train_share",
     "engine",
     "score_train",
     "seed",
@@ -31,6 +33,8 @@ _KEYS = ["name", *_AXES, "tracking"]
 _HOMES = {
     **dict.fromkeys(("path", "lead", "records", "strict", "label_map"), "dataset"),
     **dict.fromkeys(("epochs", "batch_size", "learning_rate", "patience", "class_weights"), "training"),
+    **dict.fromkeys(("optimizer", "loss", "schedule", "weight_decay"), "training"),
+    "trials": "tune",
     "folds": "evaluation",
     "peaks": "transform",
 }
@@ -105,7 +109,7 @@ def _checked(document: Any, path: Path) -> dict[str, Any]:
 def _parts(document: dict[str, Any], datasets: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `Study.grid`. `datasets` keeps one object for equal entries, so that each is read once."""
     parts = {key: document[key] for key in _AXES if document.get(key) is not None}
-    for key, kind in (("seed", int), ("score_train", bool)):
+    for key, kind in (("seed", int), ("score_train", bool), ("train_share", float)):
         if key in parts:
             parts[key] = [convert(value, kind, key) for value in _listed(parts[key])]
     built = (registry.build("dataset", spec) for spec in _listed(parts["dataset"]))
@@ -139,5 +143,7 @@ def _with(current: Any, keys: list[str], value: Any) -> Any:
         return value
     if isinstance(current, list):
         return [_with(item, keys, value) for item in current]
+    if isinstance(current, dict) and ".".join(keys) in current:  # the keys of `tune` have dots
+        return {**current, ".".join(keys): value}
     settings = dict(current) if isinstance(current, dict) else {} if current is None else {"name": current}
     return {**settings, keys[0]: _with(settings.get(keys[0]), keys[1:], value)}

@@ -9,19 +9,22 @@ from typing import Any, TypeVar
 
 from ecgdl import evaluation, models, transforms
 from ecgdl.config.arguments import at, construct, convert, known_keys
+from ecgdl.config.foreign_models import foreign_model
 from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.schemes import SCHEMES
+from ecgdl.inference.pretrained import Pretrained
 from ecgdl.labels import Task, bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
 from ecgdl.models.classifiers import CLASSIFIERS
 from ecgdl.models.networks import NETWORKS
-from ecgdl.own_code.loading import load_class
+from ecgdl.own_code.loading import load_class, load_named
 from ecgdl.processing import STEPS, Step
+from ecgdl.runs.tuning.space import Tuning
 
 T = TypeVar("T")
 
-MODELS: dict[str, type] = CLASSIFIERS | NETWORKS
+MODELS: dict[str, type] = CLASSIFIERS | NETWORKS | {Pretrained.name: Pretrained}
 TRANSFORMS: dict[str, type] = {
     cls.kind: cls for cls in (transforms.Beats, transforms.Windows, transforms.Sequence, transforms.Episodes)
 }
@@ -46,6 +49,8 @@ def build(kind: str, spec: Any) -> Any:
     if isinstance(spec, base):
         return spec
     with at(spec):
+        if kind == "model" and (foreign := foreign_model(spec)):
+            return foreign
         name, settings = _name_and_settings(kind, spec)
         with at(name):
             cls = _class_of(kind, name, base, classes, settings)
@@ -70,6 +75,38 @@ def build_settings(cls: type[T], spec: Any, what: str) -> T:
         if not isinstance(spec, Mapping):
             raise InputError(f"{what} takes settings, as in {what}: {{key: value}}, but is {spec!r}.")
         return construct(cls, spec, what, {})
+
+
+def build_training(spec: Any) -> models.Training:
+    """Make a `Training` from a mapping, in which an optimiser, a loss or a schedule may be "file.py:NAME"."""
+    if isinstance(spec, Mapping):
+        spec = {key: _loaded(str(key), value) for key, value in spec.items()}
+    return build_settings(models.Training, spec, "training")
+
+
+def build_tuning(spec: Any) -> Tuning | None:
+    """Make a `Tuning` from the mapping of `tune`."""
+    if spec is None or isinstance(spec, Tuning):
+        return spec
+    with at(spec):
+        if isinstance(spec, Mapping):
+            spec = {key: _loaded(str(key), value) for key, value in spec.items()}
+        given = convert(spec, Any, "tune")
+        return Tuning.of(given) if given else None
+
+
+def _loaded(key: str, value: Any) -> Any:
+    """A setting's value, with what "file.py:NAME" stands for, and with a path relative to its config."""
+    setting = key.strip().lower().rpartition(".")[2]
+    if isinstance(value, list):
+        return [_loaded(key, item) for item in value]
+    if setting == "path" and isinstance(value, str):
+        return _folder(value) / Path(value).expanduser()
+    if setting not in ("optimizer", "loss", "schedule") or not isinstance(value, str) or ":" not in value:
+        return value
+    with at(value):
+        found = load_named(value, _folder(value), setting, lambda item: callable(item) or hasattr(item, "get_config"))
+    return found() if isinstance(found, type) else found
 
 
 def build_task(spec: Any, dataset: Dataset) -> Any:

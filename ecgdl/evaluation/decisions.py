@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_DEFAULT_THRESHOLD = 0.5
+DEFAULT_THRESHOLD = 0.5
 
 
 def pool_windows(
@@ -33,7 +33,7 @@ def choose_thresholds(probabilities: np.ndarray, targets: np.ndarray) -> np.ndar
     It lies halfway between two neighbouring probabilities. Where the items cannot tell, because none has the
     class or all have one probability, it is 0.5.
     """
-    thresholds = np.full(probabilities.shape[1], _DEFAULT_THRESHOLD)
+    thresholds = np.full(probabilities.shape[1], DEFAULT_THRESHOLD)
     for index, (column, truth) in enumerate(zip(probabilities.T, targets.T, strict=True)):
         known = np.isfinite(column)
         values, rank = np.unique(-column[known].astype(float), return_inverse=True)

@@ -13,10 +13,11 @@ import pandas as pd
 from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.files.spreadsheets import csv_text
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
 from ecgdl.processing.quality import Stretch
-from ecgdl.report.formats import clock, count, csv_text, one_line
+from ecgdl.report.formats import clock, count, one_line
 
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 1

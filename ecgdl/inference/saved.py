@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import pydantic
 
@@ -22,6 +22,7 @@ from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.model import TrainedModel
 from ecgdl.labels import Task
 from ecgdl.models import Classifier
+from ecgdl.models.base import NETWORK_FILE
 from ecgdl.models.saved import KINDS, load_fitted
 from ecgdl.own_code.constructors import call_with_base_settings
 from ecgdl.own_code.loading import load_class
@@ -50,7 +51,10 @@ class Part(pydantic.BaseModel):
     @classmethod
     def of(cls, part: Any, name: str | None) -> "Part":
         """Describe a part under one of ecgdl's names, or with None, as the user's own."""
-        settings = {key: value for key, value in settings_of(part).items() if key != "name"}
+        # A saved model gets passed on, so it does not say where the one that it came from was.
+        is_pretrained = getattr(part, "_ecgdl_kind", None) == "pretrained"
+        shown = {**part._ecgdl_settings(), "path": None} if is_pretrained else settings_of(part)
+        settings = {key: value for key, value in shown.items() if key != "name"}
         return cls(name=name or type(part).__name__, settings=settings, code=None if name else UserCode(part).digest)
 
 
@@ -119,12 +123,53 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
         code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
             a Keras layer of your own. A network of standard layers needs none.
     """
+    folder, card, own, network = open_saved(path, code)
+    try:
+        task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
+        if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
+            raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
+        transform = _build(card.transform, TRANSFORMS, own)
+        preprocess = [_build(step, STEPS, own) for step in card.preprocess]
+        kind = "network" if network else _known(card.classifier.name, KINDS)
+        shape = (samples_in(transform.duration_s, card.fs), card.leads, len(task.classes), task.multi_label)
+        context = Context(card.context.neighbours) if card.context else None
+        fitted = load_fitted(kind, folder, shape, network, context.layout(transform, card.fs) if context else None)
+    except Exception as error:  # Keras and XGBoost raise many kinds for a file that they cannot use
+        raise _cannot_load(folder, error) from error
+    shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
+    return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
+
+
+class Opened(NamedTuple):
+    """A model's folder, checked but not loaded.
+
+    Attributes:
+        own: The user's classes that it needs, by name.
+        network: The one of those that builds its layers, if Keras cannot.
+    """
+
+    folder: Path
+    card: Card
+    own: Mapping[str, type]
+    network: Any
+
+
+def open_saved(path: Path | str | None, code: Sequence[str | type], network_only: bool = False) -> Opened:
+    """Read a model's card and check its files, without loading Keras. `load_model` describes the arguments.
+
+    Args:
+        network_only: Refuse any other model, and do without the classes of its preprocessing.
+    """
     folder = BEAT_MODEL if path is None else Path(path).expanduser()
     folder = folder.parent if folder.name == CARD_FILE else folder
     card = _read_card(folder)
     given = [code] if isinstance(code, str | type) else code
     own = {cls.__name__: cls for cls in (load_class(item, Path()) if isinstance(item, str) else item for item in given)}
-    if lacking := [name for name in card.own_classes() if name not in own]:
+    if network_only and NETWORK_FILE not in card.files:
+        raise InputError(f"The model {folder} is {card.classifier.name}, and only a network can be fine-tuned.")
+    if network_only and card.classifier.code and card.classifier.name not in own:
+        raise InputError(f"The model {folder} has layers of its author's. Add code: FILE.py:{card.classifier.name}")
+    if not network_only and (lacking := [name for name in card.own_classes() if name not in own]):
         raise InputError(
             f"The model {folder} needs code of its author's, and ecgdl never runs stored code. "
             f"If you have that code, add: {' '.join(f'--code FILE.py:{name}' for name in lacking)}"
@@ -132,23 +177,17 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
     if changed := [name for name, digest in card.files.items() if file_digest(folder / name) != digest]:
         raise InputError(f"In the model {folder}, {some(changed)} is missing or damaged. Copy or train it again.")
     try:
-        task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
-        if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
-            raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
-        transform = _build(card.transform, TRANSFORMS, own)
-        preprocess = [_build(step, STEPS, own) for step in card.preprocess]
-        network = _build(card.classifier, {}, own) if card.classifier.code else None
-        kind = "network" if network else _known(card.classifier.name, KINDS)
-        shape = (samples_in(transform.duration_s, card.fs), card.leads, len(task.classes), task.multi_label)
         if card.context and card.context.version != series.VERSION:
             raise ValueError(f"this ecgdl does not know version {card.context.version} of the context. Upgrade it")
-        context = Context(card.context.neighbours) if card.context else None
-        fitted = load_fitted(kind, folder, shape, network, context.layout(transform, card.fs) if context else None)
-    except Exception as error:  # Keras and XGBoost raise many kinds for a file that they cannot use
-        cause = str(error).strip().partition("\n")[0].rstrip(".")[:300]
-        raise InputError(f"The model {folder} cannot be loaded: {cause}.") from error
-    shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
-    return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
+        network = _build(card.classifier, {}, own) if card.classifier.code else None
+    except Exception as error:
+        raise _cannot_load(folder, error) from error
+    return Opened(folder, card, own, network)
+
+
+def _cannot_load(folder: Path, error: Exception) -> InputError:
+    cause = str(error).strip().partition("\n")[0].rstrip(".")[:300]
+    return InputError(f"The model {folder} cannot be loaded: {cause}.")
 
 
 def _is_ours(path: Path) -> bool:

@@ -4,7 +4,7 @@ import copy
 import hashlib
 import json
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +17,10 @@ from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.evaluation.schemes.stratify import validation_patients
 from ecgdl.inference.cutting import check_transform
+from ecgdl.inference.pretrained import Pretrained
+from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
 from ecgdl.inference.saved import Card, Part, SavedContext, check_destination, save
+from ecgdl.models import Classifier, Engine
 from ecgdl.models.context_network import context_of
 from ecgdl.models.saved import KINDS, foreign_parts
 from ecgdl.processing import STEPS
@@ -30,6 +33,7 @@ from ecgdl.runs.manifest import manifest_of
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.plan import Plan, fetch_missing_data
 from ecgdl.runs.rehearsal import Rehearsal
+from ecgdl.runs.tuning.tuned_fold import TunedFold
 from ecgdl.transforms import Segments
 
 _PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
@@ -39,6 +43,7 @@ class _AllPatients(Scheme):
     """About a tenth of the patients steer early stopping and thresholds, and the rest are fitted."""
 
     name = "all-patients"
+    _has_test_set = False
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         everyone = np.ones(len(segments.patients), bool)
@@ -67,12 +72,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         The folder.
     """
     folder, classifier = Path(out).expanduser(), experiment.classifier
-    kind = next((name for name, base in KINDS.items() if type(classifier).fit is base.fit), None)
-    if kind is None:
-        raise InputError(
-            f"{classifier.name} has a fit method of its own, so ecgdl could not load what it saves. "
-            "Use a Network, xgboost or majority."
-        )
+    kind = _savable_kind(classifier)
     check_transform(experiment.transform)
     check_destination(folder)
     if experiment.evaluation.more_datasets():
@@ -97,17 +97,26 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
             advance(share - done)
             done = share
 
-        job = fold_job(plan, 0, replace(fold, val=np.concatenate([fold.val, fold.test])), engine)
+        fold = replace(fold, val=np.concatenate([fold.val, fold.test]))
         try:
             if plan.own and kind == "network":
                 _refuse_unsavable(plan, executor)
-            results = executor.run(parcel_of(plan, job), progress)
+            if plan.tuning:
+                plan, results = _tuned(plan, fold, engine, executor, progress)
+                manifest, classifier = manifest_of(plan, executor.machine()), plan.experiment.classifier
+            else:
+                results = executor.run(parcel_of(plan, fold_job(plan, 0, fold, engine)), progress)
         except JobFailed as error:
             raise EcgdlError(f"Training failed. {str(error).splitlines()[0]}") from error
 
     files = {name.removeprefix("model/"): content for name, content in results.items() if name.startswith("model/")}
     if not files:
         raise EcgdlError(f"{classifier.name} was trained, but could not be saved. The warning above says why.")
+    split = json.loads(results["split.json"])
+    trained_on = TrainedOn.of(plan.corpus, {*split["train"], *split["val"]})
+    if isinstance(classifier, Pretrained):
+        trained_on |= classifier._trained_on
+    files[TRAINED_ON_FILE] = trained_on.content()
     info = json.loads(results["fold.json"])
     context = context_of(classifier) if kind == "network" else None
     card = Card(
@@ -125,14 +134,43 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         ],
         classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
         context=SavedContext(neighbours=context.neighbours) if context else None,
-        about=_about(manifest, info, job.split),
+        about=_about(manifest, info, split),
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     )
-    save(folder, card, {**files, "history.csv": results["history.csv"]})
+    save(folder, card, {**files, **{name: results[name] for name in ("history.csv", "trials.csv") if name in results}})
     if own := card.own_classes():
         flags = " ".join(f"--code FILE.py:{name}" for name in own)
         warn(f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}.")
     return folder
+
+
+def _savable_kind(classifier: Classifier) -> str:
+    """Its key in `KINDS`."""
+    fix = "Use a Keras network, xgboost or majority."
+    if classifier._ecgdl_kind in ("pytorch", "scikit-learn", "answers"):
+        raise InputError(f"{classifier.name} can be scored with `ecgdl run`, but not saved for `predict`. {fix}")
+    if isinstance(classifier, Pretrained) and classifier.network:
+        raise InputError("A fine-tuned model that has layers of its author's own can be scored, but not saved.")
+    for kind, base in KINDS.items():
+        if type(classifier).fit is base.fit:
+            return kind
+    raise InputError(f"{classifier.name} has a fit method of its own, so ecgdl could not load what it saves. {fix}")
+
+
+def _tuned(
+    plan: Plan, fold: Fold, engine: Engine, executor: Executor, progress: Callable[[float, str], None]
+) -> tuple[Plan, dict[str, bytes]]:
+    """The plan and the files of the candidate that does best on the validation patients."""
+    assert plan.tuning
+    jobs = plan.tuning.trials + 1
+    results: dict[str, bytes] = {}
+    with tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
+        tuned = TunedFold(plan, 0, fold, engine, Path(folder) / "trials")
+        for done, task in enumerate(tuned.tasks("", results.update)):
+            assert task  # one runs at a time, so none has to wait
+            task.finish(executor.run(task.parcel, lambda share, text: None))
+            progress((done + 1) / jobs, task.title)
+    return tuned.winning_plan(), results
 
 
 def _refuse_unsavable(plan: Plan, executor: Executor) -> None:

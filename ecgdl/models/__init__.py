@@ -1,8 +1,10 @@
 """Segments to class probabilities. Importing this package does not load Keras; building a network does."""
 
 from ecgdl.models.base import Classifier, FitSetup, Model
+from ecgdl.models.classifiers.answers import Answers
 from ecgdl.models.classifiers.chance import Chance
 from ecgdl.models.classifiers.majority import Majority
+from ecgdl.models.classifiers.scikit_learn import Sklearn
 from ecgdl.models.classifiers.xgboost import XGBoost
 from ecgdl.models.context_network import ContextNetwork, ContextTensors
 from ecgdl.models.engine import Engine
@@ -13,11 +15,13 @@ from ecgdl.models.networks.contextnet import ContextNet
 from ecgdl.models.networks.gruattnet import GRUAttNet
 from ecgdl.models.networks.resnet import ResNet
 from ecgdl.models.networks.rtacnn import RTACNN
+from ecgdl.models.torch_network import TorchNetwork
 from ecgdl.models.training.recipe import Training
 
 __all__ = [
     "CNN",
     "RTACNN",
+    "Answers",
     "Chance",
     "Classifier",
     "ContextNet",
@@ -32,6 +36,8 @@ __all__ = [
     "Model",
     "Network",
     "ResNet",
+    "Sklearn",
+    "TorchNetwork",
     "Training",
     "XGBoost",
 ]

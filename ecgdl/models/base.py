@@ -1,16 +1,22 @@
 """What every classifier implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ecgdl._support.hashing import settings_of
+from ecgdl.evaluation import Fold
+from ecgdl.labels import Task
 from ecgdl.models.engine import Engine
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.training.recipe import Training
+from ecgdl.own_code.constructors import parameters_of, rebuilt, remembered_arguments
+from ecgdl.processing import Step
+from ecgdl.transforms import Segments, Transform
 
 Tensor = Any  # of Keras or its back end, which are not imported until a network is built
 NETWORK_FILE = "model.keras"
@@ -26,6 +32,7 @@ class FitSetup:
         training: The experiment's training settings. A `fit` of your own may use or ignore them.
         engine: How a Keras network is computed.
         seed: The source of all randomness in this fit.
+        aggregate: Where recordings are scored, how their windows decide: "vote" or "mean". Otherwise None.
         progress: Takes the share of the fit that is done, from 0 to 1, and a few words.
     """
 
@@ -35,6 +42,45 @@ class FitSetup:
     seed: int = 0
     engine: Engine = field(default_factory=Engine)
     progress: Callable[[float, str], None] = lambda share, text: None
+    aggregate: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FittedState:
+    """All that a fitted network is, beside its architecture."""
+
+    weights: list[np.ndarray]
+    history: Sequence[Mapping[str, float]]
+    facts: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedData:
+    """What a classifier may look at while its experiment is planned. `folds` gives them anew on each call."""
+
+    segments: Segments
+    task: Task
+    transform: Transform
+    preprocess: Sequence[Step]
+    folds: Callable[[], Iterator[Fold]]
+    scores_train: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """What a classifier found while its experiment was planned.
+
+    Attributes:
+        content: A hash of what its settings only point to, such as a file. The experiment's hash takes it for `path`.
+        notes: Sentences for the reader of the results.
+        about: More keys for `model` in the manifest.
+        given: For a model that was trained elsewhere: in each fold, the (segments, classes) probabilities by split.
+    """
+
+    content: str | None = None
+    notes: Sequence[str] = ()
+    about: Mapping[str, Any] = field(default_factory=dict)
+    given: Sequence[Mapping[str, np.ndarray]] | None = None
 
 
 class Model(ABC):
@@ -66,6 +112,7 @@ class Classifier(ABC):
 
     Attributes:
         name: The short name in configs and tables. By default, the class's name.
+        recipe (Training): Optional. Settings of `Training`, also as a mapping, for those that an experiment omits.
         context (Context): Optional. An `ecgdl.context.Context` makes `Inputs.context_mv` available to it.
     """
 
@@ -73,6 +120,9 @@ class Classifier(ABC):
     title: str = ""
     citation: str = ""
     fs: float | None = None
+
+    _ecgdl_kind: ClassVar[str] = "other"  # as the manifest calls it
+    _ecgdl_training_settings: ClassVar[tuple[str, ...] | None] = None  # those that apply to it; None for all
 
     def __init_subclass__(cls) -> None:
         # A variant must not pass for its parent in a table.
@@ -96,3 +146,21 @@ class Classifier(ABC):
             val: The validation segments, for early stopping and other choices.
             setup: The classes, the seed and the training settings.
         """
+
+    # ecgdl calls the members below. Their prefix keeps them apart from the private names of a user's subclass.
+
+    def _ecgdl_settings(self) -> dict[str, Any]:
+        """What the manifest shows, and the hash covers."""
+        return settings_of(self)
+
+    def _ecgdl_prepare(self, data: PlannedData) -> Prepared:
+        """Look at the data and the folds before anything trains, and raise `InputError` if they cannot be used."""
+        return Prepared()
+
+    def _ecgdl_tunable(self) -> list[str]:
+        """The settings that `tune` can change."""
+        return list(dict.fromkeys([*parameters_of(type(self))[0], *remembered_arguments(self), "fs"]))
+
+    def _ecgdl_with_settings(self, changes: Mapping[str, Any]) -> "Classifier":
+        """A new classifier with some settings changed."""
+        return rebuilt(self, Classifier, changes)

@@ -79,10 +79,10 @@ class ContextNetwork(Network):
             return None
         return simulated_examples(train, classes, self.simulated_records, random)
 
-    def _build_for(self, shape: Shape) -> Any:
+    def _ecgdl_build_for(self, shape: Shape) -> Any:
         return self.build(shape.samples, shape.leads, shape.classes, shape.multi_label, shape.layout)
 
-    def _simulator(self, train: Examples, classes: Sequence[str]) -> Callable[[Any], Examples | None]:
+    def _ecgdl_simulator(self, train: Examples, classes: Sequence[str]) -> Callable[[Any], Examples | None]:
         return partial(self.simulated, train, classes)
 
 

@@ -18,7 +18,7 @@ class Engine:
     """How a network is computed. It changes speed and rounding, never the architecture. None is chosen for you.
 
     Attributes:
-        backend: "jax" or "tensorflow".
+        backend: "jax" or "tensorflow". A PyTorch module always runs on "torch".
         kernels: "matmul" computes convolutions as matrix products; "native" leaves every layer to the back end.
         threads: The cores that one fold uses.
         onednn: Whether TensorFlow uses its oneDNN kernels.
@@ -33,7 +33,7 @@ class Engine:
 
     def __post_init__(self) -> None:
         for name, choices in (
-            ("backend", ("jax", "tensorflow")),
+            ("backend", ("jax", "tensorflow", "torch")),
             ("kernels", ("matmul", "native")),
             ("device", ("cpu", "gpu")),
         ):
@@ -47,10 +47,11 @@ class Engine:
         if self.backend and self.backend not in machine.backends:
             raise InputError(missing_extra(self.backend, self.backend, "This experiment's engine"))
         backend = self.backend or self._best_backend(machine, needs_tensorflow)
-        on_gpu = self.device != "cpu" and backend == machine.gpu_backend
+        has_gpu = machine.torch_has_gpu if backend == "torch" else backend == machine.gpu_backend
+        on_gpu = has_gpu and self.device != "cpu"
         if self.device == "gpu" and not on_gpu:
             raise InputError(f"This experiment's engine needs a GPU, and {backend} finds none here.")
-        kernels = self.kernels or ("native" if on_gpu else "matmul")
+        kernels = self.kernels or ("native" if on_gpu or backend == "torch" else "matmul")
         cores_for_each_fold = max(machine.cores // folds, 1)
         # oneDNN is many times slower on long convolutions, unless the matmul kernels take those.
         onednn_pays = backend == "tensorflow" and kernels == "matmul"
@@ -65,7 +66,9 @@ class Engine:
     def _best_backend(self, machine: Machine, needs_tensorflow: bool) -> str:
         if needs_tensorflow:
             return "tensorflow"
-        if machine.gpu_backend and self.device != "cpu":
+        if machine.preferred_backend in ("jax", "tensorflow"):
+            return machine.preferred_backend
+        if machine.gpu_backend and machine.gpu_backend != "torch" and self.device != "cpu":
             return machine.gpu_backend
         return "jax" if "jax" in machine.backends else "tensorflow"
 

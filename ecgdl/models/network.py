@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ecgdl._support import checks
 from ecgdl._support.hashing import digest
 from ecgdl.context.request import Layout
-from ecgdl.models.base import Classifier, FitSetup, Model, Tensor
+from ecgdl.models.base import Classifier, FitSetup, FittedState, Model, Tensor
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.own_code.tracing import UserCode
 
@@ -45,6 +45,7 @@ class Network(Classifier):
     """
 
     loss: str = "crossentropy"
+    _ecgdl_kind = "network"
 
     @abstractmethod
     def features(self, x: Tensor) -> Tensor:
@@ -62,26 +63,39 @@ class Network(Classifier):
 
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
         started = time.perf_counter()
-        from ecgdl.models.training.trainer import Trainee, fit_network  # this loads Keras
+        from ecgdl.models.training.trainer import fit_network  # this loads Keras
 
         loading_s = time.perf_counter() - started
-        shape = Shape.of(train.inputs, setup)
-        is_built_in = UserCode(self).digest is None
-        trainee = Trainee(
-            name=self.name,
-            build=partial(self._build_for, shape),
-            loss=self.loss,
-            simulate=self._simulator(train, setup.classes),
-            reuse_key=digest([self, shape]) if is_built_in else None,
-        )
-        model = fit_network(trainee, train, val, setup)
+        model = fit_network(self._ecgdl_trainee(train, setup), train, val, setup)
         model.compile_s += loading_s
         return model
 
-    def _build_for(self, shape: Shape) -> Any:
+    def _ecgdl_restored(self, train: Examples, setup: FitSetup, state: FittedState) -> Model:
+        """What `fit` gave for these examples and this setup, from its state."""
+        from ecgdl.models.training.trainer import restore_network
+
+        return restore_network(self._ecgdl_trainee(train, setup), setup, state)
+
+    def _ecgdl_trainee(self, train: Examples, setup: FitSetup) -> Any:
+        from ecgdl.models.training.trainer import Trainee
+
+        shape = Shape.of(train.inputs, setup)
+        return Trainee(
+            name=self.name,
+            build=partial(self._ecgdl_build_for, shape),
+            loss=self.loss,
+            simulate=self._ecgdl_simulator(train, setup.classes),
+            reuse_key=self._ecgdl_reuse_key(shape),
+        )
+
+    def _ecgdl_reuse_key(self, shape: Shape) -> str | None:
+        is_built_in = UserCode(self).digest is None
+        return digest([self, shape]) if is_built_in else None
+
+    def _ecgdl_build_for(self, shape: Shape) -> Any:
         return self.build(shape.samples, shape.leads, shape.classes, shape.multi_label)
 
-    def _simulator(self, train: Examples, classes: Sequence[str]) -> Callable[[Any], Examples | None] | None:
+    def _ecgdl_simulator(self, train: Examples, classes: Sequence[str]) -> Callable[[Any], Examples | None] | None:
         """What makes synthetic examples from a generator, if this kind of network can train on them."""
         return None
 

@@ -80,7 +80,7 @@ def load_fitted(
         return XGBoostModel.load(folder, leads)
     keras = _import_keras()
     if network is not None:
-        model = network._build_for(Shape(samples, len(leads), classes, multi_label, layout))
+        model = network._ecgdl_build_for(Shape(samples, len(leads), classes, multi_label, layout))
         model.load_weights(folder / NETWORK_FILE)
     elif parts := foreign_parts(folder):
         raise ValueError(f"it holds code of its own ({', '.join(parts)})")

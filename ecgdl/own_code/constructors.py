@@ -2,9 +2,15 @@
 
 import inspect
 import typing
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from ecgdl._support.hashing import attributes, digest
+from ecgdl.errors import InputError
+
+_arguments: dict[int, dict[str, Any]] = {}  # by the id of the part that was made from them
 
 
 def call_with_base_settings(cls: type, base: type | None, arguments: Mapping[str, Any]) -> Any:
@@ -66,3 +72,31 @@ def _implied(parameter: inspect.Parameter) -> Any:
     if parameter.name in ("path", "folder"):
         return Path | None
     return type(parameter.default) if isinstance(parameter.default, str | bool) else Any
+
+
+def remember_arguments(part: Any, arguments: Mapping[str, Any]) -> None:
+    """Note what a config made a part from, for `rebuilt`. It is not stored on the part, whose attributes are hashed."""
+    _arguments[id(part)] = dict(arguments)
+    weakref.finalize(part, _arguments.pop, id(part), None)
+
+
+def remembered_arguments(part: Any) -> Mapping[str, Any]:
+    return _arguments.get(id(part), {})
+
+
+def rebuilt(part: Any, base: type, changes: Mapping[str, Any]) -> Any:
+    """A new part from its constructor, with some arguments changed. What the constructor derives is derived anew."""
+    cls, state = type(part), digest(attributes(part, private=True))
+    names = {*parameters_of(cls)[0], *optional_parameters(base)}
+    from_attributes = {name: value for name, value in vars(part).items() if name in names}
+    for arguments in (remembered_arguments(part), from_attributes):
+        try:
+            again = call_with_base_settings(cls, base, arguments)
+        except TypeError:
+            continue
+        if digest(attributes(again, private=True)) == state:
+            return call_with_base_settings(cls, base, {**arguments, **changes})
+    raise InputError(
+        f"{cls.__name__} cannot be made again with other settings. Let its constructor store each argument under "
+        "the same name, and make nothing at random."
+    )

@@ -5,9 +5,10 @@ import importlib
 import re
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from ecgdl._support.hashing import file_digest, is_library
 from ecgdl._support.precision import Precision, current_precision, using_precision
@@ -25,6 +26,11 @@ _helpers: dict[str, list[str]] = {}
 
 def load_class(reference: str, folder: Path) -> type:
     """Import the class. A file, or a module that is not installed, is looked for in `folder`."""
+    return load_named(reference, folder, "class", lambda value: isinstance(value, type))
+
+
+def load_named(reference: str, folder: Path, what: str, is_wanted: Callable[[Any], bool]) -> Any:
+    """As `load_class`, for any value of a module that `is_wanted`. Messages call it a `what`."""
     source, _, name = (part.strip() for part in reference.rpartition(":"))
     path = (folder / Path(source).expanduser()).resolve()
     is_file = source.endswith(".py")
@@ -44,10 +50,10 @@ def load_class(reference: str, folder: Path) -> type:
         raise InputError(f"Cannot load '{reference}'. {place}: {type(error).__name__}: {error}") from error
     if precision:
         _keep_precision(module, precision, set(sys.modules) - loaded_before)
-    classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
-    if name not in classes:
-        raise InputError(f"{source}: {unknown('class', name, classes)}")
-    return classes[name]
+    if not is_wanted(getattr(module, name, None)):
+        choices = [key for key, value in vars(module).items() if is_wanted(value)]
+        raise InputError(f"{source}: {unknown(what, name, choices)}")
+    return getattr(module, name)
 
 
 def precision_set_by(cls: type) -> Precision | None:

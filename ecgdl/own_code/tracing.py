@@ -29,6 +29,7 @@ class UserCode:
         values: Whether attributes, and global values other than constants, count too.
         thorough: Also follow special methods, the insides of libraries' models, and the present values of modules
             that a function imports. It is for classifiers. What other parts do shows in their output.
+        also: Objects of ecgdl's that go with it, and may hold more of the user's code.
 
     Attributes:
         digest: A hash of it all, or None for an object with no such code.
@@ -38,7 +39,7 @@ class UserCode:
         unseeded: Whether it makes a NumPy generator with no seed.
     """
 
-    def __init__(self, part: Any, values: bool = True, thorough: bool = False) -> None:
+    def __init__(self, part: Any, values: bool = True, thorough: bool = False, also: Sequence[Any] = ()) -> None:
         self.modules: set[str] = set()
         self.libraries: set[str] = set()
         self.late_modules: dict[str, ModuleType] = {}
@@ -51,6 +52,7 @@ class UserCode:
         self._package = type(part).__module__.partition(".")[0]
         self._visit(type(part))
         state = attributes(part, private=bool(self._found))
+        state |= {f"also {index}": attributes(other, private=False) for index, other in enumerate(also)}
         self._visit(state)
         self.digest = digest([self._found, state if values else None], exact=thorough) if self._found else None
 

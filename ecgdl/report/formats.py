@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 from rich.cells import cell_len
 
+from ecgdl.files.spreadsheets import csv_text
+
 NOTHING = "\N{EN DASH}"
 # So many rows leave room for the longest caption on a page of LaTeX's article class.
 _LATEX_ROWS = 26
@@ -149,15 +151,6 @@ def latex_document(tables: Sequence[Table]) -> str:
     return "\n".join([*head, r"\begin{document}", *inputs, r"\end{document}"]) + "\n"
 
 
-def csv_text(frame: pd.DataFrame) -> str:
-    """CSV in which a spreadsheet finds no formula: such text gets a leading apostrophe."""
-    safe = frame.rename(columns=_spreadsheet)
-    for position, dtype in enumerate(safe.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            safe.isetitem(position, safe.iloc[:, position].astype(object).map(_spreadsheet))
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
 def one_line(text: str) -> str:
     """Replace line breaks and control characters, which a terminal would obey, with spaces."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
@@ -231,11 +224,6 @@ def _latex_character(character: str) -> str:
     if greek and "\N{GREEK SMALL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}":
         return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
     return f"{{[}}U+{ord(character):04X}{{]}}"
-
-
-def _spreadsheet(value: object) -> object:
-    risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
-    return f"'{value}" if risky else value
 
 
 def _text(cell: str | Cell) -> str:

@@ -18,9 +18,9 @@ from ecgdl.runs.executors.worker import JobFailed
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.plan import Plan, Shared
+from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.rehearsal import Outcome, Rehearsal
-from ecgdl.runs.settings import given_settings
+from ecgdl.runs.settings import given_settings, recipe_of
 from ecgdl.runs.storage import StoredExperiment, with_variants
 
 # For a network that takes the dataset's own rate, or the task "labels", while the data is missing.
@@ -76,7 +76,12 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
         return Checked(experiment, "too few records at hand", missing=partial)
     for note in plan.notes:
         warn(note)
-    return Checked(experiment, f"{len(plan.segments):,} segments, {plan.audit.folds} folds", plan)
+    status = f"{len(plan.segments):,} segments, {plan.audit.folds} folds"
+    if plan.tuning:
+        status += f" of {plan.tuning.trials} trials"
+    if experiment.train_share:
+        status += f", {experiment.train_share:.0%} of the training patients"
+    return Checked(experiment, status, plan)
 
 
 def _name_variants(checked: Sequence[Checked]) -> None:
@@ -91,8 +96,8 @@ def _name_variants(checked: Sequence[Checked]) -> None:
 
 def _try_network(row: Checked, executor: Executor, shared: Shared) -> None:
     experiment, plan = row.experiment, row.plan
-    own = plan.own if plan else OwnClassifier.of(experiment.classifier)
-    engine = experiment.engine.resolved(executor.machine(), needs_tensorflow=bool(own and own.needs_tensorflow))
+    own = plan.own if plan else OwnClassifier.of(experiment.classifier, recipe_of(experiment))
+    engine = engine_for(experiment, own, executor.machine())
     rehearsal = Rehearsal.of(plan, engine) if plan else _without_data(experiment)
 
     def rehearse() -> Outcome | JobFailed:

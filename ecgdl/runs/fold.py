@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.errors import EcgdlError
-from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
+from ecgdl.evaluation.decisions import DEFAULT_THRESHOLD, choose_thresholds, pool_windows
 from ecgdl.files.atomic import json_text
-from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model
+from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
+from ecgdl.models.base import FittedState
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.own_code.watching import watching_files
 from ecgdl.runs import fitted_model
-from ecgdl.runs.predictions import Answers, mistakes_table, predictions_table
+from ecgdl.runs.predictions import SplitAnswers, mistakes_table, predictions_table
 
 _ASKED_TWICE = 8
 _ROUNDING = 0.01  # float16 moves a probability by less
@@ -45,50 +46,65 @@ class FoldJob:
     Attributes:
         parts: The `train`, `val` and `test` segments.
         scored: The splits whose predictions are stored.
-        aggregate: How windows decide for a recording, or None if segments are scored.
         records: The name of each record in the store; `patients` has its patient.
         split: The content of split.json.
         is_users: Whether the classifier is the user's own, so that its files and its answers are watched.
         code_folder: The folder of that classifier's file, if it has one.
+        fitted: The network that `tune` chose, which is then not trained again.
+        given: The probabilities of each scored split, for a model that was trained elsewhere.
     """
 
     classifier: Classifier
     setup: FitSetup
     parts: Mapping[str, Part]
     scored: tuple[str, ...]
-    aggregate: str | None
     records: list[str]
     patients: list[str]
     split: Mapping[str, list[str]]
     is_users: bool = False
     code_folder: Path | None = None
+    fitted: FittedState | None = None
+    given: Mapping[str, np.ndarray] | None = None
 
     def __call__(self, progress: Callable[[float, str], None]) -> dict[str, bytes]:
         """Fit, predict, and return the files to store, by name."""
+        model, answers, facts = self.fit_and_predict(progress)
+        if self.is_users and self._depends_on_company(model):
+            facts["depends_on_company"] = True
+        return self._files(model, answers, facts)
+
+    def fit_and_predict(
+        self, progress: Callable[[float, str], None]
+    ) -> tuple[Model, dict[str, SplitAnswers], dict[str, Any]]:
+        """The model, its answers for each scored split, and the content of fold.json."""
         with watching_files() if self.is_users else nullcontext() as file_use:
             started = time.perf_counter()
             model = self._fit(progress)
             fitted = time.perf_counter()
 
             progress(1, "predicting")
-            answers = {split: self._answers(model, self.parts[split]) for split in self.scored}
+            answers = {split: self._answers(model, split) for split in self.scored}
             predicted = time.perf_counter()
 
         facts = self._facts(model, train_s=fitted - started, predict_s=predicted - fitted)
         if file_use and (files := file_use.record(self.code_folder)):
             facts["files"] = files
-        if self.is_users and self._depends_on_company(model):
-            facts["depends_on_company"] = True
 
         # Where an item can have several classes, each class needs a threshold. The validation set chooses them.
         if self.setup.multi_label:
-            thresholds = choose_thresholds(answers["val"].probabilities, answers["val"].targets)
+            thresholds = np.full(len(self.setup.classes), DEFAULT_THRESHOLD)
+            if "val" in answers:
+                thresholds = choose_thresholds(answers["val"].probabilities, answers["val"].targets)
             facts["thresholds"] = self._by_class(thresholds)
             answers = {split: part.above(thresholds) for split, part in answers.items()}
-        return self._files(model, answers, facts)
+        return model, answers, facts
 
     def _fit(self, progress: Callable[[float, str], None]) -> Model:
+        if self.given is not None:
+            return _FittedElsewhere()
         train, val = self.parts["train"].for_fitting(), self.parts["val"].for_fitting()
+        if self.fitted and isinstance(self.classifier, Network):
+            return self.classifier._ecgdl_restored(train, self.setup, self.fitted)
         model = self.classifier.fit(train, val, replace(self.setup, progress=progress))
         if not hasattr(model, "predict"):
             raise EcgdlError(
@@ -97,21 +113,25 @@ class FoldJob:
             )
         return model
 
-    def _answers(self, model: Model, part: Part) -> Answers:
+    def _answers(self, model: Model, split: str) -> SplitAnswers:
+        part = self.parts[split]
         inputs, targets = part.examples.inputs, part.examples.targets
         # A beat that the detector missed is never put to the model.
         asked = np.flatnonzero(~part.missed)
         probabilities = np.full(targets.shape, np.nan, np.float32)
-        probabilities[asked] = self._predict(model, inputs.select(asked))
+        if self.given is None:
+            probabilities[asked] = self._predict(model, inputs.select(asked))
+        else:
+            probabilities[asked] = self.given[split][asked]
 
-        if self.aggregate is None:
+        if self.setup.aggregate is None:
             rows, start_s = np.arange(len(inputs)), part.start_s
             winner = np.where(part.missed, -1, probabilities.argmax(axis=1))
         else:
             # A recording gets one answer from all its windows, and stands in the row of its first.
-            rows, probabilities, winner = pool_windows(inputs.record, probabilities, self.aggregate)
+            rows, probabilities, winner = pool_windows(inputs.record, probabilities, self.setup.aggregate)
             start_s = np.zeros(len(rows))
-        return Answers(
+        return SplitAnswers(
             segment=rows,
             record=inputs.record[rows],
             start_s=start_s,
@@ -155,7 +175,7 @@ class FoldJob:
             "model": fitted_model.model_facts(model, self.classifier.name),
         }
 
-    def _files(self, model: Model, answers: Mapping[str, Answers], facts: Mapping[str, Any]) -> dict[str, bytes]:
+    def _files(self, model: Model, answers: Mapping[str, SplitAnswers], facts: Mapping[str, Any]) -> dict[str, bytes]:
         classes, name = self.setup.classes, self.classifier.name
         predictions = predictions_table(answers, classes, self.records, self.patients)
         mistakes = mistakes_table(answers["test"], self.parts["test"].examples.inputs, classes, self.records)
@@ -170,6 +190,13 @@ class FoldJob:
 
     def _by_class(self, values: np.ndarray) -> dict[str, Any]:
         return dict(zip(self.setup.classes, values.tolist(), strict=True))
+
+
+class _FittedElsewhere(Model):
+    """Stands for a model of which only the answers are known."""
+
+    def predict(self, inputs: Inputs) -> np.ndarray:
+        raise EcgdlError("This model was trained elsewhere, and cannot be asked.")
 
 
 def _parquet(table: pd.DataFrame) -> bytes:

@@ -4,12 +4,13 @@ Data counts by its content and not by its path, so a folder can move. Settings t
 release can add one without orphaning stored folds.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ecgdl._support.hashing import digest
 from ecgdl.evaluation.schemes.audit import Audit
+from ecgdl.evaluation.schemes.base import own_seed
 from ecgdl.files.names import file_name
 from ecgdl.own_code.tracing import UserCode
 from ecgdl.runs.isolation.file_use import changed_inputs
@@ -52,16 +53,24 @@ class Identity:
         cls,
         experiment: ExperimentLike,
         settings: Mapping[str, Any],
+        contents: Sequence[str],
         transform: Transform,
         data: Mapping[str, Any],
         audit: Audit,
         own: OwnClassifier | None,
         observed: str | None,
     ) -> "Identity":
-        """From the experiment's resolved `settings` and `transform`, and the `data_identity` of its segments."""
+        """From the experiment's resolved `settings` and `transform`, and the `data_identity` of its segments.
+
+        `contents` are hashes of what the model's settings only point to. They take the place of its `path`.
+        """
         hashed = {key: without_none(value) for key, value in settings.items() if key not in ("dataset", "seed")}
         if experiment.evaluation.more_datasets():
             hashed["evaluation"] = experiment.evaluation.name  # its settings are datasets, which hold paths
+            if own_seed(experiment.evaluation) is not None:
+                hashed["evaluation_seed"] = own_seed(experiment.evaluation)
+        if contents:
+            hashed["model"] = {**hashed["model"], "path": contents}
 
         # A hash for each part that runs code of the user's, and None for the others.
         model_code = own.digest if own else None

@@ -15,12 +15,16 @@ from ecgdl.runs.plan import Plan
 def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine) -> FoldJob:
     """The work of one fold. Its randomness depends on the experiment's seed and on `index` alone."""
     experiment, recordings = plan.experiment, plan.corpus.recordings
+    aggregate = getattr(plan.transform, "aggregate", "vote") if plan.segments.per_recording else None
+    given = plan.prepared.given[index] if plan.prepared.given else None
+    scored = [split for split in ("train", "val", "test") if split != "train" or experiment.score_train]
     setup = FitSetup(
         classes=plan.task.classes,
         multi_label=plan.task.multi_label,
-        training=experiment.training,
-        seed=_fold_seed(experiment.seed, index),
+        training=plan.training,
+        seed=fold_seed(experiment.seed, index),
         engine=engine,
+        aggregate=aggregate,
     )
     parts, patients = {}, {}
     for split, indices in fold.parts().items():
@@ -30,13 +34,13 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine) -> FoldJob:
         classifier=experiment.classifier,
         setup=setup,
         parts=parts,
-        scored=("train", "val", "test") if experiment.score_train else ("val", "test"),
-        aggregate=getattr(plan.transform, "aggregate", "vote") if plan.segments.per_recording else None,
+        scored=tuple(split for split in scored if given is None or split in given),
         records=[recording.name for recording in recordings],
         patients=[str(recording.patient) for recording in recordings],
         split=patients,
         is_users=plan.own is not None,
         code_folder=plan.own.folder if plan.own else None,
+        given=given,
     )
 
 
@@ -52,6 +56,7 @@ def fold_parcels(plan: Plan, indices: Collection[int], engine: Engine) -> Iterat
             yield parcel_of(plan, fold_job(plan, index, fold, engine))
 
 
-def _fold_seed(seed: int, index: int) -> int:
+def fold_seed(seed: int, index: int) -> int:
+    """The seed of one fold of an experiment."""
     (random_bits,) = np.random.SeedSequence([seed, index]).generate_state(1)
     return int(random_bits >> 1)  # 31 bits, which every library takes

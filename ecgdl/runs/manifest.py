@@ -52,6 +52,8 @@ def description_of(plan: Plan) -> dict[str, Any]:
     }
     if identity.observed:
         description["observed"] = identity.observed
+    if plan.tuning:
+        description["trials"] = plan.tuning.trials
     return description
 
 
@@ -85,6 +87,9 @@ def _model(plan: Plan) -> dict[str, Any]:
         "own_fit": not type(classifier).fit.__module__.startswith("ecgdl."),
         "looks_ahead": context_of(classifier) is not None,
         "dtype_policy": precision.policy if precision else None,
+        "kind": classifier._ecgdl_kind,
+        "loss": classifier.loss if isinstance(classifier, Network) else None,
+        **plan.prepared.about,
     }
 
 

@@ -1,13 +1,14 @@
 """What this package needs of an experiment. `ecgdl.Experiment` provides it."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from ecgdl.datasets import Dataset
 from ecgdl.evaluation import Scheme
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step
+from ecgdl.runs.tuning.space import Tuning
 from ecgdl.transforms import Transform
 
 
@@ -23,6 +24,8 @@ class ExperimentLike(Protocol):
     seed: int
     engine: Engine
     score_train: bool
+    tune: Any
+    train_share: float | None
 
     @property
     def datasets(self) -> list[Dataset]: ...
@@ -33,3 +36,5 @@ class ExperimentLike(Protocol):
     def check_without_data(self) -> None: ...
 
     def _built_task(self) -> Task | OwnLabels: ...
+
+    def _tuning(self) -> Tuning | None: ...

@@ -1,5 +1,6 @@
 """The first half of an experiment: load the records, cut them into segments, and split those into folds."""
 
+import copy
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -18,8 +19,11 @@ from ecgdl.context.table import BeatTable
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
+from ecgdl.evaluation.schemes.base import own_seed
+from ecgdl.evaluation.shares import with_share
 from ecgdl.labels.task import OwnLabels, Task, unknown_class
-from ecgdl.models import Engine, Examples, Inputs, Network
+from ecgdl.models import Engine, Examples, Inputs, Network, TorchNetwork
+from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
 from ecgdl.own_code.probing import tried
 from ecgdl.own_code.tracing import UserCode
@@ -27,7 +31,8 @@ from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import resolved_settings
+from ecgdl.runs.settings import recipe_of, resolved_settings
+from ecgdl.runs.tuning.space import Candidate, applied
 from ecgdl.transforms import Beats, Segments, segment
 from ecgdl.transforms.labelled import spelling_notes, task_of_labels
 
@@ -53,6 +58,9 @@ class Plan:
         corpus: The usable recordings of its datasets.
         segments: Where each segment lies, and its class.
         audit: How many folds there are, and a hash of them.
+        training: The recipe: the experiment's, with the classifier's own where that gives nothing.
+        tuning: The settings that are chosen inside each fold, if any.
+        prepared: What the classifier found in the data and the folds.
         fs: The rate of the classifier's input in Hz.
         samples: The length of a segment at that rate.
         own: What is known of its classifier, if that is the user's own.
@@ -70,6 +78,9 @@ class Plan:
         if experiment.evaluation.splits_records:
             self.transform = self.transform.disjoint()
 
+        self.training = recipe_of(experiment)
+        self.tuning = experiment._tuning()
+
         self.corpus = self._load()
         self.task = self._task()
         self.segments = self._cut()
@@ -80,7 +91,8 @@ class Plan:
         self.samples = samples_in(self.transform.duration_s, self.fs)
         self._check_inputs()
 
-        self.own = OwnClassifier.of(experiment.classifier)
+        self.prepared = self._prepare()
+        self.own = OwnClassifier.of(experiment.classifier, self.training)
         self.settings = resolved_settings(experiment, self.task, self.transform, self.fs)
         self.identity = self._identify()
         self.notes = self._notes()
@@ -92,17 +104,22 @@ class Plan:
 
     def folds(self) -> Iterator[Fold]:
         """The indices into `segments` of each fold."""
-        if self.audit.kept is not None:
-            return iter(self.audit.kept)
-        return iter(self.experiment.evaluation.split(self.segments, self.experiment.seed))
+        seed, share = self._split_seed(), self.experiment.train_share
+        whole = self.experiment.evaluation.split(self.segments, seed) if self.audit.kept is None else self.audit.kept
+        for index, fold in enumerate(whole):
+            yield with_share(fold, self.segments, share, np.random.default_rng([seed, index])) if share else fold
+
+    def of_candidate(self, candidate: Candidate) -> "Plan":
+        """The plan of the same experiment with one choice of the settings that it tunes."""
+        experiment = copy.copy(self.experiment)
+        experiment.classifier, experiment.training = applied(candidate, experiment.classifier, self.training)
+        experiment.tune = None
+        return Plan(experiment, self._shared)
 
     def engine(self, machine: Machine) -> Engine:
         """How the classifier would be computed on a machine."""
-        engine = self.experiment.engine
-        if not isinstance(self.experiment.classifier, Network):
-            engine = replace(engine, device="cpu")
-        needs_tensorflow = self.own is not None and self.own.needs_tensorflow
-        return engine.resolved(machine, self.audit.folds, needs_tensorflow)
+        jobs = self.audit.folds * (self.tuning.trials if self.tuning else 1)
+        return engine_for(self.experiment, self.own, machine, jobs)
 
     @cached_property
     def store(self) -> SignalStore:
@@ -145,9 +162,30 @@ class Plan:
         return self._shared.get(key, partial(segment, self.corpus, self.task, self.transform))
 
     def _split(self) -> Audit:
-        scheme, seed = self.experiment.evaluation, self.experiment.seed
+        scheme, seed = self.experiment.evaluation, self._split_seed()
         key = ("folds", id(self.segments), _with_code(scheme), seed)
         return self._shared.get(key, partial(audit_folds, scheme, self.segments, seed))
+
+    def _split_seed(self) -> int:
+        fixed = own_seed(self.experiment.evaluation)
+        return self.experiment.seed if fixed is None else fixed
+
+    def _prepare(self) -> Prepared:
+        experiment = self.experiment
+        is_scored = getattr(experiment.evaluation, "_has_test_set", True)
+        data = PlannedData(
+            segments=self.segments,
+            task=self.task,
+            transform=self.transform,
+            preprocess=experiment.preprocess,
+            folds=self.folds if is_scored else lambda: iter(()),
+            scores_train=experiment.score_train,
+        )
+        prepared = experiment.classifier._ecgdl_prepare(data)
+        if experiment.train_share and (prepared.given or self.audit.optimistic):
+            cause = "answers were trained elsewhere" if prepared.given else "this scheme trains on its test patients"
+            raise InputError(f"train_share cannot apply, since {cause}. Remove it for this experiment.")
+        return prepared
 
     def _rate(self) -> float:
         classifier = self.experiment.classifier
@@ -157,7 +195,13 @@ class Plan:
 
     def _identify(self) -> Identity:
         data = self._shared.get(("identity", id(self.segments)), partial(data_identity, self.segments))
-        return Identity.of(self.experiment, self.settings, self.transform, data, self.audit, self.own, self._observed())
+        # What the settings only point to: a file's content, or the code and weights in the values that are tuned.
+        contents = [self.prepared.content] if self.prepared.content else []
+        for candidate in self.tuning.to_check() if self.tuning else []:
+            contents.append(self.of_candidate(candidate).identity.family)
+        return Identity.of(
+            self.experiment, self.settings, contents, self.transform, data, self.audit, self.own, self._observed()
+        )
 
     def _observed(self) -> str | None:
         """A hash of what the user's own steps and transform give, beyond what `data_identity` covers."""
@@ -172,6 +216,7 @@ class Plan:
         if self.transform.warning:
             notes.append(self.transform.warning)
         notes += self.audit.notes
+        notes += self.prepared.notes
         if self.own:
             notes += self.own.notes()
         return notes
@@ -183,19 +228,21 @@ class Plan:
                 f"Of the task '{self.task.name}', {self.corpus.name} has only the class {some(present)}, so there is "
                 "nothing to tell apart. Choose another task, or more records."
             )
-        weights = self.experiment.training.class_weights
+        weights = self.training.class_weights
         if isinstance(weights, Mapping):
             for name in weights:
                 if name not in self.task.classes:
                     raise InputError(f"class_weights: {unknown_class(self.task, str(name))}")
 
     def _check_inputs(self) -> None:
-        leads, batch = len(self.corpus.leads), self.experiment.training.batch_size
+        leads, batch = len(self.corpus.leads), self.training.batch_size
         if batch * self.samples * leads > limits.BATCH_VALUES:
             raise InputError(
                 f"A batch of {batch:,} segments, {self.samples:,} samples and {leads} leads is over the limit of "
                 f"{limits.BATCH_VALUES:,} values. Lower batch_size, the segment's length or fs."
             )
+        if self.experiment.classifier._ecgdl_training_settings is None:
+            self.training._check_for(self.task.multi_label)
         context_of(self.experiment.classifier)
         self.experiment.classifier.check(self.samples, leads, self.task.multi_label)
         # A step that cannot work at a record's rate says so now, not after other experiments have trained.
@@ -203,6 +250,16 @@ class Plan:
             four_seconds = np.sin(np.arange(int(4 * fs), dtype=np.float32))
             for step in self.experiment.preprocess:
                 tried(step, np.tile(four_seconds[:, None], leads), fs)
+
+
+def engine_for(experiment: ExperimentLike, own: OwnClassifier | None, machine: Machine, jobs: int = 1) -> Engine:
+    """How an experiment's classifier would be computed on a machine, in so many jobs that can run at once."""
+    engine = experiment.engine
+    if isinstance(experiment.classifier, TorchNetwork):
+        engine = replace(engine, backend="torch", kernels="native")
+    elif not isinstance(experiment.classifier, Network):
+        engine = replace(engine, device="cpu")
+    return engine.resolved(machine, jobs, needs_tensorflow=own is not None and own.needs_tensorflow)
 
 
 def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:

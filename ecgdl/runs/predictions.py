@@ -14,7 +14,7 @@ _STRIP_S = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class SplitAnswers:
     """The scored items of one split. `targets`, `predicted` and `probabilities` are shaped (items, classes).
 
     Attributes:
@@ -30,13 +30,13 @@ class Answers:
     predicted: np.ndarray
     probabilities: np.ndarray
 
-    def above(self, thresholds: np.ndarray) -> "Answers":
+    def above(self, thresholds: np.ndarray) -> "SplitAnswers":
         """With every class answered that reaches its threshold."""
         return replace(self, predicted=self.probabilities >= thresholds)
 
 
 def predictions_table(
-    answers: Mapping[str, Answers], classes: Sequence[str], records: Sequence[str], patients: Sequence[str]
+    answers: Mapping[str, SplitAnswers], classes: Sequence[str], records: Sequence[str], patients: Sequence[str]
 ) -> pd.DataFrame:
     """The rows of predictions.parquet."""
 
@@ -51,15 +51,17 @@ def predictions_table(
         "record": _text(records, record),
         "patient": _text(patients, record),
         "start_s": joined("start_s").round(6),
-        "label": _class_names(joined("targets"), classes, joined("label")),
-        "predicted": _class_names(joined("predicted"), classes),
+        "label": class_names(joined("targets"), classes, joined("label")),
+        "predicted": class_names(joined("predicted"), classes),
     }
     for name, probabilities in zip(classes, joined("probabilities").T, strict=True):
         columns[f"p_{name}"] = probabilities
     return pd.DataFrame(columns)
 
 
-def mistakes_table(answers: Answers, inputs: Inputs, classes: Sequence[str], records: Sequence[str]) -> pd.DataFrame:
+def mistakes_table(
+    answers: SplitAnswers, inputs: Inputs, classes: Sequence[str], records: Sequence[str]
+) -> pd.DataFrame:
     """The rows of mistakes.parquet: for each true class, the surest wrong answers, from different records."""
     wrong = answers.predicted & ~answers.targets
     confidence = np.where(wrong, answers.probabilities, -1).max(axis=1)
@@ -80,8 +82,8 @@ def mistakes_table(answers: Answers, inputs: Inputs, classes: Sequence[str], rec
         {
             "record": _text(records, answers.record[chosen]),
             "start_s": answers.start_s[chosen].round(6),
-            "label": _class_names(answers.targets[chosen], classes, answers.label[chosen]),
-            "predicted": _class_names(answers.predicted[chosen], classes),
+            "label": class_names(answers.targets[chosen], classes, answers.label[chosen]),
+            "predicted": class_names(answers.predicted[chosen], classes),
             "confidence": confidence[chosen],
             "lead": inputs.leads[0],
             "fs": float(inputs.fs),
@@ -94,7 +96,7 @@ def _text(names: Sequence[str], indices: np.ndarray) -> pd.Categorical:
     return pd.Categorical(names).take(indices).remove_unused_categories()
 
 
-def _class_names(chosen: np.ndarray, classes: Sequence[str], first: np.ndarray | None = None) -> pd.Categorical:
+def class_names(chosen: np.ndarray, classes: Sequence[str], first: np.ndarray | None = None) -> pd.Categorical:
     """Each row of an (items, classes) mask as text, with the class `first` leading."""
     if chosen.sum(axis=1).max(initial=0) <= 1:
         no_class = len(classes)

@@ -44,18 +44,19 @@ class Rehearsal:
         context = context_of(network)
         layout = context.layout(plan.transform, plan.fs) if context else None
         shape = Shape(plan.samples, len(plan.corpus.leads), len(plan.task.classes), plan.task.multi_label, layout)
-        if plan.own is None or type(network).fit is not Network.fit:
+        is_known = plan.own is None and plan.prepared.content is None
+        if is_known or type(network).fit is not Network.fit:
             return cls(network, shape)
         job = fold_job(plan, 0, next(plan.folds()), engine)
         train, training = job.parts["train"].for_fitting(), job.setup.training
         batch = train.select(np.linspace(0, len(train) - 1, min(training.batch_size, len(train))).astype(int))
-        return cls(network, shape, batch, replace(job.setup, training=replace(training, epochs=1)))
+        return cls(network, shape, batch, replace(job.setup, training=replace(training, epochs=1, warmup_epochs=None)))
 
     def __call__(self, progress: Callable[[float, str], None]) -> Outcome:
         if self.batch is None or self.setup is None:
             from ecgdl.models.training.initial_weights import build_seeded
 
-            built = build_seeded(lambda: self.network._build_for(self.shape), seed=0)
+            built = build_seeded(lambda: self.network._ecgdl_build_for(self.shape), seed=0)
             check_weight_types(self.network.name, built)
             return Outcome(built.count_params())
 

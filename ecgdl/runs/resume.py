@@ -1,19 +1,20 @@
 """The second half of an experiment: train and store the folds that a run folder lacks."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ecgdl.models import Chance, Engine, Majority
+from ecgdl.models import Answers, Chance, Engine, Majority
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.jobs import fold_parcels
 from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.scheduler import Scheduler, Work
+from ecgdl.runs.scheduler import Scheduler, Task, Work
 from ecgdl.runs.storage import RunFolder, StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB
+from ecgdl.runs.tuning.tuned_fold import TunedFold, interleaved
 
 _TABLES_EVERY_S = 20
 _WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the time at most
@@ -100,17 +101,39 @@ class _Tables:
 def _work(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], executor: Executor) -> Work:
     # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
     if first_engine := stored.manifest["engine"]:
-        engine = executor.resolved(Engine(**first_engine))
+        engine = Engine(**first_engine).resolved(executor.machine())
     else:
         engine = plan.engine(executor.machine())
-    is_baseline = isinstance(plan.experiment.classifier, Majority | Chance)
-    parcels = partial(fold_parcels, plan, set(folds), engine)
-    return Work(stored, title, folds, parcels, weight=_BASELINE_COST if is_baseline else 1)
+    is_trivial = isinstance(plan.experiment.classifier, Majority | Chance | Answers)
+    weight = _BASELINE_COST if is_trivial else 1
+    if plan.tuning is None:
+        return Work(stored, title, _fold_tasks(plan, stored, title, folds, engine), len(folds), weight)
+
+    trials_done = sum(len(list(stored.trials_folder(index).glob("trial-*"))) for index in folds)
+    size = len(folds) * (plan.tuning.trials + 1) - trials_done
+    return Work(stored, title, interleaved(_tuned_folds(plan, stored, title, folds, engine)), size, weight)
+
+
+def _fold_tasks(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], engine: Engine) -> Iterator[Task]:
+    for index, parcel in zip(folds, fold_parcels(plan, set(folds), engine), strict=True):
+        yield Task(f"{title} {stored.fold_folder(index).name}", parcel, partial(stored.add_fold, index))
+
+
+def _tuned_folds(
+    plan: Plan, stored: StoredExperiment, title: str, folds: list[int], engine: Engine
+) -> Iterator[Iterator[Task | None]]:
+    for index, fold in enumerate(plan.folds()):
+        if index in folds:
+            tuned = TunedFold(plan, index, fold, engine, stored.trials_folder(index))
+            yield tuned.tasks(f"{title} {stored.fold_folder(index).name}", partial(stored.add_fold, index))
 
 
 def _titles(plans: Sequence[Plan]) -> list[str]:
     """For progress lines: the model, and whatever else tells an experiment from the others."""
-    names = [{**plan.experiment.names, "seed": f"seed {plan.experiment.seed}"} for plan in plans]
+    names = []
+    for plan in plans:
+        share = plan.experiment.train_share or 1
+        names.append({**plan.experiment.names, "share": f"{share:.0%}", "seed": f"seed {plan.experiment.seed}"})
     varied = {axis for own in names for axis in own if own[axis] != names[0][axis]}
     titles = []
     for own in names:

@@ -20,33 +20,46 @@ _PLAIN_REPORT_S = 60
 
 
 @dataclass(frozen=True)
+class Task:
+    """One job: a fold, or a trial of one.
+
+    Attributes:
+        finish: Stores what the job returned. It returns the fold, if that is now whole.
+    """
+
+    title: str
+    parcel: Parcel
+    finish: Callable[[Any], StoredFold | None]
+
+
+@dataclass(frozen=True, eq=False)
 class Work:
     """The missing folds of one experiment.
 
     Attributes:
-        parcels: Makes their jobs one by one, in the order of `folds`.
-        weight: A fold's rough cost, for the time remaining.
+        tasks: Makes their jobs one by one. It gives None while it needs the result of one that is running.
+        size: How many jobs those are.
+        weight: A job's rough cost, for the time remaining.
     """
 
     experiment: StoredExperiment
     title: str
-    folds: Sequence[int]
-    parcels: Callable[[], Iterator[Parcel]]
+    tasks: Iterator[Task | None]
+    size: int
     weight: float = 1
 
 
 @dataclass(eq=False)
 class _Running:
     work: Work
-    fold: int
-    parcel: Parcel
+    task: Task
     bar: Any = None
     share: float = 0
     started: float = 0
 
     @property
     def title(self) -> str:
-        return f"{self.work.title} {self.work.experiment.fold_folder(self.fold).name}"
+        return self.task.title
 
 
 class Scheduler:
@@ -66,43 +79,52 @@ class Scheduler:
         stored: Callable[[StoredExperiment, StoredFold], None],
     ) -> None:
         self.failures: dict[str, str] = {}
-        self._works, self._executor, self._stored = works, executor, stored
+        self._works, self._executor, self._stored = list(works), executor, stored
         self._ended: queue.Queue[tuple[_Running, Any]] = queue.Queue()
         self._running: list[_Running] = []
         self._progress = new_progress()
-        self._total = sum(len(work.folds) for work in works)
-        self._weight = sum(len(work.folds) * work.weight for work in works)
-        self._overall = self._progress.add_task(f"0/{self._total} folds", total=self._weight)
+        self._total = sum(work.size for work in works)
+        self._weight = sum(work.size * work.weight for work in works)
+        self._unit = "fits" if any("trials" in work.experiment.manifest for work in works) else "folds"
+        self._overall = self._progress.add_task(f"0/{self._total} {self._unit}", total=self._weight)
         self._done, self._done_weight = 0, 0.0
         self._started = self._said = time.monotonic()
 
     def run(self) -> None:
         """Return when every fold is stored or given up."""
+        for work in self._works:
+            work.experiment.set_error(None)
         with self._progress:
-            for item in self._items():
+            while self._works or self._running:
+                item = self._next()
+                if item is None:
+                    self._collect()
+                    continue
                 while not self._has_room(item):
                     self._collect()
                 if item.work.experiment.name not in self.failures:
                     self._start(item)
-            while self._running:
-                self._collect()
 
     def _has_room(self, item: _Running) -> bool:
-        running = [other.parcel for other in self._running]
-        return not running or self._executor.has_room(item.parcel, running)
+        running = [other.task.parcel for other in self._running]
+        return not running or self._executor.has_room(item.task.parcel, running)
 
-    def _items(self) -> Iterator[_Running]:
-        for work in self._works:
-            work.experiment.set_error(None)
+    def _next(self) -> _Running | None:
+        """The first job that is ready. Works that have ended or failed are taken off the list."""
+        for work in list(self._works):
             try:
-                for fold, parcel in zip(work.folds, work.parcels(), strict=True):
-                    if work.experiment.name in self.failures:
-                        break
-                    yield _Running(work, fold, parcel)
+                if work.experiment.name not in self.failures:
+                    if task := next(work.tasks):
+                        return _Running(work, task)
+                    continue
+            except StopIteration:
+                pass
             except Exception as error:
                 if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
                     raise  # a full disk would fail the others too
                 self._fail(work, work.title, JobFailed(describe(error)))
+            self._works.remove(work)
+        return None
 
     def _start(self, item: _Running) -> None:
         def report(share: float, text: str) -> None:
@@ -114,7 +136,7 @@ class Scheduler:
 
         def work() -> None:
             try:
-                self._ended.put((item, self._executor.run(item.parcel, report)))
+                self._ended.put((item, self._executor.run(item.task.parcel, report)))
             except Exception as error:
                 self._ended.put((item, error))
 
@@ -128,6 +150,8 @@ class Scheduler:
             threading.Thread(target=work, daemon=True).start()
 
     def _collect(self) -> None:
+        if not self._running:
+            return
         try:
             item, outcome = self._ended.get(timeout=_POLL_S)
         except queue.Empty:
@@ -139,13 +163,14 @@ class Scheduler:
             return
         if isinstance(outcome, Exception):
             raise outcome
-        fold = item.work.experiment.add_fold(item.fold, outcome)
+        fold = item.task.finish(outcome)
         self._done += 1
         self._done_weight += item.work.weight
         self._update_overall()
         if self._progress.disable:
             self._say(f"{item.title}: done in {_duration(time.monotonic() - item.started)}")
-        self._stored(item.work.experiment, fold)
+        if fold:
+            self._stored(item.work.experiment, fold)
 
     def _fail(self, work: Work, title: str, error: EcgdlError) -> None:
         if work.experiment.name not in self.failures:
@@ -159,7 +184,7 @@ class Scheduler:
 
     def _update_overall(self) -> None:
         self._progress.update(
-            self._overall, completed=self._completed(), description=f"{self._done}/{self._total} folds"
+            self._overall, completed=self._completed(), description=f"{self._done}/{self._total} {self._unit}"
         )
 
     def _say(self, text: str) -> None:

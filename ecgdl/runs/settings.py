@@ -1,10 +1,13 @@
 """An experiment's settings as JSON values: what its manifest shows, and its hash covers."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, fields
 from typing import Any
 
 from ecgdl._support.hashing import plain, settings_of
+from ecgdl.errors import InputError
 from ecgdl.labels.task import OwnLabels, Task
+from ecgdl.models import Training
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.transforms import Transform
 
@@ -19,18 +22,38 @@ def resolved_settings(
 ) -> dict[str, Any]:
     """Every setting, with the task, the transform and the rate that the data and the scheme led to."""
     classes = dict(zip(task.classes, task.types, strict=True)) if isinstance(task, Task) else None
-    return {
+    training = settings_of(recipe_of(experiment))
+    del training["name"]
+    settings = {
         "dataset": settings_of(experiment.dataset),
         "task": plain({"name": task.name, "classes": classes, "multi_label": task.multi_label}),
         "transform": settings_of(transform),
-        "model": {**settings_of(experiment.classifier), "fs": plain(fs)},
+        "model": {**experiment.classifier._ecgdl_settings(), "fs": plain(fs)},
         "evaluation": settings_of(experiment.evaluation),
-        "training": plain(asdict(experiment.training)),
+        "training": training,
         "preprocess": [settings_of(step) for step in experiment.preprocess],
         "engine": without_none(asdict(experiment.engine)),
         "seed": plain(experiment.seed),
         "score_train": bool(experiment.score_train),
     }
+    if tuning := experiment._tuning():
+        settings["tune"] = tuning.settings()
+    if experiment.train_share:
+        settings["train_share"] = experiment.train_share
+    return settings
+
+
+def recipe_of(experiment: ExperimentLike) -> Training:
+    """The experiment's `training`, with its classifier's own `recipe` for the settings that it does not give."""
+    recipe = getattr(experiment.classifier, "recipe", None)
+    if isinstance(recipe, Mapping) and recipe.keys() & {declared.name for declared in fields(Training)}:
+        try:
+            recipe = Training(**recipe)
+        except (InputError, TypeError) as error:
+            raise InputError(f"The recipe of {experiment.classifier.name} cannot be used: {error}") from error
+    if not isinstance(recipe, Training):  # an attribute of any other kind is its author's own affair
+        return experiment.training
+    return recipe._with(experiment.training._settings_given())
 
 
 def without_none(value: Any) -> Any:

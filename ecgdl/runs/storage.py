@@ -13,7 +13,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from ecgdl.errors import EcgdlError, InputError, some, warn
-from ecgdl.files.atomic import atomic_path, json_text, remove, remove_partials, write_atomic
+from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
 from ecgdl.own_code.watching import FileRecord
 from ecgdl.runs import suspects
 
@@ -83,6 +83,10 @@ class StoredExperiment:
     def fold_folder(self, index: int) -> Path:
         return self.folder / f"fold-{index:02d}"
 
+    def trials_folder(self, index: int) -> Path:
+        """Where the trials of a fold are until it is stored."""
+        return self.folder / f"trials-{index:02d}"
+
     def folds(self) -> list[StoredFold]:
         """The finished folds, in order."""
         folds = (StoredFold(index, self.fold_folder(index)) for index in range(self.manifest["folds"]))
@@ -90,8 +94,14 @@ class StoredExperiment:
 
     def file_records(self) -> list[FileRecord]:
         """What each finished fold of a user's classifier read and wrote, if anything."""
-        folds = self.folds() if self.manifest.get("model_code") else []
-        return [record for fold in folds if (record := fold.info().get("files"))]
+        if not self.manifest.get("model_code"):
+            return []
+        records = []
+        for facts in (fold.info() for fold in self.folds()):
+            records += [facts.get("files"), *facts.get("tuning", {}).get("files", ())]
+        for path in self.folder.glob("trials-*/trial-*/trial.json"):
+            records.append(_json_object(path).get("facts", {}).get("files"))
+        return [record for record in records if record]
 
     @property
     def suspect(self) -> str | None:
@@ -128,10 +138,7 @@ class StoredExperiment:
 
     def add_fold(self, index: int, files: Mapping[str, bytes]) -> StoredFold:
         """Store a fold, whole or not at all."""
-        with atomic_path(self.fold_folder(index)) as partial:
-            for name, content in files.items():
-                (partial / name).parent.mkdir(parents=True, exist_ok=True)
-                (partial / name).write_bytes(content)
+        write_folder(self.fold_folder(index), files)
         return StoredFold(index, self.fold_folder(index))
 
 
@@ -285,7 +292,9 @@ def _still_shown(earlier: Sequence[StoredExperiment], manifests: Sequence[Mappin
 
 
 def _slot(manifest: Mapping[str, Any]) -> tuple[Any, ...]:
-    return (*(manifest["names"][axis] for axis in AXES), manifest["settings"]["seed"])
+    """Experiments with the same slot stand for the same row of a table."""
+    settings = manifest["settings"]
+    return (*(manifest["names"][axis] for axis in AXES), settings["seed"], settings.get("train_share"))
 
 
 def _meanings(manifest: Mapping[str, Any]) -> dict[tuple[str, str], Any]:

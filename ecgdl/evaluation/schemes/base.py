@@ -7,6 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ecgdl._support import checks
+from ecgdl._support.hashing import is_added
 from ecgdl.datasets.base import Dataset
 from ecgdl.transforms import Segments
 
@@ -16,6 +18,9 @@ class Fold:
     """Three disjoint sets of segment indices.
 
     Attributes:
+        train: The segments that the model is fitted on.
+        val: Those that choose its epoch, thresholds and tuned settings.
+        test: Those that it is scored on.
         notes: Sentences for the reader of the results, such as what is in none of the sets.
     """
 
@@ -33,11 +38,14 @@ class Fold:
         return cls(np.flatnonzero(train), np.flatnonzero(val), np.flatnonzero(test), notes)
 
     def parts(self) -> dict[str, np.ndarray]:
+        """The three sets by name, in that order."""
         return {"train": self.train, "val": self.val, "test": self.test}
 
 
 class Scheme(ABC):
     """A way to split segments into folds.
+
+    Every built-in scheme takes `seed`, which fixes its folds. The experiment's seed then varies the training alone.
 
     Attributes:
         optimistic: Whether it trains on the patients that it tests. Results are then marked.
@@ -59,3 +67,12 @@ class Scheme(ABC):
     def more_datasets(self) -> Sequence[Dataset]:
         """Datasets whose segments follow those of the experiment's own."""
         return ()
+
+
+def own_seed(scheme: Scheme) -> int | None:
+    """The seed that fixes a built-in scheme's folds, if it was given one."""
+    declared = getattr(scheme, "__dataclass_fields__", {}).get("seed")
+    seed = getattr(scheme, "seed", None) if declared and is_added(declared) else None
+    if seed is not None:
+        checks.whole_number("The evaluation's seed", seed, 0, 2**32 - 1)
+    return seed

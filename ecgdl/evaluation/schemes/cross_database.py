@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._support.hashing import added_setting
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError
 from ecgdl.evaluation.schemes.base import Fold, Scheme
@@ -25,6 +26,7 @@ class CrossDatabase(Scheme):
 
     test: Dataset
     also_train: Sequence[Dataset] = ()
+    seed: int | None = added_setting()
 
     def __post_init__(self) -> None:
         for dataset in self.more_datasets():

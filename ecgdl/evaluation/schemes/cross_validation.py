@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl._support import checks, limits
+from ecgdl._support.hashing import added_setting
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 
 
 @dataclass(frozen=True)
 class KFold(Scheme):
     folds: int = 10
+    seed: int | None = added_setting()
 
     def __post_init__(self) -> None:
         checks.whole_number("folds (one tests, one validates, the rest train)", self.folds, 3, limits.FOLDS)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._support.hashing import added_setting
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.fixed import shared_patients, validation_part
@@ -26,6 +27,7 @@ class Holdout(Scheme):
     train: Sequence[str] | None = None
     val: Sequence[str] | None = None
     test: Sequence[str] | None = None
+    seed: int | None = added_setting()
 
     def __post_init__(self) -> None:
         for part in ("train", "val", "test"):

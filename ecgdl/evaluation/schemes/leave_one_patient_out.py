@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ecgdl._support.hashing import added_setting
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.per_patient import each_patient
 from ecgdl.transforms import Segments
@@ -13,6 +14,7 @@ class LeaveOnePatientOut(Scheme):
     """Each patient tests once. A stratified tenth or so of the others validates."""
 
     name = "leave-one-patient-out"
+    seed: int | None = added_setting()
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         return (Fold.of(own, val) for own, val in each_patient(self.name, segments, seed))

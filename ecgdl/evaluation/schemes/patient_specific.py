@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl._support import checks
+from ecgdl._support.hashing import added_setting
 from ecgdl.errors import InputError
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.per_patient import each_patient
@@ -27,6 +28,7 @@ class PatientSpecific(Scheme):
     optimistic = True
 
     adaptation_s: float = 300
+    seed: int | None = added_setting()
 
     def __post_init__(self) -> None:
         checks.number("adaptation_s", self.adaptation_s, 1, 1e7)

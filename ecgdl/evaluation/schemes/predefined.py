@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._support.hashing import added_setting
 from ecgdl.cache.recording import Recording
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
@@ -24,6 +25,7 @@ class Predefined(Scheme):
     name = "predefined"
 
     test_fold: int | None = None
+    seed: int | None = added_setting()
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         corpus = segments.corpus

@@ -8,5 +8,7 @@ CLASSIFIERS = by_name(
         "majority:Majority",
         "chance:Chance",
         "xgboost:XGBoost",
+        "scikit_learn:Sklearn",
+        "answers:Answers",
     ],
 )

@@ -16,6 +16,7 @@ class Chance(Classifier):
 
     name = "chance"
     title = "Random guessing"
+    _ecgdl_training_settings = ()
 
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
         shares = train.targets.mean(axis=0)

@@ -17,6 +17,7 @@ class Majority(Classifier):
 
     name = "majority"
     title = "Majority class"
+    _ecgdl_training_settings = ()
 
     def fit(self, train: Examples, val: Examples, setup: FitSetup) -> Model:
         return MajorityModel(train.targets.mean(axis=0))

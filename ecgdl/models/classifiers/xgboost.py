@@ -42,6 +42,7 @@ class XGBoost(Classifier):
 
     name = "xgboost"
     title = "XGBoost on interpretable features"
+    _ecgdl_training_settings = ("class_weights",)
     citation = (
         "Zheng J et al. A 12-lead electrocardiogram database for arrhythmia research covering more than "
         "10,000 patients. Sci Data 7:48 (2020)."

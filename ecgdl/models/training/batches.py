@@ -52,12 +52,15 @@ class Batches:
         self._train, self._simulated = train, simulated
         self._training, self._random = training, random
         self._simulated_size = training.batch_size // 2 if simulated else 0
+        self._chances = training.chances(train.targets)
         segments = min(len(train), training.max_segments_per_epoch or len(train))
         self.steps = math.ceil(segments / training.batch_size)
 
     def class_counts(self) -> np.ndarray:
         """How many segments of each class are drawn, on average, among as many as there are training segments."""
         real_counts = self._train.targets.sum(axis=0)
+        if self._chances is not None:
+            real_counts = len(self._train) * self._chances @ self._train.targets
         if not self._simulated:
             return real_counts
         share = self._simulated_size / self._training.batch_size
@@ -66,7 +69,10 @@ class Batches:
     def epoch(self) -> Iterator[tuple[list[Batch], np.ndarray]]:
         """A few batches at a time, with their (batches, size, classes) targets."""
         real_size = self._training.batch_size - self._simulated_size
-        real = draw(len(self._train), (self.steps, real_size), self._random)
+        if self._chances is None:
+            real = draw(len(self._train), (self.steps, real_size), self._random)
+        else:
+            real = self._random.choice(len(self._train), (self.steps, real_size), p=self._chances)
         if self._simulated:
             synthetic = draw(len(self._simulated), (self.steps, self._simulated_size), self._random)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.models.base import NETWORK_FILE, Model
+from ecgdl.models.base import Model
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.training.steps import Steps
 
@@ -19,6 +19,7 @@ class NetworkModel(Model):
     """A fitted network: its own weights, and compiled steps that it may share with other folds.
 
     Attributes:
+        weights: All that it has learned.
         compile_s: The seconds of its fit that went into loading Keras, building and compiling.
     """
 
@@ -27,7 +28,7 @@ class NetworkModel(Model):
     def __init__(
         self, steps: Steps, weights: list[np.ndarray], history: Sequence[Mapping[str, float]], facts: Mapping[str, int]
     ) -> None:
-        self._steps, self._weights, self._facts = steps, weights, facts
+        self._steps, self.weights, self._facts = steps, weights, facts
         self.history = history
 
     def predict(self, inputs: Inputs) -> np.ndarray:
@@ -39,7 +40,7 @@ class NetworkModel(Model):
 
     def save(self, folder: Path) -> None:
         with self._loaded():
-            self._steps.model.save(folder / NETWORK_FILE)
+            self._steps.save(folder)
 
     def info(self) -> Mapping[str, Any]:
         return self._facts
@@ -47,7 +48,7 @@ class NetworkModel(Model):
     @contextmanager
     def _loaded(self) -> Iterator[None]:
         with keeping_weights(self._steps.model):
-            self._steps.model.set_weights(self._weights)
+            self._steps.set_weights(self.weights)
             yield
 
 
@@ -76,16 +77,16 @@ def evaluate(steps: Steps, examples: Examples, class_weights: np.ndarray) -> tup
     return probabilities, losses
 
 
-def validation_loss(steps: Steps, val: Examples, class_weights: np.ndarray, batch_size: int) -> float:
-    """What Keras's `evaluate` gives: the mean loss of the segments, with the penalties of regularisers."""
-    if not steps.has_penalties:
-        _, losses = evaluate(steps, val, class_weights)
-        return float(losses.mean())
-    # A penalty can depend on the whole batch, so the batches are Keras's: of the training size, and not filled up.
-    total = 0.0
+def validate(steps: Steps, val: Examples, class_weights: np.ndarray, batch_size: int) -> tuple[np.ndarray, float]:
+    """The (segments, classes) probabilities, and the loss as Keras's `evaluate` gives it, penalties included."""
+    if not steps.depends_on_batch:
+        probabilities, losses = evaluate(steps, val, class_weights)
+        return probabilities, float(losses.mean())
+    # The batches are then Keras's: of the training size, and not filled up.
+    probabilities, total = np.empty(val.targets.shape, np.float32), 0.0
     for first in range(0, len(val), batch_size):
         batch = slice(first, first + batch_size)
         targets = val.targets[batch].astype(np.float32)
-        _, losses = steps.evaluate(val.inputs.network_batch(batch), targets, class_weights)
+        probabilities[batch], losses = steps.evaluate(val.inputs.network_batch(batch), targets, class_weights)
         total += float(losses.sum())
-    return total / len(val)
+    return probabilities, total / len(val)

@@ -8,7 +8,8 @@ That leaves a moment to give them quicker ones.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,20 +21,29 @@ _TRUNCATED_DEVIATION = 0.87962566103423978  # of a unit normal cut at -2 and 2
 
 def build_seeded(build: Callable[[], Any], seed: int) -> Any:
     """The `keras.Model` that `build` makes. All that it draws follows from `seed`."""
-    keras.utils.set_random_seed(seed)
-    try:
-        with _WithoutValues():
+    if keras.backend.backend() != "torch":  # a PyTorch module draws its own
+        keras.utils.set_random_seed(seed)
+        with suppress(_ValueNeeded, Exception), _WithoutValues():
             model = build()
-            use_quick_initializers(model.variables)
-        return model
-    except (_ValueNeeded, Exception):
-        pass
+            _use_quick_initializers(model.variables)
+            return model
     # It loads or computes weights as it goes, so it is built as Keras would. A mistake in it shows now too.
     keras.utils.set_random_seed(seed)
     return build()
 
 
-def use_quick_initializers(variables: Iterable[Any]) -> None:
+def build_quickly(optimizer: Any, variables: Sequence[Any]) -> None:
+    """`optimizer.build(variables)`."""
+    kind = type(getattr(optimizer, "inner_optimizer", optimizer))
+    if kind not in (keras.optimizers.Adam, keras.optimizers.AdamW) or keras.backend.backend() == "torch":
+        optimizer.build(variables)  # another may assign to its variables as it makes them
+        return
+    with keras.StatelessScope():
+        optimizer.build(variables)
+        _use_quick_initializers(optimizer.variables)
+
+
+def _use_quick_initializers(variables: Iterable[Any]) -> None:
     """Have NumPy fill those of the variables that are waiting for one of the usual initialisers."""
     draws = {
         keras.initializers.VarianceScaling.__call__: _variance_scaling,

@@ -7,8 +7,7 @@ import jax
 import keras
 import numpy as np
 
-from ecgdl.models.base import Tensor
-from ecgdl.models.engine import Engine
+from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.steps import Steps
 
@@ -16,8 +15,8 @@ from ecgdl.models.training.steps import Steps
 class JaxSteps(Steps):
     """Pure functions of the variables' values, compiled by XLA."""
 
-    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
-        super().__init__(model, loss, multi_label, engine)
+    def __init__(self, model: Any, loss: str, setup: FitSetup) -> None:
+        super().__init__(model, loss, setup)
         self._variables = (
             self.body.trainable_variables,
             self.body.non_trainable_variables,
@@ -26,12 +25,11 @@ class JaxSteps(Steps):
         self._train = self.timed(jax.jit(self._step, donate_argnums=0))
         self._evaluate = self.timed(jax.jit(self._forward))
 
-    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
-        self.optimizer.learning_rate = rate
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
         state = tuple([variable.value for variable in group] for group in self._variables)
         losses = []
-        for batch, targets in zip(x, y, strict=True):
-            state, loss = self._train(state, batch, targets, weights)
+        for batch, targets, rate in zip(x, y, rates, strict=True):
+            state, loss = self._train(state, batch, targets, weights, rate)
             losses.append(loss)
         for group, values in zip(self._variables, state, strict=True):
             for variable, value in zip(group, values, strict=True):
@@ -42,8 +40,10 @@ class JaxSteps(Steps):
         trainable, fixed = ([variable.value for variable in group] for group in self._variables[:2])
         return jax.device_get(self._evaluate(trainable, fixed, x, y, weights))
 
-    def _step(self, state: Any, x: Tensor, y: Tensor, weights: Tensor) -> Any:
+    def _step(self, state: Any, x: Tensor, y: Tensor, weights: Tensor, rate: Tensor) -> Any:
         trainable, fixed, moments = state
+        pairs = zip(self.optimizer.variables, moments, strict=True)
+        moments = [rate if variable is self.rate else value for variable, value in pairs]
 
         def objective(trainable: Any) -> Any:
             logits, updated, penalties = self.body.stateless_call(

@@ -3,17 +3,18 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
 
-from ecgdl.models.base import Tensor
-from ecgdl.models.engine import Engine
+from ecgdl.models.base import NETWORK_FILE, FitSetup, Tensor
 from ecgdl.models.inputs import Batch
-from ecgdl.models.training.initial_weights import use_quick_initializers
+from ecgdl.models.training.initial_weights import build_quickly
 from ecgdl.models.training.kernels import use_matmul_kernels
-from ecgdl.models.training.losses import probabilities, segment_losses
+from ecgdl.models.training.losses import SegmentLoss, probabilities
+from ecgdl.models.training.optimizers import new_optimizer
 from ecgdl.models.training.weight_types import needs_loss_scaling
 
 
@@ -22,29 +23,48 @@ class Steps(ABC):
 
     Args:
         model: A model from `Network.build`, which this object takes over.
+        loss: The name of the network's own loss, which the recipe's replaces.
 
     Attributes:
         compile_s: The seconds that first calls have taken, nearly all of it to compile.
-        has_penalties: Whether regularisers or layers add losses of their own. It is known after the first step.
     """
 
-    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
-        if engine.kernels != "native":
+    def __init__(self, model: Any, loss: str, setup: FitSetup) -> None:
+        if setup.engine.kernels != "native" and keras.backend.backend() != "torch":
             # Rearranging pays where a compiler fuses the copies. TensorFlow runs them one by one, and its oneDNN
             # kernels are fast but for long convolutions.
             use_matmul_kernels(model, long_only=keras.backend.backend() != "jax")
         self.model = model
         self.body = keras.Model(model.input, model.get_layer("logits").output)
-        self.optimizer = keras.optimizers.Adam()
+
+        training = setup.training
+        self.optimizer = new_optimizer(training)
+        # The variable that takes each step's rate. A schedule of Keras's runs inside the optimiser.
+        self.rate = self.optimizer.learning_rate if isinstance(training.schedule, str) else None
         if needs_loss_scaling(model):
             self.optimizer = keras.optimizers.LossScaleOptimizer(self.optimizer)
-        with keras.StatelessScope():
-            self.optimizer.build(self.body.trainable_variables)
-            use_quick_initializers(self.optimizer.variables)
+        build_quickly(self.optimizer, self.body.trainable_variables)
         self._fresh_optimizer = [variable.numpy() for variable in self.optimizer.variables]
-        self._loss, self._multi_label = loss, multi_label
+
+        self._multi_label = setup.multi_label
+        self._loss = SegmentLoss(training.loss or {"name": loss}, setup.multi_label, training.label_smoothing)
         self.compile_s = 0.0
-        self.has_penalties = False
+        self._has_penalties = False
+
+    @property
+    def depends_on_batch(self) -> bool:
+        """Whether a segment's loss depends on its batch, as a regulariser's can. It is known after the first step."""
+        return self._has_penalties or self._loss.depends_on_batch
+
+    def weights(self) -> list[np.ndarray]:
+        """All that the network has learned."""
+        return self.model.get_weights()
+
+    def set_weights(self, weights: Sequence[np.ndarray]) -> None:
+        self.model.set_weights(weights)
+
+    def save(self, folder: Path) -> None:
+        self.model.save(folder / NETWORK_FILE)
 
     def restart(self, fresh: Any) -> None:
         """Take the weights and dropout seeds of a new model of the same build, and forget all training."""
@@ -54,12 +74,11 @@ class Steps(ABC):
 
     def outputs(self, targets: Tensor, logits: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Probabilities, and the loss of each segment."""
-        losses = segment_losses(self._loss, self._multi_label, targets, logits, weights)
-        return probabilities(logits, self._multi_label), losses
+        return probabilities(logits, self._multi_label), self._loss(targets, logits, weights)
 
     def penalty(self, penalties: Sequence[Tensor]) -> Tensor:
         """The sum of the losses that regularisers and layers added to a batch."""
-        self.has_penalties |= bool(penalties)
+        self._has_penalties |= bool(penalties)
         return sum(keras.ops.sum(keras.ops.cast(penalty, "float32")) for penalty in penalties)
 
     def timed(self, compiled: Callable[..., Any]) -> Callable[..., Any]:
@@ -78,8 +97,8 @@ class Steps(ABC):
         return call
 
     @abstractmethod
-    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
-        """Take a step for each batch of `x`. Returns the sum of their mean losses."""
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
+        """Take a step for each batch of `x`, at its rate. Returns the sum of their mean losses."""
 
     @abstractmethod
     def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from ecgdl.models.base import Tensor
-from ecgdl.models.engine import Engine
+from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.steps import Steps
 
@@ -15,20 +14,25 @@ from ecgdl.models.training.steps import Steps
 class TensorFlowSteps(Steps):
     """Graphs that update the variables in place."""
 
-    def __init__(self, model: Any, loss: str, multi_label: bool, engine: Engine) -> None:
-        super().__init__(model, loss, multi_label, engine)
+    def __init__(self, model: Any, loss: str, setup: FitSetup) -> None:
+        super().__init__(model, loss, setup)
         self._train = self.timed(tf.function(self._step, autograph=False))
         self._evaluate = self.timed(tf.function(self._forward, autograph=False))
 
-    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rate: float) -> float:
-        self.optimizer.learning_rate = rate
-        return sum(float(self._train(batch, targets, weights)) for batch, targets in zip(x, y, strict=True))
+    def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
+        total = 0.0
+        for batch, targets, rate in zip(x, y, rates, strict=True):
+            # As an array: TensorFlow would compile again for each new Python number.
+            total += float(self._train(batch, targets, weights, np.asarray(rate)))
+        return total
 
     def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         probabilities, losses = self._evaluate(x, y, weights)
         return probabilities.numpy(), losses.numpy()
 
-    def _step(self, x: Tensor, y: Tensor, weights: Tensor) -> Tensor:
+    def _step(self, x: Tensor, y: Tensor, weights: Tensor, rate: Tensor) -> Tensor:
+        if self.rate is not None:
+            self.rate.assign(rate)
         with tf.GradientTape() as tape:
             logits = self.body(x, training=True)
             loss = tf.reduce_mean(self.outputs(y, logits, weights)[1]) + self.penalty(self.body.losses)

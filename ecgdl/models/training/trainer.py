@@ -12,13 +12,19 @@ import numpy as np
 from ecgdl._support.hashing import digest
 from ecgdl._support.precision import current_precision, using_precision
 from ecgdl.errors import EcgdlError
-from ecgdl.models.base import FitSetup
+from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
+from ecgdl.evaluation.validation import validation_score
+from ecgdl.models.base import FitSetup, FittedState
 from ecgdl.models.inputs import Examples
 from ecgdl.models.training.batches import Batches
-from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validation_loss
+from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validate
 from ecgdl.models.training.initial_weights import build_seeded
+from ecgdl.models.training.rates import step_rates
+from ecgdl.models.training.recipe import Training
+from ecgdl.models.training.recipe_parts import CLIPS
 from ecgdl.models.training.steps import Steps
 from ecgdl.models.training.weight_types import check_weight_types
+from ecgdl.own_code.tracing import UserCode
 
 # The compiled steps of the last built-in network. Folds of one experiment come in a row, so one is enough.
 _compiled: dict[str, Steps] = {}
@@ -57,6 +63,11 @@ def fit_network(network: Trainee, train: Examples, val: Examples, setup: FitSetu
     return fitted
 
 
+def restore_network(network: Trainee, setup: FitSetup, state: FittedState) -> NetworkModel:
+    """The model that `fit_network` gave for the same network and setup, without training it again."""
+    return NetworkModel(_fresh_steps(network, setup), state.weights, state.history, state.facts)
+
+
 def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup: FitSetup) -> NetworkModel:
     training = setup.training
     random = np.random.default_rng(setup.seed)
@@ -68,18 +79,22 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
         val = val.select(np.sort(sample))
 
     history: list[dict[str, float]] = []
-    best_loss, best_epoch, best_weights = math.inf, 0, None
+    best_standing, best_epoch, best_weights = (-math.inf, -math.inf), 0, None
     for epoch in range(1, training.epochs + 1):
         started = time.perf_counter()
-        rate = training.rate([row["val_loss"] for row in history])
-        loss = _train_epoch(steps, batches, class_weights, rate, epoch, setup)
-        val_loss = validation_loss(steps, val, class_weights, training.batch_size)
-        seconds = round(time.perf_counter() - started, 3)
-        history.append({"epoch": epoch, "loss": loss, "val_loss": val_loss, "learning_rate": rate, "seconds": seconds})
+        rates = step_rates(training, [row["val_loss"] for row in history], batches.steps)
+        loss = _train_epoch(steps, batches, class_weights, rates.astype(np.float32), epoch, setup)
+        probabilities, val_loss = validate(steps, val, class_weights, training.batch_size)
+        last_rate = float(rates[-1] if steps.rate is not None else steps.optimizer.learning_rate)
+        row = {"epoch": epoch, "loss": loss, "val_loss": val_loss, "learning_rate": last_rate}
+        if training.monitor and math.isfinite(val_loss):
+            row["val_score"] = _score(training.monitor, probabilities, val, setup)
+        history.append({**row, "seconds": round(time.perf_counter() - started, 3)})
 
-        keeps_any = training.keep == "last" and math.isfinite(val_loss)
-        if val_loss < best_loss or keeps_any:
-            best_loss, best_epoch, best_weights = val_loss, epoch, steps.model.get_weights()
+        # The higher score wins, if one is monitored. Between equal scores, the lower loss does.
+        standing = (float(np.nan_to_num(row.get("val_score", 0))), -val_loss)
+        if math.isfinite(val_loss) and (standing > best_standing or training.keep == "last"):
+            best_standing, best_epoch, best_weights = standing, epoch, steps.weights()
         if not math.isfinite(loss) or epoch - best_epoch >= training.patience:
             break
     if best_weights is None:
@@ -92,17 +107,37 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
 
 
 def _train_epoch(
-    steps: Steps, batches: Batches, class_weights: np.ndarray, rate: float, epoch: int, setup: FitSetup
+    steps: Steps, batches: Batches, class_weights: np.ndarray, rates: np.ndarray, epoch: int, setup: FitSetup
 ) -> float:
     """Take a step for each batch, and return their mean loss."""
     epochs = setup.training.epochs
     total_loss, steps_done = 0.0, 0
     for inputs, targets in batches.epoch():
-        total_loss += steps.train(inputs, targets, class_weights, rate)
+        total_loss += steps.train(inputs, targets, class_weights, rates[steps_done : steps_done + len(inputs)])
         steps_done += len(inputs)
         epochs_done = epoch - 1 + steps_done / batches.steps
         setup.progress(epochs_done / epochs, f"epoch {epoch}/{epochs}")
     return total_loss / steps_done
+
+
+def _score(metric: str, probabilities: np.ndarray, val: Examples, setup: FitSetup) -> float:
+    """Of the items that will be scored: the segments, or the recordings whose windows they are."""
+    targets, winner = val.targets, probabilities.argmax(axis=1)
+    if setup.aggregate:
+        first_windows, probabilities, winner = pool_windows(val.inputs.record, probabilities, setup.aggregate)
+        targets = targets[first_windows]
+    if setup.multi_label:
+        predicted = probabilities >= choose_thresholds(probabilities, targets)
+    else:
+        predicted = winner[:, None] == np.arange(targets.shape[1])
+    return validation_score(metric, predicted, probabilities, targets)
+
+
+def _compiled_part(training: Training) -> list[Any]:
+    """The settings that compiled steps hold. Trials that differ in others, such as the rate, share their steps."""
+    schedule = None if isinstance(training.schedule, str) else [training.schedule, training.learning_rate]
+    clips = [getattr(training, name) for name in CLIPS]
+    return [training.optimizer, training.loss, training.label_smoothing, training.weight_decay, clips, schedule]
 
 
 def _fresh_steps(network: Trainee, setup: FitSetup) -> Steps:
@@ -115,10 +150,10 @@ def _fresh_steps(network: Trainee, setup: FitSetup) -> Steps:
 
     model = build_seeded(build, setup.seed)
     check_weight_types(network.name, model)
-    if network.reuse_key is None:
+    if network.reuse_key is None or UserCode(setup.training).digest:
         return _new_steps(model, network, setup)
 
-    key = digest([network.reuse_key, setup.engine, precision])
+    key = digest([network.reuse_key, setup.engine, precision, _compiled_part(setup.training)])
     if key in _compiled:
         _compiled[key].restart(model)
     else:
@@ -132,7 +167,11 @@ def _new_steps(model: Any, network: Trainee, setup: FitSetup) -> Steps:
     if keras.backend.backend() == "jax":
         from ecgdl.models.training.jax_steps import JaxSteps
 
-        return JaxSteps(model, network.loss, setup.multi_label, setup.engine)
+        return JaxSteps(model, network.loss, setup)
+    if keras.backend.backend() == "torch":
+        from ecgdl.models.training.torch_steps import TorchSteps
+
+        return TorchSteps(model, network.loss, setup)
     from ecgdl.models.training.tensorflow_steps import TensorFlowSteps
 
-    return TensorFlowSteps(model, network.loss, setup.multi_label, setup.engine)
+    return TensorFlowSteps(model, network.loss, setup)

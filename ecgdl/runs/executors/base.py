@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgdl._support.machine import Machine, this_machine
-from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import Parcel, Progress
 
 
@@ -15,10 +14,6 @@ class Executor(ABC):
     def machine(self) -> Machine:
         """The machine that will do the work."""
         return this_machine()
-
-    def resolved(self, engine: Engine) -> Engine:
-        """An engine with its open choices made, or an `InputError` if it cannot run here."""
-        return engine.resolved(self.machine())
 
     @abstractmethod
     def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:

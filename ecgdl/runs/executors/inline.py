@@ -10,24 +10,30 @@ from typing import Any
 
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl._support.precision import using_precision
-from ecgdl.errors import InputError
-from ecgdl.models import Engine
+from ecgdl.errors import warn
 from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.executors.worker import JobFailed, Parcel, Progress, describe
 
 
 class InlineExecutor(Executor):
     """Runs folds in the calling process, where a debugger and `print` work. The process's threads stay as they are."""
 
+    def __init__(self) -> None:
+        self._others = LocalExecutor(jobs=1)
+
     def machine(self) -> Machine:
-        keras = sys.modules.get("keras")
-        return replace(this_machine(), backends=(keras.backend.backend(),)) if keras else this_machine()
+        """This one. If Keras is loaded, its back end is the one to choose where the choice is open."""
+        return replace(this_machine(), preferred_backend=_loaded_backend())
 
     def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
         return False
 
     def run(self, parcel: Parcel, progress: Progress) -> Any:
-        self._check_backend(parcel.environment.get("KERAS_BACKEND"))
+        backend, loaded = parcel.environment.get("KERAS_BACKEND"), _loaded_backend()
+        if backend and loaded and backend != loaded:
+            warn(f"This process has loaded Keras with {loaded}, so folds on {backend} run in a worker.")
+            return self._others.run(parcel, progress)
         try:
             # The precision that this process has set is for the user's own classifiers, whose jobs set it again.
             with _environment(parcel.environment), using_precision(None):
@@ -35,20 +41,13 @@ class InlineExecutor(Executor):
         except Exception as error:
             raise JobFailed(describe(error)) from error
 
-    def resolved(self, engine: Engine) -> Engine:
-        if engine.backend in this_machine().backends:
-            self._check_backend(engine.backend)
-        return super().resolved(engine)
-
     def close(self) -> None:
-        pass
+        self._others.close()
 
-    def _check_backend(self, backend: str | None) -> None:
-        if backend not in (None, *self.machine().backends):
-            raise InputError(
-                f"This experiment runs on {backend}, and this process has loaded Keras with another back end. "
-                f"Run with jobs of 1 or more, or set KERAS_BACKEND={backend}."
-            )
+
+def _loaded_backend() -> str | None:
+    keras = sys.modules.get("keras")
+    return keras.backend.backend() if keras else None
 
 
 @contextmanager

@@ -168,7 +168,7 @@ def serve() -> None:
     requests, replies = _take_pipes()
     parcels: queue.Queue[Parcel] = queue.Queue()
     threading.Thread(target=_listen, args=(requests, parcels), daemon=True).start()
-    if os.environ.get("KERAS_BACKEND") == "jax":
+    if os.environ.get("KERAS_BACKEND") in ("jax", "torch"):
         # Keras imports TensorFlow if it can, which costs seconds and hundreds of MB.
         sys.modules["tensorflow"] = None  # type: ignore[assignment]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecgdl._support.hashing import digest
 from ecgdl._support.precision import Precision, current_precision
-from ecgdl.models import Classifier
+from ecgdl.models import Classifier, TorchNetwork, Training
 from ecgdl.own_code.loading import precision_set_by
 from ecgdl.own_code.tracing import UserCode
 
@@ -28,9 +28,10 @@ class OwnClassifier:
     precision: Precision | None
 
     @classmethod
-    def of(cls, classifier: Classifier) -> "OwnClassifier | None":
-        """None for a classifier that is ecgdl's throughout."""
-        code = UserCode(classifier, thorough=True)
+    def of(cls, classifier: Classifier, training: Training) -> "OwnClassifier | None":
+        """None for a classifier that is ecgdl's throughout, and is not given a loss or an optimiser of the user's."""
+        also = [training] if classifier._ecgdl_training_settings is None and UserCode(training).digest else []
+        code = UserCode(classifier, thorough=True, also=also)
         if code.digest is None:
             return None
         return cls(classifier, code, precision_set_by(type(classifier)) or current_precision())
@@ -44,9 +45,18 @@ class OwnClassifier:
         return "tensorflow" in self.code.libraries
 
     @property
+    def home(self) -> str:
+        """The name of the module that defines its class, or the PyTorch module in it."""
+        return (
+            self.classifier.module.__module__
+            if isinstance(self.classifier, TorchNetwork)
+            else type(self.classifier).__module__
+        )
+
+    @property
     def folder(self) -> Path | None:
         """The folder of the file that defines its class. A notebook has none."""
-        file = getattr(sys.modules.get(type(self.classifier).__module__), "__file__", None)
+        file = getattr(sys.modules.get(self.home), "__file__", None)
         return Path(file).absolute().parent if file else None
 
     def notes(self) -> list[str]:
