@@ -32,6 +32,7 @@ nav:
       - docs/challenges.md
   - Your own code:
       - docs/python.md
+      - docs/notebooks.md
       - docs/extending.md
       - docs/own-models.md
   - Large studies:

@@ -28,6 +28,7 @@ from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step
 from ecgdl.report import Scores, write_report
+from ecgdl.report.results import study_html
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan, plan_all
 from ecgdl.runs.resume import register, train_missing_folds
@@ -178,6 +179,9 @@ class StudyResult:
         """The scores of each experiment."""
         folder = RunFolder(self.folder)
         return [Scores.of(folder.experiment(name)) for name in self.experiments]
+
+    def _repr_html_(self) -> str:
+        return study_html(self.folder, self.failures, self.table)
 
 
 def run_experiments(

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_SPEED_PERIOD_S = 900  # the time remaining goes by the speed over this long
+
 
 def new_progress() -> Any:
     """A Rich `Progress` with the time remaining. It draws only on a terminal or in a notebook."""
@@ -12,6 +14,10 @@ def new_progress() -> Any:
     from rich.console import Console
 
     console = Console(stderr=True, markup=False, highlight=False)
+    if console.is_jupyter:
+        from ecgdl._support.notebook_progress import NotebookProgress
+
+        return NotebookProgress(console=console, speed_estimate_period=_SPEED_PERIOD_S)
     return progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(bar_width=20),
@@ -20,9 +26,9 @@ def new_progress() -> Any:
         console=console,
         transient=True,
         refresh_per_second=2,
-        speed_estimate_period=900,
+        speed_estimate_period=_SPEED_PERIOD_S,
         redirect_stdout=sys.stdout.isatty(),
-        disable=not (console.is_terminal or console.is_jupyter),
+        disable=not console.is_terminal,
     )
 
 

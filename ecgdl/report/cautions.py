@@ -7,11 +7,12 @@ import numpy as np
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
-from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Contest
+from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
-from ecgdl.report.formats import count, listed, one_line
+from ecgdl.report.formats import count, listed, number, one_line
 from ecgdl.report.paths import text_without_paths
 from ecgdl.report.summary import first_line
+from ecgdl.report.tuning import failed_trials
 from ecgdl.report.variants import Variants
 
 Cautions = dict[str, list[str]]
@@ -25,8 +26,11 @@ _PLAIN_WORDS = {
     "max_segments_per_epoch": "amount of training",
     "class_weights": "weight of rare classes",
     "augment": "distortion of training signals",
+    "sampling": "how often rare classes are drawn",
+    "monitor": "which epoch is kept",
     "preprocess": "filtering",
     "folds": "how the patients are split",
+    "seed": "which patients are in which fold",
 }
 
 
@@ -46,6 +50,11 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Ma
             for entry in entries
             if entry.block.optimistic
         ),
+        "Trained elsewhere": (
+            f"{entry.title}: its predictions came from a file. {NOT_SEEN} How much it was tuned is unknown."
+            for entry in entries
+            if entry.trained_elsewhere
+        ),
         "Answers depend on other segments": (
             f"{entry.title}: its answer for a segment changed with the other segments that it was given at the same "
             "time. Its scores may not hold for one new patient alone."
@@ -56,6 +65,9 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Ma
             f"{contest.title}. {MAJORITY_SHOWS_NOTHING}" for contest in contests if contest.lacks_chance
         ),
         "Several variants tried": _several_variants(entries, variants),
+        "Unequal tuning": _unequal_tuning(entries),
+        "Failed trials": _failed_trials(entries),
+        "Within the spread of seeds": _within_seed_spread(contests),
         "Few patients": _few_patients(entries),
         "Folds that predict one class": _one_class(entries),
         "Not compared": (
@@ -128,6 +140,42 @@ def _several_variants(entries: Sequence[Entry], variants: Mapping[Entry, Variant
             )
 
 
+def _unequal_tuning(entries: Sequence[Entry]) -> Iterator[str]:
+    models = [entry for entry in entries if not entry.baseline]
+    for rivals in grouped(models, lambda entry: (entry.block, entry.arena)).values():
+        budgets = grouped(rivals, lambda entry: entry.trials)
+        if len(budgets) == 1 or not any(entry.tuned for entry in rivals):
+            continue
+        amounts = []
+        for trials, group in budgets.items():
+            amount = "an unknown number" if trials is None else f"{trials:,}"
+            amounts.append(f"{amount} for {listed([entry.model for entry in group])}")
+        yield (
+            f"{rivals[0].transform}; {rivals[0].block.title}: the models had different numbers of trials in each "
+            f"fold ({'; '.join(amounts)}). A model may be ahead only because it was tuned more."
+        )
+
+
+def _failed_trials(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in (entry for entry in entries if entry.tuned):
+        if failed := failed_trials(entry):
+            total = (entry.trials or 1) * len(entry.fold_facts)
+            yield (
+                f"{entry.title}: {failed:,} of {count(total, 'trial')} failed, so there were fewer candidates to "
+                "choose from. Each fold's trials.csv gives the errors."
+            )
+
+
+def _within_seed_spread(contests: Sequence[Contest]) -> Iterator[str]:
+    for contest in contests:
+        for test in contest.comparisons:
+            if test.within_seed_spread and not test.suspect:
+                yield (
+                    f"{contest.title}: {test.first} and {test.second} differ by {number(test.difference)}, which is "
+                    f"less than the SD between seeds ({number(test.seed_std)}). Other seeds may reverse their order."
+                )
+
+
 def _partial(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         if not entry.complete:
@@ -191,7 +239,7 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
     for block, group in grouped(entries, lambda entry: entry.block).items():
         keys = [key for part in ("dataset", "task", "evaluation") for key in _differing(group, part)]
         keys += _differing([entry for entry in group if entry.has_epochs], "training")
-        if "class_weights" in _differing([e for e in group if e.has_epochs or e.has_trees], "training"):
+        if "class_weights" in _differing([entry for entry in group if entry.takes_class_weights], "training"):
             keys.append("class_weights")
         keys += _differing([entry for entry in group if not entry.baseline], "preprocess")
         for rivals in grouped(group, lambda entry: entry.transform).values():
@@ -204,6 +252,7 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
             )
     for model, group in grouped(entries, lambda entry: entry.model).items():
         keys = _differing(group, "model") + _differing([e for e in group if e.has_epochs], "training")
+        keys += _differing(group, "tune")
         keys += ["code"] * (len({entry.manifest.get("model_code") for entry in group} - {None}) > 1)
         if keys:
             yield f"{model} is not the same in all its experiments: they differ in {some(keys)}."

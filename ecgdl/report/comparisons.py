@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations, cycle, islice
 
+import numpy as np
 import pandas as pd
 
 from ecgdl.errors import InputError
 from ecgdl.evaluation import statistics
-from ecgdl.report.entries import Entry, grouped, stacked
+from ecgdl.report import html
+from ecgdl.report.entries import Entry, by_arena, grouped, stacked
 from ecgdl.report.formats import number, p_text
 from ecgdl.report.scores import Scores
 
@@ -21,6 +23,7 @@ MAJORITY_SHOWS_NOTHING = (
     "On a multi-label task, beating majority shows nothing: random guesses beat it too. "
     "Add chance to the config's list of models, and compare with that."
 )
+NOT_SEEN = "ecgdl did not see this training, and cannot vouch that the folds were respected."
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,9 @@ class Comparison:
         patients: How many patients were tested.
         suspect: Whether the stored scores of either may be wrong. There is then no p-value and no verdict.
         caveat: A sentence that must be read with the verdict, or nothing.
+        first_seed_std, second_seed_std: The standard deviation over seeds of each model's pooled macro F1. It is
+            NaN for a model that had one seed.
+        seeds_vary_folds: Whether those seeds changed the folds too, and not training alone.
     """
 
     first: str
@@ -50,6 +56,20 @@ class Comparison:
     patients: int
     suspect: bool = False
     caveat: str = ""
+    # NaN equals nothing, so these two are left out of `==`.
+    first_seed_std: float = field(default=math.nan, compare=False)
+    second_seed_std: float = field(default=math.nan, compare=False)
+    seeds_vary_folds: bool = False
+
+    @property
+    def seed_std(self) -> float:
+        """The spread between seeds: the larger of the two standard deviations, or NaN if there is none."""
+        return float(np.fmax(self.first_seed_std, self.second_seed_std))
+
+    @property
+    def within_seed_spread(self) -> bool:
+        """Whether the models differ by less than `seed_std`."""
+        return bool(abs(self.difference) < self.seed_std)
 
     @property
     def distinguishable(self) -> bool:
@@ -66,7 +86,19 @@ class Comparison:
     def __str__(self) -> str:
         if self.difference < 0:
             return str(self.reversed())
-        return f"{self._finding()} {self.caveat}".rstrip()
+        return " ".join(filter(None, [self._finding(), self._seed_spread(), self.caveat]))
+
+    def _repr_html_(self) -> str:
+        return html.render("comparison", comparison=self)
+
+    def _seed_spread(self) -> str:
+        if math.isnan(self.seed_std):
+            return ""
+        deviations = [(self.first, self.first_seed_std), (self.second, self.second_seed_std)]
+        known = " and ".join(f"{number(std)} for {name}" for name, std in deviations if not math.isnan(std))
+        varied = "training and the folds" if self.seeds_vary_folds else "training alone"
+        finding = ": the difference is within that spread" if self.within_seed_spread else ""
+        return f"The SD between seeds, which vary {varied}, is {known}{finding}."
 
     def _finding(self) -> str:
         lead = f"is ahead of {self.second} by {number(self.difference)}"
@@ -93,12 +125,14 @@ class Comparison:
             difference=-self.difference,
             ci_low=-self.ci_high,
             ci_high=-self.ci_low,
+            first_seed_std=self.second_seed_std,
+            second_seed_std=self.first_seed_std,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """The complete entries of one dataset, task, segmentation and scheme, best first.
+    """The complete entries of one dataset, task, segmentation, scheme and share of training patients, best first.
 
     Attributes:
         refused: The pairs that were not tested on the same items.
@@ -110,7 +144,7 @@ class Contest:
 
     @property
     def title(self) -> str:
-        return f"{self.entries[0].transform}; {self.entries[0].block.title}"
+        return f"{self.entries[0].arena}; {self.entries[0].block.title}"
 
     @property
     def lacks_chance(self) -> bool:
@@ -135,32 +169,34 @@ def compare(first: Scores, second: Scores) -> Comparison:
             f"{first.name} and {second.name} were not scored on the same items, so they cannot be paired. "
             "Compare experiments with the same records, task and segmentation, and the same test patients."
         )
-    names = [scores.stored.manifest["names"]["model"] for scores in (first, second)]
+    pair = [Entry((first,)), Entry((second,))]
+    names = [entry.label for entry in pair]
     labels = names if names[0] != names[1] else [first.name, second.name]
     # The leader goes first, as in the report, so that the order of the arguments changes no random draw.
     if first.macro_f1_pooled >= second.macro_f1_pooled:
         test = _tested((first,), (second,), statistics.PERMUTATIONS)
     else:
         test = _tested((second,), (first,), statistics.PERMUTATIONS).reversed()
-    pair = [Entry((first,)), Entry((second,))]
     return _qualified(replace(test, first=labels[0], second=labels[1]), pair, _lacks_chance(pair))
 
 
 def contests(entries: Sequence[Entry]) -> list[Contest]:
     """Compare the models of each setting. Holm's correction is over all pairs of models in that setting."""
     finished = [entry for entry in entries if entry.complete and entry.scored]
-    return [_contest(group) for group in grouped(finished, lambda e: (e.block, e.transform)).values()]
+    blocks = grouped(finished, lambda entry: entry.block).values()
+    return [_contest(rivals) for block in blocks for rivals in by_arena(block)]
 
 
 def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
-    """For each scheme, the mean rank by pooled macro F1 of the models that finished every setting.
+    """For each scheme and share, the mean rank by pooled macro F1 of the models that finished every setting.
 
     A suspect score counts as unfinished. Ranks are averaged over a dataset's tasks and segmentations first, so that
     each dataset counts once.
     """
     rows = []
     finished = [entry for entry in entries if entry.sound and entry.scored]
-    for (evaluation, optimistic), group in grouped(finished, lambda entry: entry.block[2:]).items():
+    groups = grouped(finished, lambda entry: (entry.block.evaluation, entry.block.optimistic, entry.share))
+    for (evaluation, optimistic, share), group in groups.items():
         scores = pd.DataFrame([{**e.names, "model": e.model, "f1": e.pooled.value} for e in group])
         wide = scores.pivot(index=["dataset", "task", "transform"], columns="model", values="f1")
         wide = wide[wide.notna().sum(axis=1) > 1].dropna(axis=1)
@@ -168,8 +204,9 @@ def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
             continue
         by_dataset = wide.rank(axis=1, ascending=False).groupby("dataset").mean()
         for model, rank in by_dataset.mean().sort_values(kind="stable").items():
-            rows.append((evaluation, optimistic, model, rank, len(by_dataset), len(wide)))
-    return pd.DataFrame(rows, columns=["evaluation", "optimistic", "model", "mean_rank", "datasets", "settings"])
+            rows.append((evaluation, optimistic, model, rank, len(by_dataset), len(wide), share))
+    columns = ["evaluation", "optimistic", "model", "mean_rank", "datasets", "settings", "train_share"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _contest(entries: list[Entry]) -> Contest:
@@ -200,8 +237,19 @@ def _lacks_chance(entries: Sequence[Entry]) -> bool:
 
 def _qualified(test: Comparison, pair: Sequence[Entry], lacks_chance: bool) -> Comparison:
     """The test, with what limits its meaning."""
+    caveats = []
     if lacks_chance and any(entry.names["model"] == "majority" for entry in pair):
-        test = replace(test, caveat=MAJORITY_SHOWS_NOTHING)
+        caveats.append(MAJORITY_SHOWS_NOTHING)
+    for name, entry in zip((test.first, test.second), pair, strict=True):
+        if entry.trained_elsewhere:
+            caveats.append(f"The model {name} was trained elsewhere: {NOT_SEEN}")
+    test = replace(
+        test,
+        caveat=" ".join(caveats),
+        first_seed_std=pair[0].pooled_seed_std,
+        second_seed_std=pair[1].pooled_seed_std,
+        seeds_vary_folds=any(entry.seeds_vary_folds for entry in pair),
+    )
     if any(entry.suspect for entry in pair):
         test = replace(test, suspect=True, p_value=math.nan, p_holm=math.nan)
     return test

@@ -14,12 +14,14 @@ from ecgdl.evaluation.metrics import Tally
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
 from ecgdl.report.paths import without_paths
 from ecgdl.report.scores import Scores
-from ecgdl.runs.storage import AXES, with_variants
+from ecgdl.report.settings import percent, train_share, used_settings
+from ecgdl.runs.storage import AXES, StoredExperiment, with_variants
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 BASELINES = ("majority", "chance")
+_FITTED_BY_NO_USER_CODE = ("scikit-learn", "answers")
 
 
 class Block(NamedTuple):
@@ -51,6 +53,11 @@ class Entry:
     def manifest(self) -> Mapping[str, Any]:
         return self.runs[0].stored.manifest
 
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The manifest's settings, without the values that tuning overrode."""
+        return used_settings(self.manifest)
+
     @property
     def names(self) -> dict[str, str]:
         """The dataset, task, transform, model and evaluation."""
@@ -71,8 +78,42 @@ class Entry:
         return f"{self.names['model']} ({self.variant})" if self.variant else self.names["model"]
 
     @property
+    def share(self) -> float:
+        """The share of the training patients that it was trained on; 1 for all."""
+        return train_share(self.manifest)
+
+    @property
+    def label(self) -> str:
+        """The model, with its share unless that is all."""
+        return self._with_share(self.model)
+
+    @property
+    def arena(self) -> str:
+        """The segmentation, with the share unless that is all. In a block, entries that have it in common compete."""
+        return self._with_share(self.transform)
+
+    @property
     def title(self) -> str:
-        return f"{self.model} on {self.transform}; {self.block.title}"
+        return f"{self.model} on {self.arena}; {self.block.title}"
+
+    @property
+    def kind(self) -> str | None:
+        """Such as "network", "scikit-learn" or "answers". Release 0.2.0 did not record it."""
+        return self.manifest["model"].get("kind")
+
+    @property
+    def trained_elsewhere(self) -> bool:
+        """Whether its predictions came from a file, so that ecgdl saw nothing of its training."""
+        return self.kind == "answers"
+
+    @property
+    def trials(self) -> int | None:
+        """How many candidates each fold chose from: 1 without tuning, and None if it was trained elsewhere."""
+        return None if self.trained_elsewhere else self.manifest.get("trials") or 1
+
+    @property
+    def tuned(self) -> bool:
+        return bool(self.manifest["settings"].get("tune"))
 
     @property
     def baseline(self) -> bool:
@@ -82,6 +123,8 @@ class Entry:
     @property
     def own_fit(self) -> bool:
         """Whether the user's own code fitted it, so that the report cannot know how."""
+        if self.kind in _FITTED_BY_NO_USER_CODE:
+            return False
         if "own_fit" in self.manifest["model"]:
             return bool(self.manifest["model"]["own_fit"])
         # Release 0.2.0 did not record it. Of a user's classifier, only the traces of ecgdl's own fitting tell.
@@ -97,8 +140,12 @@ class Entry:
     @property
     def has_trees(self) -> bool:
         """Whether ecgdl's XGBoost fitted it. Of the training settings, only the class weights apply."""
-        boosted = {"trees", "depth", "learning_rate", "patience"} <= self.manifest["settings"]["model"].keys()
-        return boosted and self.manifest["engine"] is None and not self.own_fit
+        boosted = {"trees", "depth", "learning_rate", "patience"} <= self.settings["model"].keys()
+        return boosted and self.manifest["engine"] is None and not self.own_fit and self.kind != "scikit-learn"
+
+    @property
+    def takes_class_weights(self) -> bool:
+        return self.has_epochs or self.has_trees or self.kind == "scikit-learn"
 
     @property
     def looks_ahead(self) -> bool:
@@ -122,7 +169,7 @@ class Entry:
     @property
     def marks(self) -> list[str]:
         """The words that must stand beside its scores."""
-        holds = {"suspect": self.suspect, "partial": not self.complete}
+        holds = {"suspect": self.suspect, "partial": not self.complete, "trained elsewhere": self.trained_elsewhere}
         return [mark for mark in holds if holds[mark]]
 
     @property
@@ -169,6 +216,33 @@ class Entry:
     def seed_std(self) -> float:
         return self._over_seeds("macro_f1").std()
 
+    @cached_property
+    def pooled_seed_std(self) -> float:
+        """The standard deviation over seeds of pooled macro F1, which is the score that comparisons use."""
+        return self._over_seeds("macro_f1_pooled").std()
+
+    @cached_property
+    def seeds_vary_folds(self) -> bool:
+        """Whether its seeds differ in their folds too, and not in training alone."""
+        if len(self.runs) == 1 or self.settings["evaluation"].get("seed") is not None:
+            return False
+        if self.block.optimistic:
+            # Such a scheme splits items, which the stored lists of patients cannot show.
+            return True
+        # Some schemes, such as a database's own split, ignore the seed.
+        held_out = defaultdict(set)
+        for run in self.runs:
+            for fold in run.stored.folds():
+                split = fold.split()
+                held_out[fold.index].add((frozenset(split["val"]), frozenset(split["test"])))
+        return any(len(splits) > 1 for splits in held_out.values())
+
+    @cached_property
+    def training_patients(self) -> float:
+        """How many patients a fold trained on, as a mean over the finished folds."""
+        counts = [len(fold.split()["train"]) for run in self.runs for fold in run.stored.folds()]
+        return pd.Series(counts, dtype=float).mean()
+
     @property
     def pooled(self) -> Estimate:
         return self._intervals[0]
@@ -194,13 +268,16 @@ class Entry:
     @property
     def method(self) -> str:
         """Equal for the entries that differ in their scheme alone, which can also change the overlap."""
-        settings = self.manifest["settings"]
+        settings = self.settings
         # A setting that an earlier release lacked is None in a later one.
         training = {key: value for key, value in settings["training"].items() if value is not None}
-        parts = [training, *(settings[key] for key in ("task", "model", "preprocess"))]
+        parts = [training, *(settings[key] for key in ("task", "model", "preprocess", "tune")), self.share]
         parts += [{**settings["transform"], "overlap": None}, self.manifest["data"]["fingerprint"]]
         parts.append(self.manifest.get("model_code"))
         return json.dumps([self.block.dataset, *parts], sort_keys=True)
+
+    def _with_share(self, name: str) -> str:
+        return name if self.share == 1 else f"{name}, {percent(self.share)} of training patients"
 
     def _over_seeds(self, score: str) -> pd.Series:
         return pd.Series([getattr(run, score) for run in self.scored], dtype=float)
@@ -209,12 +286,23 @@ class Entry:
 def meaningful_baselines(entries: Sequence[Entry]) -> list[Entry]:
     """The complete baselines of one block. On a multi-label task, `chance` takes the place of `majority`."""
     baselines = [entry for entry in entries if entry.baseline and entry.complete]
-    with_chance = {e.transform for e in baselines if e.names["model"] == "chance" and e.manifest["multi_label"]}
-    return [entry for entry in baselines if entry.names["model"] == "chance" or entry.transform not in with_chance]
+    with_chance = {e.arena for e in baselines if e.names["model"] == "chance" and e.manifest["multi_label"]}
+    return [entry for entry in baselines if entry.names["model"] == "chance" or entry.arena not in with_chance]
+
+
+def by_arena(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """The entries of one block that compete: each segmentation in turn, from its least share to all patients."""
+    groups: list[list[Entry]] = []
+    for same_transform in grouped(entries, lambda entry: entry.transform).values():
+        by_share = grouped(same_transform, lambda entry: entry.share)
+        groups += [by_share[share] for share in sorted(by_share)]
+    return groups
 
 
 def has_training(manifest: Mapping[str, Any]) -> bool:
     """Whether all training settings can affect the result: it is a network, or the user's code may read them."""
+    if manifest["model"].get("kind") in _FITTED_BY_NO_USER_CODE:
+        return False
     return manifest["engine"] is not None or bool(manifest.get("model_code"))
 
 
@@ -248,7 +336,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 def differing(entries: Sequence[Entry], part: str) -> list[str]:
     """The settings of one part, such as "training", that are not the same in all entries."""
-    found = [entry.manifest["settings"][part] for entry in entries]
+    found = [entry.settings[part] for entry in entries]
     settings = [value if isinstance(value, dict) else {part: value} for value in found]
     keys = dict.fromkeys(key for own in settings for key in own if key != "path")
     return [key for key in keys if any(own.get(key) != settings[0].get(key) for own in settings)]
@@ -261,9 +349,33 @@ def entries_of(scores: Sequence[Scores]) -> list[Entry]:
         seeds = Counter(run.stored.manifest["settings"]["seed"] for run in runs)
         # Two results for one seed: something that the manifests do not show has changed.
         families += [[run] for run in runs] if max(seeds.values()) > 1 else [runs]
-    unseeded = []
-    for runs in families:
-        stored = runs[0].stored
-        settings = {**without_paths(stored.manifest["settings"]), "seed": 0}
-        unseeded.append(replace(stored, manifest={**stored.manifest, "settings": settings}))
-    return [Entry(tuple(runs), stored.variant) for runs, stored in zip(families, with_variants(unseeded), strict=True)]
+    variants = _variant_names([runs[0].stored for runs in families])
+    return [Entry(tuple(runs), variants[runs[0].name]) for runs in families]
+
+
+def _variant_names(experiments: Sequence[StoredExperiment]) -> dict[str, str]:
+    """What tells each experiment from the others, by its name. A model keeps one name at every share."""
+    curves = []
+    for alike in grouped(experiments, _apart_from_share).values():
+        shares = {train_share(stored.manifest) for stored in alike}
+        # Two results for one share: something that the settings do not show has changed.
+        curves += [alike] if len(shares) == len(alike) else [[stored] for stored in alike]
+    firsts = []
+    for first, *_ in curves:
+        firsts.append(replace(first, manifest={**first.manifest, "settings": _naming_settings(first)}))
+    named = zip(curves, with_variants(firsts), strict=True)
+    return {stored.name: first.variant for curve, first in named for stored in curve}
+
+
+def _apart_from_share(stored: StoredExperiment) -> str:
+    manifest = stored.manifest
+    code = [manifest.get("model_code"), manifest.get("observed")]
+    parts = [manifest["names"], _naming_settings(stored), manifest["data"]["fingerprint"], code]
+    return json.dumps(parts, sort_keys=True)
+
+
+def _naming_settings(stored: StoredExperiment) -> dict[str, Any]:
+    """The settings that a variant may be named by."""
+    settings = {**without_paths(used_settings(stored.manifest)), "seed": 0}
+    settings.pop("train_share", None)
+    return settings

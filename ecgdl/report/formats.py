@@ -10,6 +10,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from ecgdl.files.spreadsheets import csv_text
+from ecgdl.report import html
 
 NOTHING = "\N{EN DASH}"
 # So many rows leave room for the longest caption on a page of LaTeX's article class.
@@ -129,6 +130,9 @@ class Table:
             ]
         return "\n".join([*lines, *self._latex_cautions()]) + "\n"
 
+    def _repr_html_(self) -> str:
+        return html.render("table", table=self)
+
     def _latex_cautions(self) -> list[str]:
         """Ordinary text, which can run on to the next page as a caption cannot."""
         if not self.cautions:
@@ -196,6 +200,11 @@ def p_text(p_value: float) -> str:
 def count(amount: float, noun: str) -> str:
     """Such as "1 fold" and "2,000 beats"."""
     return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
+
+
+def mean_count(mean: float) -> str:
+    """Such as "3.4", "12" and "1,740": a decimal matters only for a few."""
+    return f"{mean:,.0f}" if mean >= 10 else f"{round(mean, 1):g}"
 
 
 def listed(items: Sequence[str], separator: str = ", ") -> str:

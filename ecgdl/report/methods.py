@@ -1,14 +1,17 @@
 """A methods paragraph and its references, worded from the manifests."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ecgdl.evaluation import statistics
-from ecgdl.report import published
+from ecgdl.report import html, published, recipes, tuning
+from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed
 from ecgdl.report.paths import text_without_paths, without_paths
+from ecgdl.report.seeds import what_seeds_vary
+from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
 
 _MOST_WORDINGS = 4
@@ -58,8 +61,10 @@ class Methods:
             f"Signals were segmented as {listed([_transform(entry.manifest) for entry in entries])}.",
             f"The classifiers were: {listed([methods._model(entry) for entry in entries])}.",
             *_fitting(entries),
+            *tuning.sentences(entries),
             _looking_ahead(entries),
-            f"Evaluation was by {listed([_scheme(entry) for entry in entries], '; ')}.",
+            f"Evaluation was by {listed([_scheme(entry) for entry in _at_largest_share(entries)], '; ')}.",
+            *_shares(entries),
             _seeds(entries),
             *(_tried(entry, variants[entry]) for entry in entries),
             _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
@@ -73,6 +78,9 @@ class Methods:
         methods.text = text_without_paths(" ".join(dict.fromkeys(filter(None, sentences))))
         methods.references = [text_without_paths(reference) for reference in methods.references]
         return methods
+
+    def _repr_html_(self) -> str:
+        return html.render("methods", methods=self)
 
     def _cite(self, citation: str | None) -> str:
         if citation and citation not in self.references:
@@ -100,13 +108,18 @@ class Methods:
 
     def _model(self, entry: Entry) -> str:
         model, name = entry.manifest["model"], entry.names["model"]
-        rate = f" at {model['fs']:g} Hz" if model["fs"] and not entry.baseline else ""
+        settings = entry.settings["model"]
+        if entry.trained_elsewhere:
+            return f"{entry.model} (predictions made elsewhere)"
+        rate_tuned = isinstance(settings.get("fs"), Tuned)
+        rate = f" at {model['fs']:g} Hz" if model["fs"] and not (entry.baseline or rate_tuned) else ""
         # The setting does nothing where the task or the transform rules simulation out.
         unused = not any(fact["model"].get("simulated_beats") for fact in entry.fold_facts)
         worded = {"fs", "simulated_records"} if unused else {"fs"}
         if entry.has_trees:
             worded |= {"trees", "depth", "learning_rate", "patience"}
-        own = _changed(entry.manifest["settings"]["model"], worded)
+        worded |= recipes.WORDED_MODEL_SETTINGS.get(entry.kind or "", set())
+        own = other_settings(settings, worded)
         precision = f" in {model['dtype_policy']} precision" if model.get("dtype_policy") else ""
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}{precision}"
 
@@ -115,12 +128,50 @@ def _fitting(entries: Sequence[Entry]) -> list[str]:
     """How each model was fitted, as far as ecgdl did it."""
     own = [entry.model for entry in entries if entry.own_fit]
     networks = [entry for entry in entries if entry.has_epochs]
-    # Beside a model with its own fit, "networks were trained" must say which.
-    sentences = _by_subject(networks, "training", _training, named=bool(own))
-    sentences += _by_subject([entry for entry in entries if entry.has_trees], "model", _boosting, named=True)
+    elsewhere = [entry.model for entry in entries if entry.trained_elsewhere]
+    # Beside a model that may be a network too, "networks were trained" must say which.
+    sentences = _by_subject(networks, "training", recipes.training, named=bool(own or elsewhere))
+    if pytorch := [entry.model for entry in networks if entry.kind == "pytorch"]:
+        sentences.append(f"The same loop trained {listed(pytorch)}, written in PyTorch, on Keras's torch back end.")
+    pretrained = [entry for entry in entries if entry.kind == "pretrained"]
+    sentences += _by_subject(pretrained, "model", recipes.fine_tuning, named=True)
+    sentences += _by_subject([entry for entry in entries if entry.has_trees], "model", recipes.boosting, named=True)
+    estimators = [entry for entry in entries if entry.kind == "scikit-learn"]
+    sentences += _by_subject(estimators, "model", recipes.estimator, named=True)
     if own:
         sentences.append(f"The fitting of {listed(own)} was done by custom code, and is not described here.")
+    if elsewhere:
+        sentences.append(f"The predictions of {listed(elsewhere)} were made elsewhere and only scored here: {NOT_SEEN}")
     return sentences
+
+
+def _shares(entries: Sequence[Entry]) -> list[str]:
+    """Which models were trained on which shares of the training patients."""
+    if all(entry.share == 1 for entry in entries):
+        return []
+    several_blocks = len({entry.block for entry in entries}) > 1
+    sentences = []
+    for block, own in grouped(entries, lambda entry: entry.block).items():
+        by_model = grouped(own, lambda entry: entry.model)
+        shares_of = {model: tuple(sorted({entry.share for entry in group})) for model, group in by_model.items()}
+        where = f" ({block.title})" if several_blocks else ""
+        for shares, models in grouped(shares_of, shares_of.__getitem__).items():
+            if shares != (1,):
+                amounts = listed([percent(share) for share in shares])
+                sentences.append(f"We trained {listed(models)} on {amounts} of each fold's training patients{where}.")
+    sentences.append(
+        "Each smaller share was a subset of the larger ones, the validation and test patients stayed the same, "
+        "and models were compared at equal shares."
+    )
+    return sentences
+
+
+def _at_largest_share(entries: Sequence[Entry]) -> list[Entry]:
+    """The entries whose stored splits come nearest to those of their scheme."""
+    largest = {}
+    for block, own in grouped(entries, lambda entry: entry.block).items():
+        largest[block] = max(entry.share for entry in own)
+    return [entry for entry in entries if entry.share == largest[entry.block]]
 
 
 def _looking_ahead(entries: Sequence[Entry]) -> str:
@@ -146,11 +197,9 @@ def _suspect(entries: Sequence[Entry]) -> str:
     return f"The results of {listed(models)} are suspect, and must be made again." if models else ""
 
 
-def _by_subject(
-    entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, Any]], str], named: bool = False
-) -> list[str]:
+def _by_subject(entries: Sequence[Entry], part: str, word: Callable[[Entry], str], named: bool = False) -> list[str]:
     """A sentence for each distinct wording, which names its experiments unless it holds for all and not `named`."""
-    groups = grouped(entries, lambda entry: word(entry.manifest["settings"]))
+    groups = grouped(entries, word)
     if len(groups) > _MOST_WORDINGS:
         return [_varied(entries, part, word)]
     sentences = []
@@ -160,66 +209,24 @@ def _by_subject(
         models = {entry.model for entry in group}
         whole = len(group) == sum(entry.model in models for entry in entries)
         names = listed(
-            [entry.model if whole else f"{entry.model} on {entry.transform} ({entry.block.title})" for entry in group]
+            [entry.model if whole else f"{entry.model} on {entry.arena} ({entry.block.title})" for entry in group]
         )
         for_all = len(groups) == 1 and not named
         sentences.append(sentence[0].upper() + sentence[1:] if for_all else f"For {names}, {sentence}")
     return sentences
 
 
-def _varied(entries: Sequence[Entry], part: str, word: Callable[[Mapping[str, Any]], str]) -> str:
+def _varied(entries: Sequence[Entry], part: str, word: Callable[[Entry], str]) -> str:
     """A sweep in two sentences: one experiment in full, then what varies."""
-    example = next(entry for entry in entries if word(entry.manifest["settings"]))
+    example = next(entry for entry in entries if word(entry))
     return (
-        f"For {example.model} on {example.transform}, {word(example.manifest['settings'])} "
+        f"For {example.model} on {example.transform}, {word(example)} "
         f"The experiments differ in {listed(differing(entries, part))}; their manifests give each value."
     )
 
 
-def _training(settings: Mapping[str, Any]) -> str:
-    training = settings["training"]
-    parts = [
-        f"a learning rate of {training['learning_rate']:g}",
-        f"batches of {training['batch_size']}",
-        f"up to {count(training['epochs'], 'epoch')}",
-    ]
-    if training.get("schedule") not in (None, "constant"):
-        parts[0] += f" on a {training['schedule']} schedule"
-    if most := training.get("max_segments_per_epoch"):
-        parts[2] += f" of at most {most:,} segments"
-    last = training.get("keep") == "last"
-    if last:
-        parts[2] = parts[2].removeprefix("up to ")
-    elif training.get("patience"):
-        parts.append(f"early stopping with a patience of {training['patience']}")
-    if most := training.get("max_val_segments"):
-        parts.append(f"a validation loss on at most {most:,} segments")
-    parts.append(_class_weights(training))
-    if augment := training.get("augment"):
-        parts.append(f"random changes to the training segments ({_value(augment)})")
-    worded = {"learning_rate", "batch_size", "epochs", "schedule", "max_segments_per_epoch", "patience"}
-    others = _changed(training, worded | {"class_weights", "max_val_segments", "augment", "keep"})
-    kept = "the last weights" if last else "the weights with the lowest validation loss"
-    return f"networks were trained by Adam with {listed(parts)}{others}, and {kept} were kept."
-
-
-def _boosting(settings: Mapping[str, Any]) -> str:
-    model = settings["model"]
-    return (
-        f"trees of depth {model['depth']} at most were boosted on features of the unstandardised signal and, where "
-        f"known, the patient's age and sex, with a learning rate of {model['learning_rate']:g} and "
-        f"{_class_weights(settings['training'])}, for up to {count(model['trees'], 'round')} or until the validation "
-        f"loss had not fallen for {count(model['patience'], 'round')}; the trees up to the best round were kept."
-    )
-
-
-def _class_weights(training: Mapping[str, Any]) -> str:
-    weights = training.get("class_weights")
-    return f"class weights ({_value(weights)})" if weights else "no class weights"
-
-
-def _preprocessing(settings: Mapping[str, Any]) -> str:
-    steps = [step["name"] + _changed(step) for step in settings.get("preprocess") or []]
+def _preprocessing(entry: Entry) -> str:
+    steps = [step["name"] + other_settings(step) for step in entry.settings.get("preprocess") or []]
     return f"each record was first processed by {', then '.join(steps)}." if steps else ""
 
 
@@ -263,19 +270,13 @@ def _classes(manifest: Mapping[str, Any]) -> str:
 def _seeds(entries: Sequence[Entry]) -> str:
     seeds = sorted({seed for entry in entries for seed in entry.seeds})
     if len(seeds) == 1:
-        return f"The seed was {seeds[0]}."
-    numbers = listed([str(seed) for seed in seeds])
-    return f"The seeds were {numbers}; a model's score is the mean over the seeds that it was run with."
-
-
-def _changed(settings: Mapping[str, Any], worded: Collection[str] = ()) -> str:
-    """The settings that have a value and no wording of their own, in brackets."""
-    items = {key: value for key, value in without_paths(settings).items() if key != "name" and key not in worded}
-    words = _value({key: value for key, value in items.items() if value not in (None, [], {})})
-    return f" ({words})" if words else ""
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
-    return "/".join(map(_value, value)) if isinstance(value, list) else str(value)
+        sentences = [f"The seed was {seeds[0]}."]
+    else:
+        numbers = listed([str(seed) for seed in seeds])
+        sentences = [f"The seeds were {numbers}; a model's score is the mean over the seeds that it was run with."]
+    fold_seeds = {entry.settings["evaluation"].get("seed") for entry in entries}
+    if fixed := sorted(fold_seeds - {None}):
+        which = "Some experiments' folds" if None in fold_seeds else "The folds"
+        sentences.append(f"{which} were drawn with a seed of their own ({listed([str(seed) for seed in fixed])}).")
+    sentences.append(what_seeds_vary(entries))
+    return " ".join(filter(None, sentences))

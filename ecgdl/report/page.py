@@ -7,18 +7,15 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from ecgdl._support.version import __version__
-from ecgdl.report import formats
+from ecgdl.report import formats, html
 from ecgdl.report.comparisons import Contest
 from ecgdl.report.entries import Block, Entry, grouped, meaningful_baselines
-from ecgdl.report.figures import DPI
+from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
 from ecgdl.report.results import Results
 from ecgdl.report.tables import macro_table
 
-_CSS_PIXELS_PER_INCH = 86
 # Further answers are folded away, so that the warnings stay near the top.
 _MOST_ANSWERS = 10
 
@@ -30,16 +27,10 @@ def page(
     folder: Path,
 ) -> str:
     """The report, with the figures that are already drawn in `folder`."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("ecgdl.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals.update(
-        number=formats.number, count=formats.count, image=lambda plot: _image(folder / f"{plot.name}.png")
-    )
+
+    def image(plot: Plot) -> dict[str, Any]:
+        return _image(folder / f"{plot.name}.png")
+
     contests = grouped(results.contests, lambda contest: contest.entries[0].block)
     blocks = [
         {
@@ -57,7 +48,7 @@ def page(
         for block, entries in results.blocks.items()
     ]
     answers_so_far = accumulate(len(contests.get(block, [])) + 1 for block in results.blocks)
-    return environment.get_template("report.html").render(
+    return html.template("report.html", number=formats.number, count=formats.count, image=image).render(
         results=results,
         blocks=blocks,
         leading=max(sum(total <= _MOST_ANSWERS for total in answers_so_far), 1),
@@ -92,7 +83,7 @@ def _data(entries: Sequence[Entry]) -> list[str]:
 
 def _image(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
-    width, height = (round(size * _CSS_PIXELS_PER_INCH / DPI) for size in struct.unpack(">II", content[16:24]))
+    width, height = (round(size * CSS_PIXELS_PER_INCH / DPI) for size in struct.unpack(">II", content[16:24]))
     return {
         "source": f"data:image/png;base64,{base64.b64encode(content).decode()}",
         "width": width,

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.labels import load_task
+from ecgdl.report.settings import train_share, used_settings
 from ecgdl.runs.storage import AXES
 
 CITATION = (
@@ -63,11 +64,11 @@ def published(manifest: Mapping[str, Any]) -> Published | None:
     if not figures or not _same_setting(manifest):
         return None
     by_class = {name: f1 for name, f1 in figures.items() if name != "macro"}
-    return Published(figures["macro"], by_class, _within(manifest["settings"]["training"], _TRAINING))
+    return Published(figures["macro"], by_class, _within(used_settings(manifest)["training"], _TRAINING))
 
 
 def _same_setting(manifest: Mapping[str, Any]) -> bool:
-    names, data, settings = manifest["names"], manifest["data"], manifest["settings"]
+    names, data, settings = manifest["names"], manifest["data"], used_settings(manifest)
     lead, size = _DATABASES[names["dataset"]]
     # A recording whose labels are outside the task was read, but has no segment.
     records = data["records"] + sum(data["skipped"].values()) * (manifest["unit"] == "recording")
@@ -75,6 +76,7 @@ def _same_setting(manifest: Mapping[str, Any]) -> bool:
     return (
         not (data["synthetic"] or manifest["multi_label"] or settings["preprocess"] or manifest.get("own_code"))
         and records >= _WHOLE * size
+        and train_share(manifest) == 1
         and manifest["folds"] == _FOLDS
         and own_lead.upper() == lead
         and _within(settings["dataset"], {}, ignored=("lead", "path", "strict"))

@@ -3,6 +3,7 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,23 +11,23 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ecgdl.errors import InputError, some, unknown, warn
-from ecgdl.report import tables
+from ecgdl.errors import InputError, some, unknown
+from ecgdl.report import notebook, tables
 from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
 from ecgdl.report.entries import Block, Entry, entries_of, grouped
-from ecgdl.report.figures.catalogue import DETAILS, OVERVIEWS, Plot, detail_plots
+from ecgdl.report.figures.catalogue import DETAILS, OF_TRAINING, OVERVIEWS, Plot, detail_plots
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
-from ecgdl.report.variants import Variants, count_variants
+from ecgdl.report.variants import Variants, all_experiments, count_variants
 from ecgdl.runs.storage import AXES, RunFolder, StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KEYS = (*AXES, "seed", "variant", "experiment")
+_KEYS = (*AXES, "seed", "variant", "train_share", "experiment")
 _REMEMBERED = 512
 _scores: OrderedDict[tuple[Path, str], Scores] = OrderedDict()
 
@@ -53,25 +54,27 @@ class Results:
         self._stored = all_experiments(run)
         self._current = {stored.name for stored in run.experiments()}
 
-    def scores(self, **names: str | int) -> Scores:
+    def scores(self, **names: str | float) -> Scores:
         """The one experiment that matches, such as `scores(model="cnn", transform="beats2.4s")`.
 
-        The keys are dataset, task, transform, model, evaluation, seed, variant and experiment.
+        The keys are dataset, task, transform, model, evaluation, seed, variant, train_share and experiment.
         """
         return self._matching(names, _KEYS[:-1])[0].runs[0]
 
-    def figure(self, kind: str, **names: str | int) -> "Figure":
+    def figure(self, kind: str, **names: str | float) -> "Figure":
         """Draw a Matplotlib figure of the experiments that match, as in `scores`.
 
         Args:
-            kind: `models`, `segmentations` or `time`, which compare experiments of one dataset, task and
-                scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`, `mistakes`,
+            kind: `models`, `segmentations`, `time` or `patients_needed`, which compare experiments of one dataset,
+                task and scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`, `mistakes`,
                 `importances` or `folds`.
         """
         if kind not in OVERVIEWS | DETAILS:
             raise InputError(unknown("figure", kind, OVERVIEWS | DETAILS))
         if kind in OVERVIEWS:
             entries = [e for e in self._matching(names, ("dataset", "task", "evaluation")) if e.scored]
+            if kind in OF_TRAINING:
+                entries = [entry for entry in entries if not entry.trained_elsewhere]
             plots = [Plot(kind, entries)] if entries else []
         else:
             plots = [plot for plot in detail_plots(self._matching(names, _KEYS[:-1])[0]) if plot.kind == kind]
@@ -84,7 +87,7 @@ class Results:
         """A row for each experiment, as in summary.csv."""
         owners = {run.name: entry for entry in self.entries for run in entry.runs}
         rows = [summary_row(owners[name], run, self._variants[owners[name]]) for name, run in self.experiments.items()]
-        return pd.DataFrame(rows).astype({"parameters": "Int64"})
+        return pd.DataFrame(rows).astype({"parameters": "Int64", "trials": "Int64"})
 
     @cached_property
     def long(self) -> pd.DataFrame:
@@ -143,6 +146,8 @@ class Results:
         found = {"grid": tables.grid_table(block, entries)}
         if tested := [contest for contest in own_contests if contest.comparisons]:
             found["comparisons"] = tables.comparison_table(block, tested)
+        if curves := tables.share_table(block, entries):
+            found["patients_needed"] = curves
         if challenge := tables.challenge_table(block, entries):
             found["challenge"] = challenge
         if scored := [entry for entry in entries if entry.scored]:
@@ -154,19 +159,29 @@ class Results:
         """The macro-F1 table of each block, how its best model stands against the next, and the cautions."""
         parts = []
         for block, entries in self.blocks.items():
-            leads = [
-                f"{contest.entries[0].transform}: {contest.comparisons[0]}"
-                for contest in self.contests
-                if contest.entries[0].block == block and contest.comparisons
-            ]
-            parts.append("\n".join([tables.macro_table(entries).text(), *map(one_line, leads)]))
+            parts.append("\n".join([tables.macro_table(entries).text(), *map(one_line, self._leads(block))]))
             if challenge := self.block_tables[block].get("challenge"):
                 parts.append(challenge.text())
         parts.append("\n".join(map(one_line, self.tables["macro_f1"].notes)))
         parts.append(printed(beyond_notes(self.warnings)))
         return "\n\n".join(filter(None, parts))
 
-    def _matching(self, names: Mapping[str, str | int], alike: Sequence[str]) -> list[Entry]:
+    def _repr_html_(self) -> str:
+        blocks = []
+        for block, entries in self.blocks.items():
+            challenge = self.block_tables[block].get("challenge")
+            blocks.append(notebook.ShownBlock(tables.macro_table(entries), self._leads(block), challenge))
+        return notebook.results_html(blocks, self.tables["macro_f1"].notes, self.warnings)
+
+    def _leads(self, block: Block) -> list[str]:
+        """How the best model of each setting stands against the next."""
+        return [
+            f"{contest.entries[0].arena}: {contest.comparisons[0]}"
+            for contest in self.contests
+            if contest.entries[0].block == block and contest.comparisons
+        ]
+
+    def _matching(self, names: Mapping[str, str | float], alike: Sequence[str]) -> list[Entry]:
         """The entries cut down to the runs that match, which must agree in the keys `alike`."""
         rows = self.summary
         for key, value in names.items():
@@ -182,14 +197,18 @@ class Results:
         return [Entry(runs, variant) for runs, variant in kept if runs]
 
 
-def all_experiments(run: RunFolder) -> list[StoredExperiment]:
-    """With the replaced ones, unless one of those is damaged: that must not stop the report of the others."""
-    current = run.experiments()
-    try:
-        return run.experiments(everything=True)
-    except InputError as error:
-        warn(f"The count of variants leaves out the replaced experiments. {error}")
-        return current
+def study_html(folder: Path, failures: Mapping[str, str], text: str) -> str:
+    """What a notebook shows for a run: its failures, then its results.
+
+    Args:
+        text: The results as they were printed when the run ended. If a later run has changed the folder, this is
+            shown, so that no result passes for another's.
+    """
+    with suppress(InputError):
+        results = Results(folder)
+        if str(results) == text:
+            return notebook.failures_html(failures) + results._repr_html_()
+    return notebook.failures_html(failures) + notebook.outdated_html(text)
 
 
 def state_of(stored: StoredExperiment) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from ecgdl.errors import InputError, unknown, warn
 from ecgdl.evaluation.metrics import Ranking, Tally, class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
+from ecgdl.report import html
 from ecgdl.runs.fold_scores import CLASS_METRICS, SplitScores, read_split
 from ecgdl.runs.storage import StoredExperiment
 
@@ -247,12 +248,17 @@ class Scores:
         marks = ", optimistic" if self.optimistic else ""
         if self.stored.suspect:
             marks += ", suspect"
+        if self.stored.manifest["model"].get("kind") == "answers":
+            marks += ", trained elsewhere"
         if not self.complete:
             return f"Scores({self.name}: partial, {self.folds_done} of {self.folds} folds done{marks})"
         return (
             f"Scores({self.name}: macro F1 {self.macro_f1:.3f}, pooled {self.macro_f1_pooled:.3f}, "
             f"95% interval {self.ci_low:.3f} to {self.ci_high:.3f}{marks})"
         )
+
+    def _repr_html_(self) -> str | None:
+        return html.view(self)
 
     def _shown(self) -> bool:
         if not self.complete and not self._provisional:

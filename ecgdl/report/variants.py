@@ -6,12 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ecgdl.errors import InputError
+from ecgdl.errors import InputError, warn
 from ecgdl.report.entries import Entry, grouped, has_training
-from ecgdl.runs.storage import StoredExperiment
+from ecgdl.report.settings import used_settings
+from ecgdl.runs.storage import RunFolder, StoredExperiment
 
 # What a reader calls the parts whose single settings are not worth naming.
-_PART_WORDS = {"transform": "segmentation", "preprocess": "preprocessing", "task": "classes", "data": "records"}
+_PART_WORDS = {
+    "transform": "segmentation",
+    "preprocess": "preprocessing",
+    "task": "classes",
+    "data": "records",
+    "tune": "tuning",
+}
 
 
 @dataclass(frozen=True)
@@ -31,12 +38,12 @@ class Variants:
     dropped_seeds: tuple[int, ...] = ()
 
 
-class _Trial:
+class _Attempt:
     """A stored experiment with a scored fold."""
 
     def __init__(self, stored: StoredExperiment, replaced: bool) -> None:
         self.stored, self.manifest, self.replaced = stored, stored.manifest, replaced
-        self.settings = {part: _given(value) for part, value in self.manifest["settings"].items()}
+        self.settings = {part: _given(value) for part, value in used_settings(self.manifest).items()}
 
     @cached_property
     def patients(self) -> set[str]:
@@ -47,8 +54,11 @@ class _Trial:
 
     @cached_property
     def method(self) -> dict[str, Any]:
-        """What makes it a variant under any scheme. A scheme can change the overlap, so that is left to `split`."""
-        method = {part: self.settings[part] for part in ("model", "preprocess", "task")}
+        """What makes it a variant under any scheme. A scheme can change the overlap, so that is left to `split`.
+
+        The share of training patients is no part of it: nobody picks the best point of a learning curve.
+        """
+        method = {part: self.settings[part] for part in ("model", "preprocess", "task", "tune")}
         method["transform"] = {**self.settings["transform"], "overlap": None}
         method["training"] = self._training()
         method["code"] = self.manifest.get("model_code")
@@ -68,6 +78,16 @@ class _Trial:
         return {"class_weights": training.get("class_weights")}
 
 
+def all_experiments(run: RunFolder) -> list[StoredExperiment]:
+    """With the replaced ones, unless one of those is damaged: that must not stop the report of the others."""
+    current = run.experiments()
+    try:
+        return run.experiments(everything=True)
+    except InputError as error:
+        warn(f"The count of variants leaves out the replaced experiments. {error}")
+        return current
+
+
 def count_variants(
     entries: Sequence[Entry], stored: Sequence[StoredExperiment], current: Collection[str]
 ) -> dict[Entry, Variants]:
@@ -77,13 +97,13 @@ def count_variants(
         stored: Every experiment of the run folder.
         current: The names of those that no later run has replaced.
     """
-    trials = []
+    attempts = []
     for experiment in stored:
         replaced = experiment.name not in current
         # A suspect experiment was replaced to correct it, not because its score was disliked.
         if experiment.folds() and not (replaced and experiment.suspect):
-            trials.append(_Trial(experiment, replaced))
-    by_question = grouped(trials, lambda trial: _question(trial.manifest))
+            attempts.append(_Attempt(experiment, replaced))
+    by_question = grouped(attempts, lambda attempt: _question(attempt.manifest))
     return {entry: _variants_of(entry, by_question.get(_question(entry.manifest), [])) for entry in entries}
 
 
@@ -91,57 +111,57 @@ def _question(manifest: Mapping[str, Any]) -> tuple[str, str]:
     return manifest["names"]["model"], manifest["names"]["task"]
 
 
-def _variants_of(entry: Entry, trials: Sequence[_Trial]) -> Variants:
+def _variants_of(entry: Entry, attempts: Sequence[_Attempt]) -> Variants:
     names = {run.name for run in entry.runs}
-    own = [trial for trial in trials if trial.stored.name in names]
+    own = [attempt for attempt in attempts if attempt.stored.name in names]
     if entry.baseline or not own:
         return Variants()
-    rivals = [trial for trial in trials if trial in own or _share_patients(trial, own)]
-    same_family = [trial for trial in rivals if trial.manifest["family"] == entry.manifest["family"]]
-    dropped_seeds = {trial.settings["seed"] for trial in same_family} - set(entry.seeds)
+    rivals = [attempt for attempt in attempts if attempt in own or _share_patients(attempt, own)]
+    same_family = [attempt for attempt in rivals if attempt.manifest["family"] == entry.manifest["family"]]
+    dropped_seeds = {attempt.settings["seed"] for attempt in same_family} - set(entry.seeds)
 
-    count, shown = _count(rivals), _count([trial for trial in rivals if not trial.replaced])
+    count, shown = _count(rivals), _count([attempt for attempt in rivals if not attempt.replaced])
     differences = _differences(rivals) if count > 1 else ()
     return Variants(count, count - shown, differences, tuple(sorted(dropped_seeds)))
 
 
-def _share_patients(trial: _Trial, others: Sequence[_Trial]) -> bool:
+def _share_patients(attempt: _Attempt, others: Sequence[_Attempt]) -> bool:
     try:
-        return any(not trial.patients.isdisjoint(other.patients) for other in others)
+        return any(not attempt.patients.isdisjoint(other.patients) for other in others)
     except InputError:
         # A damaged fold of a replaced experiment must neither stop the report nor lower the count.
-        return trial.manifest["names"]["dataset"] == others[0].manifest["names"]["dataset"]
+        return attempt.manifest["names"]["dataset"] == others[0].manifest["names"]["dataset"]
 
 
-def _count(trials: Sequence[_Trial]) -> int:
+def _count(attempts: Sequence[_Attempt]) -> int:
     """One method under several schemes is one variant. Under one scheme with 5 and with 10 folds, it is two."""
     total = 0
-    for same_method in grouped(trials, lambda trial: _key(trial.method)).values():
-        schemes = grouped(same_method, lambda trial: trial.manifest["names"]["evaluation"]).values()
+    for same_method in grouped(attempts, lambda attempt: _key(attempt.method)).values():
+        schemes = grouped(same_method, lambda attempt: attempt.manifest["names"]["evaluation"]).values()
         total += max(_count_within_scheme(same_scheme) for same_scheme in schemes)
     return total
 
 
-def _count_within_scheme(trials: Sequence[_Trial]) -> int:
+def _count_within_scheme(attempts: Sequence[_Attempt]) -> int:
     total = 0
-    for same_split in grouped(trials, lambda trial: _key(trial.split)).values():
+    for same_split in grouped(attempts, lambda attempt: _key(attempt.split)).values():
         # Equal settings with another hash: the user's code has changed, in a filter or a transform for example.
-        twins = grouped(same_split, lambda trial: _key({**trial.settings, "seed": None, "dataset": None})).values()
-        total += max(len({trial.manifest["family"] for trial in same_settings}) for same_settings in twins)
+        twins = grouped(same_split, lambda attempt: _key({**attempt.settings, "seed": None, "dataset": None})).values()
+        total += max(len({attempt.manifest["family"] for attempt in same_settings}) for same_settings in twins)
     return total
 
 
-def _differences(trials: Sequence[_Trial]) -> tuple[str, ...]:
+def _differences(attempts: Sequence[_Attempt]) -> tuple[str, ...]:
     found = []
-    for part in trials[0].method:
-        values = [trial.method[part] for trial in trials]
+    for part in attempts[0].method:
+        values = [attempt.method[part] for attempt in attempts]
         if part in ("model", "training"):
             found += _differing_keys(values)
         elif any(value != values[0] for value in values):
             found.append(_PART_WORDS.get(part, part))
-    for same_scheme in grouped(trials, lambda trial: trial.manifest["names"]["evaluation"]).values():
-        found += _differing_keys([trial.split["evaluation"] for trial in same_scheme])
-        if len({trial.split["overlap"] for trial in same_scheme}) > 1:
+    for same_scheme in grouped(attempts, lambda attempt: attempt.manifest["names"]["evaluation"]).values():
+        found += _differing_keys([attempt.split["evaluation"] for attempt in same_scheme])
+        if len({attempt.split["overlap"] for attempt in same_scheme}) > 1:
             found.append(_PART_WORDS["transform"])
     return tuple(dict.fromkeys(found)) or ("code",)
 

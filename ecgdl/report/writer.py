@@ -9,13 +9,14 @@ from ecgdl._support.version import __version__
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger
-from ecgdl.report.results import Results, all_experiments, state_of
+from ecgdl.report.results import Results, state_of
+from ecgdl.report.variants import all_experiments
 from ecgdl.runs.storage import RunFolder
 
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
 # Raise this when the same stored results get another report, so that the old one is not kept.
-_REVISION = 2
+_REVISION = 3
 
 
 def write_report(

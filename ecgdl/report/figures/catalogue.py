@@ -17,7 +17,10 @@ OVERVIEWS = {
     "models": "The models side by side on each segmentation.",
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
     "time": "Macro F1 against the median time to train one fold. Times depend on the machine and its load.",
+    "patients_needed": "Macro F1 against the number of training patients. The test patients stay the same.",
 }
+# These overviews show facts of training, which are unknown for a model that was trained elsewhere.
+OF_TRAINING = ("time", "patients_needed")
 DETAILS = {
     "confusion": "Test predictions of all folds, shaded by their share of the row.",
     "learning": "Loss by epoch, with a line for each fold.",
@@ -61,12 +64,14 @@ def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
     """The figures of one block, without those that would compare nothing."""
     scored = [entry for entry in entries if entry.scored]
     models = [entry for entry in scored if not entry.baseline]
+    trained = [entry for entry in scored if not entry.trained_elsewhere]
     useful = {
         "models": bool(scored),
         "segmentations": len({entry.transform for entry in models}) > 1,
-        "time": len(models) > 1,
+        "time": sum(not entry.baseline for entry in trained) > 1,
+        "patients_needed": len({entry.share for entry in trained}) > 1,
     }
-    return [Plot(kind, scored) for kind in OVERVIEWS if useful[kind]]
+    return [Plot(kind, trained if kind in OF_TRAINING else scored) for kind in OVERVIEWS if useful[kind]]
 
 
 def detail_plots(entry: Entry) -> list[Plot]:

@@ -26,6 +26,7 @@ from ecgdl.report.figures.style import (
     text,
 )
 from ecgdl.report.formats import number
+from ecgdl.report.settings import SCORE_NAMES
 
 _MOST_CLASSES = 24
 _MOST_NAMED_PATIENTS = 80
@@ -79,13 +80,15 @@ def curves(entry: Entry) -> Figure:
 
 
 def learning(entry: Entry) -> Figure:
-    """Training and validation loss by epoch, with a line for each fold."""
-    figure = _figure("Learning curves", entry, 4.6, 2.8)
-    axes = figure.subplots()
+    """Training and validation loss by epoch, with a line for each fold. A score that chose the epoch is beside it."""
+    histories = {fold: fold.history() for fold in entry.runs[0].stored.folds()}
+    scored = any("val_score" in history for history in histories.values())
+    figure = _figure("Learning curves", entry, 6.4 if scored else 4.6, 2.8)
+    panels = figure.subplots(1, 2 if scored else 1, squeeze=False)[0]
+    axes = panels[0]
     styles: dict[str, dict[str, Any]] = {"loss": line_look(0), "val_loss": line_look(1)}
     kept: dict[str, Any] = {"marker": "o", "color": INK, "markersize": 3.5, "linestyle": "", "zorder": 3}
-    for fold in entry.runs[0].stored.folds():
-        history = fold.history()
+    for fold, history in histories.items():
         for column, style in styles.items():
             axes.plot(
                 history["epoch"],
@@ -97,9 +100,16 @@ def learning(entry: Entry) -> Figure:
             )
         best = history[history["epoch"] == fold.info()["model"].get("best_epoch")]
         axes.plot(best["epoch"], best["val_loss"], **kept)
-    axes.set(xlabel="Epoch", ylabel="Loss", ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, min_n_ticks=1))
-    axes.grid(axis="y")
+        if "val_score" in history:
+            panels[1].plot(history["epoch"], history["val_score"], **styles["val_loss"], linewidth=1, alpha=0.8)
+            panels[1].plot(best["epoch"], best["val_score"], **kept)
+    axes.set(ylabel="Loss", ylim=(0, None))
+    if scored:
+        panels[1].set(ylabel=f"Validation {SCORE_NAMES.get(entry.settings['training'].get('monitor'), 'score')}")
+    for panel in panels:
+        panel.set(xlabel="Epoch")
+        panel.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, min_n_ticks=1))
+        panel.grid(axis="y")
     keys = {"training": styles["loss"], "validation": styles["val_loss"], "weights kept": kept}
     legend_below(figure, [(Line2D([], [], **style), name) for name, style in keys.items()], 3)
     return figure
@@ -193,7 +203,9 @@ def importances(entry: Entry) -> Figure:
 
 def _figure(title: str, entry: Entry, width_in: float, height_in: float, model: bool = True) -> Figure:
     """The marks come first, because a subtitle that is too long loses its middle."""
-    marks = ["suspect" if entry.suspect else "", entry.status, "synthetic data" * entry.manifest["data"]["synthetic"]]
+    marks = [entry.status if mark == "partial" else mark for mark in entry.marks]
+    if entry.manifest["data"]["synthetic"]:
+        marks.append("synthetic data")
     subject = entry.title if model else f"{entry.transform}; {entry.block.title}"
     subtitle = "; ".join(filter(None, [*marks, subject, f"seed\N{NO-BREAK SPACE}{entry.seeds[0]}"]))
     return new_figure(title, subtitle, width_in, height_in)

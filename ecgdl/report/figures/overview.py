@@ -7,13 +7,16 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.transforms import offset_copy
 
-from ecgdl.report.entries import Entry, grouped, meaningful_baselines, training_s
-from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, look, new_figure, text
-from ecgdl.report.formats import interval
+from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines, training_s
+from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, line_look, look, new_figure, text
+from ecgdl.report.formats import interval, mean_count
 from ecgdl.report.published import published
+from ecgdl.report.settings import percent
 
+_APART_PT = 3
 _BASELINES: dict[str, dict[str, Any]] = {
     "majority": {"color": GREY, "linestyle": "--", "linewidth": 1.1},
     "chance": {"color": INK, "linestyle": ":", "linewidth": 1.3},
@@ -36,18 +39,24 @@ _PUBLISHED: dict[str, Any] = {
 
 def models(entries: Sequence[Entry]) -> Figure:
     """The models side by side, for each segmentation."""
-    return _intervals("Macro F1 by model", entries, lambda entry: entry.transform, lambda entry: entry.model)
+    ordered = [entry for rivals in by_arena(entries) for entry in rivals]
+    return _intervals("Macro F1 by model", ordered, lambda entry: entry.arena, lambda entry: entry.model)
 
 
 def segmentations(entries: Sequence[Entry]) -> Figure:
     """The segmentations side by side, for each model."""
-    return _intervals("Macro F1 by segmentation", entries, lambda e: e.model, lambda e: e.transform)
+    return _intervals("Macro F1 by segmentation", entries, lambda e: e.label, lambda e: e.transform)
 
 
 def time(entries: Sequence[Entry]) -> Figure:
     """Pooled macro F1 against the time that one fold takes to train, without compilation."""
     shown = [entry for entry in entries if not entry.baseline] or list(entries)
-    figure = new_figure("Macro F1 against training time", _subtitle(entries), 5.6, 3.0)
+    subtitle = _subtitle(entries)
+    if any(entry.tuned for entry in shown):
+        subtitle += "; of a tuned model's trials, only the chosen one is timed"
+    if any(entry.share < 1 for entry in shown):
+        subtitle += "; percentages are shares of the training patients"
+    figure = new_figure("Macro F1 against training time", subtitle, 5.6, 3.0)
     axes = figure.subplots()
     names, transforms = (list(grouped(shown, key)) for key in (lambda e: e.model, lambda e: e.transform))
     # With more models than colours, a legend would mislead.
@@ -59,6 +68,9 @@ def time(entries: Sequence[Entry]) -> Figure:
         marker = look(transforms.index(entry.transform))["marker"]
         face = colour if entry.sound else "white"
         axes.plot(seconds, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
+        if entry.share < 1:
+            place = (seconds, entry.pooled.value)
+            axes.annotate(percent(entry.share), place, (5, 0), textcoords="offset points", va="center", size=7.5)
     axes.set(xscale="log", ylim=(0, 1.02), xlabel=_time_label(shown), ylabel="Pooled macro F1 (95%)")
     low, high = axes.get_xlim()
     axes.set_xlim(low / 1.6, high * 1.6)
@@ -72,11 +84,54 @@ def time(entries: Sequence[Entry]) -> Figure:
     ]
     for index, name in enumerate(transforms):
         keys.append((Line2D([], [], color=INK, marker=look(index)["marker"], linestyle=""), text(name, 32)))
-    if marks := sorted({mark for entry in shown for mark in entry.marks}):
-        hollow = Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle="")
-        keys.append((hollow, " or ".join(marks)))
+    keys += _hollow_key(shown)
     legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
     return figure
+
+
+def patients_needed(entries: Sequence[Entry]) -> Figure:
+    """Pooled macro F1 against the number of training patients, with a line for each model and segmentation."""
+    figure = new_figure("Macro F1 against training patients", _subtitle(entries), 5.6, 3.2)
+    axes = figure.subplots()
+    curves = grouped(sorted(entries, key=lambda entry: entry.baseline), lambda entry: (entry.model, entry.transform))
+    several_transforms = len({entry.transform for entry in entries}) > 1
+    model_lines = sum(not curve[0].baseline for curve in curves.values())
+    keys: list[tuple[Artist, str]] = []
+    for index, ((model, transform), curve) in enumerate(curves.items()):
+        curve = sorted(curve, key=lambda entry: entry.share)
+        if curve[0].baseline:
+            style, shift_pt = {**_BASELINES[curve[0].names["model"]], "marker": "."}, 0.0
+        else:
+            style, shift_pt = look(index) | line_look(index), _APART_PT * (index - (model_lines - 1) / 2)
+        # The intervals of equal shares would hide each other, so each line is drawn a little to the side.
+        shifted = offset_copy(axes.transData, figure, x=shift_pt, units="points")
+        patients = [entry.training_patients for entry in curve]
+        (line,) = axes.plot(patients, [entry.pooled.value for entry in curve], **style, transform=shifted)
+        for entry, place in zip(curve, patients, strict=True):
+            drawn = {"color": style["color"], "transform": shifted}
+            axes.plot([place] * 2, [entry.pooled.low, entry.pooled.high], linewidth=1, alpha=0.6, **drawn)
+            if not entry.sound:
+                axes.plot(place, entry.pooled.value, marker=style["marker"], markerfacecolor="white", **drawn)
+        keys.append((line, text(f"{model} on {transform}" if several_transforms else model, 32)))
+
+    by_share = grouped(entries, lambda entry: entry.share)
+    ticks = {share: float(np.mean([entry.training_patients for entry in by_share[share]])) for share in by_share}
+    counts = [entry.training_patients for entry in entries]
+    axes.set(xscale="log", xlim=(min(counts) / 1.3, max(counts) * 1.3), ylim=(0, 1.02))
+    axes.set(xlabel="Training patients in a fold (mean), and their share", ylabel="Pooled macro F1 (95%)")
+    axes.set_xticks(list(ticks.values()), [f"{mean_count(mean)}\n{percent(share)}" for share, mean in ticks.items()])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.grid(axis="y")
+    keys += _hollow_key(entries)
+    legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
+    return figure
+
+
+def _hollow_key(entries: Sequence[Entry]) -> list[tuple[Artist, str]]:
+    """The legend's entry for hollow markers, if there are any."""
+    marks = sorted({mark for entry in entries for mark in entry.marks})
+    hollow = Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle="")
+    return [(hollow, " or ".join(marks))] if marks else []
 
 
 def _time_label(entries: Sequence[Entry]) -> str:
@@ -97,18 +152,24 @@ def _intervals(
     baselines = [entry for entry in meaningful_baselines(entries) if entry not in shown]
     groups, series = grouped(shown, heading), list(grouped(shown, label))
     rows = len(shown) + len(groups)
-    figure = new_figure(title, _subtitle(entries), 7.0, 0.6 + 0.235 * rows)
+    # These two make labels longer, which must not squeeze the intervals.
+    width_in = 7.0
+    if any(entry.share < 1 for entry in shown):
+        width_in += 1.0
+    if any(entry.trained_elsewhere for entry in shown):
+        width_in += 1.0
+    figure = new_figure(title, _subtitle(entries), width_in, 0.6 + 0.235 * rows)
     axes = figure.subplots()
     labels: list[str] = []
     headings = []
     for name, group in groups.items():
         headings.append(len(labels))
-        labels.append(text(name, 30))
+        labels.append(text(name, 40 if group[0].share < 1 else 30))
         for entry in group:
             row, score, style = len(labels), entry.pooled, look(series.index(label(entry)))
             labels.append(text(label(entry), 34))
             for baseline in baselines:
-                if baseline.transform == entry.transform:
+                if baseline.arena == entry.arena:
                     line = _BASELINES[baseline.names["model"]]
                     axes.plot([baseline.pooled.value] * 2, [row - 0.5, row + 0.5], **line)
             axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)

@@ -12,7 +12,7 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ecgdl.report.figures import DPI
+from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.formats import one_line
 
 INK, GREY, FAINT = "#22262b", "#69707a", "#e3e6ea"
@@ -46,6 +46,16 @@ def styled() -> Iterator[None]:
         yield
 
 
+class InlineFigure(Figure):
+    """A figure that a notebook shows by itself. A plain one needs pyplot or `%matplotlib inline` for that."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        buffer = io.BytesIO()
+        with styled():
+            self.savefig(buffer, format="png", dpi=DPI)
+        return buffer.getvalue(), {"width": round(self.get_figwidth() * CSS_PIXELS_PER_INCH)}
+
+
 def text(name: object, width: int = 40, lines: int = 1) -> str:
     """A user's text, wrapped, cut in the middle if it is still too long, and never read as mathematics."""
     whole = one_line(str(name))
@@ -63,7 +73,7 @@ def new_figure(title: str, subtitle: str, width_in: float, height_in: float) -> 
     subtitle = text(subtitle, int(width_in * 13), lines=4)
     band_in = 0.34 + 0.15 * (subtitle.count("\n") + 1)
     total_in = height_in + band_in
-    figure = Figure(figsize=(width_in, total_in), dpi=DPI)
+    figure = InlineFigure(figsize=(width_in, total_in), dpi=DPI)
     figure.set_layout_engine("constrained", rect=(0, 0, 1, height_in / total_in), w_pad=0.07, h_pad=0.05)
     figure.text(0.08 / width_in, 1 - 0.08 / total_in, title, va="top", size=10.5, weight="bold")
     figure.text(0.08 / width_in, 1 - 0.29 / total_in, subtitle, va="top", size=8.5, color=GREY)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ecgdl.report.tables.comparison import comparison_frame, comparison_table, rank_table
     from ecgdl.report.tables.detail import challenge_table, class_table
     from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
+    from ecgdl.report.tables.shares import share_table
 
 __all__ = [
     "challenge_table",
@@ -18,6 +19,7 @@ __all__ = [
     "macro_table",
     "rank_table",
     "scheme_table",
+    "share_table",
 ]
 __getattr__ = lazy_names(
     __name__,
@@ -25,5 +27,6 @@ __getattr__ = lazy_names(
         **dict.fromkeys(("comparison_frame", "comparison_table", "rank_table"), "comparison"),
         **dict.fromkeys(("challenge_table", "class_table"), "detail"),
         **dict.fromkeys(("grid_table", "macro_table", "scheme_table"), "macro"),
+        "share_table": "shares",
     },
 )

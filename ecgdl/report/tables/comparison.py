@@ -5,10 +5,16 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, Contest
+from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Comparison, Contest
 from ecgdl.report.entries import Block
 from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug
-from ecgdl.report.tables.parts import footnotes, table_of
+from ecgdl.report.seeds import what_seeds_vary
+from ecgdl.report.tables.parts import footnotes, share_column, table_of
+
+_SEED_SD = (
+    "Seed SD: the standard deviation of pooled macro F1 over seeds, for the model ahead and the one behind. "
+    "The interval and p hold for these seeds only."
+)
 
 
 def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
@@ -20,6 +26,9 @@ def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
             **asdict(test),
             "distinguishable": test.distinguishable,
             "sentence": str(test),
+            "seed_std": test.seed_std,
+            "within_seed_spread": test.within_seed_spread,
+            "train_share": contest.entries[0].share,
         }
         for contest in contests
         for test in contest.comparisons
@@ -29,33 +38,57 @@ def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
 def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
     """A line for each tested pair of models in a block."""
     tests = [(contest, test) for contest in contests for test in contest.comparisons]
+    entries = [entry for contest in contests for entry in contest.entries]
+    with_seeds = any(len(entry.runs) > 1 for entry in entries)
+    seed_column = {"Seed SD": [_seed_deviations(test) for _, test in tests]} if with_seeds else {}
+    shares = share_column([contest.entries[0].share for contest, _ in tests])
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [contest.entries[0].transform for contest, _ in tests],
-        "Ahead": [test.first for _, test in tests],
-        "Behind": [test.second for _, test in tests],
+        **shares,
+        "Ahead": [_name(contest, test.first) for contest, test in tests],
+        "Behind": [_name(contest, test.second) for contest, test in tests],
         "Difference (95%)": [Cell(interval(test.difference, test.ci_low, test.ci_high)) for _, test in tests],
+        **seed_column,
         "p": [Cell(p_text(test.p_value)) for _, test in tests],
         "p (Holm)": [Cell(p_text(test.p_holm)) for _, test in tests],
-        "Verdict": [test.verdict for _, test in tests],
+        "Verdict": [_verdict(test) for _, test in tests],
     }
     notes = [
         "Differences in pooled macro F1 on the same test items, with a bootstrap interval over patients.",
         "p is from a permutation test over patients; Holm's correction is for all pairs of models on one "
-        "segmentation. Distinguishable: the corrected p is below 0.05 and the interval leaves out zero.",
+        f"segmentation{' and share' if shares else ''}.",
+        "Distinguishable: the corrected p is below 0.05 and the interval leaves out zero.",
     ]
-    notes += dict.fromkeys(test.caveat for _, test in tests if test.caveat)
+    if with_seeds:
+        notes += [_SEED_SD, what_seeds_vary(entries)]
+    if any(MAJORITY_SHOWS_NOTHING in test.caveat for _, test in tests):
+        notes.append(MAJORITY_SHOWS_NOTHING)
     if any(len(contest.entries) > ALL_PAIRS_UP_TO for contest in contests):
         notes.append(f"Among more than {ALL_PAIRS_UP_TO} models, only the leader's pairs are shown.")
-    notes += footnotes([entry for contest in contests for entry in contest.entries], with_published=False)
+    notes += footnotes(entries, with_published=False)
     title = f"Paired comparisons: {block.title}"
     return table_of(slug("comparisons", *block[:3]), title, columns, comparison_frame(contests), notes)
 
 
+def _name(contest: Contest, model: str) -> str:
+    elsewhere = any(entry.trained_elsewhere for entry in contest.entries if entry.model == model)
+    return f"{model} (trained elsewhere)" if elsewhere else model
+
+
+def _seed_deviations(test: Comparison) -> Cell:
+    return Cell(f"{number(test.first_seed_std)} / {number(test.second_seed_std)}")
+
+
+def _verdict(test: Comparison) -> str:
+    return f"{test.verdict}; within seed SD" if test.within_seed_spread and not test.suspect else test.verdict
+
+
 def rank_table(ranks: pd.DataFrame) -> Table:
     """A line for each row of `Results.ranks`."""
-    lowest = ranks.groupby("evaluation")["mean_rank"].transform("min")
+    lowest = ranks.groupby(["evaluation", "train_share"])["mean_rank"].transform("min")
     columns: dict[str, Sequence[str | Cell]] = {
         "Evaluation": [row.evaluation + " (optimistic)" * row.optimistic for row in ranks.itertuples()],
+        **share_column(list(ranks["train_share"])),
         "Model": list(ranks["model"]),
         "Mean rank": [Cell(number(a, 2), a == b) for a, b in zip(ranks["mean_rank"], lowest, strict=True)],
         "Datasets": [Cell(str(value)) for value in ranks["datasets"]],

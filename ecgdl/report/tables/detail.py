@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.evaluation.challenges.columns import challenge_notes
-from ecgdl.report.entries import Block, Entry
+from ecgdl.report.entries import Block, Entry, by_arena
 from ecgdl.report.formats import Cell, Table, interval, number, slug
 from ecgdl.report.published import published
 from ecgdl.report.summary import challenge_scores
-from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, table_of
+from ecgdl.report.tables.parts import footnotes, marked, published_text, row_note, share_column, table_of
 
 
 def class_table(block: Block, entries: Sequence[Entry]) -> Table:
     """A line for each class of each entry that has a finished fold."""
     records = []
-    for entry in (entry for group in by_transform(entries) for entry in group):
+    for entry in (entry for group in by_arena(entries) for entry in group):
         theirs = published(entry.manifest)
         for name, scores in entry.per_class.iterrows():
             figure = theirs.by_class.get(name, np.nan) if theirs else np.nan
@@ -24,10 +24,13 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
             records.append({**entry.names, "model": entry.model, **own, "note": row_note(entry), "entry": entry})
     frame = pd.DataFrame(records)
     owners = list(frame.pop("entry"))
-    rivals = frame["f1"].where([entry.sound for entry in owners]).groupby([frame["transform"], frame["class"]])
+    frame["train_share"] = [entry.share for entry in owners]
+    sound_f1 = frame["f1"].where([entry.sound for entry in owners])
+    rivals = sound_f1.groupby([frame["transform"], frame["train_share"], frame["class"]])
     leads = (frame["f1"] == rivals.transform("max")) & (rivals.transform("nunique") > 1)
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": list(frame["transform"]),
+        **share_column([entry.share for entry in owners]),
         "Model": [marked(entry, entry.model) for entry in owners],
         "Class": list(frame["class"]),
         "F1 (95%)": [
@@ -71,6 +74,7 @@ def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     scores = pd.DataFrame(list(scored.values()))
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [entry.transform for entry in scored],
+        **share_column([entry.share for entry in scored]),
         "Model": [marked(entry, entry.model) for entry in scored],
     }
     for key, values in scores.items():
@@ -81,4 +85,5 @@ def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     notes += dict.fromkeys(note for entry in scored for note in challenge_notes(entry.manifest))
     notes += footnotes(list(scored), with_published=False)
     title = f"Challenge scores: {block.title}"
-    return table_of(slug("challenge", *block[:3]), title, columns, names.join(scores), notes)
+    frame = names.join(scores).assign(train_share=[entry.share for entry in scored])
+    return table_of(slug("challenge", *block[:3]), title, columns, frame, notes)

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl.report.entries import Block, Entry, grouped
+from ecgdl.report.entries import Block, Entry, by_arena, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
 from ecgdl.report.published import published
-from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, table_of
+from ecgdl.report.seeds import what_seeds_vary
+from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, share_column, table_of
 
 _MEAN = "Mean: macro F1 averaged over the test folds, ± its standard deviation over folds."
 _POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
 _VALIDATION = (
     "Validation: the mean on the validation patients (val_macro_f1). Choose settings by it, not by test scores."
 )
+_TRIALS = (
+    "Trials: the candidates that each fold chose from, on its validation patients. "
+    "A tuned model's validation score is the best of several, and so too high; its test scores are not."
+)
 
 
 def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "Macro F1") -> Table:
     """A line for each entry. With one block, the title names it and its columns are left out."""
     blocks = grouped(entries, lambda entry: entry.block)
-    entries = [entry for block in blocks.values() for group in by_transform(block) for entry in group]
+    entries = [entry for block in blocks.values() for group in by_arena(block) for entry in group]
     theirs = [published(entry.manifest) for entry in entries]
     columns: dict[str, Sequence[str | Cell]] = {}
     if len(blocks) > 1:
@@ -32,34 +37,39 @@ def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "
     else:
         title += f": {entries[0].block.title}"
     columns["Segmentation"] = [entry.transform for entry in entries]
+    columns |= share_column([entry.share for entry in entries])
     columns["Model"] = [entry.model for entry in entries]
-    columns["Mean"] = _cells(entries, lambda e: e.macro_f1, lambda e: spread(e.macro_f1, e.fold_std))
-    columns["Pooled (95%)"] = _cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
+    columns["Mean"] = score_cells(entries, lambda e: e.macro_f1, lambda e: spread(e.macro_f1, e.fold_std))
+    columns["Pooled (95%)"] = score_cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
     columns["Validation"] = [Cell(number(entry.val_macro_f1)) for entry in entries]
     notes = [_MEAN, _POOLED, _VALIDATION]
+    if any(entry.tuned for entry in entries):
+        columns["Trials"] = [Cell("unknown" if entry.trials is None else f"{entry.trials:,}") for entry in entries]
+        notes.append(_TRIALS)
     if any(entry.parameters is not None for entry in entries):
         columns["Parameters"] = [_parameters(entry) for entry in entries]
     if any(len(entry.runs) > 1 for entry in entries):
         columns["Seeds"] = [Cell(str(len(entry.scored))) for entry in entries]
         columns["Seed SD"] = [Cell(number(entry.seed_std)) for entry in entries]
         notes.append("Seed SD: the standard deviation of the mean over seeds.")
+        notes.append(what_seeds_vary(entries))
     if any(theirs):
         columns["Published"] = [Cell(published_text(figures)) for figures in theirs]
     if any(entry.marks for entry in entries):
         columns["Status"] = [_status(entry) for entry in entries]
-    frame = pd.DataFrame([_numbers(entry) for entry in entries]).astype({"parameters": "Int64"})
+    frame = pd.DataFrame([_numbers(entry) for entry in entries]).astype({"parameters": "Int64", "trials": "Int64"})
     return table_of(name, title, columns, frame, notes + footnotes(entries))
 
 
 def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
     """Model by segmentation, as in the ECGDL paper."""
-    models = grouped(entries, lambda entry: entry.model)
-    texts = _cells(entries, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std)))
+    models = grouped(entries, lambda entry: entry.label)
+    texts = score_cells(entries, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std)))
     cells = dict(zip(entries, texts, strict=True))
     columns: dict[str, Sequence[str | Cell]] = {"Model": list(models)}
     frame: dict[str, Any] = {"model": list(models)}
     for group in by_transform(entries):
-        transform, by_model = group[0].transform, {entry.model: entry for entry in group}
+        transform, by_model = group[0].transform, {entry.label: entry for entry in group}
         line = [by_model.get(model) for model in models]
         theirs = [published(entry.manifest) if entry else None for entry in line]
         columns[transform] = [cells[entry] if entry else Cell("") for entry in line]
@@ -87,7 +97,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     if not pairs:
         return None
     inters, intras = zip(*pairs, strict=True)
-    models = [a.model if a.model == b.model else f"{a.model} / {b.model}" for a, b in pairs]
+    models = [a.label if a.model == b.model else f"{a.model} / {b.label}" for a, b in pairs]
     gaps = [b.macro_f1 - a.macro_f1 if a.sound and b.sound else np.nan for a, b in pairs]
     columns: dict[str, Sequence[str | Cell]] = {
         "Dataset": [entry.block.dataset for entry in inters],
@@ -97,7 +107,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     }
     frame = pd.DataFrame([entry.names for entry in inters]).drop(columns="evaluation").assign(model=models)
     for heading, key, side in (("Inter", "inter_patient", inters), ("Intra", "intra_patient", intras)):
-        columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = _cells(
+        columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = score_cells(
             side, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std))
         )
         frame[key] = [entry.macro_f1 for entry in side]
@@ -110,10 +120,10 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     return table_of("inter_vs_intra", "Inter- against intra-patient macro F1", columns, frame.assign(gap=gaps), notes)
 
 
-def _cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
-    """Bold goes to the best of the sound entries that share a block and a segmentation."""
+def score_cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
+    """Bold goes to the best of the sound entries that share a block, a segmentation and a share."""
     leaders = set()
-    for group in grouped((e for e in entries if e.sound), lambda e: (e.block, e.transform)).values():
+    for group in grouped((e for e in entries if e.sound), lambda e: (e.block, e.arena)).values():
         scores = [round(score(entry), 3) for entry in group]
         if len(set(scores)) > 1:
             leaders |= {entry for entry, value in zip(group, scores, strict=True) if value == max(scores)}
@@ -136,6 +146,8 @@ def _numbers(entry: Entry) -> dict[str, Any]:
         "note": row_note(entry),
         "val_macro_f1": entry.val_macro_f1,
         "parameters": entry.parameters,
+        "train_share": entry.share,
+        "trials": entry.trials,
     }
 
 
@@ -144,7 +156,7 @@ def _parameters(entry: Entry) -> Cell:
 
 
 def _status(entry: Entry) -> str:
-    words = ["suspect" if entry.suspect else "", entry.status]
+    words = ["suspect" if entry.suspect else "", entry.status, "trained elsewhere" if entry.trained_elsewhere else ""]
     return ", ".join(filter(None, words))
 
 

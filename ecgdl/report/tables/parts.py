@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, number
 from ecgdl.report.published import Published, published
+from ecgdl.report.settings import percent
 
 _PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
+_SHARE = "A share is of the training patients; the validation and test patients are the same at every share."
 _OTHER_TRAINING = "*: our training differs from theirs (up to 100 epochs on all segments, learning rate 1e-4)."
 
 
@@ -22,6 +25,13 @@ def by_transform(entries: Sequence[Entry]) -> list[list[Entry]]:
     return list(grouped(entries, lambda entry: entry.transform).values())
 
 
+def share_column(shares: Sequence[float]) -> dict[str, Sequence[str | Cell]]:
+    """The column that names each row's share of the training patients; none if every row had them all."""
+    if all(share == 1 for share in shares):
+        return {}
+    return {"Share": [Cell(percent(share)) for share in shares]}
+
+
 def marked(entry: Entry, text: str) -> str:
     return f"{text} ({', '.join(entry.marks)})" if entry.marks else text
 
@@ -32,6 +42,7 @@ def row_note(entry: Entry) -> str:
     marks = {
         "suspect": entry.suspect,
         entry.status: not entry.complete,
+        "trained elsewhere": entry.trained_elsewhere,
         "optimistic": entry.block.optimistic,
         "synthetic data": entry.manifest["data"]["synthetic"],
         "trained otherwise than the published figure": theirs and not theirs.same_training,
@@ -56,6 +67,8 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str
         _OTHER_TRAINING: any(not figures.same_training for figures in theirs),
         "Suspect: a known fault may have made the score wrong.": any(entry.suspect for entry in entries),
         "Partial: not every fold is done, so the score will change.": not all(e.complete for e in entries),
+        f"Trained elsewhere: {NOT_SEEN}": any(entry.trained_elsewhere for entry in entries),
+        _SHARE: any(entry.share < 1 for entry in entries),
         "Optimistic: the training data includes the test patients.": any(e.block.optimistic for e in entries),
         f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,
     }

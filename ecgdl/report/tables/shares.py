@@ -1,0 +1,61 @@
+"""The table of a learning curve: each model's score at each share of the training patients."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import pandas as pd
+
+from ecgdl.report.entries import Block, Entry, by_arena, grouped
+from ecgdl.report.formats import Cell, Table, interval, mean_count, slug
+from ecgdl.report.tables.macro import score_cells
+from ecgdl.report.tables.parts import footnotes, marked, row_note, share_column, table_of
+
+_NOTES = [
+    "Pooled macro F1, with a 95% interval from a bootstrap over test patients.",
+    "Patients: how many a fold trained on, as a mean over folds; its validation patients come on top.",
+]
+
+
+def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+    """A row for each share and a column for each model; None unless there are several shares."""
+    entries = [entry for entry in entries if entry.scored and not entry.trained_elsewhere]
+    if len({entry.share for entry in entries}) < 2:
+        return None
+    rows = by_arena(entries)
+    texts = score_cells(entries, lambda entry: entry.pooled.value, _score)
+    cells = {(entry.arena, entry.model): cell for entry, cell in zip(entries, texts, strict=True)}
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Segmentation": [rivals[0].transform for rivals in rows],
+        **share_column([rivals[0].share for rivals in rows]),
+        "Patients": [_patients(rivals) for rivals in rows],
+    }
+    for model in grouped(entries, lambda entry: entry.model):
+        columns[f"{model} (95%)"] = [cells.get((rivals[0].arena, model), Cell("")) for rivals in rows]
+    frame = pd.DataFrame([_numbers(entry) for rivals in rows for entry in rivals])
+    title = f"Macro F1 by number of training patients: {block.title}"
+    notes = [*_NOTES, *footnotes(entries, with_published=False)]
+    return table_of(slug("patients_needed", *block[:3]), title, columns, frame, notes)
+
+
+def _score(entry: Entry) -> str:
+    return marked(entry, interval(**asdict(entry.pooled)))
+
+
+def _patients(rivals: Sequence[Entry]) -> Cell:
+    """A range where the models had other folds."""
+    means = [entry.training_patients for entry in rivals]
+    fewest, most = mean_count(min(means)), mean_count(max(means))
+    return Cell(most if fewest == most else f"{fewest} to {most}")
+
+
+def _numbers(entry: Entry) -> dict[str, object]:
+    return {
+        **entry.names,
+        "variant": entry.variant,
+        "train_share": entry.share,
+        "training_patients": entry.training_patients,
+        "macro_f1_pooled": entry.pooled.value,
+        "ci_low": entry.pooled.low,
+        "ci_high": entry.pooled.high,
+        "note": row_note(entry),
+    }
