@@ -256,9 +256,9 @@ def _scheme(entry: Entry) -> str:
     # A holdout may leave some of the dataset's patients out altogether.
     if name == "holdout" and (folds := entry.runs[0].stored.folds()):
         train, val, test = (len(folds[0].split()[part]) for part in ("train", "val", "test"))
-        return (
-            f"{_SCHEMES[name]} ({count(train, 'patient')} for training, {val:,} for validation and {test:,} for test)"
-        )
+        at_share = f" at a share of {percent(entry.share)}" if entry.share < 1 else ""
+        training = f"{count(train, 'patient')} for training{at_share}"
+        return f"{_SCHEMES[name]} ({training}, {val:,} for validation and {test:,} for test)"
     items = "recordings" if manifest["unit"] == "recording" else "segments"
     return _SCHEMES[name].format(folds=manifest["folds"], items=items) if name in _SCHEMES else name
 

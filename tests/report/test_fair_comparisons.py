@@ -165,6 +165,13 @@ def test_the_curve_has_the_scores_at_the_patients_really_used(curves):
     np.testing.assert_allclose(frame[["training_patients", "macro_f1_pooled"]], expected)
 
 
+def test_a_holdout_is_described_once_and_its_count_names_its_share(tmp_path):
+    for share in (0.25, 0.5):
+        add_share(tmp_path, share, evaluation="holdout")
+    text = Results(tmp_path).methods.text
+    assert text.count("fixed holdout") == 1 and "2 patients for training at a share of 50%" in text
+
+
 def test_mean_ranks_keep_shares_apart(tmp_path):
     for dataset in ("a", "b"):
         for share, model, skill in [(0.5, "cnn", 0), (0.5, "resnet", 2), (1, "cnn", 9), (1, "resnet", 3)]:
