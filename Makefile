@@ -3,7 +3,7 @@ VENV ?= .venv
 OLDEST_VENV ?= .venv-oldest
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-oldest lint docs benchmark constraints
+.PHONY: install demo test test-quick test-oldest lint docs benchmark constraints
 
 install: $(VENV)/.installed
 
@@ -17,6 +17,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+test-quick: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not slow' $(ARGS)
 
 # Every dependency at the lower bound that pyproject.toml states. What those depend on is left to pip.
 $(OLDEST_VENV)/.installed: pyproject.toml tests/oldest_versions.py

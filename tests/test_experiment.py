@@ -27,6 +27,7 @@ class Shuffled(Synthetic):
 
 
 @pytest.mark.parametrize("model", ["cnn", {"name": "contextnet", "simulated_records": 4}], ids=["cnn", "contextnet"])
+@pytest.mark.slow
 def test_shuffling_the_test_labels_changes_no_prediction(model, tmp_path, monkeypatch):
     scheme = Holdout(test=["s000", "s001"], val=["s002"])
     for cls in (Synthetic, Shuffled):
@@ -43,6 +44,7 @@ def test_shuffling_the_test_labels_changes_no_prediction(model, tmp_path, monkey
     pd.testing.assert_frame_equal(true.drop(columns="label"), shuffled.drop(columns="label"), check_exact=True)
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_a_seed_decides_the_result_however_the_folds_are_shared_out(tmp_path):
     import shutil
 

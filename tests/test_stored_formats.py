@@ -85,6 +85,7 @@ def test_a_saved_model_gives_the_same_probabilities(version, name):
     np.testing.assert_allclose(prediction.probabilities, expected["probabilities"], atol=1e-4)
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_folds_that_a_fault_may_have_touched_are_marked_and_trained_again(tmp_path):
     pytest.importorskip("jax")  # a resumed experiment keeps its engine
     stored = STORED.with_name("suspects-0.2.0")

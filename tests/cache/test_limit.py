@@ -151,6 +151,7 @@ def test_another_process_keeps_its_entry_until_it_is_killed(ecgdl, monkeypatch, 
         assert not os.path.exists(file) and not list(root.glob("signals/*.lease"))
 
 
+@pytest.mark.slow
 def test_processes_that_evict_all_they_can_never_take_each_others_entries(monkeypatch):
     monkeypatch.setenv("ECGDL_CACHE_GB", "0")
     processes = [subprocess.Popen([sys.executable, "-c", CHURN, str(start)]) for start in range(3)]
@@ -168,6 +169,7 @@ class Clearing(Centroids):
 
 
 @pytest.mark.parametrize("jobs", [0, 1])
+@pytest.mark.usefixtures("warm_workers")
 def test_a_study_larger_than_the_limit_runs_and_then_lets_go(ecgdl, monkeypatch, tmp_path, jobs):
     monkeypatch.setenv("ECGDL_CACHE_GB", "0")
     experiments = [small_experiment(classifier=Clearing(), preprocess=steps) for steps in ([], ["bandpass"])]

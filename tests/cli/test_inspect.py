@@ -46,6 +46,7 @@ def test_segments_are_counted_under_the_given_settings(ecgdl, own):
     assert (found["unit"], found["classes"]) == ("segments", {"SINUS": 3, "AFIB": 0, "OTHR": 3})
 
 
+@pytest.mark.slow
 def test_figures_are_drawn_whatever_a_class_is_called(ecgdl, own, tmp_path):
     ecgdl(*own, "--task", "labels", "--plots", tmp_path / "plots")
     starts = {path.name: path.read_bytes()[1:4] for path in (tmp_path / "plots").iterdir()}
@@ -68,6 +69,7 @@ def test_mistakes_exit_with_2(ecgdl, arguments, message):
     assert message in ecgdl(*arguments, status=2)
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_the_papers_study_is_listed_without_its_data(ecgdl):
     text = ecgdl("run", "paper", "--dry-run")
     assert "140 experiments" in text

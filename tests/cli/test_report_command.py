@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.report.fake_runs import add
 
 
@@ -9,6 +11,7 @@ def report(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_it_rebuilds_everything_and_can_show_replaced_experiments(tmp_path):
     for epochs in (3, 5):
         add(tmp_path, model="[bold]net", settings={"training": {"epochs": epochs}}, done=0)

@@ -54,6 +54,7 @@ def test_a_mistake_in_a_users_class_names_its_line(capsys, tmp_path):
     assert (status, err) == (2, f"error: {tmp_path}/mine.py, line 4: ZeroDivisionError: division by zero\n")
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_a_dry_run_lists_experiments_and_missing_data(capsys, tmp_path):
     status, out, _ = run(
         capsys, "run", "demo", "--dry-run", "--out", tmp_path / "out", "--set", "dataset=[synthetic, mitdb]"
@@ -71,6 +72,7 @@ def test_a_studys_name_cannot_move_its_folder(capsys, tmp_path, monkeypatch):
     assert os.listdir(tmp_path) == ["here"]
 
 
+@pytest.mark.slow
 def test_the_demo_beats_the_majority_quietly_and_is_not_trained_again(tmp_path):
     arguments = [
         "run",

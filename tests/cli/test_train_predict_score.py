@@ -101,6 +101,7 @@ def test_the_example_of_the_challenges_page(ecgdl):
     assert ecgdl(command.removeprefix("$ ecgdl "))[:2] == (0, "\n".join(shown) + "\n")
 
 
+@pytest.mark.slow
 def test_the_example_of_the_predict_page(ecgdl):
     pytest.importorskip("xgboost")
     exec(blocks("docs/predict.md", "python")[0], {})
@@ -125,6 +126,7 @@ def test_the_examples_of_the_preprocessing_page(tmp_path):
         *("cpsc2020-events", "mitdb-contextnet", "mitdb-detected"),
     ],
 )
+@pytest.mark.usefixtures("warm_workers")
 def test_the_bundled_configs_are_sound(ecgdl, config):
     status, out, _ = ecgdl(f"run {config} --dry-run")
     assert status == 0 and "data missing" in out

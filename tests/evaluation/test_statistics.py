@@ -17,6 +17,7 @@ def score(counts):
     return macro_f1(counts.sum(axis=0)).mean()
 
 
+@pytest.mark.slow
 def test_with_40_patients_intervals_cover_and_the_test_holds_its_level():
     shares = simulate(Population(), patients=40, studies=400)
     for interval in ("macro", "rare", "difference"):

@@ -64,6 +64,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.usefixtures("warm_workers")
 def test_the_last_fold_is_the_same_alone_and_after_the_others(case, request):
     make, jobs = CASES[case]
     if case == "xgboost":
@@ -77,6 +78,7 @@ def test_the_last_fold_is_the_same_alone_and_after_the_others(case, request):
 
 
 @pytest.mark.parametrize("jobs", [0, 2])
+@pytest.mark.usefixtures("warm_workers")
 def test_every_fold_starts_from_what_the_user_supplied_and_leaves_it_alone(jobs, tmp_path):
     classifier = own("OwnFit")
     module = sys.modules[type(classifier).__module__]
@@ -90,6 +92,7 @@ def test_every_fold_starts_from_what_the_user_supplied_and_leaves_it_alone(jobs,
 
 
 @pytest.mark.parametrize("jobs", [0, 1])
+@pytest.mark.usefixtures("warm_workers")
 def test_a_module_that_a_script_has_changed_is_used_as_it_is(own_file, tmp_path, jobs):
     (tmp_path / "priors.py").write_text("SHARES = [1.0, 0.0, 0.0]\n")
     classifier = own_file("""

@@ -35,6 +35,7 @@ def uses_float16(experiment):
 
 
 @pytest.mark.parametrize("jobs", [0, 1])
+@pytest.mark.usefixtures("warm_workers")
 def test_a_policy_is_kept_for_its_own_network_alone(own_file, tmp_path, jobs):
     classes = [
         own_file(NETWORK.format(top=MIXED, inside="pass"), file="top.py"),
@@ -73,6 +74,7 @@ def test_what_cannot_be_honoured_is_refused(own_file, tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["tensorflow", "jax"])
+@pytest.mark.usefixtures("warm_workers")
 def test_small_gradients_survive_float16_and_val_loss_is_kerass(backend):
     if backend not in this_machine().backends:
         pytest.skip(f"{backend} is not installed")

@@ -66,6 +66,7 @@ def name_of(classifier):
     return small_experiment(classifier=classifier).plan().name
 
 
+@pytest.mark.slow
 def test_a_keras_model_counts_by_its_weights_structure_and_code(own_file):
     network = own_file(AWKWARD)
     first, second = (sys.modules[network.__module__].encoder() for _ in range(2))
@@ -139,6 +140,7 @@ def write_module(folder, shares):
         ("importlib.import_module('prior').SHARES", write_module),
     ],
 )
+@pytest.mark.slow
 def test_a_file_that_a_fold_read_counts(own_file, tmp_path, expression, write):
     experiment = small_experiment(classifier=own_file(READING.format(expression=expression))(), out=tmp_path / "run")
     answers = []
@@ -151,6 +153,7 @@ def test_a_file_that_a_fold_read_counts(own_file, tmp_path, expression, write):
     assert len(RunFolder(tmp_path / "run").experiments(everything=True)) == 2
 
 
+@pytest.mark.slow
 def test_a_checkpoint_that_passes_between_folds_is_suspect(own_file, tmp_path):
     text = READING.replace("self.shares = {expression}", "self.shares = [1.0, 0, 0]\n        {expression}")
     warm_start = "path = HERE / 'best.keras'; path.exists() and path.read_bytes(); path.write_bytes(b'weights')"

@@ -35,6 +35,7 @@ def inputs_of(**changes):
     [("form", Beats(0.72, peaks="detected"), "beat", "II"), ("rhythm-reduced", "sequence10s", "recording", "all")],
     ids=["beats", "recordings"],
 )
+@pytest.mark.slow
 def test_it_learns_and_predict_gives_what_evaluation_gives(task, transform, level, lead, tmp_path):
     patients, duration_s = (12, 60) if level == "beat" else (90, 10)
     dataset = Synthetic(patients=patients, duration_s=duration_s, level=level, lead=lead)
@@ -56,6 +57,7 @@ def test_it_learns_and_predict_gives_what_evaluation_gives(task, transform, leve
 
 
 @pytest.mark.parametrize("transform", [Beats(0.1), Windows(2.5)], ids=lambda transform: transform.name)
+@pytest.mark.slow
 def test_each_input_builds_alone_and_takes_nothing_of_the_others(transform):
     from ecgdl.models.training.initial_weights import build_seeded
 
@@ -109,6 +111,7 @@ def test_mistakes(settings):
         ContextNet(**settings)
 
 
+@pytest.mark.slow
 def test_the_page_describes_every_column_and_its_network_runs(tmp_path):
     text = page_text("docs/contextnet.md")
     assert [name for name in COLUMNS if f"`{name}`" not in text] == []

@@ -1,9 +1,5 @@
 """The fast kernels and NumPy initialisers against Keras's own, on each back end in a process of its own."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -97,12 +93,10 @@ def check_initializers():
 
 
 @pytest.mark.parametrize("backend", ["tensorflow", "jax"])
-def test_results_and_gradients_equal_keras(backend):
+def test_results_and_gradients_equal_keras(backend, keras_processes):
     if backend == "jax":
         pytest.importorskip("jax")
-    environment = {**os.environ, "KERAS_BACKEND": backend}
-    done = subprocess.run([sys.executable, __file__], env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
+    keras_processes.run(f"import runpy; runpy.run_path({__file__!r}, run_name='__main__')", backend)
 
 
 if __name__ == "__main__":

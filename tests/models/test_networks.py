@@ -1,8 +1,5 @@
 """The contract that every network keeps, and the training loop."""
 
-import os
-import subprocess
-import sys
 from contextlib import closing, suppress
 from dataclasses import replace
 
@@ -17,8 +14,8 @@ from ecgdl.runs.isolation.shipping import pack, travelling
 
 PAPER_SECONDS = (0.72, 2.4, 2.5, 10)
 LOAD = """
-import pathlib, sys, keras, numpy as np
-for folder in pathlib.Path(sys.argv[1]).iterdir():
+import pathlib, keras, numpy as np
+for folder in pathlib.Path({folder!r}).iterdir():
     np.save(folder / "loaded.npy", keras.saving.load_model(folder / "model.keras")(np.load(folder / "x.npy")))
 """
 
@@ -44,15 +41,18 @@ def in_worker(job, engine):
 
 
 @pytest.mark.parametrize("network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name)
-def test_it_learns_saves_and_loads_at_every_length(network, tmp_path):
+@pytest.mark.usefixtures("warm_workers")
+def test_it_learns_saves_and_loads_at_every_length(network, tmp_path, keras_processes):
     engine = Engine(threads=1).resolved(this_machine())
-    setup = FitSetup(classes="ab", training=Training(epochs=5, batch_size=8, learning_rate=1e-3), engine=engine)
+    steps = 50 if network.name == "rtacnn" else 36  # batch norm needs so many to forget its initial statistics
 
     def fit_each_length(progress):
         for seconds in PAPER_SECONDS:
             samples = samples_in(seconds, network.fs)
-            train, val, test = (slow_and_fast_waves(n, samples, network.fs, n) for n in (96, 8, 16))
-            model = network.fit(train, val, setup)
+            batch_size = 8 if seconds < 10 else 4
+            train, val, test = (slow_and_fast_waves(n, samples, network.fs, n) for n in (steps * batch_size, 8, 16))
+            training = Training(epochs=1, batch_size=batch_size, learning_rate=1e-3)
+            model = network.fit(train, val, FitSetup(classes="ab", training=training, engine=engine))
             folder = tmp_path / str(seconds)
             folder.mkdir()
             model.save(folder)
@@ -61,7 +61,7 @@ def test_it_learns_saves_and_loads_at_every_length(network, tmp_path):
 
     in_worker(fit_each_length, engine)
     # Plain Keras on TensorFlow, with nothing of ecgdl imported.
-    subprocess.run([sys.executable, "-c", LOAD, tmp_path], env={**os.environ, **Engine().environment()}, check=True)
+    keras_processes.run(LOAD.format(folder=str(tmp_path)), "tensorflow")
     for seconds in PAPER_SECONDS:
         probabilities = np.load(tmp_path / f"{seconds}/p.npy")
         assert (probabilities.argmax(axis=1) == np.arange(16) % 2).mean() >= 0.9, seconds
@@ -110,6 +110,7 @@ def test_losses_match_hand_worked_values():
 
 
 @pytest.mark.parametrize("backend", ["tensorflow", "jax"])
+@pytest.mark.usefixtures("warm_workers")
 def test_reused_steps_forget_the_fold_before_and_the_best_epoch_is_kept(backend):
     if backend not in this_machine().backends:
         pytest.skip(f"{backend} is not installed")

@@ -52,6 +52,7 @@ def quick_figures(monkeypatch):
     return drawn
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained_and_names_stay_text(hostile):
     page = Page(hostile / "report.html")
     assert not page.tags & {"script", "iframe", "object"}
@@ -63,6 +64,7 @@ def test_the_page_is_self_contained_and_names_stay_text(hostile):
     assert order == sorted(order)
 
 
+@pytest.mark.slow
 def test_no_name_becomes_a_formula_or_moves_a_file(hostile):
     cells = {
         cell for path in hostile.rglob("*.csv") for row in csv.reader(path.read_text().splitlines()) for cell in row
@@ -73,6 +75,7 @@ def test_no_name_becomes_a_formula_or_moves_a_file(hostile):
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+@pytest.mark.slow
 def test_names_stay_text_in_figures(hostile):
     for kind in ("confusion", "curves", "importances", "patients", "folds"):
         (path,) = hostile.glob(f"figures/{kind}_*.pdf")
@@ -81,6 +84,7 @@ def test_names_stay_text_in_figures(hostile):
 
 
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex")
+@pytest.mark.slow
 def test_the_latex_compiles_and_shows_the_names(hostile, tmp_path):
     command = [
         "pdflatex",
@@ -148,6 +152,7 @@ def test_an_interrupted_report_leaves_no_old_page_and_is_finished_next_time(tmp_
     assert "partial" not in Page(tmp_path / "report.html").text
 
 
+@pytest.mark.slow
 def test_a_large_study_draws_its_best_entries_unless_asked_for_all(tmp_path, quick_figures):
     for index in range(8):
         add(tmp_path, model=f"m{index}", skill=index - 2, folds=2)

@@ -73,6 +73,7 @@ def assert_equals_a_plain_run(config, out):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_stopped_run_is_partial_and_resumes(config, gate, start, tmp_path, stop):
     out = tmp_path / "out"
     run = start("ecgdl", "run", config, "--out", out, "--jobs", 1, "--no-report")
@@ -93,6 +94,7 @@ def test_a_stopped_run_is_partial_and_resumes(config, gate, start, tmp_path, sto
     assert_equals_a_plain_run(config, out)
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_folder_train_each_fold_once(config, gate, start, tmp_path):
     arguments = ("ecgdl", "run", config, "--out", tmp_path / "out", "--jobs", 1, "--no-report")
     first = start(*arguments)
@@ -127,6 +129,7 @@ def test_a_full_disk_leaves_no_half_fold(tmp_path, monkeypatch):
     assert_same_predictions(tmp_path / "out", tmp_path / "plain")
 
 
+@pytest.mark.slow
 def test_failures_do_not_stop_the_grid(config, start, tmp_path):
     models = ", ".join(f"'{toys.__file__}:{name}'" for name in ("Raises", "Crashes", "Centroids"))
     run = start(
@@ -174,6 +177,7 @@ def test_a_new_damaged_record_is_stored_without_training_again(tmp_path):
     assert stored.manifest["data"]["left_out"] == {"z": "flat"}
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker_and_matches_a_local_run(config, gate, start, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -206,6 +210,7 @@ def test_a_cluster_survives_a_killed_worker_and_matches_a_local_run(config, gate
     assert_equals_a_plain_run(config, tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_an_error(tmp_path):
     import socket
 

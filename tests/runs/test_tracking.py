@@ -46,6 +46,7 @@ def values(items):
     return {item.key or "/".join(item.nested_key): json.loads(item.value_json) for item in items}
 
 
+@pytest.mark.slow
 def test_each_fold_is_a_run_with_settings_curves_and_scores(wandb, tmp_path):
     stored = add(tmp_path, folds=2, settings={"dataset": {"only_records": ["jane-doe"], "path": "/clinic"}})
     for fold in stored.folds():
