@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 OLDEST_VENV ?= .venv-oldest
+# The tests of PyTorch skip unless you add torch.
+EXTRAS ?= all,dev
 BIN := $(VENV)/bin
 
 .PHONY: install demo test test-quick test-oldest lint docs benchmark constraints
@@ -9,7 +11,7 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[all,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$(EXTRAS)]'
 	touch $@
 
 demo: install
@@ -47,4 +49,4 @@ benchmark: install
 
 # Pins what is installed now, as names and versions only.
 constraints:
-	$(BIN)/python -m pip list --format freeze --exclude ecgdl --exclude pip --exclude setuptools > constraints.txt
+	$(BIN)/python -m pip list --format freeze --exclude ecgdl --exclude pip --exclude setuptools | sed 's/+.*//' > constraints.txt

@@ -10,6 +10,7 @@ exclude_docs: |
 nav:
   - Start:
       - README.md
+      - docs/guide.md
       - docs/glossary.md
       - docs/configs.md
       - results_tables/README.md
@@ -24,6 +25,8 @@ nav:
       - docs/models.md
       - docs/contextnet.md
       - docs/training.md
+      - docs/tuning.md
+      - docs/fine-tuning.md
       - docs/predict.md
   - Scores:
       - docs/evaluation.md
@@ -34,6 +37,7 @@ nav:
       - docs/python.md
       - docs/notebooks.md
       - docs/extending.md
+      - docs/other-frameworks.md
       - docs/own-models.md
   - Large studies:
       - docs/run-folder.md

@@ -34,6 +34,7 @@ def python(folder, *arguments, **options):
 
 
 PAGES_WITH_CONFIGS = ("configs", "segments", "detection", "models", "training", "evaluation", "speed")
+PAGES_WITH_CONFIGS += ("tuning", "fine-tuning")
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES_WITH_CONFIGS)])

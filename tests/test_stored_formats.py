@@ -5,6 +5,7 @@ derived files and the folds' models, and made the data's path in the manifests r
 summary.csv, scores.csv and answers.json hold what that code answered. If a test here fails, mend the code: never
 make the files again. format-2 is a saved model with context, from `make.py tests/stored/format-2 contextnet` of 0.2.0.
 suspects-0.2.0/run is what `ecgdl run study.yaml --jobs 1` of 0.2.0 wrote there, cut down in the same way.
+format-1-trained-on is the cnn of `ecgdl train format-1/study.yaml` in 0.3.0, the first to record its patients.
 
 The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
 other last bits on another processor or NumPy, and with them another fingerprint.

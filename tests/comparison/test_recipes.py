@@ -247,9 +247,20 @@ def test_the_epoch_with_the_best_validation_score_is_kept(monitor):
         if monitor == "macro_f1"
         else roc_auc_score(val.targets, p)
     )
-    scores, losses = ([row[key] for row in model.history] for key in ("val_score", "val_loss"))
+    scores = [row["val_score"] for row in model.history]
     assert kept == pytest.approx(max(scores))
-    assert model.info()["best_epoch"] != np.argmin(losses) + 1
+    assert scores[model.info()["best_epoch"] - 1] == max(scores) > min(scores)
+
+
+def test_the_score_overrules_the_loss_in_choosing_and_in_stopping(monkeypatch):
+    from ecgdl.models.training import trainer
+
+    scores = iter([0.5, 0.9, 0.2, 0.8, 1.0])
+    monkeypatch.setattr(trainer, "validation_score", lambda *_: next(scores))
+    examples = slow_and_fast_waves(16, 20, 100, 0)
+    training = Training(batch_size=16, learning_rate=0.01, monitor="macro_f1", patience=2)
+    model = Tiny().fit(examples, examples, FitSetup(classes="ab", training=training))
+    assert (model.info()["best_epoch"], np.argmin([row["val_loss"] for row in model.history]) + 1) == (2, 4)
 
 
 @pytest.mark.parametrize(("sampling", "share"), [(None, 0.1), ("sqrt", 0.25), ("balanced", 0.5)])
