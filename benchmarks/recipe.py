@@ -48,8 +48,9 @@ def main() -> None:
         # A worker for each recipe, so that each compiles once however many rounds there are.
         with closing(choose_executor(1)) as first, closing(choose_executor(1)) as second:
             seconds: list[list[float]] = [[], []]
+            turns = [(first, default), (second, replace(default, **RICHER))]
             for _ in range(options.rounds):
-                for times, executor, training in zip(seconds, (first, second), (default, replace(default, **RICHER)), strict=True):
+                for times, (executor, training) in zip(seconds, turns, strict=True):
                     plan = Experiment(dataset, "form", "beats0.72s", network, training=training, engine=engine).plan()
                     job = fold_job(plan, 0, next(plan.folds()), plan.engine(executor.machine()))
                     times += executor.run(pack(partial(epoch_seconds, job), job.setup.engine), lambda *_: None)

@@ -1,15 +1,17 @@
 """Run the studies of studies.py, and write results_tables/ and the README's table from them.
 
-    python experiments/results_tables.py [FOLDER]
+    python experiments/results_tables.py [FOLDER] [--only PAGE ...]
 
 The runs are kept in FOLDER, `results` by default, so it can be stopped, and a second call trains nothing.
 """
 
+import argparse
 import re
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import frameworks
 import pandas as pd
 from studies import ABLATIONS, LARGER, STUDIES
 
@@ -19,7 +21,7 @@ from ecgdl.report import Results, compare
 from ecgdl.report.formats import Cell, Table, csv_text, interval, number
 
 ROOT = Path(__file__).parents[1]
-SHOWN = ("macro_f1", "inter_vs_intra", "challenge", "classes", "comparisons")
+SHOWN = ("macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
 _DS2 = (
     "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
     "of 0.92 (Zahid et al., 2022)."
@@ -44,6 +46,8 @@ PAGES = {
         "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here.",
     ),
     "ablation": ("What contextnet's inputs are worth, 7 folds of DS1", ""),
+    "svdb-fine-tuning": ("Fine-tuning on svdb, against training from nothing", ""),
+    "frameworks": ("Keras, PyTorch, scikit-learn and a table of answers, on MIT-BIH beats", ""),
 }
 _CAPPED = (
     "resnet, gruattnet and rtacnn had one small budget, given below. It understates them, so these rows do not rank "
@@ -60,6 +64,11 @@ NOTES = {
     "cinc2017": _DEVELOPED.format("A00001 to A04000")
     + " The database names no patients, so one person may be on both sides.",
     "ablation": _DEVELOPED.format("DS1") + " Each row has one seed. All have the budget of mitdb-contextnet.",
+    "svdb-fine-tuning": "`pretrained` is the bundled beat model, which learned from MIT-BIH, and `contextnet` is the "
+    "same network from nothing. The data is {patients} of the 78 records of svdb. A share is of the training "
+    "patients: every row also uses all of a fold's validation patients, to choose its learning rate.",
+    "frameworks": "This is the example of [the manual](../../docs/other-frameworks.md). Its models are small, and "
+    "briefly trained. It shows that they can be compared, and says nothing about the frameworks.",
 }
 # The README's rows: the study, the segmentation, and the best figure of the one paper that it is set beside.
 HEADLINES = {
@@ -111,7 +120,7 @@ def hardware(results: Results) -> str:
     return f"{processors}, {threads} thread a fold, no GPU. Minutes of training in all, beside other work: {spent}."
 
 
-def write_page(name: str, results: Results) -> None:
+def write_page(name: str, results: Results, findings: list[str]) -> None:
     title, published = PAGES[name]
     tables = [table for kind in SHOWN for table in results.tables.values() if table.name.startswith(kind)]
     # The page gives its cautions once, not under each table.
@@ -126,6 +135,7 @@ def write_page(name: str, results: Results) -> None:
     references = "\n".join(f"{index}. {text}" for index, text in enumerate(results.methods.references, 1))
     parts = [f"# {title}", "Written by `python experiments/results_tables.py`.", tables[0].markdown()]
     parts += [NOTES[name].format(patients=results.summary.test_patients.max())] if name in NOTES else []
+    parts += findings
     parts += [f"**Published, not measured here.** {published}"] * bool(published)
     parts += [_CAPPED] * results.summary.model.isin(LARGER).any().item()
     parts += [table.markdown() for table in tables[1:]]
@@ -135,7 +145,7 @@ def write_page(name: str, results: Results) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "README.md").write_text("\n\n".join(part.strip() for part in parts) + "\n", encoding="utf-8")
     for table in tables:
-        stem = re.sub(r"_(mitdb|cinc).*", "", table.name)
+        stem = re.sub(r"_(mitdb|cinc|svdb).*", "", table.name)
         (folder / f"{stem}.csv").write_text(csv_text(table.frame), encoding="utf-8")
 
 
@@ -153,12 +163,20 @@ def headline(results: dict[str, Results]) -> str:
 
 
 def main() -> None:
-    runs, results = Path(sys.argv[1] if sys.argv[1:] else "results"), {}
-    for name, experiments in STUDIES.items():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("results"))
+    parser.add_argument("--only", nargs="+", choices=list(PAGES), default=list(PAGES))
+    options = parser.parse_args()
+    runs, results = options.folder.resolve(), {}
+    for name in options.only:
+        is_from_manual, files = name == "frameworks", runs / f"{name}-files"
+        experiments = frameworks.experiments(files) if is_from_manual else STUDIES[name]
         if failures := Study(experiments, name=name).run(runs / name, report=False).failures:
             sys.exit(f"{name} failed: {failures}")
         results[name] = Results(runs / name)
-        write_page(name, results[name])
+        write_page(name, results[name], [frameworks.round_trip(files, results[name])] if is_from_manual else [])
+    if any(name not in results for name, _, _ in HEADLINES.values()):
+        return
     readme = ROOT / "README.md"
     text = re.sub(r"\| Macro F1 on new patients.*\n(\|.*\n)*", lambda _: headline(results), readme.read_text("utf-8"))
     readme.write_text(text, encoding="utf-8")

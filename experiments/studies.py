@@ -69,4 +69,5 @@ STUDIES = {
     "mitdb-to-svdb": [mitdb(model, "beats2.4s", {"name": "cross-database", "test": "svdb"}) for model in _FEW],
     "cinc2017": [*Study.from_config("cinc2017-xgboost").experiments, CINC],
     "ablation": list(ABLATIONS.values()),
+    "svdb-fine-tuning": list(Study.from_config("svdb-fine-tuning").experiments),
 }

@@ -179,6 +179,6 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 
 
 def test_the_result_scripts_plan_a_page_for_each_study():
-    check = "import beat_model, results_tables as r; print(*r.STUDIES); assert list(r.STUDIES) == list(r.PAGES)"
+    check = "import beat_model, results_tables as r; print(*r.PAGES); assert [*r.STUDIES, 'frameworks'] == [*r.PAGES]"
     studies = python(ROOT / "experiments", "-B", "-c", check).split()
     assert sorted(studies) == sorted(path.parent.name for path in ROOT.glob("results_tables/*/README.md"))

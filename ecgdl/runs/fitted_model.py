@@ -43,7 +43,9 @@ def model_facts(model: Model, name: str) -> dict[str, Any]:
 def history_table(model: Model, name: str) -> pd.DataFrame:
     """The rows of history.csv."""
     with _or_warning(f"The history of {name}"):
-        return pd.DataFrame(model.history, columns=_HISTORY).apply(pd.to_numeric)
+        is_monitored = any("val_score" in epoch for epoch in model.history)
+        columns = [*_HISTORY, "val_score"] if is_monitored else _HISTORY
+        return pd.DataFrame(model.history, columns=columns).apply(pd.to_numeric)
     return pd.DataFrame(columns=_HISTORY)
 
 

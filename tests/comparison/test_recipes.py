@@ -4,6 +4,7 @@ import importlib.util
 import inspect
 from dataclasses import replace
 from itertools import cycle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from ecgdl.models import Engine, Examples, FitSetup, Network
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.keras_names import LOSSES, NO_DECAY, OPTIMIZERS, SCHEDULES
 from ecgdl.models.training.rates import step_rates
+from ecgdl.runs.fitted_model import history_table
 from tests.models.test_networks import slow_and_fast_waves
 from tests.toys import small_experiment
 
@@ -271,3 +273,9 @@ def test_sampling_draws_rare_classes_more_often(sampling, share):
     assert np.concatenate([y for _, y in batches.epoch()])[..., 1].mean() == pytest.approx(share, abs=0.025)
     # Class weights count the classes as they are drawn, so the two do not correct twice.
     assert batches.class_counts()[1] == pytest.approx(4000 * share)
+
+
+def test_the_stored_history_has_the_score_only_if_one_was_monitored():
+    epoch = {"epoch": 1, "loss": 0.9, "val_loss": 0.8, "learning_rate": 0.1, "seconds": 2.0}
+    for row in (epoch, {**epoch, "val_score": 0.7}):
+        assert history_table(SimpleNamespace(history=[row]), "cnn").to_dict("records") == [row]
