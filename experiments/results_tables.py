@@ -115,7 +115,9 @@ def hardware(results: Results) -> str:
     manifests = [scores.stored.manifest for scores in results.experiments.values()]
     processors = " and ".join(sorted({manifest["hardware"]["processor"] for manifest in manifests}))
     threads = "/".join(sorted({str(manifest["engine"]["threads"]) for manifest in manifests if manifest["engine"]}))
-    minutes = results.summary.groupby("model", sort=False).train_s.sum().drop("majority", errors="ignore") / 60
+    trained_here = results.summary.query("model != 'majority' and not trained_elsewhere")
+    seconds = trained_here.tuning_s.fillna(trained_here.train_s)
+    minutes = seconds.groupby(trained_here.model, sort=False).sum() / 60
     spent = ", ".join(f"{model} {value:.1f}" for model, value in minutes.items())
     return f"{processors}, {threads} thread a fold, no GPU. Minutes of training in all, beside other work: {spent}."
 
