@@ -150,7 +150,9 @@ def _state(value: Any, exact: bool) -> Any:
         return value.get_state()
     if hasattr(value, "to_numpy"):  # a table, whose repr leaves rows out
         return [list(getattr(value, "columns", ())), np.asarray(value.index), value.to_numpy()]
-    if hasattr(type(value), "state_dict"):  # a PyTorch module, whose text lists its layers
+    if hasattr(type(value), "named_modules"):
+        return {name: _torch_layer_state(layer) for name, layer in value.named_modules()}
+    if hasattr(type(value), "state_dict"):  # such as an optimiser of PyTorch's
         return [repr(value), value.state_dict()]
     if hasattr(type(value), "__array__") and hasattr(value, "shape"):  # a tensor, whose repr leaves values out
         return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
@@ -165,6 +167,18 @@ def _state(value: Any, exact: bool) -> Any:
         with suppress(Exception):
             return value.__reduce_ex__(2)[:3]
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def _torch_layer_state(layer: Any) -> dict[str, Any]:
+    """A PyTorch module without its children. Its text and its `state_dict` both leave settings out."""
+    bookkeeping = vars(sys.modules["torch"].nn.Module())
+    found = attributes(layer, private=not is_library(type(layer).__module__))
+    state = {key: item for key, item in found.items() if key not in bookkeeping}
+    for name, tensor in (*layer.named_parameters(recurse=False), *layer.named_buffers(recurse=False)):
+        is_lazy = type(tensor).__name__.startswith("Uninitialized")
+        state[name] = [None if is_lazy else tensor, tensor.requires_grad]
+    hooks = [*layer._forward_pre_hooks.values(), *layer._forward_hooks.values()]
+    return {**state, "its class": type(layer), "its hooks": [getattr(hook, "__func__", hook) for hook in hooks]}
 
 
 def _is_library_model(value: Any) -> bool:

@@ -35,7 +35,7 @@ class TorchNetwork(Network):
 
     Args:
         module: A class, which each fold makes anew under its seed. Or an object, whose weights each fold starts from.
-        fs: The rate of its input in Hz. By default the dataset's.
+        fs: The rate of its input in Hz. By default the module's own, or else the dataset's.
         outputs: "logits", or "features" to have an output layer added. By default, they are logits if there are as
             many as classes.
         label: The name in tables. By default, that of the module's class.
@@ -58,7 +58,7 @@ class TorchNetwork(Network):
             raise InputError(f"TorchNetwork takes a torch.nn.Module, or such a class. Received {module!r}.")
         if outputs is not None:
             checks.one_of("outputs", outputs, ("logits", "features"))
-        super().__init__(fs or getattr(module, "fs", None))
+        super().__init__(fs or _own_rate(module))
         self.module, self.outputs, self.settings = module, outputs, settings
         self.name = label or getattr(module, "__name__", type(module).__name__)
         self.recipe = getattr(module, "recipe", None)
@@ -95,7 +95,8 @@ class TorchNetwork(Network):
         for key in self.settings:
             if key not in parameters and not takes_any:
                 raise InputError(unknown(f"setting of {self.name}", key, [*parameters, "fs", "outputs", "label"]))
-        supplied = {*self.settings, "fs", *(name for names in _FILLED.values() for name in names)}
+        supplied = {*self.settings, *(name for names in _FILLED.values() for name in names)}
+        supplied |= {"fs"} if self.fs else set()
         for name, parameter in parameters.items():
             is_named = parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
             if is_named and parameter.default is parameter.empty and name not in supplied:
@@ -114,16 +115,15 @@ class TorchNetwork(Network):
         """Try the module, which also gives lazy layers their shapes."""
         import torch
 
-        with torch.no_grad():
+        with torch.enable_grad():  # so that the output knows which operation made it
             output = module.eval()(torch.randn(4, leads, samples, device=next(module.parameters()).device))
         if not isinstance(output, torch.Tensor) or output.ndim != 2 or len(output) != 4:
             found = tuple(output.shape) if isinstance(output, torch.Tensor) else type(output).__name__
             raise InputError(
                 f"{self.name} must return one tensor shaped (batch, outputs), but for 4 segments gave {found}."
             )
-        last_layer = type([*module.modules()][-1]).__name__
         sums_to_one = bool((output >= 0).all() and torch.allclose(output.sum(dim=1), torch.ones_like(output[:, 0])))
-        if self.outputs != "features" and (sums_to_one or last_layer == "Sigmoid"):
+        if self.outputs != "features" and (sums_to_one or _ends_in_sigmoid(output)):
             raise InputError(f"{self.name} returns probabilities. Remove its last softmax or sigmoid: ecgdl adds that.")
         return output.shape[1]
 
@@ -143,3 +143,19 @@ class TorchNetwork(Network):
     def _ecgdl_with_settings(self, changes: Mapping[str, Any]) -> "TorchNetwork":
         settings = {"fs": self.fs, "outputs": self.outputs, "label": self.name, **self.settings, **changes}
         return TorchNetwork(self.module, **settings)
+
+
+def _own_rate(module: Any) -> float | None:
+    """The module's attribute `fs`, or else the default of its constructor's argument of that name."""
+    if rate := getattr(module, "fs", None):
+        return rate
+    argument = inspect.signature(module).parameters.get("fs") if isinstance(module, type) else None
+    return None if argument is None or argument.default is argument.empty else argument.default
+
+
+def _ends_in_sigmoid(output: Any) -> bool:
+    """Whether a sigmoid was the last operation on a tensor, changes of shape aside."""
+    operation = output.grad_fn
+    while type(operation).__name__.startswith(("View", "Squeeze", "Reshape", "UnsafeView")):
+        operation = operation.next_functions[0][0]
+    return type(operation).__name__.startswith("Sigmoid")

@@ -230,12 +230,12 @@ class Entry:
             # Such a scheme splits items, which the stored lists of patients cannot show.
             return True
         # Some schemes, such as a database's own split, ignore the seed.
-        held_out = defaultdict(set)
+        splits_of_fold = defaultdict(set)
         for run in self.runs:
             for fold in run.stored.folds():
                 split = fold.split()
-                held_out[fold.index].add((frozenset(split["val"]), frozenset(split["test"])))
-        return any(len(splits) > 1 for splits in held_out.values())
+                splits_of_fold[fold.index].add(tuple(frozenset(split[part]) for part in ("train", "val", "test")))
+        return any(len(splits) > 1 for splits in splits_of_fold.values())
 
     @cached_property
     def training_patients(self) -> float:

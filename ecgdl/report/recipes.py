@@ -88,10 +88,14 @@ def estimator(entry: Entry) -> str:
     """An estimator or pipeline of scikit-learn."""
     model = entry.settings["model"]
     inputs = {"segment": "the samples of each segment", "features": _FEATURES}
+    weights = _class_weights(entry.settings["training"])
+    if any(value and key.endswith(("class_weight", "scale_pos_weight")) for key, value in model.items()):
+        has_both = entry.settings["training"].get("class_weights")
+        weights = f"{weights} besides its own" if has_both else "its own class weights"
     return (
         f"the scikit-learn estimator {value_text(model['estimator'])} was fitted on "
         f"{inputs.get(model.get('inputs', 'segment'), 'a tuned choice of inputs')}, "
-        f"with {_class_weights(entry.settings['training'])}."
+        f"with {weights}."
     )
 
 

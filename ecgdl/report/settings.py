@@ -27,7 +27,7 @@ def used_settings(manifest: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, with `Tuned` in the place of each tuned one. `tune` keeps only what describes the search."""
     settings = dict(manifest["settings"])
     tune = settings.pop("tune", None) or {}
-    space = search_space(manifest)
+    space = {**_carried_by_optimizers(tune), **search_space(manifest)}
     # The longer keys first, so that a tuned "training.optimizer" covers its tuned "training.optimizer.momentum".
     for key in sorted(space, key=len, reverse=True):
         settings = _with_value(settings, _place_of(key), Tuned(f"tuned: {candidates_text(space[key])}"))
@@ -82,6 +82,16 @@ def train_share(manifest: Mapping[str, Any]) -> float:
 def percent(share: float) -> str:
     """Such as "10%" and "2.5%"."""
     return f"{100 * share:g}%"
+
+
+def _carried_by_optimizers(tune: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The settings that are tuned only because a candidate optimiser brings its own, such as a learning rate."""
+    optimizers = [each if isinstance(each, Mapping) else {} for each in tune.get("training.optimizer", ())]
+    return {
+        f"training.{setting}": [optimizer.get(setting, "the recipe's") for optimizer in optimizers]
+        for setting in _MOVED_FROM_OPTIMIZER
+        if any(optimizer.get(setting) is not None for optimizer in optimizers)
+    }
 
 
 def _place_of(key: str) -> list[str]:

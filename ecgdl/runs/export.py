@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl._support.hashing import digest, plain
+from ecgdl._support.hashing import plain
 from ecgdl._support.progress import progress_bar
 from ecgdl.errors import InputError, some
 from ecgdl.files.atomic import atomic_path, json_text, write_atomic
-from ecgdl.runs.plan import Plan
+from ecgdl.runs.plan import Plan, difference_in_split
 from ecgdl.runs.predictions import class_names
 
 FORMAT = 1
@@ -22,17 +22,9 @@ _VALUES_AT_ONCE = 1 << 24
 
 def the_one_split(plans: Sequence[Plan]) -> Plan:
     """The first plan, if the others have the same segments and folds."""
-
-    def split_of(plan: Plan) -> dict[str, str]:
-        settings = {
-            key: plan.settings.get(key) for key in ("dataset", "task", "transform", "preprocess", "train_share")
-        }
-        return {key: digest(value) for key, value in settings.items()} | {"evaluation or seed": plan.audit.digest}
-
-    splits = [split_of(plan) for plan in plans]
-    if differing := [key for key in splits[0] if any(split[key] != splits[0][key] for split in splits)]:
+    if setting := difference_in_split(plans):
         raise InputError(
-            f"The config's experiments differ in {some(differing[:1])}, so they have different segments or folds. "
+            f"The config's experiments differ in {setting}, so they have different segments or folds. "
             "Choose one value with --set, as in --set transform=beats0.72s."
         )
     return plans[0]

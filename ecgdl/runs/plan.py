@@ -2,7 +2,7 @@
 
 import copy
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -94,8 +94,9 @@ class Plan:
         self.prepared = self._prepare()
         self.own = OwnClassifier.of(experiment.classifier, self.training)
         self.settings = resolved_settings(experiment, self.task, self.transform, self.fs)
-        self.identity = self._identify()
-        self.notes = self._notes()
+        candidates = [self.of_candidate(each) for each in self.tuning.to_check()] if self.tuning else []
+        self.identity = self._identify(candidates)
+        self.notes = self._notes(candidates)
 
     @property
     def name(self) -> str:
@@ -193,12 +194,11 @@ class Plan:
         checks.number(f"The fs of {classifier.name}", fs, 10, limits.MAX_FS)
         return fs
 
-    def _identify(self) -> Identity:
+    def _identify(self, candidates: Sequence["Plan"]) -> Identity:
         data = self._shared.get(("identity", id(self.segments)), partial(data_identity, self.segments))
         # What the settings only point to: a file's content, or the code and weights in the values that are tuned.
         contents = [self.prepared.content] if self.prepared.content else []
-        for candidate in self.tuning.to_check() if self.tuning else []:
-            contents.append(self.of_candidate(candidate).identity.family)
+        contents += [candidate.identity.family for candidate in candidates]
         return Identity.of(
             self.experiment, self.settings, contents, self.transform, data, self.audit, self.own, self._observed()
         )
@@ -210,7 +210,7 @@ class Plan:
             outputs.append(self.segments.end_s)
         return digest(outputs)[:SHORT_HASH] if outputs else None
 
-    def _notes(self) -> list[str]:
+    def _notes(self, candidates: Sequence["Plan"]) -> list[str]:
         notes = list(self.corpus.notes)
         notes += self._shared.get(("spellings", id(self.segments)), partial(spelling_notes, self.corpus, self.task))
         if self.transform.warning:
@@ -219,7 +219,8 @@ class Plan:
         notes += self.prepared.notes
         if self.own:
             notes += self.own.notes()
-        return notes
+        notes += [note for candidate in candidates for note in candidate.prepared.notes]
+        return list(dict.fromkeys(notes))
 
     def _check_classes(self) -> None:
         present = [name for name, count in self.segments.class_counts().items() if count]
@@ -273,6 +274,7 @@ def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
     for experiment in experiments:
         plan = Plan(experiment, shared)
         plans[plan.name] = plan
+    _check_answers_are_used_once(plans.values())
 
     # A corpus has warned of its own notes while it was loaded.
     said = {note for plan in plans.values() for note in plan.corpus.notes}
@@ -282,6 +284,25 @@ def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
                 said.add(note)
                 warn(note)
     return list(plans.values())
+
+
+def difference_in_split(plans: Sequence[Plan]) -> str | None:
+    """The first setting by which some of the plans have other segments or folds than the rest."""
+    for key in ("dataset", "task", "transform", "preprocess", "train_share"):
+        if len({digest(plan.settings.get(key)) for plan in plans}) > 1:
+            return key
+    return "evaluation or seed" if len({plan.audit.digest for plan in plans}) > 1 else None
+
+
+def _check_answers_are_used_once(plans: Collection[Plan]) -> None:
+    """Two segmentations can have the same ids, but a table of answers was made for one of them."""
+    for content in {plan.prepared.content for plan in plans if plan.prepared.given}:
+        sharing = [plan for plan in plans if plan.prepared.content == content]
+        if setting := difference_in_split(sharing):
+            raise InputError(
+                f"The answers of '{sharing[0].experiment.classifier.name}' are in experiments that differ in "
+                f"{setting}, but they were made for one of them. Run them in a config that has only that one."
+            )
 
 
 def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:

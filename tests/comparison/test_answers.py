@@ -134,3 +134,11 @@ def test_faults_are_refused_with_examples(beats, tmp_path, change, message):
 
 def test_a_label_names_the_row():
     assert Answers("a.csv", label="Transformer").name == "Transformer"
+
+
+def test_one_table_cannot_answer_for_two_preparations(beats, tmp_path):
+    config, _, rows = beats
+    rows.to_csv(tmp_path / "answers.csv", index=False)
+    settings = [f"model={{name: answers, path: '{tmp_path / 'answers.csv'}'}}", "preprocess=[[], [bandpass]]"]
+    with pytest.raises(InputError, match="differ in preprocess"):
+        Study.from_config(config, settings).plan()

@@ -11,9 +11,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ecgdl import EcgdlError, Experiment, InputError, Study, train
+from ecgdl._support.hashing import digest
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import Holdout, InterPatientCV
-from ecgdl.models import Sklearn
+from ecgdl.models import Sklearn, TorchNetwork
 from tests.toys import small_experiment
 
 INLINE = {"jobs": 0, "report": False}
@@ -110,6 +111,7 @@ SQUASHED = nn.Sequential(nn.Flatten(), nn.Linear(144, 3), nn.Softmax(dim=1))
 
 
 @needs_torch
+@pytest.mark.usefixtures("warm_workers")
 def test_pytorch_and_keras_in_one_study(own_file, tmp_path):
     import shutil
 
@@ -158,6 +160,7 @@ def test_pytorch_and_keras_in_one_study(own_file, tmp_path):
 
 
 @needs_torch
+@pytest.mark.usefixtures("warm_workers")
 def test_mistakes_with_a_module_are_named(own_file, tmp_path):
     module = own_file(MODULE)
     with pytest.raises(InputError, match="Did you mean 'width'"):
@@ -172,3 +175,58 @@ def test_mistakes_with_a_module_are_named(own_file, tmp_path):
         small_experiment(dataset=dataset, classifier="nets.py:SQUASHED", evaluation=HOLDOUT).run(
             tmp_path / "run", jobs=1
         )
+
+
+@needs_torch
+@pytest.mark.slow
+def test_whatever_changes_a_module_object_changes_its_hash():
+    import torch
+    from torch import nn
+
+    class Scaled(nn.Module):
+        def __init__(self, scale=1, shift=0.0, frozen=False, norm_first=False, hooked=False):
+            super().__init__()
+            torch.manual_seed(0)
+            self._scale = scale
+            self.register_buffer("shift", torch.tensor(shift), persistent=False)
+            self.attention = nn.TransformerEncoderLayer(2, 1, 2, norm_first=norm_first)
+            self.recurrent, self.last = nn.GRU(2, 2).requires_grad_(not frozen), nn.LazyLinear(3)
+            if hooked:
+                self.last.register_forward_hook(lambda layer, inputs, output: -output)
+
+    changes = [{}, {"scale": 2}, {"shift": 1.0}, {"frozen": True}, {"norm_first": True}, {"hooked": True}]
+    hashes = [digest(Scaled(**change), exact=True) for change in changes]
+    assert len(set(hashes)) == len(changes) and digest(Scaled().eval(), exact=True) == hashes[0]
+
+
+@needs_torch
+@pytest.mark.slow
+def test_a_last_sigmoid_is_refused_and_an_inner_one_is_not():
+    from torch import nn
+
+    class Gated(nn.Module):
+        def __init__(self, squashed, fs=250):
+            super().__init__()
+            self.squashed, self.linear, self.gate = squashed, nn.Linear(4, 3), nn.Sigmoid()
+
+        def forward(self, x):
+            logits = self.linear(x * self.gate(x))
+            return (logits.sigmoid() if self.squashed else logits).flatten(1)
+
+    network = TorchNetwork(Gated, squashed=False)
+    assert (network.fs, network._width(Gated(False), 4, 1)) == (250, 3)
+    with pytest.raises(InputError, match="Remove its last softmax or sigmoid"):
+        network._width(Gated(True), 4, 1)
+
+
+def test_an_estimator_that_keeps_its_fit_is_refused():
+    frozen = pytest.importorskip("sklearn.frozen").FrozenEstimator
+    fitted = LogisticRegression().fit([[0], [1]], [0, 1])
+    for estimator in (frozen(fitted), make_pipeline(StandardScaler(), frozen(fitted))):
+        with pytest.raises(InputError, match="keeps its fit in every fold"):
+            Sklearn(estimator)
+
+
+def test_an_estimator_sees_the_tasks_class_numbers_although_training_lacks_one():
+    fitted = Sklearn(LogisticRegression())._fitted(np.array([[0.0], [1.0]]), np.array([0, 2]), None, seed=0)
+    assert fitted.estimator.classes_.tolist() == [0, 2]

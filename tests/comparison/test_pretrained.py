@@ -1,5 +1,6 @@
 """A saved model can be fine-tuned, but never tested on a patient whom it has seen."""
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -133,3 +134,13 @@ def test_the_bundled_model_knows_mit_bih_under_another_name(real_data, tmp_path)
 def test_what_does_not_fit_is_refused(source, changes, message):
     with pytest.raises(InputError, match=message):
         small_experiment(**{"dataset": OTHERS, "classifier": Pretrained(source), **changes}).plan()
+
+
+def test_a_tuned_candidates_warning_is_not_lost(source, tmp_path):
+    shutil.copytree(source, tmp_path / "old")
+    card = json.loads((source / "model.json").read_text())
+    del card["files"]["trained_on.json"]
+    (tmp_path / "old/model.json").write_text(json.dumps(card))
+    tune = {"model.path": [str(source), str(tmp_path / "old")]}
+    plan = small_experiment(dataset=OTHERS, classifier=Pretrained(source), evaluation=HOLDOUT, tune=tune).plan()
+    assert any("does not record whom" in note for note in plan.notes)

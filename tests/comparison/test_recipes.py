@@ -111,6 +111,7 @@ def by_ecgdl(case, examples, engine):
 
 
 @pytest.mark.parametrize("backend", ["jax", "tensorflow", "torch"])
+@pytest.mark.usefixtures("warm_workers")
 def test_a_few_steps_agree_with_fit(backend):
     from contextlib import closing
 

@@ -13,6 +13,8 @@ from ecgdl import EcgdlError, EcgdlWarning, InputError, Study, load_model, train
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import Holdout, InterPatientCV
 from ecgdl.models import Classifier, Model
+from ecgdl.report import Results
+from ecgdl.report.settings import used_settings
 from ecgdl.runs.storage import RunFolder
 from ecgdl.runs.tuning.search import Search
 from ecgdl.runs.tuning.space import Tuning
@@ -236,3 +238,42 @@ def test_shares_of_the_training_patients_are_nested_and_change_nothing_else(tmp_
     assert study.plan()[2].name == replace(study.experiments[2], train_share=None).plan().name
     with pytest.raises(InputError, match="trains on its test patients"):
         small_experiment(evaluation="intra-patient", train_share=0.5).plan()
+
+
+def test_a_whole_and_a_real_range_are_two_experiments():
+    pytest.importorskip("optuna")
+    tunes = [{"training.weight_decay": {"low": low, "high": low + 9}, "trials": 3} for low in (0, 0.0)]
+    whole, real = (small_experiment(classifier="cnn", tune=tune).plan().name for tune in tunes)
+    assert whole != real
+
+
+def test_keeping_the_best_epoch_keeps_the_monitored_score():
+    plan = small_experiment(classifier="cnn", training={"monitor": "macro_f1"}).plan()
+    best, last = (plan.of_candidate({"training.keep": keep}).training for keep in ("best", "last"))
+    assert (best.monitor, last.monitor) == ("macro_f1", None)
+
+
+def test_a_setting_that_no_model_uses_gets_a_warning():
+    with pytest.warns(EcgdlWarning, match="makes no difference to majority"):
+        small_experiment(classifier="majority", tune={"training.learning_rate": [0.1, 0.2]}).plan()
+
+
+def test_a_rate_that_a_candidate_optimiser_brings_counts_as_tuned():
+    tune = {"training.optimizer": [{"name": "sgd", "learning_rate": 0.1}, "adamw"]}
+    settings = small_experiment(classifier="cnn", tune=tune).plan().settings
+    assert used_settings({"settings": settings})["training"]["learning_rate"] == "tuned: 0.1/the recipe's"
+
+
+def test_the_report_knows_that_seeds_drew_other_shares_and_that_an_estimator_has_weights(tmp_path):
+    study = Study.grid(
+        dataset=Synthetic(patients=8, duration_s=30, fs=100),
+        task="form",
+        transform="beats0.72s",
+        model={"name": "sklearn", "estimator": "RidgeClassifier", "class_weight": "balanced"},
+        evaluation={"name": "holdout", "test": ["s006"], "val": ["s007"]},
+        train_share=0.34,
+        seed=[0, 1],
+    )
+    study.run(tmp_path, jobs=0, report=False)
+    results = Results(tmp_path)
+    assert results.entries[0].seeds_vary_folds and "with its own class weights" in results.methods.text

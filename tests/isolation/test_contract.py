@@ -21,14 +21,22 @@ from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
 PROJECT = Path(__file__).parent / "project"
-SMALLER = {"resnet": {"widths": [8]}, "rtacnn": {"fs": 50}, "contextnet": {"simulated_records": 2}}
+SETTINGS = {
+    "resnet": {"widths": [8]},
+    "rtacnn": {"fs": 50},
+    "contextnet": {"simulated_records": 2},
+    "sklearn": {"estimator": "RandomForestClassifier", "n_estimators": 3, "warm_start": True},
+    "pretrained": {"simulated_records": 2},
+}
 KINDS = ("module", "unbuilt", "setting", "attribute", "closure", "cached", "late import", "constants")
 
 
 def experiment_with(classifier):
     training = Training(epochs=1, batch_size=16, learning_rate=1e-2, max_segments_per_epoch=48)
     dataset = Synthetic(patients=6, duration_s=30, fs=100)
-    return small_experiment(dataset=dataset, classifier=classifier, evaluation=InterPatientCV(3), training=training)
+    is_bundled = isinstance(classifier, dict) and classifier["name"] == "pretrained"
+    parts = {"transform": "beats2.4s" if is_bundled else "beats0.72s", "evaluation": InterPatientCV(3)}
+    return small_experiment(dataset=dataset, classifier=classifier, training=training, **parts)
 
 
 def own(name, **settings):
@@ -53,8 +61,10 @@ def dask_address():
         yield cluster.scheduler_address
 
 
+# Answers are not fitted at all.
+FITTED_HERE = [name for name in MODELS if name != "answers"]
 CASES = {
-    **{name: (lambda name=name: {"name": name, **SMALLER.get(name, {})}, 1) for name in MODELS},
+    **{name: (lambda name=name: {"name": name, **SETTINGS.get(name, {})}, 1) for name in FITTED_HERE},
     **{f"{kind}, in this process": (lambda kind=kind: own("Outliving", kinds=[kind]), 0) for kind in KINDS},
     "own fit, in this process": (lambda: own("OwnFit"), 0),
     "every kind, in workers": (lambda: own("Outliving"), 1),

@@ -68,6 +68,12 @@ class Sklearn(Classifier):
             if key not in self.estimator.get_params():
                 raise InputError(unknown(f"setting of {self.name}", key, self._ecgdl_tunable()))
             self.estimator.set_params(**{key: value})
+        for part in (self.estimator, *self.estimator.get_params().values()):
+            if is_estimator(part) and not isinstance(part, type) and clone(part) is part:
+                raise InputError(
+                    f"{self.name} holds a {type(part).__name__}, which keeps its fit in every fold and may have seen "
+                    "the test patients. Give the estimator unfitted, or bring its predictions as `answers`."
+                )
         if not hasattr(_last_step(self.estimator), "predict") or is_regressor(self.estimator):
             raise InputError(f"{self.name} is not a classifier. End the pipeline with one.")
 
@@ -96,8 +102,7 @@ class Sklearn(Classifier):
         from sklearn.base import clone
         from sklearn.utils.validation import has_fit_parameter
 
-        # Numbered without gaps, which XGBoost's estimator needs.
-        answers, numbered = np.unique(y, return_inverse=True)
+        answers = np.unique(y)
         if len(answers) == 1:
             return _Fitted(None, answers)
         estimator = clone(self.estimator)
@@ -110,7 +115,9 @@ class Sklearn(Classifier):
             if not has_fit_parameter(_last_step(estimator), "sample_weight"):
                 raise InputError(f"{self.name} takes no sample weights, so class_weights cannot apply. Remove them.")
             options[_path_to_last_step(estimator) + "sample_weight"] = weight
-        estimator.fit(x, numbered, **options)
+        # XGBoost needs classes numbered without gaps. For others that would move a `class_weight` to another class.
+        needs_no_gaps = type(_last_step(estimator)).__module__.startswith("xgboost")
+        estimator.fit(x, np.searchsorted(answers, y) if needs_no_gaps else y, **options)
         return _Fitted(estimator, answers)
 
     def _ecgdl_settings(self) -> dict[str, Any]:
@@ -152,7 +159,7 @@ class _Fitted:
             scores = np.column_stack([np.zeros(len(x)), scores]) if scores.ndim == 1 else scores
             if getattr(_last_step(self.estimator), "decision_function_shape", "ovr") == "ovr":
                 return softmax(scores, axis=1)
-        return np.eye(len(self.answers))[self.estimator.predict(x)]
+        return np.eye(len(self.answers))[np.searchsorted(self.answers, self.estimator.predict(x))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -165,7 +165,7 @@ class Training:
         changes = {**recipe_parts.optimizer_and_its_settings(changes.get("optimizer"))[1], **changes}
         kept = self._settings_given()
         for alternatives in (recipe_parts.CLIPS, ("monitor", "keep")):
-            if any(changes.get(name) is not None for name in alternatives):
+            if any(changes.get(name) not in (None, "best") for name in alternatives):
                 kept = {name: value for name, value in kept.items() if name not in alternatives}
         return Training(**{**kept, **changes})
 

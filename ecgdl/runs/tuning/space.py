@@ -11,7 +11,7 @@ import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl._support.hashing import plain
-from ecgdl.errors import InputError, missing_extra, unknown
+from ecgdl.errors import InputError, missing_extra, unknown, warn
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.models import Classifier, Training
 
@@ -95,9 +95,11 @@ class Tuning:
 
     def settings(self) -> dict[str, Any]:
         """As the manifest shows it."""
-        shown: dict[str, Any] = {
-            key: vars(choices) if isinstance(choices, Range) else choices for key, choices in self.space.items()
-        }
+        shown: dict[str, Any] = dict(self.space)
+        for key, choices in self.space.items():
+            if isinstance(choices, Range):
+                # JSON values do not tell 1 from 1.0.
+                shown[key] = {**vars(choices), "whole": choices.is_whole}
         if not self.is_grid:
             shown["trials"] = self.budget
         if self.score != "macro_f1":
@@ -127,12 +129,15 @@ def applies_to(key: str, classifier: Classifier) -> bool:
 
 
 def check_applies(tuning: Tuning, classifiers: Sequence[Classifier]) -> None:
-    """Refuse a setting of the model that none of the classifiers has."""
+    """Refuse a setting of the model that none of the classifiers has, and warn of one of training that none uses."""
+    names = " or ".join(dict.fromkeys(classifier.name for classifier in classifiers))
     for key in tuning.space:
-        if key.startswith("model.") and not any(applies_to(key, classifier) for classifier in classifiers):
-            names = " or ".join(dict.fromkeys(classifier.name for classifier in classifiers))
+        if any(applies_to(key, classifier) for classifier in classifiers):
+            continue
+        if key.startswith("model."):
             settings = [setting for classifier in classifiers for setting in classifier._ecgdl_tunable()]
             raise InputError(f"tune: {unknown(f'setting of {names}', key.removeprefix('model.'), settings)}")
+        warn(f"tune: {key} makes no difference to {names}, so it is not tuned.")
 
 
 def applied(candidate: Candidate, classifier: Classifier, training: Training) -> tuple[Classifier, Training]:
