@@ -98,7 +98,7 @@ class Comparison:
         known = " and ".join(f"{number(std)} for {name}" for name, std in deviations if not math.isnan(std))
         varied = "training and the folds" if self.seeds_vary_folds else "training alone"
         finding = ": the difference is within that spread" if self.within_seed_spread else ""
-        return f"The SD between seeds, which vary {varied}, is {known}{finding}."
+        return f"The pooled score's SD between seeds, which vary {varied}, is {known}{finding}."
 
     def _finding(self) -> str:
         lead = f"is ahead of {self.second} by {number(self.difference)}"

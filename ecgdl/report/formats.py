@@ -112,7 +112,8 @@ class Table:
 
         lines = [r"% Needs \usepackage{booktabs,graphicx}"]
         for start in range(0, max(len(self.rows), 1), _LATEX_ROWS):
-            caption = f"{self.title} (continued)." if start else " ".join([f"{self.title}.", *self.notes])
+            caption = f"{self.title} (continued)." if start else f"{self.title}."
+            notes = [] if start else [latex(note) for note in self.notes]
             lines += [
                 r"\begin{table}[htbp]",
                 r"\centering",
@@ -126,6 +127,7 @@ class Table:
                 *map(line, self.rows[start : start + _LATEX_ROWS]),
                 r"\bottomrule",
                 r"\end{tabular}}",
+                *([r"\par\smallskip\raggedright\footnotesize", *notes] if notes else []),
                 r"\end{table}",
             ]
         return "\n".join([*lines, *self._latex_cautions()]) + "\n"

@@ -38,7 +38,7 @@ _THRESHOLDS = (
 )
 _TESTING = (
     "Models scored on the same items were compared by a two-sided paired permutation test over patients, "
-    "with Holm's correction for all pairs of models in one setting."
+    "with Holm's correction for all pairs of models on the same data and segmentation."
 )
 
 
@@ -56,6 +56,7 @@ class Methods:
         versions = listed([str(manifest["versions"].get("ecgdl", "")) for manifest in manifests])
         sentences = [
             *(methods._data(entry) for entry in entries),
+            *(note for manifest in manifests for note in manifest["notes"] if " stands in for " in note),
             *(f"The task {e.block.task} has the classes {_classes(e.manifest)}." for e in entries),
             *_by_subject(entries, "preprocess", _preprocessing),
             f"Signals were segmented as {listed([_transform(entry.manifest) for entry in entries])}.",
@@ -241,7 +242,7 @@ def _transform(manifest: Mapping[str, Any]) -> str:
         "episodes": f"the first {seconds} of each rhythm episode, padded if shorter",
     }
     wording = wordings.get(name.rstrip("s").rstrip("0123456789.")) if "duration_s" in settings else None
-    parts = [wording, "standardised for networks" if settings.get("standardise", True) else "in mV"]
+    parts = [wording, "standardised for models that take the signal" if settings.get("standardise", True) else "in mV"]
     if "overlap" in settings and manifest["names"]["evaluation"] == "intra-patient":
         parts.append("for intra-patient evaluation")
     if manifest["unit"] == "recording" and "aggregate" in settings:

@@ -176,10 +176,11 @@ def _length(recipe: Settings) -> str:
 def _stopping(recipe: Settings) -> list[str]:
     parts = []
     score = _monitored(recipe)
-    if recipe.get("keep") != "last" and recipe.get("patience"):
+    patience, epochs = recipe.get("patience"), recipe["epochs"]
+    ends_before_that = isinstance(patience, int) and isinstance(epochs, int) and epochs <= patience + 1
+    if recipe.get("keep") != "last" and patience and not ends_before_that:
         on_score = f" on {score}" if recipe.get("monitor") else ""
-        patience = _either(recipe["patience"], "a patience of {}", "a tuned patience")
-        parts.append(f"early stopping{on_score} with {patience}")
+        parts.append(f"early stopping{on_score} with {_either(patience, 'a patience of {}', 'a tuned patience')}")
     if most := recipe.get("max_val_segments"):
         parts.append(f"a {score} on {_either(most, 'at most {:,} segments', 'a tuned number of segments')}")
     return parts

@@ -64,7 +64,7 @@ def _choices(entry: Entry) -> str:
     for key, candidates in search_space(entry.manifest).items():
         values = [choice.get(key) for choice in chosen]
         parts.append(f"{key} was {_spread(values) if isinstance(candidates, Mapping) else _tally(values)}")
-    of_seeds = f" of {len(entry.runs)} seeds" if len(entry.runs) > 1 else ""
+    of_seeds = f" ({len(entry.runs)} seeds together)" if len(entry.runs) > 1 else ""
     return f"; over the {count(len(chosen), 'fold')}{of_seeds}, {', and '.join(parts)}"
 
 

@@ -83,7 +83,7 @@ def learning(entry: Entry) -> Figure:
     """Training and validation loss by epoch, with a line for each fold. A score that chose the epoch is beside it."""
     histories = {fold: fold.history() for fold in entry.runs[0].stored.folds()}
     scored = any("val_score" in history for history in histories.values())
-    figure = _figure("Learning curves", entry, 6.4 if scored else 4.6, 2.8)
+    figure = _figure("Loss by epoch", entry, 6.4 if scored else 4.6, 2.8)
     panels = figure.subplots(1, 2 if scored else 1, squeeze=False)[0]
     axes = panels[0]
     styles: dict[str, dict[str, Any]] = {"loss": line_look(0), "val_loss": line_look(1)}

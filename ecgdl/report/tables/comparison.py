@@ -12,7 +12,7 @@ from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
 
 _SEED_SD = (
-    "Seed SD: the standard deviation of pooled macro F1 over seeds, for the model ahead and the one behind. "
+    "Pooled seed SD: the standard deviation of pooled macro F1 over seeds, for the model ahead and the one behind. "
     "The interval and p hold for these seeds only."
 )
 
@@ -40,7 +40,7 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
     tests = [(contest, test) for contest in contests for test in contest.comparisons]
     entries = [entry for contest in contests for entry in contest.entries]
     with_seeds = any(len(entry.runs) > 1 for entry in entries)
-    seed_column = {"Seed SD": [_seed_deviations(test) for _, test in tests]} if with_seeds else {}
+    seed_column = {"Pooled seed SD": [_seed_deviations(test) for _, test in tests]} if with_seeds else {}
     shares = share_column([contest.entries[0].share for contest, _ in tests])
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [contest.entries[0].transform for contest, _ in tests],
