@@ -18,12 +18,16 @@ gc.set_threshold(50_000, 20, 20)
 settings.register_profile("ecgdl", deadline=None, derandomize=True, max_examples=40, database=None)
 settings.load_profile("ecgdl")
 
+# Tests in these files and folders, and tests that use these fixtures, are slow without being marked.
+SLOW_PLACES = {"test_docs.py", "test_notebook.py", "comparison"}
+SLOW_FIXTURES = {"real_data", "keras_processes"}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Besides the tests that are marked, those of the manual, of real data and of Keras in a new process are slow."""
     for item in items:
-        if item.path.name == "test_docs.py" or {"real_data", "keras_processes"} & set(item.fixturenames):
+        place = {item.path.name, item.path.parent.name}
+        if place & SLOW_PLACES or set(item.fixturenames) & SLOW_FIXTURES:
             item.add_marker(pytest.mark.slow)
 
 

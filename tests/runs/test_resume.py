@@ -153,6 +153,7 @@ def test_failures_do_not_stop_the_grid(config, start, tmp_path):
     assert pd.read_csv(tmp_path / "out/summary.csv").folds_done.tolist() == [0, 0, 4]
 
 
+@pytest.mark.slow
 def test_a_changed_setting_replaces_the_row_and_keeps_the_folds(tmp_path):
     for epochs in (1, 2):
         small_experiment(training={"epochs": epochs}).run(tmp_path, jobs=0, report=False)

@@ -70,6 +70,7 @@ def test_each_fold_is_a_run_with_settings_curves_and_scores(wandb, tmp_path):
     assert len(logs) == 2 and seen == {0, 1}
 
 
+@pytest.mark.slow
 def test_the_documented_config_logs_a_run_for_each_fold(wandb, tmp_path):
     (tmp_path / "study.yaml").write_text(blocks("docs/tracking.md", "yaml")[0])
     result = Study.from_config(tmp_path / "study.yaml").run(tmp_path / "out", jobs=0, report=False)

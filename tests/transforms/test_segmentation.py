@@ -104,6 +104,7 @@ def test_impossible_cuts_are_refused(transform, task, annotation, message):
     st.dictionaries(st.integers(0, 1999), st.sampled_from("NNAVF"), max_size=40),
     st.sampled_from([0.7, 2.5, 4.0]),
 )
+@pytest.mark.slow
 def test_form_windows_match_a_literal_count(beats, seconds):
     beats = {**beats, 0: "N"}
     segments = cut(Windows(seconds), "form", (noise(20), Annotation(list(beats), list(beats.values()))))
