@@ -133,8 +133,8 @@ def _holds_a_model(name: str, module: ModuleType) -> bool:
 @contextmanager
 def _keeping_variables() -> Iterator[None]:
     """Put back every Keras variable of this process. An installed package's model is shared, not copied."""
-    keras = sys.modules.get("keras")
-    variables = [item for item in gc.get_objects() if type(item) is keras.Variable] if keras else []
+    variable_type = getattr(sys.modules.get("keras"), "Variable", None)
+    variables = [item for item in gc.get_objects() if type(item) is variable_type] if variable_type else []
     kept = []
     for variable in variables:
         try:
