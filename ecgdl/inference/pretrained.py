@@ -165,7 +165,8 @@ class Pretrained(ContextNetwork):
         if theirs != [settings_of(step) for step in data.preprocess]:
             steps = some(step["name"] for step in theirs) or "none"
             notes.append(f"{self._called} was trained with other preprocessing ({steps}), so it may do worse here.")
-        leads, their_leads = ([lead.lower() for lead in each.leads] for each in (data.segments.corpus, self._card))
+        leads = [lead.lower() for lead in data.segments.corpus.leads]
+        their_leads = [lead.lower() for lead in self._card.leads]
         if leads != their_leads and sorted(leads) == sorted(their_leads):
             notes.append(f"{self._called} takes its leads in the order {some(self._card.leads, 12)}. Set `lead` so.")
         if self._card.transform.settings.get("standardise", True) != data.transform.standardise:

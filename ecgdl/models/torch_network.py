@@ -96,7 +96,8 @@ class TorchNetwork(Network):
             if key not in parameters and not takes_any:
                 raise InputError(unknown(f"setting of {self.name}", key, [*parameters, "fs", "outputs", "label"]))
         supplied = {*self.settings, *(name for names in _FILLED.values() for name in names)}
-        supplied |= {"fs"} if self.fs else set()
+        if self.fs:
+            supplied.add("fs")
         for name, parameter in parameters.items():
             is_named = parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
             if is_named and parameter.default is parameter.empty and name not in supplied:

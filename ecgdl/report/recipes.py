@@ -177,8 +177,8 @@ def _stopping(recipe: Settings) -> list[str]:
     parts = []
     score = _monitored(recipe)
     patience, epochs = recipe.get("patience"), recipe["epochs"]
-    ends_before_that = isinstance(patience, int) and isinstance(epochs, int) and epochs <= patience + 1
-    if recipe.get("keep") != "last" and patience and not ends_before_that:
+    too_short_to_stop = isinstance(patience, int) and isinstance(epochs, int) and epochs <= patience + 1
+    if recipe.get("keep") != "last" and patience and not too_short_to_stop:
         on_score = f" on {score}" if recipe.get("monitor") else ""
         parts.append(f"early stopping{on_score} with {_either(patience, 'a patience of {}', 'a tuned patience')}")
     if most := recipe.get("max_val_segments"):

@@ -165,6 +165,7 @@ class Training:
         changes = {**recipe_parts.optimizer_and_its_settings(changes.get("optimizer"))[1], **changes}
         kept = self._settings_given()
         for alternatives in (recipe_parts.CLIPS, ("monitor", "keep")):
+            # `keep: best` agrees with a `monitor`, so it must not displace one.
             if any(changes.get(name) not in (None, "best") for name in alternatives):
                 kept = {name: value for name, value in kept.items() if name not in alternatives}
         return Training(**{**kept, **changes})
