@@ -261,7 +261,15 @@ def _scheme(entry: Entry) -> str:
         training = f"{count(train, 'patient')} for training{at_share}"
         return f"{_SCHEMES[name]} ({training}, {val:,} for validation and {test:,} for test)"
     items = "recordings" if manifest["unit"] == "recording" else "segments"
-    return _SCHEMES[name].format(folds=manifest["folds"], items=items) if name in _SCHEMES else name
+    if name not in _SCHEMES:
+        return name
+    wording = _SCHEMES[name].format(folds=manifest["folds"], items=items)
+    settings = entry.settings["evaluation"]
+    if settings.get("patients") or settings.get("records"):
+        return f"{wording} (the folds were listed beforehand)"
+    if settings.get("dealing") == "sha256":
+        return f"{wording} (patients were stratified by their rarest class, and dealt by a hash of their names)"
+    return wording
 
 
 def _classes(manifest: Mapping[str, Any]) -> str:

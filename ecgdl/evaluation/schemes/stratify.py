@@ -1,5 +1,8 @@
 """Dealing patients into folds that have similar classes."""
 
+import hashlib
+from collections.abc import Sequence
+
 import numpy as np
 
 _ORDER_JITTER = 0.5
@@ -33,6 +36,31 @@ def stratified_groups(counts: np.ndarray, folds: int, seed: int | None) -> np.nd
         sizes[fold] += counts[group].sum()
         members[fold] += 1
         assigned[group] = fold
+    return assigned
+
+
+def hashed_groups(
+    patients: Sequence[str], classes: Sequence[str], carries: np.ndarray, folds: int, seed: int
+) -> np.ndarray:
+    """The fold of each patient, from the (patients, classes) mask of who carries which class.
+
+    Benchmarks rest on these folds, so the rule must never change. It uses no random generator and no rounding:
+
+    1. Rank the classes by how many patients carry them, the rarest first. Ties go by name.
+    2. Line the patients up by the rank of their rarest class, then by the SHA-256 of "seed:name".
+    3. Deal them to the folds in turn.
+    """
+    carriers = carries.sum(axis=0).tolist()
+    rarest_first = sorted(range(len(classes)), key=lambda column: (carriers[column], classes[column]))
+
+    places = []
+    for name, carried in zip(patients, carries[:, rarest_first].tolist(), strict=True):
+        rank = carried.index(True) if any(carried) else len(classes)
+        places.append((rank, hashlib.sha256(f"{seed}:{name}".encode()).digest()))
+
+    assigned = np.empty(len(patients), np.int32)
+    for turn, patient in enumerate(sorted(range(len(patients)), key=places.__getitem__)):
+        assigned[patient] = turn % folds
     return assigned
 
 
