@@ -35,13 +35,13 @@ def command(
     ] = None,
 ) -> None:
     """Label raw recordings. This is research software, not a medical device."""
-    from ecgdl.files.signals.opening import open_signal
+    from ecgdl.files.signals.opening import open_ecg
     from ecgdl.inference import load_model
     from ecgdl.inference.prediction import DISCLAIMER
 
     paths = _distinct(records, out)
     if len(paths) == 1 and _is_small(paths[0]):
-        open_signal(paths[0], fs, units)  # says what is wrong before the seconds that Keras takes to load
+        open_ecg(paths[0], fs, units, lead=lead)  # says what is wrong before the seconds that Keras takes to load
     trained, failed = load_model(model, code or ()), []
     for path in paths:
         try:

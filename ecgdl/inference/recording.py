@@ -14,8 +14,9 @@ from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import DamagedRecord, EcgdlError, InputError, some
-from ecgdl.files.signals.base import SignalFile
-from ecgdl.files.signals.opening import open_signal
+from ecgdl.files.signals.base import Channel, SignalFile
+from ecgdl.files.signals.leads import Leads
+from ecgdl.files.signals.opening import open_ecg
 from ecgdl.files.wfdb_header import read_header
 from ecgdl.processing import Step
 from ecgdl.processing.gaps import fill_gaps
@@ -82,11 +83,11 @@ def read_raw(
     checks.number("The chunk size in seconds", chunk_s, 0.1, 1e7)
     path, metadata = None, person()
     if isinstance(source, str | Path):
-        file = open_signal(source, fs, units)
+        file = open_ecg(source, fs, units, lead=lead)
         path = file.path
         metadata = header_person(read_header(path)) if path.suffix == ".hea" else metadata
     else:
-        file = _InMemory(source, fs, units)
+        file = open_ecg(_InMemory(source, fs, units), lead=lead)
     if file.fs < MIN_FS:
         raise InputError(f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate.")
     columns, notes = _columns(file, model_leads, lead)
@@ -109,20 +110,21 @@ class _InMemory(SignalFile):
         self._values = values[:, None] if values.ndim == 1 else values
         if self._values.ndim != 2 or values.dtype.kind not in "fiu" or not 0 < self._values.shape[1] <= len(values):
             raise InputError(f"A signal is numbers shaped (samples, leads), not {values.dtype} {values.shape}.")
-        self.path, self.fs, (self.n_samples, count) = Path("signal"), float(signal.fs), self._values.shape
-        self.leads, self.scales = tuple(signal.leads) or _numbered(count), (1.0,) * count
-        if len(self.leads) != count:
-            raise InputError(f"The signal has {count} columns, but names {len(self.leads)} leads.")
+        self.path, (n_samples, count) = Path("signal"), self._values.shape
+        names = tuple(signal.leads) or _numbered(count)
+        if len(names) != count:
+            raise InputError(f"The signal has {count} columns, but names {len(names)} leads.")
+        self.channels = tuple(Channel(name, float(signal.fs), n_samples, "mV") for name in names)
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
-        return np.array(self._values[start:stop])
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return self._values[start:stop, list(indices)]
 
 
 def _numbered(count: int) -> tuple[str, ...]:
     return tuple(str(column + 1) for column in range(count))
 
 
-def _columns(file: SignalFile, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
+def _columns(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
     names = tuple(file.leads)
     if lead is not None:
         columns = choose_leads(str(file.path), names, lead, None, False)[0]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.files.signals import csv as csv_signal
-from ecgdl.files.signals.opening import open_signal
+from ecgdl.files.signals.opening import open_ecg, open_signal
 
 MV = np.round(np.random.default_rng(0).normal(0, 0.4, (720, 2)), 3)
 FRAME = pd.DataFrame(MV, columns=["I", "II"])
@@ -216,7 +216,7 @@ def test_edf_gives_its_ecg_channels_in_mv(tmp_path, capfd):
         physical_max=3000,
     )
     highlevel.write_edf(str(path), [np.zeros(720), *np.ascontiguousarray(MV.T * 1000)], headers)
-    file = open_signal(path)
+    file = open_ecg(path)
     assert (file.fs, file.leads) == (360, ("ECG I", "ECG II"))
     np.testing.assert_allclose(file.read(7, 400), MV[7:400], atol=2e-4)
     path.write_bytes(path.read_bytes()[:3000])

@@ -1,7 +1,7 @@
 """What the formats share that hold a bare array. The longer axis of an array is time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.units import TWELVE_LEADS, name_leads
 
 
@@ -34,12 +34,14 @@ class ArraySignal(SignalFile):
                 f"{self.path} holds {array.dtype} shaped {array.shape}, not the samples of one recording",
             )
         self._axis = max(axes, key=lambda axis: array.shape[axis])
-        self.n_samples = array.shape[self._axis]
-        n_leads = math.prod(array.shape) // max(self.n_samples, 1)
-        self._check_size(self.n_samples, n_leads)
-        self.leads = TWELVE_LEADS if n_leads == 12 else name_leads([""] * n_leads)
-        self.scales = (None,) * n_leads
+        n_samples = array.shape[self._axis]
+        n_leads = math.prod(array.shape) // max(n_samples, 1)
+        self._check_size(n_samples, n_leads)
+        names = TWELVE_LEADS if n_leads == 12 else name_leads([""] * n_leads)
+        self.channels = tuple(Channel(name, 0.0, n_samples) for name in names)
 
-    def _cut(self, array: Any, start: int, stop: int) -> np.ndarray:
+    def _cut(self, array: Any, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         stretch = array[(slice(None),) * self._axis + (slice(start, stop),)]
-        return np.array(np.moveaxis(stretch, self._axis, 0), np.float32, order="C").reshape(stop - start, -1)
+        rows = np.moveaxis(stretch, self._axis, 0).reshape(stop - start, -1)
+        with np.errstate(over="ignore"):
+            return np.array(rows[:, list(indices)], np.float32, order="C")

@@ -1,6 +1,8 @@
 """What every reader of a signal format provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
@@ -8,45 +10,68 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord
+from ecgdl.files.units import mv_per_unit
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One series of samples in a file, which may or may not be an ECG.
+
+    Attributes:
+        name: Unique in its file. `name_leads` numbers channels that have none.
+        fs: Its own rate in Hz, or 0 if the file states none.
+        n_samples: Its length at that rate, gaps included.
+        unit: That of the values that the reader returns, such as "uV" or "mmHg". Empty if the file states none.
+        sensor: What else the file says of its source, such as an EDF transducer.
+    """
+
+    name: str
+    fs: float
+    n_samples: int
+    unit: str = ""
+    sensor: str = ""
+
+    @property
+    def mv_per_unit(self) -> float | None:
+        """None if the unit is not stated, or is not a voltage."""
+        return mv_per_unit(self.unit)
 
 
 class SignalFile(ABC):
-    """A recording on disk, read a stretch at a time.
+    """A recording on disk, with all its channels, read a stretch at a time.
 
-    A format's class takes the path, sets these attributes, and implements `_read`.
+    A format's class takes the path, sets `path` and `channels`, and implements `read_channels`. It reports what the
+    file says and guesses nothing: `opening` chooses the channels, and settles their rate and units.
+
+    Sample `i` of a channel lies `i / fs` seconds after the start. So a gap in the recording is filled with NaN.
 
     Attributes:
         suffixes: Those of the format's files, in lower case.
         path: The file; for WFDB, the header.
-        fs: The sampling rate in Hz. It is 0 if the file states none, until `open_signal` sets it.
-        leads: The name of each column.
-        n_samples: The length of each lead.
-        scales: For each lead, the mV in one of the file's units. None if it states none, as for `fs`.
+        channels: In the file's order.
+        fs_source: Where the file states its rate, worded to follow "from".
+        units_source: Likewise for its units.
+        gaps_s: The start and end, in seconds, of each stretch that the file leaves out.
+        notes: Sentences on oddities of the file that its user should know of.
     """
 
     suffixes: ClassVar[tuple[str, ...]]
     path: Path
-    fs: float = 0.0
-    leads: tuple[str, ...]
-    n_samples: int
-    scales: tuple[float | None, ...]
-
-    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """Samples `start` to `stop` as float32 mV, shaped (samples, leads). A missing one is NaN."""
-        start = max(start, 0)
-        stop = self.n_samples if stop is None else min(stop, self.n_samples)
-        if stop <= start:
-            return np.empty((0, len(self.leads)), np.float32)
-        with np.errstate(over="ignore"):
-            values = np.asarray(self._read(start, stop), np.float32)
-            if any(scale not in (None, 1) for scale in self.scales):
-                values = values * np.array([scale or 1 for scale in self.scales], np.float32)
-        values[np.isinf(values)] = np.nan
-        return values
+    channels: tuple[Channel, ...]
+    fs_source: str = "the header"
+    units_source: str = "the header"
+    gaps_s: Sequence[tuple[float, float]] = ()
+    notes: Sequence[str] = ()
 
     @abstractmethod
-    def _read(self, start: int, stop: int) -> np.ndarray:
-        """A new array with a stretch that is inside the recording and not empty, in the file's units."""
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """A new array shaped (stop - start, len(indices)), in each channel's own unit. A missing sample is NaN.
+
+        Args:
+            indices: Positions in `channels`, in any order. These channels share one rate and one length.
+            start: The first sample, at that rate.
+            stop: The one after the last. The stretch is inside the recording, and not empty.
+        """
 
     def _check_size(self, n_samples: int, n_leads: int) -> None:
         if n_samples * n_leads > limits.RECORD_VALUES or n_leads > limits.LEADS:

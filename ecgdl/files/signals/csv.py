@@ -5,7 +5,7 @@ import re
 import tempfile
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, warn
-from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.signals.csv_layout import Layout, detect_layout, split, to_number
 from ecgdl.files.text import OR_WINDOWS, detect_encoding
 from ecgdl.files.units import TWELVE_LEADS, name_leads
@@ -53,7 +53,6 @@ class CsvSignal(SignalFile):
         self._check_size(1, len(layout.columns))
         unnamed = len(layout.names) == 12 and not any(layout.names)
         self.leads = TWELVE_LEADS if unnamed else name_leads(layout.names)
-        self.scales = layout.scales
         clock = _Clock()
         number = layout.first_line + 1
         for block in chain([lines[layout.first_line :]], blocks):
@@ -67,10 +66,14 @@ class CsvSignal(SignalFile):
                 clock.add(values[:, -1])
         self._check_size(self.n_samples, len(self.leads))
         timed = clock.rate(layout.time_unit_s, self.path)
-        self.fs = layout.fs or timed
-        if timed and abs(timed / self.fs - 1) > 0.05:
+        fs = layout.fs or timed
+        self.fs_source = "the header" if layout.fs else "the time column"
+        self.channels = tuple(
+            Channel(name, fs, self.n_samples, unit) for name, unit in zip(self.leads, layout.units, strict=True)
+        )
+        if timed and abs(timed / fs - 1) > 0.05:
             warn(
-                f"{self.path} states {self.fs:g} Hz, but its time column gives {timed:g} Hz. "
+                f"{self.path} states {fs:g} Hz, but its time column gives {timed:g} Hz. "
                 "The stated rate is used. If it is the wrong one, correct it."
             )
 
@@ -120,11 +123,11 @@ class CsvSignal(SignalFile):
     def _fault(self, line: int, cause: str) -> DamagedRecord:
         return DamagedRecord("unreadable signal", f"{self.path}, line {line}: {cause}")
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         values = np.empty((stop - start, len(self.leads)), np.float32)
         self._store.seek(start * values[0].nbytes)
         self._store.readinto(values.data)
-        return values
+        return values[:, list(indices)]
 
 
 def _parse_tidy(lines: list[str], layout: Layout, columns: list[int]) -> np.ndarray | None:

@@ -48,7 +48,7 @@ class Layout:
         width: The cells in a row, less empty ones at its end.
         columns: The columns that are leads.
         names: The name of each lead, or "".
-        scales: For each lead the mV in one of its units, or None.
+        units: The unit of each lead, or "".
         time_column: The column of times or sample numbers, if there is one.
         time_unit_s: The seconds in one unit of that column, if stated.
         fs: The rate that the lines above the header state, or 0.
@@ -59,7 +59,7 @@ class Layout:
     width: int
     columns: tuple[int, ...]
     names: tuple[str, ...]
-    scales: tuple[float | None, ...]
+    units: tuple[str, ...]
     time_column: int | None
     time_unit_s: float | None
     fs: float
@@ -118,7 +118,7 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
         width=width,
         columns=tuple(leads),
         names=tuple(names[c] for c in leads),
-        scales=tuple(mv_per_unit(units[c] or stated) for c in leads),
+        units=tuple(units[c] or stated for c in leads),
         time_column=timed[0] if timed else None,
         time_unit_s=_SECONDS.get((units[timed[0]] or names[timed[0]]).lower()) if timed else None,
         fs=float(rate[1].replace(",", ".")) * (1000 if rate[2] else 1) if rate else 0.0,

@@ -1,6 +1,6 @@
 """EDF and BDF signals."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +8,12 @@ import numpy as np
 
 from ecgdl.errors import DamagedRecord, require
 from ecgdl.files.signals.arrays import reading
-from ecgdl.files.signals.base import SignalFile
-from ecgdl.files.units import mv_per_unit, name_leads
-
-_ECG = re.compile(r".*E[CK]G.*|(lead\W*)?(ML)?(I{1,3}|aV[RLF]|V[1-6])", re.IGNORECASE)
+from ecgdl.files.signals.base import Channel, SignalFile
+from ecgdl.files.units import name_leads
 
 
 class EdfSignal(SignalFile):
-    """The ECG channels of an EDF file. If none is named as one, those that are voltages, or else all.
-
-    Channels at another rate than the first of these are not among its leads.
-    """
+    """An EDF or BDF file."""
 
     suffixes = (".edf", ".bdf")
 
@@ -28,23 +23,16 @@ class EdfSignal(SignalFile):
             _check_complete(path)
         with reading(path), self._open() as file:
             labels = file.getSignalLabels()
-            scales = [mv_per_unit(file.getPhysicalDimension(i)) for i in range(len(labels))]
+            units = [file.getPhysicalDimension(i) for i in range(len(labels))]
             rates, lengths = file.getSampleFrequencies(), file.getNSamples()
-        channels = (
-            [i for i, label in enumerate(labels) if _ECG.fullmatch(label)]
-            or [i for i, scale in enumerate(scales) if scale]
-            or list(range(len(labels)))
+        self._check_size(int(max(lengths, default=0)), len(labels))
+        self.channels = tuple(
+            Channel(name, float(rates[i]), int(lengths[i]), units[i]) for i, name in enumerate(name_leads(labels))
         )
-        self._channels = [i for i in channels if rates[i] == rates[channels[0]]]
-        self.n_samples = int(lengths[channels[0]]) if channels else 0
-        self._check_size(self.n_samples, len(self._channels))
-        self.fs = float(rates[channels[0]])
-        self.leads = name_leads([labels[i] for i in self._channels])
-        self.scales = tuple(scales[i] for i in self._channels)
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         with reading(self.path), self._open() as file:
-            return np.column_stack([file.readSignal(i, start, stop - start) for i in self._channels])
+            return np.column_stack([file.readSignal(i, start, stop - start) for i in indices])
 
     def _open(self) -> Any:
         pyedflib = require("pyedflib", "edf", "Reading EDF")

@@ -1,7 +1,7 @@
 """Signals in MATLAB files."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.files.signals.arrays import ArraySignal, reading
+from ecgdl.files.signals.base import Channel
 from ecgdl.files.tables import column_key
-from ecgdl.files.units import mv_per_unit, name_leads
+from ecgdl.files.units import name_leads
 
 _SIGNAL_NAMES = ("ecg", "ekg", "val", "signal", "signals", "sig", "data", "x")
 _RATE_NAMES = ("fs", "samplingrate", "samplerate", "samplingfrequency", "sfreq", "srate")
@@ -51,21 +52,23 @@ class MatSignal(ArraySignal):
             raise InputError(f"{self.path} holds several arrays: {some(likely)}. Name only the signal 'ecg'.")
         self._name = likely[0]
         self._adopt(numbers[self._name])
+        fs, unit, leads = 0.0, "", tuple(channel.name for channel in self.channels)
         for name, value in variables.items():
             if value.size == 1 and name in numbers and key[name] in _RATE_NAMES:
-                self.fs = float(np.ravel(value)[0])
+                fs, self.fs_source = float(np.ravel(value)[0]), f"the variable '{name}'"
             elif value.size == 1 and key[name] in ("unit", "units"):
-                self.scales = (mv_per_unit(str(np.ravel(value)[0])),) * len(self.leads)
-            elif value.size == len(self.leads) and value.dtype.kind == "U" and key[name] in ("leads", "channels"):
-                self.leads = name_leads([str(lead).strip() for lead in np.ravel(value)])
+                unit, self.units_source = str(np.ravel(value)[0]), f"the variable '{name}'"
+            elif value.size == len(leads) and value.dtype.kind == "U" and key[name] in ("leads", "channels"):
+                leads = name_leads([str(lead).strip() for lead in np.ravel(value)])
+        self.channels = tuple(Channel(lead, fs, self.channels[0].n_samples, unit) for lead in leads)
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         if self._array is not None:
-            return self._cut(self._array, start, stop)
+            return self._cut(self._array, indices, start, stop)
         import h5py
 
         with reading(self.path), h5py.File(self.path, "r") as file:
-            return self._cut(file[self._name], start, stop)
+            return self._cut(file[self._name], indices, start, stop)
 
 
 def read_mat(path: Path) -> dict[str, np.ndarray]:

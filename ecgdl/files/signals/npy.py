@@ -1,5 +1,6 @@
 """Signals in NumPy files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,9 @@ class NpySignal(ArraySignal):
         self.path = path
         self._adopt(self._mapped())
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         # Mapped afresh each time, so that pages already read do not stay in the process.
-        return self._cut(self._mapped(), start, stop)
+        return self._cut(self._mapped(), indices, start, stop)
 
     def _mapped(self) -> np.ndarray:
         with reading(self.path):

@@ -1,13 +1,14 @@
 """WFDB signals. The two formats of nearly every ECG database are decoded here, and the rest by wfdb."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecgdl.errors import DamagedRecord
-from ecgdl.files.signals.base import SignalFile
-from ecgdl.files.units import mv_per_unit, name_leads
+from ecgdl.files.signals.base import Channel, SignalFile
+from ecgdl.files.units import name_leads
 from ecgdl.files.wfdb_header import Header, read_header
 
 _BITS = {8: 8, 80: 8, 16: 16, 61: 16, 160: 16, 24: 24, 32: 32, 212: 12, 310: 32 / 3, 311: 32 / 3}
@@ -15,7 +16,7 @@ _MISSING = {16: -(2**15), 212: -(2**11)}
 
 
 class WFDBSignal(SignalFile):
-    """A WFDB record. Channels that are not voltages, such as blood pressure, are not among its leads.
+    """A WFDB record.
 
     Checksums are not compared: whole databases have wrong ones.
     """
@@ -25,25 +26,24 @@ class WFDBSignal(SignalFile):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.header = header = read_header(path)
-        self.fs = header.fs
         parts = [read_header(path.with_name(f"{name}.hea")) for name in header.segments] or [header]
         lengths = [_stored_length(part) for part in parts]
-        self.n_samples = header.n_samples or sum(lengths)
+        n_samples = header.n_samples or sum(lengths)
         channels = parts[0].channels
-        self._check_size(self.n_samples, len(channels))
-        scales = [mv_per_unit(channel.units) for channel in channels]
-        self._columns = [i for i, scale in enumerate(scales) if scale or not any(scales)]
-        self.scales = tuple(scales[i] for i in self._columns)
-        self.leads = name_leads([channels[i].name for i in self._columns])
+        self._check_size(n_samples, len(channels))
+        names = name_leads([channel.name for channel in channels])
+        self.channels = tuple(
+            Channel(name, header.fs, n_samples, channel.units) for name, channel in zip(names, channels, strict=True)
+        )
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         channels = self.header.channels
         kinds = {(channel.file, channel.format, channel.samples_per_frame, channel.skew) for channel in channels}
         if len(kinds) != 1 or next(iter(kinds))[1:] not in ((16, 1, 0), (212, 1, 0)):
-            return self._read_with_wfdb(start, stop)[:, self._columns]
+            return self._read_with_wfdb(start, stop)[:, list(indices)]
         digital = self._read_digital(start * len(channels), stop * len(channels)).reshape(-1, len(channels))
-        values = np.empty((stop - start, len(self._columns)), np.float32)
-        for column, index in enumerate(self._columns):
+        values = np.empty((stop - start, len(indices)), np.float32)
+        for column, index in enumerate(indices):
             channel, samples = channels[index], digital[:, index]
             values[:, column] = (samples - np.float32(channel.baseline)) / np.float32(channel.gain)
             values[samples == _MISSING[channel.format], column] = np.nan
