@@ -123,6 +123,9 @@ def _validated(value: Any, annotation: Any, name: str, numeric: bool) -> Any:
             return adapter.validate_python(candidate)
         except pydantic.ValidationError as error:
             problems.append(error.errors()[0]["msg"].split(",")[0].replace("Input should", "it should"))
+    words = [f"'{word}'" for word in _mentioned(annotation) if isinstance(word, str)]
+    if words and bool in _mentioned(annotation):
+        problems[0] = f"it should be true, false or {' or '.join(words)}"
     shown = "empty" if text is None else repr(text)[:80]
     raise InputError(f"'{name}' is {shown}, but {problems[0].replace('a valid ', 'a plain ')}.")
 

@@ -92,6 +92,8 @@ class PTBXL(FolderDataset):
             f"PTB-XL{f' {release}' if release else ''} is read at {fs} Hz.",
             *partial_copy(len(entries), 21_799),
         ]
+        if len(entries) - len(absent) < min(_RELEASES):
+            notes.append("A score on a part of PTB-XL is not comparable with those published for the whole.")
         return Listing(entries, absent, notes)
 
 

@@ -12,12 +12,17 @@ def pool_windows(
 
     Args:
         aggregate: "vote" takes the class that most windows answer, with ties going to the higher mean
-            probability. "mean" takes the highest mean probability.
+            probability. "mean" takes the highest mean probability. "max" takes the highest of any window.
 
     Returns:
-        For each record: the index of its first window, its mean probabilities, and its class.
+        For each record: the index of its first window, its probabilities, and its class. The probabilities are
+        the means over its windows, or with "max", the maxima.
     """
     _, first, group, windows = np.unique(record, return_index=True, return_inverse=True, return_counts=True)
+    if aggregate == "max":
+        highest = np.maximum.reduceat(probabilities[np.argsort(group)], np.cumsum(windows) - windows)
+        return first, highest.astype(np.float32), highest.argmax(axis=1)
+
     mean = np.stack([np.bincount(group, column) for column in probabilities.T], axis=1) / windows[:, None]
     contenders = np.ones(mean.shape, bool)
     if aggregate == "vote":

@@ -21,6 +21,7 @@ from ecgdl.inference.recording import RawRecording, read_raw
 from ecgdl.inference.strips import example_strips
 from ecgdl.labels import Task
 from ecgdl.models import Inputs, Model
+from ecgdl.models.spans import Scale
 from ecgdl.processing import Step
 from ecgdl.processing.quality import FoundBeats
 from ecgdl.transforms import Sequence as SequenceTransform
@@ -43,6 +44,7 @@ class TrainedModel:
         per_recording: Whether its training labels belonged to whole recordings.
         about: The names of the `model` and its `dataset`, and other facts of its training.
         context: What it takes from the rest of a recording, if anything.
+        scale: The mean and deviation of its training set, if its transform standardises by them.
     """
 
     fitted: Model
@@ -55,6 +57,7 @@ class TrainedModel:
     per_recording: bool
     about: Mapping[str, Any]
     context: Context | None = None
+    scale: Scale | None = None
 
     def predict(
         self,
@@ -128,7 +131,7 @@ class TrainedModel:
         if self.context:
             layout = self.context.layout(self.transform, self.fs)
             beats = BeatTable(table_arrays(store, layout, [peaks / raw.fs]), layout)
-        inputs = Inputs(store, record, start, length, samples, self.transform.standardise, beats)
+        inputs = Inputs(store, record, start, length, samples, self.scale or bool(self.transform.standardise), beats)
         probabilities = self.fitted.predict(inputs)
         if probabilities.shape != shape or not np.isfinite(probabilities).all():
             raise EcgdlError(f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}.")
@@ -143,8 +146,8 @@ class TrainedModel:
         if not self.per_recording or not len(probabilities):
             return None
         aggregate = getattr(self.transform, "aggregate", "mean")
-        _, mean, winner = pool_windows(np.zeros(len(probabilities), int), probabilities, aggregate)
-        return [self.task.classes[index] for index in np.flatnonzero(self._chosen(mean, winner)[0])]
+        _, pooled, winner = pool_windows(np.zeros(len(probabilities), int), probabilities, aggregate)
+        return [self.task.classes[index] for index in np.flatnonzero(self._chosen(pooled, winner)[0])]
 
     def _notes(self, raw: RawRecording) -> list[str]:
         notes = []

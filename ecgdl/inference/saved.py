@@ -24,13 +24,15 @@ from ecgdl.labels import Task
 from ecgdl.models import Classifier
 from ecgdl.models.base import NETWORK_FILE
 from ecgdl.models.saved import KINDS, load_fitted
+from ecgdl.models.spans import Scale
 from ecgdl.own_code.constructors import call_with_base_settings
 from ecgdl.own_code.loading import load_class
 from ecgdl.own_code.tracing import UserCode
 from ecgdl.processing import STEPS
+from ecgdl.transforms.base import TRAINING_SET
 
-# Format 2 adds `context`. A model with none is written as format 1, which every release reads.
-FORMATS = (1, 2)
+# Format 2 adds `context`, and format 3 `scale`. A model is written in the lowest that holds it, for older releases.
+FORMATS = (1, 2, 3)
 CARD_FILE = "model.json"
 
 _FileName = Annotated[str, pydantic.StringConstraints(pattern=r"^\w[\w.-]*$")]
@@ -65,6 +67,13 @@ class SavedContext(pydantic.BaseModel):
     neighbours: int
 
 
+class SavedScale(pydantic.BaseModel):
+    """The `Scale` of a model's training set."""
+
+    mean_mv: float = pydantic.Field(allow_inf_nan=False)
+    deviation_mv: float = pydantic.Field(gt=0, allow_inf_nan=False)
+
+
 class Card(pydantic.BaseModel):
     """The content of model.json. `TrainedModel` describes the fields that it shares.
 
@@ -84,6 +93,7 @@ class Card(pydantic.BaseModel):
     preprocess: list[Part]
     classifier: Part
     context: SavedContext | None = None
+    scale: SavedScale | None = None
     about: dict[str, Any]
     files: dict[_FileName, str]
 
@@ -104,10 +114,11 @@ def check_destination(folder: Path) -> None:
 def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
+    unused = {name for name in ("context", "scale") if getattr(card, name) is None}
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
         contents = {
             **files,
-            CARD_FILE: json_text(card.model_dump(exclude=None if card.context else {"context"})).encode(),
+            CARD_FILE: json_text(card.model_dump(exclude=unused)).encode(),
         }
         for name, content in contents.items():
             (Path(partial) / name).write_bytes(content)
@@ -129,6 +140,8 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
         if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
             raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
         transform = _build(card.transform, TRANSFORMS, own)
+        if (transform.standardise == TRAINING_SET) != (card.scale is not None):
+            raise ValueError("it needs a scale if it is standardised by its training set, and none otherwise")
         preprocess = [_build(step, STEPS, own) for step in card.preprocess]
         kind = "network" if network else _known(card.classifier.name, KINDS)
         shape = (samples_in(transform.duration_s, card.fs), card.leads, len(task.classes), task.multi_label)
@@ -137,6 +150,7 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
     except Exception as error:  # Keras and XGBoost raise many kinds for a file that they cannot use
         raise _cannot_load(folder, error) from error
     shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
+    shared["scale"] = Scale(**card.scale.model_dump()) if card.scale else None
     return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
 
 

@@ -120,7 +120,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
     info = json.loads(results["fold.json"])
     context = context_of(classifier) if kind == "network" else None
     card = Card(
-        format=2 if context else 1,
+        format=3 if "scale" in info else 2 if context else 1,
         task=plan.task.name,
         classes=dict(zip(plan.task.classes, map(list, plan.task.types), strict=True)),
         multi_label=plan.task.multi_label,
@@ -134,6 +134,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         ],
         classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
         context=SavedContext(neighbours=context.neighbours) if context else None,
+        scale=info.get("scale"),
         about=_about(manifest, info, split),
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     )

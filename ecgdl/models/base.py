@@ -32,7 +32,7 @@ class FitSetup:
         training: The experiment's training settings. A `fit` of your own may use or ignore them.
         engine: How a Keras network is computed.
         seed: The source of all randomness in this fit.
-        aggregate: Where recordings are scored, how their windows decide: "vote" or "mean". Otherwise None.
+        aggregate: Where recordings are scored, how their windows decide: "vote", "mean" or "max". Otherwise None.
         progress: Takes the share of the fit that is done, from 0 to 1, and a few words.
     """
 

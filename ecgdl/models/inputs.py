@@ -9,6 +9,7 @@ import numpy as np
 from ecgdl.cache.store import SignalStore
 from ecgdl.context.table import BeatTable
 from ecgdl.errors import InputError
+from ecgdl.models.spans import Scale
 
 Batch = np.ndarray | list[np.ndarray]
 
@@ -25,7 +26,8 @@ class Inputs:
         start: Its first sample in that record, at the store's rate.
         length: How many of its `samples` are signal. The rest is zero padding.
         samples: The length of every segment as a model gets it.
-        standardise: Whether `batch` scales each lead of each segment to mean 0 and deviation 1.
+        standardise: Whether `batch` scales each lead of each segment to mean 0 and deviation 1; or the one
+            scale that it applies to all of them.
         beats: The source of `context`, for a classifier that asks for it.
     """
 
@@ -34,8 +36,12 @@ class Inputs:
     start: np.ndarray
     length: np.ndarray
     samples: int
-    standardise: bool = True
+    standardise: bool | Scale = True
     beats: BeatTable | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.standardise, str):
+            raise TypeError(f"Inputs take True, False or a fitted Scale for standardise, not {self.standardise!r}.")
 
     def __len__(self) -> int:
         return len(self.record)
@@ -84,7 +90,8 @@ class Inputs:
         """Segments in mV, changed in place to the network's units, and their dominant beats, if any, in the same."""
         if not self.standardise:
             return segments, dominant
-        factor = _standardise(segments, length)
+        scale_in_place = self.standardise.apply if isinstance(self.standardise, Scale) else _standardise
+        factor = scale_in_place(segments, length)
         return segments, None if dominant is None else dominant * factor
 
     def batches(self, size: int) -> Iterator[np.ndarray]:

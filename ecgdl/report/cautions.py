@@ -26,6 +26,7 @@ _PLAIN_WORDS = {
     "max_segments_per_epoch": "amount of training",
     "class_weights": "weight of rare classes",
     "augment": "distortion of training signals",
+    "crops_per_record": "random crops in each epoch",
     "sampling": "how often rare classes are drawn",
     "monitor": "which epoch is kept",
     "preprocess": "filtering",

@@ -242,14 +242,24 @@ def _transform(manifest: Mapping[str, Any]) -> str:
         "episodes": f"the first {seconds} of each rhythm episode, padded if shorter",
     }
     wording = wordings.get(name.rstrip("s").rstrip("0123456789.")) if "duration_s" in settings else None
-    parts = [wording, "standardised for models that take the signal" if settings.get("standardise", True) else "in mV"]
+    parts = [wording, _scaling(settings.get("standardise", True))]
     if "overlap" in settings and manifest["names"]["evaluation"] == "intra-patient":
         parts.append("for intra-patient evaluation")
     if manifest["unit"] == "recording" and "aggregate" in settings:
-        parts.append(
-            f"scored for each recording by their {'mean' if manifest['multi_label'] else settings['aggregate']}"
-        )
+        parts.append(f"scored for each recording by {_pooling(settings['aggregate'], manifest['multi_label'])}")
     return f"{name} ({', '.join(filter(None, parts))})"
+
+
+def _scaling(standardise: bool | str) -> str:
+    if standardise == "training-set":
+        return "scaled by one mean and one deviation of each fold's training set for models that take the signal"
+    return "standardised for models that take the signal" if standardise else "in mV"
+
+
+def _pooling(aggregate: str, multi_label: bool) -> str:
+    if aggregate == "max":
+        return "their highest probability of each class"
+    return "their mean" if multi_label else f"their {aggregate}"
 
 
 def _scheme(entry: Entry) -> str:

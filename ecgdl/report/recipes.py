@@ -17,7 +17,7 @@ Settings = Mapping[str, Any]
 WORDED_MODEL_SETTINGS = {"pretrained": {"train", "path"}, "scikit-learn": {"estimator", "inputs"}}
 _WORDED_TRAINING = {
     *("optimizer", "weight_decay", "clipnorm", "global_clipnorm", "clipvalue"),
-    *("loss", "label_smoothing", "class_weights", "sampling", "augment"),
+    *("loss", "label_smoothing", "class_weights", "sampling", "augment", "crops_per_record"),
     *("learning_rate", "schedule", "warmup_epochs"),
     *("batch_size", "epochs", "max_segments_per_epoch", "patience", "monitor", "max_val_segments", "keep"),
 }
@@ -50,6 +50,8 @@ def training(entry: Entry) -> str:
         *_stopping(recipe),
         _class_weights(recipe),
     ]
+    if crops := recipe.get("crops_per_record"):
+        parts.append(f"{_counted(crops, 'random crop')} of each recording per epoch in place of its windows")
     if sampling := recipe.get("sampling"):
         parts.append(_SAMPLING.get(sampling, f"sampling of classes ({value_text(sampling)})"))
     if augment := recipe.get("augment"):

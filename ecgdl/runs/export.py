@@ -1,6 +1,7 @@
 """Writing an experiment's segments and folds, for a model that is trained outside ecgdl."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def write_folds(plan: Plan, folder: Path) -> None:
 
 
 def _about(plan: Plan) -> dict[str, Any]:
-    return {
+    about = {
         "format": FORMAT,
         "written_by": "ecgdl folds",
         "classes": list(plan.task.classes),
@@ -65,6 +66,10 @@ def _about(plan: Plan) -> dict[str, Any]:
         "standardised": plan.transform.standardise,
         "scored_by_recording": plan.segments.per_recording,
     }
+    # One array serves all folds, so it stays in mV where each fold has a scale of its own.
+    if scales := [asdict(scale) for fold in plan.folds() if (scale := plan.scale(fold))]:
+        about |= {"standardised": False, "scales": scales}
+    return about
 
 
 def _segments(plan: Plan) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import io
 import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from ecgdl.files.atomic import json_text
 from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
 from ecgdl.models.base import FittedState
 from ecgdl.models.probabilities import checked_probabilities
+from ecgdl.models.spans import Scale
 from ecgdl.own_code.watching import watching_files
 from ecgdl.runs import fitted_model
 from ecgdl.runs.predictions import SplitAnswers, mistakes_table, predictions_table
@@ -89,6 +90,9 @@ class FoldJob:
         facts = self._facts(model, train_s=fitted - started, predict_s=predicted - fitted)
         if file_use and (files := file_use.record(self.code_folder)):
             facts["files"] = files
+        scale = self.parts["train"].examples.inputs.standardise
+        if isinstance(scale, Scale) and self.given is None:
+            facts["scale"] = asdict(scale)
 
         # Where an item can have several classes, each class needs a threshold. The validation set chooses them.
         if self.setup.multi_label:

@@ -26,9 +26,10 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine) -> FoldJob:
         engine=engine,
         aggregate=aggregate,
     )
+    scale = plan.scale(fold)
     parts, patients = {}, {}
     for split, indices in fold.parts().items():
-        parts[split] = plan.part(indices)
+        parts[split] = plan.part(indices, scale)
         patients[split] = plan.segments.patients_of(indices)
     return FoldJob(
         classifier=experiment.classifier,

@@ -25,6 +25,7 @@ from ecgdl.labels.task import OwnLabels, Task, unknown_class
 from ecgdl.models import Engine, Examples, Inputs, Network, TorchNetwork
 from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
+from ecgdl.models.spans import Scale
 from ecgdl.own_code.probing import tried
 from ecgdl.own_code.tracing import UserCode
 from ecgdl.runs.fold import Part
@@ -34,6 +35,7 @@ from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.settings import recipe_of, resolved_settings
 from ecgdl.runs.tuning.space import Candidate, applied
 from ecgdl.transforms import Beats, Segments, segment
+from ecgdl.transforms.base import TRAINING_SET
 from ecgdl.transforms.labelled import spelling_notes, task_of_labels
 
 T = TypeVar("T")
@@ -136,12 +138,20 @@ class Plan:
         annotated = isinstance(self.transform, Beats) and self.transform.peaks == "annotated"
         return load_table(self.corpus, self.store, context.layout(self.transform, self.fs), annotated)
 
-    def part(self, indices: np.ndarray) -> Part:
-        """Some of the segments, located in the store."""
+    def scale(self, fold: Fold) -> Scale | None:
+        """The mean and deviation of a fold's training set, if the transform standardises by them."""
+        if self.transform.standardise != TRAINING_SET:
+            return None
+        key = ("scale", id(self.segments), self.store.source, digest(fold.train))
+        return self._shared.get(key, lambda: Scale.fitted_to(self.part(fold.train).for_fitting().inputs))
+
+    def part(self, indices: np.ndarray, scale: Scale | None = None) -> Part:
+        """Some of the segments, located in the store. Those that need their fold's `scale` are in mV without it."""
         segments = self.segments
         record, start_s, end_s = segments.record[indices], segments.start_s[indices], segments.end_s[indices]
         start, length = self.store.locate(record, start_s, end_s, self.samples)
-        inputs = Inputs(self.store, record, start, length, self.samples, self.transform.standardise, self.beats)
+        standardise = (scale or False) if self.transform.standardise == TRAINING_SET else self.transform.standardise
+        inputs = Inputs(self.store, record, start, length, self.samples, standardise, self.beats)
         examples = Examples(inputs, segments.targets[indices])
         return Part(examples, start_s, segments.label[indices], segments.missed[indices])
 
@@ -244,6 +254,7 @@ class Plan:
             )
         if self.experiment.classifier._ecgdl_training_settings is None:
             self.training._check_for(self.task.multi_label)
+            self._check_crops()
         context_of(self.experiment.classifier)
         self.experiment.classifier.check(self.samples, leads, self.task.multi_label)
         # A step that cannot work at a record's rate says so now, not after other experiments have trained.
@@ -251,6 +262,22 @@ class Plan:
             four_seconds = np.sin(np.arange(int(4 * fs), dtype=np.float32))
             for step in self.experiment.preprocess:
                 tried(step, np.tile(four_seconds[:, None], leads), fs)
+
+    def _check_crops(self) -> None:
+        if not self.training.crops_per_record:
+            return
+        without = "or set training.crops_per_record to none"
+        if not self.segments.per_recording:
+            raise InputError(
+                f"crops_per_record needs labels of whole recordings. In {self.corpus.name}, the task "
+                f"'{self.task.name}' labels parts of a record, so a crop's class is not known. "
+                f"Use other data, {without}."
+            )
+        if self.transform.unit != "window":
+            raise InputError(
+                f"crops_per_record takes crops as long as a window, and {self.transform.name} has no windows. "
+                f"Use a transform such as windows2.5s, {without}."
+            )
 
 
 def engine_for(experiment: ExperimentLike, own: OwnClassifier | None, machine: Machine, jobs: int = 1) -> Engine:

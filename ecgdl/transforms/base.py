@@ -4,13 +4,15 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Final, Literal
 
 import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import InputError
 from ecgdl.transforms.labelled import LabelledRecord, Level
+
+TRAINING_SET: Final = "training-set"
 
 _LEVEL_WORDS = {"beat": "beats", "rhythm": "rhythm episodes", "recording": "whole recordings"}
 _LEVEL_TRANSFORMS = {
@@ -67,7 +69,8 @@ class Transform(ABC):
 
     Attributes:
         duration_s: The length of a segment in seconds.
-        standardise: Scale each lead of each segment by its own mean and deviation. Otherwise models get mV.
+        standardise: True scales each lead of each segment by its own mean and deviation. "training-set" scales all
+            by one mean and one deviation, those of each fold's training set. With False, models get mV.
     """
 
     kind: ClassVar[str] = ""
@@ -77,10 +80,12 @@ class Transform(ABC):
 
     duration_s: float
     _: KW_ONLY
-    standardise: bool = True
+    standardise: bool | Literal["training-set"] = True
 
     def __post_init__(self) -> None:
         checks.number("A segment's duration in seconds", self.duration_s, limits.MIN_SEGMENT_S, limits.MAX_SEGMENT_S)
+        if isinstance(self.standardise, str) and self.standardise != TRAINING_SET:
+            raise InputError(f"standardise is True, False or '{TRAINING_SET}'. Received {self.standardise!r}.")
 
     @property
     def name(self) -> str:

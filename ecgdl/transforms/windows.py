@@ -21,8 +21,8 @@ class Windows(Transform):
 
     Attributes:
         overlap: The share that a window has in common with the next. Under intra-patient evaluation it is 0.
-        aggregate: How windows decide for a recording: "vote", with ties going to the higher mean probability,
-            or "mean" probability alone.
+        aggregate: How windows decide for a recording: "vote", with ties going to the higher mean probability;
+            "mean" probability alone; or "max", the highest probability that any window gives each class.
     """
 
     kind = "windows"
@@ -34,7 +34,7 @@ class Windows(Transform):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number("overlap", self.overlap, 0, 0.99)
-        checks.one_of("aggregate", self.aggregate, ("vote", "mean"))
+        checks.one_of("aggregate", self.aggregate, ("vote", "mean", "max"))
 
     def disjoint(self) -> "Windows":
         return replace(self, overlap=0)

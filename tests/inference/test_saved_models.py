@@ -112,7 +112,7 @@ def edit(folder, **changes):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda folder: edit(folder, format=3), "format 3.*Upgrade ecgdl"),
+        (lambda folder: edit(folder, format=99), "format 99.*Upgrade ecgdl"),
         (lambda folder: edit(folder, fs="fast"), "damaged at fs"),
         (lambda folder: edit(folder, thresholds=[0.5]), "threshold for each class"),
         (lambda folder: edit(folder, files={"../other": "0"}), "damaged at files"),

@@ -28,8 +28,9 @@ def test_the_bundled_tasks():
     assert sizes == {
         "form": 3, "aami5": 5, "rhythm": 6, "rhythm-reduced": 3, "cinc2017": 4, "cpsc2018": 9,
         "arr10000-rhythm": 7, "arr10000-merged": 4, "ptbxl-form": 19, "ptbxl-rhythm": 12,
+        "ptbxl-all": 71, "ptbxl-diagnostic": 44, "ptbxl-subdiagnostic": 23, "ptbxl-superdiagnostic": 5,
     }  # fmt: skip
-    assert [name for name in sizes if load_task(name).multi_label] == ["ptbxl-form", "ptbxl-rhythm"]
+    assert all(load_task(name).multi_label == name.startswith("ptbxl-") for name in sizes)
     assert [load_task(name).normal for name in ("form", "arr10000-merged", "ptbxl-form")] == [0, 3, None]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgdl.models.inputs import Batch, Examples
 from ecgdl.models.training.augmentation import augmented
+from ecgdl.models.training.crops import RandomCrops
 from ecgdl.models.training.recipe import Training
 
 _CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
@@ -49,6 +50,9 @@ class Batches:
     def __init__(
         self, train: Examples, simulated: Examples | None, training: Training, random: np.random.Generator
     ) -> None:
+        self._crops = RandomCrops(train, training.crops_per_record) if training.crops_per_record else None
+        if self._crops:
+            train = self._crops.examples
         self._train, self._simulated = train, simulated
         self._training, self._random = training, random
         self._simulated_size = training.batch_size // 2 if simulated else 0
@@ -68,6 +72,7 @@ class Batches:
 
     def epoch(self) -> Iterator[tuple[list[Batch], np.ndarray]]:
         """A few batches at a time, with their (batches, size, classes) targets."""
+        train = self._crops.drawn(self._random) if self._crops else self._train
         real_size = self._training.batch_size - self._simulated_size
         if self._chances is None:
             real = draw(len(self._train), (self.steps, real_size), self._random)
@@ -79,7 +84,7 @@ class Batches:
         at_once = self._batches_in_a_chunk()
         for first in range(0, self.steps, at_once):
             steps = slice(first, first + at_once)
-            chunk = self._cut(self._train, real[steps])
+            chunk = self._cut(train, real[steps])
             if self._simulated:
                 chunk = chunk.joined(self._cut(self._simulated, synthetic[steps]))
             yield chunk.batches(), chunk.targets

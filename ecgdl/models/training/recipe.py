@@ -66,6 +66,8 @@ class Training:
         warmup_epochs: The rate rises at each step over so many epochs, which need not be whole.
         monitor: "macro_f1" or "macro_auc" chooses the best epoch by that validation score, not by the loss.
         sampling: "balanced" draws each class equally often; "sqrt" draws it by the square root of its share.
+        crops_per_record: Where whole recordings are labelled and cut into windows, an epoch takes so many crops of
+            each, at random starts, in place of its windows.
     """
 
     epochs: int = 100
@@ -88,6 +90,7 @@ class Training:
     warmup_epochs: float | None = added_setting()
     monitor: str | None = added_setting()
     sampling: str | None = added_setting()
+    crops_per_record: int | None = added_setting()
 
     def __post_init__(self) -> None:
         # Each setting gets one spelling, so that equal recipes have one hash.
@@ -128,6 +131,8 @@ class Training:
         for name in ("max_segments_per_epoch", "max_val_segments"):
             if getattr(self, name) is not None:
                 checks.whole_number(name, getattr(self, name))
+        if self.crops_per_record is not None:
+            checks.whole_number("crops_per_record", self.crops_per_record, most=1000)
         spans = {"label_smoothing": (0, 0.99), "weight_decay": (0, 100), "warmup_epochs": (0, 1_000_000)}
         for name, (least, most) in (spans | dict.fromkeys(recipe_parts.CLIPS, (1e-9, 1e9))).items():
             if getattr(self, name) is not None:
