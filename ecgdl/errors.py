@@ -14,7 +14,7 @@ from types import ModuleType
 # fetch a stranger's package.
 _EXTRAS = {
     "dask": ["dask[distributed]>=2024.8"],
-    "edf": ["pyedflib>=0.1.38"],
+    "edf": [],
     "jax": ["jax>=0.7"],
     "optuna": ["optuna>=4.0"],
     "torch": ["torch>=2.13"],
