@@ -133,3 +133,24 @@ def test_moving_the_data_changes_nothing(real_data, tmp_path):
             shutil.copy(path, tmp_path)
     datasets = ({"name": "mitdb", "path": path, "records": records} for path in (real_data / "mitdb", tmp_path))
     assert len({small_experiment(dataset=dataset).plan().name for dataset in datasets}) == 1
+
+
+@pytest.mark.parametrize(
+    ("parts", "detects"),
+    [
+        ({}, False),
+        ({"classifier": "contextnet"}, False),  # on annotated beats, its context comes from the annotation
+        ({"classifier": {"name": "sklearn", "estimator": "GaussianNB"}}, False),
+        ({"transform": {"name": "beats0.72s", "peaks": "detected"}}, True),
+        ({"classifier": "contextnet", "transform": "windows2.5s"}, True),
+        ({"classifier": "xgboost"}, True),
+        ({"classifier": {"name": "sklearn", "estimator": "GaussianNB", "inputs": "features"}}, True),
+    ],
+)
+def test_a_new_detector_renames_only_the_experiments_that_use_it(parts, detects, monkeypatch):
+    if parts.get("classifier") == "xgboost":
+        pytest.importorskip("xgboost")
+    before = small_experiment(**parts).plan()
+    monkeypatch.setattr("ecgdl.runs.identity.DETECTOR_VERSION", 99)
+    assert (small_experiment(**parts).plan().name != before.name) == detects
+    assert (before.identity.detector is not None) == detects

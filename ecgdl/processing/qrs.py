@@ -5,7 +5,10 @@ import numpy as np
 from ecgdl.errors import InputError
 from ecgdl.processing.blocks import blocks, bridged
 from ecgdl.processing.filters import BandPass, low_pass
+from ecgdl.processing.t_waves import without_tall_t_waves
 
+# Raise this with any change that can move, add or drop a beat: it is in the hash of experiments that detect beats.
+DETECTOR_VERSION = 2
 MIN_FS = 62.5  # the detector filters up to 30 Hz
 MIN_QRS_MV = 0.02
 
@@ -50,7 +53,7 @@ def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
 
     if len(lead) < 0.1 * fs or np.ptp(lead) < MIN_QRS_MV:
         return np.empty(0, np.int64)
-    lead = lead - np.median(lead)
+    lead = without_tall_t_waves(lead - np.median(lead), fs)
     # Finding a beat takes no more than 300 Hz. Only placing its peak gains from a higher rate.
     step = max(1, int(fs // 300))
     humps = _humps(resample_poly(lead, 1, step, padtype="edge"), fs / step)

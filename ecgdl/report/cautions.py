@@ -39,6 +39,7 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Ma
     """Sentences under headings, the gravest first. A heading with nothing to say is left out."""
     found = {
         "Suspect results": _suspect(entries),
+        "Two QRS detectors": _older_detector(entries),
         "Partial run": _partial(entries),
         "Synthetic data": (
             f"{entry.block.dataset} is generated. Its scores say nothing about real ECG."
@@ -112,6 +113,13 @@ def _suspect(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         if entry.suspect:
             yield f"{entry.title}: do not quote these scores. {entry.suspect}"
+
+
+def _older_detector(entries: Sequence[Entry]) -> Iterator[str]:
+    newest = max((entry.detector or 0 for entry in entries), default=0)
+    for entry in entries:
+        if entry.detector and entry.detector < newest:
+            yield f"{entry.title}: an older QRS detector found its beats. Run it again before you compare it."
 
 
 def _several_variants(entries: Sequence[Entry], variants: Mapping[Entry, Variants]) -> Iterator[str]:

@@ -148,6 +148,16 @@ class Entry:
         return self.has_epochs or self.has_trees or self.kind == "scikit-learn"
 
     @property
+    def detector(self) -> int | None:
+        """The version of the QRS detector that gave its segments, context or features; None if none did."""
+        if "detector" in self.manifest:
+            return int(self.manifest["detector"])
+        # The first version was not recorded.
+        peaks = self.settings["transform"].get("peaks")
+        has_features = self.has_trees or self.settings["model"].get("inputs") == "features"
+        return 1 if peaks == "detected" or has_features or (self.looks_ahead and peaks != "annotated") else None
+
+    @property
     def looks_ahead(self) -> bool:
         """Whether it takes context from the whole record, and so from after the segment that it labels."""
         if "looks_ahead" in self.manifest["model"]:

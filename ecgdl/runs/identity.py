@@ -12,13 +12,16 @@ from ecgdl._support.hashing import digest
 from ecgdl.evaluation.schemes.audit import Audit
 from ecgdl.evaluation.schemes.base import own_seed
 from ecgdl.files.names import file_name
+from ecgdl.models import Classifier, Sklearn, XGBoost
+from ecgdl.models.context_network import context_of
 from ecgdl.own_code.tracing import UserCode
+from ecgdl.processing.qrs import DETECTOR_VERSION
 from ecgdl.runs.isolation.file_use import changed_inputs
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.settings import without_none
 from ecgdl.runs.storage import RunFolder
-from ecgdl.transforms import Segments, Transform
+from ecgdl.transforms import Beats, Segments, Transform
 from ecgdl.transforms.labelled import hashed_types, labels_by_level
 
 # Raise this when a correction changes what the same settings and data give, so that old folds are not reused.
@@ -38,6 +41,7 @@ class Identity:
         model_code: A hash of the classifier's code, weights and files, if it is the user's own.
         has_own_code: Whether any part runs code of the user's.
         observed: A hash of what the user's own steps and transform were seen to give, if there are any.
+        detector: The version of the QRS detector, if the result depends on it.
     """
 
     names: Mapping[str, str]
@@ -47,6 +51,7 @@ class Identity:
     model_code: str | None
     has_own_code: bool
     observed: str | None
+    detector: int | None
 
     @classmethod
     def of(
@@ -71,6 +76,9 @@ class Identity:
                 hashed["evaluation_seed"] = own_seed(experiment.evaluation)
         if contents:
             hashed["model"] = {**hashed["model"], "path": contents}
+        detector = DETECTOR_VERSION if _detects_beats(transform, experiment.classifier) else None
+        if detector:
+            hashed["detector"] = detector
 
         # A hash for each part that runs code of the user's, and None for the others.
         model_code = own.digest if own else None
@@ -82,7 +90,7 @@ class Identity:
 
         names = experiment.names
         family = digest({"revision": RESULTS_REVISION, "names": names, "settings": hashed, "code": code, **data})
-        return cls(names, family, experiment.seed, audit.digest, model_code, any(code), observed)
+        return cls(names, family, experiment.seed, audit.digest, model_code, any(code), observed, detector)
 
     @property
     def folder_name(self) -> str:
@@ -108,6 +116,16 @@ class Identity:
             family, model_code = digest([self.family, changed]), digest([self.model_code, changed])
             return replace(self, family=family, model_code=model_code).settled_in(folder, own)
         return self
+
+
+def _detects_beats(transform: Transform, classifier: Classifier) -> bool:
+    """Whether the segments, their context or their features come from the QRS detector."""
+    peaks = transform.peaks if isinstance(transform, Beats) else None
+    has_detected_context = context_of(classifier) is not None and peaks != "annotated"
+    has_features = isinstance(classifier, XGBoost) or (
+        isinstance(classifier, Sklearn) and classifier.inputs == "features"
+    )
+    return peaks == "detected" or has_detected_context or has_features
 
 
 def data_identity(segments: Segments) -> dict[str, Any]:

@@ -52,6 +52,8 @@ def description_of(plan: Plan) -> dict[str, Any]:
     }
     if identity.observed:
         description["observed"] = identity.observed
+    if identity.detector:
+        description["detector"] = identity.detector
     if plan.tuning:
         description["trials"] = plan.tuning.trials
     return description

@@ -16,13 +16,13 @@ from ecgdl.processing.quality import find_beats
 LIMBS = ["I", "II", "III", "aVR", "aVL", "aVF"]
 
 
-def drawn(beats_s, seconds, fs, wide=(), noise=0.005):
-    """R waves of 1 mV, P of 0.12 and T of 0.3; the beats in `wide` are broad and point down."""
+def drawn(beats_s, seconds, fs, wide=(), noise=0.005, t_wave=(0.26, 0.04, 0.3)):
+    """R waves of 1 mV and P of 0.12. `t_wave` is a delay, a width and a height. Beats in `wide` point down."""
     time = np.arange(round(seconds * fs)) / fs
     lead = np.random.default_rng(0).normal(0, noise, len(time))
     for index, at in enumerate(beats_s):
         near = slice(max(0, int((at - 0.5) * fs)), int((at + 0.6) * fs))
-        normal = [(-0.17, 0.02, 0.12), (0, 0.012, 1), (0.26, 0.04, 0.3)]
+        normal = [(-0.17, 0.02, 0.12), (0, 0.012, 1), t_wave]
         for delay, width, height in [(0, 0.035, -1.4), (0.3, 0.06, 0.4)] if index in wide else normal:
             lead[near] += height * np.exp(-0.5 * ((time[near] - at - delay) / width) ** 2)
     return lead
@@ -36,6 +36,43 @@ def test_every_beat_is_found_on_its_peak_at_any_rate_and_polarity(fs):
     np.testing.assert_allclose(peaks / fs, beats_s, atol=0.012)
     np.testing.assert_array_equal(detect_qrs(-lead, fs), peaks)
     assert find_beats(lead, fs).unreadable == ()
+
+
+TALL_T_WAVES = [(0.26, 0.03, 2.0), (0.2, 0.025, 1.5), (0.3, 0.05, -3.0), (0.34, 0.04, 3.0), (0.4, 0.035, 1.5)]
+
+
+@pytest.mark.parametrize("fs", [100, 128, 250, 360, 1000])
+@pytest.mark.parametrize("t_wave", TALL_T_WAVES)
+def test_a_t_wave_taller_than_the_r_wave_is_no_beat(fs, t_wave):
+    beats_s = np.cumsum(np.random.default_rng(1).uniform(0.65, 1.1, 30))
+    lead = drawn(beats_s, beats_s[-1] + 0.7, fs, t_wave=t_wave, noise=0.02)
+    peaks = detect_qrs(lead, fs)
+    np.testing.assert_allclose(peaks / fs, beats_s, atol=0.012)
+    np.testing.assert_array_equal(detect_qrs(-lead, fs), peaks)
+
+
+@pytest.mark.parametrize("wide", [True, False])
+@pytest.mark.parametrize("coupling_s", [0.3, 0.36, 0.45])
+def test_an_early_beat_on_a_tall_t_wave_is_kept(coupling_s, wide):
+    intervals_s = np.full(40, 0.8)
+    intervals_s[5::7] = coupling_s
+    beats_s = np.cumsum(intervals_s)
+    lead = drawn(beats_s, beats_s[-1] + 0.7, 250, wide=range(5, 40, 7) if wide else (), t_wave=(0.26, 0.03, 2.0))
+    np.testing.assert_allclose(detect_qrs(lead, 250) / 250, beats_s, atol=0.03)
+
+
+@pytest.mark.parametrize(("coupling_s", "t_mv"), [(0.32, 0.3), (0.36, 0.3), (0.42, 0.3), (0.4, 2.0), (0.5, 2.0)])
+def test_the_wide_beats_of_bigeminy_are_not_taken_for_t_waves(coupling_s, t_mv):
+    beats_s = np.cumsum(np.tile([1.1, coupling_s], 20))
+    lead = drawn(beats_s, beats_s[-1] + 0.7, 250, wide=range(1, 40, 2), t_wave=(0.24, 0.03, t_mv))
+    np.testing.assert_allclose(detect_qrs(lead, 250) / 250, beats_s, atol=0.03)
+
+
+def test_tall_t_waves_in_a_part_of_a_record_are_no_beats():
+    beats_s = np.arange(0.5, 100, 0.8)
+    low, tall = (drawn(beats_s, 101, 250, t_wave=(0.26, 0.03, height)) for height in (0.3, 2.0))
+    share = np.interp(np.arange(len(low)) / 250, [30, 45, 60, 75], [0, 1, 1, 0])
+    np.testing.assert_allclose(detect_qrs(low + share * (tall - low), 250) / 250, beats_s, atol=0.012)
 
 
 def test_a_beat_on_the_seam_of_two_blocks_is_found_once():

@@ -157,3 +157,12 @@ def test_a_suspect_experiment_that_was_replaced_leaves_no_trace(tmp_path, suspec
     add(tmp_path, predictions(patients=40), model="MyNet", model_code="faulty")
     add(tmp_path, predictions(patients=40), model="MyNet", model_code="sound")
     assert Results(tmp_path).warnings == {}
+
+
+def test_results_of_two_qrs_detectors_are_not_mixed_in_silence(tmp_path):
+    detected = {"transform": {"peaks": "detected"}}
+    add(tmp_path, model="cnn", settings=detected)
+    assert "Two QRS detectors" not in Results(tmp_path).warnings
+    add(tmp_path, model="resnet", settings=detected, detector=2)
+    (sentence,) = Results(tmp_path).warnings["Two QRS detectors"]
+    assert sentence.startswith("cnn on") and "older QRS detector" in sentence
