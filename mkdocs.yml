@@ -33,6 +33,7 @@ nav:
       - docs/results.md
       - docs/statistics.md
       - docs/challenges.md
+      - docs/ptbxl.md
   - Your own code:
       - docs/python.md
       - docs/notebooks.md

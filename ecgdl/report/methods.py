@@ -275,6 +275,8 @@ def _scheme(entry: Entry) -> str:
         return name
     wording = _SCHEMES[name].format(folds=manifest["folds"], items=items)
     settings = entry.settings["evaluation"]
+    if name == "predefined" and settings.get("test_fold") is not None:
+        return f"the database's own split, in which fold {settings['test_fold']} tests and the fold before it validates"
     if settings.get("patients") or settings.get("records"):
         return f"{wording} (the folds were listed beforehand)"
     if settings.get("dealing") == "sha256":
