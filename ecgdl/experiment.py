@@ -24,15 +24,19 @@ from ecgdl.config import registry
 from ecgdl.datasets import Dataset
 from ecgdl.errors import EcgdlError, InputError
 from ecgdl.evaluation import InterPatientCV, Scheme
+from ecgdl.evaluation.validation import checked_metric
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step
 from ecgdl.report import Scores, write_report
 from ecgdl.report.results import study_html
+from ecgdl.rows.attached import attach
+from ecgdl.rows.matching import find_rows
+from ecgdl.rows.sources import Reference, folders_of, open_sources
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan, plan_all
 from ecgdl.runs.resume import register, train_missing_folds
-from ecgdl.runs.storage import RunFolder
+from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
 from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform
@@ -61,6 +65,9 @@ class Experiment:
             "training.learning_rate" or "model.filters", a list of values or a mapping of `low`, `high` and `log`.
             A range needs "trials" too.
         train_share: Train on this share of each fold's training patients. None is all.
+        metric: What the report's intervals, tests and bold type use: "macro_f1", the default, or "macro_auc".
+        reference: Stored baselines to show beside it: True for those of ecgdl, the path of a run folder or of a
+            folder of stored rows, or a list of those. Neither this nor `metric` changes the experiment's hash.
     """
 
     dataset: Dataset
@@ -77,6 +84,8 @@ class Experiment:
     out: Path | str = "results"
     tune: Any = None
     train_share: float | None = None
+    metric: str | None = None
+    reference: Reference = None
     model: InitVar[Classifier | None] = None
 
     def __post_init__(self, model: Classifier | None) -> None:
@@ -98,6 +107,9 @@ class Experiment:
             checks.number("train_share", self.train_share, 1e-6, 1)
             self.train_share = None if self.train_share == 1 else float(self.train_share)  # so that it has one hash
         self._tuning()
+        if self.metric is not None:
+            self.metric = checked_metric("metric", self.metric)
+        folders_of(self.reference)
 
     @property
     def datasets(self) -> list[Dataset]:
@@ -167,7 +179,7 @@ class StudyResult:
     Attributes:
         experiments: The names of the experiments' folders, in order.
         failures: The cause for each that failed, by that name.
-        table: The macro-F1 table as text.
+        table: The scores and the cautions as text.
     """
 
     folder: Path
@@ -184,6 +196,15 @@ class StudyResult:
         return study_html(self.folder, self.failures, self.table)
 
 
+def common_metric(experiments: Sequence[Experiment], given: str | None = None) -> str:
+    """The one metric of a study: `given`, or else that which its experiments name."""
+    named = [given] if given is not None else [each.metric for each in experiments if each.metric is not None]
+    metrics = {checked_metric("metric", metric) for metric in named}
+    if len(metrics) > 1:
+        raise InputError("A study has one metric, but this names both macro_f1 and macro_auc. Keep one, or split it.")
+    return metrics.pop() if metrics else DEFAULT_METRIC
+
+
 def run_experiments(
     experiments: Sequence[Experiment],
     name: str,
@@ -193,15 +214,21 @@ def run_experiments(
     jobs: int | None = None,
     cluster: str | None = None,
     report: bool = True,
+    metric: str | None = None,
+    reference: Reference = None,
 ) -> StudyResult:
-    """Take experiments from their records to their report. `Study.run` describes the options."""
+    """Take experiments from their records to their report. `Study` and `Study.run` describe the options."""
+    metric = common_metric(experiments, metric)
+    sources = open_sources(experiments, reference, folder.path)
     with closing(choose_executor(jobs, cluster)) as executor:
         # Load, cut and split. Every experiment is checked before any of them trains.
         plans = plan_all(experiments)
 
         with folder.writing():
             # Fit, predict and store, for each fold that the folder does not hold yet.
-            stored = register(plans, folder, name, executor)
+            stored = register(plans, folder, name, executor, metric)
+            manifests = [experiment.manifest for experiment in stored]
+            attach(folder.path, stored, find_rows(plans, manifests, sources, metric))
             write_tables = partial(write_report, folder.path, figures=False)
             failures = train_missing_folds(plans, stored, executor, write_tables, tracking)
             executor.close()

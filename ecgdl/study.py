@@ -13,8 +13,9 @@ from ecgdl.config import registry
 from ecgdl.config.arguments import at
 from ecgdl.config.reading import read_config
 from ecgdl.errors import InputError, some, unknown
-from ecgdl.experiment import Experiment, StudyResult, run_experiments
+from ecgdl.experiment import Experiment, StudyResult, common_metric, run_experiments
 from ecgdl.files.names import file_name
+from ecgdl.rows.sources import Reference
 from ecgdl.runs.plan import Plan, fetch_missing_data, plan_all
 from ecgdl.runs.storage import RunFolder
 from ecgdl.runs.tuning.space import check_applies
@@ -28,11 +29,16 @@ class Study:
         experiments: What is run, in this order.
         name: The name in the report, and of the default run folder.
         tracking: "wandb" or an `ecgdl.runs.tracking.WandB`, to log each fold there too.
+        metric: What intervals, tests and bold type use: "macro_f1" or "macro_auc". By default that which the
+            experiments name, or else macro F1.
+        reference: Stored baselines for every experiment, besides those of its own `reference`.
     """
 
     experiments: Sequence[Experiment]
     name: str = "study"
     tracking: Any = None
+    metric: str | None = None
+    reference: Reference = None
 
     @classmethod
     def from_config(cls, config: Path | str, overrides: Iterable[str] = ()) -> "Study":
@@ -44,6 +50,7 @@ class Study:
                 experiments += cls.grid(**grid.parts).experiments
             if len(experiments) > limits.GRID_EXPERIMENTS:
                 raise InputError(f"{read.path} has over {limits.GRID_EXPERIMENTS:,} experiments. Split it.")
+        common_metric(experiments)
         return cls(experiments, read.name, read.tracking)
 
     @classmethod
@@ -51,6 +58,7 @@ class Study:
         """Every combination of the arguments of `Experiment`, in which a list is an axis.
 
         `model` may stand for `classifier`. A list of `preprocess` steps is one value, so its axis is a list of lists.
+        `metric` and `reference` are never axes.
         """
         _check_arguments(parts)
         axes = {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
@@ -94,9 +102,9 @@ class Study:
         if out is None:
             out = Path("results") / file_name(self.name)
         tracking = None if self.tracking is None else registry.build("tracking", self.tracking)
-        return run_experiments(
-            self.experiments, self.name, RunFolder(out), tracking, jobs=jobs, cluster=cluster, report=report
-        )
+        options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "report": report}
+        options |= {"metric": self.metric, "reference": self.reference}
+        return run_experiments(self.experiments, self.name, RunFolder(out), tracking, **options)
 
     def fetch_missing_data(self) -> None:
         """Download each public database that the experiments need and the data root lacks."""
@@ -113,6 +121,8 @@ def _check_arguments(parts: Mapping[str, Any]) -> None:
 
 
 def _is_axis(key: str, value: Any) -> bool:
+    if key in ("metric", "reference"):
+        return False
     if key == "preprocess":
         return isinstance(value, list) and bool(value) and all(isinstance(item, list | tuple) for item in value)
     return isinstance(value, list | tuple | range)

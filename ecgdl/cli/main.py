@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ecgdl._support.version import __version__
+from ecgdl.cli import reference
 from ecgdl.cli.console import accept_any_text, err, out
 from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
 
@@ -30,6 +31,7 @@ _BROKEN_PIPE_STATUS = 141
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name, _module in _COMMANDS.items():
     app.command(_name)(importlib.import_module(f"ecgdl.cli.{_module}").command)
+app.add_typer(reference.app, name="reference")
 
 
 def _show_version(asked: bool) -> None:

@@ -16,6 +16,9 @@ def command(
     all_figures: Annotated[
         bool, typer.Option("--all-figures", help="Draw every experiment's figures, not only the best ones'.")
     ] = False,
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="macro_f1 or macro_auc, in place of the run's own.")
+    ] = None,
 ) -> None:
     """Rebuild tables, statistics, figures and report.html from stored predictions."""
     from ecgdl.report import write_report
@@ -24,6 +27,8 @@ def command(
     run = RunFolder(folder)
     run.experiments()  # refuses a wrong folder before the lock would create it
     with run.locked():
-        table = write_report(run.path, everything=include_replaced, all_figures=all_figures, rebuild=True)
+        table = write_report(
+            run.path, everything=include_replaced, all_figures=all_figures, rebuild=True, metric=metric
+        )
     out.print(table)
     err.print(f"Report: {run.path / 'report.html'}")

@@ -1,7 +1,7 @@
 """ecgdl run"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,8 @@ from ecgdl.cli import console
 from ecgdl.errors import EcgdlError, InputError
 
 if TYPE_CHECKING:
+    from ecgdl.rows.sources import Source
+    from ecgdl.runs.plan import Plan
     from ecgdl.study import Study
 
 _INTERRUPTED = 130
@@ -56,8 +58,10 @@ def command(
 
 
 def _dry_run(study: "Study", jobs: int | None) -> None:
+    from ecgdl.rows.sources import open_sources
     from ecgdl.runs.dry_run import dry_run
 
+    sources = open_sources(study.experiments, study.reference)
     checked = dry_run(study.experiments, jobs)
     rows = [["dataset", "task", "transform", "model", "evaluation", "seed", "parameters", "status"]]
     for row in checked:
@@ -68,6 +72,7 @@ def _dry_run(study: "Study", jobs: int | None) -> None:
         rows.append([*names.values(), str(row.experiment.seed), parameters, "fails" if row.failure else row.status])
     console.print_columns(rows)
     console.out.print(f"\n{len(checked)} experiment{'' if len(checked) == 1 else 's'}.")
+    _show_stored_rows(study, [row.plan for row in checked if row.plan and sources[row.experiment]], sources)
 
     missing = {dataset.folder: dataset for row in checked for dataset in row.missing}
     for folder, dataset in missing.items():
@@ -79,3 +84,23 @@ def _dry_run(study: "Study", jobs: int | None) -> None:
     failures = [f"{row.experiment.classifier.name} fails. {row.failure}" for row in checked if row.failure]
     if failures:
         raise InputError("\n".join(dict.fromkeys(failures)))
+
+
+def _show_stored_rows(study: "Study", plans: list["Plan"], sources: dict[Any, list["Source"]]) -> None:
+    """Name the baselines that the run would stand beside, with the warnings that it would give."""
+    from ecgdl._support.machine import this_machine
+    from ecgdl.experiment import common_metric
+    from ecgdl.rows.matching import find_rows
+    from ecgdl.runs.content import content_hashes
+    from ecgdl.runs.manifest import manifest_of
+
+    manifests = [{**manifest_of(plan, this_machine()), "hashes": content_hashes(plan)} for plan in plans]
+    matches = find_rows(plans, manifests, sources, common_metric(study.experiments, study.metric))
+    lines = []
+    for manifest, match in zip(manifests, matches, strict=True):
+        if match and match.rows:
+            setting = "{dataset}, {task}, {transform}, {evaluation}".format(**manifest["names"])
+            models = dict.fromkeys(row.manifest["names"]["model"] for row in match.rows)
+            lines.append(f"Stored baselines for {setting}: {', '.join(models)}")
+    for line in dict.fromkeys(lines):
+        console.out.print(line)

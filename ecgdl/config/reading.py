@@ -10,8 +10,9 @@ from ecgdl._support.resources import CONFIGS
 from ecgdl.config import registry
 from ecgdl.config.arguments import at, convert, known_keys
 from ecgdl.errors import InputError, some, unknown
+from ecgdl.evaluation.validation import checked_metric
 from ecgdl.files.text import read_text
-from ecgdl.files.yaml import parse_yaml
+from ecgdl.files.yaml import Scalar, parse_yaml
 
 _REQUIRED = ["dataset", "task", "transform", "model"]
 # In the order of the grid's loops, the outermost first.
@@ -29,7 +30,7 @@ _AXES = [
     "score_train",
     "seed",
 ]
-_KEYS = ["name", *_AXES, "tracking"]
+_KEYS = ["name", *_AXES, "metric", "reference", "tracking"]
 _HOMES = {
     **dict.fromkeys(("path", "lead", "records", "strict", "label_map"), "dataset"),
     **dict.fromkeys(("epochs", "batch_size", "learning_rate", "patience", "class_weights"), "training"),
@@ -112,12 +113,26 @@ def _parts(document: dict[str, Any], datasets: dict[str, Any]) -> dict[str, Any]
     for key, kind in (("seed", int), ("score_train", bool), ("train_share", float)):
         if key in parts:
             parts[key] = [convert(value, kind, key) for value in _listed(parts[key])]
+    if (metric := document.get("metric")) is not None:
+        with at(metric):
+            parts["metric"] = checked_metric("metric", convert(metric, str, "metric"))
+    if document.get("reference") is not None:
+        parts["reference"] = [_reference(value) for value in _listed(document["reference"])]
     built = (registry.build("dataset", spec) for spec in _listed(parts["dataset"]))
     parts["dataset"] = [
         datasets.setdefault(digest(spec), dataset)
         for spec, dataset in zip(_listed(parts["dataset"]), built, strict=True)
     ]
     return {"classifier" if key == "model" else key: value for key, value in parts.items()}
+
+
+def _reference(value: Any) -> bool | Path | None:
+    """True or false, or else a path relative to where it was written."""
+    if not isinstance(value, Scalar) or not value.strip():
+        with at(value):
+            raise InputError("reference must be true, the path of a folder, or a list of those.")
+    guessed = value.guess()
+    return guessed if guessed is None or isinstance(guessed, bool) else value.folder / Path(value).expanduser()
 
 
 def _listed(value: Any) -> list[Any]:

@@ -205,6 +205,12 @@ class Ranking:
         }
 
 
+def targets_of(rows: pd.DataFrame, classes: Sequence[str], multi_label: bool) -> np.ndarray:
+    """(items, classes) whether each row's `label` has the class."""
+    label, true_sets = _class_sets(rows["label"], classes, multi_label)
+    return true_sets[label]
+
+
 def _class_sets(names: pd.Series, classes: Sequence[str], multi_label: bool) -> tuple[np.ndarray, np.ndarray]:
     """A code for each row, and for each code a (classes,) mask."""
     codes, texts = pd.factorize(names)

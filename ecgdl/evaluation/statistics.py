@@ -32,9 +32,9 @@ class Estimate:
 def f1_intervals(counts: np.ndarray, seed: int = 0) -> tuple[Estimate, list[Estimate]]:
     """Macro F1 and the F1 of each class, with intervals from a bootstrap over patients."""
     observed, resampled = class_f1(counts.sum(axis=0)), _resampled_f1(counts, seed)
-    macro = _estimate(mean_defined(observed).mean(), mean_defined(resampled).mean(axis=1), len(counts))
+    macro = estimate(mean_defined(observed).mean(), mean_defined(resampled).mean(axis=1), len(counts))
     by_class = zip(mean_defined(observed, axis=0), mean_defined(resampled, axis=1).T, strict=True)
-    return macro, [_estimate(value, draws, len(counts)) for value, draws in by_class]
+    return macro, [estimate(value, draws, len(counts)) for value, draws in by_class]
 
 
 def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) -> Estimate:
@@ -42,7 +42,7 @@ def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) ->
     both, runs = np.concatenate([first, second], axis=1), first.shape[1]
     observed, resampled = macro_f1(both.sum(axis=0)), mean_defined(_resampled_f1(both, seed))
     draws = resampled[:, :runs].mean(axis=1) - resampled[:, runs:].mean(axis=1)
-    return _estimate(observed[:runs].mean() - observed[runs:].mean(), draws, len(both))
+    return estimate(observed[:runs].mean() - observed[runs:].mean(), draws, len(both))
 
 
 def permutation_p(first: np.ndarray, second: np.ndarray, permutations: int = PERMUTATIONS, seed: int = 0) -> float:
@@ -93,7 +93,7 @@ def _batches(total: int, kinds: np.ndarray) -> Iterator[int]:
     return (min(size, total - start) for start in range(0, total, size))
 
 
-def _drawn(rng: np.random.Generator, sizes: np.ndarray, resamples: int) -> np.ndarray:
+def drawn_counts(rng: np.random.Generator, sizes: np.ndarray, resamples: int) -> np.ndarray:
     """(resamples, kinds) how often each kind of patient is drawn, by the quicker of two equivalent ways."""
     patients, kinds = sizes.sum(), len(sizes)
     if patients > 4 * kinds:
@@ -107,13 +107,14 @@ def _resampled_f1(counts: np.ndarray, seed: int) -> np.ndarray:
     """(resamples, runs, classes) F1 of patients drawn with replacement."""
     rng = np.random.default_rng(seed)
     kinds, sizes = _kinds(counts)
-    totals = [_drawn(rng, sizes, batch) @ kinds for batch in _batches(RESAMPLES, kinds)]
+    totals = [drawn_counts(rng, sizes, batch) @ kinds for batch in _batches(RESAMPLES, kinds)]
     f1 = class_f1(np.concatenate(totals).reshape(RESAMPLES, *counts.shape[1:]))
     # Dropping a class that a resample lacks would give the mean of other classes, which is another score.
     return np.where(np.isnan(f1), class_f1(counts.sum(axis=0)), f1)
 
 
-def _estimate(value: float | np.ndarray, draws: np.ndarray, patients: int) -> Estimate:
+def estimate(value: float | np.ndarray, draws: np.ndarray, patients: int) -> Estimate:
+    """A score, with the interval that its bootstrap draws give."""
     if patients < 2 or np.isnan(value):
         return Estimate(float(value), np.nan, np.nan)
     # Plain percentiles are too narrow in small samples, as a z interval is beside a t interval.

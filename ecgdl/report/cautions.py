@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ecgdl._support.paths import text_without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
-from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, NOT_SEEN, Contest
+from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed, number, one_line
-from ecgdl.report.paths import text_without_paths
+from ecgdl.report.stored import other_budgets
 from ecgdl.report.summary import first_line
 from ecgdl.report.tuning import failed_trials
 from ecgdl.report.variants import Variants
@@ -35,8 +36,17 @@ _PLAIN_WORDS = {
 }
 
 
-def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Mapping[Entry, Variants]) -> Cautions:
-    """Sentences under headings, the gravest first. A heading with nothing to say is left out."""
+def cautions(
+    entries: Sequence[Entry],
+    contests: Sequence[Contest],
+    variants: Mapping[Entry, Variants],
+    unused_rows: Sequence[str] = (),
+) -> Cautions:
+    """Sentences under headings, the gravest first. A heading with nothing to say is left out.
+
+    Args:
+        unused_rows: Why stored baselines that were asked for are not among the entries.
+    """
     found = {
         "Suspect results": _suspect(entries),
         "Two QRS detectors": _older_detector(entries),
@@ -52,6 +62,10 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Ma
             for entry in entries
             if entry.block.optimistic
         ),
+        "Stored baselines not used": unused_rows,
+        "Another budget": other_budgets(entries),
+        "No test of macro AUC": (f"{entry.title}: this {NO_RANKS}" for entry in entries if not entry.testable),
+        "Classes left out of macro AUC": _left_out_of_auc(entries),
         "Trained elsewhere": (
             f"{entry.title}: its predictions came from a file. {NOT_SEEN} How much it was tuned is unknown."
             for entry in entries
@@ -80,11 +94,11 @@ def cautions(entries: Sequence[Entry], contests: Sequence[Contest], variants: Ma
         ),
         "Best of many": (
             f"{contest.title}: the leader was picked from {len(contest.entries)} models by its test score, "
-            "which flatters that score. Choose settings by the validation score, val_macro_f1."
+            f"which flatters that score. Choose settings by the validation score, val_{contest.entries[0].metric}."
             for contest in contests
             if len(contest.entries) > ALL_PAIRS_UP_TO
         ),
-        "Unequal settings": _unequal(entries),
+        "Unequal settings": _unequal(_own_if_any(entries)),
         "Records left out": _left_out(entries),
         "Notes from the run": _notes(entries),
         "Challenge scores": (note for entry in entries for note in challenge_notes(entry.manifest)),
@@ -107,6 +121,21 @@ def printed(found: Cautions) -> str:
         if rest := sentences[_MOST_PRINTED:]:
             lines.append(f"  - {len(rest):,} more in tables/macro_f1.md")
     return "\n".join(lines)
+
+
+def _own_if_any(entries: Sequence[Entry]) -> Sequence[Entry]:
+    """Stored rows have recipes of their own by design, and the tables name those."""
+    return [entry for entry in entries if not entry.row] or entries
+
+
+def _left_out_of_auc(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in entries:
+        if entry.complete and (classes := entry.left_out_classes):
+            total = len(entry.manifest["classes"])
+            yield (
+                f"{entry.block.title}: macro AUC is the mean of {total - len(classes)} of the {total} classes. "
+                f"It leaves out {listed(classes)}, which no test item has, or every one."
+            )
 
 
 def _suspect(entries: Sequence[Entry]) -> Iterator[str]:
@@ -216,7 +245,7 @@ def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
                 note(
                     (*key, name),
                     worth,
-                    f"{where}: {carriers}, so the intervals of {name} and of macro F1 are too narrow.",
+                    f"{where}: {carriers}, so the intervals of {name} and of {entry.metric_name} are too narrow.",
                 )
     return (sentence for _, sentence in worst.values())
 

@@ -4,24 +4,32 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import combinations, cycle, islice
+from itertools import combinations, cycle, islice, product
 
 import numpy as np
 import pandas as pd
 
 from ecgdl.errors import InputError
-from ecgdl.evaluation import statistics
+from ecgdl.evaluation import auc, statistics
+from ecgdl.evaluation.validation import checked_metric
 from ecgdl.report import html
 from ecgdl.report.entries import Entry, by_arena, grouped, stacked
 from ecgdl.report.formats import number, p_text
 from ecgdl.report.scores import Scores
+from ecgdl.runs.storage import DEFAULT_METRIC
 
-# With more models than this in a setting, only the leader is tested against each other one.
+# With more models than this in a setting, the tables leave out most pairs.
 ALL_PAIRS_UP_TO = 8
+# Up to this many, those pairs are still tested for the sake of the correction. Past it, their p counts as 1.
+_ALL_TESTED_UP_TO = 24
 _MOST_PERMUTATIONS = 199_999
 MAJORITY_SHOWS_NOTHING = (
     "On a multi-label task, beating majority shows nothing: random guesses beat it too. "
     "Add chance to the config's list of models, and compare with that."
+)
+NO_RANKS = (
+    "is a stored row that keeps counts but not the ranks of its probabilities, so its macro AUC has no interval and no "
+    "paired test. Use metric: macro_f1, or train that model in this run."
 )
 NOT_SEEN = "ecgdl did not see this training, and cannot vouch that the folds were respected."
 
@@ -33,7 +41,7 @@ class Comparison:
     Attributes:
         first: The name of one model.
         second: The name of the other.
-        difference: Pooled macro F1 of `first` less that of `second`.
+        difference: The pooled score of `first` less that of `second`.
         ci_low: The low end of its 95% interval, from a paired bootstrap over patients, with no correction.
         ci_high: The high end of that interval.
         p_value: From a permutation test that swaps the two models' results patient by patient.
@@ -41,9 +49,10 @@ class Comparison:
         patients: How many patients were tested.
         suspect: Whether the stored scores of either may be wrong. There is then no p-value and no verdict.
         caveat: A sentence that must be read with the verdict, or nothing.
-        first_seed_std, second_seed_std: The standard deviation over seeds of each model's pooled macro F1. It is
+        first_seed_std, second_seed_std: The standard deviation over seeds of each model's pooled score. It is
             NaN for a model that had one seed.
         seeds_vary_folds: Whether those seeds changed the folds too, and not training alone.
+        metric: The score: "macro_f1" or "macro_auc".
     """
 
     first: str
@@ -60,6 +69,7 @@ class Comparison:
     first_seed_std: float = field(default=math.nan, compare=False)
     second_seed_std: float = field(default=math.nan, compare=False)
     seeds_vary_folds: bool = False
+    metric: str = DEFAULT_METRIC
 
     @property
     def seed_std(self) -> float:
@@ -101,8 +111,9 @@ class Comparison:
         return f"The pooled score's SD between seeds, which vary {varied}, is {known}{finding}."
 
     def _finding(self) -> str:
-        lead = f"is ahead of {self.second} by {number(self.difference)}"
-        gap = lead if round(self.difference, 3) else f"is level with {self.second}"
+        in_auc = " in macro AUC" if self.metric == "macro_auc" else ""
+        lead = f"is ahead of {self.second} by {number(self.difference)}{in_auc}"
+        gap = lead if round(self.difference, 3) else f"is level with {self.second}{in_auc}"
         if self.suspect:
             return f"{self.first} {gap}, but there is no verdict: a suspect score may be wrong."
         if self.patients < 2:
@@ -146,18 +157,27 @@ class Contest:
     def title(self) -> str:
         return f"{self.entries[0].arena}; {self.entries[0].block.title}"
 
+    def against_stored(self) -> list[Comparison]:
+        """Each model of this run against each stored one, seen from the former. The best of each come first."""
+        by_pair = {(test.first, test.second): test for test in self.comparisons}
+        by_pair |= {(test.second, test.first): test.reversed() for test in self.comparisons}
+        own = [entry.model for entry in self.entries if not entry.row]
+        stored = [entry.model for entry in self.entries if entry.row]
+        return [by_pair[pair] for pair in product(own, stored) if pair in by_pair]
+
     @property
     def lacks_chance(self) -> bool:
         """Whether the task is multi-label, and there is no finished `chance` to compare with."""
         return _lacks_chance(self.entries)
 
 
-def compare(first: Scores, second: Scores) -> Comparison:
-    """Test the difference in pooled macro F1 between two experiments.
+def compare(first: Scores, second: Scores, metric: str = DEFAULT_METRIC) -> Comparison:
+    """Test the difference in a pooled score, "macro_f1" or "macro_auc", between two experiments.
 
     Raises:
-        InputError: One is partial, or they were not tested on the same items.
+        InputError: One is partial, they were not tested on the same items, or one cannot give the score.
     """
+    metric = checked_metric("metric", metric)
     for scores in (first, second):
         if not scores.complete:
             raise InputError(
@@ -169,26 +189,31 @@ def compare(first: Scores, second: Scores) -> Comparison:
             f"{first.name} and {second.name} were not scored on the same items, so they cannot be paired. "
             "Compare experiments with the same records, task and segmentation, and the same test patients."
         )
-    pair = [Entry((first,)), Entry((second,))]
+    pair = [Entry((first,), metric=metric), Entry((second,), metric=metric)]
+    for entry in pair:
+        if not entry.testable:
+            raise InputError(f"{entry.runs[0].name} {NO_RANKS}")
+        if math.isnan(entry.pooled.value):
+            raise InputError(f"{entry.runs[0].name} has no {entry.metric_name}: it is undefined for every class.")
     names = [entry.label for entry in pair]
     labels = names if names[0] != names[1] else [first.name, second.name]
     # The leader goes first, as in the report, so that the order of the arguments changes no random draw.
-    if first.macro_f1_pooled >= second.macro_f1_pooled:
-        test = _tested((first,), (second,), statistics.PERMUTATIONS)
+    if pair[0].pooled.value >= pair[1].pooled.value:
+        test = _tested((first,), (second,), metric, statistics.PERMUTATIONS)
     else:
-        test = _tested((second,), (first,), statistics.PERMUTATIONS).reversed()
+        test = _tested((second,), (first,), metric, statistics.PERMUTATIONS).reversed()
     return _qualified(replace(test, first=labels[0], second=labels[1]), pair, _lacks_chance(pair))
 
 
 def contests(entries: Sequence[Entry]) -> list[Contest]:
     """Compare the models of each setting. Holm's correction is over all pairs of models in that setting."""
-    finished = [entry for entry in entries if entry.complete and entry.scored]
+    finished = [entry for entry in entries if entry.complete and not math.isnan(entry.pooled.value)]
     blocks = grouped(finished, lambda entry: entry.block).values()
     return [_contest(rivals) for block in blocks for rivals in by_arena(block)]
 
 
 def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
-    """For each scheme and share, the mean rank by pooled macro F1 of the models that finished every setting.
+    """For each scheme and share, the mean rank by pooled score of the models that finished every setting.
 
     A suspect score counts as unfinished. Ranks are averaged over a dataset's tasks and segmentations first, so that
     each dataset counts once.
@@ -210,24 +235,36 @@ def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def _contest(entries: list[Entry]) -> Contest:
-    entries = sorted(entries, key=lambda entry: -entry.pooled.value)
-    pairs = list(combinations(entries, 2))
+    entries = sorted(entries, key=lambda entry: entry.rank_key)
+    pairs = list(combinations([entry for entry in entries if entry.testable], 2))
     runs = {pair: _paired_runs(*pair) for pair in pairs}
-    family = sum(bool(first) for first, _ in runs.values())
+    family = [pair for pair in pairs if runs[pair][0]]
     # Enough permutations that the least p-value can pass the correction.
-    permutations = min(max(statistics.PERMUTATIONS, 40 * family), _MOST_PERMUTATIONS)
-    wanted = pairs if len(entries) <= ALL_PAIRS_UP_TO else pairs[: len(entries) - 1]
-    tests = []
-    for pair in wanted:
-        if runs[pair][0]:
-            test = replace(_tested(*runs[pair], permutations), first=pair[0].model, second=pair[1].model)
-            tests.append(_qualified(test, pair, _lacks_chance(entries)))
-    # The leader was picked by these same scores, so the pairs that were not tested count too, as do suspect ones.
-    corrected = statistics.holm([1.0 if test.suspect else test.p_value for test in tests], family)
-    comparisons = [
-        test if test.suspect else replace(test, p_holm=float(p)) for test, p in zip(tests, corrected, strict=True)
-    ]
-    return Contest(entries, comparisons, [pair for pair in wanted if not runs[pair][0]])
+    permutations = min(max(statistics.PERMUTATIONS, 40 * len(family)), _MOST_PERMUTATIONS)
+    shown = [pair for pair in pairs if _is_shown(pair, pairs[0][0], entries)]
+    tested = [pair for pair in family if pair in shown or len(entries) <= _ALL_TESTED_UP_TO]
+
+    metric, p_values = entries[0].metric, []
+    for pair in tested:
+        is_suspect = any(entry.suspect for entry in pair)
+        p_values.append(1.0 if is_suspect else _p_value(*runs[pair], metric, permutations))
+    # The leader was picked by these same scores, so the pairs that are not shown count too, as do suspect ones.
+    corrected = statistics.holm(p_values, len(family))
+
+    comparisons = []
+    for pair, p_holm in zip(tested, corrected, strict=True):
+        if pair in shown:
+            test = _tested(*runs[pair], metric, permutations)
+            test = replace(test, first=pair[0].model, second=pair[1].model, p_holm=float(p_holm))
+            comparisons.append(_qualified(test, pair, _lacks_chance(entries)))
+    return Contest(entries, comparisons, [pair for pair in shown if not runs[pair][0]])
+
+
+def _is_shown(pair: tuple[Entry, Entry], leader: Entry, entries: Sequence[Entry]) -> bool:
+    """Among many models: the leader's pairs, and those of a model of this run with a stored one."""
+    if len(entries) <= ALL_PAIRS_UP_TO or all(entry.row for entry in entries):
+        return True
+    return pair[0] is leader or (pair[0].row is None) != (pair[1].row is None)
 
 
 def _lacks_chance(entries: Sequence[Entry]) -> bool:
@@ -267,8 +304,27 @@ def _paired_runs(first: Entry, second: Entry) -> tuple[tuple[Scores, ...], tuple
 
 # A study's tables are written again after each fold; its finished pairs need no second test.
 @lru_cache(maxsize=2048)
-def _tested(first: tuple[Scores, ...], second: tuple[Scores, ...], permutations: int) -> Comparison:
+def _tested(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str, permutations: int) -> Comparison:
+    sides = _counts(first, second)
+    if metric == "macro_auc":
+        gap = auc.auc_difference_interval(_ranks(first), _ranks(second))
+    else:
+        gap = statistics.difference_interval(*sides)
+    p = _p_value(first, second, metric, permutations)
+    return Comparison("", "", gap.value, gap.low, gap.high, p, p, len(sides[0]), metric=metric)
+
+
+@lru_cache(maxsize=8192)
+def _p_value(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str, permutations: int) -> float:
+    if metric == "macro_auc":
+        return auc.auc_permutation_p(_ranks(first), _ranks(second), permutations)
+    return statistics.permutation_p(*_counts(first, second), permutations)
+
+
+def _counts(first: tuple[Scores, ...], second: tuple[Scores, ...]) -> tuple[np.ndarray, np.ndarray]:
     counts = stacked(Entry(first + second).tallies)
-    sides = counts[:, : len(first)], counts[:, len(first) :]
-    gap, p = statistics.difference_interval(*sides), statistics.permutation_p(*sides, permutations)
-    return Comparison("", "", gap.value, gap.low, gap.high, p, p, len(counts))
+    return counts[:, : len(first)], counts[:, len(first) :]
+
+
+def _ranks(runs: tuple[Scores, ...]) -> list[auc.Ranks]:
+    return [run._ranks() for run in runs]

@@ -10,12 +10,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ecgdl.evaluation.metrics import Tally
+from ecgdl._support.paths import without_paths
+from ecgdl.evaluation.auc import auc_intervals
+from ecgdl.evaluation.metrics import Tally, mean_defined
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
-from ecgdl.report.paths import without_paths
-from ecgdl.report.scores import Scores
-from ecgdl.report.settings import percent, train_share, used_settings
-from ecgdl.runs.storage import AXES, StoredExperiment, with_variants
+from ecgdl.report.published import Published, published
+from ecgdl.report.scores import NO_ESTIMATE, Scores
+from ecgdl.report.settings import SCORE_NAMES, percent, train_share, used_settings
+from ecgdl.rows.row import Row
+from ecgdl.runs.storage import AXES, DEFAULT_METRIC, StoredExperiment, with_variants
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -44,10 +47,38 @@ class Entry:
     Attributes:
         runs: The scores of each seed.
         variant: The settings that tell it from other entries of the same names.
+        metric: The score that `pooled`, `fold_mean` and their like give.
     """
 
     runs: tuple[Scores, ...]
     variant: str = ""
+    metric: str = DEFAULT_METRIC
+
+    @property
+    def metric_name(self) -> str:
+        """Such as "macro F1"."""
+        return SCORE_NAMES[self.metric]
+
+    @property
+    def metric_title(self) -> str:
+        """Such as "Macro F1"."""
+        return self.metric_name.replace("macro", "Macro")
+
+    @property
+    def row(self) -> Row | None:
+        """The stored row of its first seed, unless it is an experiment of this run."""
+        stored = self.runs[0].stored
+        return stored if isinstance(stored, Row) else None
+
+    @cached_property
+    def published(self) -> Published | None:
+        """The figures that were published for its setting and its metric, if any."""
+        return published(self.manifest) if self.metric == "macro_f1" else None
+
+    @property
+    def testable(self) -> bool:
+        """Whether its metric can have an interval and a paired test. For AUC, a stored row needs its ranks."""
+        return self.metric != "macro_auc" or all(run._has_ranks for run in self.runs)
 
     @property
     def manifest(self) -> Mapping[str, Any]:
@@ -61,7 +92,8 @@ class Entry:
     @property
     def names(self) -> dict[str, str]:
         """The dataset, task, transform, model and evaluation."""
-        return {axis: self.manifest["names"][axis] for axis in AXES}
+        names = {**self.manifest["names"], **(self.row.shown_as if self.row else {})}
+        return {axis: names[axis] for axis in AXES}
 
     @property
     def block(self) -> Block:
@@ -207,12 +239,13 @@ class Entry:
         return [part.tally for run in self.scored if (part := run.pooled())]
 
     @cached_property
-    def macro_f1(self) -> float:
-        return self._over_seeds("macro_f1").mean()
+    def fold_mean(self) -> float:
+        return self._fold_means.mean()
 
     @cached_property
-    def val_macro_f1(self) -> float:
-        return self._over_seeds("val_macro_f1").mean()
+    def validation(self) -> float:
+        """The mean over folds on the validation patients."""
+        return self._over_seeds(lambda run: run._by_fold(self.metric, "val").mean()).mean()
 
     @cached_property
     def parameters(self) -> int | None:
@@ -220,16 +253,16 @@ class Entry:
 
     @cached_property
     def fold_std(self) -> float:
-        return self._over_seeds("macro_f1_std").mean()
+        return self._over_seeds(lambda run: run._by_fold(self.metric).std()).mean()
 
     @cached_property
     def seed_std(self) -> float:
-        return self._over_seeds("macro_f1").std()
+        return self._fold_means.std()
 
     @cached_property
     def pooled_seed_std(self) -> float:
-        """The standard deviation over seeds of pooled macro F1, which is the score that comparisons use."""
-        return self._over_seeds("macro_f1_pooled").std()
+        """The standard deviation over seeds of the pooled score, which is the one that comparisons use."""
+        return self._pooled_scores.std()
 
     @cached_property
     def seeds_vary_folds(self) -> bool:
@@ -255,14 +288,31 @@ class Entry:
 
     @property
     def pooled(self) -> Estimate:
-        return self._intervals[0]
+        return (self._auc_intervals if self.metric == "macro_auc" else self._f1_intervals)[0]
+
+    @property
+    def left_out_classes(self) -> list[str]:
+        """The classes that its macro AUC has to leave out, if that is its metric."""
+        runs = self.scored if self.metric == "macro_auc" else []
+        return list(dict.fromkeys(name for run in runs for name in run.auc_left_out))
+
+    @property
+    def rank_key(self) -> tuple[bool, float]:
+        """Sorts the best first, and last an entry whose score is undefined."""
+        undefined = bool(np.isnan(self.pooled.value))
+        return undefined, 0.0 if undefined else -self.pooled.value
 
     @cached_property
     def per_class(self) -> pd.DataFrame:
         """Pooled scores by class, as `Scores.per_class`. The entry has a finished fold."""
         frame = pd.concat([run.per_class for run in self.scored]).groupby("class", sort=False).mean()
-        lows, highs = zip(*((estimate.low, estimate.high) for estimate in self._intervals[1]), strict=True)
-        return frame.assign(f1_low=lows, f1_high=highs)
+        estimates = {"f1": self._f1_intervals[1]}
+        if self.metric == "macro_auc":
+            estimates["auc"] = self._auc_intervals[1]
+        for score, by_class in estimates.items():
+            frame[f"{score}_low"] = [estimate.low for estimate in by_class]
+            frame[f"{score}_high"] = [estimate.high for estimate in by_class]
+        return frame
 
     @cached_property
     def fold_facts(self) -> list[dict[str, Any]]:
@@ -270,10 +320,28 @@ class Entry:
         return [fold.info() for run in self.runs for fold in run.stored.folds()]
 
     @cached_property
-    def _intervals(self) -> tuple[Estimate, list[Estimate]]:
+    def _f1_intervals(self) -> tuple[Estimate, list[Estimate]]:
         if len(self.scored) > 1:
             return f1_intervals(stacked(self.tallies))
         return (self.scored or [self.runs[0].so_far()])[0].intervals
+
+    @cached_property
+    def _auc_intervals(self) -> tuple[Estimate, list[Estimate]]:
+        if len(self.scored) < 2:
+            return self.scored[0]._auc_intervals if self.scored else (NO_ESTIMATE, [])
+        if self.testable:
+            return auc_intervals([run._ranks() for run in self.scored])
+        by_class = mean_defined(np.array([run.per_class["auc"] for run in self.scored]), axis=0)
+        macro, *of_classes = (Estimate(float(auc), np.nan, np.nan) for auc in [self._pooled_scores.mean(), *by_class])
+        return macro, of_classes
+
+    @cached_property
+    def _fold_means(self) -> pd.Series:
+        return self._over_seeds(lambda run: run._by_fold(self.metric).mean())
+
+    @cached_property
+    def _pooled_scores(self) -> pd.Series:
+        return self._over_seeds(lambda run: run.macro_auc if self.metric == "macro_auc" else run.macro_f1_pooled)
 
     @property
     def method(self) -> str:
@@ -283,14 +351,14 @@ class Entry:
         training = {key: value for key, value in settings["training"].items() if value is not None}
         parts = [training, *(settings[key] for key in ("task", "model", "preprocess", "tune")), self.share]
         parts += [{**settings["transform"], "overlap": None}, self.manifest["data"]["fingerprint"]]
-        parts.append(self.manifest.get("model_code"))
+        parts += [self.manifest.get("model_code"), self.row is None]
         return json.dumps([self.block.dataset, *parts], sort_keys=True)
 
     def _with_share(self, name: str) -> str:
         return name if self.share == 1 else f"{name}, {percent(self.share)} of training patients"
 
-    def _over_seeds(self, score: str) -> pd.Series:
-        return pd.Series([getattr(run, score) for run in self.scored], dtype=float)
+    def _over_seeds(self, score: Callable[[Scores], float]) -> pd.Series:
+        return pd.Series([score(run) for run in self.scored], dtype=float)
 
 
 def meaningful_baselines(entries: Sequence[Entry]) -> list[Entry]:
@@ -352,7 +420,7 @@ def differing(entries: Sequence[Entry], part: str) -> list[str]:
     return [key for key in keys if any(own.get(key) != settings[0].get(key) for own in settings)]
 
 
-def entries_of(scores: Sequence[Scores]) -> list[Entry]:
+def entries_of(scores: Sequence[Scores], metric: str = DEFAULT_METRIC) -> list[Entry]:
     """Join the experiments that differ in their seed alone, and name what tells the others apart."""
     families = []
     for runs in grouped(scores, lambda run: run.stored.manifest["family"]).values():
@@ -360,7 +428,24 @@ def entries_of(scores: Sequence[Scores]) -> list[Entry]:
         # Two results for one seed: something that the manifests do not show has changed.
         families += [[run] for run in runs] if max(seeds.values()) > 1 else [runs]
     variants = _variant_names([runs[0].stored for runs in families])
-    return [Entry(tuple(runs), variants[runs[0].name]) for runs in families]
+    return [Entry(tuple(runs), variants[runs[0].name], metric) for runs in families]
+
+
+def stored_entries(scores: Sequence[Scores], metric: str) -> list[Entry]:
+    """The entries of stored rows that stand beside a run's own. The variant of each says that it is stored."""
+    entries = []
+    for same_setting in grouped(scores, lambda run: tuple({**Entry((run,)).names, "model": ""}.values())).values():
+        named = []
+        for entry in entries_of(same_setting, metric):
+            own_transform = entry.manifest["names"]["transform"]
+            words = ["stored", "" if own_transform == entry.transform else own_transform, entry.variant]
+            named.append(replace(entry, variant=", ".join(filter(None, words))))
+        # Rows whose dataset or task had another name can still be alike in all that a variant shows.
+        uses = Counter(entry.label for entry in named)
+        for entry in named:
+            is_twin = uses[entry.label] > 1
+            entries.append(replace(entry, variant=f"{entry.variant} {entry.runs[0].name[-6:]}") if is_twin else entry)
+    return entries
 
 
 def _variant_names(experiments: Sequence[StoredExperiment]) -> dict[str, str]:

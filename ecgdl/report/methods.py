@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.evaluation import statistics
-from ecgdl.report import html, published, recipes, tuning
+from ecgdl.report import html, published, recipes, stored, tuning
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed
-from ecgdl.report.paths import text_without_paths, without_paths
 from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
@@ -32,6 +32,10 @@ _SCORING = (
     "from both truth and predictions is skipped. The 95% intervals are expanded percentile intervals from "
     f"{statistics.RESAMPLES:,} bootstrap resamples of patients."
 )
+_AUC = (
+    "Models were ranked and compared by macro AUC: the mean over classes of the area under the ROC curve of all test "
+    "predictions together. Its intervals come from the same bootstrap, and its test swaps the ranks of probabilities."
+)
 _THRESHOLDS = (
     "Where an item can have several classes, each class's threshold was chosen in each fold for the best F1 on the "
     "validation items; it was 0.5 where those could not tell, as with the constant answers of a majority classifier."
@@ -53,7 +57,8 @@ class Methods:
     def of(cls, entries: Sequence[Entry], compared: bool, variants: Mapping[Entry, Variants]) -> "Methods":
         methods = cls()
         manifests = [run.stored.manifest for entry in entries for run in entry.runs]
-        versions = listed([str(manifest["versions"].get("ecgdl", "")) for manifest in manifests])
+        own = [entry for entry in entries if not entry.row] or entries
+        versions = stored.versions_of(own)
         sentences = [
             *(methods._data(entry) for entry in entries),
             *(note for manifest in manifests for note in manifest["notes"] if " stands in for " in note),
@@ -71,6 +76,8 @@ class Methods:
             _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
             _SCORING,
             _TESTING * compared,
+            _auc(entries),
+            stored.methods_sentence(entries),
             "Some experiments are not finished." * (not all(entry.complete for entry in entries)),
             _suspect(entries),
             f"The study was run with ecgdl {versions}, which follows the ECGDL framework"
@@ -184,6 +191,13 @@ def _looking_ahead(entries: Sequence[Entry]) -> str:
         f"With context from the whole record, but none of its labels, {listed(models)} {verb} ahead of the segment "
         "being classified, so the scores do not hold for real-time use."
     )
+
+
+def _auc(entries: Sequence[Entry]) -> str:
+    if entries[0].metric != "macro_auc":
+        return ""
+    classes = [name for entry in entries for name in entry.left_out_classes]
+    return f"{_AUC} It leaves out {listed(classes)}, for which it is undefined." if classes else _AUC
 
 
 def _tried(entry: Entry, variants: Variants) -> str:

@@ -9,7 +9,7 @@ from ecgdl.report.cautions import Cautions, cautions
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import Table
 from ecgdl.report.scores import Scores
-from ecgdl.report.variants import all_experiments, count_variants
+from ecgdl.report.variants import Variants, all_experiments, count_variants
 from ecgdl.runs.storage import RunFolder
 
 
@@ -18,7 +18,7 @@ class ShownBlock(NamedTuple):
 
     macro: Table
     leads: Sequence[str]
-    challenge: Table | None
+    more: Sequence[Table]
 
 
 def results_html(blocks: Sequence[ShownBlock], notes: Sequence[str], found: Cautions) -> str:
@@ -34,9 +34,11 @@ def scores_html(scores: Scores) -> str:
         shown.append(tables.class_table(entry.block, [entry]))
     notes = [*dict.fromkeys(note for table in shown for note in table.notes), f"Experiment: {scores.name}"]
 
-    run = RunFolder(scores.stored.folder.parents[1])
-    current = {stored.name for stored in run.experiments()}
-    variants = count_variants([entry], all_experiments(run), current)[entry]
+    variants = Variants()
+    if not entry.row:
+        run = RunFolder(scores.stored.folder.parents[1])
+        current = {stored.name for stored in run.experiments()}
+        variants = count_variants([entry], all_experiments(run), current)[entry]
     # One seed was asked for, so the others were not dropped.
     found = cautions([entry], [], {entry: replace(variants, dropped_seeds=())})
     return html.render("scores", tables=shown, notes=notes, cautions=found)

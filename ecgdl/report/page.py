@@ -42,7 +42,7 @@ def page(
             "tables": results.block_tables[block],
             "plots": overviews[block],
             "details": {entry: plots for entry, plots in details.items() if entry.block == block},
-            "undrawn": sum(bool(e.scored) and not e.baseline and e not in details for e in entries),
+            "undrawn": sum(bool(e.scored) and not (e.baseline or e.row) and e not in details for e in entries),
             "data": _data(entries),
         }
         for block, entries in results.blocks.items()
@@ -54,6 +54,7 @@ def page(
         leading=max(sum(total <= _MOST_ANSWERS for total in answers_so_far), 1),
         across=[results.tables[name] for name in ("inter_vs_intra", "mean_ranks") if name in results.tables],
         finished=sum(scores.complete for scores in results.experiments.values()),
+        metric_name=results.entries[0].metric_name,
         version=__version__,
     )
 

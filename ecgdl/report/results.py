@@ -5,24 +5,27 @@ from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ecgdl.errors import InputError, some, unknown
+from ecgdl.evaluation.validation import checked_metric
 from ecgdl.report import notebook, tables
 from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
-from ecgdl.report.entries import Block, Entry, entries_of, grouped
+from ecgdl.report.entries import Block, Entry, entries_of, grouped, stored_entries
 from ecgdl.report.figures.catalogue import DETAILS, OF_TRAINING, OVERVIEWS, Plot, detail_plots
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
 from ecgdl.report.variants import Variants, all_experiments, count_variants
-from ecgdl.runs.storage import AXES, RunFolder, StoredExperiment
+from ecgdl.rows.attached import attached_to
+from ecgdl.rows.row import Row
+from ecgdl.runs.storage import AXES, DEFAULT_METRIC, RunFolder, StoredExperiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,28 +41,44 @@ class Results:
     Args:
         folder: What `ecgdl run` wrote to.
         everything: Include the experiments that a later run replaced.
+        metric: "macro_f1" or "macro_auc": what intervals, tests and bold type use. By default the last run's.
 
     Attributes:
         name: The study's name.
-        experiments: The scores of each experiment, by its name.
+        experiments: The scores of each experiment, by its name. Stored baselines are not among them.
     """
 
-    def __init__(self, folder: Path | str, *, everything: bool = False) -> None:
+    def __init__(self, folder: Path | str, *, everything: bool = False, metric: str | None = None) -> None:
         run = RunFolder(folder)
         self.experiments = {stored.name: _scores_of(stored) for stored in run.experiments(everything)}
         if not self.experiments:
             raise InputError(f"{run.path} holds only experiments that a later run replaced. Add --include-replaced.")
         self.name = run.name
-        self.entries = entries_of(list(self.experiments.values()))
+        self.metric = run.metric if metric is None else checked_metric("metric", metric)
+        attached = attached_to(run.path, self.experiments)
+        self.entries = entries_of(list(self.experiments.values()), self.metric)
+        self.entries += stored_entries([_scores_of_row(row) for row in attached.rows], self.metric)
+        self._unused_rows = attached.notes
         self._stored = all_experiments(run)
         self._current = {stored.name for stored in run.experiments()}
+
+    @classmethod
+    def _of_rows(cls, name: str, rows: Sequence[Row], metric: str) -> "Results":
+        """Stored rows alone, which then take the place of a run's experiments."""
+        results = cls.__new__(cls)
+        results.experiments = {row.name: Scores.of(row) for row in rows}
+        results.name, results.metric = name, metric
+        results.entries = entries_of(list(results.experiments.values()), metric)
+        results._unused_rows, results._stored, results._current = [], list(rows), set(results.experiments)
+        return results
 
     def scores(self, **names: str | float) -> Scores:
         """The one experiment that matches, such as `scores(model="cnn", transform="beats2.4s")`.
 
-        The keys are dataset, task, transform, model, evaluation, seed, variant, train_share and experiment.
+        The keys are dataset, task, transform, model, evaluation, seed, variant, train_share and experiment. Where
+        both an experiment of this run and a stored baseline match, `stored=True` chooses the latter.
         """
-        return self._matching(names, _KEYS[:-1])[0].runs[0]
+        return self._matching(names, _KEYS[:-1], own_first=True)[0].runs[0]
 
     def figure(self, kind: str, **names: str | float) -> "Figure":
         """Draw a Matplotlib figure of the experiments that match, as in `scores`.
@@ -77,7 +96,9 @@ class Results:
                 entries = [entry for entry in entries if not entry.trained_elsewhere]
             plots = [Plot(kind, entries)] if entries else []
         else:
-            plots = [plot for plot in detail_plots(self._matching(names, _KEYS[:-1])[0]) if plot.kind == kind]
+            plots = [
+                plot for plot in detail_plots(self._matching(names, _KEYS[:-1], own_first=True)[0]) if plot.kind == kind
+            ]
         if not plots:
             raise InputError(f"Nothing is stored that the figure '{kind}' could show. Choose another experiment.")
         return plots[0].draw()
@@ -85,7 +106,7 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each experiment, as in summary.csv."""
-        owners = {run.name: entry for entry in self.entries for run in entry.runs}
+        owners = {run.name: entry for entry in reversed(self.entries) for run in entry.runs}
         rows = [summary_row(owners[name], run, self._variants[owners[name]]) for name, run in self.experiments.items()]
         return pd.DataFrame(rows).astype({"parameters": "Int64", "trials": "Int64"})
 
@@ -109,14 +130,17 @@ class Results:
     def tables(self) -> dict[str, Table]:
         """The tables by name. Each has `frame`, `text()`, `markdown()` and `latex()`."""
         found = [tables.macro_table(self.entries), tables.scheme_table(self.entries)]
-        found += [tables.rank_table(self.ranks)] if len(self.ranks) else []
+        if self.metric != DEFAULT_METRIC:
+            by_f1 = [replace(entry, metric=DEFAULT_METRIC) for entry in self.entries]
+            found.append(tables.macro_table(by_f1, bold=False))
+        found += [tables.rank_table(self.ranks, self.entries)] if len(self.ranks) else []
         by_name = {table.name: replace(table, cautions=beyond_notes(self.warnings)) for table in found if table}
         return by_name | {table.name: table for group in self.block_tables.values() for table in group.values()}
 
     @cached_property
     def warnings(self) -> dict[str, list[str]]:
         """What a reader must know before quoting the numbers: sentences under headings."""
-        return cautions(self.entries, self.contests, self._variants)
+        return cautions(self.entries, self.contests, self._variants, self._unused_rows)
 
     @cached_property
     def methods(self) -> Methods:
@@ -146,6 +170,10 @@ class Results:
         found = {"grid": tables.grid_table(block, entries)}
         if tested := [contest for contest in own_contests if contest.comparisons]:
             found["comparisons"] = tables.comparison_table(block, tested)
+        if against_stored := tables.against_stored_table(block, own_contests):
+            found["against_stored"] = against_stored
+        if stored := tables.stored_table(block, entries):
+            found["stored"] = stored
         if curves := tables.share_table(block, entries):
             found["patients_needed"] = curves
         if challenge := tables.challenge_table(block, entries):
@@ -156,22 +184,25 @@ class Results:
         return {kind: replace(table, cautions=own_cautions) for kind, table in found.items()}
 
     def __str__(self) -> str:
-        """The macro-F1 table of each block, how its best model stands against the next, and the cautions."""
+        """Each block's table of scores, how its best model stands against the next, and the cautions."""
         parts = []
         for block, entries in self.blocks.items():
             parts.append("\n".join([tables.macro_table(entries).text(), *map(one_line, self._leads(block))]))
-            if challenge := self.block_tables[block].get("challenge"):
-                parts.append(challenge.text())
-        parts.append("\n".join(map(one_line, self.tables["macro_f1"].notes)))
+            parts += [table.text() for table in self._shown_with_scores(block)]
+        parts.append("\n".join(map(one_line, self.tables[self.metric].notes)))
         parts.append(printed(beyond_notes(self.warnings)))
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
         blocks = []
         for block, entries in self.blocks.items():
-            challenge = self.block_tables[block].get("challenge")
-            blocks.append(notebook.ShownBlock(tables.macro_table(entries), self._leads(block), challenge))
-        return notebook.results_html(blocks, self.tables["macro_f1"].notes, self.warnings)
+            more = self._shown_with_scores(block)
+            blocks.append(notebook.ShownBlock(tables.macro_table(entries), self._leads(block), more))
+        return notebook.results_html(blocks, self.tables[self.metric].notes, self.warnings)
+
+    def _shown_with_scores(self, block: Block) -> list[Table]:
+        own = self.block_tables[block]
+        return [own[kind] for kind in ("against_stored", "challenge") if kind in own]
 
     def _leads(self, block: Block) -> list[str]:
         """How the best model of each setting stands against the next."""
@@ -181,20 +212,35 @@ class Results:
             if contest.entries[0].block == block and contest.comparisons
         ]
 
-    def _matching(self, names: Mapping[str, str | float], alike: Sequence[str]) -> list[Entry]:
+    def _matching(self, names: Mapping[str, str | float], alike: Sequence[str], own_first: bool = False) -> list[Entry]:
         """The entries cut down to the runs that match, which must agree in the keys `alike`."""
-        rows = self.summary
+        rows = pd.DataFrame([_naming(entry, run) for entry in self.entries for run in entry.runs])
         for key, value in names.items():
-            if key not in _KEYS:
-                raise InputError(unknown("key", key, _KEYS))
+            if key not in (*_KEYS, "stored"):
+                raise InputError(unknown("key", key, (*_KEYS, "stored")))
             if not (rows[key] == value).any():
                 raise InputError(unknown(key, value, map(str, rows[key])))
             rows = rows[rows[key] == value]
+        if own_first and not rows["stored"].all():
+            rows = rows[~rows["stored"]]
         if differing := [key for key in alike if rows[key].nunique() > 1]:
             raise InputError(f"{len(rows)} experiments match. Also give: {some(differing)}.")
-        chosen = set(rows["experiment"])
-        kept = ((tuple(run for run in e.runs if run.name in chosen), e.variant) for e in self.entries)
-        return [Entry(runs, variant) for runs, variant in kept if runs]
+        chosen = set(rows["scores"])
+        kept = (replace(entry, runs=tuple(run for run in entry.runs if run in chosen)) for entry in self.entries)
+        return [entry for entry in kept if entry.runs]
+
+
+def _naming(entry: Entry, run: Scores) -> dict[str, object]:
+    """What one seed of an entry can be selected by."""
+    return {
+        **entry.names,
+        "seed": run.stored.manifest["settings"]["seed"],
+        "variant": entry.variant,
+        "train_share": entry.share,
+        "experiment": run.name,
+        "stored": entry.row is not None,
+        "scores": run,
+    }
 
 
 def study_html(folder: Path, failures: Mapping[str, str], text: str) -> str:
@@ -217,6 +263,12 @@ def state_of(stored: StoredExperiment) -> str:
     files += [path for fold in stored.folds() for path in sorted(fold.folder.glob("*.*"))]
     facts = [(path.parts[-2:], path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+
+
+# The tests of a pair are remembered by its scores, so a row keeps one object for them.
+@lru_cache(maxsize=256)
+def _scores_of_row(row: Row) -> Scores:
+    return Scores.of(row)
 
 
 def _scores_of(stored: StoredExperiment) -> Scores:

@@ -1,7 +1,7 @@
 """The scores of one experiment, from its stored predictions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,25 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.errors import InputError, unknown, warn
-from ecgdl.evaluation.metrics import Ranking, Tally, class_f1, ratio
+from ecgdl.evaluation.auc import Ranks, auc_intervals
+from ecgdl.evaluation.metrics import class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
 from ecgdl.report import html
-from ecgdl.runs.fold_scores import CLASS_METRICS, SplitScores, read_split
+from ecgdl.rows.row import Row
+from ecgdl.runs.fold_scores import CLASS_METRICS, SPLITS, Pooled, SplitScores, read_ranks, read_scores
 from ecgdl.runs.storage import StoredExperiment
 
-SPLITS = ("test", "val", "train")
-# Pooled AUC is exact up to this many distinct probabilities. Past it, near ones are tied to bound memory.
-_EXACT_VALUES = 500_000
-_CURVE_POINTS = 600
-
-
-@dataclass(frozen=True, eq=False)
-class Pooled:
-    """One split over all finished folds. `rankings` keep just enough points to draw each class's curves."""
-
-    tally: Tally
-    scores: SplitScores
-    rankings: list[Ranking]
+NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
+# The ranks of more probabilities than this are read again when they are needed, to bound memory.
+_MOST_RANKS_KEPT = 500_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,28 +35,13 @@ class Scores:
     _pooled: Mapping[str, Pooled]
     _items: int
     _provisional: bool = False
+    _kept_ranks: list[Ranks] = field(default_factory=list)
 
     @classmethod
     def of(cls, stored: StoredExperiment) -> "Scores":
-        """Read an experiment's predictions, one split of one fold at a time."""
-        folds: dict[str, dict[int, SplitScores]] = {split: {} for split in SPLITS}
-        pooled, items, finished = {}, 0, stored.folds()
-        for split in SPLITS if stored.manifest["settings"].get("score_train") else SPLITS[:2]:
-            tallies: list[Tally] = []
-            together: list[Ranking] = []
-            for fold in finished:
-                tally, rankings, digest = read_split(stored.manifest, fold, split)
-                if split != "test" and not len(tally.patients):
-                    continue
-                folds[split][fold.index] = SplitScores.of(tally, rankings)
-                tallies = [Tally.merged([*tallies, tally])]
-                added = [a + b for a, b in zip(together, rankings, strict=True)] if together else rankings
-                together = [ranking.thinned(_EXACT_VALUES) for ranking in added]
-                items += digest if split == "test" else 0
-            if tallies and len(tallies[0].patients):
-                curves = [ranking.thinned(_CURVE_POINTS) for ranking in together]
-                pooled[split] = Pooled(tallies[0], SplitScores.of(tallies[0], together), curves)
-        return cls(stored, folds, pooled, items % 2**64)
+        """Read an experiment's predictions, one split of one fold at a time. A stored row has its scores already."""
+        scores = stored.scores if isinstance(stored, Row) else read_scores(stored)
+        return cls(stored, scores.folds, scores.pooled, scores.test_items)
 
     @property
     def name(self) -> str:
@@ -103,18 +80,17 @@ class Scores:
     @property
     def macro_f1(self) -> float:
         """The mean over folds of macro F1."""
-        return float(self._fold_f1().mean())
+        return float(self._by_fold("macro_f1").mean())
 
     @property
     def macro_f1_std(self) -> float:
         """The sample standard deviation over folds; NaN for one fold."""
-        return float(self._fold_f1().std())
+        return float(self._by_fold("macro_f1").std())
 
     @property
     def val_macro_f1(self) -> float:
         """The mean over folds of macro F1 on the validation patients: the score to choose settings by."""
-        scores = [fold.overall["macro_f1"] for fold in self._folds["val"].values()] if self._shown() else []
-        return float(pd.Series(scores, dtype=float).mean())
+        return float(self._by_fold("macro_f1", "val").mean())
 
     @property
     def macro_f1_pooled(self) -> float:
@@ -131,6 +107,29 @@ class Scores:
     def ci_high(self) -> float:
         """The high end of that interval."""
         return self.intervals[0].high
+
+    @property
+    def macro_auc(self) -> float:
+        """Macro AUC of all test predictions together, without the classes in `auc_left_out`."""
+        part = self.pooled()
+        return part.scores.overall["macro_auc"] if part else np.nan
+
+    @property
+    def macro_auc_ci_low(self) -> float:
+        """The low end of the 95% interval of `macro_auc`, from a bootstrap over patients."""
+        return self._auc_intervals[0].low if self.pooled() else np.nan
+
+    @property
+    def macro_auc_ci_high(self) -> float:
+        """The high end of that interval."""
+        return self._auc_intervals[0].high if self.pooled() else np.nan
+
+    @property
+    def auc_left_out(self) -> list[str]:
+        """The classes that have no AUC, since no test item has them, or every one has."""
+        part = self.pooled()
+        by_class = zip(self.classes, part.scores.by_class["auc"], strict=True) if part else ()
+        return [name for name, auc in by_class if np.isnan(auc)]
 
     @property
     def accuracy(self) -> float:
@@ -151,6 +150,13 @@ class Scores:
         tests = self._folds["test"]
         values = [fold.by_class[metric] for fold in tests.values()]
         return pd.DataFrame(values, index=pd.Index(tests, name="fold"), columns=self.classes, dtype=float)
+
+    @property
+    def predicted_per_fold(self) -> pd.DataFrame:
+        """How many test items were given each class, with a row for each finished fold."""
+        tests = self._folds["test"]
+        answered = [fold.answered for fold in tests.values()]
+        return pd.DataFrame(answered, index=pd.Index(tests, name="fold"), columns=self.classes, dtype=int)
 
     @property
     def per_class(self) -> pd.DataFrame:
@@ -238,7 +244,7 @@ class Scores:
     @property
     def intervals(self) -> tuple[Estimate, list[Estimate]]:
         """Pooled macro F1 and the F1 of each class, with their intervals."""
-        return self._intervals if self.pooled() else (Estimate(np.nan, np.nan, np.nan), [])
+        return self._intervals if self.pooled() else (NO_ESTIMATE, [])
 
     def same_items(self, other: "Scores") -> bool:
         """Whether both were tested on the same segments of the same patients, with the same labels."""
@@ -250,6 +256,8 @@ class Scores:
             marks += ", suspect"
         if self.stored.manifest["model"].get("kind") == "answers":
             marks += ", trained elsewhere"
+        if isinstance(self.stored, Row):
+            marks += ", stored"
         if not self.complete:
             return f"Scores({self.name}: partial, {self.folds_done} of {self.folds} folds done{marks})"
         return (
@@ -268,8 +276,35 @@ class Scores:
             )
         return self.complete or self._provisional
 
-    def _fold_f1(self) -> pd.Series:
-        return self.per_fold["macro_f1"] if self._shown() else pd.Series([], dtype=float)
+    def _by_fold(self, metric: str, split: str = "test") -> pd.Series:
+        scores = [fold.overall[metric] for fold in self._folds[split].values()] if self._shown() else []
+        return pd.Series(scores, dtype=float)
+
+    @property
+    def _has_ranks(self) -> bool:
+        """Whether AUC can have an interval and a test. A stored row may keep counts alone."""
+        return not isinstance(self.stored, Row) or self.stored.ranks is not None
+
+    def _ranks(self) -> Ranks:
+        if isinstance(self.stored, Row):
+            assert self.stored.ranks is not None
+            return self.stored.ranks
+        if self._kept_ranks:
+            return self._kept_ranks[0]
+        # More folds may have ended since these scores were read.
+        scored = [fold for fold in self.stored.folds() if fold.index in self._folds["test"]]
+        ranks = read_ranks(self.stored.manifest, scored)
+        if ranks.ranks.size <= _MOST_RANKS_KEPT:
+            self._kept_ranks.append(ranks)
+        return ranks
+
+    @cached_property
+    def _auc_intervals(self) -> tuple[Estimate, list[Estimate]]:
+        scores = self._pooled["test"].scores
+        if self._has_ranks:
+            return auc_intervals([self._ranks()])
+        by_class = [Estimate(float(auc), np.nan, np.nan) for auc in scores.by_class["auc"]]
+        return Estimate(scores.overall["macro_auc"], np.nan, np.nan), by_class
 
     @cached_property
     def _intervals(self) -> tuple[Estimate, list[Estimate]]:

@@ -7,8 +7,8 @@ through `used_settings`, so that no sentence can quote it.
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ecgdl._support.paths import without_paths
 from ecgdl.models.training.recipe_parts import CLIPS
-from ecgdl.report.paths import without_paths
 
 SCORE_NAMES = {"macro_f1": "macro F1", "macro_auc": "macro AUC"}
 # The keys of `tune` that describe the search, and name no setting.

@@ -4,14 +4,16 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from pandas.api.types import union_categoricals
 
-from ecgdl.evaluation.challenges.columns import challenge_columns, has_challenge
 from ecgdl.report.entries import Entry, parameters_of, training_s
 from ecgdl.report.published import published
 from ecgdl.report.scores import Scores
 from ecgdl.report.variants import Variants
+from ecgdl.rows.row import Row
+from ecgdl.runs.fold_scores import read_challenge_scores
+
+# The interval of AUC needs all test probabilities at once. For more than this, it waits for `metric: macro_auc`.
+_MOST_PROBABILITIES_UNASKED = 1_000_000
 
 
 def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]:
@@ -20,6 +22,8 @@ def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]
     facts = [fold.info() for fold in stored.folds()]
     theirs = published(stored.manifest)
     error = None if run.complete else stored.error()
+    test_items = int(run.per_fold["items"].sum())
+    with_interval = entry.metric == "macro_auc" or test_items * len(run.classes) <= _MOST_PROBABILITIES_UNASKED
     return {
         "experiment": run.name,
         **entry.names,
@@ -37,7 +41,7 @@ def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]
         "variant": entry.variant,
         "accuracy": scores.accuracy,
         "test_patients": len(part.tally.patients) if (part := scores.pooled()) else 0,
-        "test_items": int(run.per_fold["items"].sum()),
+        "test_items": test_items,
         "one_class_folds": len(run.one_class_folds),
         "train_s": np.nan if entry.trained_elsewhere else sum(training_s(fact) for fact in facts),
         "published_macro_f1": theirs.macro_f1 if theirs else np.nan,
@@ -52,6 +56,9 @@ def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]
         "trials": entry.trials,
         "tuning_s": sum(fact.get("tuning", {}).get("train_s", np.nan) for fact in facts) if entry.tuned else np.nan,
         "trained_elsewhere": entry.trained_elsewhere,
+        "macro_auc": scores.macro_auc,
+        "macro_auc_ci_low": scores.macro_auc_ci_low if with_interval else np.nan,
+        "macro_auc_ci_high": scores.macro_auc_ci_high if with_interval else np.nan,
         **challenge_scores(run),
     }
 
@@ -63,13 +70,6 @@ def first_line(text: str | None) -> str:
 @lru_cache(maxsize=1024)
 def challenge_scores(run: Scores) -> dict[str, float]:
     """The official scores of a challenge's task. Some are sums over records, so a partial run has none."""
-    if not run.complete or not has_challenge(run.stored.manifest):
-        return {}
-    frames = [fold.predictions("test") for fold in run.stored.folds()]
-    columns = {
-        name: union_categoricals([frame[name] for frame in frames])
-        if isinstance(dtype, pd.CategoricalDtype)
-        else pd.concat([frame[name] for frame in frames], ignore_index=True)
-        for name, dtype in frames[0].dtypes.items()
-    }
-    return challenge_columns(run.stored.manifest, pd.DataFrame(columns))
+    if isinstance(run.stored, Row):
+        return dict(run.stored.challenge)
+    return read_challenge_scores(run.stored) if run.complete else {}

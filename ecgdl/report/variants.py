@@ -112,8 +112,9 @@ def _question(manifest: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def _variants_of(entry: Entry, attempts: Sequence[_Attempt]) -> Variants:
-    names = {run.name for run in entry.runs}
-    own = [attempt for attempt in attempts if attempt.stored.name in names]
+    # A stored row can have the name of one of this run's experiments.
+    folders = {(run.name, type(run.stored)) for run in entry.runs}
+    own = [attempt for attempt in attempts if (attempt.stored.name, type(attempt.stored)) in folders]
     if entry.baseline or not own:
         return Variants()
     rivals = [attempt for attempt in attempts if attempt in own or _share_patients(attempt, own)]

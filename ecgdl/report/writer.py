@@ -1,22 +1,25 @@
 """Write the derived files of a run folder."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ecgdl._support.progress import progress_bar
 from ecgdl._support.version import __version__
+from ecgdl.evaluation.validation import checked_metric
+from ecgdl.report.entries import Entry
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger
 from ecgdl.report.results import Results, state_of
 from ecgdl.report.variants import all_experiments
+from ecgdl.rows.attached import state_of_rows
 from ecgdl.runs.storage import RunFolder
 
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
 # Raise this when the same stored results get another report, so that the old one is not kept.
-_REVISION = 3
+_REVISION = 4
 
 
 def write_report(
@@ -26,8 +29,9 @@ def write_report(
     figures: bool = True,
     all_figures: bool = False,
     rebuild: bool = False,
+    metric: str | None = None,
 ) -> str:
-    """Write summary.csv, scores.csv, tables/, figures/ and report.html; return the macro-F1 table and cautions.
+    """Write summary.csv, scores.csv, tables/, figures/ and report.html; return the scores and cautions as text.
 
     Only what is out of date is made again. Files of an earlier report that no longer hold are deleted.
 
@@ -37,13 +41,15 @@ def write_report(
         figures: With False, write the CSV files and tables only, which is quick.
         all_figures: Draw the figures of every experiment, however many there are.
         rebuild: Make everything again.
+        metric: "macro_f1" or "macro_auc", in place of the one that the last run had.
     """
     run = RunFolder(folder)
     states = {stored.name: state_of(stored) for stored in run.experiments(everything)}
     # Replaced experiments count as variants that were tried, so the report depends on them too.
     current = {stored.name for stored in run.experiments()}
     replaced = {stored.name: state_of(stored) for stored in all_experiments(run) if stored.name not in current}
-    source = _digest(run.name, states, replaced)
+    metric = run.metric if metric is None else checked_metric("metric", metric)
+    source = _digest(run.name, states, replaced, metric, state_of_rows(run.path))
     page_source = _digest(source, all_figures)
     ledger = Ledger(run.path)
     if rebuild:
@@ -53,7 +59,7 @@ def write_report(
     if ledger.is_whole() and ledger.is_fresh("summary.csv", source) and (has_page or not figures):
         return ledger.text
 
-    results = Results(run.path, everything=everything)
+    results = Results(run.path, everything=everything, metric=metric)
     files = {"summary.csv": csv_text(results.summary), "scores.csv": csv_text(results.long)}
     for table in results.tables.values():
         files |= {f"tables/{name}": content for name, content in table.files().items()}
@@ -61,7 +67,7 @@ def write_report(
     overviews = {block: overview_plots(entries) for block, entries in results.blocks.items()}
     details = detailed(results.entries, all_figures) if figures or ledger.has_figures() else {}
     plots = {
-        plot: _digest([(entry.variant, [states[run.name] for run in entry.runs]) for entry in plot.entries])
+        plot: _digest([_state_of_entry(entry, states) for entry in plot.entries], metric)
         for group in [*overviews.values(), *details.values()]
         for plot in group
     }
@@ -78,6 +84,11 @@ def write_report(
         ledger.write(_PAGE, page_source, page(results, overviews, details, run.path / "figures"))
     ledger.finish(str(results))
     return ledger.text
+
+
+def _state_of_entry(entry: Entry, states: Mapping[str, str]) -> tuple[str, list[str]]:
+    """The folder of a stored row is named by its content."""
+    return entry.variant, [run.stored.folder.name if entry.row else states[run.name] for run in entry.runs]
 
 
 def _draw(plots: Sequence[Plot], sources: dict[Plot, str], ledger: Ledger) -> None:

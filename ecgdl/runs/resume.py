@@ -1,18 +1,19 @@
 """The second half of an experiment: train and store the folds that a run folder lacks."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from ecgdl.models import Answers, Chance, Engine, Majority
+from ecgdl.runs.content import content_hashes
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.jobs import fold_parcels
 from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.scheduler import Scheduler, Task, Work
-from ecgdl.runs.storage import RunFolder, StoredExperiment, StoredFold
+from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.tuned_fold import TunedFold, interleaved
 
@@ -21,16 +22,21 @@ _WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the t
 _BASELINE_COST = 0.001  # of a fold, against that of any other model
 
 
-def register(plans: Sequence[Plan], folder: RunFolder, name: str, executor: Executor) -> list[StoredExperiment]:
+def register(
+    plans: Sequence[Plan], folder: RunFolder, name: str, executor: Executor, metric: str = DEFAULT_METRIC
+) -> list[StoredExperiment]:
     """Give each plan its folder in the run folder, and its row in the tables. The caller holds the lock."""
     manifests: list[Mapping[str, Any]] = []
     for plan in plans:
         plan.identity = plan.identity.settled_in(folder, plan.own)
         if earlier := folder.manifest(plan.name):
-            manifests.append({**earlier, **description_of(plan)})
+            manifest = {**earlier, **description_of(plan)}
         else:
-            manifests.append(manifest_of(plan, executor.machine()))
-    experiments = folder.register(name, manifests)
+            manifest = manifest_of(plan, executor.machine())
+        if "hashes" not in manifest:  # they take a pass over all signals
+            manifest["hashes"] = content_hashes(plan)
+        manifests.append(manifest)
+    experiments = folder.register(name, manifests, metric)
     for experiment in experiments:
         experiment.set_aside_suspect_folds()
     return experiments
@@ -42,12 +48,14 @@ def train_missing_folds(
     executor: Executor,
     write_tables: Callable[[], object],
     tracking: WandB | None = None,
+    only: Collection[int] | None = None,
 ) -> dict[str, str]:
     """Fit, predict and store each fold that is not stored yet.
 
     Args:
         stored: The folder of each plan.
         write_tables: Called now and then, so that the tables show the folds so far.
+        only: Leave out the folds that are not among these.
 
     Returns:
         The cause for each experiment that failed, by its name. One failure does not stop the others.
@@ -55,7 +63,8 @@ def train_missing_folds(
     works = []
     for plan, experiment, title in zip(plans, stored, _titles(plans), strict=True):
         finished = {fold.index for fold in experiment.folds()}
-        missing = [index for index in range(plan.audit.folds) if index not in finished]
+        wanted = range(plan.audit.folds) if only is None else sorted(only)
+        missing = [index for index in wanted if index not in finished]
         if missing:
             works.append(_work(plan, experiment, title, missing, executor))
     if not works:

@@ -13,11 +13,13 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from ecgdl.errors import EcgdlError, InputError, some, warn
+from ecgdl.evaluation.validation import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
 from ecgdl.own_code.watching import FileRecord
 from ecgdl.runs import suspects
 
 FORMAT = 1
+DEFAULT_METRIC = "macro_f1"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
 
@@ -153,6 +155,11 @@ class RunFolder:
         """The name of the study that ran here last."""
         return self._index().get("name") or self.path.resolve().name
 
+    @property
+    def metric(self) -> str:
+        """The score that the study that ran here last compared its models by."""
+        return checked_metric(f"metric in {self.path / 'run.json'}", self._index().get("metric", DEFAULT_METRIC))
+
     def experiments(self, everything: bool = False) -> list[StoredExperiment]:
         """The experiments that the tables show; with `everything`, also those that a later run replaced."""
         stored = self._stored_names()
@@ -211,7 +218,9 @@ class RunFolder:
                 f"Cannot write to {self.path}: {error}. Finished folds are kept: {fix}, then run again."
             ) from error
 
-    def register(self, name: str, manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
+    def register(
+        self, name: str, manifests: Sequence[Mapping[str, Any]], metric: str = DEFAULT_METRIC
+    ) -> list[StoredExperiment]:
         """Add experiments, and put them in the tables in place of those they replace. The caller holds the lock."""
         earlier = self.experiments() if self._stored_names() else []
         if not earlier:
@@ -219,7 +228,10 @@ class RunFolder:
         kept = _still_shown(earlier, manifests)
         added = [self._add(manifest) for manifest in manifests]
         shown = list(dict.fromkeys(experiment.name for experiment in [*kept, *added]))
-        write_atomic(self.path / "run.json", json_text({"format": FORMAT, "name": name, "experiments": shown}))
+        index = {"format": FORMAT, "name": name, "experiments": shown}
+        if metric != DEFAULT_METRIC:
+            index["metric"] = metric
+        write_atomic(self.path / "run.json", json_text(index))
         return added
 
     def _refuse_users_files(self) -> None:

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ecgdl.report.entries import Entry, grouped
@@ -16,8 +16,8 @@ DETAILED_ENTRIES = 6
 OVERVIEWS = {
     "models": "The models side by side on each segmentation.",
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
-    "time": "Macro F1 against the median time to train one fold. Times depend on the machine and its load.",
-    "patients_needed": "Macro F1 against the number of training patients. The test patients stay the same.",
+    "time": "{metric} against the median time to train one fold. Times depend on the machine and its load.",
+    "patients_needed": "{metric} against the number of training patients. The test patients stay the same.",
 }
 # These overviews show facts of training, which are unknown for a model that was trained elsewhere.
 OF_TRAINING = ("time", "patients_needed")
@@ -49,7 +49,7 @@ class Plot:
 
     @property
     def caption(self) -> str:
-        return (OVERVIEWS | DETAILS)[self.kind]
+        return (OVERVIEWS | DETAILS)[self.kind].format(metric=self.entries[0].metric_title)
 
     def draw(self) -> "Figure":
         from ecgdl.report.figures.style import styled
@@ -76,9 +76,9 @@ def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
 
 def detail_plots(entry: Entry) -> list[Plot]:
     """The figures of an entry's first seed that has a finished fold, without those it has no data for."""
-    if not entry.scored:
+    if not entry.scored or entry.row:  # a stored row keeps no predictions to draw
         return []
-    first = Entry((entry.scored[0],), entry.variant)
+    first = replace(entry, runs=(entry.scored[0],))
     folds = first.runs[0].stored.folds()
     absent = {
         "learning": not len(folds[0].history()),
@@ -90,9 +90,9 @@ def detail_plots(entry: Entry) -> list[Plot]:
 
 def detailed(entries: Sequence[Entry], everyone: bool = False) -> dict[Entry, list[Plot]]:
     """The entries that get figures of their own: each block's best in turn, optimistic schemes last."""
-    scored = [entry for entry in entries if entry.scored]
+    scored = [entry for entry in entries if entry.scored and not entry.row]
     models = scored if everyone else [entry for entry in scored if not entry.baseline] or scored
-    ranked = sorted(models, key=lambda entry: (not entry.sound, -entry.pooled.value))
+    ranked = sorted(models, key=lambda entry: (not entry.sound, entry.rank_key))
     turns = {e: turn for block in grouped(ranked, lambda e: e.block).values() for turn, e in enumerate(block)}
     chosen = sorted(ranked, key=lambda entry: (turns[entry], entry.block.optimistic))
     plots, split_drawn = {}, set()

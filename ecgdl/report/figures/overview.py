@@ -13,10 +13,11 @@ from matplotlib.transforms import offset_copy
 from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines, training_s
 from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, line_look, look, new_figure, text
 from ecgdl.report.formats import interval, mean_count
-from ecgdl.report.published import published
 from ecgdl.report.settings import percent
+from ecgdl.report.stored import stored_caption
 
 _APART_PT = 3
+_MOST_NAMED_POINTS = 16
 _BASELINES: dict[str, dict[str, Any]] = {
     "majority": {"color": GREY, "linestyle": "--", "linewidth": 1.1},
     "chance": {"color": INK, "linestyle": ":", "linewidth": 1.3},
@@ -40,23 +41,25 @@ _PUBLISHED: dict[str, Any] = {
 def models(entries: Sequence[Entry]) -> Figure:
     """The models side by side, for each segmentation."""
     ordered = [entry for rivals in by_arena(entries) for entry in rivals]
-    return _intervals("Macro F1 by model", ordered, lambda entry: entry.arena, lambda entry: entry.model)
+    return _intervals("by model", ordered, lambda entry: entry.arena, lambda entry: entry.model)
 
 
 def segmentations(entries: Sequence[Entry]) -> Figure:
     """The segmentations side by side, for each model."""
-    return _intervals("Macro F1 by segmentation", entries, lambda e: e.label, lambda e: e.transform)
+    return _intervals("by segmentation", entries, lambda e: e.label, lambda e: e.transform)
 
 
 def time(entries: Sequence[Entry]) -> Figure:
-    """Pooled macro F1 against the time that one fold takes to train, without compilation."""
+    """The pooled score against the time that one fold takes to train, without compilation."""
     shown = [entry for entry in entries if not entry.baseline] or list(entries)
     subtitle = _subtitle(entries)
     if any(entry.tuned for entry in shown):
         subtitle += "; of a tuned model's trials, only the chosen one is timed"
     if any(entry.share < 1 for entry in shown):
         subtitle += "; percentages are shares of the training patients"
-    figure = new_figure("Macro F1 against training time", subtitle, 5.6, 3.0)
+    if any(entry.row for entry in shown):
+        subtitle += "; stored rows were timed on their own machine"
+    figure = new_figure(f"{entries[0].metric_title} against training time", subtitle, 5.6, 3.0)
     axes = figure.subplots()
     names, transforms = (list(grouped(shown, key)) for key in (lambda e: e.model, lambda e: e.transform))
     # With more models than colours, a legend would mislead.
@@ -68,10 +71,13 @@ def time(entries: Sequence[Entry]) -> Figure:
         marker = look(transforms.index(entry.transform))["marker"]
         face = colour if entry.sound else "white"
         axes.plot(seconds, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
+        if not named and len(shown) <= _MOST_NAMED_POINTS:
+            beside: dict[str, Any] = {"textcoords": "offset points", "rotation": 90, "va": "top", "size": 6.5}
+            axes.annotate(text(entry.model, 26), (seconds, entry.pooled.value), (2, -5), **beside)
         if entry.share < 1:
             place = (seconds, entry.pooled.value)
             axes.annotate(percent(entry.share), place, (5, 0), textcoords="offset points", va="center", size=7.5)
-    axes.set(xscale="log", ylim=(0, 1.02), xlabel=_time_label(shown), ylabel="Pooled macro F1 (95%)")
+    axes.set(xscale="log", ylim=(0, 1.02), xlabel=_time_label(shown), ylabel=f"Pooled {entries[0].metric_name} (95%)")
     low, high = axes.get_xlim()
     axes.set_xlim(low / 1.6, high * 1.6)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
@@ -90,8 +96,8 @@ def time(entries: Sequence[Entry]) -> Figure:
 
 
 def patients_needed(entries: Sequence[Entry]) -> Figure:
-    """Pooled macro F1 against the number of training patients, with a line for each model and segmentation."""
-    figure = new_figure("Macro F1 against training patients", _subtitle(entries), 5.6, 3.2)
+    """The pooled score against the number of training patients, with a line for each model and segmentation."""
+    figure = new_figure(f"{entries[0].metric_title} against training patients", _subtitle(entries), 5.6, 3.2)
     axes = figure.subplots()
     curves = grouped(sorted(entries, key=lambda entry: entry.baseline), lambda entry: (entry.model, entry.transform))
     several_transforms = len({entry.transform for entry in entries}) > 1
@@ -118,7 +124,8 @@ def patients_needed(entries: Sequence[Entry]) -> Figure:
     ticks = {share: float(np.mean([entry.training_patients for entry in by_share[share]])) for share in by_share}
     counts = [entry.training_patients for entry in entries]
     axes.set(xscale="log", xlim=(min(counts) / 1.3, max(counts) * 1.3), ylim=(0, 1.02))
-    axes.set(xlabel="Training patients in a fold (mean), and their share", ylabel="Pooled macro F1 (95%)")
+    axes.set(xlabel="Training patients in a fold (mean), and their share")
+    axes.set(ylabel=f"Pooled {entries[0].metric_name} (95%)")
     axes.set_xticks(list(ticks.values()), [f"{mean_count(mean)}\n{percent(share)}" for share, mean in ticks.items()])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(axis="y")
@@ -145,7 +152,7 @@ def _time_label(entries: Sequence[Entry]) -> str:
 
 
 def _intervals(
-    title: str, entries: Sequence[Entry], heading: Callable[[Entry], str], label: Callable[[Entry], str]
+    grouping: str, entries: Sequence[Entry], heading: Callable[[Entry], str], label: Callable[[Entry], str]
 ) -> Figure:
     """A dot and interval for each entry, in groups. Each baseline is a line across them."""
     shown = [entry for entry in entries if not entry.baseline] or list(entries)
@@ -158,7 +165,7 @@ def _intervals(
         width_in += 1.0
     if any(entry.trained_elsewhere for entry in shown):
         width_in += 1.0
-    figure = new_figure(title, _subtitle(entries), width_in, 0.6 + 0.235 * rows)
+    figure = new_figure(f"{entries[0].metric_title} {grouping}", _subtitle(entries), width_in, 0.6 + 0.235 * rows)
     axes = figure.subplots()
     labels: list[str] = []
     headings = []
@@ -175,12 +182,12 @@ def _intervals(
             axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)
             face = style["color"] if entry.sound else "white"
             axes.plot(score.value, row, **style, markerfacecolor=face, markersize=7, clip_on=False)
-            axes.plot(entry.macro_f1, row, **_FOLD_MEAN)
-            if theirs := published(entry.manifest):
+            axes.plot(entry.fold_mean, row, **_FOLD_MEAN)
+            if theirs := entry.published:
                 axes.plot(theirs.macro_f1, row, **_PUBLISHED)
             words = ", ".join([interval(score.value, score.low, score.high), *entry.marks])
             axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=8.5)
-    axes.set(xlim=(0, 1), ylim=(rows - 0.3, -0.6), xlabel="Macro F1")
+    axes.set(xlim=(0, 1), ylim=(rows - 0.3, -0.6), xlabel=entries[0].metric_title)
     axes.set_yticks(range(rows), labels)
     for row in headings:
         axes.get_yticklabels()[row].set_fontweight("bold")
@@ -193,9 +200,10 @@ def _intervals(
     ]
     for name, group in grouped(baselines, lambda entry: entry.names["model"]).items():
         too_weak = name == "majority" and group[0].manifest["multi_label"]
-        meaning = "majority: beating it shows nothing; add chance" if too_weak else f"{name} baseline, pooled"
+        stored = " (stored)" if all(entry.row for entry in group) else ""
+        meaning = "majority: beating it shows nothing; add chance" if too_weak else f"{name} baseline{stored}, pooled"
         keys.append((Line2D([], [], **_BASELINES[name]), meaning))
-    if figures := [theirs for entry in shown if (theirs := published(entry.manifest))]:
+    if figures := [theirs for entry in shown if (theirs := entry.published)]:
         same = all(theirs.same_training for theirs in figures)
         keys.append((Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same)))
     legend_below(figure, keys, 2)
@@ -204,4 +212,5 @@ def _intervals(
 
 def _subtitle(entries: Sequence[Entry]) -> str:
     synthetic = any(entry.manifest["data"]["synthetic"] for entry in entries)
-    return entries[0].block.title + "; synthetic data" * synthetic
+    parts = [entries[0].block.title, "synthetic data" if synthetic else "", stored_caption(entries)]
+    return "; ".join(filter(None, parts))

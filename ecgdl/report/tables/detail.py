@@ -8,7 +8,6 @@ import pandas as pd
 from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.report.entries import Block, Entry, by_arena
 from ecgdl.report.formats import Cell, Table, interval, number, slug
-from ecgdl.report.published import published
 from ecgdl.report.summary import challenge_scores
 from ecgdl.report.tables.parts import footnotes, marked, published_text, row_note, share_column, table_of
 
@@ -17,7 +16,7 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
     """A line for each class of each entry that has a finished fold."""
     records = []
     for entry in (entry for group in by_arena(entries) for entry in group):
-        theirs = published(entry.manifest)
+        theirs = entry.published
         for name, scores in entry.per_class.iterrows():
             figure = theirs.by_class.get(name, np.nan) if theirs else np.nan
             own = {"class": name, **scores, "published_f1_mean": figure}
@@ -25,26 +24,25 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
     frame = pd.DataFrame(records)
     owners = list(frame.pop("entry"))
     frame["train_share"] = [entry.share for entry in owners]
-    sound_f1 = frame["f1"].where([entry.sound for entry in owners])
-    rivals = sound_f1.groupby([frame["transform"], frame["train_share"], frame["class"]])
-    leads = (frame["f1"] == rivals.transform("max")) & (rivals.transform("nunique") > 1)
+    score = entries[0].metric.removeprefix("macro_")
+    sound_scores = frame[score].where([entry.sound for entry in owners])
+    rivals = sound_scores.groupby([frame["transform"], frame["train_share"], frame["class"]])
+    leads = (frame[score] == rivals.transform("max")) & (rivals.transform("nunique") > 1)
+    estimates = frame[[score, f"{score}_low", f"{score}_high"]].values
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": list(frame["transform"]),
         **share_column([entry.share for entry in owners]),
         "Model": [marked(entry, entry.model) for entry in owners],
         "Class": list(frame["class"]),
-        "F1 (95%)": [
-            Cell(interval(*scores), bool(lead) and entry.sound)
-            for scores, lead, entry in zip(frame[["f1", "f1_low", "f1_high"]].values, leads, owners, strict=True)
+        f"{score.upper()} (95%)": [
+            Cell(interval(*estimate), bool(lead) and entry.sound)
+            for estimate, lead, entry in zip(estimates, leads, owners, strict=True)
         ],
     }
-    for heading, key in {
-        "Se": "sensitivity",
-        "+P": "ppv",
-        "Sp": "specificity",
-        "Mean AUC": "auc_mean",
-    }.items():
-        columns[heading] = [Cell(number(value)) for value in frame[key]]
+    others = {"F1": "f1", "Se": "sensitivity", "+P": "ppv", "Sp": "specificity", "Mean AUC": "auc_mean"}
+    for heading, key in others.items():
+        if key != score:
+            columns[heading] = [Cell(number(value)) for value in frame[key]]
     columns["Items"] = [Cell(f"{value:,.0f}") for value in frame["support"]]
     columns["Patients"] = [Cell(f"{value:,.0f}") for value in frame["patients"]]
     notes = [
@@ -55,8 +53,7 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
     if with_published := frame["published_f1_mean"].notna().any():
         columns["Mean F1"] = [Cell(number(value)) for value in frame["f1_mean"]]
         columns["Published"] = [
-            Cell(published_text(published(entry.manifest), name))
-            for entry, name in zip(owners, frame["class"], strict=True)
+            Cell(published_text(entry.published, name)) for entry, name in zip(owners, frame["class"], strict=True)
         ]
     title = f"Scores by class: {block.title}"
     return table_of(slug("classes", *block[:3]), title, columns, frame, notes + footnotes(entries, with_published))

@@ -1,4 +1,4 @@
-"""Tables of macro F1: by entry, by model and segmentation, and by scheme."""
+"""Tables of the study's metric: by entry, by model and segmentation, and by scheme."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -9,26 +9,35 @@ import pandas as pd
 
 from ecgdl.report.entries import Block, Entry, by_arena, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
-from ecgdl.report.published import published
 from ecgdl.report.seeds import what_seeds_vary
-from ecgdl.report.tables.parts import by_transform, footnotes, marked, published_text, row_note, share_column, table_of
-
-_MEAN = "Mean: macro F1 averaged over the test folds, ± its standard deviation over folds."
-_POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
-_VALIDATION = (
-    "Validation: the mean on the validation patients (val_macro_f1). Choose settings by it, not by test scores."
+from ecgdl.report.stored import recipe_notes, stored_columns
+from ecgdl.report.tables.parts import (
+    by_transform,
+    footnotes,
+    marked,
+    pooled_columns,
+    published_text,
+    row_note,
+    share_column,
+    table_of,
 )
+
+_MEAN = "Mean: {} averaged over the test folds, ± its standard deviation over folds."
+_POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
+_POOLED_AUC = "Pooled AUC ranks the probabilities of different folds' models together, which tends to lower it."
+_VALIDATION = "Validation: the mean on the validation patients (val_{}). Choose settings by it, not by test scores."
 _TRIALS = (
     "Trials: the candidates that each fold chose from, on its validation patients. "
     "A tuned model's validation score is the best of several, and so too high; its test scores are not."
 )
 
 
-def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "Macro F1") -> Table:
+def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     """A line for each entry. With one block, the title names it and its columns are left out."""
+    metric, title = entries[0].metric, entries[0].metric_title
     blocks = grouped(entries, lambda entry: entry.block)
     entries = [entry for block in blocks.values() for group in by_arena(block) for entry in group]
-    theirs = [published(entry.manifest) for entry in entries]
+    theirs = [entry.published for entry in entries]
     columns: dict[str, Sequence[str | Cell]] = {}
     if len(blocks) > 1:
         columns["Dataset"] = [entry.block.dataset for entry in entries]
@@ -39,10 +48,14 @@ def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "
     columns["Segmentation"] = [entry.transform for entry in entries]
     columns |= share_column([entry.share for entry in entries])
     columns["Model"] = [entry.model for entry in entries]
-    columns["Mean"] = score_cells(entries, lambda e: e.macro_f1, lambda e: spread(e.macro_f1, e.fold_std))
-    columns["Pooled (95%)"] = score_cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
-    columns["Validation"] = [Cell(number(entry.val_macro_f1)) for entry in entries]
-    notes = [_MEAN, _POOLED, _VALIDATION]
+    means = score_cells(entries, lambda e: e.fold_mean, lambda e: spread(e.fold_mean, e.fold_std))
+    pooled = score_cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
+    for heading, cells in (("Mean", means), ("Pooled (95%)", pooled)):
+        columns[heading] = [Cell(cell.text, cell.best and bold) for cell in cells]
+    columns["Validation"] = [Cell(number(entry.validation)) for entry in entries]
+    notes = [_mean_note(entries), _POOLED, _VALIDATION.format(metric)]
+    if metric == "macro_auc" and any(entry.manifest["folds"] > 1 for entry in entries):
+        notes.insert(2, _POOLED_AUC)
     if any(entry.tuned for entry in entries):
         columns["Trials"] = [Cell("unknown" if entry.trials is None else f"{entry.trials:,}") for entry in entries]
         notes.append(_TRIALS)
@@ -58,22 +71,24 @@ def macro_table(entries: Sequence[Entry], name: str = "macro_f1", title: str = "
     if any(entry.marks for entry in entries):
         columns["Status"] = [_status(entry) for entry in entries]
     frame = pd.DataFrame([_numbers(entry) for entry in entries]).astype({"parameters": "Int64", "trials": "Int64"})
-    return table_of(name, title, columns, frame, notes + footnotes(entries))
+    if any(entry.row for entry in entries):
+        frame = frame.join(pd.DataFrame([stored_columns(entry) for entry in entries]))
+    return table_of(metric, title, columns, frame, notes + footnotes(entries) + recipe_notes(entries))
 
 
 def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
     """Model by segmentation, as in the ECGDL paper."""
     models = grouped(entries, lambda entry: entry.label)
-    texts = score_cells(entries, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std)))
+    texts = score_cells(entries, lambda entry: entry.fold_mean, _marked_mean)
     cells = dict(zip(entries, texts, strict=True))
     columns: dict[str, Sequence[str | Cell]] = {"Model": list(models)}
     frame: dict[str, Any] = {"model": list(models)}
     for group in by_transform(entries):
         transform, by_model = group[0].transform, {entry.label: entry for entry in group}
         line = [by_model.get(model) for model in models]
-        theirs = [published(entry.manifest) if entry else None for entry in line]
+        theirs = [entry.published if entry else None for entry in line]
         columns[transform] = [cells[entry] if entry else Cell("") for entry in line]
-        frame[transform] = [entry.macro_f1 if entry else np.nan for entry in line]
+        frame[transform] = [entry.fold_mean if entry else np.nan for entry in line]
         if any(theirs):
             columns[f"{transform}, published"] = [Cell(published_text(figures)) for figures in theirs]
             frame[f"{transform}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
@@ -81,8 +96,10 @@ def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
         "; ".join(f"{entry.transform} {note}" for entry in line if (note := row_note(entry)))
         for line in models.values()
     ]
-    title = f"Macro F1 by model and segmentation: {block.title}"
-    return table_of(slug("grid", *block[:3]), title, columns, pd.DataFrame(frame), [_MEAN, *footnotes(entries)])
+    title = f"{entries[0].metric_title} by model and segmentation: {block.title}"
+    return table_of(
+        slug("grid", *block[:3]), title, columns, pd.DataFrame(frame), [_mean_note(entries), *footnotes(entries)]
+    )
 
 
 def scheme_table(entries: Sequence[Entry]) -> Table | None:
@@ -98,7 +115,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
         return None
     inters, intras = zip(*pairs, strict=True)
     models = [a.label if a.model == b.model else f"{a.model} / {b.label}" for a, b in pairs]
-    gaps = [b.macro_f1 - a.macro_f1 if a.sound and b.sound else np.nan for a, b in pairs]
+    gaps = [b.fold_mean - a.fold_mean if a.sound and b.sound else np.nan for a, b in pairs]
     columns: dict[str, Sequence[str | Cell]] = {
         "Dataset": [entry.block.dataset for entry in inters],
         "Task": [entry.block.task for entry in inters],
@@ -108,43 +125,54 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     frame = pd.DataFrame([entry.names for entry in inters]).drop(columns="evaluation").assign(model=models)
     for heading, key, side in (("Inter", "inter_patient", inters), ("Intra", "intra_patient", intras)):
         columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = score_cells(
-            side, lambda e: e.macro_f1, lambda e: marked(e, spread(e.macro_f1, e.fold_std))
+            side, lambda entry: entry.fold_mean, _marked_mean
         )
-        frame[key] = [entry.macro_f1 for entry in side]
+        frame[key] = [entry.fold_mean for entry in side]
         frame[f"{key}_note"] = [row_note(entry) for entry in side]
-        if any(theirs := [published(entry.manifest) for entry in side]):
+        if any(theirs := [entry.published for entry in side]):
             columns[f"{heading}, published"] = [Cell(published_text(figures)) for figures in theirs]
             frame[f"{key}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
     columns["Gap"] = [Cell(number(gap)) for gap in gaps]
-    notes = [_MEAN, *footnotes([*inters, *intras])]
-    return table_of("inter_vs_intra", "Inter- against intra-patient macro F1", columns, frame.assign(gap=gaps), notes)
+    notes = [_mean_note(inters), *footnotes([*inters, *intras])]
+    title = f"Inter- against intra-patient {inters[0].metric_name}"
+    return table_of("inter_vs_intra", title, columns, frame.assign(gap=gaps), notes)
 
 
 def score_cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
     """Bold goes to the best of the sound entries that share a block, a segmentation and a share."""
     leaders = set()
-    for group in grouped((e for e in entries if e.sound), lambda e: (e.block, e.arena)).values():
+    for group in grouped(
+        (e for e in entries if e.sound and not np.isnan(score(e))), lambda e: (e.block, e.arena)
+    ).values():
         scores = [round(score(entry), 3) for entry in group]
         if len(set(scores)) > 1:
             leaders |= {entry for entry, value in zip(group, scores, strict=True) if value == max(scores)}
     return [Cell(text(entry), entry in leaders) for entry in entries]
 
 
+def _mean_note(entries: Sequence[Entry]) -> str:
+    return _MEAN.format(entries[0].metric_name)
+
+
+def _marked_mean(entry: Entry) -> str:
+    return marked(entry, spread(entry.fold_mean, entry.fold_std))
+
+
 def _numbers(entry: Entry) -> dict[str, Any]:
-    theirs = published(entry.manifest)
+    metric = entry.metric
+    # As in summary.csv, the bare name is the mean over folds for F1, but the pooled score for AUC.
+    mean = metric if metric == "macro_f1" else f"{metric}_fold_mean"
+    scores = {mean: entry.fold_mean, f"{metric}_std": entry.fold_std, f"{metric}_seed_std": entry.seed_std}
+    scores |= pooled_columns(entry)
+    if metric == "macro_f1":
+        scores["published_macro_f1"] = entry.published.macro_f1 if entry.published else np.nan
     return {
         **entry.names,
         "variant": entry.variant,
         "seeds": len(entry.scored),
-        "macro_f1": entry.macro_f1,
-        "macro_f1_std": entry.fold_std,
-        "macro_f1_seed_std": entry.seed_std,
-        "macro_f1_pooled": entry.pooled.value,
-        "ci_low": entry.pooled.low,
-        "ci_high": entry.pooled.high,
-        "published_macro_f1": theirs.macro_f1 if theirs else np.nan,
+        **scores,
         "note": row_note(entry),
-        "val_macro_f1": entry.val_macro_f1,
+        f"val_{metric}": entry.validation,
         "parameters": entry.parameters,
         "train_share": entry.share,
         "trials": entry.trials,

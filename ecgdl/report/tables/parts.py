@@ -1,14 +1,16 @@
 """What the tables share: their assembly, and the marks and notes that qualify a score."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import pandas as pd
 
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import NOTHING, Cell, Table, number
-from ecgdl.report.published import Published, published
+from ecgdl.report.formats import NOTHING, Cell, Table, listed, number
+from ecgdl.report.published import Published
 from ecgdl.report.settings import percent
+from ecgdl.report.stored import stored_note, stored_summary
 
 _PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
 _SHARE = "A share is of the training patients; the validation and test patients are the same at every share."
@@ -36,13 +38,28 @@ def marked(entry: Entry, text: str) -> str:
     return f"{text} ({', '.join(entry.marks)})" if entry.marks else text
 
 
+def pooled_columns(entry: Entry) -> dict[str, float]:
+    """The pooled score and its interval, under the names that summary.csv gives them."""
+    names = ("macro_f1_pooled", "ci_low", "ci_high")
+    if entry.metric == "macro_auc":
+        names = ("macro_auc", "macro_auc_ci_low", "macro_auc_ci_high")
+    return dict(zip(names, astuple(entry.pooled), strict=True))
+
+
+def left_out_note(entries: Sequence[Entry]) -> str:
+    """Which classes macro AUC had to leave out; nothing for another metric."""
+    classes = [name for entry in entries for name in entry.left_out_classes]
+    return f"Left out of macro AUC, since no test item has them or every one has: {listed(classes)}." if classes else ""
+
+
 def row_note(entry: Entry) -> str:
     """What a row of a CSV must say of itself, having no title or footnote."""
-    theirs = published(entry.manifest)
+    theirs = entry.published
     marks = {
         "suspect": entry.suspect,
         entry.status: not entry.complete,
         "trained elsewhere": entry.trained_elsewhere,
+        stored_summary(entry): entry.row,
         "optimistic": entry.block.optimistic,
         "synthetic data": entry.manifest["data"]["synthetic"],
         "trained otherwise than the published figure": theirs and not theirs.same_training,
@@ -60,7 +77,7 @@ def published_text(theirs: Published | None, name: str | None = None) -> str:
 
 def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str]:
     """The sentences that explain the marks of these entries."""
-    theirs = [figures for entry in entries if with_published and (figures := published(entry.manifest))]
+    theirs = [figures for entry in entries if with_published and (figures := entry.published)]
     synthetic = dict.fromkeys(entry.block.dataset for entry in entries if entry.manifest["data"]["synthetic"])
     marks = {
         _PUBLISHED: theirs,
@@ -68,6 +85,8 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str
         "Suspect: a known fault may have made the score wrong.": any(entry.suspect for entry in entries),
         "Partial: not every fold is done, so the score will change.": not all(e.complete for e in entries),
         f"Trained elsewhere: {NOT_SEEN}": any(entry.trained_elsewhere for entry in entries),
+        stored_note(entries): any(entry.row for entry in entries),
+        left_out_note(entries): left_out_note(entries),
         _SHARE: any(entry.share < 1 for entry in entries),
         "Optimistic: the training data includes the test patients.": any(e.block.optimistic for e in entries),
         f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,

@@ -8,12 +8,10 @@ import pandas as pd
 from ecgdl.report.entries import Block, Entry, by_arena, grouped
 from ecgdl.report.formats import Cell, Table, interval, mean_count, slug
 from ecgdl.report.tables.macro import score_cells
-from ecgdl.report.tables.parts import footnotes, marked, row_note, share_column, table_of
+from ecgdl.report.tables.parts import footnotes, marked, pooled_columns, row_note, share_column, table_of
 
-_NOTES = [
-    "Pooled macro F1, with a 95% interval from a bootstrap over test patients.",
-    "Patients: how many a fold trained on, as a mean over folds; its validation patients come on top.",
-]
+_POOLED = "Pooled {}, with a 95% interval from a bootstrap over test patients."
+_PATIENTS = "Patients: how many a fold trained on, as a mean over folds; its validation patients come on top."
 
 
 def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
@@ -32,8 +30,8 @@ def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     for model in grouped(entries, lambda entry: entry.model):
         columns[f"{model} (95%)"] = [cells.get((rivals[0].arena, model), Cell("")) for rivals in rows]
     frame = pd.DataFrame([_numbers(entry) for rivals in rows for entry in rivals])
-    title = f"Macro F1 by number of training patients: {block.title}"
-    notes = [*_NOTES, *footnotes(entries, with_published=False)]
+    title = f"{entries[0].metric_title} by number of training patients: {block.title}"
+    notes = [_POOLED.format(entries[0].metric_name), _PATIENTS, *footnotes(entries, with_published=False)]
     return table_of(slug("patients_needed", *block[:3]), title, columns, frame, notes)
 
 
@@ -54,8 +52,6 @@ def _numbers(entry: Entry) -> dict[str, object]:
         "variant": entry.variant,
         "train_share": entry.share,
         "training_patients": entry.training_patients,
-        "macro_f1_pooled": entry.pooled.value,
-        "ci_low": entry.pooled.low,
-        "ci_high": entry.pooled.high,
+        **pooled_columns(entry),
         "note": row_note(entry),
     }

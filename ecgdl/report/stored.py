@@ -1,0 +1,140 @@
+"""What a report says of stored rows: their recipe, budget, version and machine."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.formats import listed
+from ecgdl.report.settings import other_settings, value_text
+from ecgdl.rows.budget import BUDGET_SETTINGS, budget_of, other_budget
+
+
+def recipe_text(entry: Entry) -> str:
+    """The settings that trained it, apart from its budget, as a config spells them."""
+    settings = entry.settings
+    if entry.baseline:
+        return "none"
+    if entry.trained_elsewhere:
+        return "unknown"
+    recipe = {key: value for key, value in settings["model"].items() if key not in ("name", "path")}
+    if entry.has_epochs:
+        recipe |= {key: value for key, value in settings["training"].items() if key not in BUDGET_SETTINGS}
+    elif entry.takes_class_weights:
+        recipe["class_weights"] = settings["training"].get("class_weights")
+    parts = []
+    for key, value in recipe.items():
+        if isinstance(value, dict):
+            parts.append(f"{key}: {_part_text(value)}")
+        elif value not in (None, []):
+            parts.append(f"{key}: {value_text(value)}")
+    if steps := settings.get("preprocess"):
+        parts.append(f"preprocess: {' then '.join(map(_part_text, steps))}")
+    if not settings["transform"].get("standardise", True):
+        parts.append("standardise: false")
+    return ", ".join(parts)
+
+
+def budget_text(entry: Entry) -> str:
+    """Such as "8 epochs of at most 20,000 segments"; nothing for a model that is not trained by epochs."""
+    return str(budget_of(entry.manifest) or "")
+
+
+def versions_of(entries: Sequence[Entry]) -> str:
+    """The releases of ecgdl that trained these entries."""
+    return listed([str(run.stored.manifest["versions"].get("ecgdl", "")) for entry in entries for run in entry.runs])
+
+
+def machine_text(entry: Entry) -> str:
+    """Such as "AMD EPYC, 2 cores, jax"."""
+    hardware, engine = entry.manifest.get("hardware") or {}, entry.manifest["engine"] or {}
+    cores = f"{hardware['cores']} cores" if hardware.get("cores") else None
+    device = "GPU" if engine.get("device") == "gpu" else None
+    return ", ".join(filter(None, [hardware.get("processor"), cores, engine.get("backend"), device]))
+
+
+def stored_columns(entry: Entry) -> dict[str, Any]:
+    """The columns of a CSV file that tell stored rows from this run's, and say how each was trained."""
+    return {
+        "stored": entry.row is not None,
+        "recipe": recipe_text(entry),
+        "budget": budget_text(entry),
+        "version": versions_of([entry]),
+    }
+
+
+def stored_summary(entry: Entry) -> str:
+    """A stored row's version, budget and recipe in one cell; nothing for an experiment of this run."""
+    if not entry.row:
+        return ""
+    facts = [f"ecgdl {versions_of([entry])}", budget_text(entry), "" if entry.baseline else recipe_text(entry)]
+    return f"stored ({'; '.join(filter(None, facts))})"
+
+
+def stored_caption(entries: Sequence[Entry]) -> str:
+    """The versions and budgets of the stored rows, for a figure; nothing if there are none."""
+    stored = [entry for entry in entries if entry.row]
+    if not stored:
+        return ""
+    budgets = listed(list(filter(None, map(budget_text, stored))), "; ")
+    facts = ", ".join(filter(None, [f"ecgdl {versions_of(stored)}", budgets]))
+    return f"stored rows: {facts} (recipes in tables/{entries[0].metric})"
+
+
+def stored_note(entries: Sequence[Entry]) -> str:
+    """The footnote of a table that has stored rows."""
+    stored = [entry for entry in entries if entry.row]
+    by_budget = grouped([entry for entry in stored if budget_text(entry)], budget_text)
+    budgets = list(by_budget)
+    if len(budgets) > 1:
+        budgets = [f"{budget} for {_models(group)}" for budget, group in by_budget.items()]
+    with_budget = f", with a budget of {listed(budgets, '; ')}" if budgets else ""
+    return (
+        f"Stored: trained earlier, by ecgdl {versions_of(stored)}{with_budget}. "
+        f"The table {entries[0].metric} gives each recipe."
+    )
+
+
+def recipe_notes(entries: Sequence[Entry]) -> list[str]:
+    """A footnote for each recipe of a stored row."""
+    stored = [entry for entry in entries if entry.row and not entry.baseline]
+    several_settings = len({(entry.block, entry.arena) for entry in stored}) > 1
+    recipes_of_model = grouped(stored, lambda entry: entry.model)
+    notes = []
+    for recipe, group in grouped(stored, recipe_text).items():
+        names = []
+        for entry in group:
+            is_its_only = all(recipe_text(other) == recipe for other in recipes_of_model[entry.model])
+            names.append(entry.title if several_settings and not is_its_only else entry.model)
+        notes.append(f"Recipe of {listed(names)}: {recipe}.")
+    return notes
+
+
+def other_budgets(entries: Sequence[Entry]) -> Iterator[str]:
+    """A sentence for each network of this run that had another budget than stored ones beside it."""
+    for rivals in grouped(entries, lambda entry: (entry.block, entry.arena)).values():
+        rows = [entry.manifest for entry in rivals if entry.row]
+        for entry in rivals:
+            if not entry.row and (sentence := other_budget(entry.manifest, rows)):
+                yield sentence
+
+
+def methods_sentence(entries: Sequence[Entry]) -> str:
+    """Which results this run did not make; nothing if it made all, or none."""
+    stored = [entry for entry in entries if entry.row]
+    if len(stored) in (0, len(entries)):
+        return ""
+    machines = listed(list(filter(None, map(machine_text, stored))), "; ")
+    where = f" ({machines})" if machines else ""
+    return (
+        f"The results of {_models(stored)} were not made in this run: they are stored results of ecgdl "
+        f"{versions_of(stored)}{where}, whose data, items and folds were found by hash to be those of this run."
+    )
+
+
+def _models(entries: Sequence[Entry]) -> str:
+    return listed([entry.model for entry in entries])
+
+
+def _part_text(settings: dict[str, Any]) -> str:
+    """Such as "adamw (beta_1: 0.8)"."""
+    return f"{settings.get('name', '')}{other_settings(settings)}".strip()
