@@ -8,6 +8,9 @@ from ecgdl.report.formats import listed
 from ecgdl.report.settings import other_settings, value_text
 from ecgdl.rows.budget import BUDGET_SETTINGS, budget_of, other_budget
 
+# Settings of a transform that change what a model does with the items, and not the items themselves.
+_USUAL_INPUT = {"standardise": True, "aggregate": "vote"}
+
 
 def recipe_text(entry: Entry) -> str:
     """The settings that trained it, apart from its budget, as a config spells them."""
@@ -29,8 +32,9 @@ def recipe_text(entry: Entry) -> str:
             parts.append(f"{key}: {value_text(value)}")
     if steps := settings.get("preprocess"):
         parts.append(f"preprocess: {' then '.join(map(_part_text, steps))}")
-    if not settings["transform"].get("standardise", True):
-        parts.append("standardise: false")
+    for key, usual in _USUAL_INPUT.items():
+        if (value := settings["transform"].get(key, usual)) != usual:
+            parts.append(f"{key}: {str(value).lower()}")
     return ", ".join(parts)
 
 

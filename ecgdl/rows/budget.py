@@ -3,21 +3,27 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-BUDGET_SETTINGS = ("epochs", "max_segments_per_epoch")
+BUDGET_SETTINGS = ("epochs", "max_segments_per_epoch", "crops_per_record")
 
 
 class Budget(NamedTuple):
-    """The most epochs, the most segments in each, and the candidates that each fold chose from."""
+    """The most epochs, what limits the size of each, and the candidates that each fold chose from."""
 
     epochs: int | str
     segments: int | str | None
+    crops: int | str | None
     trials: int
 
     def __str__(self) -> str:
         epochs = "1 epoch" if self.epochs == 1 else f"{self.epochs} epochs"
-        segments = f"at most {self.segments:,}" if isinstance(self.segments, int) else self.segments or "all"
+        sizes = []
+        if self.crops:
+            sizes.append("1 crop of each recording" if self.crops == 1 else f"{self.crops} crops of each recording")
+        if self.segments:
+            amount = f"at most {self.segments:,}" if isinstance(self.segments, int) else self.segments
+            sizes.append(f"{amount} segments")
         trials = f", for each of {self.trials:,} trials" if self.trials > 1 else ""
-        return f"{epochs} of {segments} segments{trials}"
+        return f"{epochs} of {' and '.join(sizes) or 'all segments'}{trials}"
 
 
 def budget_of(manifest: Mapping[str, Any]) -> Budget | None:
@@ -26,10 +32,10 @@ def budget_of(manifest: Mapping[str, Any]) -> Budget | None:
         return None
     settings = manifest["settings"]
     tuned = settings.get("tune") or {}
-    epochs, segments = (
+    epochs, segments, crops = (
         "a tuned number of" if f"training.{key}" in tuned else settings["training"].get(key) for key in BUDGET_SETTINGS
     )
-    return Budget(epochs, segments, manifest.get("trials") or 1)
+    return Budget(epochs, segments, crops, manifest.get("trials") or 1)
 
 
 def other_budget(own: Mapping[str, Any], rows: list[Mapping[str, Any]]) -> str | None:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import yaml
 
+from ecgdl._support.hashing import is_added
 from ecgdl.labels import bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
+from ecgdl.models import Training
 
 
 def config_text(manifest: Mapping[str, Any]) -> str:
@@ -24,7 +27,7 @@ def config_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "transform": _transform(settings["transform"]),
         "model": settings["model"],
         "evaluation": _evaluation(settings["evaluation"]),
-        "training": settings["training"],
+        "training": _training(settings["training"]),
         "seed": settings["seed"],
     }
     for key in ("preprocess", "engine", "train_share", "score_train"):
@@ -43,6 +46,12 @@ def _dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     if arguments.get("path") == arguments["name"]:
         del arguments["path"]
     return arguments
+
+
+def _training(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A manifest omits some settings that are off. In a config, the network's own recipe would then set them."""
+    omitted = [each.name for each in fields(Training) if is_added(each) and each.name not in settings]
+    return {**settings, **dict.fromkeys(omitted)}
 
 
 def _evaluation(settings: Mapping[str, Any]) -> dict[str, Any]:

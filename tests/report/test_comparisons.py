@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import pytest
 
 from ecgdl.errors import InputError
@@ -50,13 +52,22 @@ def test_a_partial_experiment_is_not_paired(tmp_path):
     assert Results(tmp_path).comparisons.empty
 
 
-@pytest.mark.parametrize(("models", "tested", "family"), [(4, 6, 6), (9, 8, 36)])
-def test_the_correction_counts_every_pair_of_a_setting(tmp_path, models, tested, family):
-    for index in range(models):
+@pytest.mark.parametrize(("models", "shown"), [(4, 6), (9, 8)])
+def test_the_correction_counts_every_pair_of_a_setting(tmp_path, models, shown):
+    scores = [Scores.of(add(tmp_path, model=f"m{index}", skill=index / 2, folds=2)) for index in range(models)]
+    scores.sort(key=lambda each: -each.macro_f1_pooled)
+    every_p = [compare(*pair).p_value for pair in combinations(scores, 2)]
+    pairs = Results(tmp_path).comparisons
+    assert len(pairs) == shown
+    assert pairs["p_holm"].tolist() == pytest.approx(holm(every_p)[:shown])
+
+
+def test_among_very_many_models_the_pairs_that_are_not_tested_count_as_1(tmp_path, monkeypatch):
+    monkeypatch.setattr("ecgdl.report.comparisons._ALL_TESTED_UP_TO", 8)
+    for index in range(9):
         add(tmp_path, model=f"m{index}", skill=index / 2, folds=2)
     pairs = Results(tmp_path).comparisons
-    assert len(pairs) == tested
-    assert pairs["p_holm"].tolist() == pytest.approx(holm(pairs["p_value"], family))
+    assert pairs["p_holm"].tolist() == pytest.approx(holm(pairs["p_value"], 36))
 
 
 def test_seeds_are_averaged_and_the_difference_matches_the_table(tmp_path):
