@@ -8,3 +8,4 @@ model: cnn
 evaluation: {name: inter-patient, folds: 10, dealing: sha256, seed: 0}
 training: {epochs: 10, batch_size: 32, learning_rate: 1e-3}
 seed: 0
+reference: true

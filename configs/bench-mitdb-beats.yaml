@@ -19,3 +19,4 @@ evaluation:
     - [101, 107, 115, 212, 221, 232]
 training: {epochs: 10, learning_rate: 1e-3}
 seed: 0
+reference: true

@@ -19,3 +19,4 @@ evaluation:
     - [105, 115, 118, 207, 210, 230]
 training: {epochs: 10, learning_rate: 1e-3}
 seed: 0
+reference: true

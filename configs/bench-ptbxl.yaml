@@ -18,3 +18,5 @@ training:
   keep: last
   max_val_segments: 1024  # only for the history: no epoch is chosen by it, and scores use all
 seed: 0
+metric: macro_auc
+reference: true
