@@ -1,13 +1,14 @@
 """Tasks: which types make up each class."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ecgdl._support import limits
 from ecgdl._support.resources import TASKS
-from ecgdl.errors import InputError, some, unknown
+from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.files.tables import Row, Table, find_table, readings
 from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
 from ecgdl.labels.spellings import unknown_type, usual_type
@@ -105,6 +106,9 @@ def task_from_words(name: str, classes: Mapping[str, Sequence[str]], known: Coll
                 spelled.add(kind)
             kinds.append(kind)
         types.append(tuple(kinds))
+    cases = Counter(class_name.casefold() for class_name in classes if len(class_name) > 1)
+    if alike := [class_name for class_name in classes if cases[class_name.casefold()] > 1]:
+        warn(f"The task '{name}' has the classes {some(alike)}, which differ only in case. Join them if they are one.")
     return Task(name, tuple(classes), tuple(types), _spelled=frozenset(spelled))
 
 

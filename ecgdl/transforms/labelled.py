@@ -10,6 +10,7 @@ import numpy as np
 
 from ecgdl.errors import InputError, some, warn
 from ecgdl.labels import Task
+from ecgdl.labels.cases import case_notes, folded
 from ecgdl.labels.dictionary import ADDED_LABELS
 from ecgdl.labels.spellings import label_map_text, usual_type
 from ecgdl.labels.task import class_of_label
@@ -114,7 +115,7 @@ def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
             if kind is None and (listed := task.class_index(label)) is not None:
                 indices[label] = listed
         class_of = {label: NO_CLASS if index is None else index for label, index in indices.items()}
-        if note := _spelling_note(dataset.name, task, types):
+        for note in filter(None, [_spelling_note(dataset.name, task, types), *case_notes(dataset.name, task, types)]):
             warn(note)
         level = _level(dataset.name, task, labels, class_of)
         unmarked = class_of[dataset.unmarked_beats] if dataset.unmarked_beats else None
@@ -124,12 +125,13 @@ def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
 
 
 def spelling_notes(corpus: "Corpus", task: Task) -> list[str]:
-    """For each dataset, a note on any labels that the task passes over although they spell one of its types."""
+    """For each dataset, notes on labels that spell a type of the task and are passed over, or differ only in case."""
     notes = []
     for source, dataset in enumerate(corpus.datasets):
-        labels = sorted(set().union(*labels_by_level(corpus, source).values()))
-        if note := _spelling_note(dataset.name, task, dataset.label_types(labels)):
+        types = dataset.label_types(sorted(set().union(*labels_by_level(corpus, source).values())))
+        if note := _spelling_note(dataset.name, task, types):
             notes.append(note)
+        notes += case_notes(dataset.name, task, types)
     return notes
 
 
@@ -185,9 +187,17 @@ def task_of_labels(corpus: "Corpus", multi_label: bool = False) -> Task:
     """A task with a class for each label of the recordings, or else of the beats, or else of the rhythms."""
     dataset, found = corpus.datasets[0], labels_by_level(corpus, 0)
     labels = sorted(found["recording"] or found["beat"] or found["rhythm"])
+    types = {label: kind or label for label, kind in hashed_types(dataset, labels).items()}
+    members: dict[str, list[str]] = {}
+    for label, kind in types.items():
+        members.setdefault(folded(kind), []).append(label)
     # Labels that `label_map` joins become one class, named after their type.
-    groups: dict[str, list[str]] = {}
-    for label, kind in hashed_types(dataset, labels).items():
-        groups.setdefault(kind or label, []).append(label)
-    names = [members[0] if len(members) == 1 else kind for kind, members in groups.items()]
-    return Task("labels", tuple(names), tuple((kind,) for kind in groups), multi_label)
+    names = [group[0] if len(group) == 1 else types[group[0]] for group in members.values()]
+
+    # Each class takes every case of its type, also from the datasets that are only tested on.
+    spellings: dict[str, list[str]] = {key: [] for key in members}
+    for source, each in enumerate(corpus.datasets):
+        own = labels if source == 0 else sorted(set().union(*labels_by_level(corpus, source).values()))
+        for label, kind in hashed_types(each, own).items():
+            spellings.get(folded(kind or label), []).append(kind or label)
+    return Task("labels", tuple(names), tuple(tuple(dict.fromkeys(kinds)) for kinds in spellings.values()), multi_label)
