@@ -111,3 +111,15 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.05)
+
+
+def heartbeats(seconds, fs, seed=0):
+    """A drawn ECG in mV with an uneven rhythm, and the sample of each R peak. The times do not depend on `fs`."""
+    rng = np.random.default_rng(seed)
+    beats_s = np.cumsum(rng.uniform(0.6, 1.0, int(seconds * 2)))
+    beats_s = beats_s[beats_s < seconds - 0.3]
+    time = np.arange(round(seconds * fs)) / fs
+    lead = rng.normal(0, 0.01, len(time))
+    for delay, width, height in [(-0.17, 0.02, 0.12), (0, 0.012, 1), (0.26, 0.04, 0.3)]:
+        lead += height * np.exp(-0.5 * ((time[:, None] - beats_s - delay) / width) ** 2).sum(axis=1)
+    return lead, np.round(beats_s * fs).astype(int)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl._support.hashing import digest
+from ecgdl.cache.annotation_fit import MISFIT, MISFIT_ADVICE
 from ecgdl.cache.decoded import decode
 from ecgdl.cache.leases import Lease
 from ecgdl.cache.recording import Recording
@@ -82,6 +83,9 @@ def load_corpus(dataset: Dataset) -> Corpus:
     records, absent = _chosen_records(dataset)
     decoded = decode(dataset, records)
     damage = [f"{record} ({error})" for record, error in decoded.damaged.items()]
+    has_misfits = any(error.reason == MISFIT for error in decoded.damaged.values())
+    if not decoded.recordings and has_misfits:
+        raise InputError(f"{dataset.name} has no usable record. Left out: {some(damage, 3)}. {MISFIT_ADVICE}")
     if not decoded.recordings:
         raise InputError(_nothing_usable(dataset, damage))
     if damage and dataset.strict:
@@ -90,7 +94,7 @@ def load_corpus(dataset: Dataset) -> Corpus:
         )
 
     notes = list(dataset.notes())
-    notes += _lead_notes(decoded.recordings)
+    notes += _record_notes(decoded.recordings)
     unnamed = sum(recording.patient is None for recording in decoded.recordings)
     if unnamed:
         notes.append(f"{dataset.name} gives no patient for {unnamed:,} recordings, so each is taken as one patient.")
@@ -101,6 +105,8 @@ def load_corpus(dataset: Dataset) -> Corpus:
         notes.append(
             f"{dataset.name}: left out {len(damage):,} damaged of {len(records):,} records: {some(damage, 5)}."
         )
+    if has_misfits:
+        notes.append(MISFIT_ADVICE)
     named = [replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings]
     named, spelling_notes = _with_one_spelling(named)
     notes += spelling_notes
@@ -175,11 +181,11 @@ def _nothing_usable(dataset: Dataset, damage: Sequence[str]) -> str:
     return f"{dataset.name} has no usable record in {dataset.folder}.{cause} The folder should hold:\n{layout}"
 
 
-def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
+def _record_notes(recordings: Sequence[Recording]) -> list[str]:
     records = defaultdict(list)
     for recording in recordings:
-        if recording.note:
-            records[recording.note].append(recording.name)
+        for note in filter(None, [recording.note, *recording.doubts]):
+            records[note].append(recording.name)
     notes = [f"{note.rstrip('.')} in {some(names)}." for note, names in records.items()]
     kinds = Counter("+".join(item.leads).upper() for item in recordings if len(item.leads) > 1)
     if len(kinds) > 1:

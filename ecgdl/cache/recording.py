@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl._support.hashing import array_digest, digest, plain
+from ecgdl.cache.annotation_fit import MISFIT, fit_of
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError
@@ -25,6 +26,7 @@ class Recording:
         signal_digest: A hash of the samples of the chosen leads.
         digest: A hash of all of this and of the samples.
         note: What the dataset said about the choice of lead.
+        doubts: What else its user should know, each worded to be followed by "in" and the names of records.
         source: The index of its dataset, in a corpus of several.
     """
 
@@ -40,6 +42,7 @@ class Recording:
     signal_digest: str
     digest: str
     note: str | None = None
+    doubts: Sequence[str] = ()
     source: int = 0
 
     @property
@@ -61,6 +64,7 @@ def read_recording(dataset: Dataset, record: str) -> tuple[Recording, np.ndarray
     samples, gaps = fill_gaps(samples, signal.fs)
     if (samples[1:] == samples[0]).all():
         raise DamagedRecord("flat", "the signal is constant")
+    doubts = _annotation_doubts(dataset, annotation, signal)
 
     patient = dataset.get_patient(record)
     patient = None if patient is None else str(patient)
@@ -69,8 +73,23 @@ def read_recording(dataset: Dataset, record: str) -> tuple[Recording, np.ndarray
     signal_digest = array_digest(samples)
     whole = digest([str(record), patient, signal.fs, leads, annotation, metadata, gaps, signal_digest])
     flats = flat_spans(samples, signal.fs)
-    facts = (signal.fs, len(samples), leads, annotation, metadata, gaps, flats, signal_digest, whole, note)
+    facts = (signal.fs, len(samples), leads, annotation, metadata, gaps, flats, signal_digest, whole, note, doubts)
     return Recording(str(record), patient, *facts), samples
+
+
+def _annotation_doubts(dataset: Dataset, annotation: Annotation, signal: Signal) -> list[str]:
+    """Raises `DamagedRecord` if the beats of a user's record miss its R peaks."""
+    has_marks = len(annotation.beat_samples) or len(annotation.rhythm_samples)
+    if not has_marks or not dataset.check_annotations or dataset.synthetic:
+        return []
+    fit = fit_of(annotation, signal)
+    if fit.misses_peaks and not dataset.citation:
+        raise DamagedRecord(MISFIT, str(fit))
+    # A published database keeps its records, so that its results stay comparable with everyone else's.
+    doubts = ["The annotated beats seem to miss the R peaks"] if fit.misses_peaks else []
+    if fit.outside:
+        doubts.append("Annotations lie past an end of the signal, so check that the others are in their places")
+    return doubts
 
 
 def _checked_signal(dataset: Dataset, record: str) -> Signal:

@@ -29,6 +29,8 @@ class Dataset(ABC):
         strict: Make a damaged record an error, where it would be left out.
         label_map: Labels to common types, such as {"af": "AFIB"}; these come before the dictionary's rows.
         dictionary: A CSV of more rows for the label dictionary.
+        check_annotations: Whether to compare the annotations with the signal, and leave out a record whose beats miss
+            its R peaks.
 
     Attributes:
         name: The short name in configs, tables and the label dictionary. By default, the class's name.
@@ -61,6 +63,7 @@ class Dataset(ABC):
     strict: bool = False
     label_map: Mapping[str, str] | None = None
     dictionary: Path | None = None
+    check_annotations: bool = True
 
     def __init_subclass__(cls) -> None:
         # A name that was only made up for a parent is not handed down.
@@ -76,6 +79,7 @@ class Dataset(ABC):
         strict: bool = False,
         label_map: Mapping[str, str] | None = None,
         dictionary: Path | str | None = None,
+        check_annotations: bool | None = None,
     ) -> None:
         self.strict = strict
         if path is not None:
@@ -88,6 +92,8 @@ class Dataset(ABC):
             self.label_map = {**(self.label_map or {}), **label_map}
         if dictionary is not None:
             self.dictionary = Path(dictionary).expanduser()
+        if check_annotations is not None:
+            self.check_annotations = check_annotations
 
     @staticmethod
     def from_arrays(
@@ -102,6 +108,7 @@ class Dataset(ABC):
         label_map: Mapping[Any, str] | None = None,
         name: str = "arrays",
         strict: bool = False,
+        check_annotations: bool | None = None,
     ) -> "ArrayDataset":
         """A dataset of recordings that are in memory.
 
@@ -117,10 +124,13 @@ class Dataset(ABC):
             label_map: Labels to common types, such as {0: "SINUS", 1: "AFIB"}.
             name: The name in tables.
             strict: Make a damaged record an error.
+            check_annotations: False keeps a record whose annotated beats miss its R peaks.
         """
         types = None if label_map is None else {str(label): kind for label, kind in label_map.items()}
         recordings = recordings_from(signals, labels, fs, patients, leads, units)
-        return ArrayDataset(recordings, name=name, lead=lead, label_map=types, strict=strict)
+        return ArrayDataset(
+            recordings, name=name, lead=lead, label_map=types, strict=strict, check_annotations=check_annotations
+        )
 
     @abstractmethod
     def records(self) -> Sequence[str]:

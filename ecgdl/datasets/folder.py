@@ -10,7 +10,8 @@ from pathlib import Path
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, unknown
-from ecgdl.files.signals.opening import open_signal
+from ecgdl.files.signals.leads import Leads
+from ecgdl.files.signals.opening import open_ecg, open_signal
 
 NOT_IN_COPY = "not in this copy"
 
@@ -59,7 +60,7 @@ class FolderDataset(Dataset):
         return [record for record in listing.entries if record not in listing.absent]
 
     def get_signal(self, record: str) -> Signal:
-        file = open_signal(self._entry(record).files[0])
+        file = self._open(record)
         return Signal(file.read(), file.fs, file.leads)
 
     def get_annotation(self, record: str) -> Annotation:
@@ -84,6 +85,13 @@ class FolderDataset(Dataset):
 
     def is_present(self) -> bool:
         return any(name.lower().endswith(self.signal_suffixes) for _, names in walk(self.folder) for name in names)
+
+    def _open(self, record: str) -> Leads:
+        """The leads of a record, all at one rate. Where its signals differ in rate, that is the rate of `lead`."""
+        voltages = open_signal(self._entry(record).files[0])
+        if len({channel.fs for channel in voltages.file.channels}) == 1:
+            return voltages
+        return open_ecg(voltages.file, lead=self.lead or self.default_lead)
 
     def _scanned(self) -> Listing:
         if self._listing is None:

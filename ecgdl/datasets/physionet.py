@@ -1,7 +1,7 @@
 """Databases in PhysioNet's classic layout: a header, a signal file and an annotation file for each record."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +47,9 @@ class PhysioNetDataset(FolderDataset):
 
     def get_annotation(self, record: str) -> Annotation:
         header, _, annotations = self._entry(record).files
-        return read_annotation(annotations, read_header(header) if header.is_file() else None)
+        if not header.is_file():
+            return read_annotation(annotations, None)
+        return read_annotation(annotations, read_header(header), lambda: self._open(record).fs)
 
     def get_metadata(self, record: str) -> Mapping[str, float | str]:
         return header_person(read_header(self._entry(record).files[0]))
@@ -91,19 +93,26 @@ class PhysioNetDataset(FolderDataset):
         return Listing(entries, absent, notes)
 
 
-def read_annotation(path: Path, header: Header | None) -> Annotation:
-    """The beats and rhythms of an annotation file, at the rate of the record's header."""
+def read_annotation(path: Path, header: Header | None, lead_fs: Callable[[], float] | None = None) -> Annotation:
+    """The beats and rhythms of an annotation file, at the rate of the record's ECG.
+
+    Args:
+        lead_fs: Gives that rate in Hz. It is asked only where a signal has several samples a frame.
+    """
     marks = read_marks(path)
-    samples = marks.samples
-    if header and marks.fs and marks.fs != header.fs:
-        samples = np.round(samples * (header.fs / marks.fs)).astype(np.int64)
+    samples, fs = marks.samples, header.fs if header else 0.0
+    if header and lead_fs and not header.is_at_frame_rate():
+        fs = lead_fs()
+    # A file that states no rate counts frames.
+    if header and (marks_fs := marks.fs or header.fs) != fs:
+        samples = np.round(samples * (fs / marks_fs)).astype(np.int64)
     is_beat = np.isin(marks.symbols, BEAT_SYMBOLS)
     # Only a note in brackets is a rhythm. Others, such as MISSB, end nothing.
     rhythms = {i: note for i, note in marks.notes.items() if marks.symbols[i] == "+" and note.startswith("(")}
     end = None
     if header and is_beat.any():
         last = int(samples[is_beat].max())
-        if header.n_samples is None or header.n_samples - last > _UNANNOTATED_S * header.fs:
+        if header.n_samples is None or header.n_samples * (fs / header.fs) - last > _UNANNOTATED_S * fs:
             end = max([last, *samples[list(rhythms)].tolist()]) + 1
     return Annotation(
         beat_samples=samples[is_beat],

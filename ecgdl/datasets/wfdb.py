@@ -9,9 +9,10 @@ from typing import Any
 from ecgdl.datasets import own
 from ecgdl.datasets.folder import Entry, Files, Listing
 from ecgdl.datasets.physionet import header_diagnoses, header_person, read_annotation
-from ecgdl.datasets.values import Annotation, Signal
+from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord, InputError, some
-from ecgdl.files.signals.opening import open_signal
+from ecgdl.files.signals.leads import Leads
+from ecgdl.files.signals.opening import open_ecg
 from ecgdl.files.tables import Row, Table, read_table
 from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header
@@ -65,10 +66,6 @@ class WFDBDataset(own.OwnDataset):
         self.labels = None if labels is None else self._beside_records(Path(labels).expanduser())
         self._set_patient_pattern(patient_pattern)
 
-    def get_signal(self, record: str) -> Signal:
-        file = open_signal(self._entry(record).files[0], units=self.units)
-        return Signal(file.read(), file.fs, file.leads)
-
     def get_annotation(self, record: str) -> Annotation:
         entry = self._entry(record)
         assert isinstance(entry, _WFDBEntry)
@@ -76,7 +73,7 @@ class WFDBDataset(own.OwnDataset):
             return super().get_annotation(record)
         header = read_header(entry.files[0])
         if entry.annotations:
-            return read_annotation(entry.annotations, header)
+            return read_annotation(entry.annotations, header, lambda: self._open(record).fs)
         if labels := header_diagnoses(header):
             return Annotation(labels=labels)
         raise DamagedRecord("no label", f"{header.path} has no .{self.annotator} file beside it, and no #Dx: comment")
@@ -90,6 +87,9 @@ class WFDBDataset(own.OwnDataset):
             f"and for labels NAME.{self.annotator} (annotator sets "
             "the suffix), a #Dx: comment in each header, or a table given as labels"
         )
+
+    def _open(self, record: str) -> Leads:
+        return open_ecg(self._entry(record).files[0], units=self.units, lead=self.lead)
 
     def _scan(self) -> Listing:
         files = {header: own.header_files(header) for header in Files(self.folder).matching(r".+\.hea")}

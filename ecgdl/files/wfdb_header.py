@@ -23,7 +23,10 @@ _GAIN = re.compile(rf"(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<uni
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal line. A physical value is (digital - baseline) / gain, in `units`."""
+    """One signal line. A physical value is (digital - baseline) / gain, in `units`.
+
+    The signal's rate is `samples_per_frame` times the header's.
+    """
 
     file: str
     format: int
@@ -38,7 +41,11 @@ class Channel:
 
 @dataclass(frozen=True)
 class Header:
-    """A header file. `n_samples` is None where it is not stated; a multi-segment record has no channels."""
+    """A header file. A multi-segment record has no channels.
+
+    `fs` and `n_samples` count frames, which in most records hold one sample of each signal. `n_samples` is None where
+    it is not stated.
+    """
 
     path: Path
     fs: float
@@ -55,11 +62,18 @@ class Header:
                 return text.strip()
         return None
 
+    def parts(self) -> list["Header"]:
+        """The headers that describe its signals: those of its segments, or else itself."""
+        return [read_header(self.path.with_name(f"{name}.hea")) for name in self.segments] or [self]
+
+    def is_at_frame_rate(self) -> bool:
+        """Whether every signal has one sample a frame."""
+        return all(channel.samples_per_frame == 1 for part in self.parts() for channel in part.channels)
+
     def files(self) -> list[Path]:
         """The header and every file that it refers to."""
-        paths = [self.path, *(self.path.parent / channel.file for channel in self.channels)]
-        for segment in self.segments:
-            part = read_header(self.path.with_name(f"{segment}.hea"))
+        paths = [self.path]
+        for part in self.parts():
             paths += [part.path, *(self.path.parent / channel.file for channel in part.channels)]
         return [path for path in dict.fromkeys(paths) if path.name != "~"]
 
@@ -76,10 +90,10 @@ def read_header(path: Path) -> Header:
     except ValueError as error:
         raise DamagedRecord("malformed header", f"{path}: {error}") from None
     frame = sum(channel.samples_per_frame for channel in header.channels)
-    if (header.n_samples or 0) * max(frame, 1) > limits.RECORD_VALUES or frame > limits.LEADS:
+    if (header.n_samples or 1) * max(frame, 1) > limits.RECORD_VALUES or len(header.channels) > limits.LEADS:
         raise DamagedRecord(
             "too large",
-            f"{path} claims {header.n_samples or 0:,} samples of {frame:,} signals; "
+            f"{path} claims {header.n_samples or 0:,} frames of {frame:,} samples in {len(header.channels):,} signals; "
             f"the limits are {limits.LEADS:,} signals and {limits.RECORD_VALUES:,} values",
         )
     return header
@@ -116,7 +130,7 @@ def _channel(line: str) -> Channel:
     return Channel(
         file=_local(fields[0]),
         format=int(stored["format"]),
-        samples_per_frame=int(stored["frames"] or 1),
+        samples_per_frame=int(stored["frames"] or 0) or 1,
         skew=int(stored["skew"] or 0),
         offset_bytes=int(stored["offset"] or 0),
         gain=float(scale["gain"]) or 200.0,  # 0 stands for WFDB's default

@@ -25,7 +25,8 @@ def pulses(seconds, seed=0):
 
 
 def cut(signal, annotation):
-    return segment(load_corpus(Dataset.from_arrays([signal], [annotation], FS)), load_task("form"), DETECTED)
+    dataset = Dataset.from_arrays([signal], [annotation], FS, check_annotations=False)  # marks are off on purpose
+    return segment(load_corpus(dataset), load_task("form"), DETECTED)
 
 
 def marks(labels):

@@ -1,8 +1,8 @@
 """WFDB signals. The two formats of nearly every ECG database are decoded here, and the rest by wfdb."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _MISSING = {16: -(2**15), 212: -(2**11)}
 
 
 class WFDBSignal(SignalFile):
-    """A WFDB record.
+    """A WFDB record. A signal with several samples a frame keeps them all, at its own rate.
 
     Checksums are not compared: whole databases have wrong ones.
     """
@@ -26,27 +26,44 @@ class WFDBSignal(SignalFile):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.header = header = read_header(path)
-        parts = [read_header(path.with_name(f"{name}.hea")) for name in header.segments] or [header]
+        parts = header.parts()
         lengths = [_stored_length(part) for part in parts]
-        n_samples = header.n_samples or sum(lengths)
-        channels = parts[0].channels
-        self._check_size(n_samples, len(channels))
-        names = name_leads([channel.name for channel in channels])
-        self.channels = tuple(
-            Channel(name, header.fs, n_samples, channel.units) for name, channel in zip(names, channels, strict=True)
-        )
+        frames = header.n_samples or sum(lengths)
+        self._lines = lines = parts[0].channels
+        values_in_frame = sum(line.samples_per_frame for line in lines)
+        self._check_size(math.ceil(frames * values_in_frame / max(len(lines), 1)), len(lines))
+        _check_segments_agree(header, parts)
+
+        channels = []
+        for name, line in zip(name_leads([line.name for line in lines]), lines, strict=True):
+            count = line.samples_per_frame
+            fs = header.fs if count == 1 else round(header.fs * count, 6)
+            channels.append(Channel(name, fs, frames * count, line.units))
+        self.channels = tuple(channels)
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
-        channels = self.header.channels
-        kinds = {(channel.file, channel.format, channel.samples_per_frame, channel.skew) for channel in channels}
-        if len(kinds) != 1 or next(iter(kinds))[1:] not in ((16, 1, 0), (212, 1, 0)):
-            return self._read_with_wfdb(start, stop)[:, list(indices)]
-        digital = self._read_digital(start * len(channels), stop * len(channels)).reshape(-1, len(channels))
-        values = np.empty((stop - start, len(indices)), np.float32)
+        per_frame = self._lines[indices[0]].samples_per_frame
+        first_frame, last_frame = start // per_frame, math.ceil(stop / per_frame)
+        if self._can_decode():
+            values = self._decode(indices, first_frame, last_frame)
+        else:
+            values = self._read_with_wfdb(indices, first_frame, last_frame)
+        if len(values) != (last_frame - first_frame) * per_frame:
+            raise DamagedRecord("unreadable signal", f"{self.path} holds other samples than its header describes")
+        return values[start % per_frame :][: stop - start]
+
+    def _can_decode(self) -> bool:
+        kinds = {(line.file, line.format, line.skew) for line in self.header.channels}
+        return len(kinds) == 1 and next(iter(kinds))[1:] in ((16, 0), (212, 0)) and self._lines[0].file != "~"
+
+    def _decode(self, indices: Sequence[int], first_frame: int, last_frame: int) -> np.ndarray:
+        edges = np.cumsum([0, *(line.samples_per_frame for line in self._lines)]).tolist()
+        frames = self._read_digital(first_frame * edges[-1], last_frame * edges[-1]).reshape(-1, edges[-1])
+        values = np.empty((len(frames) * self._lines[indices[0]].samples_per_frame, len(indices)), np.float32)
         for column, index in enumerate(indices):
-            channel, samples = channels[index], digital[:, index]
-            values[:, column] = (samples - np.float32(channel.baseline)) / np.float32(channel.gain)
-            values[samples == _MISSING[channel.format], column] = np.nan
+            line, samples = self._lines[index], frames[:, edges[index] : edges[index + 1]].reshape(-1)
+            values[:, column] = (samples - np.float32(line.baseline)) / np.float32(line.gain)
+            values[samples == _MISSING[line.format], column] = np.nan
         return values
 
     def _read_digital(self, first: int, last: int) -> np.ndarray:
@@ -63,21 +80,36 @@ class WFDBSignal(SignalFile):
         samples[1::2] = packed[2::3] | (packed[1::3] & 0xF0) << 4
         return ((samples << 4) >> 4)[first % 2 :][: last - first]
 
-    def _read_with_wfdb(self, start: int, stop: int) -> Any:
+    def _read_with_wfdb(self, indices: Sequence[int], first_frame: int, last_frame: int) -> np.ndarray:
         import wfdb
 
         name = str(self.path.absolute().with_suffix(""))
+        # By default wfdb averages the samples of a frame.
+        at_frame_rate = all(line.samples_per_frame == 1 for line in self._lines)
+        # Format 8 stores differences, and without a stated length wfdb reads only whole records.
+        whole = self.header.n_samples is None or any(line.format == 8 for line in self.header.channels)
+        stretch = {} if whole else {"sampfrom": first_frame, "sampto": last_frame}
         try:
-            # Format 8 stores differences, and without a stated length wfdb reads only whole records.
-            if self.header.n_samples is None or any(channel.format == 8 for channel in self.header.channels):
-                return wfdb.rdrecord(name).p_signal[start:stop]
-            return wfdb.rdrecord(name, sampfrom=start, sampto=stop).p_signal
+            record = wfdb.rdrecord(name, smooth_frames=at_frame_rate, **stretch)
+            signals = record.p_signal.T if at_frame_rate else record.e_p_signal
+            values = np.stack([signals[index] for index in indices], axis=1)
         except Exception as error:  # wfdb raises plain Exception too
             raise DamagedRecord("unreadable signal", f"{self.path}: {error}") from error
+        per_frame = self._lines[indices[0]].samples_per_frame
+        return values[first_frame * per_frame : last_frame * per_frame] if whole else values
+
+
+def _check_segments_agree(header: Header, parts: Sequence[Header]) -> None:
+    """A signal whose rate changes from one segment to the next has no rate."""
+    per_frame = {line.name: line.samples_per_frame for line in parts[0].channels}
+    for part in parts[1:]:
+        for line in part.channels:
+            if line.name and per_frame.get(line.name, line.samples_per_frame) != line.samples_per_frame:
+                raise DamagedRecord("malformed header", f"{header.path}: {line.name} has another rate in {part.path}")
 
 
 def _stored_length(header: Header) -> int:
-    """The samples of each lead, after checking that the files hold as many as the header claims."""
+    """The frames, after checking that the files hold as many as the header claims."""
     lengths = []
     for name in dict.fromkeys(channel.file for channel in header.channels if channel.file != "~"):
         path = header.path.parent / name
