@@ -12,9 +12,13 @@ from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.network import Network
 from ecgdl.models.networks.cnn import CNN
 from ecgdl.models.networks.contextnet import ContextNet
+from ecgdl.models.networks.fcn_wang import FCNWang
 from ecgdl.models.networks.gruattnet import GRUAttNet
+from ecgdl.models.networks.inception1d import Inception1d
 from ecgdl.models.networks.resnet import ResNet
+from ecgdl.models.networks.resnet1d_wang import ResNet1dWang
 from ecgdl.models.networks.rtacnn import RTACNN
+from ecgdl.models.networks.xresnet1d101 import XResNet1d101
 from ecgdl.models.torch_network import TorchNetwork
 from ecgdl.models.training.recipe import Training
 
@@ -29,15 +33,19 @@ __all__ = [
     "ContextTensors",
     "Engine",
     "Examples",
+    "FCNWang",
     "FitSetup",
     "GRUAttNet",
+    "Inception1d",
     "Inputs",
     "Majority",
     "Model",
     "Network",
     "ResNet",
+    "ResNet1dWang",
     "Sklearn",
     "TorchNetwork",
     "Training",
     "XGBoost",
+    "XResNet1d101",
 ]

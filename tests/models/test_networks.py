@@ -8,7 +8,21 @@ import pytest
 
 from ecgdl._support.machine import this_machine
 from ecgdl.cache.store import SignalStore, samples_in
-from ecgdl.models import CNN, RTACNN, Engine, Examples, FitSetup, GRUAttNet, Inputs, ResNet, Training
+from ecgdl.models import (
+    CNN,
+    RTACNN,
+    Engine,
+    Examples,
+    FCNWang,
+    FitSetup,
+    GRUAttNet,
+    Inception1d,
+    Inputs,
+    ResNet,
+    ResNet1dWang,
+    Training,
+    XResNet1d101,
+)
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.isolation.shipping import pack, travelling
 
@@ -79,6 +93,18 @@ def test_published_sizes_and_twelve_leads(network, parameters, tolerance):
     single = build_seeded(lambda: network.build(samples_in(0.72, network.fs), 1, 3), seed=0)
     assert single.count_params() == pytest.approx(parameters, rel=tolerance)
     assert build_seeded(lambda: network.build(1000, 12, 9, multi_label=True), seed=0).output_shape == (None, 9)
+
+
+@pytest.mark.parametrize(
+    ("network", "trainable"),
+    [(FCNWang(), 318_279), (ResNet1dWang(), 481_863), (Inception1d(), 516_167), (XResNet1d101(), 1_880_775)],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_the_sizes_of_the_ptbxl_benchmark(network, trainable):
+    from ecgdl.models.training.initial_weights import build_seeded
+
+    model = build_seeded(lambda: network.build(250, 12, 71, multi_label=True), seed=0)
+    assert sum(np.prod(weight.shape) for weight in model.trainable_weights) == trainable
 
 
 def test_weights_that_a_network_sets_while_it_is_built_are_kept():

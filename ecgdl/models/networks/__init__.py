@@ -9,6 +9,10 @@ NETWORKS = by_name(
         "resnet:ResNet",
         "gruattnet:GRUAttNet",
         "rtacnn:RTACNN",
+        "xresnet1d101:XResNet1d101",
+        "inception1d:Inception1d",
+        "resnet1d_wang:ResNet1dWang",
+        "fcn_wang:FCNWang",
         "contextnet:ContextNet",
     ],
 )
