@@ -47,9 +47,6 @@ def this_machine() -> Machine:
     import joblib
     import psutil
 
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text(encoding="utf-8").splitlines() if cpuinfo.exists() else []
-    facts = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
     backends = tuple(name for name in _GPU_PROBES if importlib.util.find_spec(name))
     gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
     # A card is no use to a back end that lacks its CUDA libraries, so ask the back end.
@@ -57,13 +54,20 @@ def this_machine() -> Machine:
     return Machine(
         cores=min(joblib.cpu_count(), psutil.cpu_count(logical=False) or joblib.cpu_count()),
         memory_gb=round(psutil.virtual_memory().total / 2**30, 1),
-        processor=facts.get("model name") or platform.processor(),
+        processor=processor_facts().get("model name") or platform.processor(),
         system=f"{platform.system()} {platform.machine()}",
         backends=backends,
         gpus=gpus if gpu_backend else (),
         gpu_backend=gpu_backend,
         torch_has_gpu=bool(gpu_backend) and "torch" in backends and _sees_a_gpu("torch"),
     )
+
+
+def processor_facts() -> dict[str, str]:
+    """What Linux says of the processor. Empty on other systems."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text(encoding="utf-8").splitlines() if cpuinfo.exists() else []
+    return {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
 
 
 @cache

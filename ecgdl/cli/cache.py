@@ -18,7 +18,7 @@ def command(
     action: Annotated[str | None, typer.Argument(metavar="[clear]", help="The same as --clear.")] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Delete every entry that is not in use.")] = False,
 ) -> None:
-    """Show or clear the cache of decoded signals. ECGDL_CACHE sets its folder, and ECGDL_CACHE_GB its limit."""
+    """Show or clear the cache of signals and programs. ECGDL_CACHE sets its folder, and ECGDL_CACHE_GB its limit."""
     if action not in (None, "clear"):
         raise InputError(f"{unknown('action', action, ['clear'])} Without one, the cache is shown.")
     if cache_root().is_file():
@@ -32,12 +32,14 @@ def command(
 def _show() -> None:
     from ecgdl.cache.eviction import limit_bytes
     from ecgdl.cache.inventory import list_entries
+    from ecgdl.cache.programs import programs_bytes
 
     limit, entries = limit_bytes(), list_entries()
     limit_text = "none" if math.isinf(limit) else _size(limit)
-    print_columns(
-        [["Folder", str(cache_root())], ["Size", _amount(entries)], ["Limit", f"{limit_text} (ECGDL_CACHE_GB)"]]
-    )
+    facts = [["Folder", str(cache_root())], ["Size", _amount(entries)], ["Limit", f"{limit_text} (ECGDL_CACHE_GB)"]]
+    if compiled_bytes := programs_bytes():
+        facts.append(["Compiled networks", _size(compiled_bytes)])
+    print_columns(facts)
     if not entries:
         return
     rows = [["last use", "size", "in use", "holds"]]
@@ -55,7 +57,9 @@ def _clear() -> None:
     from ecgdl.cache.eviction import trim
     from ecgdl.cache.inventory import list_entries
     from ecgdl.cache.leases import LOCK_ERRORS
+    from ecgdl.cache.programs import clear_programs
 
+    clear_programs()
     unused = {entry.home for entry in list_entries() if not entry.in_use}
     try:
         deleted = trim(0)

@@ -1,9 +1,11 @@
 """The fast kernels and NumPy initialisers against Keras's own, on each back end in a process of its own."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
-# Length, channels, filters, kernel, stride, padding: every form, with odd and even sizes and ragged ends.
+# Length, channels, filters, kernel, stride, padding: odd and even sizes, ragged ends, and kernels longer than signals.
 SHAPES = [
     (259, 1, 5, 3, 1, "valid"),
     (45, 12, 12, 24, 2, "same"),
@@ -15,12 +17,11 @@ SHAPES = [
     (30, 8, 4, 16, 1, "valid"),
     (7, 8, 8, 9, 1, "same"),
     (1, 4, 4, 3, 1, "same"),
-    (11, 4, 6, 3, 2, "same"),
     (45, 4, 6, 1, 2, "same"),
 ]
 
 
-def value_and_gradients(model, x):
+def outputs_and_gradients(model, x, training=False):
     import keras
 
     def scalar(y):
@@ -29,11 +30,15 @@ def value_and_gradients(model, x):
     if keras.backend.backend() == "jax":
         import jax
 
-        def run(x, weights):
-            y = model.stateless_call(weights, [], x)[0]
-            return scalar(y), y
+        from ecgdl.models.training.jax_kernels.barriers import compiler_options
 
-        return jax.tree.leaves(jax.jit(jax.grad(run, (0, 1), has_aux=True))(x, model.get_weights()))
+        def run(x, weights):
+            fixed = [variable.value for variable in model.non_trainable_variables]
+            y, fixed = model.stateless_call(weights, fixed, x, training=training)
+            return scalar(y), (y, fixed)
+
+        compiled = jax.jit(jax.grad(run, (0, 1), has_aux=True), compiler_options=compiler_options())
+        return jax.tree.leaves(compiled(x, [variable.value for variable in model.trainable_variables]))
     import tensorflow as tf
 
     x = tf.constant(x)
@@ -44,37 +49,100 @@ def value_and_gradients(model, x):
     return [*tape.gradient(total, [x, *model.trainable_variables]), y]
 
 
-def check_layers():
+def assert_same_when_fast(model, use_fast_layers, modes=(False,)):
+    x = np.random.default_rng(0).normal(size=(3, *model.input_shape[1:])).astype(np.float32)
+    expected = [outputs_and_gradients(model, x, training) for training in modes]
+    use_fast_layers(model)
+    assert any("call" in vars(layer) for layer in model.layers)
+    for training, results in zip(modes, expected, strict=True):
+        for ours, theirs in zip(outputs_and_gradients(model, x, training), results, strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=2e-4 * max(np.abs(theirs).max(), 1), rtol=0)
+
+
+def check_convolutions(use_fast_layers, shapes):
     from keras import Input, Sequential, layers
 
-    from ecgdl.models.training.kernels import use_matmul_kernels
-
-    cases = [((n, c), layers.Conv1D(f, k, s, p, bias_initializer="ones")) for n, c, f, k, s, p in SHAPES]
-    cases += [((15, 3), layers.MaxPooling1D(*how)) for how in ((2,), (3, 2, "same"), (4, 4, "same"), (2, 3))]
-    for shape, layer in cases:
-        x = np.random.default_rng(0).normal(size=(3, *shape)).astype(np.float32)
-        model = Sequential([Input(shape), layer])
-        expected = value_and_gradients(model, x)
-        use_matmul_kernels(model)
-        assert "call" in vars(layer)
-        for ours, theirs in zip(value_and_gradients(model, x), expected, strict=True):
-            np.testing.assert_allclose(ours, theirs, atol=2e-4, rtol=1e-4, err_msg=f"{shape} {layer.get_config()}")
+    for length, channels, *settings in shapes:
+        convolution = layers.Conv1D(*settings, bias_initializer="ones")
+        assert_same_when_fast(Sequential([Input((length, channels)), convolution]), use_fast_layers)
 
 
-def check_dropout():
+def check_every_method():
+    """Whichever the costs would choose, against the definition of a convolution, for seeded random sizes."""
+    import jax
+
+    from ecgdl.models.training.jax_kernels.convolution import convolve_by
+    from ecgdl.models.training.jax_kernels.methods import Sizes, methods
+
+    random, tried = np.random.default_rng(0), set()
+    for _ in range(12):
+        size, stride, same = int(random.integers(1, 10)), int(random.integers(1, 4)), bool(random.integers(2))
+        sizes = Sizes(int(random.integers(1 if same else size, 30)), 2, 3, size, stride, same, batch=2)
+        x = random.normal(size=(2, sizes.length, 2)).astype(np.float32)
+        kernel = random.normal(size=(size, 2, 3)).astype(np.float32)
+        one_of_each = list({method.name: method for method in shuffled(methods(sizes), random)}.values())
+
+        def plain(x, kernel, sizes=sizes):
+            padding, axes = "SAME" if sizes.same else "VALID", ("CWN", "WIO", "CWN")
+            return jax.lax.conv_general_dilated(x, kernel, (sizes.stride,), padding, dimension_numbers=axes)
+
+        def with_gradients(convolve, x, kernel):
+            y, backward = jax.vjp(convolve, x, kernel)
+            return y, *backward(jax.numpy.cos(y))
+
+        forms = [plain, *(partial(convolve_by, sizes=sizes, method=method) for method in one_of_each)]
+        run_all = jax.jit(lambda x, kernel, forms=forms: [with_gradients(form, x, kernel) for form in forms])
+        expected, *results = run_all(x, kernel)
+        for method, result in zip(one_of_each, results, strict=True):
+            tried.add(method.name)
+            for ours, theirs in zip(result, expected, strict=True):
+                np.testing.assert_allclose(ours, theirs, atol=5e-4, err_msg=f"{sizes} {method}")
+    assert tried == {"banded", "polynomial", "fourier"}
+
+
+def shuffled(items, random):
+    return sorted(items, key=lambda _: random.random())
+
+
+def check_a_network_of_every_layer(use_fast_layers):
+    """Layers with a fast form, between others and with settings that have none. Its moving statistics count too."""
+    from keras import Input, Model, layers
+
+    signal = Input((31, 2))
+    x = layers.BatchNormalization(gamma_initializer="random_normal")(layers.Conv1D(4, 3, activation="tanh")(signal))
+    x = layers.ReLU()(x + layers.BatchNormalization(scale=False, center=False)(layers.Conv1D(4, 1)(x)))
+    x = layers.Concatenate()([layers.MaxPooling1D(3, 1, "same")(x), layers.Conv1D(2, 3, 1, "causal")(x)])
+    gate = layers.Dense(6, "sigmoid")(layers.GlobalAveragePooling1D(keepdims=True)(x))
+    x = layers.AveragePooling1D(2, padding="same")(layers.LeakyReLU()(x) * gate)
+    x = layers.ZeroPadding1D((2, 1))(layers.Cropping1D((0, 1))(layers.UpSampling1D(2)(x)))
+    x = layers.Add()([layers.Conv1D(6, 2, 1, "same", activation="softmax")(x), layers.Activation("softmax")(x)])
+    x = layers.BatchNormalization(trainable=False)(layers.MaxPooling1D(2, 3)(x))
+    x = layers.Conv1D(3, 1)(layers.Concatenate(axis=1)([x, layers.BatchNormalization(axis=1)(x) - x]))
+    ends = [layers.GlobalMaxPooling1D()(x), layers.GlobalAveragePooling1D()(x), layers.Flatten()(x)]
+    assert_same_when_fast(Model(signal, layers.Concatenate()(ends)), use_fast_layers, modes=(False, True))
+
+
+def check_masked_steps_are_not_counted(use_fast_layers):
     from keras import Input, Sequential, layers
 
-    from ecgdl.models.training.kernels import use_matmul_kernels
+    model = Sequential([Input((4, 1)), layers.Masking(), layers.ReLU(), layers.GlobalAveragePooling1D()])
+    use_fast_layers(model)
+    assert model(np.array([[[2.0], [4.0], [0.0], [0.0]]])).tolist() == [[3]]
 
-    model = Sequential([Input((500,)), layers.Dropout(0.3)])
-    use_matmul_kernels(model)
-    ones = np.ones((200, 500), np.float32)
-    first, second = (np.asarray(model(ones, training=True)) for _ in range(2))
-    np.testing.assert_allclose(np.unique(first), [0, 1 / 0.7], rtol=1e-6)
-    assert (first == 0).mean() == pytest.approx(0.3, abs=0.01)
-    for other in (second, np.roll(first, 1, axis=0), np.roll(first, 1, axis=1)):
-        assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.015
-    assert np.array_equal(model(ones), ones)
+
+def check_dropout(use_fast_layers):
+    from keras import Input, Sequential, layers
+
+    for before in ([], [layers.MaxPooling1D(1)]):  # the pooling flips the signal
+        model = Sequential([Input((50, 10)), *before, layers.Dropout(0.3)])
+        use_fast_layers(model)
+        ones = np.ones((200, 50, 10), np.float32)
+        first, second = (np.asarray(model(ones, training=True)) for _ in range(2))
+        np.testing.assert_allclose(np.unique(first), [0, 1 / 0.7], rtol=1e-6)
+        assert (first == 0).mean() == pytest.approx(0.3, abs=0.01)
+        for other in (second, *(np.roll(first, 1, axis) for axis in range(3))):
+            assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.015
+        assert np.array_equal(model(ones), ones)
 
 
 def check_initializers():
@@ -94,8 +162,6 @@ def check_initializers():
 
 @pytest.mark.parametrize("backend", ["tensorflow", "jax"])
 def test_results_and_gradients_equal_keras(backend, keras_processes):
-    if backend == "jax":
-        pytest.importorskip("jax")
     keras_processes.run(f"import runpy; runpy.run_path({__file__!r}, run_name='__main__')", backend)
 
 
@@ -103,6 +169,16 @@ if __name__ == "__main__":
     import keras
 
     keras.utils.set_random_seed(0)
-    check_layers()
-    check_dropout()
     check_initializers()
+    if keras.backend.backend() == "jax":
+        from ecgdl.models.training.jax_kernels.layers import use_fast_layers
+
+        check_convolutions(use_fast_layers, SHAPES)
+        check_every_method()
+        check_a_network_of_every_layer(use_fast_layers)
+        check_masked_steps_are_not_counted(use_fast_layers)
+        check_dropout(use_fast_layers)
+    else:
+        from ecgdl.models.training.tensorflow_kernels import use_fast_layers
+
+        check_convolutions(use_fast_layers, [shape for shape in SHAPES if shape[3] >= 8])

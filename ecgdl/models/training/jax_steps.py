@@ -9,6 +9,8 @@ import numpy as np
 
 from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
+from ecgdl.models.training.jax_kernels.barriers import compiler_options
+from ecgdl.models.training.jax_kernels.layers import use_fast_layers
 from ecgdl.models.training.steps import Steps
 
 
@@ -22,8 +24,12 @@ class JaxSteps(Steps):
             self.body.non_trainable_variables,
             self.optimizer.variables,
         )
-        self._train = self.timed(jax.jit(self._step, donate_argnums=0))
-        self._evaluate = self.timed(jax.jit(self._forward))
+        options = {} if setup.engine.kernels == "native" else compiler_options()
+        self._train = self.timed(jax.jit(self._step, donate_argnums=0, compiler_options=options))
+        self._evaluate = self.timed(jax.jit(self._forward, compiler_options=options))
+
+    def use_fast_layers(self, model: Any) -> None:
+        use_fast_layers(model)
 
     def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
         state = tuple([variable.value for variable in group] for group in self._variables)

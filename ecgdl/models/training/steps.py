@@ -12,7 +12,6 @@ import numpy as np
 from ecgdl.models.base import NETWORK_FILE, FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.initial_weights import build_quickly
-from ecgdl.models.training.kernels import use_matmul_kernels
 from ecgdl.models.training.losses import SegmentLoss, probabilities
 from ecgdl.models.training.optimizers import new_optimizer
 from ecgdl.models.training.weight_types import needs_loss_scaling
@@ -30,10 +29,8 @@ class Steps(ABC):
     """
 
     def __init__(self, model: Any, loss: str, setup: FitSetup) -> None:
-        if setup.engine.kernels != "native" and keras.backend.backend() != "torch":
-            # Rearranging pays where a compiler fuses the copies. TensorFlow runs them one by one, and its oneDNN
-            # kernels are fast but for long convolutions.
-            use_matmul_kernels(model, long_only=keras.backend.backend() != "jax")
+        if setup.engine.kernels != "native":
+            self.use_fast_layers(model)
         self.model = model
         self.body = keras.Model(model.input, model.get_layer("logits").output)
 
@@ -55,6 +52,9 @@ class Steps(ABC):
     def depends_on_batch(self) -> bool:
         """Whether a segment's loss depends on its batch, as a regulariser's can. It is known after the first step."""
         return self._has_penalties or self._loss.depends_on_batch
+
+    def use_fast_layers(self, model: Any) -> None:  # noqa: B027 - PyTorch has none
+        """Give the model's layers the back end's faster forms."""
 
     def weights(self) -> list[np.ndarray]:
         """All that the network has learned."""

@@ -9,6 +9,7 @@ import tensorflow as tf
 from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.steps import Steps
+from ecgdl.models.training.tensorflow_kernels import use_fast_layers
 
 
 class TensorFlowSteps(Steps):
@@ -18,6 +19,9 @@ class TensorFlowSteps(Steps):
         super().__init__(model, loss, setup)
         self._train = self.timed(tf.function(self._step, autograph=False))
         self._evaluate = self.timed(tf.function(self._forward, autograph=False))
+
+    def use_fast_layers(self, model: Any) -> None:
+        use_fast_layers(model)
 
     def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
         total = 0.0

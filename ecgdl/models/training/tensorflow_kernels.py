@@ -1,35 +1,50 @@
-"""One-dimensional convolution, rearranged so that a CPU spends its time in wide matrix products.
+"""Long convolutions on TensorFlow, rearranged so that a CPU spends its time in wide matrix products.
 
+TensorFlow's own kernels are quick for short convolutions, and it would run the copies of a rearrangement one by one.
 Each function gives the same result as `keras.ops.conv`, up to rounding. `x` is (batch, length, channels) and
 `kernel` is (size, channels, filters).
 """
 
+from functools import partial
+from typing import Any
+
+import keras
 import numpy as np
 from keras import ops
 
 from ecgdl.models.base import Tensor
+from ecgdl.models.training.geometry import geometry
 
-LONG_KERNEL = 8  # from here on, multiplying spectra takes fewer operations than the definition
+_LONG_KERNEL = 8  # from here on, multiplying spectra takes fewer operations than the definition
 _WIDE = 48  # filters that fill the vector registers of a matrix product
-_SHORT = 8  # outputs that are too few for the back ends' own convolution to pay off
+_SHORT = 8  # outputs that are too few for TensorFlow's own convolution to pay off
 _FOURIER_BLOCK = 64
 
 
-def geometry(length: int, size: int, stride: int, same: bool) -> tuple[int, int]:
-    """The output length and the left padding of a sliding operation."""
-    if not same:
-        return (length - size) // stride + 1, 0
-    outputs = -(-length // stride)
-    return outputs, max((outputs - 1) * stride + size - length, 0) // 2
+def use_fast_layers(model: Any) -> None:
+    """Replace the `call` of each long convolution, also inside other layers. A saved model is an ordinary one."""
+    for layer in model._flatten_layers():
+        if type(layer) is not keras.layers.Conv1D or layer.kernel_size[0] < _LONG_KERNEL:
+            continue
+        is_plain = layer.groups == 1 and layer.dilation_rate == (1,) and layer.padding != "causal"
+        if is_plain and layer.data_format == "channels_last" and layer.compute_dtype == "float32":
+            layer.call = partial(_convolution, layer)
 
 
-def padded(x: Tensor, left: int, total: int, fill: float = 0) -> Tensor:
+def _convolution(layer: Any, inputs: Tensor) -> Tensor:
+    if inputs.shape[1] is None:
+        return type(layer).call(layer, inputs)
+    y = convolve(inputs, ops.convert_to_tensor(layer.kernel), layer.strides[0], layer.padding == "same")
+    return layer.activation(ops.add(y, layer.bias) if layer.use_bias else y)
+
+
+def padded(x: Tensor, left: int, total: int) -> Tensor:
     """`x` after `left` samples of padding, cut or padded at its end to `total` samples."""
     _, length, channels = x.shape
     kept = min(length, total - left)
     # As rows, since a short last axis is copied one value at a time.
     rows = ops.reshape(x, (-1, length * channels))[:, : kept * channels]
-    rows = ops.pad(rows, ((0, 0), (left * channels, (total - left - kept) * channels)), constant_values=fill)
+    rows = ops.pad(rows, ((0, 0), (left * channels, (total - left - kept) * channels)))
     return ops.reshape(rows, (-1, total, channels))
 
 
@@ -37,10 +52,10 @@ def convolve(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
     """Choose the form by the shapes alone, so that the choice is the same on every machine."""
     size, channels, filters = kernel.shape
     outputs, left = geometry(x.shape[1], size, stride, same)
-    if size >= LONG_KERNEL and stride == 1 and channels >= 8:
+    if stride == 1 and channels >= 8:
         return fourier(x, kernel, left, outputs)
     group = min(_WIDE // filters, outputs)
-    if size == 1 or outputs <= _SHORT:
+    if outputs <= _SHORT:
         return shifted(x, kernel, stride, left, outputs)
     if group > 1 or stride > 1:
         return folded(x, kernel, stride, left, outputs, max(group, 1))

@@ -1,0 +1,79 @@
+"""Convolution of a flipped signal, as matrix products. It equals `keras.ops.conv` up to rounding."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ecgdl.models.base import Tensor
+from ecgdl.models.training.jax_kernels.barriers import stored
+from ecgdl.models.training.jax_kernels.methods import Method, Sizes, cheapest_method
+from ecgdl.models.training.jax_kernels.tiles import cut
+
+
+def convolve(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
+    """From (channels, length, batch) to (filters, outputs, batch), with a (size, channels, filters) kernel."""
+    size, channels, filters = kernel.shape
+    sizes = Sizes(x.shape[1], channels, filters, size, stride, same, batch=x.shape[2])
+    return convolve_by(x, kernel, sizes, cheapest_method(sizes))
+
+
+@partial(jax.jit, static_argnums=(2, 3))  # so that layers of one shape are traced once
+def convolve_by(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
+    compute = _banded if method.name == "banded" else _transformed
+    tiles = compute(x, kernel, sizes, method)
+    return tiles.reshape(sizes.filters, -1, sizes.batch)[:, : sizes.outputs]
+
+
+def _banded(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
+    """One product with a matrix that has a shifted copy of the kernel for each output of a tile.
+
+    Returns:
+        The outputs, shaped (filters, tiles, outputs of a tile, batch).
+    """
+    tiling, skipped = sizes.tiling(method.outputs)
+    tap = skipped + np.arange(tiling.width) - sizes.stride * np.arange(method.outputs)[:, None]
+    if method.outputs == 1:
+        band = kernel[skipped : skipped + tiling.width].transpose(2, 0, 1)
+    else:
+        has_tap = (tap[..., None] == np.arange(sizes.size)).astype(np.float32)
+        band = jnp.einsum("owk,kcf->fowc", has_tap, kernel)
+    tiles = cut(x, tiling).transpose(1, 0, 2, 3)
+    y = _product(band.reshape(sizes.filters * method.outputs, -1), tiles.reshape(tiling.width * sizes.channels, -1))
+    return y.reshape(sizes.filters, method.outputs, tiling.count, sizes.batch).transpose(0, 2, 1, 3)
+
+
+def _transformed(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
+    """Transform the tiles and the kernel, multiply them point by point, and transform back. Returns as `_banded`."""
+    basis = method.basis(sizes)
+    tiling, _ = sizes.tiling(method.outputs, whole_strides=True)
+    points, parts = basis.kernel.shape[:2]
+
+    # The samples of one stride count as further channels, which leaves a convolution without stride.
+    channels = sizes.stride * sizes.channels
+    spare_taps = -sizes.size % sizes.stride
+    kernel = jnp.pad(kernel, ((0, spare_taps), (0, 0), (0, 0))).reshape(-1, channels, sizes.filters)
+    tiles = cut(x, tiling).transpose(1, 0, 2, 3).reshape(tiling.width // sizes.stride, -1)
+
+    tile_values = _product(basis.forward, tiles).reshape(points, parts * channels, -1)
+    kernel_values = jnp.einsum("poik,kcf->pofic", basis.kernel, kernel).reshape(points, -1, parts * channels)
+    products = _product(kernel_values, tile_values)
+    y = _product(basis.back, products.reshape(points * parts, -1))
+    return y.reshape(method.outputs, sizes.filters, tiling.count, sizes.batch).transpose(1, 2, 0, 3)
+
+
+@jax.custom_vjp
+def _product(small: Tensor, wide: Tensor) -> Tensor:
+    """`small @ wide`, with gradients in the forms for which XLA has its fastest routines."""
+    return small @ wide
+
+
+def _product_gradients(factors: tuple[Tensor, Tensor], gradient: Tensor) -> tuple[Tensor, Tensor]:
+    small, wide = factors
+    # Or XLA folds the transposition into the product, and takes a slower routine.
+    transposed = stored(jnp.swapaxes(small, -1, -2))
+    return jnp.einsum("...mn,...kn->...mk", gradient, wide), transposed @ gradient
+
+
+_product.defvjp(lambda small, wide: (small @ wide, (small, wide)), _product_gradients)
