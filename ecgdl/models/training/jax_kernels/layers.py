@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import keras
 from keras import activations, layers
-from keras.src.backend import get_keras_mask
+from keras.src.backend.common.masking import get_keras_mask
 from keras.src.ops import numpy as operators
 
 from ecgdl.models.base import Tensor
