@@ -15,13 +15,11 @@ _Rows = Annotated[
     Path | None, typer.Option("--rows", metavar="DIR", help="A folder of stored rows. By default those of ecgdl.")
 ]
 _Data = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")]
-_Work = Annotated[Path, typer.Option(metavar="DIR", help="Where the run folders of the new training go.")]
 _Jobs = Annotated[int | None, typer.Option(metavar="N", help="Folds at once. 0 runs them in this process.")]
 _Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Say where a file is, such as dataset.path=DIR. Repeatable."),
 ]
-_WORK = Path("results") / "stored-rows"
 
 
 @app.command("list")
@@ -79,7 +77,9 @@ def checking(
     tolerance: Annotated[
         float, typer.Option(metavar="F1", help="How far macro F1 may be off on another machine.")
     ] = 0.05,
-    work: _Work = _WORK,
+    work: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the new run here, so that it can be resumed.")
+    ] = None,
     data: _Data = None,
     overrides: _Overrides = None,
     jobs: _Jobs = None,
@@ -106,7 +106,9 @@ def rebuilding(
         Path, typer.Option(metavar="DIR", help="The folder of the new rows. It may be that of the old ones.")
     ] = Path("results") / "rebuilt-rows",
     rows: _Rows = None,
-    work: _Work = _WORK,
+    work: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the new runs are kept. Delete it to train all once more.")
+    ] = Path("results") / "stored-rows",
     data: _Data = None,
     overrides: _Overrides = None,
     jobs: _Jobs = None,

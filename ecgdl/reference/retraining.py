@@ -1,6 +1,7 @@
 """Training stored rows again from their configs: to check one, or to make all anew."""
 
 import sys
+import tempfile
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -89,7 +90,7 @@ def check(
     reference: Reference = True,
     *,
     folds: Collection[int] = (),
-    work: Path | str = WORK,
+    work: Path | str | None = None,
     tolerance: float = TOLERANCE,
     overrides: Iterable[str] = (),
     jobs: int | None = None,
@@ -100,7 +101,7 @@ def check(
         name: The row's name, or enough words of it, such as "mitdb beats0.72s cnn".
         reference: True for the rows of ecgdl, or a folder of stored rows.
         folds: Train only these, counted from 0. By default all.
-        work: Each row is trained in a run folder under this one. Folds that it holds are not trained again.
+        work: Keep the new run under this folder, and go on from the folds that it holds. By default nothing is kept.
         tolerance: See `Check`.
         overrides: `KEY=VALUE` for what a row cannot hold, such as "model.name=nets.py:Small".
         jobs: How many folds run at once.
@@ -110,12 +111,15 @@ def check(
     for index in folds:
         checks.whole_number(f"A fold of {row.name}", index, 0, row.manifest["folds"] - 1)
     wanted = sorted(set(folds)) or list(range(row.manifest["folds"]))
-    trained = _trained(row, Path(work), list(overrides), jobs, wanted, same_content=True)
+    with tempfile.TemporaryDirectory(prefix="ecgdl-check-") as scratch:
+        trained = _trained(
+            row, Path(scratch if work is None else work), list(overrides), jobs, wanted, same_content=True
+        )
+        new_scores = read_scores(trained).folds["test"]
 
-    stored_scores, new_scores = row.scores.folds["test"], read_scores(trained).folds["test"]
     lines = []
     for index in wanted:
-        old, new = stored_scores[index], new_scores[index]
+        old, new = row.scores.folds["test"][index], new_scores[index]
         line: dict[str, Any] = {"fold": index}
         for metric in ("macro_f1", "macro_auc"):
             line |= {f"stored_{metric}": old.overall[metric], metric: new.overall[metric]}
@@ -138,6 +142,7 @@ def rebuild(
 
     Args:
         out: The folder of the new rows. If it is the folder of the old ones, each takes its old row's place.
+        work: Each row is trained in a run folder under this one. Delete it to train everything once more.
         only: Rebuild just the rows that have these words in their names, such as "cinc2017".
     """
     out, overrides = Path(out).expanduser(), list(overrides)
@@ -196,7 +201,7 @@ def _trained(
     with closing(choose_executor(jobs)) as executor, folder.writing():
         (stored,) = register([plan], folder, row.name, executor)
         for cause in train_missing_folds([plan], [stored], executor, lambda: None, only=folds).values():
-            raise EcgdlError(f"{row.name} failed: {cause} The details are in {stored.folder / 'error.txt'}.")
+            raise EcgdlError(f"{row.name} failed: {cause} With a work folder, its error.txt has the details.")
     return stored
 
 

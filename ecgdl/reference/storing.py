@@ -92,16 +92,22 @@ class _Hashes:
     def of(self, stored: StoredExperiment) -> Mapping[str, str]:
         if "hashes" in stored.manifest:
             return stored.manifest["hashes"]
-        fix = "Run its study again with this ecgdl, which adds the hashes and trains only what has changed."
+        fix = (
+            "Give the place of its data with --data or --set dataset.path=DIR. "
+            "Or run its study again with this ecgdl, which adds the hashes and trains only what has changed."
+        )
         try:
             plan = self._plan(stored.manifest)
         except InputError as error:
             raise InputError(
-                f"{stored.name} has no hashes of its data, which cannot be read again: {error} "
-                f"Give the data's place with --data or --set dataset.path=DIR. Or: {fix}"
+                f"{stored.name} has no hashes of its data, which cannot be read again: {error} {fix}"
             ) from error
         if part := difference_from(stored, plan):
-            raise InputError(f"The {part} of {stored.name} are not those that its settings give now. {fix}")
+            records, at_hand = stored.manifest["data"]["records"], len(set(plan.segments.record.tolist()))
+            raise InputError(
+                f"The {part} of {stored.name} ({records:,} records) are not those that its settings give now "
+                f"({at_hand:,} records). {fix}"
+            )
         return content_hashes(plan)
 
     def _plan(self, manifest: Mapping[str, Any]) -> Plan:

@@ -26,9 +26,9 @@ def recipe_text(entry: Entry) -> str:
         recipe["class_weights"] = settings["training"].get("class_weights")
     parts = []
     for key, value in recipe.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and value:
             parts.append(f"{key}: {_part_text(value)}")
-        elif value not in (None, []):
+        elif value not in (None, [], {}):
             parts.append(f"{key}: {value_text(value)}")
     if steps := settings.get("preprocess"):
         parts.append(f"preprocess: {' then '.join(map(_part_text, steps))}")
@@ -131,7 +131,8 @@ def methods_sentence(entries: Sequence[Entry]) -> str:
     where = f" ({machines})" if machines else ""
     return (
         f"The results of {_models(stored)} were not made in this run: they are stored results of ecgdl "
-        f"{versions_of(stored)}{where}, whose data, items and folds were found by hash to be those of this run."
+        f"{versions_of(stored)}{where}, whose data, items and folds were found by hash to be those of this run. "
+        f"The table {entries[0].metric} gives their recipes."
     )
 
 

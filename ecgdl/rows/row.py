@@ -1,5 +1,6 @@
 """One stored row, and its files. docs/baselines.md describes the format."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgdl._support.hashing import file_digest
 from ecgdl.errors import InputError
 from ecgdl.evaluation.auc import Ranks
 from ecgdl.evaluation.metrics import Tally
@@ -96,17 +98,18 @@ class Row(StoredExperiment):
         """The content of its folder, by name."""
         data = dict(self.manifest["data"])
         left_out = data.pop("left_out")
-        record = {
-            "format": FORMAT,
-            "manifest": {**self.manifest, "data": data},
-            "test_items": f"{self.scores.test_items:016x}",
-            "challenge": {name: None if np.isnan(value) else value for name, value in self.challenge.items()},
-            "folds": [fold.facts for fold in self.finished],
-        }
         # A part of a large database leaves out thousands of records, which would swell the text.
         arrays = {"left_out": np.array(list(left_out.items()), str).reshape(-1, 2), **self._arrays()}
         packed = io.BytesIO()
         np.savez_compressed(packed, allow_pickle=False, **arrays)
+        record = {
+            "format": FORMAT,
+            "manifest": {**self.manifest, "data": data},
+            "arrays_sha256": hashlib.sha256(packed.getvalue()).hexdigest(),
+            "test_items": f"{self.scores.test_items:016x}",
+            "challenge": {name: None if np.isnan(value) else value for name, value in self.challenge.items()},
+            "folds": [fold.facts for fold in self.finished],
+        }
         return {RECORD: json_text(record).encode(), ARRAYS: packed.getvalue(), CONFIG: self.config.encode()}
 
     def _arrays(self) -> dict[str, Any]:
@@ -143,6 +146,9 @@ def open_row(folder: Path) -> Row:
             if sum(member.file_size for member in packed.zip.infolist()) > _MOST_UNPACKED_BYTES:
                 raise ValueError(f"{ARRAYS} is too large")
             arrays = dict(packed)
+        # Two rows of one setting have arrays of the same shapes, so nothing else would show that they were mixed up.
+        if "arrays_sha256" in record and record["arrays_sha256"] != file_digest(folder / ARRAYS):
+            raise ValueError(f"{ARRAYS} does not belong to its {RECORD}")
         return _row_of(folder, manifest, record, arrays, config)
     except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         raise _damaged(folder, error) from error

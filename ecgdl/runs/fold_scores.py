@@ -16,6 +16,7 @@ from ecgdl.evaluation.auc import Ranks
 from ecgdl.evaluation.challenges.columns import challenge_columns, has_challenge
 from ecgdl.evaluation.metrics import FP, TP, Ranking, Tally, mean_defined, targets_of
 from ecgdl.labels.task import LABEL_SEPARATOR
+from ecgdl.runs.content import in_steps
 from ecgdl.runs.storage import StoredExperiment, StoredFold
 
 CLASS_METRICS = ("sensitivity", "ppv", "specificity", "f1", "auc", "average_precision", "support")
@@ -23,8 +24,6 @@ SPLITS = ("test", "val", "train")
 # Pooled AUC is exact up to this many distinct probabilities. Past it, near ones are tied to bound memory.
 _EXACT_VALUES = 500_000
 _CURVE_POINTS = 600
-# Times are cut down to milliseconds at an odd fraction, at which no sample lies.
-_MILLISECOND_EDGE = 0.4637
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +163,7 @@ def items_digest(rows: pd.DataFrame) -> int:
 
     Stored rows hold it, so it uses no library's hash, and must never change.
     """
-    hashes = np.floor(rows["start_s"].to_numpy(np.float64) * 1000 + _MILLISECOND_EDGE).astype(np.int64).view(np.uint64)
+    hashes = in_steps(rows["start_s"].to_numpy(np.float64), 1000).astype(np.uint64)
     for column in ("record", "patient", "label"):
         codes, texts = pd.factorize(rows[column])
         # The classes of a label may stand in any order. A missing text has the code -1, and so gets the last hash.

@@ -76,9 +76,11 @@ def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
 
 def detail_plots(entry: Entry) -> list[Plot]:
     """The figures of an entry's first seed that has a finished fold, without those it has no data for."""
-    if not entry.scored or entry.row:  # a stored row keeps no predictions to draw
+    if not entry.scored:
         return []
     first = replace(entry, runs=(entry.scored[0],))
+    if entry.row:  # it keeps counts, and no predictions
+        return [Plot(kind, [first]) for kind in ("confusion", "patients")]
     folds = first.runs[0].stored.folds()
     absent = {
         "learning": not len(folds[0].history()),
