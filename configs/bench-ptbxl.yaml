@@ -4,7 +4,7 @@ name: bench-ptbxl
 dataset: {name: ptbxl, fs: 100, lead: all}
 task: ptbxl-superdiagnostic
 transform: {name: windows2.5s, overlap: 0.5, standardise: training-set, aggregate: max}
-model: {name: cnn, fs: 100}
+model: resnet1d_wang
 evaluation: {name: predefined, test_fold: 10}
 training:
   crops_per_record: 1

@@ -62,6 +62,11 @@ def test_lists_that_cannot_be_folds_are_refused(settings, message):
         planned(InterPatientCV(**settings))
 
 
+def test_a_config_with_one_flat_list_is_told_what_to_write():
+    with pytest.raises(InputError, match="a list for each fold"):
+        Study.from_config("bench-mitdb-beats", ["evaluation.records=[100, 101, 102]"])
+
+
 def test_the_default_dealing_has_one_hash():
     assert planned(InterPatientCV(3, dealing="greedy")).name == planned(InterPatientCV(3)).name
 

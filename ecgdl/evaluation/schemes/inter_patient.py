@@ -33,8 +33,9 @@ class InterPatientCV(KFold):
 
     folds: int = None  # type: ignore[assignment]
     dealing: str | None = added_setting()
-    patients: Sequence[Sequence[str]] | None = added_setting()
-    records: Sequence[Sequence[str]] | None = added_setting()
+    # A bare name passes a config's check of types, so that `checked_groups` can say what is wrong with it.
+    patients: Sequence[Sequence[str] | str] | None = added_setting()
+    records: Sequence[Sequence[str] | str] | None = added_setting()
 
     def __post_init__(self) -> None:
         ways = [key for key in ("dealing", "patients", "records") if getattr(self, key) is not None]
