@@ -32,6 +32,7 @@ nav:
       - docs/evaluation.md
       - docs/results.md
       - docs/statistics.md
+      - docs/baselines.md
       - docs/challenges.md
       - docs/ptbxl.md
   - Your own code:

@@ -19,7 +19,7 @@ NUMBERS = ["difference", "ci_low", "ci_high", "p_value", "p_holm", "patients"]
 
 def trained(folder, model, skill, training=TRAINING, **given):
     rows = predictions(skill=skill, seed=round(10 * skill) + given.get("seed", 0))
-    settings = {"dataset": {"path": "/home/ada/ecgs"}, "task": {"classes": {}, "multi_label": False}}
+    settings = {"dataset": {"path": "/home/lovelace/ecgs"}, "task": {"classes": {}, "multi_label": False}}
     settings["training"] = training
     return add(folder, rows, model=model, folds=2, settings=settings, hashes=dict.fromkeys(PARTS, "h"), **given)
 
@@ -110,7 +110,7 @@ def test_a_row_names_no_folder_of_its_machine(nine):
     for row in nine[1]:
         for name in ("row.json", "config.yaml"):
             text = (row / name).read_text()
-            assert "ecgs" in text and "ada" not in text and str(nine[0]) not in text
+            assert "ecgs" in text and "lovelace" not in text and str(nine[0]) not in text
 
 
 def test_a_partial_run_shows_the_rows_and_tests_nothing_against_them(nine, tmp_path):
