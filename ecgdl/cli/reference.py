@@ -108,7 +108,7 @@ def rebuilding(
     rows: _Rows = None,
     work: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the new runs are kept. Delete it to train all once more.")
-    ] = Path("results") / "stored-rows",
+    ] = Path("results") / "rebuild",
     data: _Data = None,
     overrides: _Overrides = None,
     jobs: _Jobs = None,

@@ -26,7 +26,7 @@ from ecgdl.runs.plan import plan_all
 from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import RunFolder, StoredExperiment
 
-WORK = Path("results") / "stored-rows"
+WORK = Path("results") / "rebuild"
 TOLERANCE = 0.05
 
 

@@ -15,6 +15,8 @@ from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
 
 _MOST_WORDINGS = 4
+# Stored baselines are no sweep: each has a recipe of its own, which a reader needs.
+_MOST_WORDINGS_WITH_STORED = 16
 _SCHEMES = {
     "inter-patient": "{folds}-fold inter-patient cross-validation, in which each patient is in one fold, "
     "and the fold before the test fold validates",
@@ -215,7 +217,8 @@ def _suspect(entries: Sequence[Entry]) -> str:
 def _by_subject(entries: Sequence[Entry], part: str, word: Callable[[Entry], str], named: bool = False) -> list[str]:
     """A sentence for each distinct wording, which names its experiments unless it holds for all and not `named`."""
     groups = grouped(entries, word)
-    if len(groups) > _MOST_WORDINGS:
+    of_this_run = [group for group in groups.values() if not all(entry.row for entry in group)]
+    if len(of_this_run) > _MOST_WORDINGS or len(groups) > _MOST_WORDINGS_WITH_STORED:
         return [_varied(entries, part, word)]
     sentences = []
     for sentence, group in groups.items():

@@ -94,7 +94,7 @@ def stored_note(entries: Sequence[Entry]) -> str:
     with_budget = f", with a budget of {listed(budgets, '; ')}" if budgets else ""
     return (
         f"Stored: trained earlier, by ecgdl {versions_of(stored)}{with_budget}. "
-        f"The table {entries[0].metric} gives each recipe."
+        f"The recipes are under the table {entries[0].metric}."
     )
 
 
@@ -131,8 +131,7 @@ def methods_sentence(entries: Sequence[Entry]) -> str:
     where = f" ({machines})" if machines else ""
     return (
         f"The results of {_models(stored)} were not made in this run: they are stored results of ecgdl "
-        f"{versions_of(stored)}{where}, whose data, items and folds were found by hash to be those of this run. "
-        f"The table {entries[0].metric} gives their recipes."
+        f"{versions_of(stored)}{where}, whose data, items and folds were found by hash to be those of this run."
     )
 
 

@@ -94,6 +94,15 @@ def test_rows_are_marked_and_described_everywhere(nine, tmp_path):
     assert "ecgdl 0.3.0" in figure.texts[1].get_text().replace("\n", " ")
 
 
+def test_many_stored_recipes_are_each_described_and_drawn(tmp_path):
+    for index in range(8):
+        trained(tmp_path / "full", f"net{index}", 1, training={**TRAINING, "batch_size": 10 + index})
+    results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows")))
+    assert all(f"batches of {10 + index}," in results.methods.text for index in range(8))
+    (legend,) = results.figure("time").legends
+    assert [text.get_text().strip() for text in legend.get_texts()][:2] == ["Small", "net0 (stored)"]
+
+
 def test_a_row_without_ranks_gives_its_auc_but_no_test_of_it(nine, tmp_path):
     rows = store(nine[0] / "full", tmp_path / "rows", models=["net8"]) + nine[1][:1]
     results = Results(beside(tmp_path / "run", rows), metric="macro_auc")

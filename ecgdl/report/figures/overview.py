@@ -17,7 +17,7 @@ from ecgdl.report.settings import percent
 from ecgdl.report.stored import stored_caption
 
 _APART_PT = 3
-_MOST_NAMED_POINTS = 16
+_MOST_NAMED_MODELS = 16
 _BASELINES: dict[str, dict[str, Any]] = {
     "majority": {"color": GREY, "linestyle": "--", "linewidth": 1.1},
     "chance": {"color": INK, "linestyle": ":", "linewidth": 1.3},
@@ -62,18 +62,17 @@ def time(entries: Sequence[Entry]) -> Figure:
     figure = new_figure(f"{entries[0].metric_title} against training time", subtitle, 5.6, 3.0)
     axes = figure.subplots()
     names, transforms = (list(grouped(shown, key)) for key in (lambda e: e.model, lambda e: e.transform))
-    # With more models than colours, a legend would mislead.
-    named = len(names) <= len(COLOURS)
+    # With more models than colours, each needs a marker of its own too, which several segmentations leave no room for.
+    by_marker = len(COLOURS) < len(names) <= _MOST_NAMED_MODELS and len(transforms) == 1
+    named = by_marker or len(names) <= len(COLOURS)
     for entry in shown:
         seconds = max(float(np.median([training_s(facts) for facts in entry.fold_facts])), 1e-3)
-        colour = look(names.index(entry.model) if named else 0)["color"]
+        unnamed_colour = GREY if entry.row else COLOURS[0]
+        colour = look(names.index(entry.model))["color"] if named else unnamed_colour
         axes.plot([seconds] * 2, [entry.pooled.low, entry.pooled.high], color=colour, linewidth=1, alpha=0.6)
-        marker = look(transforms.index(entry.transform))["marker"]
+        marker = look(names.index(entry.model) if by_marker else transforms.index(entry.transform))["marker"]
         face = colour if entry.sound else "white"
         axes.plot(seconds, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
-        if not named and len(shown) <= _MOST_NAMED_POINTS:
-            beside: dict[str, Any] = {"textcoords": "offset points", "rotation": 90, "va": "top", "size": 6.5}
-            axes.annotate(text(entry.model, 26), (seconds, entry.pooled.value), (2, -5), **beside)
         if entry.share < 1:
             place = (seconds, entry.pooled.value)
             axes.annotate(percent(entry.share), place, (5, 0), textcoords="offset points", va="center", size=7.5)
@@ -84,11 +83,13 @@ def time(entries: Sequence[Entry]) -> Figure:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(axis="y")
-    keys: list[tuple[Artist, str]] = [
-        (Line2D([], [], color=look(index)["color"], linewidth=4), text(name, 32))
-        for index, name in enumerate(names if named else [])
-    ]
-    for index, name in enumerate(transforms):
+    keys: list[tuple[Artist, str]] = []
+    for index, name in enumerate(names if named else []):
+        style = {**look(index), "linestyle": ""} if by_marker else {"color": look(index)["color"], "linewidth": 4}
+        keys.append((Line2D([], [], **style), text(name, 32)))
+    if not named and any(entry.row for entry in shown):
+        keys.append((Line2D([], [], color=GREY, linewidth=4), "stored"))
+    for index, name in enumerate([] if by_marker else transforms):
         keys.append((Line2D([], [], color=INK, marker=look(index)["marker"], linestyle=""), text(name, 32)))
     keys += _hollow_key(shown)
     legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
