@@ -9,7 +9,7 @@ import numpy as np
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.jax_kernels.barriers import stored
 from ecgdl.models.training.jax_kernels.methods import Method, Sizes, cheapest_method
-from ecgdl.models.training.jax_kernels.tiles import cut
+from ecgdl.models.training.jax_kernels.tiles import Tiling, cut
 
 
 def convolve(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
@@ -22,8 +22,10 @@ def convolve(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
 @partial(jax.jit, static_argnums=(2, 3))  # so that layers of one shape are traced once
 def convolve_by(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
     compute = _banded if method.name == "banded" else _transformed
-    tiles = compute(x, kernel, sizes, method)
-    return tiles.reshape(sizes.filters, -1, sizes.batch)[:, : sizes.outputs]
+    y = compute(x, kernel, sizes, method).reshape(sizes.filters, -1, sizes.batch)
+    # The last tile may have spare outputs. A slice would do, but its gradient is slower than that of `cut`.
+    wanted = Tiling(y.shape[1], start=0, width=1, step=1, count=sizes.outputs)
+    return cut(y, wanted).reshape(sizes.filters, sizes.outputs, sizes.batch)
 
 
 def _banded(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:

@@ -1,5 +1,6 @@
 """Cutting a flipped signal into tiles: stretches of one width at even steps, which may overlap."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.base import Tensor
+
+
+class Cover(NamedTuple):
+    """For each time of a signal: a tile that holds it, its offset in that tile, and whether there is such a tile."""
+
+    tile: np.ndarray
+    offset: np.ndarray
+    exists: np.ndarray
 
 
 class Tiling(NamedTuple):
@@ -33,35 +42,33 @@ class Tiling(NamedTuple):
         times = self.times()
         return (times >= 0) & (times < self.length)
 
-
-@partial(jax.custom_vjp, nondiff_argnums=(1, 2))
-def cut(x: Tensor, tiling: Tiling, fill: float = 0.0) -> Tensor:
-    """From (channels, length, batch) to (channels, width, count, batch). Samples beyond the ends are `fill`."""
-    return _rows(x, tiling.times(), tiling.within_signal(), fill)
-
-
-def overlap_add(tiles: Tensor, tiling: Tiling) -> Tensor:
-    """From (channels, width, count, batch) to (channels, length, batch): the sum of the tiles at each time."""
-    channels, _, _, batch = tiles.shape
-    rows = tiles.reshape(channels, -1, batch)
-    last_tile, offset_in_last = np.divmod(np.arange(tiling.length) - tiling.start, tiling.step)
-    total = 0
-    for back in range(-(-tiling.width // tiling.step)):
-        tile, offset = last_tile - back, offset_in_last + back * tiling.step
-        exists = (tile >= 0) & (tile < tiling.count) & (offset < tiling.width)
-        if exists.any():
-            total += _rows(rows, offset * tiling.count + tile, exists, 0.0)
-    return total
+    def covers(self) -> Iterator[Cover]:
+        """Which tiles hold each time of the signal: first the last tile that does, then the one before, and so on."""
+        last_tile, offset_in_last = np.divmod(np.arange(self.length) - self.start, self.step)
+        for back in range(-(-self.width // self.step)):
+            tile, offset = last_tile - back, offset_in_last + back * self.step
+            exists = (tile >= 0) & (tile < self.count) & (offset < self.width)
+            if exists.any():
+                yield Cover(tile, offset, exists)
 
 
-# JAX's own gradient of a gather is a scatter, which is many times slower.
-cut.defvjp(
-    lambda x, tiling, fill: (cut(x, tiling, fill), None),
-    lambda tiling, fill, _, gradient: (overlap_add(gradient, tiling),),
-)
+@partial(jax.custom_vjp, nondiff_argnums=(1,))
+def cut(x: Tensor, tiling: Tiling) -> Tensor:
+    """From (channels, length, batch) to (channels, width, count, batch). Samples beyond the ends are zero."""
+    return rows(x, tiling.times(), tiling.within_signal())
 
 
-def _rows(x: Tensor, indices: np.ndarray, exists: np.ndarray, fill: float) -> Tensor:
+def _overlap_add(tiling: Tiling, _: None, gradient: Tensor) -> tuple[Tensor]:
+    """The gradient of `cut`: the sum of the tiles at each time. JAX's own is a scatter, which is far slower."""
+    channels, _, _, batch = gradient.shape
+    tiles = gradient.reshape(channels, -1, batch)
+    return (sum(rows(tiles, cover.offset * tiling.count + cover.tile, cover.exists) for cover in tiling.covers()),)
+
+
+cut.defvjp(lambda x, tiling: (cut(x, tiling), None), _overlap_add)
+
+
+def rows(x: Tensor, indices: np.ndarray, exists: np.ndarray, fill: float = 0) -> Tensor:
     """`x[:, indices]`, with `fill` where a row does not exist."""
     if exists.all() and np.array_equal(indices.ravel(), np.arange(x.shape[1])):
         return x.reshape(len(x), *indices.shape, -1)
