@@ -28,6 +28,7 @@ nav:
       - docs/tuning.md
       - docs/fine-tuning.md
       - docs/predict.md
+      - docs/export.md
   - Scores:
       - docs/evaluation.md
       - docs/results.md

@@ -16,6 +16,7 @@ _EXTRAS = {
     "dask": ["dask[distributed]>=2024.8"],
     "edf": [],
     "jax": ["jax>=0.7"],
+    "onnx": ["onnx>=1.19", "tf2onnx>=1.17"],
     "optuna": ["optuna>=4.0"],
     "torch": ["torch>=2.13"],
     "wandb": ["wandb>=0.31"],

@@ -20,7 +20,8 @@ from ecgdl.datasets import DATASETS, Annotation, Dataset, Signal
 from ecgdl.errors import EcgdlWarning
 from ecgdl.evaluation.metrics import FN, FP, TP
 from ecgdl.evaluation.statistics import f1_intervals
-from ecgdl.inference import TrainedModel, load_model, train
+from ecgdl.inference import TrainedModel, export, load_model, train
+from ecgdl.inference.onnx_network import ONNX_FILE
 from ecgdl.models import ContextNet
 from ecgdl.processing.events import match_events
 from ecgdl.processing.resample import resample
@@ -68,7 +69,9 @@ def trained(records: Sequence[str], folder: Path | str) -> TrainedModel:
         classifier=ContextNet(simulated_records=600),
         training=replace(CONTEXTNET.training, epochs=20),
     )
-    return load_model(train(experiment, folder))
+    saved = train(experiment, folder)
+    export(saved, saved / ONNX_FILE)  # so that `predict` runs it without Keras
+    return load_model(saved)
 
 
 def counts(model: TrainedModel, dataset: Dataset, record: str, rank: int, sign: int, fs: float | None) -> np.ndarray:

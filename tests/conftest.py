@@ -11,6 +11,7 @@ from hypothesis import settings
 for pool in ("OMP", "OPENBLAS", "MKL"):
     os.environ[f"{pool}_NUM_THREADS"] = "1"
 os.environ["TF_NUM_INTRAOP_THREADS"] = os.environ["TF_NUM_INTEROP_THREADS"] = os.environ["PJRT_NPROC"] = "1"
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 # Importing a large library would otherwise set off hundreds of searches for cycles.
 gc.set_threshold(50_000, 20, 20)

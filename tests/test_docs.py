@@ -174,6 +174,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert (tmp_path / "site/results/demo/report.html").exists()
     assert {path.name for path in (tmp_path / "site/ecgdl/inference/beat_model").iterdir()} >= {
         "model.keras",
+        "model.onnx",
         "README.md",
     }
 

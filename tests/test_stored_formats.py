@@ -6,6 +6,7 @@ summary.csv, scores.csv and answers.json hold what that code answered. If a test
 make the files again. format-2 is a saved model with context, from `make.py tests/stored/format-2 contextnet` of 0.2.0.
 suspects-0.2.0/run is what `ecgdl run study.yaml --jobs 1` of 0.2.0 wrote there, cut down in the same way.
 format-1-trained-on is the cnn of `ecgdl train format-1/study.yaml` in 0.3.0, the first to record its patients.
+format-1-onnx is what `ecgdl export cnn --out cnn/model.onnx` of 0.3.0 wrote in a copy of format-1's cnn.
 
 The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
 other last bits on another processor or NumPy, and with them another fingerprint.

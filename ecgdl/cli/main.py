@@ -22,6 +22,7 @@ _COMMANDS = {
     "folds": "folds",
     "train": "train",
     "predict": "predict",
+    "export": "export",
     "score": "score",
     "cache": "cache",
 }

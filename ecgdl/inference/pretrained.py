@@ -47,12 +47,12 @@ class Pretrained(ContextNetwork):
         code: Any = None,
         label: str | None = None,
     ) -> None:
-        from ecgdl.inference.saved import open_saved  # `ecgdl list` must not wait for its libraries
+        from ecgdl.inference.saved import Use, open_saved  # `ecgdl list` must not wait for its libraries
 
         checks.one_of("train", train, ("all", "head"))
         self.path = None if path is None else Path(path).expanduser()
         self.train, self.name = train, label or type(self).name
-        saved = open_saved(self.path, [code] if code else (), network_only=True)
+        saved = open_saved(self.path, [code] if code else (), network_for=Use("fine-tuned", "code:"))
         self._given = {"simulated_records": simulated_records, "code": code}
         self._card = saved.card
         self.network = saved.network  # the author's own class, which the experiment's hash must see

@@ -1,5 +1,6 @@
 """A saved model's folder: docs/predict.md describes the format."""
 
+import hashlib
 import inspect
 import json
 import os
@@ -16,14 +17,16 @@ from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
 from ecgdl.errors import InputError, some, warn
-from ecgdl.files.atomic import PARTIAL, json_text, move
+from ecgdl.files.atomic import PARTIAL, json_text, move, write_atomic
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.model import TrainedModel
+from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
 from ecgdl.labels import Task
-from ecgdl.models import Classifier
+from ecgdl.models import Classifier, Model
 from ecgdl.models.base import NETWORK_FILE
-from ecgdl.models.saved import KINDS, load_fitted
+from ecgdl.models.network import Shape
+from ecgdl.models.saved import KINDS, check_shapes, load_fitted
 from ecgdl.models.spans import Scale
 from ecgdl.own_code.constructors import call_with_base_settings
 from ecgdl.own_code.loading import load_class
@@ -78,7 +81,8 @@ class Card(pydantic.BaseModel):
     """The content of model.json. `TrainedModel` describes the fields that it shares.
 
     Attributes:
-        files: The SHA-256 of each other file of the model.
+        files: The SHA-256 of each other file that the model needs.
+        onnx: The SHA-256 of model.onnx, if the network has been exported into its own folder.
     """
 
     format: int
@@ -96,6 +100,7 @@ class Card(pydantic.BaseModel):
     scale: SavedScale | None = None
     about: dict[str, Any]
     files: dict[_FileName, str]
+    onnx: str | None = None
 
     def own_classes(self) -> list[str]:
         """The user's classes that loading needs."""
@@ -114,7 +119,8 @@ def check_destination(folder: Path) -> None:
 def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
-    unused = {name for name in ("context", "scale") if getattr(card, name) is None}
+    earlier_onnx = _recorded_onnx(folder)
+    unused = {name for name in ("context", "scale", "onnx") if getattr(card, name) is None}
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
         contents = {
             **files,
@@ -124,6 +130,21 @@ def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
             (Path(partial) / name).write_bytes(content)
         for name in contents:
             move(Path(partial) / name, folder / name)
+    if earlier_onnx and earlier_onnx == file_digest(folder / ONNX_FILE):
+        (folder / ONNX_FILE).unlink()  # it holds the network that has just been replaced
+
+
+def record_onnx(folder: Path, digest: str) -> None:
+    """Say in a model's card that model.onnx, which has this SHA-256, is its network."""
+    stored = json.loads(read_text(folder / CARD_FILE, limits.HEADER_BYTES))
+    write_atomic(folder / CARD_FILE, json_text({**stored, "onnx": digest}))
+
+
+def _recorded_onnx(folder: Path) -> str | None:
+    try:
+        return _read_card(folder).onnx
+    except InputError:
+        return None
 
 
 def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) -> TrainedModel:
@@ -134,7 +155,9 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
         code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
             a Keras layer of your own. A network of standard layers needs none.
     """
-    folder, card, own, network = open_saved(path, code)
+    saved = open_saved(path, code)
+    folder, card, own, _ = saved
+    shape = network_shape(saved)
     try:
         task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
         if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
@@ -143,15 +166,25 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
         if (transform.standardise == TRAINING_SET) != (card.scale is not None):
             raise ValueError("it needs a scale if it is standardised by its training set, and none otherwise")
         preprocess = [_build(step, STEPS, own) for step in card.preprocess]
-        kind = "network" if network else _known(card.classifier.name, KINDS)
-        shape = (samples_in(transform.duration_s, card.fs), card.leads, len(task.classes), task.multi_label)
         context = Context(card.context.neighbours) if card.context else None
-        fitted = load_fitted(kind, folder, shape, network, context.layout(transform, card.fs) if context else None)
-    except Exception as error:  # Keras and XGBoost raise many kinds for a file that they cannot use
+        fitted = _exported_network(saved, shape) or _fitted(saved, shape)
+    except Exception as error:  # Keras, ONNX Runtime and XGBoost raise many kinds for a file that they cannot use
         raise _cannot_load(folder, error) from error
     shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
     shared["scale"] = Scale(**card.scale.model_dump()) if card.scale else None
     return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
+
+
+class Use(NamedTuple):
+    """A use of a model's network alone, in the words that its errors need.
+
+    Attributes:
+        done: What the network is to be, such as "exported".
+        code_option: How the user gives the network's class.
+    """
+
+    done: str
+    code_option: str
 
 
 class Opened(NamedTuple):
@@ -168,22 +201,23 @@ class Opened(NamedTuple):
     network: Any
 
 
-def open_saved(path: Path | str | None, code: Sequence[str | type], network_only: bool = False) -> Opened:
+def open_saved(path: Path | str | None, code: Sequence[str | type], network_for: Use | None = None) -> Opened:
     """Read a model's card and check its files, without loading Keras. `load_model` describes the arguments.
 
     Args:
-        network_only: Refuse any other model, and do without the classes of its preprocessing.
+        network_for: With this, any other model is refused, and the classes of its preprocessing are not needed.
     """
     folder = BEAT_MODEL if path is None else Path(path).expanduser()
     folder = folder.parent if folder.name == CARD_FILE else folder
     card = _read_card(folder)
     given = [code] if isinstance(code, str | type) else code
     own = {cls.__name__: cls for cls in (load_class(item, Path()) if isinstance(item, str) else item for item in given)}
-    if network_only and NETWORK_FILE not in card.files:
-        raise InputError(f"The model {folder} is {card.classifier.name}, and only a network can be fine-tuned.")
-    if network_only and card.classifier.code and card.classifier.name not in own:
-        raise InputError(f"The model {folder} has layers of its author's. Add code: FILE.py:{card.classifier.name}")
-    if not network_only and (lacking := [name for name in card.own_classes() if name not in own]):
+    if network_for and NETWORK_FILE not in card.files:
+        raise InputError(f"The model {folder} is {card.classifier.name}, and only a network can be {network_for.done}.")
+    if network_for and card.classifier.code and card.classifier.name not in own:
+        fix = f"Add {network_for.code_option} FILE.py:{card.classifier.name}"
+        raise InputError(f"The model {folder} has layers of its author's. {fix}")
+    if not network_for and (lacking := [name for name in card.own_classes() if name not in own]):
         raise InputError(
             f"The model {folder} needs code of its author's, and ecgdl never runs stored code. "
             f"If you have that code, add: {' '.join(f'--code FILE.py:{name}' for name in lacking)}"
@@ -197,6 +231,38 @@ def open_saved(path: Path | str | None, code: Sequence[str | type], network_only
     except Exception as error:
         raise _cannot_load(folder, error) from error
     return Opened(folder, card, own, network)
+
+
+def network_shape(saved: Opened) -> Shape:
+    """What a model takes and gives, by its card."""
+    card = saved.card
+    try:
+        transform = _build(card.transform, TRANSFORMS, saved.own)
+        layout = Context(card.context.neighbours).layout(transform, card.fs) if card.context else None
+    except Exception as error:
+        raise _cannot_load(saved.folder, error) from error
+    samples = samples_in(transform.duration_s, card.fs)
+    return Shape(samples, len(card.leads), len(card.classes), card.multi_label, layout)
+
+
+def _exported_network(saved: Opened, shape: Shape) -> Model | None:
+    """The model's ONNX copy, which loads in a fraction of the time. The model is whole without it."""
+    path = saved.folder / ONNX_FILE
+    if saved.card.onnx is None or not path.is_file():
+        return None
+    content = path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != saved.card.onnx:
+        warn(f"{path} is damaged or from another model, so Keras is used. Export it again, or delete it.")
+        return None
+    network = OnnxNetwork(content)
+    check_shapes(network.input_shapes, network.output_shape, shape)
+    return network
+
+
+def _fitted(saved: Opened, shape: Shape) -> Model:
+    kind = "network" if saved.network else _known(saved.card.classifier.name, KINDS)
+    as_saved = (shape.samples, saved.card.leads, shape.classes, shape.multi_label)
+    return load_fitted(kind, saved.folder, as_saved, saved.network, shape.layout)
 
 
 def _cannot_load(folder: Path, error: Exception) -> InputError:

@@ -78,18 +78,30 @@ def load_fitted(
         return MajorityModel(np.array(json.loads((folder / SHARES_FILE).read_bytes()), float))
     if kind == "xgboost":
         return XGBoostModel.load(folder, leads)
-    keras = _import_keras()
+    keras, built_for = _import_keras(), Shape(samples, len(leads), classes, multi_label, layout)
     if network is not None:
-        model = network._ecgdl_build_for(Shape(samples, len(leads), classes, multi_label, layout))
+        model = network._ecgdl_build_for(built_for)
         model.load_weights(folder / NETWORK_FILE)
     elif parts := foreign_parts(folder):
         raise ValueError(f"it holds code of its own ({', '.join(parts)})")
     else:
         model = keras.saving.load_model(folder / NETWORK_FILE, compile=False, safe_mode=True)
-    takes = [(samples, len(leads)), *([(layout.samples, len(leads)), (layout.rows, len(COLUMNS))] if layout else [])]
-    if ([tuple(tensor.shape[1:]) for tensor in model.inputs], model.output_shape[1:]) != (takes, (classes,)):
-        raise ValueError(f"its network maps {model.input_shape} to {model.output_shape}, unlike its description")
+    check_shapes([tuple(tensor.shape[1:]) for tensor in model.inputs], model.output_shape[1:], built_for)
     return SavedNetwork(model)
+
+
+def input_shapes(shape: Shape) -> list[tuple[int, int]]:
+    """Without the batch axis: the signal's, and for a network with context, the dominant beat's and the series'."""
+    shapes = [(shape.samples, shape.leads)]
+    if shape.layout:
+        shapes += [(shape.layout.samples, shape.leads), (shape.layout.rows, len(COLUMNS))]
+    return shapes
+
+
+def check_shapes(takes: list[tuple[int, ...]], gives: tuple[int, ...], described: Shape) -> None:
+    """Raise `ValueError` unless a loaded network's inputs and output, without the batch axis, are as described."""
+    if takes != input_shapes(described) or gives != (described.classes,):
+        raise ValueError(f"its network maps {takes} to {gives}, unlike its description")
 
 
 def _import_keras() -> Any:

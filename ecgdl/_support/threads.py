@@ -1,0 +1,32 @@
+"""Spreading independent pieces of array work over the cores. NumPy, SciPy and ONNX Runtime release Python's lock."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Piece = TypeVar("_Piece")
+_Result = TypeVar("_Result")
+
+# Each thread needs working memory, and further ones mostly wait for the lock.
+_MOST_THREADS = 4
+
+
+def in_threads(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> list[_Result]:
+    """The result of `work` for each piece, in order. No piece may depend on another."""
+    pieces = list(pieces)
+    threads = min(usable_threads(), len(pieces))
+    if threads < 2:
+        return [work(piece) for piece in pieces]
+    with ThreadPoolExecutor(threads) as pool:
+        # After an error or Ctrl-C, `map` cancels the pieces that have not started.
+        return list(pool.map(work, pieces))
+
+
+def usable_threads() -> int:
+    """The cores of this process, or fewer if OMP_NUM_THREADS says so, as it does in a fold's worker."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    if allowed.isdecimal() and int(allowed):
+        cores = min(cores, int(allowed))
+    return min(cores, _MOST_THREADS)

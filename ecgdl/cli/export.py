@@ -1,0 +1,30 @@
+"""ecgdl export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgdl._support.progress import progress_bar
+from ecgdl.cli import console
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file to write.")],
+    model: Annotated[
+        Path | None,
+        typer.Argument(metavar="[MODEL]", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
+    ] = None,
+    code: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:CLASS", help="The network's class, if it has layers of your own."),
+    ] = None,
+) -> None:
+    """Write a trained network as an ONNX file, and check it against Keras."""
+    from ecgdl.inference import export
+
+    with progress_bar("Converting the network", None):
+        exported = export(model, out, code=code or ())
+    console.out.print(f"Wrote {exported.path}. Its probabilities differ from Keras's by {exported.difference:.1g}.")
+    if exported.used_by_predict:
+        console.out.print("`ecgdl predict` now runs this model on ONNX Runtime, without Keras.")

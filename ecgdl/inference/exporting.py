@@ -1,0 +1,106 @@
+"""Writing a saved network as an ONNX file: docs/export.md describes its inputs and metadata."""
+
+import hashlib
+import importlib.util
+import json
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ecgdl._support.version import __version__
+from ecgdl.context import COLUMNS
+from ecgdl.errors import InputError, missing_extra
+from ecgdl.files.atomic import write_atomic
+from ecgdl.inference.conversion import INPUT_NAMES, Conversion, Converted
+from ecgdl.inference.onnx_network import ONNX_FILE
+from ecgdl.inference.prediction import DISCLAIMER
+from ecgdl.inference.saved import Card, Opened, Use, network_shape, open_saved, record_onnx
+from ecgdl.models import Engine, Training
+from ecgdl.models.network import Shape
+from ecgdl.models.saved import input_shapes
+from ecgdl.runs.executors.local import LocalExecutor
+from ecgdl.runs.executors.worker import JobFailed
+from ecgdl.runs.isolation.own_classifier import OwnClassifier
+from ecgdl.runs.isolation.shipping import pack
+
+METADATA_FORMAT = 1
+
+_ENGINE = Engine(backend="tensorflow", kernels="native", threads=1, onednn=False, device="cpu")
+_FROM_THE_CARD = ("task", "multi_label", "thresholds", "fs", "leads", "preprocess", "transform", "context", "scale")
+
+
+class Exported(NamedTuple):
+    """What `export` wrote.
+
+    Attributes:
+        path: The ONNX file.
+        difference: The most that one of its probabilities differed from Keras's, on the trial inputs.
+        used_by_predict: Whether the model now runs from this file, without Keras.
+    """
+
+    path: Path
+    difference: float
+    used_by_predict: bool
+
+
+def export(model: Path | str | None, out: Path | str, *, code: Sequence[str | type] = ()) -> Exported:
+    """Write a saved network as an ONNX file that takes batches of any size. It needs the extra `onnx`.
+
+    Nothing is written unless ONNX Runtime and Keras agree to 1e-4. A network that cannot be converted, and a model
+    that is not a network, raise `InputError` with the reason.
+
+    Args:
+        model: A folder that `train` wrote, or None for the beat model that comes with ecgdl.
+        out: A file whose name ends in .onnx. If it is model.onnx in the model's own folder, `load_model` uses it.
+        code: The network's class, or its "file.py:Class" name, if it has layers of your own.
+    """
+    path = Path(out).expanduser()
+    _check_destination(path)
+    saved = open_saved(model, code, network_for=Use("exported", "--code"))
+    for module in ("tf2onnx", "onnx"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(missing_extra(module, "onnx", "Exporting"))
+    converted = _converted(saved)
+    write_atomic(path, converted.content)
+    used_by_predict = path.name == ONNX_FILE and path.parent.samefile(saved.folder)
+    if used_by_predict:
+        record_onnx(saved.folder, hashlib.sha256(converted.content).hexdigest())
+    return Exported(path, converted.difference, used_by_predict)
+
+
+def _check_destination(path: Path) -> None:
+    if path.suffix.lower() != ".onnx" or path.is_dir():
+        raise InputError(f"{path} is not the name of an ONNX file. Give one that ends in .onnx with --out.")
+    if any(place.is_file() for place in path.parents):
+        raise InputError(f"{path} lies under a file. Give another place with --out.")
+
+
+def _converted(saved: Opened) -> Converted:
+    shape = network_shape(saved)
+    job = Conversion(saved.folder.absolute(), shape, saved.card.leads, saved.network, _metadata(saved.card, shape))
+    own = OwnClassifier.of(saved.network, Training()) if saved.network else None
+    try:
+        with closing(LocalExecutor(jobs=1)) as executor:
+            return executor.run(pack(job, _ENGINE, own), lambda share, text: None)
+    except JobFailed as error:
+        raise InputError(f"The model {saved.folder} cannot be exported. {str(error).splitlines()[0]}") from error
+
+
+def _metadata(card: Card, shape: Shape) -> dict[str, str]:
+    """ONNX keeps only texts, so each value is written as JSON."""
+    inputs: list[dict[str, Any]] = []
+    for name, sizes in zip(INPUT_NAMES, input_shapes(shape), strict=False):
+        columns = COLUMNS if name == "series" else card.leads
+        inputs.append({"name": name, "shape": ["batch", *sizes], "columns": list(columns)})
+    stored = card.model_dump()
+    facts = {
+        "format": METADATA_FORMAT,
+        "classes": list(card.classes),
+        "inputs": inputs,
+        **{key: stored[key] for key in _FROM_THE_CARD},
+        "credit": card.about.get("credit", []),
+        "disclaimer": DISCLAIMER,
+        "ecgdl": __version__,
+    }
+    return {key: json.dumps(value, ensure_ascii=False) for key, value in facts.items()}
