@@ -28,6 +28,7 @@ class Corpus:
         notes: Sentences for the reader of the results.
         signal_files: For each dataset, the float32 (samples, leads) of its recordings, one after another.
         leases: They keep those files in the cache while the corpus lives.
+        patients_known: False if its last dataset, which is the tested one, is a user's own and names no patients.
     """
 
     datasets: Sequence[Dataset]
@@ -37,6 +38,7 @@ class Corpus:
     notes: Sequence[str]
     signal_files: Sequence[Path]
     leases: Sequence[Lease] = ()
+    patients_known: bool = True
 
     @property
     def name(self) -> str:
@@ -96,7 +98,14 @@ def load_corpus(dataset: Dataset) -> Corpus:
     notes = list(dataset.notes())
     notes += _record_notes(decoded.recordings)
     unnamed = sum(recording.patient is None for recording in decoded.recordings)
-    if unnamed:
+    # A published database without patient ids is split by record, as everyone else splits it.
+    patients_known = not unnamed or bool(dataset.citation) or dataset.synthetic
+    if unnamed and dataset._is_collection:
+        notes.append(
+            f"{dataset.name} names no patients, so no score from it is inter-patient. Its records are split instead, "
+            "and one person can be on both sides, which flatters a model. Give the patients if you have them."
+        )
+    elif unnamed:
         notes.append(f"{dataset.name} gives no patient for {unnamed:,} recordings, so each is taken as one patient.")
     if absent:
         reasons = some(f"{reason}: {count:,}" for reason, count in Counter(absent.values()).items())
@@ -111,7 +120,7 @@ def load_corpus(dataset: Dataset) -> Corpus:
     named, spelling_notes = _with_one_spelling(named)
     notes += spelling_notes
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
-    corpus = Corpus([dataset], named, left_out, [], notes, [decoded.signal_file], [decoded.lease])
+    corpus = Corpus([dataset], named, left_out, [], notes, [decoded.signal_file], [decoded.lease], patients_known)
     corpus = _with_duplicates_merged(corpus)
     for note in corpus.notes:
         warn(note)
@@ -143,7 +152,8 @@ def join_corpora(corpora: Sequence[Corpus]) -> Corpus:
     }
     datasets, files = [corpus.datasets[0] for corpus in corpora], [corpus.signal_files[0] for corpus in corpora]
     leases = [lease for corpus in corpora for lease in corpus.leases]
-    return _with_duplicates_merged(Corpus(datasets, recordings, left_out, [], notes, files, leases))
+    joined = Corpus(datasets, recordings, left_out, [], notes, files, leases, corpora[-1].patients_known)
+    return _with_duplicates_merged(joined)
 
 
 def _prefixes(datasets: Sequence[Dataset]) -> list[str]:
@@ -233,7 +243,8 @@ def _with_duplicates_merged(corpus: Corpus) -> Corpus:
             if person(other.patient) != person(first.patient):
                 same_as[person(other.patient)] = person(first.patient)
                 merged.append(f"{first.name} = {other.name}")
-    note = [f"Records with identical signals count as one patient: {some(merged, 5)}."] if merged else []
+    effect = "count as one patient" if corpus.patients_known else "stay on one side of each split"
+    note = [f"Records with identical signals {effect}: {some(merged, 5)}."] if merged else []
     return replace(
         corpus,
         recordings=[replace(r, patient=person(r.patient)) if r.patient in same_as else r for r in corpus.recordings],

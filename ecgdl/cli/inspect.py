@@ -56,7 +56,9 @@ def _print(inspection: "Inspection") -> None:
     corpus, dataset = inspection.corpus, inspection.corpus.datasets[0]
     out.print(f"{dataset.name}: {dataset.title}" if dataset.title else dataset.name, style="bold")
     facts = [["Records", f"{len(corpus.recordings):,}"], ["Patients", f"{inspection.patients:,}"]]
-    if inspection.split_patients != inspection.patients:
+    if not corpus.patients_known:
+        facts[1][1] = "not known"
+    elif inspection.split_patients != inspection.patients:
         facts[1][1] += f" ({inspection.split_patients:,} in splits, since some share a signal)"
     if inspection.has_signals:
         rates = some(f"{fs:g}" for fs in sorted({recording.fs for recording in corpus.recordings}))
@@ -108,7 +110,8 @@ def _print_counts(inspection: "Inspection", scope: str) -> None:
                 2,
             )
         return
-    rows = [["class", counts.unit, "patients"] + ["time"] * bool(counts.seconds)]
+    people = "patients" if inspection.corpus.patients_known else "records"
+    rows = [["class", counts.unit, people] + ["time"] * bool(counts.seconds)]
     for name, count in counts.classes.items():
         time = [_duration(counts.seconds[name])] if counts.seconds else []
         rows.append([name, f"{count:,}", f"{counts.patients[name]:,}", *time])

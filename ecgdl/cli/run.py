@@ -65,7 +65,7 @@ def _dry_run(study: "Study", jobs: int | None) -> None:
     checked = dry_run(study.experiments, jobs)
     rows = [["dataset", "task", "transform", "model", "evaluation", "seed", "parameters", "status"]]
     for row in checked:
-        names = dict(row.experiment.names)
+        names = dict((row.plan or row.experiment).names)
         if row.variant:
             names["model"] += f" ({row.variant})"
         parameters = "" if row.parameters is None else f"{row.parameters:,}"

@@ -35,8 +35,9 @@ def command(
         raise InputError(f"{config} has {len(experiments):,} experiments, and train fits one. {fix}")
     folder = train(experiments[0], out)
     about = json.loads((folder / CARD_FILE).read_bytes())["about"]
+    person = "patient" if about["patients_known"] else "record"
     for split, title in (("train", "Fitted on"), ("val", "Validated on")):
         counts = ", ".join(f"{name} {count:,}" for name, count in about["class_counts"][split].items())
         patients = about["patients"][split]
-        console.out.print(f"{title} {patients:,} patient{'s' * (patients != 1)}: {counts}")
+        console.out.print(f"{title} {patients:,} {person}{'s' * (patients != 1)}: {counts}")
     console.out.print(f"Saved {about['model']} in {folder}. Use it with: ecgdl predict RECORD --model {folder}")

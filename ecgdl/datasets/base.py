@@ -55,6 +55,7 @@ class Dataset(ABC):
     vocabulary: str = ""
     unmarked_beats: str | None = None
     synthetic: bool = False
+    _is_collection = False  # whether its records are the rows of one array or table, many perhaps of one person
 
     # Defaults stand on the class, so a subclass need not call this constructor.
     path: Path | None = None

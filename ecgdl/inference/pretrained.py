@@ -100,7 +100,7 @@ class Pretrained(ContextNetwork):
         tested = {patient for fold in data.folds() for patient in data.segments.patients_of(fold.test)}
         notes = [*self._check_patients(data.segments.corpus, tested), *self._other_preparation(data)]
         about = self._card.about
-        patients = sum(about.get("patients", {}).values())
+        patients = sum(about.get("patients", {}).values()) if about.get("patients_known", True) else 0
         source = {"model": about.get("model"), "dataset": about.get("dataset"), "patients": patients}
         return Prepared(content=self._card.files[NETWORK_FILE], notes=notes, about={"pretrained": source})
 

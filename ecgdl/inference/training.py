@@ -198,6 +198,7 @@ def _about(manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[
         "dataset": manifest["names"]["dataset"],
         "synthetic": data["synthetic"],
         "patients": {name: len(split[name]) for name in ("train", "val")},
+        "patients_known": data["patients_known"],
         "class_counts": {name: info["class_counts"][name] for name in ("train", "val")},
         "uses": [name for name, feature in _PERSON_FEATURES.items() if importances.get(feature)],
         "fit": facts,

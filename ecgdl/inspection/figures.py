@@ -36,7 +36,7 @@ def draw(inspection: "Inspection", folder: Path) -> list[Path]:
             shown = inspection if inspection.transform else whole
             cut = f", {shown.transform.name}" if shown.transform else ""
             title = f"{name}, {inspection.task.name}{cut}: {len(shown.corpus.recordings):,} records"
-            figures["classes"] = _classes(shown.counts or inspection.counts, title)
+            figures["classes"] = _classes(shown.counts or inspection.counts, title, inspection.corpus.patients_known)
         if inspection.has_signals:
             figures["examples"] = _examples(inspection, name)
     for stem, figure in figures.items():
@@ -64,10 +64,11 @@ def _labels(inspection: "Inspection", name: str) -> Figure:
     return figure
 
 
-def _classes(counts: ClassCounts, title: str) -> Figure:
+def _classes(counts: ClassCounts, title: str, patients_known: bool) -> Figure:
     shown = dict(list(counts.classes.items())[:_MOST_BARS])
     figure = new_figure("Classes", title, 7, 0.7 + 0.3 * len(shown))
-    people = {name: f"{number:,} patient{'s' * (number != 1)}" for name, number in counts.patients.items()}
+    person = "patient" if patients_known else "record"
+    people = {name: f"{number:,} {person}{'s' * (number != 1)}" for name, number in counts.patients.items()}
     texts = [f"{count:,} in {people[name]}" if count else "0" for name, count in shown.items()]
     _bars(figure.subplots(), shown, texts, [_BLUE] * len(shown), counts.unit)
     return figure

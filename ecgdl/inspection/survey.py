@@ -97,6 +97,7 @@ class Inspection:
             "class_seconds": counts and counts.seconds,
             "has_signals": self.has_signals,
             "split_patients": self.split_patients,
+            "patients_known": corpus.patients_known,
             "labels": [asdict(item) for item in self.labels],
             "unknown_labels": self.unknown_labels,
             "duplicates": corpus.duplicates,
@@ -151,7 +152,7 @@ def inspect(
     segments = segment(corpus, chosen, cutter) if chosen and cutter else None
     unread = [name for name, reason in corpus.left_out.items() if reason.startswith((NOT_IN_COPY, "missing file"))]
     more = _without_signals(dataset, unread)
-    whole = Corpus([dataset], [*corpus.recordings, *more], {}, [], [], [])
+    whole = Corpus([dataset], [*corpus.recordings, *more], {}, [], [], [], (), corpus.patients_known)
     named = {dataset.get_patient(record) for record in _used(dataset, corpus)}
     return Inspection(
         corpus,

@@ -11,6 +11,7 @@ from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed, number, one_line
+from ecgdl.report.people import worded
 from ecgdl.report.stored import other_budgets
 from ecgdl.report.summary import first_line
 from ecgdl.report.tuning import failed_trials
@@ -19,7 +20,7 @@ from ecgdl.report.variants import Variants
 Cautions = dict[str, list[str]]
 
 # A table's own notes say these.
-_IN_NOTES = ("Synthetic data", "Optimistic scheme")
+_IN_NOTES = ("Synthetic data", "Optimistic scheme", "Patients not known")
 _MOST_PRINTED = 3
 _PLAIN_WORDS = {
     "epochs": "length of training",
@@ -61,6 +62,12 @@ def cautions(
             "Its scores overstate how a model does on new patients."
             for entry in entries
             if entry.block.optimistic
+        ),
+        "Patients not known": (
+            f"{entry.block.dataset} names no patients, so records were split, and intervals and tests are over "
+            "records. If one person has several, the scores are too high and the intervals too narrow."
+            for entry in entries
+            if not entry.patients_known
         ),
         "Stored baselines not used": unused_rows,
         "Another budget": other_budgets(entries),
@@ -166,7 +173,7 @@ def _several_variants(entries: Sequence[Entry], variants: Mapping[Entry, Variant
         subject = f"{models[0]} was" if len(models) == 1 else f"{listed(models)} were each"
         hidden = f"; a later run replaced {replaced} of them: see ecgdl report --include-replaced" if replaced else ""
         yield (
-            f"{where}: {subject} scored in {amount} variants on the same test patients "
+            f"{where}: {subject} scored in {amount} variants on the same test {worded('patients', group)} "
             f"(they differ in {some(differences)}{hidden}). The best of several test scores is too high. "
             "Choose by the validation score, val_macro_f1, and report how many you tried."
         )
@@ -230,18 +237,18 @@ def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
         worst[key] = min(worst.get(key, (amount, sentence)), (amount, sentence))
 
     for entry in (entry for entry in entries if entry.complete and entry.scored):
-        tally, (dataset, task, scheme, _) = entry.tallies[0], entry.block
+        tally, (dataset, task), scheme = entry.tallies[0], entry.block[:2], entry.block.scheme
         where, patients, support = f"{dataset}, {task}, {scheme}", len(tally.patients), tally.support
         # Schemes that test the same patients share a sentence.
         key = (dataset, task, str(patients))
         if patients == entry.manifest["data"]["patients"]:
             where = f"{dataset}, {task}"
-        unit = entry.manifest["unit"]
+        unit, person = entry.manifest["unit"], worded("patient", [entry])
         for name, items, worth in zip(entry.manifest["classes"], support.T, effective_carriers(support), strict=True):
             if not items.any():
-                note((*key, name), 0, f"{where}: no test patient has {name}, so nothing shows whether it is found.")
+                note((*key, name), 0, f"{where}: no test {person} has {name}, so nothing shows whether it is found.")
             elif worth < ENOUGH_CARRIERS:
-                carriers = _carriers(f"{name} {unit}s", items, tally.patients)
+                carriers = _carriers(f"{name} {unit}s", items, tally.patients, person)
                 note(
                     (*key, name),
                     worth,
@@ -250,16 +257,16 @@ def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
     return (sentence for _, sentence in worst.values())
 
 
-def _carriers(what: str, items: np.ndarray, patients: Sequence[str] | np.ndarray) -> str:
+def _carriers(what: str, items: np.ndarray, patients: Sequence[str] | np.ndarray, person: str) -> str:
     """Say who has the items of a class, from the (patients,) number that each has."""
     carriers, share = int((items > 0).sum()), items.max() / items.sum()
     largest = patients[int(items.argmax())]
     if carriers == 1:
-        return f"only 1 test patient has {what} (patient {largest})"
+        return f"only 1 test {person} has {what} ({person} {largest})"
     if carriers >= ENOUGH_CARRIERS:
-        return f"{carriers:,} test patients have {what}, but unevenly (patient {largest} has {share:.0%} of them)"
-    mostly = f" (patient {largest} has {share:.0%} of them)" if share > 0.5 else ""
-    return f"only {carriers} test patients have {what}{mostly}"
+        return f"{carriers:,} test {person}s have {what}, but unevenly ({person} {largest} has {share:.0%} of them)"
+    mostly = f" ({person} {largest} has {share:.0%} of them)" if share > 0.5 else ""
+    return f"only {carriers} test {person}s have {what}{mostly}"
 
 
 def _one_class(entries: Sequence[Entry]) -> Iterator[str]:
@@ -283,7 +290,8 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
         for rivals in grouped(group, lambda entry: entry.transform).values():
             keys += _differing(rivals, "transform")
         if keys:
-            words = [f"{key} ({_PLAIN_WORDS[key]})" if key in _PLAIN_WORDS else key for key in dict.fromkeys(keys)]
+            plain = {key: f"{key} ({worded(words, group)})" for key, words in _PLAIN_WORDS.items()}
+            words = [plain.get(key, key) for key in dict.fromkeys(keys)]
             yield (
                 f"{block.title}: the models were not run alike. They differ in {some(words)}, "
                 "so a higher score need not mean a better model."

@@ -220,7 +220,7 @@ def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
     """
     rows = []
     finished = [entry for entry in entries if entry.sound and entry.scored]
-    groups = grouped(finished, lambda entry: (entry.block.evaluation, entry.block.optimistic, entry.share))
+    groups = grouped(finished, lambda entry: (entry.block.scheme, entry.block.optimistic, entry.share))
     for (evaluation, optimistic, share), group in groups.items():
         scores = pd.DataFrame([{**e.names, "model": e.model, "f1": e.pooled.value} for e in group])
         wide = scores.pivot(index=["dataset", "task", "transform"], columns="model", values="f1")

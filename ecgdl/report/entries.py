@@ -13,7 +13,9 @@ import pandas as pd
 from ecgdl._support.paths import without_paths
 from ecgdl.evaluation.auc import auc_intervals
 from ecgdl.evaluation.metrics import Tally, mean_defined
+from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
+from ecgdl.report.people import patients_known, worded
 from ecgdl.report.published import Published, published
 from ecgdl.report.scores import NO_ESTIMATE, Scores
 from ecgdl.report.settings import SCORE_NAMES, percent, train_share, used_settings
@@ -34,10 +36,16 @@ class Block(NamedTuple):
     task: str
     evaluation: str
     optimistic: bool
+    patients_known: bool = True
+
+    @property
+    def scheme(self) -> str:
+        """The evaluation as a reader is told it."""
+        return self.evaluation if self.patients_known else WITHOUT_PATIENTS.get(self.evaluation, self.evaluation)
 
     @property
     def title(self) -> str:
-        return f"{self.dataset}, {self.task}, {self.evaluation}" + (" (optimistic)" if self.optimistic else "")
+        return f"{self.dataset}, {self.task}, {self.scheme}" + (" (optimistic)" if self.optimistic else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +106,12 @@ class Entry:
     @property
     def block(self) -> Block:
         names = self.names
-        return Block(names["dataset"], names["task"], names["evaluation"], self.runs[0].optimistic)
+        return Block(names["dataset"], names["task"], names["evaluation"], self.runs[0].optimistic, self.patients_known)
+
+    @property
+    def patients_known(self) -> bool:
+        """False if records stand in for its patients."""
+        return patients_known(self.manifest)
 
     @property
     def transform(self) -> str:
@@ -355,7 +368,7 @@ class Entry:
         return json.dumps([self.block.dataset, *parts], sort_keys=True)
 
     def _with_share(self, name: str) -> str:
-        return name if self.share == 1 else f"{name}, {percent(self.share)} of training patients"
+        return name if self.share == 1 else f"{name}, {percent(self.share)} {worded('of training patients', [self])}"
 
     def _over_seeds(self, score: Callable[[Scores], float]) -> pd.Series:
         return pd.Series([score(run) for run in self.scored], dtype=float)

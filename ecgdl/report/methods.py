@@ -10,6 +10,7 @@ from ecgdl.report import html, published, recipes, stored, tuning
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed
+from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
@@ -22,6 +23,8 @@ _SCHEMES = {
     "and the fold before the test fold validates",
     "intra-patient": "{folds}-fold intra-patient cross-validation, which splits {items} and not patients, "
     "and is therefore optimistic",
+    "inter-record": "{folds}-fold cross-validation over records, in which the fold before the test fold validates",
+    "leave-one-record-out": "leave-one-record-out cross-validation ({folds} folds)",
     "holdout": "a fixed holdout split",
     "leave-one-patient-out": "leave-one-patient-out cross-validation ({folds} folds)",
     "patient-specific": "patient-specific training, which includes the start of each test patient's "
@@ -76,8 +79,8 @@ class Methods:
             _seeds(entries),
             *(_tried(entry, variants[entry]) for entry in entries),
             _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
-            _SCORING,
-            _TESTING * compared,
+            worded(_SCORING, entries),
+            worded(_TESTING, entries) * compared,
             _auc(entries),
             stored.methods_sentence(entries),
             "Some experiments are not finished." * (not all(entry.complete for entry in entries)),
@@ -111,9 +114,13 @@ class Methods:
             # The manifest names only the commonest leads.
             leads = f"mostly {leads}; the last database was the test set"
         left_out = f"; {count(len(data['left_out']), 'record')} left out" * bool(data["left_out"])
+        records = count(data["records"], "synthetic record" if data["synthetic"] else "record")
+        origin = f"from {listed(sources)} ({leads}{left_out})"
+        if entry.patients_known:
+            return f"We used {records} of {count(data['patients'], 'patient')} {origin}."
         return (
-            f"We used {count(data['records'], 'synthetic record' if data['synthetic'] else 'record')} of "
-            f"{count(data['patients'], 'patient')} from {listed(sources)} ({leads}{left_out})."
+            f"We used {records} {origin}. Their patients are not known, so records were split and resampled, "
+            "and one person may be in both the training and the test data."
         )
 
     def _model(self, entry: Entry) -> str:
@@ -168,10 +175,11 @@ def _shares(entries: Sequence[Entry]) -> list[str]:
         for shares, models in grouped(shares_of, shares_of.__getitem__).items():
             if shares != (1,):
                 amounts = listed([percent(share) for share in shares])
-                sentences.append(f"We trained {listed(models)} on {amounts} of each fold's training patients{where}.")
+                people = worded("patients", own)
+                sentences.append(f"We trained {listed(models)} on {amounts} of each fold's training {people}{where}.")
     sentences.append(
-        "Each smaller share was a subset of the larger ones, the validation and test patients stayed the same, "
-        "and models were compared at equal shares."
+        f"Each smaller share was a subset of the larger ones, the validation and test {worded('patients', entries)} "
+        "stayed the same, and models were compared at equal shares."
     )
     return sentences
 
@@ -206,7 +214,8 @@ def _tried(entry: Entry, variants: Variants) -> str:
     if variants.count == 1:
         return ""
     where = f"{entry.block.dataset} ({entry.block.task})"
-    return f"On {where}, {variants.count} variants of {entry.names['model']} were scored on the same test patients."
+    people = worded("patients", [entry])
+    return f"On {where}, {variants.count} variants of {entry.names['model']} were scored on the same test {people}."
 
 
 def _suspect(entries: Sequence[Entry]) -> str:
@@ -280,12 +289,13 @@ def _pooling(aggregate: str, multi_label: bool) -> str:
 
 
 def _scheme(entry: Entry) -> str:
-    manifest, name = entry.manifest, entry.names["evaluation"]
+    manifest, name = entry.manifest, entry.block.scheme
+    person = worded("patient", [entry])
     # A holdout may leave some of the dataset's patients out altogether.
     if name == "holdout" and (folds := entry.runs[0].stored.folds()):
         train, val, test = (len(folds[0].split()[part]) for part in ("train", "val", "test"))
         at_share = f" at a share of {percent(entry.share)}" if entry.share < 1 else ""
-        training = f"{count(train, 'patient')} for training{at_share}"
+        training = f"{count(train, person)} for training{at_share}"
         return f"{_SCHEMES[name]} ({training}, {val:,} for validation and {test:,} for test)"
     items = "recordings" if manifest["unit"] == "recording" else "segments"
     if name not in _SCHEMES:
@@ -297,7 +307,7 @@ def _scheme(entry: Entry) -> str:
     if settings.get("patients") or settings.get("records"):
         return f"{wording} (the folds were listed beforehand)"
     if settings.get("dealing") == "sha256":
-        return f"{wording} (patients were stratified by their rarest class, and dealt by a hash of their names)"
+        return f"{wording} ({person}s were stratified by their rarest class, and dealt by a hash of their names)"
     return wording
 
 

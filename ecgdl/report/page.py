@@ -13,6 +13,7 @@ from ecgdl.report.comparisons import Contest
 from ecgdl.report.entries import Block, Entry, grouped, meaningful_baselines
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
+from ecgdl.report.people import worded
 from ecgdl.report.results import Results
 from ecgdl.report.tables import macro_table
 
@@ -38,6 +39,7 @@ def page(
             "answers": [_answer(contest) for contest in contests.get(block, [])],
             "unfinished": sum(not entry.complete for entry in entries),
             "synthetic": any(entry.manifest["data"]["synthetic"] for entry in entries),
+            "patients_known": block.patients_known,
             "macro": macro_table(entries),
             "tables": results.block_tables[block],
             "plots": overviews[block],
@@ -55,6 +57,7 @@ def page(
         across=[results.tables[name] for name in ("inter_vs_intra", "mean_ranks") if name in results.tables],
         finished=sum(scores.complete for scores in results.experiments.values()),
         metric_name=results.entries[0].metric_name,
+        people=worded("patients", results.entries),
         version=__version__,
     )
 
@@ -72,9 +75,9 @@ def _data(entries: Sequence[Entry]) -> list[str]:
     """For each segmentation, what was scored and what was not."""
     sentences = []
     for entry in entries:
-        data = entry.manifest["data"]
+        data, person = entry.manifest["data"], worded("patient", [entry])
         classes = [
-            f"{name} {amount:,} ({formats.count(data['class_patients'].get(name, 0), 'patient')})"
+            f"{name} {amount:,} ({formats.count(data['class_patients'].get(name, 0), person)})"
             for name, amount in data["class_counts"].items()
         ]
         skipped = "; ".join(f"{reason}: {amount:,}" for reason, amount in data["skipped"].items())

@@ -59,6 +59,7 @@ def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]
         "macro_auc": scores.macro_auc,
         "macro_auc_ci_low": scores.macro_auc_ci_low if with_interval else np.nan,
         "macro_auc_ci_high": scores.macro_auc_ci_high if with_interval else np.nan,
+        "patients_known": entry.patients_known,
         **challenge_scores(run),
     }
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import count, listed
+from ecgdl.report.people import worded
 from ecgdl.report.settings import SCORE_NAMES, bracketed_text, candidates_text, search_space
 
 _HOW = (
@@ -27,7 +28,7 @@ def sentences(entries: Sequence[Entry]) -> list[str]:
         if len({other.block for other in by_model[entry.model]}) > 1:
             name += f" ({entry.block.title})"
         found.append(f"For {name}, {_search(entry)}{_choices(entry)}.")
-    found.append(_HOW)
+    found.append(worded(_HOW, tuned))
 
     untuned = []
     for model, own in by_model.items():

@@ -19,7 +19,7 @@ from ecgdl.runs.storage import RunFolder
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
 # Raise this when the same stored results get another report, so that the old one is not kept.
-_REVISION = 4
+_REVISION = 5
 
 
 def write_report(

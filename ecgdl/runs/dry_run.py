@@ -80,7 +80,8 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
     if plan.tuning:
         status += f" of {plan.tuning.trials} trials"
     if experiment.train_share:
-        status += f", {experiment.train_share:.0%} of the training patients"
+        people = "patients" if plan.corpus.patients_known else "records"
+        status += f", {experiment.train_share:.0%} of the training {people}"
     return Checked(experiment, status, plan)
 
 

@@ -37,7 +37,7 @@ def description_of(plan: Plan) -> dict[str, Any]:
     description = {
         "experiment": plan.name,
         "family": identity.family[:SHORT_HASH],
-        "names": plan.experiment.names,
+        "names": plan.names,
         "settings": plan.settings,
         "own_code": identity.has_own_code,
         "model_code": identity.model_code[:SHORT_HASH] if identity.model_code else None,
@@ -69,6 +69,7 @@ def _data(plan: Plan) -> dict[str, Any]:
         "fingerprint": corpus.fingerprint,
         "records": int(np.count_nonzero(np.bincount(segments.record))),
         "patients": len(segments.patients),
+        "patients_known": corpus.patients_known,
         "leads": list(corpus.leads),
         "synthetic": any(dataset.synthetic for dataset in corpus.datasets),
         "class_counts": segments.class_counts(scored_items),

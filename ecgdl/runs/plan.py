@@ -19,7 +19,7 @@ from ecgdl.context.table import BeatTable
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
-from ecgdl.evaluation.schemes.base import own_seed
+from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS, own_seed
 from ecgdl.evaluation.shares import with_share
 from ecgdl.labels.task import OwnLabels, Task, unknown_class
 from ecgdl.models import Engine, Examples, Inputs, Network, TorchNetwork
@@ -104,6 +104,17 @@ class Plan:
     def name(self) -> str:
         """The name of its folder: readable words, then the hash."""
         return self.identity.folder_name
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The experiment's `names`, with the scheme renamed for a collection that names no patients.
+
+        Other datasets keep the names under which release 0.2.0 stored them, and only the report's wording changes.
+        """
+        names = self.experiment.names
+        if self.corpus.patients_known or not self.corpus.datasets[-1]._is_collection:
+            return names
+        return {**names, "evaluation": WITHOUT_PATIENTS.get(names["evaluation"], names["evaluation"])}
 
     def folds(self) -> Iterator[Fold]:
         """The indices into `segments` of each fold."""
@@ -209,9 +220,10 @@ class Plan:
         # What the settings only point to: a file's content, or the code and weights in the values that are tuned.
         contents = [self.prepared.content] if self.prepared.content else []
         contents += [candidate.identity.family for candidate in candidates]
-        return Identity.of(
+        identity = Identity.of(
             self.experiment, self.settings, contents, self.transform, data, self.audit, self.own, self._observed()
         )
+        return replace(identity, names=self.names)
 
     def _observed(self) -> str | None:
         """A hash of what the user's own steps and transform give, beyond what `data_identity` covers."""

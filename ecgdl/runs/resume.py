@@ -142,7 +142,7 @@ def _titles(plans: Sequence[Plan]) -> list[str]:
     names = []
     for plan in plans:
         share = plan.experiment.train_share or 1
-        names.append({**plan.experiment.names, "share": f"{share:.0%}", "seed": f"seed {plan.experiment.seed}"})
+        names.append({**plan.names, "share": f"{share:.0%}", "seed": f"seed {plan.experiment.seed}"})
     varied = {axis for own in names for axis in own if own[axis] != names[0][axis]}
     titles = []
     for own in names:

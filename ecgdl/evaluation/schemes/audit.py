@@ -108,6 +108,7 @@ def _class_notes(segments: Segments, lacking: dict[str, dict[str, list[int]]]) -
     carriers = dict(zip(segments.classes, (segments.patient_counts > 0).sum(axis=0), strict=True))
     absent = [name for name, count in carriers.items() if not count]
     notes = [f"{segments.corpus.name} has no segment of the class {some(absent, 20)}."] if absent else []
+    people = "patients" if segments.corpus.patients_known else "records"
     for name, count in carriers.items():
         if count and lacking[name]:
             where = "; ".join(
@@ -116,6 +117,6 @@ def _class_notes(segments: Segments, lacking: dict[str, dict[str, list[int]]]) -
                 if (folds := lacking[name].get(split))
             )
             notes.append(
-                f"Only {count} of {len(segments.patients)} patients carry the class {name}. It is missing from {where}."
+                f"Only {count} of {len(segments.patients)} {people} carry the class {name}. It is missing from {where}."
             )
     return notes

@@ -12,6 +12,9 @@ from ecgdl._support.hashing import is_added
 from ecgdl.datasets.base import Dataset
 from ecgdl.transforms import Segments
 
+# What the schemes that promise new patients are called where a dataset names none, so that its records are split.
+WITHOUT_PATIENTS = {"inter-patient": "inter-record", "leave-one-patient-out": "leave-one-record-out"}
+
 
 @dataclass(frozen=True, eq=False)
 class Fold:

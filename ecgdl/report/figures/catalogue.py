@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import slug
+from ecgdl.report.people import worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ class Plot:
 
     @property
     def caption(self) -> str:
-        return (OVERVIEWS | DETAILS)[self.kind].format(metric=self.entries[0].metric_title)
+        return worded((OVERVIEWS | DETAILS)[self.kind], self.entries).format(metric=self.entries[0].metric_title)
 
     def draw(self) -> "Figure":
         from ecgdl.report.figures.style import styled

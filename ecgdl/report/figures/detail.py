@@ -26,6 +26,7 @@ from ecgdl.report.figures.style import (
     text,
 )
 from ecgdl.report.formats import number
+from ecgdl.report.people import worded
 from ecgdl.report.settings import SCORE_NAMES
 
 _MOST_CLASSES = 24
@@ -133,13 +134,14 @@ def folds(entry: Entry) -> Figure:
 def patients(entry: Entry) -> Figure:
     """Each patient's errors and F1 by class; for many patients, the distribution of their accuracy."""
     scores = entry.scored[0].per_patient.sort_values("errors", ascending=False, kind="stable")
+    person = worded("patient", [entry])
     if len(scores) > _MOST_NAMED_PATIENTS:
-        figure = _figure("Scores of each patient", entry, 4.6, 2.6)
+        figure = _figure(f"Scores of each {person}", entry, 4.6, 2.6)
         axes = figure.subplots()
         axes.hist(scores["accuracy"], bins=20, range=(0, 1), color=COLOURS[0])
-        axes.set(xlabel="Share of a patient's items that were right", ylabel="Patients")
+        axes.set(xlabel=f"Share of a {person}'s items that were right", ylabel=f"{person.title()}s")
         return figure
-    figure = _figure("Scores of each patient", entry, max(1.3 + 0.125 * len(scores), 5.6), 3.7)
+    figure = _figure(f"Scores of each {person}", entry, max(1.3 + 0.125 * len(scores), 5.6), 3.7)
     errors, f1 = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     places = np.arange(len(scores))
     errors.bar(places, scores["errors"], color=GREY)
@@ -154,7 +156,7 @@ def patients(entry: Entry) -> Figure:
         f1.scatter(places, scores[f"f1_{name}"], s=areas, **look(index), alpha=0.85, linewidths=0)
         keys.append((Line2D([], [], **look(index), linestyle=""), text(name, 12)))
     f1.set(ylabel="F1", ylim=(-0.06, 1.06), xlim=(-1, len(scores)))
-    f1.set_xlabel("Patient (a larger mark: more items of that class)")
+    f1.set_xlabel(f"{person.title()} (a larger mark: more items of that class)")
     f1.set_xticks(places, [text(name, 12) for name in scores.index], rotation=90, size=7.5)
     f1.grid(axis="y")
     legend_below(figure, keys, 4)

@@ -13,6 +13,7 @@ from matplotlib.transforms import offset_copy
 from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines, training_s
 from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, line_look, look, new_figure, text
 from ecgdl.report.formats import interval, mean_count
+from ecgdl.report.people import worded
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import stored_caption
 
@@ -56,7 +57,7 @@ def time(entries: Sequence[Entry]) -> Figure:
     if any(entry.tuned for entry in shown):
         subtitle += "; of a tuned model's trials, only the chosen one is timed"
     if any(entry.share < 1 for entry in shown):
-        subtitle += "; percentages are shares of the training patients"
+        subtitle += worded("; percentages are shares of the training patients", entries)
     if any(entry.row for entry in shown):
         subtitle += "; stored rows were timed on their own machine"
     figure = new_figure(f"{entries[0].metric_title} against training time", subtitle, 5.6, 3.0)
@@ -98,7 +99,8 @@ def time(entries: Sequence[Entry]) -> Figure:
 
 def patients_needed(entries: Sequence[Entry]) -> Figure:
     """The pooled score against the number of training patients, with a line for each model and segmentation."""
-    figure = new_figure(f"{entries[0].metric_title} against training patients", _subtitle(entries), 5.6, 3.2)
+    title = worded(f"{entries[0].metric_title} against training patients", entries)
+    figure = new_figure(title, _subtitle(entries), 5.6, 3.2)
     axes = figure.subplots()
     curves = grouped(sorted(entries, key=lambda entry: entry.baseline), lambda entry: (entry.model, entry.transform))
     several_transforms = len({entry.transform for entry in entries}) > 1
@@ -125,7 +127,7 @@ def patients_needed(entries: Sequence[Entry]) -> Figure:
     ticks = {share: float(np.mean([entry.training_patients for entry in by_share[share]])) for share in by_share}
     counts = [entry.training_patients for entry in entries]
     axes.set(xscale="log", xlim=(min(counts) / 1.3, max(counts) * 1.3), ylim=(0, 1.02))
-    axes.set(xlabel="Training patients in a fold (mean), and their share")
+    axes.set(xlabel=worded("Training patients in a fold (mean), and their share", entries))
     axes.set(ylabel=f"Pooled {entries[0].metric_name} (95%)")
     axes.set_xticks(list(ticks.values()), [f"{mean_count(mean)}\n{percent(share)}" for share, mean in ticks.items()])
     axes.xaxis.set_minor_locator(NullLocator())
@@ -195,8 +197,9 @@ def _intervals(
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")
+    pooled = worded("pooled, with 95% interval over patients", entries)
     keys: list[tuple[Artist, str]] = [
-        (Line2D([], [], color=GREY, marker="o", linewidth=2), "pooled, with 95% interval over patients"),
+        (Line2D([], [], color=GREY, marker="o", linewidth=2), pooled),
         (Line2D([], [], **_FOLD_MEAN), "mean over folds"),
     ]
     for name, group in grouped(baselines, lambda entry: entry.names["model"]).items():

@@ -8,6 +8,7 @@ import pandas as pd
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Comparison, Contest
 from ecgdl.report.entries import Block, Entry
 from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug
+from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.stored import stored_note, stored_summary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
@@ -63,10 +64,11 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
         "p (Holm)": [Cell(p_text(test.p_holm)) for _, test in tests],
         "Verdict": [_verdict(test) for _, test in tests],
     }
+    people = worded("patients", entries)
     notes = [
         f"Differences in pooled {entries[0].metric_name} on the same test items, with a bootstrap interval over "
-        "patients.",
-        "p is from a permutation test over patients; Holm's correction is for all pairs of models on one "
+        f"{people}.",
+        f"p is from a permutation test over {people}; Holm's correction is for all pairs of models on one "
         f"segmentation{' and share' if shares else ''}.",
         "Distinguishable: the corrected p is below 0.05 and the interval leaves out zero.",
     ]
@@ -98,10 +100,11 @@ def against_stored_table(block: Block, contests: Sequence[Contest]) -> Table | N
         "p (Holm)": [Cell(p_text(test.p_holm)) for _, test in tests],
         "Verdict": [_verdict(test, with_side=True) for _, test in tests],
     }
+    people = worded("patients", entries)
     notes = [
         f"The model's pooled {entries[0].metric_name} less the baseline's, on the same test items, with a bootstrap "
-        "interval over patients.",
-        "p is from a permutation test over patients; Holm's correction is for all pairs of models, stored or not.",
+        f"interval over {people}.",
+        f"p is from a permutation test over {people}; Holm's correction is for all pairs of models, stored or not.",
         "Ahead or behind: the corrected p is below 0.05 and the interval leaves out zero.",
     ]
     if any(MAJORITY_SHOWS_NOTHING in test.caveat for _, test in tests):

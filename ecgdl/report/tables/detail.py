@@ -8,6 +8,7 @@ import pandas as pd
 from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.report.entries import Block, Entry, by_arena
 from ecgdl.report.formats import Cell, Table, interval, number, slug
+from ecgdl.report.people import worded
 from ecgdl.report.summary import challenge_scores
 from ecgdl.report.tables.parts import footnotes, marked, published_text, row_note, share_column, table_of
 
@@ -44,9 +45,9 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
         if key != score:
             columns[heading] = [Cell(number(value)) for value in frame[key]]
     columns["Items"] = [Cell(f"{value:,.0f}") for value in frame["support"]]
-    columns["Patients"] = [Cell(f"{value:,.0f}") for value in frame["patients"]]
+    columns[worded("Patients", entries)] = [Cell(f"{value:,.0f}") for value in frame["patients"]]
     notes = [
-        "Scores of all test predictions together; the interval is from a bootstrap over patients.",
+        worded("Scores of all test predictions together; the interval is from a bootstrap over patients.", entries),
         "Se: sensitivity. +P: positive predictivity. Sp: specificity. A dash is undefined.",
         "Mean: averaged over the test folds in which the score is defined.",
     ]

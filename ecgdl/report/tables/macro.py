@@ -9,6 +9,7 @@ import pandas as pd
 
 from ecgdl.report.entries import Block, Entry, by_arena, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
+from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.stored import recipe_notes, stored_columns
 from ecgdl.report.tables.parts import (
@@ -53,12 +54,12 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     for heading, cells in (("Mean", means), ("Pooled (95%)", pooled)):
         columns[heading] = [Cell(cell.text, cell.best and bold) for cell in cells]
     columns["Validation"] = [Cell(number(entry.validation)) for entry in entries]
-    notes = [_mean_note(entries), _POOLED, _VALIDATION.format(metric)]
+    notes = [_mean_note(entries), worded(_POOLED, entries), worded(_VALIDATION, entries).format(metric)]
     if metric == "macro_auc" and any(entry.manifest["folds"] > 1 for entry in entries):
         notes.insert(2, _POOLED_AUC)
     if any(entry.tuned for entry in entries):
         columns["Trials"] = [Cell("unknown" if entry.trials is None else f"{entry.trials:,}") for entry in entries]
-        notes.append(_TRIALS)
+        notes.append(worded(_TRIALS, entries))
     if any(entry.parameters is not None for entry in entries):
         columns["Parameters"] = [_parameters(entry) for entry in entries]
     if any(len(entry.runs) > 1 for entry in entries):
@@ -109,7 +110,7 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
         for group in grouped(entries, lambda entry: entry.method).values()
         for inter in group
         for intra in group
-        if (inter.block.evaluation, intra.block.evaluation) == ("inter-patient", "intra-patient")
+        if (inter.block.scheme, intra.block.scheme) == ("inter-patient", "intra-patient")
     ]
     if not pairs:
         return None
@@ -189,4 +190,4 @@ def _status(entry: Entry) -> str:
 
 
 def _scheme(entry: Entry) -> str:
-    return entry.block.evaluation + " (optimistic)" * entry.block.optimistic
+    return entry.block.scheme + " (optimistic)" * entry.block.optimistic

@@ -8,12 +8,14 @@ import pandas as pd
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, listed, number
+from ecgdl.report.people import worded
 from ecgdl.report.published import Published
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import stored_note, stored_summary
 
 _PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
 _SHARE = "A share is of the training patients; the validation and test patients are the same at every share."
+_NO_PATIENTS = "The patients are not known in {}: records were split, so the scores may not hold for new people."
 _OTHER_TRAINING = "*: our training differs from theirs (up to 100 epochs on all segments, learning rate 1e-4)."
 
 
@@ -61,6 +63,7 @@ def row_note(entry: Entry) -> str:
         "trained elsewhere": entry.trained_elsewhere,
         stored_summary(entry): entry.row,
         "optimistic": entry.block.optimistic,
+        "patients not known": not entry.patients_known,
         "synthetic data": entry.manifest["data"]["synthetic"],
         "trained otherwise than the published figure": theirs and not theirs.same_training,
     }
@@ -79,6 +82,7 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str
     """The sentences that explain the marks of these entries."""
     theirs = [figures for entry in entries if with_published and (figures := entry.published)]
     synthetic = dict.fromkeys(entry.block.dataset for entry in entries if entry.manifest["data"]["synthetic"])
+    unknown = dict.fromkeys(entry.block.dataset for entry in entries if not entry.patients_known)
     marks = {
         _PUBLISHED: theirs,
         _OTHER_TRAINING: any(not figures.same_training for figures in theirs),
@@ -87,8 +91,9 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str
         f"Trained elsewhere: {NOT_SEEN}": any(entry.trained_elsewhere for entry in entries),
         stored_note(entries): any(entry.row for entry in entries),
         left_out_note(entries): left_out_note(entries),
-        _SHARE: any(entry.share < 1 for entry in entries),
+        worded(_SHARE, entries): any(entry.share < 1 for entry in entries),
         "Optimistic: the training data includes the test patients.": any(e.block.optimistic for e in entries),
+        _NO_PATIENTS.format(", ".join(unknown)): unknown,
         f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,
     }
     return [mark for mark, holds in marks.items() if holds]

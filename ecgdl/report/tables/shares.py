@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecgdl.report.entries import Block, Entry, by_arena, grouped
 from ecgdl.report.formats import Cell, Table, interval, mean_count, slug
+from ecgdl.report.people import worded
 from ecgdl.report.tables.macro import score_cells
 from ecgdl.report.tables.parts import footnotes, marked, pooled_columns, row_note, share_column, table_of
 
@@ -25,13 +26,14 @@ def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [rivals[0].transform for rivals in rows],
         **share_column([rivals[0].share for rivals in rows]),
-        "Patients": [_patients(rivals) for rivals in rows],
+        worded("Patients", entries): [_patients(rivals) for rivals in rows],
     }
     for model in grouped(entries, lambda entry: entry.model):
         columns[f"{model} (95%)"] = [cells.get((rivals[0].arena, model), Cell("")) for rivals in rows]
     frame = pd.DataFrame([_numbers(entry) for rivals in rows for entry in rivals])
-    title = f"{entries[0].metric_title} by number of training patients: {block.title}"
-    notes = [_POOLED.format(entries[0].metric_name), _PATIENTS, *footnotes(entries, with_published=False)]
+    title = f"{entries[0].metric_title} by number of training {worded('patients', entries)}: {block.title}"
+    notes = [worded(note, entries) for note in (_POOLED.format(entries[0].metric_name), _PATIENTS)]
+    notes += footnotes(entries, with_published=False)
     return table_of(slug("patients_needed", *block[:3]), title, columns, frame, notes)
 
 
