@@ -11,7 +11,7 @@ from ecgdl.errors import InputError, some
 
 
 def command(
-    records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, CSV, NPY, MAT or EDF recordings.")],
+    records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, text, NPY or MAT recordings.")],
     model: Annotated[
         Path | None,
         typer.Option("--model", metavar="MODEL", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
@@ -19,10 +19,13 @@ def command(
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")] = None,
     lead: Annotated[
         str | None,
-        typer.Option(metavar="L", help="The lead to use, or several with commas. By default the model's."),
+        typer.Option(metavar="L", help="The channel to use, or several with commas. By default it is chosen."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("predictions"),
     units: Annotated[str | None, typer.Option(metavar="mV|uV|V", help="The units of files that state none.")] = None,
+    gain: Annotated[
+        float | None, typer.Option(metavar="COUNTS", help="The converter counts in one mV, for files of counts.")
+    ] = None,
     age: Annotated[float | None, typer.Option(metavar="YEARS", help="For a model that uses it.")] = None,
     sex: Annotated[str | None, typer.Option(metavar="F|M", help="For a model that uses it.")] = None,
     chunk_s: Annotated[
@@ -41,13 +44,13 @@ def command(
 
     paths = _distinct(records, out)
     if len(paths) == 1 and _is_small(paths[0]):
-        open_ecg(paths[0], fs, units, lead=lead)  # says what is wrong before the seconds that Keras takes to load
+        open_ecg(paths[0], fs, units, gain=gain, lead=lead)  # says what is wrong before Keras takes seconds to load
     trained, failed = load_model(model, code or ()), []
     for path in paths:
         try:
             with progress_bar(f"Labelling {path.name}", None):
                 prediction = trained.predict(
-                    path, fs=fs, lead=lead, units=units, age=age, sex=sex, chunk_s=chunk_s, strict=True
+                    path, fs=fs, lead=lead, units=units, gain=gain, age=age, sex=sex, chunk_s=chunk_s, strict=True
                 )
                 prediction.write(out)
         except InputError as error:

@@ -3,15 +3,21 @@
 import numpy as np
 
 from ecgdl.context.running import running_mean, running_quantile
+from ecgdl.processing.gaps import overlaps
 
 _RR_RANGE_S = (0.2, 3.0)  # a longer wait is more often lost signal than a pause
 
 
-def intervals(peak_s: np.ndarray) -> np.ndarray:
-    """The seconds before each beat and after the last, shaped (beats + 1,). The two unknown ends get the median."""
+def intervals(peak_s: np.ndarray, gaps_s: np.ndarray | None = None) -> np.ndarray:
+    """The seconds before each beat and after the last, shaped (beats + 1,).
+
+    An interval that is not known gets the median. Those are the two ends, and any that crosses one of `gaps_s`, the
+    starts and ends of missing signal, shaped (gaps, 2).
+    """
     rr = np.clip(np.diff(peak_s), *_RR_RANGE_S)
-    usual = np.median(rr) if len(rr) else 1.0
-    return np.concatenate([[usual], rr, [usual]])
+    is_known = np.ones(len(rr), bool) if gaps_s is None else ~overlaps(gaps_s, peak_s[:-1], peak_s[1:])
+    usual = np.median(rr[is_known]) if is_known.any() else 1.0
+    return np.concatenate([[usual], np.where(is_known, rr, usual), [usual]])
 
 
 def rhythm_columns(rr: np.ndarray, like_dominant: np.ndarray) -> dict[str, np.ndarray]:

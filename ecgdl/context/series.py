@@ -49,13 +49,16 @@ class Described:
     typical: list[np.ndarray]
 
 
-def describe_beats(lead_mv: np.ndarray, fs: float, marks_s: np.ndarray) -> Described:
-    """Measure the beats at the rising times `marks_s` of a finite lead, shaped (samples,)."""
+def describe_beats(lead_mv: np.ndarray, fs: float, marks_s: np.ndarray, gaps_s: np.ndarray | None = None) -> Described:
+    """Measure the beats at the rising times `marks_s` of a finite lead, shaped (samples,).
+
+    No RR interval is measured across `gaps_s`, the starts and ends of missing signal, shaped (gaps, 2).
+    """
     series, stretch = np.zeros((len(marks_s), len(MEASURED)), np.float32), np.zeros(len(marks_s), np.int64)
     peak_s, alike, typical = marks_s.copy(), np.zeros(len(marks_s), bool), list[np.ndarray]()
     if not len(marks_s):
         return Described(series, peak_s, stretch, typical)
-    rr_s = intervals(marks_s)
+    rr_s = intervals(marks_s, gaps_s)
     for signal, beats in _stretches(len(lead_mv), fs, marks_s * fs):
         shapes = compare_shapes(lead_mv[signal], fs, marks_s[beats] - signal.start / fs, rr_s[beats])
         for name, values in shapes.columns.items():
@@ -63,7 +66,7 @@ def describe_beats(lead_mv: np.ndarray, fs: float, marks_s: np.ndarray) -> Descr
         peak_s[beats] += shapes.lag_s
         alike[beats], stretch[beats] = shapes.alike, len(typical)
         typical.append(shapes.typical + beats.start)
-    for name, values in rhythm_columns(intervals(peak_s), alike).items():
+    for name, values in rhythm_columns(intervals(peak_s, gaps_s), alike).items():
         series[:, MEASURED.index(name)] = values
     return Described(series.clip(-_LIMIT, _LIMIT), peak_s, stretch, typical)
 

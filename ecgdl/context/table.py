@@ -1,7 +1,7 @@
 """The described beats of all records of a signal store, and the rows that belong to a segment."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -78,8 +78,10 @@ class BeatTable:
         return windows[np.where(end > lowest, stretch[nearest], 0), room - late].transpose(0, 2, 1), rows
 
 
-def table_arrays(store: SignalStore, layout: Layout, beat_times_s: Iterable[np.ndarray]) -> dict[str, np.ndarray]:
-    """The `ARRAYS`, given when the beats of each record are."""
+def table_arrays(
+    store: SignalStore, layout: Layout, beat_times_s: Iterable[np.ndarray], gaps_s: Sequence[np.ndarray] = ()
+) -> dict[str, np.ndarray]:
+    """The `ARRAYS`, given when the beats of each record are, and perhaps its gaps, shaped (gaps, 2)."""
     samples = layout.samples + 2 * (math.ceil(MOST_LAG_S * store.fs) + 1)
     dominant = [np.zeros((samples, len(store.leads)), np.float32)]
     columns: dict[str, list[np.ndarray]] = {"position": [], "lag": [], "series": [], "stretch": []}
@@ -87,7 +89,8 @@ def table_arrays(store: SignalStore, layout: Layout, beat_times_s: Iterable[np.n
         signal = store.signal(index)
         # Some annotation files mark a beat twice, or outside the signal.
         marks_s = np.unique(marks_s[(marks_s >= 0) & (marks_s * store.fs <= len(signal) - 1)])
-        described = describe_beats(signal[:, rhythm_lead(store.leads)], store.fs, marks_s)
+        lead_mv = signal[:, rhythm_lead(store.leads)]
+        described = describe_beats(lead_mv, store.fs, marks_s, gaps_s[index] if gaps_s else None)
         columns["position"].append(marks_s * store.fs + store.offsets[index])
         columns["lag"].append(((described.peak_s - marks_s) * store.fs).astype(np.float32))
         columns["series"].append(described.series)

@@ -66,6 +66,7 @@ class TrainedModel:
         fs: float | None = None,
         lead: str | Sequence[str] | None = None,
         units: str | None = None,
+        gain: float | None = None,
         age: float | None = None,
         sex: str | None = None,
         chunk_s: float = 600.0,
@@ -78,6 +79,7 @@ class TrainedModel:
             fs: The rate in Hz, where the recording states none.
             lead: The lead or leads to use, in the model's order. By default those named like the model's.
             units: "mV", "uV" or "V", for a file that states none.
+            gain: The converter counts in one mV, for a file of counts.
             age: In years, for a model that uses it. By default, what a WFDB header says.
             sex: "F" or "M", likewise.
             chunk_s: How many seconds of a file are read at a time. The result does not depend on it.
@@ -86,7 +88,7 @@ class TrainedModel:
         known = person(age, sex)
         if (age is not None) + (sex is not None) != len(known):
             raise InputError(f"age must be in years and sex must be F or M. Received {age} and {sex}.")
-        raw = read_raw(recording, self.leads, fs=fs, lead=lead, units=units, chunk_s=chunk_s)
+        raw = read_raw(recording, self.leads, fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
         raw = replace(raw, metadata={**raw.metadata, **known})
         found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
         where = places(self.transform, raw, found)
@@ -118,6 +120,8 @@ class TrainedModel:
             notes=notes,
             model=self.about,
             source=raw.path,
+            origin=raw.origin,
+            gaps_s=raw.file_gaps_s,
         )
 
     def _probabilities(self, raw: RawRecording, where: Places, peaks: np.ndarray) -> np.ndarray:
@@ -130,7 +134,7 @@ class TrainedModel:
         beats = None
         if self.context:
             layout = self.context.layout(self.transform, self.fs)
-            beats = BeatTable(table_arrays(store, layout, [peaks / raw.fs]), layout)
+            beats = BeatTable(table_arrays(store, layout, [peaks / raw.fs], [raw.gaps / raw.fs]), layout)
         inputs = Inputs(store, record, start, length, samples, self.scale or bool(self.transform.standardise), beats)
         probabilities = self.fitted.predict(inputs)
         if probabilities.shape != shape or not np.isfinite(probabilities).all():

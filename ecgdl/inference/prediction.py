@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.files.signals.leads import Origin
 from ecgdl.files.spreadsheets import csv_text
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
@@ -46,6 +47,8 @@ class Prediction:
         notes: Warnings about this recording, as sentences.
         model: Facts of the model's training.
         source: The recording's file, if it had one.
+        origin: Why these leads were read, and where the rate and the units came from.
+        gaps_s: The start and end, in seconds, of each stretch that the file leaves out. Times count these too.
     """
 
     name: str
@@ -65,6 +68,8 @@ class Prediction:
     notes: Sequence[str]
     model: Mapping[str, Any]
     source: Path | None
+    origin: Origin | None = None
+    gaps_s: Sequence[tuple[float, float]] = ()
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -92,7 +97,9 @@ class Prediction:
             "record": self.name,
             "fs": self.fs,
             "leads": list(self.leads),
+            "read_as": asdict(self.origin) if self.origin else None,
             "duration_s": self.n_samples / self.fs,
+            "gaps": [{"start_s": start, "end_s": end} for start, end in self.gaps_s],
             "unit": self.unit,
             "segment_s": self.segment_s,
             "labelled": len(self.samples),
@@ -120,6 +127,12 @@ class Prediction:
             f"{one_line(self.name)}: {count(facts['labelled'], self.unit)} labelled in "
             f"{clock(facts['duration_s'])}; unreadable {clock(facts['unreadable_s'])} ({share:.1%})"
         ]
+        if self.origin:
+            lines += [
+                f"  lead: {one_line(', '.join(self.leads))}, {self.origin.leads}",
+                f"  rate: {self.fs:g} Hz, {one_line(self.origin.fs)}",
+                f"  units: {one_line(self.origin.units)}",
+            ]
         if self.recording_classes is not None:
             lines.append(f"  whole recording: {', '.join(self.recording_classes) or 'no class'}")
         width = max(map(len, self.task.classes))

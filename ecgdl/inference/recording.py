@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,9 @@ from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import DamagedRecord, EcgdlError, InputError, some
+from ecgdl.files.signals import choice, evidence
 from ecgdl.files.signals.base import Channel, SignalFile
-from ecgdl.files.signals.leads import Leads
+from ecgdl.files.signals.leads import Leads, Origin
 from ecgdl.files.signals.opening import open_ecg
 from ecgdl.files.wfdb_header import read_header
 from ecgdl.processing import Step
@@ -39,6 +40,8 @@ class RawRecording:
         metadata: `age` and `sex`, where known.
         notes: Sentences for the reader of the results.
         path: The file, if it came from one.
+        origin: Why these leads were read, and where the rate and the units came from.
+        file_gaps_s: The start and end, in seconds, of each stretch that the file leaves out, however short.
     """
 
     name: str
@@ -49,6 +52,8 @@ class RawRecording:
     metadata: Mapping[str, float | str]
     notes: tuple[str, ...]
     path: Path | None
+    origin: Origin
+    file_gaps_s: Sequence[tuple[float, float]]
 
     @property
     def duration_s(self) -> float:
@@ -78,31 +83,59 @@ def read_raw(
     lead: str | Sequence[str] | None,
     units: str | None,
     chunk_s: float,
+    gain: float | None = None,
 ) -> RawRecording:
     """Read the wanted leads, `chunk_s` seconds at a time. `TrainedModel.predict` describes the arguments."""
     checks.number("The chunk size in seconds", chunk_s, 0.1, 1e7)
     path, metadata = None, person()
     if isinstance(source, str | Path):
-        file = open_ecg(source, fs, units, lead=lead)
+        file = open_ecg(source, fs, units, gain=gain, lead=lead)
         path = file.path
         metadata = header_person(read_header(path)) if path.suffix == ".hea" else metadata
     else:
-        file = open_ecg(_InMemory(source, fs, units), lead=lead)
+        file = open_ecg(_InMemory(source, fs, units or gain), lead=lead)
     if file.fs < MIN_FS:
         raise InputError(f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate.")
     columns, notes = _columns(file, model_leads, lead)
     leads = tuple(file.leads[column] for column in columns)
+    notes = [*file.notes, *notes, *_doubts(file, columns[rhythm_lead(leads)], is_asked_for=lead is not None)]
     signal, size = _scratch(file.n_samples, len(columns)), round(chunk_s * file.fs)
     for start in range(0, len(signal), size):
         signal[start : start + size] = file.read(start, start + size)[:, columns]
     if len(leads) > 1 and (faults := check_leads(signal[: round(_LEAD_CHECK_S * file.fs)], leads)):
         notes.append(f"The lead checks fail at the start of the recording: {'; '.join(faults)}.")
-    return RawRecording(file.path.stem, signal, file.fs, leads, _fill(signal, file.fs), metadata, tuple(notes), path)
+    return RawRecording(
+        name=file.path.stem,
+        signal_mv=signal,
+        fs=file.fs,
+        leads=leads,
+        gaps=_fill(signal, file.fs),
+        metadata=metadata,
+        notes=tuple(notes),
+        path=path,
+        origin=file.origin if path else replace(file.origin, fs="as given", units="mV, as given"),
+        file_gaps_s=file.file.gaps_s,
+    )
+
+
+def _doubts(file: Leads, column: int, is_asked_for: bool) -> list[str]:
+    """A name may mislead, so the samples of the lead in which beats will be sought get a look of their own."""
+    verdict = evidence.examine(file.file, file.indices[column], file.fs).verdict
+    finding = f"{file.leads[column]} does not look like an ECG ({verdict})"
+    if verdict in evidence.MADE_BY_A_MACHINE and not is_asked_for:
+        raise DamagedRecord(
+            choice.NOT_AN_ECG,
+            f"in {file.path}, channel {finding}. Its channels are {choice.listing(file.file, {})}. "
+            "Name the one to use with --lead.",
+        )
+    if verdict in (*evidence.MADE_BY_A_MACHINE, evidence.SMOOTH, evidence.NO_BEATS):
+        return [f"Channel {finding}, so its labels may mean nothing. Check the lead and the rate."]
+    return []
 
 
 class _InMemory(SignalFile):
-    def __init__(self, source: Signal | np.ndarray, fs: float | None, units: str | None) -> None:
-        if isinstance(source, Signal) == (fs is not None) or units is not None:
+    def __init__(self, source: Signal | np.ndarray, fs: float | None, scaling: str | float | None) -> None:
+        if isinstance(source, Signal) == (fs is not None) or scaling is not None:
             raise InputError("Give a Signal alone, or an array with its rate as fs. Either must be in mV.")
         signal = source if isinstance(source, Signal) else Signal(source, fs or 0)
         checks.number("fs", signal.fs, 1, limits.MAX_FS)
@@ -114,7 +147,7 @@ class _InMemory(SignalFile):
         names = tuple(signal.leads) or _numbered(count)
         if len(names) != count:
             raise InputError(f"The signal has {count} columns, but names {len(names)} leads.")
-        self.channels = tuple(Channel(name, float(signal.fs), n_samples, "mV") for name in names)
+        self.channels = tuple(Channel(name, float(signal.fs), n_samples, "mV", "ECG") for name in names)
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._values[start:stop, list(indices)]
@@ -127,7 +160,13 @@ def _numbered(count: int) -> tuple[str, ...]:
 def _columns(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
     names = tuple(file.leads)
     if lead is not None:
-        columns = choose_leads(str(file.path), names, lead, None, False)[0]
+        try:
+            columns = choose_leads(str(file.path), names, lead, None, False)[0]
+        except DamagedRecord as missing:
+            if len(names) == len(file.file.channels):
+                raise
+            everything = choice.listing(file.file, {})
+            raise DamagedRecord(missing.reason, f"{missing.detail}. All its channels are {everything}") from None
         if len(columns) != len(wanted):
             raise InputError(f"The model takes {len(wanted)} leads ({some(wanted, 12)}), but {len(columns)} are named.")
         return columns, []

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files.signals import csv as csv_signal
 from ecgdl.files.signals.opening import open_ecg, open_signal
+from ecgdl.files.signals.text import reader
 
 MV = np.round(np.random.default_rng(0).normal(0, 0.4, (720, 2)), 3)
 FRAME = pd.DataFrame(MV, columns=["I", "II"])
@@ -115,7 +115,7 @@ def test_the_rate_comes_from_the_file(tmp_path, text):
         (CLEAN, {}, "states no sampling rate.*--fs"),
         (with_column("time", range(0, 2880, 4)), {}, "states no sampling rate"),
         (with_column("time", TIMES), {"fs": 250}, "is at 360 Hz, but fs is 250"),
-        (with_column("time", TIMES + (TIMES > 1)), {}, "evenly spaced"),
+        (with_column("time", TIMES - (TIMES > 1)), {}, "goes back at row 362"),
         ((FRAME * 1000).to_csv(index=False), {"fs": 360}, "Set units to uV"),
         ((FRAME / 1000).to_csv(index=False), {"fs": 360}, "Set units to V"),
         (NAMED["units in names"], {"fs": 360, "units": "mV"}, "states other units"),
@@ -143,16 +143,16 @@ def test_missing_samples_keep_their_place(tmp_path, columns):
 
 
 def test_a_long_csv_is_read_in_bounded_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(csv_signal, "_BLOCK_CHARS", 1 << 14)
-    monkeypatch.setattr(csv_signal, "_IN_MEMORY_BYTES", 1 << 14)
-    (tmp_path / "s.csv").write_text(UNNAMED["no header"] * 300)
+    monkeypatch.setattr(reader, "_BLOCK_CHARS", 1 << 14)
+    monkeypatch.setattr(reader, "_IN_MEMORY_BYTES", 1 << 14)
+    (tmp_path / "s.csv").write_text(UNNAMED["no header"] * 500)
     opened_before = open_signal(tmp_path / "s.csv", 360)
     tracemalloc.start()
     file = open_signal(tmp_path / "s.csv", 360)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < opened_before.read().nbytes
-    np.testing.assert_allclose(file.read(720 * 299), MV, atol=1e-6)
+    np.testing.assert_allclose(file.read(720 * 499), MV, atol=1e-6)
 
 
 @given(st.text('01.,;-e\t\n "x#:', max_size=60))

@@ -6,7 +6,7 @@ _FORMATS = classes_in(
     __name__,
     [
         "wfdb:WFDBSignal",
-        "csv:CsvSignal",
+        "text.reader:TextSignal",
         "npy:NpySignal",
         "mat:MatSignal",
         "edf:EdfSignal",

@@ -38,6 +38,7 @@ class ArraySignal(SignalFile):
         n_leads = math.prod(array.shape) // max(n_samples, 1)
         self._check_size(n_samples, n_leads)
         names = TWELVE_LEADS if n_leads == 12 else name_leads([""] * n_leads)
+        self.names_channels = n_leads != 12
         self.channels = tuple(Channel(name, 0.0, n_samples) for name in names)
 
     def _cut(self, array: Any, indices: Sequence[int], start: int, stop: int) -> np.ndarray:

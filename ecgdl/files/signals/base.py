@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -49,8 +49,12 @@ class SignalFile(ABC):
         suffixes: Those of the format's files, in lower case.
         path: The file; for WFDB, the header.
         channels: In the file's order.
+        names_channels: False if the names are only assumed, as they are for the twelve columns of a bare array.
         fs_source: Where the file states its rate, worded to follow "from".
-        units_source: Likewise for its units.
+        fs_is_guess: Whether the rate rests on a guess, such as the unit of a clock. The heart rate must then bear it
+            out, and a rate that the user gives overrules it.
+        fs_doubt: For a file with no rate, a sentence on why what it says gives none.
+        units_source: Where the file states its units.
         gaps_s: The start and end, in seconds, of each stretch that the file leaves out.
         notes: Sentences on oddities of the file that its user should know of.
     """
@@ -58,7 +62,10 @@ class SignalFile(ABC):
     suffixes: ClassVar[tuple[str, ...]]
     path: Path
     channels: tuple[Channel, ...]
+    names_channels: bool = True
     fs_source: str = "the header"
+    fs_is_guess: bool = False
+    fs_doubt: str = ""
     units_source: str = "the header"
     gaps_s: Sequence[tuple[float, float]] = ()
     notes: Sequence[str] = ()
@@ -72,6 +79,10 @@ class SignalFile(ABC):
             start: The first sample, at that rate.
             stop: The one after the last. The stretch is inside the recording, and not empty.
         """
+
+    def set_rate(self, fs: float) -> None:
+        """Give every channel this rate, where the file states none or only a guess."""
+        self.channels = tuple(replace(channel, fs=fs) for channel in self.channels)
 
     def _check_size(self, n_samples: int, n_leads: int) -> None:
         if n_samples * n_leads > limits.RECORD_VALUES or n_leads > limits.LEADS:

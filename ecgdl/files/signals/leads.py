@@ -13,7 +13,7 @@ class Origin:
     """Why a file is read as it is, as three phrases for its user.
 
     Attributes:
-        leads: Such as "named as an ECG, and has heartbeats".
+        leads: Such as "named as an ECG".
         fs: Such as "from the column 'time'".
         units: Such as "uV, from the header".
     """
@@ -28,12 +28,13 @@ class Leads:
     """Channels of one file that share a rate, to read in mV a stretch at a time.
 
     Attributes:
-        file: The whole file, with its other `channels`, its `gaps_s` and its `notes`.
+        file: The whole file, with its other `channels` and its `gaps_s`.
         indices: The position of each lead in `file.channels`.
         fs: The sampling rate in Hz.
         scales: For each lead, the mV in one of the file's units.
         zeros: For each lead, the file's value that is taken as 0 mV. It is 0 except for converter counts.
         origin: Where the choice of leads, the rate and the units came from.
+        notes: Sentences for the user on the file's gaps and oddities, and on what is doubtful in reading it.
     """
 
     file: SignalFile
@@ -42,6 +43,7 @@ class Leads:
     scales: tuple[float, ...]
     zeros: tuple[float, ...]
     origin: Origin
+    notes: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:

@@ -59,6 +59,7 @@ class MatSignal(ArraySignal):
             elif value.size == 1 and key[name] in ("unit", "units"):
                 unit, self.units_source = str(np.ravel(value)[0]), f"the variable '{name}'"
             elif value.size == len(leads) and value.dtype.kind == "U" and key[name] in ("leads", "channels"):
+                self.names_channels = True
                 leads = name_leads([str(lead).strip() for lead in np.ravel(value)])
         self.channels = tuple(Channel(lead, fs, self.channels[0].n_samples, unit) for lead in leads)
 

@@ -1,21 +1,25 @@
 """Opening a signal file of any format.
 
 `open_ecg` is for a user's files, and `open_signal` for published databases, whose channels are known. Both are
-`open_file`, then a choice of channels, then `settle`.
+`open_file`, then a choice of channels, then their rate and units.
 """
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ecgdl._support import checks, limits
-from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files.signals import READERS, choice
+from ecgdl.errors import DamagedRecord, InputError, some, warn
+from ecgdl.files.signals import READERS, calibration, choice, evidence
 from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.leads import Leads, Origin
-from ecgdl.files.units import check_looks_like_mv, check_units
+from ecgdl.files.units import check_units
+
+# A guessed rate that is wrong is wrong by a large factor, and then the heart rate falls outside these bounds.
+_LIKELY_BEATS_PER_MINUTE = (35, 180)
+_MOST_GAPS_LISTED = 3
+_ROUGH_FS = 500.0  # only sets how much of a file with no rate is looked at
 
 
 def locate(path: Path) -> Path:
@@ -50,7 +54,14 @@ def open_signal(path: Path | str, fs: float | None = None, units: str | None = N
     """Open every voltage of a recording, without asking whether it is an ECG. The arguments are `open_ecg`'s."""
     _check_settings(fs, units, None)
     file = open_file(path)
-    return settle(file, choice.voltages(file), fs, units, None)
+    _prepare_rates(file, fs)
+    chosen = choice.voltages(file)
+    rate, fs_origin = _rate(file, chosen.indices[0], fs)
+    stated = None if units else calibration.as_stated(file, chosen.indices)
+    scaling = stated or calibration.calibrate(file, chosen.indices, rate, units, None)
+    for note in file.notes:
+        warn(f"{file.path}: {note}")
+    return _leads(file, chosen, rate, fs_origin, scaling)
 
 
 def open_ecg(
@@ -63,6 +74,7 @@ def open_ecg(
 ) -> Leads:
     """Open the ECG of a recording, to read in mV a stretch at a time.
 
+    The result says why it is read as it is, in `origin`, and its `notes` are for the caller to pass on.
     Memory does not grow with the recording, except for a MAT file older than version 7.3, which is one block.
 
     Args:
@@ -79,34 +91,38 @@ def open_ecg(
     """
     _check_settings(fs, units, gain)
     file = source if isinstance(source, SignalFile) else open_file(source)
+    _prepare_rates(file, fs)
+    if fs is None and not any(channel.fs for channel in file.channels):
+        raise InputError(_no_rate(file, file.fs_doubt) + ("" if units or gain else _units_too(file)))
     chosen = None if lead is None else choice.named(file, lead)
-    return settle(file, chosen or choice.ecg_channels(file), fs, units, gain)
+    try:
+        chosen = chosen or choice.ecg_channels(file, fs)
+    except DamagedRecord:
+        if fs is None and file.fs_is_guess:
+            raise InputError(_no_rate(file, _guess_failed(file))) from None
+        raise
+    rate, fs_origin = _rate(file, chosen.indices[0], fs)
+    return _leads(file, chosen, rate, fs_origin, calibration.calibrate(file, chosen.indices, rate, units, gain))
 
 
-def settle(file: SignalFile, chosen: choice.Choice, fs: float | None, units: str | None, gain: float | None) -> Leads:
-    """Give the chosen channels their rate and units, from the file and from the user's settings."""
-    channels = [file.channels[index] for index in chosen.indices]
-    rate = _rate(file, channels[0].fs, fs)
-    stated = [channel.mv_per_unit for channel in channels]
-    scale = check_units(units) if gain is None else 1 / gain
-    if scale is not None and any(each not in (None, scale) for each in stated):
-        raise InputError(f"{file.path} states other units than {units}. Leave units out, or correct one.")
-    unstated = [index for index, each in zip(chosen.indices, stated, strict=True) if each is None]
-    if scale is None and unstated:
-        # Stretches from all through the file, since its start may be flat or off the skin.
-        length = min(channels[0].n_samples, math.ceil(10 * rate))
-        starts = np.unique(np.linspace(0, channels[0].n_samples - length, 7).astype(int)).tolist()
-        stretches = [file.read_channels(unstated, start, start + length) for start in starts]
-        check_looks_like_mv(np.hstack(stretches), file.path)
-    if not unstated:
-        units_origin = f"{channels[0].unit}, from {file.units_source}"
-    elif gain is not None:
-        units_origin = f"{gain:g} counts a mV, as given"
-    else:
-        units_origin = f"{units}, as given" if units else "mV, from the size of the values"
-    origin = Origin(chosen.why, "as given" if fs else f"from {file.fs_source}", units_origin)
-    scales = tuple(each or scale or 1.0 for each in stated)
-    return Leads(file, chosen.indices, rate, scales, (0.0,) * len(scales), origin)
+def _leads(file: SignalFile, chosen: choice.Choice, fs: float, fs_origin: str, units: calibration.Calibration) -> Leads:
+    file._check_size(file.channels[chosen.indices[0]].n_samples, len(chosen.indices))
+    notes = (*_gap_notes(file.gaps_s), *file.notes, *chosen.notes, *units.notes)
+    return Leads(file, chosen.indices, fs, units.scales, units.zeros, Origin(chosen.why, fs_origin, units.why), notes)
+
+
+def _gap_notes(gaps_s: Sequence[tuple[float, float]]) -> list[str]:
+    if not len(gaps_s):
+        return []
+    listed = [f"{end - start:.3g} s at {start:.2f} s" for start, end in gaps_s[:_MOST_GAPS_LISTED]]
+    if len(gaps_s) == 1:
+        return [f"It has a gap of {listed[0]}. Samples after it keep their true times."]
+    total_s = sum(end - start for start, end in gaps_s)
+    more = ", and more" if len(gaps_s) > len(listed) else ""
+    return [
+        f"It has {len(gaps_s):,} gaps, of {total_s:,.2f} s in all: {some(listed)}{more}. "
+        "Samples after them keep their true times."
+    ]
 
 
 def _check_settings(fs: float | None, units: str | None, gain: float | None) -> None:
@@ -119,14 +135,49 @@ def _check_settings(fs: float | None, units: str | None, gain: float | None) -> 
             raise InputError("Both units and gain are set. Keep gain for converter counts, or units for volts.")
 
 
-def _rate(file: SignalFile, stated: float, fs: float | None) -> float:
-    if fs is None and not stated:
-        raise InputError(
-            f"{file.path} states no sampling rate. Give it in Hz: --fs on the command line, or fs in a config."
-        )
-    if fs is not None and stated and not math.isclose(fs, stated, rel_tol=0.005):
-        raise InputError(f"{file.path} is at {stated:g} Hz, but fs is {fs:g}. Leave fs out, or correct one.")
-    rate = float(fs or stated)
-    if not 0 < rate <= limits.MAX_FS:
-        raise DamagedRecord("malformed header", f"{file.path} states a rate of {rate:g} Hz")
-    return rate
+def _prepare_rates(file: SignalFile, fs: float | None) -> None:
+    """Fill in the user's rate, and refuse a file whose rates are all impossible."""
+    if fs is not None and (file.fs_is_guess or not any(channel.fs for channel in file.channels)):
+        file.set_rate(float(fs))
+    # One channel, such as sound, may be faster than an ECG can be.
+    rates = [channel.fs for channel in file.channels]
+    if not all(0 <= rate < math.inf for rate in rates) or min(rates) > limits.MAX_FS:
+        raise DamagedRecord("malformed header", f"{file.path} states a rate of {max(rates):g} Hz")
+
+
+def _rate(file: SignalFile, index: int, fs: float | None) -> tuple[float, str]:
+    """The rate of a channel in Hz, and where it came from."""
+    stated = file.channels[index].fs
+    if fs is not None:
+        if stated and not math.isclose(fs, stated, rel_tol=0.005):
+            raise InputError(f"{file.path} is at {stated:g} Hz, but fs is {fs:g}. Leave fs out, or correct one.")
+        return float(fs), "as given"
+    if not stated:
+        raise InputError(_no_rate(file, file.fs_doubt))
+    if stated > limits.MAX_FS:
+        raise DamagedRecord("malformed header", f"{file.path} states a rate of {stated:g} Hz")
+    if not file.fs_is_guess:
+        return float(stated), f"from {file.fs_source}"
+    slowest, fastest = _LIKELY_BEATS_PER_MINUTE
+    looks = (evidence.examine(file, other, stated) for other in range(len(file.channels)))
+    if not any(slowest <= look.beats_per_minute <= fastest for look in looks):
+        raise InputError(_no_rate(file, _guess_failed(file)))
+    return float(stated), f"from {file.fs_source}, which gives a likely heart rate"
+
+
+def _no_rate(file: SignalFile, doubt: str) -> str:
+    fix = "Give it in Hz: --fs on the command line, or fs in a config."
+    return " ".join(filter(None, [f"{file.path} states no sampling rate.", doubt, fix]))
+
+
+def _guess_failed(file: SignalFile) -> str:
+    return f"By {file.fs_source} it would be {file.channels[0].fs:g} Hz, but no channel then has a likely heart rate."
+
+
+def _units_too(file: SignalFile) -> str:
+    """What else the user will have to give, so that one more try is enough."""
+    indices = [index for index, channel in enumerate(file.channels) if kind_of(channel) in (ECG, None)]
+    if not indices or any(file.channels[index].mv_per_unit for index in indices):
+        return ""
+    fault = calibration.why_not_mv(list(evidence.stretches(file, indices, _ROUGH_FS)))
+    return f" It states no units either, and {fault}" if fault else ""

@@ -1,0 +1,162 @@
+"""The reader of text files."""
+
+import io
+import re
+import tempfile
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ecgdl._support import limits
+from ecgdl.errors import DamagedRecord
+from ecgdl.files.signals.base import Channel, SignalFile
+from ecgdl.files.signals.channel_names import ECG, kind_of
+from ecgdl.files.signals.text import words
+from ecgdl.files.signals.text.cells import NumberColumn, split
+from ecgdl.files.signals.text.clock import Clock
+from ecgdl.files.signals.text.layout import Layout, detect_layout
+from ecgdl.files.signals.text.roles import find_roles
+from ecgdl.files.signals.text.rows import RowParser
+from ecgdl.files.signals.text.times import TimeColumn
+from ecgdl.files.signals.text.timing import TimeSource, settle_timing
+from ecgdl.files.text import OR_WINDOWS, detect_encoding
+from ecgdl.files.units import TWELVE_LEADS, name_leads
+
+_BLOCK_CHARS = 1 << 20
+_IN_MEMORY_BYTES = 1 << 25
+_MOST_COLUMNS = 64  # a longer row runs along time
+
+
+class TextSignal(SignalFile):
+    """A text file of samples. It is parsed once, into a temporary file if it is long."""
+
+    suffixes = (".csv", ".tsv", ".txt")
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if (size := path.stat().st_size) > limits.SIGNAL_TEXT_BYTES:
+            raise DamagedRecord("too large", f"{path} has {size:,} bytes; the limit is {limits.SIGNAL_TEXT_BYTES:,}")
+        self._store = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._store.close)
+        with path.open("rb") as file:
+            encoding = detect_encoding(file.read(1 << 16))
+            file.seek(0)
+            try:
+                self._load(self._blocks(io.TextIOWrapper(file, encoding, OR_WINDOWS)))
+            except UnicodeError:
+                raise DamagedRecord(
+                    "unreadable signal", f"{path} is not text in UTF-8, UTF-16 or Windows-1252"
+                ) from None
+
+    def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return self._runs.read(start, stop, len(indices), partial(self._read_stored, list(indices)))
+
+    def _read_stored(self, indices: list[int], start: int, stop: int) -> np.ndarray:
+        values = np.empty((stop - start, len(self.channels)), np.float32)
+        self._store.seek(start * values[0].nbytes)
+        self._store.readinto(values.data)
+        return values[:, indices]
+
+    def _load(self, blocks: Iterator[str]) -> None:
+        lines = self._first_lines(blocks)
+        layout = detect_layout(lines, self.path)
+        parser = RowParser(layout, _converters(layout), self.path)
+        first = parser.parse(pa.array(lines[layout.first_line :], pa.string()))
+        with np.errstate(all="ignore"):
+            roles = find_roles(layout.columns, first, layout.times)
+        self._check_size(1, len(roles.channels))
+        clocks = {p: Clock(p in layout.times) for p in (roles.clock, roles.counter) if p is not None}
+        parser.converters = {p: parser.converters[p] for p in (*roles.channels, *clocks)}
+
+        n_rows = 0
+        later = (parser.parse(pc.split_pattern(pa.array([block]), "\n").values) for block in blocks)
+        for values in chain([first], later):
+            n_rows += len(values[roles.channels[0]])
+            self._check_size(max(n_rows, 1), len(roles.channels))
+            self._keep(values, roles.channels, layout)
+            for position, clock in clocks.items():
+                clock.add(values[position])
+        self._check_size(n_rows, len(roles.channels))
+
+        sources = {position: _time_source(layout, position, clock) for position, clock in clocks.items()}
+        clock_source = None if roles.clock is None else sources[roles.clock]
+        counter_source = None if roles.counter is None else sources[roles.counter]
+        rate, self._runs = settle_timing(n_rows, layout.rate, clock_source, counter_source, self.path)
+        self.fs_source, self.fs_is_guess, self.fs_doubt, self.notes = rate.source, rate.is_guess, rate.doubt, rate.notes
+        self._describe(layout, roles.channels, rate.fs)
+
+    def _keep(self, values: Mapping[int, np.ndarray], positions: Sequence[int], layout: Layout) -> None:
+        samples = np.empty((len(values[positions[0]]), len(positions)), np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for at, position in enumerate(positions):
+                column = layout.columns[position]
+                samples[:, at] = (values[position] - column.zero) * column.scale
+        self._store.write(samples.tobytes())
+
+    def _describe(self, layout: Layout, positions: Sequence[int], fs: float) -> None:
+        columns = [layout.columns[position] for position in positions]
+        names = [column.name for column in columns]
+        if len(columns) == 1 and layout.stated_lead and kind_of(Channel(names[0], 0, 0)) in (ECG, None):
+            names = [layout.stated_lead]
+        self.names_channels = len(names) != len(TWELVE_LEADS) or any(names)
+        unit, line = layout.stated_unit
+        if any(column.scale != 1 for column in columns):
+            self.units_source = "converter counts, by the sensor and resolution in the header"
+        elif unit and not any(column.unit for column in columns):
+            self.units_source = f"the line '{line}'"
+        self.channels = tuple(
+            Channel(name, fs, self._runs.n_samples, column.unit or unit, column.sensor)
+            for name, column in zip(name_leads(names) if self.names_channels else TWELVE_LEADS, columns, strict=True)
+        )
+        self.set_rate(fs)
+
+    def set_rate(self, fs: float) -> None:
+        super().set_rate(fs)
+        if fs:
+            self.gaps_s = [(start, end) for start, end in (self._runs.gaps() / fs).tolist()]
+
+    def _blocks(self, text: io.TextIOWrapper) -> Iterator[str]:
+        while block := text.read(_BLOCK_CHARS):
+            rest = text.readline(limits.TABLE_BYTES)
+            if len(rest) == limits.TABLE_BYTES:
+                raise DamagedRecord("too large", f"{self.path} has a line of over {len(rest):,} characters")
+            block = (block + rest).replace("\x1a", "").replace("\ufeff", "").rstrip("\0").removesuffix("\n")
+            # pandas writes a missing value in a single column as "".
+            yield re.sub('(?m)^""$', "nan", block) if '""' in block else block
+
+    def _first_lines(self, blocks: Iterator[str]) -> list[str]:
+        """The lines of the first block. If each holds a whole lead, all of the file, with a line for each sample."""
+        lines = next(blocks, "").split("\n")
+        if len(lines) >= _MOST_COLUMNS or all(sum(map(line.count, ",;\t ")) <= 4 * _MOST_COLUMNS for line in lines):
+            return lines
+        lines += [line for block in islice(blocks, _MOST_COLUMNS) for line in block.split("\n")]
+        longest = max(lines, key=len)
+        delimiter = next((mark for mark in ";\t," if mark in longest), None)
+        rows = [split(line.rstrip(",;\t "), delimiter) for line in lines]
+        rows = [row for row in rows if len(row) > _MOST_COLUMNS]
+        if len(rows) > _MOST_COLUMNS or len({len(row) for row in rows}) != 1:
+            raise DamagedRecord("unreadable signal", f"{self.path} has long rows that are not one lead each")
+        return [";".join(cells) for cells in zip(*rows, strict=True)]
+
+
+def _converters(layout: Layout) -> dict[int, NumberColumn | TimeColumn]:
+    numbers = [p for p in layout.numbers if not words.LABEL.fullmatch(words.plain(layout.columns[p].name))]
+    converters: dict[int, NumberColumn | TimeColumn] = {position: TimeColumn() for position in layout.times}
+    for position in numbers or layout.numbers:
+        column = layout.columns[position]
+        # A word in a column of status or heart rate is no reason to refuse the ECG beside it.
+        kind = kind_of(Channel(column.name, 0, 0))
+        converters[position] = NumberColumn(is_lenient=kind not in (ECG, None) and not words.TIME.search(column.name))
+    return converters
+
+
+def _time_source(layout: Layout, position: int, clock: Clock) -> TimeSource:
+    column = layout.columns[position]
+    title = f"the column '{column.name}'" if column.name else f"column {position + 1}"
+    return TimeSource(title, clock, 1.0 if position in layout.times else words.seconds_in(column.unit))
