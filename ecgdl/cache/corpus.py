@@ -17,6 +17,8 @@ from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some, warn
 
+_MOST_DOUBTS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Corpus:
@@ -73,6 +75,11 @@ class Corpus:
         starts = np.cumsum(lengths) - lengths
         return starts - starts[np.searchsorted(sources, sources)]
 
+    @cached_property
+    def readings(self) -> dict[str, int]:
+        """How the files of a user were read, each way with its number of records."""
+        return dict(Counter(item.reading for item in self.recordings if item.reading).most_common())
+
     def signal(self, index: int) -> np.ndarray:
         """The mV of one recording, shaped (samples, leads) and read-only."""
         recording, leads = self.recordings[index], len(self.leads)
@@ -96,7 +103,8 @@ def load_corpus(dataset: Dataset) -> Corpus:
         )
 
     notes = list(dataset.notes())
-    notes += _record_notes(decoded.recordings)
+    notes += _lead_notes(decoded.recordings)
+    notes += _doubts(decoded.recordings)
     unnamed = sum(recording.patient is None for recording in decoded.recordings)
     # A published database without patient ids is split by record, as everyone else splits it.
     patients_known = not unnamed or bool(dataset.citation) or dataset.synthetic
@@ -191,11 +199,26 @@ def _nothing_usable(dataset: Dataset, damage: Sequence[str]) -> str:
     return f"{dataset.name} has no usable record in {dataset.folder}.{cause} The folder should hold:\n{layout}"
 
 
-def _record_notes(recordings: Sequence[Recording]) -> list[str]:
+def _doubts(recordings: Sequence[Recording]) -> list[str]:
     records = defaultdict(list)
     for recording in recordings:
-        for note in filter(None, [recording.note, *recording.doubts]):
-            records[note].append(recording.name)
+        for doubt in recording.doubts:
+            records[doubt].append(recording.name)
+    commonest = sorted(records, key=lambda doubt: -len(records[doubt]))
+    notes = [
+        f"Record{'s' * (len(records[doubt]) > 1)} {some(records[doubt], 4)}: {doubt}"
+        for doubt in commonest[:_MOST_DOUBTS]
+    ]
+    if rest := commonest[_MOST_DOUBTS:]:
+        notes.append(f"There are {len(rest):,} more notes on single records. `ecgdl inspect --json` lists them all.")
+    return notes
+
+
+def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
+    records = defaultdict(list)
+    for recording in recordings:
+        if recording.note:
+            records[recording.note].append(recording.name)
     notes = [f"{note.rstrip('.')} in {some(names)}." for note, names in records.items()]
     kinds = Counter("+".join(item.leads).upper() for item in recordings if len(item.leads) > 1)
     if len(kinds) > 1:

@@ -23,7 +23,8 @@ from ecgdl.own_code.tracing import UserCode
 SIGNALS = "signals.f32"
 _MARKS = ("beat_samples", "beat_labels", "rhythm_samples", "rhythm_labels")
 _SPANS = ("gaps", "flats")
-_FACTS = ("name", "patient", "fs", "n_samples", "leads", "metadata", "signal_digest", "digest", "note", "doubts")
+_REMARKS = ("note", "doubts", "reading")
+_FACTS = ("name", "patient", "fs", "n_samples", "leads", "metadata", "signal_digest", "digest", *_REMARKS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +71,14 @@ def _source_key(dataset: Dataset, records: Sequence[str]) -> object | None:
 
 
 def _content_key(dataset: Dataset, records: Sequence[str]) -> object:
-    return [
-        [record, str(read)] if isinstance(read, DamagedRecord) else [read[0].digest, read[0].note, read[0].doubts]
-        for record, read in _read_all(dataset, records)
-    ]
+    key: list[object] = []
+    for record, read in _read_all(dataset, records):
+        if isinstance(read, DamagedRecord):
+            key.append([record, str(read)])
+        else:
+            recording = read[0]
+            key.append([recording.digest, recording.note, recording.doubts, recording.reading])
+    return key
 
 
 def _read_all(

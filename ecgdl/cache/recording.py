@@ -1,7 +1,7 @@
 """Reading one record of a dataset into a checked, uniform form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from ecgdl._support import limits
 from ecgdl._support.hashing import array_digest, digest, plain
 from ecgdl.cache.annotation_fit import MISFIT, fit_of
 from ecgdl.datasets.base import Dataset
-from ecgdl.datasets.values import Annotation, Signal
-from ecgdl.errors import DamagedRecord, InputError
+from ecgdl.datasets.values import Annotation, ReadSignal, Signal
+from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.processing.gaps import fill_gaps, flat_spans
 
 
@@ -26,7 +26,8 @@ class Recording:
         signal_digest: A hash of the samples of the chosen leads.
         digest: A hash of all of this and of the samples.
         note: What the dataset said about the choice of lead.
-        doubts: What else its user should know, each worded to be followed by "in" and the names of records.
+        doubts: Sentences on what else its user should know.
+        reading: For a user's file, which leads were read, at what rate and in what units, and why.
         source: The index of its dataset, in a corpus of several.
     """
 
@@ -43,6 +44,7 @@ class Recording:
     digest: str
     note: str | None = None
     doubts: Sequence[str] = ()
+    reading: str | None = None
     source: int = 0
 
     @property
@@ -70,11 +72,15 @@ def read_recording(dataset: Dataset, record: str) -> tuple[Recording, np.ndarray
     patient = None if patient is None else str(patient)
     leads = tuple(signal.leads[column] for column in columns)
     metadata = plain(dataset.get_metadata(record))
+    reading = None
+    if isinstance(signal, ReadSignal):
+        doubts += signal.notes
+        reading = f"{'lead' if len(leads) == 1 else 'leads'} {some(leads, 12)}, {signal.reading}"
     signal_digest = array_digest(samples)
     whole = digest([str(record), patient, signal.fs, leads, annotation, metadata, gaps, signal_digest])
     flats = flat_spans(samples, signal.fs)
-    facts = (signal.fs, len(samples), leads, annotation, metadata, gaps, flats, signal_digest, whole, note, doubts)
-    return Recording(str(record), patient, *facts), samples
+    facts = (signal.fs, len(samples), leads, annotation, metadata, gaps, flats, signal_digest, whole)
+    return Recording(str(record), patient, *facts, note=note, doubts=doubts, reading=reading), samples
 
 
 def _annotation_doubts(dataset: Dataset, annotation: Annotation, signal: Signal) -> list[str]:
@@ -86,9 +92,9 @@ def _annotation_doubts(dataset: Dataset, annotation: Annotation, signal: Signal)
     if fit.misses_peaks and not dataset.citation:
         raise DamagedRecord(MISFIT, str(fit))
     # A published database keeps its records, so that its results stay comparable with everyone else's.
-    doubts = ["The annotated beats seem to miss the R peaks"] if fit.misses_peaks else []
+    doubts = ["The annotated beats seem to miss the R peaks."] if fit.misses_peaks else []
     if fit.outside:
-        doubts.append("Annotations lie past an end of the signal, so check that the others are in their places")
+        doubts.append("Annotations lie past an end of the signal, so check that the others are in their places.")
     return doubts
 
 
@@ -112,6 +118,8 @@ def _checked_signal(dataset: Dataset, record: str) -> Signal:
     leads = tuple(map(str, signal.leads)) or tuple(str(column + 1) for column in range(samples.shape[1]))
     if len(leads) != samples.shape[1]:
         raise InputError(f"{where} names {len(leads)} leads, but its signal has {samples.shape[1]} columns.")
+    if isinstance(signal, ReadSignal):
+        return replace(signal, signal_mv=samples, fs=float(signal.fs), leads=leads)
     return Signal(samples, float(signal.fs), leads)
 
 

@@ -25,7 +25,7 @@ def build_dataset(name: str, data: Path | None, settings: list[str] | None, **op
     from ecgdl.files.yaml import parse_yaml
 
     if name.lower() not in DATASETS and Path(name).exists():
-        raise InputError(f"{name} is a path. Name its reader first, as in: table --path {name}")
+        raise InputError(f"{name} is a path. Name its reader first, as in: table --path {name} (or wfdb, or hdf5)")
     use_data_root(data)
     spec = {"name": name, **{key: value for key, value in options.items() if value is not None}}
     for setting in settings or ():

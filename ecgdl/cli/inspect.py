@@ -3,13 +3,13 @@
 import json
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ecgdl.cli.console import err, out, print_columns
 from ecgdl.cli.dataset_options import Data, Settings, build_dataset
-from ecgdl.errors import InputError, some
+from ecgdl.errors import InputError, some, warn
 
 if TYPE_CHECKING:
     from ecgdl.inspection import Inspection
@@ -18,13 +18,16 @@ _MOST_LINES = 10
 
 
 def command(
-    dataset: Annotated[str, typer.Argument(help="Such as mitdb; table or wfdb for own data; or file.py:Class.")],
+    dataset: Annotated[
+        str, typer.Argument(help="Such as mitdb; table or wfdb for own data; file.py:Class; or a file of signals.")
+    ],
     path: Annotated[Path | None, typer.Option(metavar="DIR", help="Its folder, if not ROOT/DATASET.")] = None,
     task: Annotated[str | None, typer.Option(metavar="T", help="Count the classes of this task.")] = None,
     transform: Annotated[str | None, typer.Option(metavar="X", help="Count segments, such as beats0.72s.")] = None,
     lead: Annotated[str | None, typer.Option(metavar="L", help="A lead, several as I,II, or all.")] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of own files that state none.")] = None,
     units: Annotated[str | None, typer.Option(metavar="U", help="mV, uV or V, likewise.")] = None,
+    gain: Annotated[float | None, typer.Option(metavar="COUNTS", help="Converter counts in one mV, likewise.")] = None,
     data: Data = None,
     settings: Settings = None,
     plots: Annotated[
@@ -33,9 +36,20 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show a dataset's records, patients and classes, and what is left out and why."""
+    from ecgdl.datasets import DATASETS
     from ecgdl.inspection import inspect
+    from ecgdl.inspection.recording import inspect_recording, reader_of
 
-    source = build_dataset(dataset, data, settings, path=path, lead=lead, fs=fs, units=units)
+    if path is None and dataset.lower() not in DATASETS and (file := Path(dataset)).is_file():
+        if (reader := reader_of(file)) is not None:
+            dataset, path = reader, file
+        elif task or transform or plots or settings:
+            raise InputError(f"{file} is one recording. Tasks, segments, figures and settings are for a dataset.")
+        else:
+            _print_recording(inspect_recording(file, fs, units, gain, lead), as_json)
+            return
+
+    source = build_dataset(dataset, data, settings, path=path, lead=lead, fs=fs, units=units, gain=gain)
     if plots is not None and plots.is_file():
         raise InputError(f"--plots takes a folder, and {plots} is a file.")
     try:
@@ -50,6 +64,26 @@ def command(
         _print(inspection)
     if plots is not None:
         err.print(f"Figures: {some(inspection.plot(plots))}")
+
+
+def _print_recording(found: dict[str, Any], as_json: bool) -> None:
+    for note in found["notes"]:
+        warn(note)
+    if as_json:
+        typer.echo(json.dumps(found, indent=2))
+        return
+    why = found["read_as"]
+    default = f"; {found['default_lead']} is the one used by default" if len(found["leads"]) > 1 else ""
+    out.print(found["file"], style="bold")
+    print_columns(
+        [
+            ["Length", _duration(found["duration_s"])],
+            ["ECG", f"{some(found['leads'], 12)}: {why['leads']}{default}"],
+            ["Rate", f"{found['fs']:g} Hz, {why['fs']}"],
+            ["Units", why["units"]],
+        ]
+    )
+    _section("Channels that are not used", [each["name"] for each in found["channels"] if not each["used"]])
 
 
 def _print(inspection: "Inspection") -> None:
@@ -68,6 +102,7 @@ def _print(inspection: "Inspection") -> None:
         facts.append(["Licence", dataset.licence])
     print_columns(facts)
 
+    _section("Read as", [f"{records:,} of the records: {reading}" for reading, records in corpus.readings.items()])
     _print_counts(inspection, "")
     if whole := inspection.all_labels:
         _print_counts(whole, f", in all {len(whole.corpus.recordings):,} labelled records, with or without a signal")

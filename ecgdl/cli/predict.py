@@ -1,7 +1,8 @@
 """ecgdl predict"""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -9,9 +10,23 @@ from ecgdl._support.progress import progress_bar
 from ecgdl.cli import console
 from ecgdl.errors import InputError, some
 
+if TYPE_CHECKING:
+    from ecgdl.files.signals.base import SignalFile
+
+
+class _Recording(NamedTuple):
+    """A file, or one exam in a file. Its result files take its `name`."""
+
+    source: "Path | SignalFile"
+    path: Path
+    name: str
+
+    def __str__(self) -> str:
+        return str(self.path) if self.name == self.path.stem else f"{self.name} of {self.path}"
+
 
 def command(
-    records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, text, NPY or MAT recordings.")],
+    records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, text, NPY, MAT or HDF5.")],
     model: Annotated[
         Path | None,
         typer.Option("--model", metavar="MODEL", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
@@ -25,6 +40,10 @@ def command(
     units: Annotated[str | None, typer.Option(metavar="mV|uV|V", help="The units of files that state none.")] = None,
     gain: Annotated[
         float | None, typer.Option(metavar="COUNTS", help="The converter counts in one mV, for files of counts.")
+    ] = None,
+    exams: Annotated[
+        list[str] | None,
+        typer.Option("--exam", metavar="ID", help="An exam of an HDF5 file. By default all. Repeatable."),
     ] = None,
     age: Annotated[float | None, typer.Option(metavar="YEARS", help="For a model that uses it.")] = None,
     sex: Annotated[str | None, typer.Option(metavar="F|M", help="For a model that uses it.")] = None,
@@ -42,45 +61,57 @@ def command(
     from ecgdl.inference import load_model
     from ecgdl.inference.prediction import DISCLAIMER
 
-    paths = _distinct(records, out)
-    if len(paths) == 1 and _is_small(paths[0]):
-        open_ecg(paths[0], fs, units, gain=gain, lead=lead)  # says what is wrong before Keras takes seconds to load
+    recordings = _distinct(records, exams or [], out)
+    if len(recordings) == 1 and _is_small(recordings[0].path):
+        # This says what is wrong before Keras takes seconds to load.
+        open_ecg(recordings[0].source, fs, units, gain=gain, lead=lead)
     trained, failed = load_model(model, code or ()), []
-    for path in paths:
+    predict = partial(
+        trained.predict, fs=fs, lead=lead, units=units, gain=gain, age=age, sex=sex, chunk_s=chunk_s, strict=True
+    )
+    for recording in recordings:
         try:
-            with progress_bar(f"Labelling {path.name}", None):
-                prediction = trained.predict(
-                    path, fs=fs, lead=lead, units=units, gain=gain, age=age, sex=sex, chunk_s=chunk_s, strict=True
-                )
+            with progress_bar(f"Labelling {recording.name}", None):
+                prediction = predict(recording.source)
                 prediction.write(out)
         except InputError as error:
-            if len(paths) == 1:
+            if len(recordings) == 1:
                 raise
-            console.err.print(f"error: {error}", style="red")
-            failed.append(path)
+            exam = "" if recording.name == recording.path.stem else f"{recording.name}: "
+            console.err.print(f"error: {exam}{error}", style="red")
+            failed.append(recording)
             continue
         console.out.print(prediction.text())
-    if len(failed) < len(paths):
+    if len(failed) < len(recordings):
         console.out.print(DISCLAIMER)
         console.err.print(f"Labels and summaries are in {out}")
     if failed:
-        raise InputError(f"{len(failed):,} of {len(paths):,} recordings could not be labelled: {some(failed)}.")
+        raise InputError(f"{len(failed):,} of {len(recordings):,} recordings could not be labelled: {some(failed)}.")
 
 
 def _is_small(path: Path) -> bool:
     return not path.is_file() or path.stat().st_size < 20_000_000
 
 
-def _distinct(records: list[Path], out: Path) -> list[Path]:
+def _distinct(records: list[Path], exams: list[str], out: Path) -> list[_Recording]:
     """Each recording once, though a wildcard names several files of a WFDB record."""
+    from ecgdl.files import hdf5
+    from ecgdl.files.signals.hdf5 import exams_in
     from ecgdl.files.signals.opening import locate
     from ecgdl.inference.prediction import output_paths
 
     paths = list({path.resolve(): path for path in (locate(record.expanduser()) for record in records)}.values())
-    by_name: dict[str, Path] = {}
+    recordings = []
     for path in paths:
+        if exams or path.suffix.lower() in hdf5.SUFFIXES:
+            recordings += [_Recording(exam, path, exam.name) for exam in exams_in(path, exams)]
+        else:
+            recordings.append(_Recording(path, path, path.stem))
+    by_name: dict[str, _Recording] = {}
+    for recording in recordings:
         # Some file systems do not tell cases apart.
-        if (other := by_name.setdefault(path.stem.casefold(), path)) != path:
-            raise InputError(f"{other} and {path} would share their result files. Give each its own --out.")
-        output_paths(out, path.stem, paths)
-    return paths
+        if (other := by_name.setdefault(recording.name.casefold(), recording)) is not recording:
+            fix = "Give each exam an id of its own." if other.path == recording.path else "Give each its own --out."
+            raise InputError(f"{other} and {recording} would share their result files. {fix}")
+        output_paths(out, recording.name, paths)
+    return recordings

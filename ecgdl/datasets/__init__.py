@@ -3,9 +3,11 @@
 from ecgdl.datasets.afdb import MITBIHAtrialFibrillation
 from ecgdl.datasets.arr10000 import Arr10000
 from ecgdl.datasets.base import Dataset
+from ecgdl.datasets.beat_rows import BeatRowsDataset
 from ecgdl.datasets.cinc2017 import CinC2017
 from ecgdl.datasets.cpsc2018 import CPSC2018
 from ecgdl.datasets.cpsc2020 import CPSC2020
+from ecgdl.datasets.hdf5 import HDF5Dataset
 from ecgdl.datasets.incartdb import INCART
 from ecgdl.datasets.ltafdb import LongTermAF
 from ecgdl.datasets.mitdb import MITBIHArrhythmia
@@ -31,6 +33,8 @@ _BUNDLED: list[type[Dataset]] = [
     Synthetic,
     WFDBDataset,
     TableDataset,
+    HDF5Dataset,
+    BeatRowsDataset,
 ]
 DATASETS = {dataset.name: dataset for dataset in _BUNDLED}
 
@@ -41,8 +45,10 @@ __all__ = [
     "PTBXL",
     "Annotation",
     "Arr10000",
+    "BeatRowsDataset",
     "CinC2017",
     "Dataset",
+    "HDF5Dataset",
     "HoldoutSplit",
     "LongTermAF",
     "MITBIHArrhythmia",

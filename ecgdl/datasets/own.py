@@ -1,12 +1,21 @@
-"""What the two readers of a user's own folder share."""
+"""What the datasets of a user's own files share."""
 
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ecgdl._support import checks
+from ecgdl.datasets.channels import UsualChannels
 from ecgdl.datasets.folder import FolderDataset
+from ecgdl.datasets.values import ReadSignal, Signal
 from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.files.signals import choice
+from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.channel_names import ECG, kind_of
+from ecgdl.files.signals.leads import Leads
+from ecgdl.files.signals.opening import open_ecg, open_file
 from ecgdl.files.tables import Row, Table, column_key, is_blank
+from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header
 
 FILE_HEADERS = ("filename", "file name", "files", "path", "file path", "record", "recording", "record name")
@@ -24,14 +33,65 @@ LABEL_HEADERS = ("labels", "class", "diagnosis", "rhythm", "dx")
 
 
 class OwnDataset(FolderDataset):
-    """A user's recordings. Without `lead` it takes II or MLII, or else the first."""
+    """A user's recordings. Without `lead` it takes II or MLII, or else the first channel that is an ECG."""
 
     default_lead = "II"
     first_lead_fallback = True
     patient_pattern: str | None = None
+    units: str | None = None
+    gain: float | None = None
+
+    _usual_channels: UsualChannels | None = None
+
+    def records(self) -> list[str]:
+        self._usual_channels = None  # the files may have changed
+        return super().records()
+
+    def get_signal(self, record: str) -> Signal:
+        leads = self._open(record)
+        origin, file = leads.origin, leads.file
+        reading = f"{origin.leads}; {leads.fs:g} Hz, {origin.fs}; {origin.units}"
+        notes = list(leads.notes)
+        is_named = self.lead is not None or kind_of(file.channels[leads.indices[0]]) == ECG
+        if not is_named and len(leads.indices) < len(file.channels):
+            notes.append(f"Of {len(file.channels)} channels, the ECG is {some(leads.leads)} ({origin.leads}).")
+        if file.fs_is_guess and self._stated(record)[0] is None:
+            notes.append(f"The rate is taken to be {leads.fs:g} Hz, from {file.fs_source}. If it is not, set fs.")
+        return ReadSignal(leads.read(), leads.fs, leads.leads, reading, notes)
 
     def is_present(self) -> bool:
         return self.folder.exists()
+
+    def _file(self, record: str) -> SignalFile:
+        return open_file(self._entry(record).files[0])
+
+    def _stated(self, record: str) -> tuple[float | None, str | None]:
+        """The rate and the units that the user gives for a record."""
+        return self.fs, self.units
+
+    def _open(self, record: str) -> Leads:
+        file, (fs, units) = self._file(record), self._stated(record)
+        gain = None if units else self.gain
+        if self.lead is not None and choice.named(file, self.lead):
+            return open_ecg(file, fs, units, gain=gain, lead=self.lead)
+        if self._usual_channels is None:
+            listing = self._scanned()
+            wanted = None if self.only_records is None else set(self.only_records)
+            records = [name for name in listing.entries if wanted is None or name in wanted]
+            self._usual_channels = UsualChannels(records, self._file_and_rate)
+        return self._usual_channels.open(file, fs, units, gain)
+
+    def _file_and_rate(self, record: str) -> tuple[SignalFile, float | None]:
+        return self._file(record), self._stated(record)[0]
+
+    def _set_units(self, units: str | None, gain: float | None) -> None:
+        check_units(units)
+        self.units = units
+        if gain is not None:
+            checks.number("gain", gain, 1e-6, 1e12)
+            if units is not None:
+                raise InputError("Both units and gain are set. Keep gain for converter counts, or units for volts.")
+            self.gain = gain
 
     def _beside_records(self, table: Path) -> Path:
         """A table that is not where its path says may have been named as seen from the records' folder."""

@@ -11,11 +11,11 @@ from ecgdl._support import limits
 from ecgdl._support.checks import number
 from ecgdl.datasets import own
 from ecgdl.datasets.folder import Entry, Files, Listing, person
-from ecgdl.datasets.values import Signal
 from ecgdl.errors import InputError, some, unknown
-from ecgdl.files.signals.opening import READERS, locate, open_signal
+from ecgdl.files.collections import collection_kind
+from ecgdl.files.signals.opening import READERS, locate
 from ecgdl.files.tables import Row, Table, find_table, read_table
-from ecgdl.files.units import check_units, mv_per_unit
+from ecgdl.files.units import mv_per_unit
 
 _REQUIRED = {"file": own.FILE_HEADERS, "label": own.LABEL_HEADERS}
 _OPTIONAL = {
@@ -55,7 +55,8 @@ class TableDataset(own.OwnDataset):
         path: The index, or the folder that holds it. Files are looked for from there.
         index: The index, if it is not in `path` or cannot be told from the other tables there.
         fs: The rate in Hz of the files for which neither they nor the index state one.
-        units: "mV", "uV" or "V", likewise. Without it, values must look like mV.
+        units: "mV", "uV" or "V", likewise. Without it or `gain`, values must look like mV.
+        gain: The converter counts in one mV, for files of counts.
         columns: The index's own headers, such as {"label": "Diagnosis 1"}.
         patient_pattern: In place of a patient column, a regular expression that finds the patient in a
             record's name.
@@ -73,6 +74,7 @@ class TableDataset(own.OwnDataset):
         index: Path | str | None = None,
         fs: float | None = None,
         units: str | None = None,
+        gain: float | None = None,
         columns: Mapping[str, str] | None = None,
         patient_pattern: str | None = None,
         **settings: Any,
@@ -82,12 +84,12 @@ class TableDataset(own.OwnDataset):
         super().__init__(path, **settings)
         if fs is not None:
             number("fs", fs, 1, limits.MAX_FS)
-        check_units(units)
+        self._set_units(units, gain)
         for column in columns or {}:
             if column not in _REQUIRED | _OPTIONAL:
                 raise InputError(unknown("column", column, _REQUIRED | _OPTIONAL))
         self.index = None if index is None else Path(index).expanduser()
-        self.fs, self.units, self.columns = fs, units, dict(columns or {})
+        self.fs, self.columns = fs, dict(columns or {})
         self._set_patient_pattern(patient_pattern)
 
     @property
@@ -96,17 +98,16 @@ class TableDataset(own.OwnDataset):
             return Path(self.index or "").parent
         return self.path.parent if self.path.is_file() else self.path
 
-    def get_signal(self, record: str) -> Signal:
-        entry = self._entry(record)
-        assert isinstance(entry, _TableEntry)
-        file = open_signal(entry.files[0], entry.fs or self.fs, entry.units or self.units)
-        return Signal(file.read(), file.fs, file.leads)
-
     def layout(self) -> str:
         return (
             "index.csv or index.xlsx with the columns file and label, and perhaps patient, fs and units; "
             f"and the files that it names ({', '.join(READERS)})"
         )
+
+    def _stated(self, record: str) -> tuple[float | None, str | None]:
+        entry = self._entry(record)
+        assert isinstance(entry, _TableEntry)
+        return entry.fs or self.fs, entry.units or self.units
 
     def _scan(self) -> Listing:
         if (table := self._read_index()) is None:
@@ -160,6 +161,8 @@ class TableDataset(own.OwnDataset):
         if index is None:
             return None
         index = self._beside_records(index)
+        if kind := collection_kind(index):
+            raise InputError(f"{index} holds the signals themselves, and is no index. Use the dataset {kind}.")
         # A header that the user names is required, and wins over one with the column's usual name.
         required = {
             self.columns.get(name, name): () if name in self.columns else others for name, others in _REQUIRED.items()
@@ -179,7 +182,8 @@ class TableDataset(own.OwnDataset):
         )
         found = [path for path in tables if path.stem.lower() in _INDEX_NAMES] or tables
         if len(found) > 1:
-            found = [path for path in found if self._is_index(path)] or (found if len(found) < len(tables) else [])
+            indexes = [path for path in found if has_index_header(path, self.columns)]
+            found = indexes or (found if len(found) < len(tables) else [])
         if len(found) > 1:
             names = some(path.name for path in found)
             raise InputError(
@@ -187,14 +191,16 @@ class TableDataset(own.OwnDataset):
             )
         return found[0] if found else None
 
-    def _is_index(self, path: Path) -> bool:
-        try:
-            return (
-                find_table(path, {name: [self.columns.get(name, name), *rest] for name, rest in _REQUIRED.items()})
-                is not None
-            )
-        except InputError:
-            return False
+
+def has_index_header(path: Path, columns: Mapping[str, str] | None = None) -> bool:
+    """Whether a file is a table with the columns that an index needs. `columns` gives the user's own headers."""
+    if path.suffix.lower() not in _TABLE_SUFFIXES:
+        return False
+    headers = {name: [(columns or {}).get(name, name), *others] for name, others in _REQUIRED.items()}
+    try:
+        return find_table(path, headers) is not None
+    except InputError:
+        return False
 
 
 class _Finder:

@@ -22,6 +22,19 @@ class Signal:
 
 
 @dataclass(frozen=True, eq=False)
+class ReadSignal(Signal):
+    """A signal from a user's file.
+
+    Attributes:
+        reading: Why its leads are taken for the ECG, then its rate and its units, each with where it came from.
+        notes: Sentences on its gaps, and on what is doubtful in reading it.
+    """
+
+    reading: str = ""
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Annotation:
     """The labels of one record, in the dataset's own words.
 

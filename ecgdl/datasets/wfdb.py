@@ -11,10 +11,7 @@ from ecgdl.datasets.folder import Entry, Files, Listing
 from ecgdl.datasets.physionet import header_diagnoses, header_person, read_annotation
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord, InputError, some
-from ecgdl.files.signals.leads import Leads
-from ecgdl.files.signals.opening import open_ecg
 from ecgdl.files.tables import Row, Table, read_table
-from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header
 
 
@@ -37,6 +34,7 @@ class WFDBDataset(own.OwnDataset):
         patients: In its place, a table with the columns `record` and `patient`.
         labels: A table with the columns `record` and `label`, for labels of whole recordings.
         units: "mV", "uV" or "V", for headers whose units are no voltage.
+        gain: In its place, how many of those units make one mV.
         **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
@@ -53,6 +51,7 @@ class WFDBDataset(own.OwnDataset):
         patients: Path | str | None = None,
         labels: Path | str | None = None,
         units: str | None = None,
+        gain: float | None = None,
         **settings: Any,
     ) -> None:
         if path is None:
@@ -60,8 +59,8 @@ class WFDBDataset(own.OwnDataset):
         if patient_pattern and patients:
             raise InputError("Both patient_pattern and patients are set. Keep one.")
         super().__init__(path, **settings)
-        check_units(units)
-        self.annotator, self.units = annotator.lstrip("."), units
+        self._set_units(units, gain)
+        self.annotator = annotator.lstrip(".")
         self.patients = None if patients is None else self._beside_records(Path(patients).expanduser())
         self.labels = None if labels is None else self._beside_records(Path(labels).expanduser())
         self._set_patient_pattern(patient_pattern)
@@ -87,9 +86,6 @@ class WFDBDataset(own.OwnDataset):
             f"and for labels NAME.{self.annotator} (annotator sets "
             "the suffix), a #Dx: comment in each header, or a table given as labels"
         )
-
-    def _open(self, record: str) -> Leads:
-        return open_ecg(self._entry(record).files[0], units=self.units, lead=self.lead)
 
     def _scan(self) -> Listing:
         files = {header: own.header_files(header) for header in Files(self.folder).matching(r".+\.hea")}

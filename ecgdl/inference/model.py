@@ -15,6 +15,8 @@ from ecgdl.datasets.folder import person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.decisions import pool_windows
+from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.hdf5 import exams_in
 from ecgdl.inference.cutting import Places, places
 from ecgdl.inference.prediction import Prediction
 from ecgdl.inference.recording import RawRecording, read_raw
@@ -61,12 +63,13 @@ class TrainedModel:
 
     def predict(
         self,
-        recording: Path | str | Signal | np.ndarray,
+        recording: Path | str | SignalFile | Signal | np.ndarray,
         *,
         fs: float | None = None,
         lead: str | Sequence[str] | None = None,
         units: str | None = None,
         gain: float | None = None,
+        exam: str | int | None = None,
         age: float | None = None,
         sex: str | None = None,
         chunk_s: float = 600.0,
@@ -75,11 +78,12 @@ class TrainedModel:
         """Label a recording of any length and sampling rate. Stretches that cannot be read get no label.
 
         Args:
-            recording: A WFDB, CSV, NPY, MAT or EDF file; or mV shaped (samples,) or (samples, leads).
+            recording: A WFDB, CSV, NPY, MAT, EDF or HDF5 file; or mV shaped (samples,) or (samples, leads).
             fs: The rate in Hz, where the recording states none.
             lead: The lead or leads to use, in the model's order. By default those named like the model's.
             units: "mV", "uV" or "V", for a file that states none.
             gain: The converter counts in one mV, for a file of counts.
+            exam: In an HDF5 file of several exams, the id of one; or its position from 0, if they have no ids.
             age: In years, for a model that uses it. By default, what a WFDB header says.
             sex: "F" or "M", likewise.
             chunk_s: How many seconds of a file are read at a time. The result does not depend on it.
@@ -88,6 +92,10 @@ class TrainedModel:
         known = person(age, sex)
         if (age is not None) + (sex is not None) != len(known):
             raise InputError(f"age must be in years and sex must be F or M. Received {age} and {sex}.")
+        if exam is not None:
+            if not isinstance(recording, Path | str):
+                raise InputError("exam chooses among the exams of an HDF5 file. Give that file's path.")
+            (recording,) = exams_in(Path(recording).expanduser(), [exam])
         raw = read_raw(recording, self.leads, fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
         raw = replace(raw, metadata={**raw.metadata, **known})
         found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)

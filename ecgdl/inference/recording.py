@@ -76,7 +76,7 @@ class RawRecording:
 
 
 def read_raw(
-    source: Path | str | Signal | np.ndarray,
+    source: Path | str | SignalFile | Signal | np.ndarray,
     model_leads: Sequence[str],
     *,
     fs: float | None,
@@ -88,7 +88,7 @@ def read_raw(
     """Read the wanted leads, `chunk_s` seconds at a time. `TrainedModel.predict` describes the arguments."""
     checks.number("The chunk size in seconds", chunk_s, 0.1, 1e7)
     path, metadata = None, person()
-    if isinstance(source, str | Path):
+    if isinstance(source, str | Path | SignalFile):
         file = open_ecg(source, fs, units, gain=gain, lead=lead)
         path = file.path
         metadata = header_person(read_header(path)) if path.suffix == ".hea" else metadata
@@ -105,7 +105,7 @@ def read_raw(
     if len(leads) > 1 and (faults := check_leads(signal[: round(_LEAD_CHECK_S * file.fs)], leads)):
         notes.append(f"The lead checks fail at the start of the recording: {'; '.join(faults)}.")
     return RawRecording(
-        name=file.path.stem,
+        name=file.file.name,
         signal_mv=signal,
         fs=file.fs,
         leads=leads,

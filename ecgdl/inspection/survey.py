@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,12 @@ from ecgdl.datasets.folder import NOT_IN_COPY, FolderDataset
 from ecgdl.errors import DamagedRecord, InputError, some, warn
 from ecgdl.inspection.counts import ClassCounts, LabelCount, count_classes, count_own_labels, count_segments
 from ecgdl.labels import Task
+from ecgdl.labels.cases import case_notes
 from ecgdl.labels.spellings import usual_type
 from ecgdl.labels.task import OwnLabels
 from ecgdl.processing.leads import check_leads
 from ecgdl.transforms import Segments, Transform, segment
-from ecgdl.transforms.labelled import task_of_labels
+from ecgdl.transforms.labelled import labels_by_level, task_of_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,8 @@ class Inspection:
             found["seconds"] = round(sum(recording.duration_s for recording in corpus.recordings), 1)
             found["fs"] = sorted({recording.fs for recording in corpus.recordings})
             found["leads"] = list(corpus.leads)
+            found["read_as"] = corpus.readings
+            found["record_notes"] = {item.name: item.doubts for item in corpus.recordings if item.doubts}
         if self.all_labels:
             whole = self.all_labels.as_dict()
             found["all_labels"] = {key: whole[key] for key in ("records", "patients", "classes", "unit", "labels")}
@@ -149,6 +152,8 @@ def inspect(
 
     corpus = load_corpus(dataset)
     chosen = _resolved(task, corpus)
+    if chosen:
+        corpus = _with_case_notes(corpus, chosen)
     segments = segment(corpus, chosen, cutter) if chosen and cutter else None
     unread = [name for name, reason in corpus.left_out.items() if reason.startswith((NOT_IN_COPY, "missing file"))]
     more = _without_signals(dataset, unread)
@@ -165,6 +170,15 @@ def inspect(
         segments=segments,
         all_labels=_of_labels(whole, task) if more else None,
     )
+
+
+def _with_case_notes(corpus: Corpus, task: Task) -> Corpus:
+    (dataset,) = corpus.datasets
+    labels = sorted(set().union(*labels_by_level(corpus, 0).values()))
+    notes = case_notes(dataset.name, task, dataset.label_types(labels))
+    for note in notes:
+        warn(note)
+    return replace(corpus, notes=[*corpus.notes, *notes])
 
 
 def _used(dataset: Dataset, corpus: Corpus) -> list[str]:

@@ -82,6 +82,8 @@ def _data(entries: Sequence[Entry]) -> list[str]:
         ]
         skipped = "; ".join(f"{reason}: {amount:,}" for reason, amount in data["skipped"].items())
         sentences.append(f"{entry.transform}: {', '.join(classes)}." + f" Left out: {skipped}." * bool(skipped))
+        for reading, records in data.get("read_as", {}).items():
+            sentences.append(f"{formats.count(records, 'record')} read as: {reading}.")
     return list(dict.fromkeys(sentences))
 
 

@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 from dataclasses import asdict
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ecgdl.runs.plan import Plan
 
 _LIBRARIES = ("keras", "tensorflow", "jax", "numpy", "scipy", "scikit-learn", "soxr", "wfdb", "xgboost")
 _HARDWARE = ("processor", "cores", "memory_gb", "system", "gpus")
+_MOST_READINGS = 10
 _CREDIT = ("name", "title", "licence", "citation", "unmarked_beats")
 
 
@@ -71,6 +73,7 @@ def _data(plan: Plan) -> dict[str, Any]:
         "patients": len(segments.patients),
         "patients_known": corpus.patients_known,
         "leads": list(corpus.leads),
+        "read_as": dict(islice(corpus.readings.items(), _MOST_READINGS)),
         "synthetic": any(dataset.synthetic for dataset in corpus.datasets),
         "class_counts": segments.class_counts(scored_items),
         "class_patients": dict(zip(segments.classes, patients_with_class, strict=True)),

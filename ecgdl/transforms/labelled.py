@@ -198,6 +198,6 @@ def task_of_labels(corpus: "Corpus", multi_label: bool = False) -> Task:
     spellings: dict[str, list[str]] = {key: [] for key in members}
     for source, each in enumerate(corpus.datasets):
         own = labels if source == 0 else sorted(set().union(*labels_by_level(corpus, source).values()))
-        for label, kind in hashed_types(each, own).items():
-            spellings.get(folded(kind or label), []).append(kind or label)
+        for label, its_type in hashed_types(each, own).items():
+            spellings.get(folded(its_type or label), []).append(its_type or label)
     return Task("labels", tuple(names), tuple(tuple(dict.fromkeys(kinds)) for kinds in spellings.values()), multi_label)

@@ -61,13 +61,13 @@ def test_a_record_that_may_be_right_is_kept_in_silence(spoil):
 def test_a_signal_that_lost_only_its_end_is_kept_with_a_note():
     corpus = corpus_with(lambda signal, beats: (signal[: 40 * FS], beats))
     assert not corpus.left_out
-    assert any("past an end" in note and note.endswith("in other.") for note in corpus.notes)
+    assert any("past an end" in note and note.startswith("Record other: ") for note in corpus.notes)
 
 
 def test_the_check_can_be_turned_off_and_a_published_database_only_gets_a_note():
     assert not corpus_with(cropped, check_annotations=False).left_out
     published = corpus_with(cropped, citation="Someone (2001).")
-    assert not published.left_out and any("miss the R peaks in other" in note for note in published.notes)
+    assert not published.left_out and any("other: The annotated beats seem to miss" in note for note in published.notes)
 
 
 def test_cropped_records_as_users_bring_them(real_data):

@@ -47,6 +47,14 @@ def test_from_csv_files_to_a_results_table(capsys, monkeypatch):
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(1 / 3)
 
 
+def test_collections_page(monkeypatch):
+    monkeypatch.setattr("ecgdl.report.writer._draw", lambda *arguments: None)
+    monkeypatch.setattr("ecgdl.report.page.page", lambda *arguments: "")
+    follow("docs/collections.md")
+    assert Path("predictions/exams-103.csv").is_file()
+    assert list(pd.read_csv("results/summary.csv").evaluation) == ["inter-record"]
+
+
 def test_labels_page():
     follow("docs/labels.md")
     assert load_task("rows.csv").types == load_task("columns.csv").types

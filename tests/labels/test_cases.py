@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from ecgdl.cache.corpus import join_corpora, load_corpus
-from ecgdl.datasets import Annotation, Dataset
+from ecgdl.datasets import Annotation, Dataset, TableDataset
 from ecgdl.errors import EcgdlWarning
+from ecgdl.inspection import inspect
 from ecgdl.labels import load_task
 from ecgdl.transforms.labelled import count_labels, spelling_notes, task_of_labels
+from tests.toys import heartbeats
 
 
 def corpus_of(labels, seed=0, **settings):
@@ -51,3 +53,12 @@ def test_a_task_file_with_a_class_in_two_cases_gets_a_message(tmp_path):
     (tmp_path / "task.csv").write_text("class,types\nNormal,N\nnormal,RBBB\nVEB,PVC\n")
     with pytest.warns(EcgdlWarning, match="Normal, normal, which differ only in case"):
         load_task(tmp_path / "task.csv")
+
+
+def test_an_index_with_a_label_in_two_cases(tmp_path):
+    for seed in range(3):
+        np.save(tmp_path / f"r{seed}.npy", heartbeats(5, 100, seed)[0])
+    (tmp_path / "index.csv").write_text("file,label\nr0,NORMAL\nr1,normal\nr2,af\n")
+    found = inspect(TableDataset(tmp_path, fs=100), "labels").as_dict()
+    assert found["classes"] == {"NORMAL": 2, "af": 1}
+    assert "differ only in case" in " ".join(found["notes"])

@@ -10,6 +10,7 @@ _FORMATS = classes_in(
         "npy:NpySignal",
         "mat:MatSignal",
         "edf:EdfSignal",
+        "hdf5:Hdf5Signal",
     ],
 )
 READERS = {suffix: reader for reader in _FORMATS for suffix in reader.suffixes}

@@ -70,6 +70,11 @@ class SignalFile(ABC):
     gaps_s: Sequence[tuple[float, float]] = ()
     notes: Sequence[str] = ()
 
+    @property
+    def name(self) -> str:
+        """What the recording's result files are called."""
+        return self.path.stem
+
     @abstractmethod
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         """A new array shaped (stop - start, len(indices)), in each channel's own unit. A missing sample is NaN.

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import DamagedRecord, InputError, some, warn
+from ecgdl.files.collections import refuse_beat_rows
 from ecgdl.files.signals import READERS, calibration, choice, evidence
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
@@ -44,6 +45,7 @@ def open_file(path: Path | str) -> SignalFile:
         raise DamagedRecord("missing file", f"{path} {'is a folder' if path.is_dir() else 'does not exist'}")
     if path.suffix.lower() not in READERS:
         raise InputError(f"{path} is in no known signal format. Its name should end in {', '.join(READERS)}.")
+    refuse_beat_rows(path)
     try:
         return READERS[path.suffix.lower()](path)
     except PermissionError:

@@ -1,0 +1,207 @@
+"""A user's table of beats that are already cut out, one in each row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgdl._support import checks, limits
+from ecgdl.datasets import own
+from ecgdl.datasets.folder import Entry, Files, Listing
+from ecgdl.datasets.values import ReadSignal, Signal
+from ecgdl.errors import InputError, some
+from ecgdl.files.beat_rows import FEWEST_SAMPLES, SUFFIXES, BeatRows, Row
+from ecgdl.files.signals.calibration import why_not_mv
+from ecgdl.files.tables import is_blank
+from ecgdl.files.units import check_units
+
+_LABEL_HEADERS = ("label", *own.LABEL_HEADERS, "target", "type", "y")
+_PATIENT_HEADERS = ("patient", *own.PATIENT_HEADERS)
+_MOST_NUMBERED_LABELS = 50
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """What each column of a table is for."""
+
+    samples: range
+    label: int
+    patient: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RowEntry(Entry):
+    table: BeatRows
+    row: Row
+    samples: range
+
+
+class BeatRowsDataset(own.OwnDataset):
+    """Text tables with a beat in each row. Each beat is a recording, named by its file and its number there.
+
+    Args:
+        path: The table, or a folder of tables with one layout.
+        fs: The sampling rate in Hz.
+        label_column: A header, "first" or "last". By default a column named like `label`, or else whichever of the
+            first and the last holds labels.
+        patient_column: Likewise. By default a column named like `patient`, if there is one.
+        units: "mV", "uV" or "V". Without it or `gain`, values must look like mV.
+        gain: The converter counts in one mV.
+        **settings: The arguments of `Dataset`, such as `label_map`.
+    """
+
+    name = "beat-rows"
+    title = "Own table of beats"
+    level = "recording"
+    _is_collection = True
+
+    def __init__(
+        self,
+        path: Path | str | None = None,
+        *,
+        fs: float | None = None,
+        label_column: str | None = None,
+        patient_column: str | None = None,
+        units: str | None = None,
+        gain: float | None = None,
+        **settings: Any,
+    ) -> None:
+        if path is None:
+            raise InputError("The dataset 'beat-rows' needs a path: its table, or a folder of them.")
+        if fs is None:
+            raise InputError(
+                f"{path} has a beat in each row, and so states no sampling rate. "
+                "Give it in Hz: --fs on the command line, or fs in a config."
+            )
+        super().__init__(path, **settings)
+        checks.number("fs", fs, 1, limits.MAX_FS)
+        self._set_units(units, gain)
+        self.fs, self.label_column, self.patient_column = fs, label_column, patient_column
+
+    def get_signal(self, record: str) -> Signal:
+        entry = self._entry(record)
+        assert isinstance(entry, _RowEntry) and self.fs
+        if self.gain:
+            scale, units = 1 / self.gain, f"{self.gain:g} counts a mV, as given"
+        else:
+            scale = check_units(self.units) or 1.0
+            units = f"{self.units}, as given" if self.units else "mV, from the size of the values"
+        columns = f"columns {entry.samples.start + 1} to {entry.samples.stop} of each row"
+        reading = f"{columns}; {self.fs:g} Hz, as given; {units}"
+        return ReadSignal(entry.table.samples(entry.row, entry.samples) * np.float32(scale), self.fs, reading=reading)
+
+    def layout(self) -> str:
+        return f"tables ({', '.join(SUFFIXES)}) with a beat in each row, and its label in the first or last column"
+
+    def _scan(self) -> Listing:
+        paths = [self.folder] if self.folder.is_file() else list(Files(self.folder).matching(r".+\.(csv|tsv|txt)"))
+        tables = [BeatRows(path) for path in paths]
+        if not tables:
+            return Listing()
+        for table in tables:
+            self._check_is_beats(table, tables[0])
+        rows = [table.rows() for table in tables]
+        columns = self._columns(tables[0], [row for of_table in rows for row in of_table])
+
+        entries = {}
+        for table, of_table in zip(tables, rows, strict=True):
+            stem = table.path.relative_to(self.folder if self.folder.is_dir() else self.folder.parent).as_posix()
+            for number, row in enumerate(of_table, start=1):
+                cells = dict(zip(table.side_columns, row.cells, strict=True))
+                patient = None if columns.patient is None else cells[columns.patient]
+                if patient is not None and is_blank(patient):
+                    raise InputError(f"{table.path}, line {row.line}: the patient is missing. Give one in every row.")
+                labels = own.split_labels(cells[columns.label]) if cells[columns.label].lower() != "nan" else ()
+                entry = _RowEntry((table.path,), labels, patient, table=table, row=row, samples=columns.samples)
+                entries[f"{stem}:{number}"] = entry
+        return Listing(entries, notes=self._notes(tables[0], columns, [entry.patient for entry in entries.values()]))
+
+    def _check_is_beats(self, table: BeatRows, first: BeatRows) -> None:
+        if (table.width, table.header, table.series) != (first.width, first.header, first.series):
+            raise InputError(f"{table.path} has other columns than {first.path}. Keep tables of one layout together.")
+        if not table.has_waves_in_rows():
+            raise InputError(
+                f"The rows of {table.path} do not look like waves: a value is no nearer the next than any other. "
+                "The dataset beat-rows needs the samples of a beat in each row. For recordings, use the dataset table."
+            )
+        samples = table.top_samples()[:, 1:-1].reshape(-1, 1)
+        if self.units is None and self.gain is None and (fault := why_not_mv([samples])):
+            raise InputError(f"{table.path} states no units, and {fault}")
+
+    def _columns(self, table: BeatRows, rows: Sequence[Row]) -> _Columns:
+        patient = _given(table, "patient_column", self.patient_column, _PATIENT_HEADERS)
+        label = _given(table, "label_column", self.label_column, _LABEL_HEADERS)
+        if label is None:
+            label = _likely_label(table, rows, patient)
+        if label == patient:
+            raise InputError(f"In {table.path}, column {label + 1} cannot be both the label and the patient.")
+
+        samples = [column for column in table.series if column not in (label, patient)]
+        if _counts_rows(table, rows, samples[0]):
+            samples = samples[1:]
+        for column in (samples[0], samples[-1]):
+            if table.is_no_sample(column):
+                raise InputError(
+                    f"Column {column + 1} of {table.path} seems to hold ids or labels, and not samples. Remove it; or "
+                    "add a header that calls it patient and numbers the samples; or set patient_column."
+                )
+        if len(samples) < FEWEST_SAMPLES - 3:
+            raise InputError(f"{table.path} has only {len(samples)} columns of samples.")
+        return _Columns(range(samples[0], samples[-1] + 1), label, patient)
+
+    def _notes(self, table: BeatRows, columns: _Columns, patients: Sequence[str | None]) -> list[str]:
+        notes = own.patient_notes(set(patients), table.path)
+        used = (columns.label, columns.patient)
+        unused = [column for column in table.side_columns if column not in used and column not in table.series]
+        if unused:
+            names = some(table.header[column] or "the first" if table.header else column + 1 for column in unused)
+            advice = " If one names the patients, set patient_column." if columns.patient is None else ""
+            notes.append(f"These columns of {table.path.name} are not used: {names}.{advice}")
+        return notes
+
+
+def _given(table: BeatRows, setting: str, value: str | None, usual_headers: Sequence[str]) -> int | None:
+    """The column that a setting names, or without one, that has a usual header."""
+    if value is None:
+        return table.column_named(usual_headers)
+    column = table.column_named([str(value)])
+    if column is None:
+        column = {"first": 0, "last": table.width - 1}.get(str(value).lower())
+    if column is None:
+        names = [table.header[column] for column in table.side_columns if table.header]
+        raise InputError(f"{setting} is '{value}'. In {table.path}, choose from: {some(['first', 'last', *names])}.")
+    return column
+
+
+def _likely_label(table: BeatRows, rows: Sequence[Row], patient: int | None) -> int:
+    """The one of the first and last columns that holds a few different words or whole numbers."""
+    likely = []
+    for column in {0, table.width - 1} - {patient}:
+        values = {row.cells[table.side_columns.index(column)] for row in rows}
+        is_few = 2 <= len(values) <= min(_MOST_NUMBERED_LABELS, max(len(rows) // 2, 2))
+        if is_few and not any(map(_is_fraction, values)):
+            likely.append(column)
+    if len(likely) != 1:
+        found = "Both its first and its last column" if likely else "Neither its first nor its last column"
+        raise InputError(
+            f"{table.path} has no column named label. {found} could hold the labels of several classes. "
+            "Set label_column to first, last or a header."
+        )
+    return likely[0]
+
+
+def _is_fraction(text: str) -> bool:
+    try:
+        return not float(text.replace(",", ".")).is_integer()
+    except ValueError:
+        return False
+
+
+def _counts_rows(table: BeatRows, rows: Sequence[Row], column: int) -> bool:
+    """Whether a column goes 0, 1, 2..., as the index that pandas writes does."""
+    if column not in table.side_columns or len(rows) < 3:
+        return False
+    cells = [row.cells[table.side_columns.index(column)] for row in rows[:10]]
+    return any(cells == [str(first + step) for step in range(len(cells))] for first in (0, 1))

@@ -1,0 +1,142 @@
+"""Choosing the ECG among the channels of a user's files, alike in all files of one layout.
+
+One noisy file cannot show which of its unnamed channels is the ECG, but its fellows can. Judged alone it would be
+refused, and a dataset without its hardest records flatters every model.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ecgdl.errors import DamagedRecord, InputError
+from ecgdl.files.signals import choice, evidence
+from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.channel_names import ECG, kind_of
+from ecgdl.files.signals.leads import Leads
+from ecgdl.files.signals.opening import open_ecg
+from ecgdl.files.units import is_other_quantity
+
+# A record's file, and the rate that the user gives it.
+Opener = Callable[[str], tuple[SignalFile, float | None]]
+_Layout = tuple[tuple[str, str, str], ...]
+
+_FILES_ASKED = 15
+_NO_BODY = (*evidence.MADE_BY_A_MACHINE, evidence.SMOOTH, evidence.TOO_SLOW)
+
+
+class UsualChannels:
+    """For each layout among some of a dataset's files, the channels that are the ECG in most of them."""
+
+    def __init__(self, records: Sequence[str], opener: Opener) -> None:
+        self._records, self._opener = records, opener
+        self._usual: dict[_Layout, tuple[int, ...]] | None = None
+        self._unnamed_of: dict[_Layout, list[int]] = {}
+
+    def open(self, file: SignalFile, fs: float | None, units: str | None, gain: float | None) -> Leads:
+        """As `open_ecg` with no `lead`."""
+        usual = self._of_layout(file) if _unnamed(file) else ()
+        has_no_choice = len(file.channels) == 1 or not file.names_channels
+        if _unnamed(file) and has_no_choice and not self._shows_beats:
+            return _without_a_choice(file, fs, units, gain)
+        rate = (fs or file.channels[usual[0]].fs) if usual else None
+        if not rate:
+            return open_ecg(file, fs, units, gain=gain)
+
+        verdict = _verdict(file, usual, rate)
+        is_doubted = verdict not in (evidence.CLEAR, evidence.FAINT, evidence.TOO_SHORT)
+        if is_doubted:
+            own = _own_choice(file, fs)
+            if verdict in _NO_BODY or not set(own) <= set(usual):
+                return open_ecg(file, fs, units, gain=gain)  # this file is not like the others
+
+        names = [file.channels[index].name for index in usual]
+        leads = open_ecg(file, fs, units, gain=gain, lead=names)
+        notes = leads.notes
+        if verdict == evidence.NO_BEATS:
+            notes += (f"No heartbeats show in {names[0]}, the ECG of the other files. It is kept as a noisy ECG.",)
+        why = "has heartbeats in most files" if file.names_channels else "the standard leads, by their number"
+        return replace(leads, origin=replace(leads.origin, leads=why), notes=notes)
+
+    @property
+    def _shows_beats(self) -> bool:
+        """Whether the files of some layout have an ECG that only its samples tell."""
+        return any(set(usual) & set(self._unnamed_of[layout]) for layout, usual in (self._usual or {}).items())
+
+    def _of_layout(self, file: SignalFile) -> tuple[int, ...]:
+        if self._usual is None:
+            self._usual = self._ask_some_files()
+        return self._usual.get(_layout(file), ())
+
+    def _ask_some_files(self) -> dict[_Layout, tuple[int, ...]]:
+        choices: dict[_Layout, list[tuple[int, ...]]] = defaultdict(list)
+        places = np.unique(np.linspace(0, len(self._records) - 1, _FILES_ASKED).round().astype(int))
+        for place in places.tolist():
+            with suppress(InputError):  # it is reported when the record itself is read
+                file, fs = self._opener(self._records[place])
+                if fs or any(channel.fs for channel in file.channels):
+                    self._unnamed_of[_layout(file)] = _unnamed(file)
+                    choices[_layout(file)].append(_own_choice(file, fs))
+        usual = {}
+        for layout, chosen in choices.items():
+            votes = Counter(index for indices in chosen for index in indices)
+            in_most = {index for index, count in votes.items() if 2 * count > len(chosen)}
+            # The fullest choice gives the order, which has the surest channel first.
+            fullest = max(chosen, key=lambda indices: len(in_most.intersection(indices)))
+            usual[layout] = tuple(index for index in fullest if index in in_most)
+        return usual
+
+
+def _without_a_choice(file: SignalFile, fs: float | None, units: str | None, gain: float | None) -> Leads:
+    """A lone channel or twelve bare columns, in a dataset of nothing clearer.
+
+    Its user listed and labelled it, so a lack of beats is only a doubt.
+    """
+    try:
+        return open_ecg(file, fs, units, gain=gain)
+    except DamagedRecord as damage:
+        everything = range(len(file.channels))
+        if damage.reason != choice.NOT_AN_ECG or is_other_quantity(file.channels[0].unit):
+            raise
+        if _verdict(file, everything, fs or file.channels[0].fs) not in (evidence.NO_BEATS, evidence.SMOOTH):
+            raise
+    leads = open_ecg(file, fs, units, gain=gain, lead=[channel.name for channel in file.channels])
+    note = "No heartbeats show in it, nor in most files like it. It is kept, but check that it is an ECG, and its rate."
+    return replace(leads, origin=replace(leads.origin, leads="all that the file holds"), notes=(*leads.notes, note))
+
+
+def _layout(file: SignalFile) -> _Layout:
+    return tuple((channel.name, channel.unit, channel.sensor) for channel in file.channels)
+
+
+def _unnamed(file: SignalFile) -> list[int]:
+    """The channels whose names do not tell what they are."""
+    return [index for index, channel in enumerate(file.channels) if not file.names_channels or not kind_of(channel)]
+
+
+def _own_choice(file: SignalFile, fs: float | None) -> tuple[int, ...]:
+    try:
+        return choice.ecg_channels(file, fs).indices
+    except DamagedRecord as damage:
+        if damage.reason != choice.NOT_AN_ECG:
+            raise
+        return ()
+
+
+def _verdict(file: SignalFile, usual: Sequence[int], fs: float) -> str:
+    """On the usual channels of one file. The first stands for all, unless a machine made another."""
+    if len({file.channels[index].fs for index in usual}) > 1:
+        return evidence.TOO_SLOW
+    parts = list(evidence.stretches(file, usual, fs))
+    for column in range(len(usual)):
+        if (verdict := evidence.machine_made([part[:, column] for part in parts])) in evidence.MADE_BY_A_MACHINE:
+            return str(verdict)
+    if file.names_channels and kind_of(file.channels[usual[0]]) == ECG:
+        return evidence.CLEAR
+    if file.names_channels:
+        return evidence.examine(file, usual[0], fs).verdict
+    # Of twelve standard leads, any one will do.
+    has_beats = any(evidence.examine(file, index, fs).has_beats for index in usual)
+    return evidence.CLEAR if has_beats else evidence.NO_BEATS
