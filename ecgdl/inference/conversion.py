@@ -115,6 +115,8 @@ def _onnx_bytes(model: Any, metadata: Mapping[str, str]) -> bytes:
     import tensorflow as tf
     import tf2onnx
 
+    from ecgdl.inference.onnx_rewrites import speed_up
+
     def network(*inputs: Any) -> dict[str, Any]:
         return {OUTPUT_NAME: tf.cast(_called(model, inputs), tf.float32)}
 
@@ -129,6 +131,6 @@ def _onnx_bytes(model: Any, metadata: Mapping[str, str]) -> bytes:
         raise EcgdlError(f"It uses TensorFlow operations that cannot be converted to ONNX: {', '.join(unknown)}.")
     for tensor in (*converted.graph.input, *converted.graph.output):
         tensor.type.tensor_type.shape.dim[0].dim_param = _BATCH_AXIS
-    converted.graph.doc_string = ""
+    speed_up(converted.graph)
     onnx.helper.set_model_props(converted, dict(metadata))
     return converted.SerializeToString()

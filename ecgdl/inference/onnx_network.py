@@ -11,7 +11,7 @@ from ecgdl.models.inputs import Inputs
 
 ONNX_FILE = "model.onnx"
 
-_BATCH_VALUES = 1 << 15  # a larger batch no longer fits the processor's cache
+_BATCH_VALUES = 1 << 16  # a larger batch no longer fits the processor's cache
 _LEAST_BATCH = 8
 _FATAL_ONLY = 4  # ONNX Runtime would print each error before it raises it
 

@@ -80,10 +80,10 @@ def test_a_network_with_a_layer_of_its_own_runs_from_its_export(converter, tmp_p
     np.testing.assert_allclose(model.predict(UNSEEN).probabilities, on_keras, atol=1e-4)
 
 
-def test_what_would_not_agree_or_not_convert_is_refused(keras_processes):
+def test_slow_operations_are_rewritten_and_what_would_not_agree_is_refused(keras_processes):
     pytest.importorskip("tf2onnx")
     code = """
-import keras, pytest, tensorflow as tf
+import keras, onnx, pytest, tensorflow as tf
 from ecgdl.errors import EcgdlError
 from ecgdl.inference.conversion import checked_difference, convert
 
@@ -91,6 +91,14 @@ def network(change):
     signal = keras.Input((16, 2))
     changed = keras.layers.Lambda(change, output_shape=(16, 2))(signal)
     return keras.Model(signal, keras.layers.Dense(3, activation="softmax")(keras.layers.Flatten()(changed)))
+
+# Each of these has a faster form. `convert` would raise if one were wrong.
+columns = lambda x: tf.gather(x, [*range(8, 16), *range(8)], axis=1)
+convolutions = [keras.layers.Conv1D(2, 3, padding="same", activation="relu", bias_initializer="normal") for _ in "ab"]
+rewritten = network(lambda x: x**2 + columns(x) ** 3 / 9)
+rewritten = keras.Sequential([keras.Input((16, 2)), *convolutions, rewritten])
+operations = [node.op_type for node in onnx.load_from_string(convert(rewritten, {}).content).graph.node]
+assert not {"Pow", "Gather"} & set(operations) and operations.count("Squeeze") == 1, operations
 
 plain = network(tf.abs)
 content = convert(plain, {}).content
