@@ -15,12 +15,13 @@ _MOST_THREADS = 4
 def in_threads(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> list[_Result]:
     """The result of `work` for each piece, in order. No piece may depend on another."""
     pieces = list(pieces)
-    threads = min(usable_threads(), len(pieces))
+    threads = min(usable_threads(), len(pieces) - 1)
     if threads < 2:
         return [work(piece) for piece in pieces]
+    first = work(pieces[0])  # alone, because it may import libraries and fill caches
     with ThreadPoolExecutor(threads) as pool:
         # After an error or Ctrl-C, `map` cancels the pieces that have not started.
-        return list(pool.map(work, pieces))
+        return [first, *pool.map(work, pieces[1:])]
 
 
 def usable_threads() -> int:

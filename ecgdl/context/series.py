@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._support.threads import in_threads
 from ecgdl.context.rhythm import intervals, rhythm_columns
-from ecgdl.context.shapes import compare_shapes
+from ecgdl.context.shapes import Shapes, compare_shapes
 from ecgdl.processing.blocks import blocks
 
 # Saved models depend on what each column means. A change needs a new version, with the old one kept for them.
@@ -59,8 +60,12 @@ def describe_beats(lead_mv: np.ndarray, fs: float, marks_s: np.ndarray, gaps_s: 
     if not len(marks_s):
         return Described(series, peak_s, stretch, typical)
     rr_s = intervals(marks_s, gaps_s)
-    for signal, beats in _stretches(len(lead_mv), fs, marks_s * fs):
-        shapes = compare_shapes(lead_mv[signal], fs, marks_s[beats] - signal.start / fs, rr_s[beats])
+
+    def compared(piece: tuple[slice, slice]) -> tuple[slice, Shapes]:
+        signal, beats = piece
+        return beats, compare_shapes(lead_mv[signal], fs, marks_s[beats] - signal.start / fs, rr_s[beats])
+
+    for beats, shapes in in_threads(compared, _stretches(len(lead_mv), fs, marks_s * fs)):
         for name, values in shapes.columns.items():
             series[beats, MEASURED.index(name)] = values
         peak_s[beats] += shapes.lag_s

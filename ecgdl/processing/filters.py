@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -43,10 +43,10 @@ class BandPass(Step):
         if self.low_hz >= fs / 2:
             raise InputError(f"bandpass: low_hz ({self.low_hz:g}) leaves nothing of a signal at {fs:g} Hz. Lower it.")
         if self.high_hz >= fs / 2:
-            sections = _butterworth(self.order, self.low_hz, "highpass", fs)
+            design = _butterworth(self.order, self.low_hz, "highpass", fs)
         else:
-            sections = _butterworth(self.order, (self.low_hz, self.high_hz), "bandpass", fs)
-        return _both_ways(sections, lead_mv, self.reach_s() * fs)
+            design = _butterworth(self.order, (self.low_hz, self.high_hz), "bandpass", fs)
+        return _both_ways(design, lead_mv, self.reach_s() * fs)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Notch(Step):
         if self.hz >= fs / 2:
             return lead_mv
         section = np.concatenate(iirnotch(self.hz, self.quality, fs=fs))
-        return _both_ways(section[None], lead_mv, self.reach_s() * fs)
+        return _both_ways(_Design.of(section[None]), lead_mv, self.reach_s() * fs)
 
 
 @dataclass(frozen=True)
@@ -125,16 +125,45 @@ def low_pass(lead_mv: np.ndarray, fs: float, hz: float) -> np.ndarray:
     return _both_ways(_butterworth(2, hz, "lowpass", fs), lead_mv, 10 * fs / hz)
 
 
+def odd_ended_band_pass(lead_mv: np.ndarray, fs: float, corners_hz: tuple[float, float]) -> np.ndarray:
+    """A zero-phase band-pass of order 2, with the short odd extension of both ends that SciPy makes by default."""
+    edge = 15
+    before, after = 2 * lead_mv[0] - lead_mv[edge:0:-1], 2 * lead_mv[-1] - lead_mv[-2 : -edge - 2 : -1]
+    extended = np.concatenate([before, lead_mv, after])
+    return _both_ways(_butterworth(2, corners_hz, "bandpass", fs), extended, 0)[edge:-edge]
+
+
+class _Design(NamedTuple):
+    """A filter's second-order sections, shaped (sections, 6), and their (sections, 2) state under a constant 1."""
+
+    sections: np.ndarray
+    steady_state: np.ndarray
+
+    @classmethod
+    def of(cls, sections: np.ndarray) -> "_Design":
+        from scipy.signal import sosfilt_zi
+
+        return cls(sections, sosfilt_zi(sections))
+
+
 @lru_cache(maxsize=64)
-def _butterworth(order: int, corners_hz: float | tuple[float, float], kind: str, fs: float) -> np.ndarray:
+def _butterworth(order: int, corners_hz: float | tuple[float, float], kind: str, fs: float) -> _Design:
     # Designing a filter takes longer than running it over a short record.
     from scipy.signal import butter
 
-    return butter(order, corners_hz, kind, fs=fs, output="sos")
+    return _Design.of(butter(order, corners_hz, kind, fs=fs, output="sos"))
 
 
-def _both_ways(sections: np.ndarray, lead: np.ndarray, padding: float) -> np.ndarray:
-    from scipy.signal import sosfiltfilt
+def _both_ways(design: _Design, lead: np.ndarray, padding: float) -> np.ndarray:
+    """SciPy's `sosfiltfilt` along the last axis, to the last bit. That would solve for the state at every call."""
+    from scipy.signal import sosfilt
 
+    samples = np.shape(lead)[-1]
+    edge = min(samples - 1, math.ceil(padding))
     # SciPy's default, an odd extension, becomes a step in the baseline when a record ends inside a QRS.
-    return sosfiltfilt(sections, lead, padtype="even", padlen=min(len(lead) - 1, math.ceil(padding)))
+    values = np.asarray(lead)
+    values = np.concatenate([values[..., edge:0:-1], values, values[..., -2 : -edge - 2 : -1]], axis=-1)
+    steady_state = design.steady_state.reshape(-1, *[1] * (values.ndim - 1), 2)
+    for _ in ("forwards", "backwards"):
+        values = sosfilt(design.sections, values, zi=steady_state * values[..., :1])[0][..., ::-1]
+    return values[..., edge : edge + samples]

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from ecgdl._support.threads import in_threads
 from ecgdl.errors import InputError
-from ecgdl.processing.blocks import blocks, bridged
+from ecgdl.processing.blocks import Block, blocks, bridged
 from ecgdl.processing.filters import BandPass, low_pass
-from ecgdl.processing.t_waves import without_tall_t_waves
+from ecgdl.processing.pan_tompkins import beats_of_either_sign
+from ecgdl.processing.ranks import median, running_swing
+from ecgdl.processing.t_waves import QRS_BAND, without_tall_t_waves
 
 # Raise this with any change that can move, add or drop a beat: it is in the hash of experiments that detect beats.
 DETECTOR_VERSION = 2
@@ -15,7 +18,6 @@ MIN_QRS_MV = 0.02
 _BLOCK_S, _MARGIN_S = 120.0, 10.0
 _REFRACTORY_S = 0.24
 _T_WAVE_S = 0.36
-_QRS_BAND = BandPass(5.0, 30.0, order=4)
 _PEAK_BAND = BandPass(2.0, 30.0)
 
 
@@ -33,12 +35,14 @@ def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
         raise InputError(f"QRS detection takes one lead, shaped (samples,). Received shape {np.shape(lead_mv)}.")
     if not fs >= MIN_FS:
         raise InputError(f"QRS detection needs a sampling rate of at least {MIN_FS:g} Hz. Received {fs:g} Hz.")
-    found = [np.empty(0, np.int64)]
-    # Fresh thresholds in each block also keep one large artefact from blinding the detector for long.
-    for block in blocks(len(lead_mv), round(_BLOCK_S * fs), round(_MARGIN_S * fs)):
+
+    def peaks_of(block: Block) -> np.ndarray:
         peaks = _detect(bridged(lead_mv[block.wide]), float(fs)) + block.first
         # A beat on a seam may be placed on either side of it by either block, so both look a little past it.
-        found.append(peaks[(peaks >= block.start - 0.1 * fs) & (peaks < block.stop + 0.1 * fs)])
+        return peaks[(peaks >= block.start - 0.1 * fs) & (peaks < block.stop + 0.1 * fs)]
+
+    # Fresh thresholds in each block also keep one large artefact from blinding the detector for long.
+    found = in_threads(peaks_of, blocks(len(lead_mv), round(_BLOCK_S * fs), round(_MARGIN_S * fs)))
     peaks = np.sort(np.concatenate(found))
     return peaks[np.diff(peaks, prepend=-fs) > _REFRACTORY_S / 2 * fs]
 
@@ -53,22 +57,25 @@ def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
 
     if len(lead) < 0.1 * fs or np.ptp(lead) < MIN_QRS_MV:
         return np.empty(0, np.int64)
-    lead = without_tall_t_waves(lead - np.median(lead), fs)
+    centred = lead - median(lead)
+    band = QRS_BAND.apply_lead(centred, fs)
+    lead = without_tall_t_waves(centred, band, fs)
     # Finding a beat takes no more than 300 Hz. Only placing its peak gains from a higher rate.
     step = max(1, int(fs // 300))
-    humps = _humps(resample_poly(lead, 1, step, padtype="edge"), fs / step)
+    coarse = resample_poly(lead, 1, step, padtype="edge") if step > 1 else lead
+    if coarse is not centred:
+        band = QRS_BAND.apply_lead(coarse, fs / step)
+    humps = _humps(coarse, band, fs / step)
     return _on_r_peak(lead, humps * step, fs) if len(humps) else humps
 
 
-def _humps(lead: np.ndarray, fs: float) -> np.ndarray:
-    """The middle of each QRS complex."""
-    from scipy import ndimage, signal
+def _humps(lead: np.ndarray, band: np.ndarray, fs: float) -> np.ndarray:
+    """The middle of each QRS complex, given the lead and what `QRS_BAND` leaves of it."""
+    from scipy import signal
 
-    band = _QRS_BAND.apply_lead(lead, fs)
-    width = round(0.1 * fs) | 1
-    swing = ndimage.maximum_filter1d(band, width) - ndimage.minimum_filter1d(band, width)
+    swing = running_swing(band, round(0.1 * fs) | 1)
     # Slope times swing, after Khamis et al. (2016): wide ventricular beats keep their height.
-    envelope = np.sqrt(ndimage.gaussian_filter1d(np.abs(np.gradient(band)) * swing, 0.035 * fs))
+    envelope = np.sqrt(_blurred(np.abs(np.gradient(band)) * swing, 0.035 * fs))
     humps = signal.find_peaks(np.pad(envelope, 1), distance=round(_REFRACTORY_S * fs))[0] - 1
     humps = humps[swing[humps] >= MIN_QRS_MV]
     if not len(humps):
@@ -77,13 +84,18 @@ def _humps(lead: np.ndarray, fs: float) -> np.ndarray:
     return _plausible(humps, envelope, fs) if len(humps) else humps
 
 
-def _candidates(lead: np.ndarray, fs: float) -> np.ndarray:
-    from sleepecg import detect_heartbeats
+def _blurred(values: np.ndarray, deviation: float) -> np.ndarray:
+    """SciPy's `gaussian_filter1d`, up to rounding, in half the time."""
+    reach = int(4 * deviation + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return np.correlate(np.pad(values, reach, mode="symmetric"), weights / weights.sum())
 
+
+def _candidates(lead: np.ndarray, fs: float) -> np.ndarray:
     # sleepecg favours steep, upright beats. So wide and narrow ones are evened out, and both signs are tried.
     # Its C code takes the first two seconds for granted, so the end is padded.
     smooth = np.pad(low_pass(lead, fs, 15.0), (0, round(2.5 * fs)), mode="edge")
-    peaks = np.concatenate([detect_heartbeats(smooth, fs), detect_heartbeats(-smooth, fs)])
+    peaks = beats_of_either_sign(smooth, fs)
     return peaks[peaks < len(lead)]
 
 

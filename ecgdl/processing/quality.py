@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgdl.processing.blocks import blocks, bridged
+from ecgdl._support.threads import in_threads
+from ecgdl.processing.blocks import Block, blocks, bridged
 from ecgdl.processing.filters import BandPass
 from ecgdl.processing.gaps import overlaps
 from ecgdl.processing.qrs import MIN_QRS_MV, around, detect_qrs
@@ -121,11 +122,14 @@ def _noisy(lead_mv: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndarray:
     if len(peaks) < 3:
         return np.zeros(len(peaks), bool)
     likeness = np.empty(len(peaks))
-    for block in blocks(len(lead_mv), round(300 * fs), round(20 * fs)):
+
+    def measure(block: Block) -> None:
         first, start, stop, last = np.searchsorted(peaks, [block.first, block.start, block.stop, block.last])
         if start < stop:
             wide = _likeness(bridged(lead_mv[block.wide]), fs, peaks[first:last] - block.first)
             likeness[start:stop] = wide[start - first : stop - first]
+
+    in_threads(measure, blocks(len(lead_mv), round(300 * fs), round(20 * fs)))
     votes = sliding_window_view(np.pad(likeness, _VOTERS // 2, mode="reflect"), _VOTERS)
     return np.median(votes, axis=1) < _MIN_LIKENESS
 

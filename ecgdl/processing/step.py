@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from ecgdl._support import checks
+from ecgdl._support.threads import in_threads
 from ecgdl.errors import InputError
-from ecgdl.processing.blocks import blocks, bridged
+from ecgdl.processing.blocks import Block, blocks, bridged
 
 BLOCK_S = 300.0
 
@@ -60,10 +61,18 @@ class Step(ABC):
         if not signal.size:
             return out
         source, target = (signal, out) if signal.ndim == 2 else (signal[:, None], out[:, None])
-        for block in blocks(len(source), math.ceil(BLOCK_S * fs), math.ceil(self.reach_s() * fs)):
+
+        def process(block: Block) -> None:
             for column, lead in enumerate(source[block.wide].T):
                 result = self.apply_lead(bridged(lead), float(fs))
                 target[block.start : block.stop, column] = np.where(np.isfinite(lead), result, np.nan)[block.inner]
+
+        pieces = blocks(len(source), math.ceil(BLOCK_S * fs), math.ceil(self.reach_s() * fs))
+        if type(self).__module__.startswith("ecgdl.processing."):
+            in_threads(process, pieces)
+        else:
+            for block in pieces:  # a user's step may keep state, or draw random numbers
+                process(block)
         return out
 
     def _require_between(self, setting: str, low: float, high: float) -> None:

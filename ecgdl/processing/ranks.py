@@ -1,0 +1,31 @@
+"""Highest, lowest and middle values. Each is exactly what NumPy or `scipy.ndimage` gives, several times as fast."""
+
+import numpy as np
+
+
+def median(values: np.ndarray) -> float:
+    """Of finite (samples,) values. `np.median` also looks for NaN, which keeps it from its fastest code."""
+    half = len(values) // 2
+    parted = np.partition(values, half)
+    return float(parted[half] if len(values) % 2 else (parted[:half].max() + parted[half]) / 2)
+
+
+def running_swing(values: np.ndarray, width: int) -> np.ndarray:
+    """The highest less the lowest of the finite (samples,) values in a window of odd `width` around each."""
+    highest = lowest = np.pad(values, width // 2, mode="edge")
+    covered = 1
+    # Each round joins two windows into one that is up to twice as wide.
+    while covered < width:
+        shift = min(covered, width - covered)
+        highest = np.maximum(highest[:-shift], highest[shift:])
+        lowest = np.minimum(lowest[:-shift], lowest[shift:])
+        covered += shift
+    return highest - lowest
+
+
+def highest_around(values: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
+    """For each place, the highest of the `width` values that start `width // 2` before it."""
+    padded = np.pad(values, (width // 2, width), mode="edge")
+    # `reduceat` also reduces from the end of each window to the start of the next. Those results are dropped.
+    bounds = np.stack([places, places + width], axis=1).ravel()
+    return np.maximum.reduceat(padded, bounds)[::2]
