@@ -36,6 +36,7 @@ nav:
       - docs/statistics.md
       - docs/baselines.md
       - docs/challenges.md
+      - docs/ec57.md
       - docs/ptbxl.md
   - Your own code:
       - docs/python.md

@@ -5,23 +5,69 @@ from typing import Annotated, Any
 
 import typer
 
-from ecgdl.cli import console
+from ecgdl.cli import console, ec57_tables
+from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text
 
 
 def command(
-    challenge: Annotated[str, typer.Argument(help="cinc2017, cpsc2018 or cpsc2020.")],
+    challenge: Annotated[str, typer.Argument(help="cinc2017, cpsc2018, cpsc2020, or ec57 for WFDB annotations.")],
     reference: Annotated[Path, typer.Argument(help="The reference file, or the database's folder.")],
-    answers: Annotated[Path, typer.Argument(help="The answers, in the challenge's format.")],
+    answers: Annotated[Path, typer.Argument(help="The answers, in the challenge's format. For ec57, a folder.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    reference_ext: Annotated[
+        str | None, typer.Option(metavar="EXT", help="ec57: the extension of the reference's files; atr by default.")
+    ] = None,
+    answers_ext: Annotated[
+        str | None, typer.Option(metavar="EXT", help="ec57: that of the answers, if the folder has several kinds.")
+    ] = None,
+    reference_fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="ec57: the rate of records that have no header.")
+    ] = None,
+    answers_fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="ec57: the rate of answer files that state none.")
+    ] = None,
+    records: Annotated[str | None, typer.Option(metavar="A,B,...", help="ec57: score these records only.")] = None,
+    answered_only: Annotated[
+        bool, typer.Option("--answered-only", help="ec57: leave out the records that have no answer file.")
+    ] = False,
+    paced: Annotated[bool, typer.Option("--paced", help="ec57: also score MIT-BIH's four paced records.")] = False,
+    start: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="ec57: when scoring starts; 300 by default.")
+    ] = None,
+    af_label: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ec57: the answers' name for AF; AFIB by default.")
+    ] = None,
 ) -> None:
-    """Give a challenge's official score of an answer file."""
+    """Give a challenge's official score of an answer file, or the EC57 statistics of annotation files."""
     from ecgdl.evaluation.challenges_files import score_files
+    from ecgdl.evaluation.ec57 import score_ec57
 
-    result = score_files(challenge, reference, answers)
+    ec57_options: dict[str, Any] = {
+        "reference_ext": reference_ext,
+        "answers_ext": answers_ext,
+        "reference_fs": reference_fs,
+        "answers_fs": answers_fs,
+        "records": records,
+        "answered_only": answered_only or None,
+        "paced": paced or None,
+        "start_s": start,
+        "af_label": af_label,
+    }
+    given = {name: value for name, value in ec57_options.items() if value is not None}
+    is_ec57 = challenge.lower() == "ec57"
+    if given and not is_ec57:
+        raise InputError(f"{challenge} takes no option but --json. The others are for ec57.")
+    result = score_ec57(reference, answers, **given) if is_ec57 else score_files(challenge, reference, answers)
     if as_json:
         console.out.print(json_text(result), end="")
-        return
+    elif is_ec57:
+        ec57_tables.print_result(result)
+    else:
+        _print_challenge(result)
+
+
+def _print_challenge(result: dict[str, Any]) -> None:
     if "score" in result:
         groups = [[name, _share(value)] for name, value in result.items() if name.startswith("f_")]
         classes = [[f"F1 {name}", _share(value)] for name, value in result["f1"].items()]

@@ -6,6 +6,7 @@ from typing import Any
 
 from ecgdl.errors import InputError, unknown
 from ecgdl.evaluation.challenges import CHALLENGES
+from ecgdl.evaluation.ec57 import score_ec57
 
 
 def score_files(challenge: str, reference: Path | str, answers: Path | str) -> dict[str, Any]:
@@ -15,13 +16,15 @@ def score_files(challenge: str, reference: Path | str, answers: Path | str) -> d
     result, under `missing`, `doubled` and `unknown`.
 
     Args:
-        challenge: "cinc2017", "cpsc2018" or "cpsc2020".
+        challenge: "cinc2017", "cpsc2018" or "cpsc2020"; or "ec57", for what `score_ec57` gives by default.
         reference: The reference file, or the database's folder.
         answers: The answer file. For cpsc2020, also a folder that `ecgdl predict` wrote.
     """
     name = challenge.lower()
+    if name == "ec57":
+        return score_ec57(reference, answers)
     if name not in CHALLENGES:
-        raise InputError(unknown("challenge", challenge, CHALLENGES))
+        raise InputError(unknown("challenge", challenge, [*CHALLENGES, "ec57"]))
     reference, answers = Path(reference).expanduser(), Path(answers).expanduser()
     scores = CHALLENGES[name]().score_files(reference, answers)
     return {"challenge": name, **_without_nan(scores)}

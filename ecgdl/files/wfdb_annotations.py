@@ -13,7 +13,7 @@ BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 
 # The symbol of each annotation code, from 0; a space stands for a code that the format leaves free.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
-_NOTE, _SKIP, _AUX = 22, 59, 63
+_NOTE, _SKIP, _SUBTYPE, _AUX = 22, 59, 61, 63
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +23,14 @@ class Marks:
     Attributes:
         samples: The position of each, shaped (marks,). It can be negative.
         symbols: The symbol of each, such as "N" or "+", shaped (marks,).
+        subtypes: A small number of each, mostly 0. That of a quality mark, "~", says which signals can be read.
         notes: The text of those that have one, by index.
         fs: The rate of `samples` in Hz, if the file states one.
     """
 
     samples: np.ndarray
     symbols: np.ndarray
+    subtypes: np.ndarray
     notes: dict[int, str]
     fs: float | None
 
@@ -49,7 +51,7 @@ def _decode(content: bytes) -> Marks:
     # A word holds a code in its top six bits, and the time since the last annotation in the other ten.
     words = np.frombuffer(content, "<u2", len(content) // 2)
     codes = words >> 10
-    is_mark = codes < _SKIP
+    is_mark, is_subtype = codes < _SKIP, codes == _SUBTYPE
     steps = np.where(is_mark, words & 1023, 0).astype(np.int64)
     texts = {}
     resume = 0
@@ -58,12 +60,12 @@ def _decode(content: bytes) -> Marks:
         if at < resume:
             continue
         if words[at] == 0:
-            is_mark[at:] = False
+            is_mark[at:] = is_subtype[at:] = False
             break
         size = 4 if codes[at] == _SKIP else int(words[at]) & 1023
         payload = content[2 * at + 2 : 2 * at + 2 + size]
         resume = at + 1 + (size + 1) // 2
-        is_mark[at + 1 : resume] = False
+        is_mark[at + 1 : resume] = is_subtype[at + 1 : resume] = False
         steps[at + 1 : resume] = 0
         if codes[at] == _SKIP:
             steps[at] = int.from_bytes(payload[2:] + payload[:2], "little", signed=True)
@@ -76,8 +78,11 @@ def _decode(content: bytes) -> Marks:
     samples, codes = np.cumsum(steps)[where], codes[where]
     notes = dict(zip((np.searchsorted(where, list(texts)) - 1).tolist(), texts.values(), strict=True))
     notes.pop(-1, None)
+    # A subtype follows its mark. Place 0 takes any that comes before the first.
+    subtypes = np.zeros(len(where) + 1, np.int8)
+    subtypes[np.searchsorted(where, np.flatnonzero(is_subtype))] = words[is_subtype].astype(np.int8)
     symbols, fs = _definitions([text for i, text in notes.items() if codes[i] == _NOTE and samples[i] == 0])
-    return Marks(samples, np.array(symbols)[codes], notes, fs)
+    return Marks(samples, np.array(symbols)[codes], subtypes[1:], notes, fs)
 
 
 def _definitions(notes: list[str]) -> tuple[list[str], float | None]:
