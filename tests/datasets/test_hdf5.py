@@ -1,6 +1,7 @@
 """HDF5 arrays of exams."""
 
 from contextlib import suppress
+from itertools import permutations
 
 import h5py
 import numpy as np
@@ -32,7 +33,7 @@ def write(path, signals=EXAMS, attrs=None, name="ecg", packing=None, **arrays):
     return path
 
 
-@pytest.mark.parametrize("axes", [(0, 1, 2), (0, 2, 1), (2, 1, 0)])
+@pytest.mark.parametrize("axes", list(permutations(range(3))))
 @pytest.mark.parametrize("packing", [None, {"compression": "gzip", "shuffle": True, "chunks": True}])
 def test_exams_are_read_in_any_order_of_axes(tmp_path, axes, packing):
     attrs = {"sampling_rate": FS, "units": "uV", "lead_names": ["V1", "II"]}
@@ -44,6 +45,19 @@ def test_exams_are_read_in_any_order_of_axes(tmp_path, axes, packing):
     for index in range(4):
         np.testing.assert_allclose(corpus.signal(index)[:, 0], EXAMS[index, :, 1], atol=1e-6)
     assert corpus.patients_known
+
+
+@pytest.mark.parametrize(
+    ("shape", "exams"),
+    [((3, 500, 12), 3), ((70, 3, 500), 70), ((3, 500, 70), 70), ((3, 500, 24), None), ((3, 70, 500), None)],
+)
+def test_without_ids_the_axis_of_exams_is_told_by_the_shape_or_asked_for(tmp_path, shape, exams):
+    path = write(tmp_path / "e.h5", np.ones(shape, "f4"))
+    if exams:
+        assert (len(Exams(path)), Exams(path).channels[0].n_samples) == (exams, 500)
+    else:
+        with pytest.raises(InputError, match="not clear which axis"):
+            Exams(path)
 
 
 def test_a_table_is_joined_by_id_over_several_files(tmp_path):

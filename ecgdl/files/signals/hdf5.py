@@ -106,7 +106,13 @@ class Exams:
     def _find_axes(self, shape: tuple[int, ...], beside: Mapping[str, Any]) -> None:
         listed = _first_of(beside, (*ID_NAMES, *_PATIENT_NAMES, *_LABEL_NAMES))
         count = None if listed is None or not listed.shape else max(listed.shape[0], listed.size * (1 in listed.shape))
-        self._exam_axis = _exam_axis(shape, count)
+        exam_axis = _exam_axis(shape, count)
+        if exam_axis is None:
+            raise InputError(
+                f"In {self.path}, '{self._name}' is shaped {shape}, and it is not clear which axis counts the exams. "
+                "Add an array exam_id with an id for each, or save it as exams x samples x leads."
+            )
+        self._exam_axis = exam_axis
         self.is_collection = self._exam_axis >= 0
         others = [axis for axis in range(len(shape)) if axis != self._exam_axis]
         self._time_axis = max(others, key=shape.__getitem__)
@@ -225,15 +231,24 @@ def _signal_array(path: Path, arrays: Mapping[str, Any], refused: Mapping[str, s
         raise DamagedRecord("no signal", f"{path} holds no array of samples{reasons}")
     if len(likely) > 1:
         raise InputError(
-            f"{path} holds several arrays: {some(likely)}. Name only the signals 'ecg', or set the dataset's array."
+            f"{path} holds several arrays: {some(likely)}. Keep all exams in one, or name one as the dataset's array."
         )
     return likely[0]
 
 
-def _exam_axis(shape: tuple[int, ...], count: int | None) -> int:
-    """The axis that counts exams, or -1. `count` is the length of a list of ids or labels beside the array."""
+def _exam_axis(shape: tuple[int, ...], count: int | None) -> int | None:
+    """The axis that counts exams; -1 for one recording, and None if it cannot be told.
+
+    Args:
+        count: The length of a list of ids or labels beside the array.
+    """
     if len(shape) == 3:
-        return 2 if count == shape[2] != shape[0] else 0  # MATLAB writes its axes in reverse
+        if count in shape:
+            return shape.index(count)
+        if shape[0] <= _MOST_LEADS < min(shape[1:]):
+            # The leads may come first, since MATLAB writes its axes in reverse.
+            return 2 if shape[1] > shape[2] > 4 * _MOST_LEADS else None
+        return 0 if max(shape[1:]) >= _FEWEST_SAMPLES else None
     if len(shape) == 2 and shape[1] > _MOST_LEADS and (shape[0] > _MOST_LEADS or shape[0] == count):
         return 1 if count == shape[1] < shape[0] else 0
     return -1
