@@ -5,9 +5,10 @@ refused, and a dataset without its hardest records flatters every model.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ecgdl.files.signals import choice, evidence
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.leads import Leads
-from ecgdl.files.signals.opening import open_ecg
+from ecgdl.files.signals.opening import has_likely_heart_rate, open_ecg
 from ecgdl.files.units import is_other_quantity
 
 # A record's file, and the rate that the user gives it.
@@ -27,19 +28,34 @@ _FILES_ASKED = 15
 _NO_BODY = (*evidence.MADE_BY_A_MACHINE, evidence.SMOOTH, evidence.TOO_SLOW)
 
 
+@dataclass(frozen=True)
+class _Survey:
+    """What a few files of a dataset show.
+
+    Attributes:
+        usual: For each layout, the channels that are the ECG in most of its files.
+        shows_beats: Whether some layout has an ECG that only its samples tell.
+        sound_guesses: The `fs_source` of each guess at the rate that the heart rate bears out in most files.
+    """
+
+    usual: Mapping[_Layout, tuple[int, ...]]
+    shows_beats: bool
+    sound_guesses: set[str]
+
+
 class UsualChannels:
     """For each layout among some of a dataset's files, the channels that are the ECG in most of them."""
 
     def __init__(self, records: Sequence[str], opener: Opener) -> None:
         self._records, self._opener = records, opener
-        self._usual: dict[_Layout, tuple[int, ...]] | None = None
-        self._unnamed_of: dict[_Layout, list[int]] = {}
 
     def open(self, file: SignalFile, fs: float | None, units: str | None, gain: float | None) -> Leads:
         """As `open_ecg` with no `lead`."""
-        usual = self._of_layout(file) if _unnamed(file) else ()
+        if file.fs_is_guess and fs:
+            file.set_rate(fs)
+        usual = self._survey.usual.get(_layout(file), ()) if _unnamed(file) else ()
         has_no_choice = len(file.channels) == 1 or not file.names_channels
-        if _unnamed(file) and has_no_choice and not self._shows_beats:
+        if _unnamed(file) and has_no_choice and not self._survey.shows_beats:
             return _without_a_choice(file, fs, units, gain)
         rate = (fs or file.channels[usual[0]].fs) if usual else None
         if not rate:
@@ -60,33 +76,43 @@ class UsualChannels:
         why = "has heartbeats in most files" if file.names_channels else "the standard leads, by their number"
         return replace(leads, origin=replace(leads.origin, leads=why), notes=notes)
 
-    @property
-    def _shows_beats(self) -> bool:
-        """Whether the files of some layout have an ECG that only its samples tell."""
-        return any(set(usual) & set(self._unnamed_of[layout]) for layout, usual in (self._usual or {}).items())
+    def settle_rate(self, file: SignalFile) -> None:
+        """Take a guessed rate as sure if most files bear that guess out, so that one noisy file need not."""
+        if file.fs_source in self._survey.sound_guesses:
+            file.fs_is_guess = False
+            file.fs_source += ", which gives a likely heart rate in most files"
 
-    def _of_layout(self, file: SignalFile) -> tuple[int, ...]:
-        if self._usual is None:
-            self._usual = self._ask_some_files()
-        return self._usual.get(_layout(file), ())
-
-    def _ask_some_files(self) -> dict[_Layout, tuple[int, ...]]:
+    @cached_property
+    def _survey(self) -> _Survey:
         choices: dict[_Layout, list[tuple[int, ...]]] = defaultdict(list)
+        unnamed: dict[_Layout, list[int]] = {}
+        guesses: dict[str, list[bool]] = defaultdict(list)
         places = np.unique(np.linspace(0, len(self._records) - 1, _FILES_ASKED).round().astype(int))
         for place in places.tolist():
             with suppress(InputError):  # it is reported when the record itself is read
                 file, fs = self._opener(self._records[place])
+                if file.fs_is_guess and fs is None:
+                    guesses[file.fs_source].append(has_likely_heart_rate(file, file.channels[0].fs))
+                elif file.fs_is_guess and fs:
+                    file.set_rate(fs)
                 if fs or any(channel.fs for channel in file.channels):
-                    self._unnamed_of[_layout(file)] = _unnamed(file)
+                    unnamed[_layout(file)] = _unnamed(file)
                     choices[_layout(file)].append(_own_choice(file, fs))
-        usual = {}
-        for layout, chosen in choices.items():
-            votes = Counter(index for indices in chosen for index in indices)
-            in_most = {index for index, count in votes.items() if 2 * count > len(chosen)}
-            # The fullest choice gives the order, which has the surest channel first.
-            fullest = max(chosen, key=lambda indices: len(in_most.intersection(indices)))
-            usual[layout] = tuple(index for index in fullest if index in in_most)
-        return usual
+        usual = {layout: _in_most(chosen) for layout, chosen in choices.items()}
+        return _Survey(
+            usual=usual,
+            shows_beats=any(set(usual[layout]) & set(unnamed[layout]) for layout in usual),
+            sound_guesses={source for source, held in guesses.items() if 2 * sum(held) >= len(held)},
+        )
+
+
+def _in_most(choices: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
+    """The channels that were chosen in most files."""
+    votes = Counter(index for indices in choices for index in indices)
+    in_most = {index for index, count in votes.items() if 2 * count > len(choices)}
+    # The fullest choice gives the order, which has the surest channel first.
+    fullest = max(choices, key=lambda indices: len(in_most.intersection(indices)))
+    return tuple(index for index in fullest if index in in_most)
 
 
 def _without_a_choice(file: SignalFile, fs: float | None, units: str | None, gain: float | None) -> Leads:

@@ -48,15 +48,17 @@ class OwnDataset(FolderDataset):
         return super().records()
 
     def get_signal(self, record: str) -> Signal:
-        leads = self._open(record)
-        origin, file = leads.origin, leads.file
+        file = self._file(record)
+        is_rate_guessed, fs_source = file.fs_is_guess and self._stated(record)[0] is None, file.fs_source
+        leads = self._read(record, file)
+        origin = leads.origin
         reading = f"{origin.leads}; {leads.fs:g} Hz, {origin.fs}; {origin.units}"
         notes = list(leads.notes)
         is_named = self.lead is not None or kind_of(file.channels[leads.indices[0]]) == ECG
         if not is_named and len(leads.indices) < len(file.channels):
             notes.append(f"Of {len(file.channels)} channels, the ECG is {some(leads.leads)} ({origin.leads}).")
-        if file.fs_is_guess and self._stated(record)[0] is None:
-            notes.append(f"The rate is taken to be {leads.fs:g} Hz, from {file.fs_source}. If it is not, set fs.")
+        if is_rate_guessed:
+            notes.append(f"The rate is taken to be {leads.fs:g} Hz, from {fs_source}. If it is not, set fs.")
         return ReadSignal(leads.read(), leads.fs, leads.leads, reading, notes)
 
     def is_present(self) -> bool:
@@ -70,16 +72,24 @@ class OwnDataset(FolderDataset):
         return self.fs, self.units
 
     def _open(self, record: str) -> Leads:
-        file, (fs, units) = self._file(record), self._stated(record)
+        return self._read(record, self._file(record))
+
+    def _read(self, record: str, file: SignalFile) -> Leads:
+        fs, units = self._stated(record)
         gain = None if units else self.gain
+        if file.fs_is_guess and fs is None:
+            self._fellows().settle_rate(file)
         if self.lead is not None and choice.named(file, self.lead):
             return open_ecg(file, fs, units, gain=gain, lead=self.lead)
+        return self._fellows().open(file, fs, units, gain)
+
+    def _fellows(self) -> UsualChannels:
         if self._usual_channels is None:
             listing = self._scanned()
             wanted = None if self.only_records is None else set(self.only_records)
             records = [name for name in listing.entries if wanted is None or name in wanted]
             self._usual_channels = UsualChannels(records, self._file_and_rate)
-        return self._usual_channels.open(file, fs, units, gain)
+        return self._usual_channels
 
     def _file_and_rate(self, record: str) -> tuple[SignalFile, float | None]:
         return self._file(record), self._stated(record)[0]

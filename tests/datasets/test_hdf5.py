@@ -106,6 +106,14 @@ def test_one_recording_is_a_signal_file_and_several_are_not(tmp_path):
         load_corpus(HDF5Dataset(write(tmp_path / "e.h5", attrs={})))
 
 
+def test_a_noisy_or_empty_exam_does_not_undo_the_rate_that_the_others_bear_out(tmp_path):
+    exams = np.stack([np.outer(heartbeats(10.24, 400, seed)[0], np.ones(12)) for seed in range(6)])
+    exams[1], exams[2] = np.random.default_rng(0).normal(0, 0.2, exams[1].shape), 0
+    corpus = load_corpus(HDF5Dataset(write(tmp_path / "e.h5", exams, attrs={}, name="tracings")))
+    assert (len(corpus.recordings), corpus.fs, corpus.left_out) == (5, 400, {"2": "flat"})
+    assert any("The rate is taken to be 400 Hz" in note for note in corpus.notes)
+
+
 def external_link(file, other):
     file["ecg"] = h5py.ExternalLink(str(other), "ecg")
 

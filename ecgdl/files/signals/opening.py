@@ -160,11 +160,16 @@ def _rate(file: SignalFile, index: int, fs: float | None) -> tuple[float, str]:
         raise DamagedRecord("malformed header", f"{file.path} states a rate of {stated:g} Hz")
     if not file.fs_is_guess:
         return float(stated), f"from {file.fs_source}"
-    slowest, fastest = _LIKELY_BEATS_PER_MINUTE
-    looks = (evidence.examine(file, other, stated) for other in range(len(file.channels)))
-    if not any(slowest <= look.beats_per_minute <= fastest for look in looks):
+    if not has_likely_heart_rate(file, stated):
         raise InputError(_no_rate(file, _guess_failed(file)))
     return float(stated), f"from {file.fs_source}, which gives a likely heart rate"
+
+
+def has_likely_heart_rate(file: SignalFile, fs: float) -> bool:
+    """Whether some channel has clear beats at a rate that a heart could have, if the file is at `fs` Hz."""
+    slowest, fastest = _LIKELY_BEATS_PER_MINUTE
+    looks = (evidence.examine(file, index, fs) for index in range(len(file.channels)))
+    return any(slowest <= look.beats_per_minute <= fastest for look in looks)
 
 
 def _no_rate(file: SignalFile, doubt: str) -> str:
