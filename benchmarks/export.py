@@ -27,7 +27,7 @@ TRAINING = {"epochs": 2, "batch_size": 16, "learning_rate": 1e-3, "keep": "last"
 
 def cases(networks: list[str], seed: int) -> dict[str, Experiment]:
     """Each network on beats. `contextnet` has other layers for longer segments, so it comes twice."""
-    beats = Synthetic(patients=6, duration_s=40, seed=seed)
+    beats = Synthetic(patients=12, duration_s=40, seed=seed)
     found = {name: Experiment(beats, "form", "beats0.72s", name, training=TRAINING) for name in networks}
     if "contextnet" in networks:
         strips = Synthetic(patients=100, duration_s=10, level="recording", seed=seed)
