@@ -34,6 +34,7 @@ nav:
       - docs/evaluation.md
       - docs/results.md
       - docs/statistics.md
+      - docs/noise.md
       - docs/baselines.md
       - docs/challenges.md
       - docs/ec57.md

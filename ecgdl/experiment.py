@@ -37,6 +37,7 @@ from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan, plan_all
 from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
+from ecgdl.runs.stress import Stress
 from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform
@@ -65,6 +66,8 @@ class Experiment:
             "training.learning_rate" or "model.filters", a list of values or a mapping of `low`, `high` and `log`.
             A range needs "trials" too.
         train_share: Train on this share of each fold's training patients. None is all.
+        stress: Score each fold's model again with recorded noise added to its test records. A mapping of `noise`
+            ("bw", "em", "ma" or a list), `snr_db` (a list of levels) and perhaps `timing`.
         metric: What the report's intervals, tests and bold type use: "macro_f1", the default, or "macro_auc".
         reference: Stored baselines to show beside it: True for those of ecgdl, the path of a run folder or of a
             folder of stored rows, or a list of those. Neither this nor `metric` changes the experiment's hash.
@@ -84,6 +87,7 @@ class Experiment:
     out: Path | str = "results"
     tune: Any = None
     train_share: float | None = None
+    stress: Any = None
     metric: str | None = None
     reference: Reference = None
     model: InitVar[Classifier | None] = None
@@ -107,6 +111,7 @@ class Experiment:
             checks.number("train_share", self.train_share, 1e-6, 1)
             self.train_share = None if self.train_share == 1 else float(self.train_share)  # so that it has one hash
         self._tuning()
+        self._stress()
         if self.metric is not None:
             self.metric = checked_metric("metric", self.metric)
         folders_of(self.reference)
@@ -164,6 +169,9 @@ class Experiment:
     def _built_task(self) -> Task | OwnLabels:
         # A script may have set `task` to a name since the constructor ran.
         return registry.build_task(self.task, self.dataset)
+
+    def _stress(self) -> Stress | None:
+        return registry.build_stress(self.stress)
 
     def _tuning(self) -> Tuning | None:
         tuning = registry.build_tuning(self.tune)

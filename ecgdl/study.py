@@ -58,7 +58,7 @@ class Study:
         """Every combination of the arguments of `Experiment`, in which a list is an axis.
 
         `model` may stand for `classifier`. A list of `preprocess` steps is one value, so its axis is a list of lists.
-        `metric` and `reference` are never axes.
+        `stress`, `metric` and `reference` are never axes.
         """
         _check_arguments(parts)
         axes = {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
@@ -121,7 +121,7 @@ def _check_arguments(parts: Mapping[str, Any]) -> None:
 
 
 def _is_axis(key: str, value: Any) -> bool:
-    if key in ("metric", "reference"):
+    if key in ("stress", "metric", "reference"):
         return False
     if key == "preprocess":
         return isinstance(value, list) and bool(value) and all(isinstance(item, list | tuple) for item in value)

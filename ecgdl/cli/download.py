@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ecgdl._support.resources import use_data_root
 from ecgdl.cli.console import err, out
 from ecgdl.cli.dataset_options import Data, Settings, build_dataset
 from ecgdl.errors import InputError
@@ -19,9 +20,15 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Fetch and verify a database. Run again, it fetches only what is missing or damaged."""
+    from ecgdl.datasets.nstdb import NoiseRecords
+
     if mirror is not None:
         os.environ["ECGDL_MIRROR"] = mirror
-    datasets = [build_dataset(name, data, settings) for name in names]
+    use_data_root(data)
+    # The noise records hold no ECG, so they are not among the datasets that a config can name.
+    datasets = [
+        NoiseRecords() if name.lower() == NoiseRecords.name else build_dataset(name, data, settings) for name in names
+    ]
     for dataset in datasets:
         if dataset.download_size() is None:
             raise InputError(f"The dataset '{dataset.name}' has nothing to download.")

@@ -30,12 +30,13 @@ _AXES = [
     "score_train",
     "seed",
 ]
-_KEYS = ["name", *_AXES, "metric", "reference", "tracking"]
+_KEYS = ["name", *_AXES, "stress", "metric", "reference", "tracking"]
 _HOMES = {
     **dict.fromkeys(("path", "lead", "records", "strict", "label_map"), "dataset"),
     **dict.fromkeys(("epochs", "batch_size", "learning_rate", "patience", "class_weights"), "training"),
     **dict.fromkeys(("optimizer", "loss", "schedule", "weight_decay"), "training"),
     "trials": "tune",
+    "snr_db": "stress",
     "folds": "evaluation",
     "peaks": "transform",
 }
@@ -113,6 +114,8 @@ def _parts(document: dict[str, Any], datasets: dict[str, Any]) -> dict[str, Any]
     for key, kind in (("seed", int), ("score_train", bool), ("train_share", float)):
         if key in parts:
             parts[key] = [convert(value, kind, key) for value in _listed(parts[key])]
+    if document.get("stress") is not None:
+        parts["stress"] = registry.build_stress(document["stress"])
     if (metric := document.get("metric")) is not None:
         with at(metric):
             parts["metric"] = checked_metric("metric", convert(metric, str, "metric"))

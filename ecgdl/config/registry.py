@@ -18,8 +18,10 @@ from ecgdl.labels import Task, bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
 from ecgdl.models.classifiers import CLASSIFIERS
 from ecgdl.models.networks import NETWORKS
+from ecgdl.models.training import recorded_noise
 from ecgdl.own_code.loading import load_class, load_named
 from ecgdl.processing import STEPS, Step
+from ecgdl.runs.stress import Stress
 from ecgdl.runs.tuning.space import Tuning
 
 T = TypeVar("T")
@@ -81,6 +83,9 @@ def build_training(spec: Any) -> models.Training:
     """Make a `Training` from a mapping, in which an optimiser, a loss or a schedule may be "file.py:NAME"."""
     if isinstance(spec, Mapping):
         spec = {key: _loaded(str(key), value) for key, value in spec.items()}
+        for key, value in spec.items():
+            if str(key).strip().lower() == "augment" and isinstance(value, Mapping):
+                spec[key] = _with_noise_settled(value)
     return build_settings(models.Training, spec, "training")
 
 
@@ -93,6 +98,26 @@ def build_tuning(spec: Any) -> Tuning | None:
             spec = {key: _loaded(str(key), value) for key, value in spec.items()}
         given = convert(spec, Any, "tune")
         return Tuning.of(given) if given else None
+
+
+def build_stress(spec: Any) -> Stress | None:
+    """Make a `Stress` from the mapping of `stress`."""
+    if isinstance(spec, Stress):
+        return spec
+    with at(spec):
+        return Stress.of(convert(spec, Any, "stress"))
+
+
+def _with_noise_settled(augment: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The other changes are plain amounts, which are converted with the rest of the recipe."""
+    settled = dict(augment)
+    for name, value in augment.items():
+        if str(name).strip().lower().replace("-", "_") == recorded_noise.KEY:
+            with at(name):
+                settled[name] = recorded_noise.checked_settings(convert(value, Any, name))
+            if settled[name] is None:
+                del settled[name]
+    return settled
 
 
 def _loaded(key: str, value: Any) -> Any:

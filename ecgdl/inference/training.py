@@ -78,7 +78,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
     if experiment.evaluation.more_datasets():
         warn(f"Only {experiment.dataset.name} is trained on: the datasets under `evaluation` play no part.")
     experiment = copy.copy(experiment)
-    experiment.evaluation, experiment.score_train = _AllPatients(), False
+    experiment.evaluation, experiment.score_train, experiment.stress = _AllPatients(), False, None
     experiment.check_without_data()
     fetch_missing_data([experiment])
     plan = Plan(experiment)
@@ -193,6 +193,7 @@ def _about(manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[
     """Where the model came from. Models get passed on, so it names no path and no patient."""
     data, facts = manifest["data"], dict(info["model"])
     importances = facts.pop("importances", {})
+    sources = [*data["datasets"], *([manifest["noise"]] if "noise" in manifest else [])]
     return {
         "model": manifest["names"]["model"],
         "dataset": manifest["names"]["dataset"],
@@ -204,7 +205,7 @@ def _about(manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[
         "fit": facts,
         "training": manifest["settings"]["training"],
         "seed": manifest["settings"]["seed"],
-        "credit": [{key: item[key] for key in ("title", "licence", "citation")} for item in data["datasets"]],
+        "credit": [{key: item[key] for key in ("title", "licence", "citation")} for item in sources],
         "data_fingerprint": data["fingerprint"],
         "versions": manifest["versions"],
     }

@@ -14,6 +14,7 @@ from ecgdl.labels import Task
 from ecgdl.models.engine import Engine
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.training.recipe import Training
+from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.own_code.constructors import parameters_of, rebuilt, remembered_arguments
 from ecgdl.processing import Step
 from ecgdl.transforms import Segments, Transform
@@ -34,6 +35,7 @@ class FitSetup:
         seed: The source of all randomness in this fit.
         aggregate: Where recordings are scored, how their windows decide: "vote", "mean" or "max". Otherwise None.
         progress: Takes the share of the fit that is done, from 0 to 1, and a few words.
+        noise: The recorded noise that `training.augment` asks for, if any. It is for ecgdl's training loop.
     """
 
     classes: Sequence[str]
@@ -43,6 +45,7 @@ class FitSetup:
     engine: Engine = field(default_factory=Engine)
     progress: Callable[[float, str], None] = lambda share, text: None
     aggregate: str | None = None
+    noise: RecordedNoise | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,38 @@ def half_the_time(noise: np.ndarray, fs: float, samples: int) -> np.ndarray:
     The noise goes on where it stopped, and plays backwards once it has run out. In between, its last value is held,
     so there is never a step.
     """
-    is_noisy = (np.arange(samples) // round(NOISY_S * fs)) % 2 == 1
     there_and_back = np.concatenate([noise, noise[::-1]])
-    return there_and_back.take(np.cumsum(is_noisy), mode="wrap") - noise[0]
+    return there_and_back.take(np.cumsum(_is_noisy(fs, samples)), mode="wrap") - noise[0]
+
+
+def played(noise: np.ndarray, start: np.ndarray | int, samples: int) -> np.ndarray:
+    """So many samples of (samples,) noise from each `start` on, shaped (*start.shape, samples).
+
+    At an end it turns round, so there is never a step.
+    """
+    steps = (np.asarray(start)[..., None] + np.arange(samples)) % (2 * len(noise))
+    return noise[np.minimum(steps, 2 * len(noise) - 1 - steps)]
+
+
+def at_level(
+    noise: np.ndarray, start: int, fs: float, samples: int, of_signal: float, snr_db: float, intermittent: bool
+) -> np.ndarray:
+    """The (samples,) noise to add to a lead whose power is `of_signal`.
+
+    Its level is that of the part that is played, since recorded noise has loud and quiet stretches.
+
+    Args:
+        intermittent: Play it for two minutes in every four, and not all the time.
+    """
+    noisy_samples = int(_is_noisy(fs, samples).sum()) if intermittent else samples
+    # One more, since an intermittent noise begins by holding its first value.
+    part = played(noise, start, noisy_samples + 1).astype(np.float64)
+    of_noise = noise_power(part[1:], fs) if noisy_samples else 0.0
+    if not of_noise:
+        return np.zeros(samples)
+    added = half_the_time(part, fs, samples) if intermittent else part[1:] - part[1:].mean()
+    return added * noise_gain(of_signal, of_noise, snr_db)
+
+
+def _is_noisy(fs: float, samples: int) -> np.ndarray:
+    return (np.arange(samples) // round(NOISY_S * fs)) % 2 == 1

@@ -6,7 +6,7 @@ from typing import Any
 
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.evaluation import statistics
-from ecgdl.report import html, published, recipes, stored, tuning
+from ecgdl.report import html, published, recipes, stored, stress, tuning
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed
@@ -76,6 +76,7 @@ class Methods:
             _looking_ahead(entries),
             f"Evaluation was by {listed([_scheme(entry) for entry in _at_largest_share(entries)], '; ')}.",
             *_shares(entries),
+            *methods._noise(entries),
             _seeds(entries),
             *(_tried(entry, variants[entry]) for entry in entries),
             _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
@@ -100,15 +101,19 @@ class Methods:
             self.references.append(citation)
         return f" [{self.references.index(citation) + 1}]" if citation else ""
 
+    def _credited(self, source: Mapping[str, Any]) -> str:
+        """A database's title, and the number of its reference."""
+        licence = f" Licence: {source['licence']}." * bool(source["licence"])
+        citation = source["citation"] and source["citation"] + licence
+        return without_paths(source["title"] or source["name"]) + self._cite(citation)
+
+    def _noise(self, entries: Sequence[Entry]) -> list[str]:
+        with_noise = stress.stressed(entries) + stress.augmented(entries)
+        return stress.sentences(entries, self._credited(with_noise[0].manifest["noise"])) if with_noise else []
+
     def _data(self, entry: Entry) -> str:
         data = entry.manifest["data"]
-        sources = [
-            without_paths(source["title"] or source["name"])
-            + self._cite(
-                source["citation"] and source["citation"] + f" Licence: {source['licence']}." * bool(source["licence"])
-            )
-            for source in data["datasets"]
-        ]
+        sources = [self._credited(source) for source in data["datasets"]]
         leads = f"lead{'s' * (len(data['leads']) > 1)} {listed(data['leads'])}"
         if len(sources) > 1:
             # The manifest names only the commonest leads.

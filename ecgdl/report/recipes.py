@@ -6,10 +6,12 @@ Each function gives a sentence that starts in lower case, so that "For cnn, " ca
 from collections.abc import Mapping
 from typing import Any
 
+from ecgdl.datasets.nstdb import KINDS
+from ecgdl.models.training import recorded_noise
 from ecgdl.models.training.keras_names import LOSSES, OPTIMIZERS, SCHEDULES, Known
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import count, listed
-from ecgdl.report.settings import SCORE_NAMES, Tuned, other_settings, value_text
+from ecgdl.report.settings import SCORE_NAMES, Tuned, other_settings, percent, value_text
 
 Settings = Mapping[str, Any]
 
@@ -54,8 +56,7 @@ def training(entry: Entry) -> str:
         parts.append(f"{_counted(crops, 'random crop')} of each recording per epoch in place of its windows")
     if sampling := recipe.get("sampling"):
         parts.append(_SAMPLING.get(sampling, f"sampling of classes ({value_text(sampling)})"))
-    if augment := recipe.get("augment"):
-        parts.append(f"random changes to the training segments ({value_text(augment)})")
+    parts += _augmentation(recipe.get("augment"))
     words = listed([part for part in parts if part]) + other_settings(recipe, _WORDED_TRAINING)
     return f"networks were trained by {_optimiser(recipe)} with {words}, and {_kept(recipe)}."
 
@@ -164,6 +165,19 @@ def _amounts(recipe: Settings) -> list[str]:
     if amounts["weight_decay"] is None and _keras_name(recipe.get("optimizer"), OPTIMIZERS) == "adamw":
         amounts["weight_decay"] = _ADAMW_DECAY
     return [_either(amount, *_AMOUNTS[key]) for key, amount in amounts.items() if amount]
+
+
+def _augmentation(augment: Any) -> list[str]:
+    parts, noise = [], recorded_noise.settings_in(augment)
+    if isinstance(noise, Mapping):
+        augment = {name: amount for name, amount in augment.items() if name != recorded_noise.KEY}
+    if augment:
+        parts.append(f"random changes to the training segments ({value_text(augment)})")
+    if isinstance(noise, Mapping):
+        kinds = " or ".join(KINDS[kind] for kind in noise["noise"])
+        levels = " to ".join(dict.fromkeys(f"{end:g}" for end in noise["snr_db"]))
+        parts.append(f"recorded noise in {percent(noise['share'])} of the training segments ({kinds}, at {levels} dB)")
+    return parts
 
 
 def _length(recipe: Settings) -> str:

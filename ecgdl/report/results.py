@@ -21,6 +21,7 @@ from ecgdl.report.figures.catalogue import DETAILS, OF_TRAINING, OVERVIEWS, Plot
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
 from ecgdl.report.scores import Scores
+from ecgdl.report.stress import stressed
 from ecgdl.report.summary import summary_row
 from ecgdl.report.variants import Variants, all_experiments, count_variants
 from ecgdl.rows.attached import attached_to
@@ -84,9 +85,9 @@ class Results:
         """Draw a Matplotlib figure of the experiments that match, as in `scores`.
 
         Args:
-            kind: `models`, `segmentations`, `time` or `patients_needed`, which compare experiments of one dataset,
-                task and scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`, `mistakes`,
-                `importances` or `folds`.
+            kind: `models`, `segmentations`, `time`, `patients_needed` or `stress`, which compare experiments of one
+                dataset, task and scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`,
+                `mistakes`, `importances` or `folds`.
         """
         if kind not in OVERVIEWS | DETAILS:
             raise InputError(unknown("figure", kind, OVERVIEWS | DETAILS))
@@ -94,6 +95,8 @@ class Results:
             entries = [e for e in self._matching(names, ("dataset", "task", "evaluation")) if e.scored]
             if kind in OF_TRAINING:
                 entries = [entry for entry in entries if not entry.trained_elsewhere]
+            if kind == "stress":
+                entries = stressed(entries)
             plots = [Plot(kind, entries)] if entries else []
         else:
             plots = [
@@ -176,6 +179,8 @@ class Results:
             found["stored"] = stored
         if curves := tables.share_table(block, entries):
             found["patients_needed"] = curves
+        if under_noise := tables.stress_table(block, entries):
+            found["stress"] = under_noise
         if challenge := tables.challenge_table(block, entries):
             found["challenge"] = challenge
         if scored := [entry for entry in entries if entry.scored]:
@@ -202,7 +207,7 @@ class Results:
 
     def _shown_with_scores(self, block: Block) -> list[Table]:
         own = self.block_tables[block]
-        return [own[kind] for kind in ("against_stored", "challenge") if kind in own]
+        return [own[kind] for kind in ("against_stored", "challenge", "stress") if kind in own]
 
     def _leads(self, block: Block) -> list[str]:
         """How the best model of each setting stands against the next."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl.errors import InputError, unknown, warn
+from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.evaluation.auc import Ranks, auc_intervals
 from ecgdl.evaluation.metrics import class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
@@ -16,6 +16,7 @@ from ecgdl.report import html
 from ecgdl.rows.row import Row
 from ecgdl.runs.fold_scores import CLASS_METRICS, SPLITS, Pooled, SplitScores, read_ranks, read_scores
 from ecgdl.runs.storage import StoredExperiment
+from ecgdl.runs.stressed import StressedExperiment, stress_levels
 
 NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
 # The ranks of more probabilities than this are read again when they are needed, to bound memory.
@@ -36,6 +37,7 @@ class Scores:
     _items: int
     _provisional: bool = False
     _kept_ranks: list[Ranks] = field(default_factory=list)
+    _kept_under_noise: dict[tuple[str, float], "Scores"] = field(default_factory=dict)
 
     @classmethod
     def of(cls, stored: StoredExperiment) -> "Scores":
@@ -76,6 +78,19 @@ class Scores:
     def so_far(self) -> "Scores":
         """The provisional scores of the folds that are done."""
         return self if self.complete else replace(self, _provisional=True)
+
+    def under_noise(self, noise: str, snr_db: float) -> "Scores":
+        """The test scores at one kind and level of the experiment's `stress`, such as `under_noise("em", 6)`."""
+        level, levels = (noise, snr_db), stress_levels(self.stored)
+        if level not in levels:
+            has = some((f"{kind} at {ratio_db:g} dB" for kind, ratio_db in levels), 20) or "no stress test"
+            raise InputError(f"{self.name} was not scored with {noise} at {snr_db} dB. It has {has}.")
+        if level not in self._kept_under_noise:
+            # More folds may have ended since these scores were read.
+            stressed = StressedExperiment.of(self.stored, noise, snr_db, set(self._folds["test"]))
+            self._kept_under_noise[level] = Scores.of(stressed)
+        scores = self._kept_under_noise[level]
+        return scores.so_far() if self._provisional else scores
 
     @property
     def macro_f1(self) -> float:
@@ -256,6 +271,8 @@ class Scores:
             marks += ", suspect"
         if self.stored.manifest["model"].get("kind") == "answers":
             marks += ", trained elsewhere"
+        if isinstance(self.stored, StressedExperiment):
+            marks += f", with {self.stored.noise} at {self.stored.snr_db:g} dB"
         if isinstance(self.stored, Row):
             marks += ", stored"
         if not self.complete:

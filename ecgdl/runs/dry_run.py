@@ -17,6 +17,7 @@ from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import JobFailed
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.rehearsal import Outcome, Rehearsal
@@ -63,7 +64,7 @@ def dry_run(experiments: Sequence[ExperimentLike], jobs: int | None = None) -> l
 
 def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
     experiment.check_without_data()
-    if absent := [dataset for dataset in experiment.datasets if not dataset.is_present()]:
+    if absent := [dataset for dataset in (*experiment.datasets, *noise_needed(experiment)) if not dataset.is_present()]:
         return Checked(experiment, "data missing", missing=absent)
     try:
         plan = Plan(experiment, shared)
@@ -82,6 +83,8 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
     if experiment.train_share:
         people = "patients" if plan.corpus.patients_known else "records"
         status += f", {experiment.train_share:.0%} of the training {people}"
+    if plan.stress:
+        status += f", {len(plan.stress.noise) * len(plan.stress.snr_db)} tests under noise"
     return Checked(experiment, status, plan)
 
 

@@ -4,7 +4,7 @@ import io
 import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from ecgdl.models.spans import Scale
 from ecgdl.own_code.watching import watching_files
 from ecgdl.runs import fitted_model
 from ecgdl.runs.predictions import SplitAnswers, mistakes_table, predictions_table
+from ecgdl.runs.storage import STRESS_FILE
 
 _ASKED_TWICE = 8
 _ROUNDING = 0.01  # float16 moves a probability by less
@@ -53,6 +54,7 @@ class FoldJob:
         code_folder: The folder of that classifier's file, if it has one.
         fitted: The network that `tune` chose, which is then not trained again.
         given: The probabilities of each scored split, for a model that was trained elsewhere.
+        stressed: The test segments with noise, by its kind and its level in dB.
     """
 
     classifier: Classifier
@@ -66,13 +68,18 @@ class FoldJob:
     code_folder: Path | None = None
     fitted: FittedState | None = None
     given: Mapping[str, np.ndarray] | None = None
+    stressed: Mapping[tuple[str, float], Part] = field(default_factory=dict)
 
     def __call__(self, progress: Callable[[float, str], None]) -> dict[str, bytes]:
         """Fit, predict, and return the files to store, by name."""
         model, answers, facts = self.fit_and_predict(progress)
         if self.is_users and self._depends_on_company(model):
             facts["depends_on_company"] = True
-        return self._files(model, answers, facts)
+        files = self._files(model, answers, facts)
+        # This comes last, so that it can change nothing of the clean results.
+        if self.stressed:
+            files[STRESS_FILE] = _parquet(self._under_noise(model, facts, progress))
+        return files
 
     def fit_and_predict(
         self, progress: Callable[[float, str], None]
@@ -84,7 +91,7 @@ class FoldJob:
             fitted = time.perf_counter()
 
             progress(1, "predicting")
-            answers = {split: self._answers(model, split) for split in self.scored}
+            answers = {split: self._answers(model, self.parts[split], split) for split in self.scored}
             predicted = time.perf_counter()
 
         facts = self._facts(model, train_s=fitted - started, predict_s=predicted - fitted)
@@ -117,8 +124,22 @@ class FoldJob:
             )
         return model
 
-    def _answers(self, model: Model, split: str) -> SplitAnswers:
-        part = self.parts[split]
+    def _under_noise(
+        self, model: Model, facts: Mapping[str, Any], progress: Callable[[float, str], None]
+    ) -> pd.DataFrame:
+        """The rows of stress.parquet. Any thresholds stay those that the clean validation set chose."""
+        tables = []
+        for (kind, snr_db), part in self.stressed.items():
+            progress(1, f"predicting with {kind} at {snr_db:g} dB")
+            answers = self._answers(model, part, "test")
+            if self.setup.multi_label:
+                answers = answers.above(np.array(list(facts["thresholds"].values())))
+            table = predictions_table({"test": answers}, self.setup.classes, self.records, self.patients)
+            tables.append(table.assign(noise=kind, snr_db=snr_db))
+        text_columns = [*tables[0].select_dtypes("category").columns, "noise"]
+        return pd.concat(tables, ignore_index=True).astype(dict.fromkeys(text_columns, "category"))
+
+    def _answers(self, model: Model, part: Part, split: str) -> SplitAnswers:
         inputs, targets = part.examples.inputs, part.examples.targets
         # A beat that the detector missed is never put to the model.
         asked = np.flatnonzero(~part.missed)

@@ -12,8 +12,12 @@ from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.plan import Plan
 
 
-def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine) -> FoldJob:
-    """The work of one fold. Its randomness depends on the experiment's seed and on `index` alone."""
+def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine, stress: bool = True) -> FoldJob:
+    """The work of one fold. Its randomness depends on the experiment's seed and on `index` alone.
+
+    Args:
+        stress: False leaves out the plan's stress test, whose noisy records take time to prepare.
+    """
     experiment, recordings = plan.experiment, plan.corpus.recordings
     aggregate = getattr(plan.transform, "aggregate", "vote") if plan.segments.per_recording else None
     given = plan.prepared.given[index] if plan.prepared.given else None
@@ -25,6 +29,7 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine) -> FoldJob:
         seed=fold_seed(experiment.seed, index),
         engine=engine,
         aggregate=aggregate,
+        noise=plan.noise,
     )
     scale = plan.scale(fold)
     parts, patients = {}, {}
@@ -42,6 +47,7 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine) -> FoldJob:
         is_users=plan.own is not None,
         code_folder=plan.own.folder if plan.own else None,
         given=given,
+        stressed=plan.noisy_parts(fold.test, scale) if stress else {},
     )
 
 

@@ -14,6 +14,7 @@ from ecgdl._support.version import __version__
 from ecgdl.models import Network
 from ecgdl.models.context_network import context_of
 from ecgdl.runs.identity import SHORT_HASH
+from ecgdl.runs.noise import kinds_in_any_training, noise_needed
 from ecgdl.runs.plan import Plan
 
 _LIBRARIES = ("keras", "tensorflow", "jax", "numpy", "scipy", "scikit-learn", "soxr", "wfdb", "xgboost")
@@ -58,6 +59,9 @@ def description_of(plan: Plan) -> dict[str, Any]:
         description["detector"] = identity.detector
     if plan.tuning:
         description["trials"] = plan.tuning.trials
+    for records in noise_needed(plan.experiment):
+        credit = {key: getattr(records, key) for key in ("name", "title", "licence", "citation")}
+        description["noise"] = {**credit, "trained_on": kinds_in_any_training(plan.experiment)}
     return description
 
 

@@ -8,6 +8,7 @@ from ecgdl.evaluation import Scheme
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step
+from ecgdl.runs.stress import Stress
 from ecgdl.runs.tuning.space import Tuning
 from ecgdl.transforms import Transform
 
@@ -26,6 +27,7 @@ class ExperimentLike(Protocol):
     score_train: bool
     tune: Any
     train_share: float | None
+    stress: Any
 
     @property
     def datasets(self) -> list[Dataset]: ...
@@ -38,3 +40,5 @@ class ExperimentLike(Protocol):
     def _built_task(self) -> Task | OwnLabels: ...
 
     def _tuning(self) -> Tuning | None: ...
+
+    def _stress(self) -> Stress | None: ...

@@ -1,11 +1,12 @@
 """The first half of an experiment: load the records, cut them into segments, and split those into folds."""
 
 import copy
+import itertools
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from ecgdl._support import checks, limits
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import Machine
 from ecgdl.cache.corpus import Corpus, join_corpora, load_corpus
+from ecgdl.cache.noisy import NoisyCorpus
+from ecgdl.cache.signal_powers import signal_powers
 from ecgdl.cache.store import SignalStore, load_store, own_steps_behaviour, samples_in
 from ecgdl.context.cached import load_table
 from ecgdl.context.table import BeatTable
+from ecgdl.datasets.nstdb import NoiseHalf, NoiseRecords
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
@@ -26,13 +30,16 @@ from ecgdl.models import Engine, Examples, Inputs, Network, TorchNetwork
 from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
 from ecgdl.models.spans import Scale
+from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.own_code.probing import tried
 from ecgdl.own_code.tracing import UserCode
 from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
+from ecgdl.runs.noise import NoisySegments, level_identity, noise_needed, noise_notes, stress_of, training_kinds
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.settings import recipe_of, resolved_settings
+from ecgdl.runs.stress import INTERMITTENT
 from ecgdl.runs.tuning.space import Candidate, applied
 from ecgdl.transforms import Beats, Segments, segment
 from ecgdl.transforms.base import TRAINING_SET
@@ -62,6 +69,7 @@ class Plan:
         audit: How many folds there are, and a hash of them.
         training: The recipe: the experiment's, with the classifier's own where that gives nothing.
         tuning: The settings that are chosen inside each fold, if any.
+        stress: The noise under which its models are scored again, if any.
         prepared: What the classifier found in the data and the folds.
         fs: The rate of the classifier's input in Hz.
         samples: The length of a segment at that rate.
@@ -89,6 +97,11 @@ class Plan:
         self._check_classes()
         self.audit = self._split()
 
+        stress = stress_of(experiment)
+        self.stress = stress and stress.timed_for(self.segments)
+        self._training_noise = self._noise(training_kinds(experiment, self.training), "training")
+        self._stress_noise = self._noise(self.stress.noise if self.stress else (), "stress")
+
         self.fs = self._rate()
         self.samples = samples_in(self.transform.duration_s, self.fs)
         self._check_inputs()
@@ -96,6 +109,8 @@ class Plan:
         self.prepared = self._prepare()
         self.own = OwnClassifier.of(experiment.classifier, self.training)
         self.settings = resolved_settings(experiment, self.task, self.transform, self.fs)
+        if self.stress:
+            self.settings["stress"] = self.stress.settings()
         candidates = [self.of_candidate(each) for each in self.tuning.to_check()] if self.tuning else []
         self.identity = self._identify(candidates)
         self.notes = self._notes(candidates)
@@ -143,11 +158,14 @@ class Plan:
     @cached_property
     def beats(self) -> BeatTable | None:
         """The context of the records, if the classifier asks for it. The first use may fill the cache."""
-        context = context_of(self.experiment.classifier)
-        if context is None:
+        return self._context(self.corpus, self.store)
+
+    @cached_property
+    def noise(self) -> RecordedNoise | None:
+        """What its recipe needs to add recorded noise, if it does. The first use may fill the cache."""
+        if not self._training_noise:
             return None
-        annotated = isinstance(self.transform, Beats) and self.transform.peaks == "annotated"
-        return load_table(self.corpus, self.store, context.layout(self.transform, self.fs), annotated)
+        return RecordedNoise.of(self._training_noise, self.fs, signal_powers(self.corpus, self.store))
 
     def scale(self, fold: Fold) -> Scale | None:
         """The mean and deviation of a fold's training set, if the transform standardises by them."""
@@ -158,11 +176,47 @@ class Plan:
 
     def part(self, indices: np.ndarray, scale: Scale | None = None) -> Part:
         """Some of the segments, located in the store. Those that need their fold's `scale` are in mV without it."""
-        segments = self.segments
+        return self._part(self.segments, self.store, self.beats, indices, scale)
+
+    def noisy_parts(self, indices: np.ndarray, scale: Scale | None) -> dict[tuple[str, float], Part]:
+        """What becomes of some segments under each kind and level of `stress`. The first use may fill the cache."""
+        parts = {}
+        for level, (cut, store, beats) in self._under_stress.items():
+            parts[level] = self._part(cut.segments, store, beats, cut.in_place_of(indices), scale)
+        return parts
+
+    @cached_property
+    def _under_stress(self) -> dict[tuple[str, float], tuple[NoisySegments, SignalStore, BeatTable | None]]:
+        """For each kind and level, the noisy records after every step that the clean ones take."""
+        if not self.stress:
+            return {}
+        powers = self._shared.get(("powers", id(self.corpus)), partial(signal_powers, self.corpus))
+        intermittent, prepared = self.stress.timing == INTERMITTENT, {}
+        for half, snr_db in itertools.product(self._stress_noise, self.stress.snr_db):
+            corpus = NoisyCorpus.of(self.corpus, powers, half, snr_db, intermittent)
+            key = ("noisy", id(self.segments), half.kind, snr_db, intermittent)
+            cut = self._shared.get(key, partial(NoisySegments.of, corpus, self.task, self.transform, self.segments))
+            store = load_store(corpus, self.fs, self.experiment.preprocess)
+            prepared[half.kind, snr_db] = cut, store, self._context(corpus, store)
+        return prepared
+
+    def _noise(self, kinds: Sequence[str], use: Literal["training", "stress"]) -> list[NoiseHalf]:
+        return self._shared.get(("noise", use, *kinds), partial(NoiseRecords().halves, kinds, use))
+
+    def _context(self, corpus: Corpus, store: SignalStore) -> BeatTable | None:
+        context = context_of(self.experiment.classifier)
+        if context is None:
+            return None
+        annotated = isinstance(self.transform, Beats) and self.transform.peaks == "annotated"
+        return load_table(corpus, store, context.layout(self.transform, self.fs), annotated)
+
+    def _part(
+        self, segments: Segments, store: SignalStore, beats: BeatTable | None, indices: np.ndarray, scale: Scale | None
+    ) -> Part:
         record, start_s, end_s = segments.record[indices], segments.start_s[indices], segments.end_s[indices]
-        start, length = self.store.locate(record, start_s, end_s, self.samples)
+        start, length = store.locate(record, start_s, end_s, self.samples)
         standardise = (scale or False) if self.transform.standardise == TRAINING_SET else self.transform.standardise
-        inputs = Inputs(self.store, record, start, length, self.samples, standardise, self.beats)
+        inputs = Inputs(store, record, start, length, self.samples, standardise, beats)
         examples = Examples(inputs, segments.targets[indices])
         return Part(examples, start_s, segments.label[indices], segments.missed[indices])
 
@@ -217,6 +271,9 @@ class Plan:
 
     def _identify(self, candidates: Sequence["Plan"]) -> Identity:
         data = self._shared.get(("identity", id(self.segments)), partial(data_identity, self.segments))
+        if halves := [*self._training_noise, *self._stress_noise]:
+            levels = self._shared.get(("levels", id(self.corpus)), partial(level_identity, self.corpus))
+            data = {**data, "noise": digest([halves, levels])}
         # What the settings only point to: a file's content, or the code and weights in the values that are tuned.
         contents = [self.prepared.content] if self.prepared.content else []
         contents += [candidate.identity.family for candidate in candidates]
@@ -239,6 +296,7 @@ class Plan:
             notes.append(self.transform.warning)
         notes += self.audit.notes
         notes += self.prepared.notes
+        notes += noise_notes(self.experiment)
         if self.own:
             notes += self.own.notes()
         notes += [note for candidate in candidates for note in candidate.prepared.notes]
@@ -347,7 +405,8 @@ def _check_answers_are_used_once(plans: Collection[Plan]) -> None:
 def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
     """Download each public database that the experiments need and the data root lacks."""
     datasets = {id(dataset): dataset for experiment in experiments for dataset in experiment.datasets}
-    for dataset in datasets.values():
+    noise_records = [records for experiment in experiments for records in noise_needed(experiment)]
+    for dataset in [*datasets.values(), *noise_records]:
         # A path that the user gave is more likely mistyped than meant to be filled.
         if dataset.path is not None:
             continue

@@ -47,7 +47,7 @@ class Rehearsal:
         is_known = plan.own is None and plan.prepared.content is None
         if is_known or type(network).fit is not Network.fit:
             return cls(network, shape)
-        job = fold_job(plan, 0, next(plan.folds()), engine)
+        job = fold_job(plan, 0, next(plan.folds()), engine, stress=False)
         train, training = job.parts["train"].for_fitting(), job.setup.training
         batch = train.select(np.linspace(0, len(train) - 1, min(training.batch_size, len(train))).astype(int))
         return cls(network, shape, batch, replace(job.setup, training=replace(training, epochs=1, warmup_epochs=None)))

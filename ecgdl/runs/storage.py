@@ -20,6 +20,7 @@ from ecgdl.runs import suspects
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
+STRESS_FILE = "stress.parquet"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
 

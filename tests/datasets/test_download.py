@@ -10,10 +10,14 @@ import numpy as np
 import pytest
 import requests
 
+from ecgdl import Study
 from ecgdl.cli.main import main
 from ecgdl.datasets import DATASETS, arr10000, cinc2017, download
 from ecgdl.errors import EcgdlError, EcgdlWarning
 from ecgdl.files import fetch
+from tests.doc_blocks import run_command
+from tests.noise_records import write_noise
+from tests.toys import small_experiment
 
 BIG = np.random.default_rng(0).bytes(300_000)
 PAGE = b"<!DOCTYPE html><html>Please sign in</html>"
@@ -61,6 +65,7 @@ HAS_HASH_LIST = {
     "incartdb/1.0.0": True,
     "afdb/1.0.0": True,
     "ltafdb/1.0.0": True,
+    "nstdb/1.0.0": True,
     "ptb-xl/1.0.3": True,
     "challenge-2020/1.0.2": True,
     "challenge-2017/1.0.0": False,
@@ -103,6 +108,16 @@ def test_only_the_needed_files_are_fetched(server, tmp_path, name):
     DATASETS[name](tmp_path).download()
     assert visible(tmp_path) == NEEDED
     assert len(server.requests) == len(NEEDED) + 1
+
+
+def test_the_noise_records_are_fetched_by_a_study_and_by_the_command(server, tmp_path, monkeypatch, capsys):
+    needed = visible(write_noise(tmp_path / "published") / "nstdb")
+    publish(server, "nstdb/1.0.0", needed | dict.fromkeys(["118e06.dat", "em.xws", "old/em.dat"], b"spare"))
+    monkeypatch.setenv("ECGDL_DATA", str(tmp_path / "study"))
+    Study([small_experiment(stress="em")]).plan()
+    run_command(f"ecgdl download nstdb --data '{tmp_path / 'command'}'")
+    assert visible(tmp_path / "study/nstdb") == visible(tmp_path / "command/nstdb") == needed
+    assert "Moody GB" in capsys.readouterr().out
 
 
 def test_a_second_download_fetches_only_what_is_wrong(server, mitdb):

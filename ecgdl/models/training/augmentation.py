@@ -1,6 +1,7 @@
 """Random changes to training segments that leave their class as it is."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from ecgdl._support import checks
 from ecgdl.context.series import rescale
 from ecgdl.errors import InputError, unknown
 from ecgdl.models.inputs import Batch, Inputs
+from ecgdl.models.training import recorded_noise
+from ecgdl.models.training.recorded_noise import RecordedNoise
 
 # What `augment: true` stands for, and the most that makes sense of each.
 USUAL = {"amplitude": 0.2, "noise": 0.1, "wander": 0.3, "stretch": 0.15, "shift_s": 0.02, "polarity": 0.5}
@@ -15,20 +18,30 @@ _MOST = {"amplitude": 10.0, "noise": 10.0, "wander": 10.0, "stretch": 1.0, "shif
 _WANDER_HZ = (0.05, 0.7)
 
 
-def checked_amounts(augment: Mapping[str, float] | bool | None) -> dict[str, float] | None:
+def checked_amounts(augment: Mapping[str, Any] | bool | None) -> dict[str, Any] | None:
     """The amount of each change that is switched on, or None if there is none."""
     if not isinstance(augment, Mapping | bool | None):
         raise InputError(f"augment is true, or amounts such as {{noise: 0.1, polarity: 0.5}}. Received {augment!r}.")
     given = USUAL if augment is True else augment or {}
     amounts = {str(name).strip().lower().replace("-", "_"): amount for name, amount in given.items()}
+    recorded = recorded_noise.checked_settings(amounts.pop(recorded_noise.KEY, None))
     for name, amount in amounts.items():
         if name not in USUAL:
-            raise InputError(f"augment: {unknown('change', name, USUAL)}")
+            raise InputError(f"augment: {unknown('change', name, [*USUAL, recorded_noise.KEY])}")
         checks.number(f"augment: {name}", amount, 0, _MOST[name])
-    return {name: amounts[name] for name in USUAL if amounts.get(name)} or None
+    checked: dict[str, Any] = {name: amounts[name] for name in USUAL if amounts.get(name)}
+    if recorded:
+        checked[recorded_noise.KEY] = recorded
+    return checked or None
 
 
-def augmented(inputs: Inputs, indices: np.ndarray, amounts: Mapping[str, float], random: np.random.Generator) -> Batch:
+def augmented(
+    inputs: Inputs,
+    indices: np.ndarray,
+    amounts: Mapping[str, Any],
+    random: np.random.Generator,
+    noise: RecordedNoise | None = None,
+) -> Batch:
     """`inputs.network_batch(indices)`, with each segment changed at random, and its context changed to match."""
     count, length = len(indices), inputs.length[indices]
 
@@ -48,6 +61,13 @@ def augmented(inputs: Inputs, indices: np.ndarray, amounts: Mapping[str, float],
             dominant = _warped(dominant, np.full(count, dominant.shape[1]), stretch, shift)
     if "noise" in amounts or "wander" in amounts:
         _disturb(signal, length, np.abs(draw("noise")), draw("wander"), inputs.fs, random)
+    if settings := recorded_noise.settings_in(amounts):
+        if noise is None:
+            raise InputError(
+                "recorded_noise needs the noise that an experiment with this recipe puts into `FitSetup.noise`. "
+                "Set it in the experiment's `training`, and let a `fit` of your own pass its `setup` on."
+            )
+        noise.add(signal, inputs.record[indices], length, settings, random)
 
     # Standardising would undo a gain, so the gain comes last.
     signal, dominant = inputs.scaled(signal, length, dominant)

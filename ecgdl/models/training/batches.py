@@ -10,6 +10,7 @@ from ecgdl.models.inputs import Batch, Examples
 from ecgdl.models.training.augmentation import augmented
 from ecgdl.models.training.crops import RandomCrops
 from ecgdl.models.training.recipe import Training
+from ecgdl.models.training.recorded_noise import RecordedNoise
 
 _CHUNK_VALUES = 1 << 20  # batches are cut several at a time, up to 4 MB
 _CHUNK_STEPS = 32
@@ -42,19 +43,28 @@ class Batches:
 
     Args:
         simulated: Synthetic examples, which then fill half of every batch.
+        noise: For a recipe that adds recorded noise.
 
     Attributes:
         steps: The batches in an epoch.
     """
 
     def __init__(
-        self, train: Examples, simulated: Examples | None, training: Training, random: np.random.Generator
+        self,
+        train: Examples,
+        simulated: Examples | None,
+        training: Training,
+        random: np.random.Generator,
+        noise: RecordedNoise | None = None,
     ) -> None:
         self._crops = RandomCrops(train, training.crops_per_record) if training.crops_per_record else None
         if self._crops:
             train = self._crops.examples
         self._train, self._simulated = train, simulated
         self._training, self._random = training, random
+        self._noise = self._simulated_noise = noise
+        if noise and simulated and simulated.inputs.store is not train.inputs.store:
+            self._simulated_noise = noise.for_simulated(simulated.inputs)
         self._simulated_size = training.batch_size // 2 if simulated else 0
         self._chances = training.chances(train.targets)
         segments = min(len(train), training.max_segments_per_epoch or len(train))
@@ -84,9 +94,9 @@ class Batches:
         at_once = self._batches_in_a_chunk()
         for first in range(0, self.steps, at_once):
             steps = slice(first, first + at_once)
-            chunk = self._cut(train, real[steps])
+            chunk = self._cut(train, real[steps], self._noise)
             if self._simulated:
-                chunk = chunk.joined(self._cut(self._simulated, synthetic[steps]))
+                chunk = chunk.joined(self._cut(self._simulated, synthetic[steps], self._simulated_noise))
             yield chunk.batches(), chunk.targets
 
     def _batches_in_a_chunk(self) -> int:
@@ -94,11 +104,11 @@ class Batches:
         values_in_a_batch = self._training.batch_size * inputs.samples * len(inputs.leads)
         return min(max(_CHUNK_VALUES // values_in_a_batch, 1), _CHUNK_STEPS)
 
-    def _cut(self, examples: Examples, indices: np.ndarray) -> Chunk:
+    def _cut(self, examples: Examples, indices: np.ndarray, noise: RecordedNoise | None) -> Chunk:
         """The chunk of some (batches, segments) indices."""
         flat, amounts = indices.ravel(), self._training.augment
         if isinstance(amounts, Mapping):
-            cut = augmented(examples.inputs, flat, amounts, self._random)
+            cut = augmented(examples.inputs, flat, amounts, self._random, noise)
         else:
             cut = examples.inputs.network_batch(flat)
 

@@ -53,7 +53,8 @@ class Training:
         max_segments_per_epoch: Draw at most this many training segments in an epoch, anew each time.
         max_val_segments: Judge each epoch on a fixed sample of this size. Scores use all.
         augment: Random changes to the training segments, and to no others: True for the usual ones, or an amount
-            for some of amplitude, noise, wander, stretch, shift_s and polarity.
+            for some of amplitude, noise, wander, stretch, shift_s and polarity. `recorded_noise` adds noise of
+            nstdb, with the settings `noise`, `snr_db` and `share`.
         keep: "last" runs every epoch and keeps the final weights, whatever the validation loss.
         optimizer: A Keras optimiser: its name, a mapping of `name` and settings, or an object. By default Adam.
         loss: "crossentropy", "en", "focal", or a Keras loss in those three forms; or a function of the
@@ -78,7 +79,7 @@ class Training:
     schedule: Any = "constant"
     max_segments_per_epoch: int | None = None
     max_val_segments: int | None = None
-    augment: Mapping[str, float] | bool | None = None
+    augment: Mapping[str, float | dict] | bool | None = None
     keep: str | None = None
     optimizer: Any = added_setting()
     loss: Any = added_setting()

@@ -72,7 +72,7 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
     training = setup.training
     random = np.random.default_rng(setup.seed)
     simulated = network.simulate(random) if network.simulate else None
-    batches = Batches(train, simulated, training, random)
+    batches = Batches(train, simulated, training, random, setup.noise)
     class_weights = training.weights(setup.classes, batches.class_counts())
     if training.max_val_segments and len(val) > training.max_val_segments:
         sample = random.choice(len(val), training.max_val_segments, replace=False)

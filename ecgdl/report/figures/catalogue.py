@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import slug
 from ecgdl.report.people import worded
+from ecgdl.report.stress import stressed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +20,7 @@ OVERVIEWS = {
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
     "time": "{metric} against the median time to train one fold. Times depend on the machine and its load.",
     "patients_needed": "{metric} against the number of training patients. The test patients stay the same.",
+    "stress": "{metric} against the level of recorded noise in the test records. All models get the same noise.",
 }
 # These overviews show facts of training, which are unknown for a model that was trained elsewhere.
 OF_TRAINING = ("time", "patients_needed")
@@ -71,8 +73,10 @@ def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
         "segmentations": len({entry.transform for entry in models}) > 1,
         "time": sum(not entry.baseline for entry in trained) > 1,
         "patients_needed": len({entry.share for entry in trained}) > 1,
+        "stress": bool(stressed(scored)),
     }
-    return [Plot(kind, trained if kind in OF_TRAINING else scored) for kind in OVERVIEWS if useful[kind]]
+    shown = {**dict.fromkeys(OF_TRAINING, trained), "stress": stressed(scored)}
+    return [Plot(kind, shown.get(kind, scored)) for kind in OVERVIEWS if useful[kind]]
 
 
 def detail_plots(entry: Entry) -> list[Plot]:

@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 from matplotlib.transforms import offset_copy
 
+from ecgdl.datasets.nstdb import KINDS
 from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines, training_s
-from ecgdl.report.figures.style import COLOURS, GREY, INK, legend_below, line_look, look, new_figure, text
+from ecgdl.report.figures.style import COLOURS, FAINT, GREY, INK, legend_below, line_look, look, new_figure, text
 from ecgdl.report.formats import interval, mean_count
 from ecgdl.report.people import worded
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import stored_caption
+from ecgdl.report.stress import TIMINGS, curves_of
 
 _APART_PT = 3
 _MOST_NAMED_MODELS = 16
@@ -108,19 +111,7 @@ def patients_needed(entries: Sequence[Entry]) -> Figure:
     keys: list[tuple[Artist, str]] = []
     for index, ((model, transform), curve) in enumerate(curves.items()):
         curve = sorted(curve, key=lambda entry: entry.share)
-        if curve[0].baseline:
-            style, shift_pt = {**_BASELINES[curve[0].names["model"]], "marker": "."}, 0.0
-        else:
-            style, shift_pt = look(index) | line_look(index), _APART_PT * (index - (model_lines - 1) / 2)
-        # The intervals of equal shares would hide each other, so each line is drawn a little to the side.
-        shifted = offset_copy(axes.transData, figure, x=shift_pt, units="points")
-        patients = [entry.training_patients for entry in curve]
-        (line,) = axes.plot(patients, [entry.pooled.value for entry in curve], **style, transform=shifted)
-        for entry, place in zip(curve, patients, strict=True):
-            drawn = {"color": style["color"], "transform": shifted}
-            axes.plot([place] * 2, [entry.pooled.low, entry.pooled.high], linewidth=1, alpha=0.6, **drawn)
-            if not entry.sound:
-                axes.plot(place, entry.pooled.value, marker=style["marker"], markerfacecolor="white", **drawn)
+        line = _curve(figure, axes, [entry.training_patients for entry in curve], curve, index, model_lines)
         keys.append((line, text(f"{model} on {transform}" if several_transforms else model, 32)))
 
     by_share = grouped(entries, lambda entry: entry.share)
@@ -135,6 +126,59 @@ def patients_needed(entries: Sequence[Entry]) -> Figure:
     keys += _hollow_key(entries)
     legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
     return figure
+
+
+def stress(entries: Sequence[Entry]) -> Figure:
+    """The pooled score against the level of noise, with a panel for each kind and a line for each model."""
+    entries = sorted(entries, key=lambda entry: entry.baseline)
+    curves = curves_of(entries)
+    width_in = max(5.6, 2.9 * min(len(curves), 3))
+    figure = new_figure(f"{entries[0].metric_title} against noise", _subtitle(entries), width_in, 3.2)
+    panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
+    model_lines = sum(not entry.baseline for entry in entries)
+    lines = {}
+    for axes, ((kind, timing), by_entry) in zip(panels, curves.items(), strict=True):
+        levels = sorted({snr_db for by_level in by_entry.values() for snr_db in by_level}, reverse=True)
+        # The clean score has no level, so it stands one mean step before the mildest.
+        step_db = (levels[0] - levels[-1]) / (len(levels) - 1) if len(levels) > 1 else 6
+        clean_db = levels[0] + step_db
+        for entry, by_level in by_entry.items():
+            points = [entry, *by_level.values()]
+            lines[entry] = _curve(figure, axes, [clean_db, *by_level], points, entries.index(entry), model_lines)
+        axes.axvline(clean_db - step_db / 2, color=FAINT, linewidth=1, zorder=0)
+        axes.set_xticks([clean_db, *levels], ["clean", *(f"{snr_db:g}" for snr_db in levels)])
+        axes.set(xlim=(clean_db + step_db / 2, levels[-1] - step_db / 2), ylim=(0, 1.02))
+        axes.set(title=f"{KINDS[kind].capitalize()} ({kind}),\n{TIMINGS[timing]}", xlabel="Signal-to-noise ratio (dB)")
+        axes.grid(axis="y")
+    panels[0].set(ylabel=f"Pooled {entries[0].metric_name} (95%)")
+
+    several_transforms = len({entry.transform for entry in entries}) > 1
+    keys: list[tuple[Artist, str]] = []
+    for entry in entries:
+        name = f"{entry.label} on {entry.transform}" if several_transforms else entry.label
+        keys.append((lines[entry], text(name, 44)))
+    keys += _hollow_key(entries)
+    legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
+    return figure
+
+
+def _curve(
+    figure: Figure, axes: Axes, places: Sequence[float], points: Sequence[Entry], index: int, model_lines: int
+) -> Line2D:
+    """Draw the pooled scores of one model with their intervals, as the line `index` of so many that are no baseline."""
+    if points[0].baseline:
+        style, shift_pt = {**_BASELINES[points[0].names["model"]], "marker": "."}, 0.0
+    else:
+        style, shift_pt = look(index) | line_look(index), _APART_PT * (index - (model_lines - 1) / 2)
+    # The intervals at one place would hide each other, so each line is drawn a little to the side.
+    shifted = offset_copy(axes.transData, figure, x=shift_pt, units="points")
+    (line,) = axes.plot(places, [entry.pooled.value for entry in points], **style, transform=shifted)
+    for entry, place in zip(points, places, strict=True):
+        drawn = {"color": style["color"], "transform": shifted}
+        axes.plot([place] * 2, [entry.pooled.low, entry.pooled.high], linewidth=1, alpha=0.6, **drawn)
+        if not entry.sound:
+            axes.plot(place, entry.pooled.value, marker=style["marker"], markerfacecolor="white", **drawn)
+    return line
 
 
 def _hollow_key(entries: Sequence[Entry]) -> list[tuple[Artist, str]]:

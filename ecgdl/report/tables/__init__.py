@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
     from ecgdl.report.tables.shares import share_table
     from ecgdl.report.tables.stored import stored_table
+    from ecgdl.report.tables.stress import stress_table
 
 __all__ = [
     "against_stored_table",
@@ -23,6 +24,7 @@ __all__ = [
     "scheme_table",
     "share_table",
     "stored_table",
+    "stress_table",
 ]
 __getattr__ = lazy_names(
     __name__,
@@ -32,5 +34,6 @@ __getattr__ = lazy_names(
         **dict.fromkeys(("grid_table", "macro_table", "scheme_table"), "macro"),
         "share_table": "shares",
         "stored_table": "stored",
+        "stress_table": "stress",
     },
 )

@@ -56,7 +56,7 @@ class TunedFold:
 
     def _trial(self, draw: Draw) -> Parcel:
         plan = self._plan.of_candidate(self._search.candidate(draw))
-        job = fold_job(plan, self._index, self._fold, self._engine)
+        job = fold_job(plan, self._index, self._fold, self._engine, stress=False)
         return pack(TrialJob.of(job, draw, self._search.tuning.score), self._engine, plan.own, job.setup.seed)
 
     def _keep_trial(self, number: int, files: Files) -> None:
