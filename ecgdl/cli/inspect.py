@@ -37,10 +37,11 @@ def command(
 ) -> None:
     """Show a dataset's records, patients and classes, and what is left out and why."""
     from ecgdl.datasets import DATASETS
+    from ecgdl.files.signals.opening import locate
     from ecgdl.inspection import inspect
     from ecgdl.inspection.recording import inspect_recording, reader_of
 
-    if path is None and dataset.lower() not in DATASETS and (file := Path(dataset)).is_file():
+    if path is None and dataset.lower() not in DATASETS and (file := locate(Path(dataset))).is_file():
         if (reader := reader_of(file)) is not None:
             dataset, path = reader, file
         elif task or transform or plots or settings:

@@ -71,9 +71,14 @@ class UsualChannels:
         names = [file.channels[index].name for index in usual]
         leads = open_ecg(file, fs, units, gain=gain, lead=names)
         notes = leads.notes
+        if not file.names_channels:
+            why = "the standard leads, by their number"
+        elif kind_of(file.channels[usual[0]]) == ECG:
+            why = "named as an ECG"
+        else:
+            why = "has heartbeats in most files"
         if verdict == evidence.NO_BEATS:
-            notes += (f"No heartbeats show in {names[0]}, the ECG of the other files. It is kept as a noisy ECG.",)
-        why = "has heartbeats in most files" if file.names_channels else "the standard leads, by their number"
+            notes += (f"No heartbeats show in {names[0]} ({why}). It is kept as a noisy ECG.",)
         return replace(leads, origin=replace(leads.origin, leads=why), notes=notes)
 
     def settle_rate(self, file: SignalFile) -> None:
@@ -159,8 +164,6 @@ def _verdict(file: SignalFile, usual: Sequence[int], fs: float) -> str:
     for column in range(len(usual)):
         if (verdict := evidence.machine_made([part[:, column] for part in parts])) in evidence.MADE_BY_A_MACHINE:
             return str(verdict)
-    if file.names_channels and kind_of(file.channels[usual[0]]) == ECG:
-        return evidence.CLEAR
     if file.names_channels:
         return evidence.examine(file, usual[0], fs).verdict
     # Of twelve standard leads, any one will do.

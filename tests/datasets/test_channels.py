@@ -60,6 +60,12 @@ def test_a_file_that_is_unlike_the_others(tmp_path):
     assert any(note.startswith("Record noisy: No heartbeats show in A3") for note in corpus.notes)
 
 
+def test_a_channel_that_is_taken_for_its_name_is_not_said_to_have_heartbeats(tmp_path):
+    corpus = load_corpus(dataset_of(tmp_path, {"r": {"A1": eeg(0), "ECG": eeg(1)}}))
+    assert corpus.recordings[0].reading.startswith("lead ECG, named as an ECG;")
+    assert any("No heartbeats show in ECG" in note for note in corpus.notes)
+
+
 def test_a_lone_channel_without_beats_is_kept_with_a_warning_unless_a_machine_made_it(tmp_path):
     corpus = load_corpus(dataset_of(tmp_path, {"noise": {"x1": eeg(0)}, "square": {"x1": 0.5 * (COUNTER < 8)}}))
     assert corpus.left_out == {"square": "not an ECG"}
@@ -88,7 +94,7 @@ def test_a_gap_keeps_true_times_and_no_segment_spans_it(tmp_path):
 
 def test_inspect_takes_one_recording(tmp_path):
     dataset_of(tmp_path, {"r": board(0)})
-    found = json.loads(CliRunner().invoke(app, ["inspect", str(tmp_path / "r.csv"), "--fs", "200", "--json"]).stdout)
+    found = json.loads(CliRunner().invoke(app, ["inspect", str(tmp_path / "r"), "--fs", "200", "--json"]).stdout)
     assert (found["leads"], found["duration_s"], found["read_as"]["leads"]) == (["A3"], SECONDS, "has heartbeats")
     assert found["default_lead"] == "A3" and {"name": "A2", "fs": FS, "unit": None, "used": False} in found["channels"]
 
