@@ -7,6 +7,7 @@ make the files again. format-2 is a saved model with context, from `make.py test
 suspects-0.2.0/run is what `ecgdl run study.yaml --jobs 1` of 0.2.0 wrote there, cut down in the same way.
 format-1-trained-on is the cnn of `ecgdl train format-1/study.yaml` in 0.3.0, the first to record its patients.
 format-1-onnx is what `ecgdl export cnn --out cnn/model.onnx` of 0.3.0 wrote in a copy of format-1's cnn.
+format-1-stress is the run of its study.yaml in 0.3.0, cut down likewise, with the noise of tests/noise_records.py.
 
 The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
 other last bits on another processor or NumPy, and with them another fingerprint.
@@ -58,6 +59,13 @@ def test_the_run_folder_gives_the_same_scores(run):
     keys = ["experiment", "fold", "split", "metric", "class"]
     scores = pd.read_csv(STORED / "scores.csv")
     pd.testing.assert_frame_equal(scores[keys].merge(pd.read_csv(run / "scores.csv"), on=keys), scores, rtol=1e-9)
+
+
+def test_a_stress_test_gives_the_same_table():
+    stored = STORED.with_name("format-1-stress")
+    table = Results(stored / "run").tables["stress_wfdb_form_inter-patient"].frame
+    expected = pd.read_csv(stored / "stress.csv")[["noise", "snr_db", "macro_f1_pooled", "ci_low", "ci_high"]]
+    pd.testing.assert_frame_equal(table[expected.columns], expected, rtol=1e-9)
 
 
 def test_running_the_config_again_trains_nothing(run, monkeypatch):

@@ -40,8 +40,8 @@ def repetition_note(model: str, trained_on: Sequence[str], tested_on: Sequence[s
     if not heard:
         return None
     return (
-        f"{model} was trained and tested with {' and '.join(heard)}, whose second half in nstdb repeats the first, "
-        "so its scores under that noise may be optimistic."
+        f"Where {model} is both trained and tested with {' or '.join(heard)}, its scores under that noise may be "
+        "optimistic, since the second half of that record of nstdb repeats the first."
     )
 
 

@@ -15,6 +15,7 @@ from ecgdl.evaluation.auc import auc_intervals
 from ecgdl.evaluation.metrics import Tally, mean_defined
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS
 from ecgdl.evaluation.statistics import Estimate, f1_intervals
+from ecgdl.models.training.recorded_noise import without_defaults
 from ecgdl.report.people import patients_known, worded
 from ecgdl.report.published import Published, published
 from ecgdl.report.scores import NO_ESTIMATE, Scores
@@ -486,4 +487,6 @@ def _naming_settings(stored: StoredExperiment) -> dict[str, Any]:
     """The settings that a variant may be named by."""
     settings = {**without_paths(used_settings(stored.manifest)), "seed": 0}
     settings.pop("train_share", None)
+    if augment := settings["training"].get("augment"):
+        settings["training"] = {**settings["training"], "augment": without_defaults(augment)}
     return settings

@@ -174,7 +174,8 @@ def _augmentation(augment: Any) -> list[str]:
     if augment:
         parts.append(f"random changes to the training segments ({value_text(augment)})")
     if isinstance(noise, Mapping):
-        kinds = " or ".join(KINDS[kind] for kind in noise["noise"])
+        *others, last = (KINDS[kind] for kind in noise["noise"])
+        kinds = f"{', '.join(others)} or {last}" if others else last
         levels = " to ".join(dict.fromkeys(f"{end:g}" for end in noise["snr_db"]))
         parts.append(f"recorded noise in {percent(noise['share'])} of the training segments ({kinds}, at {levels} dB)")
     return parts

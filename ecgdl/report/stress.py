@@ -40,7 +40,9 @@ def augmented(entries: Sequence[Entry]) -> list[Entry]:
 
 def repeated_noise(entries: Sequence[Entry]) -> list[str]:
     """Sentences on the entries whose test noise is no new noise to them."""
-    notes = (repetition_note(e.model, _trained_on(e), e.settings["stress"]["noise"]) for e in stressed(entries))
+    notes = []
+    for entry in stressed(entries):
+        notes.append(repetition_note(entry.names["model"], _trained_on(entry), entry.settings["stress"]["noise"]))
     return list(dict.fromkeys(filter(None, notes)))
 
 

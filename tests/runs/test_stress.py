@@ -299,7 +299,7 @@ def test_the_page_runs_and_a_worker_gives_the_same(tmp_path, monkeypatch, capsys
             run_command(text, "--jobs=0", "--no-report", *(f"--set={change}" for change in small))
         elif kind == "python":
             exec(text, {})
-    printed, heard = capsys.readouterr(), "cnn was trained and tested with em, whose second half"
+    printed, heard = capsys.readouterr(), "Where cnn is both trained and tested with em, its"
     assert "Macro F1 under noise" in printed.out and heard in printed.err
 
     Study.from_config("noise.yaml", small).run("again", jobs=1, report=False)
@@ -316,6 +316,13 @@ def test_the_page_runs_and_a_worker_gives_the_same(tmp_path, monkeypatch, capsys
     )
     assert heard in methods.text and "first half" in methods.text and "second half" in methods.text
     assert sum("Moody GB, Muldrow WE" in text and "ODC-By 1.0" in text for text in methods.references) == 1
+
+
+def test_a_variant_is_named_by_the_noise_settings_that_are_not_the_defaults(tmp_path):
+    recipes = [{"augment": {"recorded_noise": setting}} for setting in (False, True, {"share": 1})]
+    Study([small_experiment(training=recipe) for recipe in recipes]).run(tmp_path, **INLINE)
+    variants = [entry.variant for entry in Results(tmp_path).entries]
+    assert variants == ["augment=none", "augment=recorded_noise:default", "augment=recorded_noise:share:1"]
 
 
 def test_missing_or_damaged_noise_is_named_and_only_when_needed(data_root):

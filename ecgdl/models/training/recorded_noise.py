@@ -47,6 +47,15 @@ def settings_in(augment: object) -> Mapping[str, Any] | None:
     return augment.get(KEY) if isinstance(augment, Mapping) else None
 
 
+def without_defaults(augment: Any) -> Any:
+    """A recipe's `augment` as a variant's name shows it, which has no room for every setting."""
+    settings = settings_in(augment)
+    if not isinstance(settings, Mapping):
+        return augment
+    changed = {name: value for name, value in settings.items() if value != _DEFAULTS[name]}
+    return {**augment, KEY: changed or "default"}
+
+
 @dataclass(frozen=True, eq=False)
 class RecordedNoise:
     """What a fit needs to add recorded noise. It travels with the fold's job, so a worker needs no data root.

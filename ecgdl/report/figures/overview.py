@@ -18,7 +18,7 @@ from ecgdl.report.formats import interval, mean_count
 from ecgdl.report.people import worded
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import stored_caption
-from ecgdl.report.stress import TIMINGS, curves_of
+from ecgdl.report.stress import TIMINGS, curves_of, repeated_noise
 
 _APART_PT = 3
 _MOST_NAMED_MODELS = 16
@@ -133,7 +133,10 @@ def stress(entries: Sequence[Entry]) -> Figure:
     entries = sorted(entries, key=lambda entry: entry.baseline)
     curves = curves_of(entries)
     width_in = max(5.6, 2.9 * min(len(curves), 3))
-    figure = new_figure(f"{entries[0].metric_title} against noise", _subtitle(entries), width_in, 3.2)
+    subtitle = _subtitle(entries)
+    if repeated_noise(entries):
+        subtitle += "; optimistic for a model that was trained with the same bw or em, whose records repeat themselves"
+    figure = new_figure(f"{entries[0].metric_title} against noise", subtitle, width_in, 3.2)
     panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
     model_lines = sum(not entry.baseline for entry in entries)
     lines = {}
