@@ -13,7 +13,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file to write.")],
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="[MODEL]", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
+        typer.Argument(metavar="MODEL", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
     ] = None,
     code: Annotated[
         list[str] | None,

@@ -84,7 +84,10 @@ def _converted(saved: Opened) -> Converted:
         with closing(LocalExecutor(jobs=1)) as executor:
             return executor.run(pack(job, _ENGINE, own), lambda share, text: None)
     except JobFailed as error:
-        raise InputError(f"The model {saved.folder} cannot be exported. {str(error).splitlines()[0]}") from error
+        reason = str(error).splitlines()[0]
+        if own and "jax" in own.code.libraries:
+            reason += " The conversion runs on TensorFlow: use keras.ops in place of JAX's functions."
+        raise InputError(f"The model {saved.folder} cannot be exported. {reason}") from error
 
 
 def _metadata(card: Card, shape: Shape) -> dict[str, str]:
