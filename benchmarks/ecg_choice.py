@@ -83,9 +83,8 @@ def print_other_signals() -> None:
             fs, seconds = int(rng.choice([100, 130, 256, 500, 1000])), int(rng.choice([10, 30, 60]))
             values = make(np.arange(seconds * fs) / fs, rng)
             verdicts[evidence.judge(np.split(values, seconds // 10), fs).verdict] += 1
-        print(
-            f"| {name} | {DRAWS} | {verdicts[evidence.CLEAR] + verdicts[evidence.FAINT]} | {verdicts[evidence.FAINT]} |"
-        )
+        clear, faint = verdicts[evidence.CLEAR], verdicts[evidence.FAINT]
+        print(f"| {name} | {DRAWS} | {clear + faint} | {faint} |")
 
 
 def main() -> None:

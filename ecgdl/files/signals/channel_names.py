@@ -8,9 +8,10 @@ from ecgdl.files.units import TWELVE_LEADS
 ECG = "an ECG"
 
 _STANDARD = (*(name.lower() for name in TWELVE_LEADS), "mlii")
+# CH1 and DI are leads too, but far more often a board's first channel and its digital input.
 _LEAD = re.compile(
     r"(lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione)? ?"
-    r"((ml|d)? ?i{1,3}|av[rlf]|(m?v|mcl) ?[1-9]r?|v[xyz]|c[mcsbh] ?[1-6]|(la|ll|v[x1-6]) (ra|la|rl))"
+    r"((ml)? ?i{1,3}|d ?iii?|av[rlf]|(m?v|mcl) ?[1-9]r?|v[xyz]|c[mcsb] ?[2-5]|(la|ll|v[x1-6]) (ra|la|rl))"
 )
 _ECG_WORD = re.compile(r"(?<![a-z])e[ck]g|e[ck]g(?![a-z])|ele[ck]tro[ck]ardio|экг|екг|ηκγ|心電|心电|심전도")
 

@@ -134,8 +134,9 @@ class _Shape:
     Attributes:
         prominence: Their height over that of the quiet between them. Noise and an EEG give 2 to 3.
         likeness: Their correlation with one another.
-        sharpness: The share of their height that is in the QRS band. A pulse wave gives under 0.15.
+        sharpness: The share of their height that is in the QRS band. A pulse wave gives under 0.2.
         step: The change of level across them, over their height. It is near 1 at the edge of a square wave.
+        lopsidedness: Their steepest slope one way over their steepest the other way. A QRS complex goes both ways.
         regularity: The highest autocorrelation at the lags of heart rates.
         skew: Of the signal, without its sign. Noise gives 0.
         kurtosis: Of the QRS band. Noise gives 0.
@@ -145,6 +146,7 @@ class _Shape:
     likeness: float
     sharpness: float
     step: float
+    lopsidedness: float
     regularity: float
     skew: float
     kurtosis: float
@@ -156,11 +158,14 @@ class _Shape:
 
     @property
     def is_step(self) -> bool:
-        return self.step > 0.7 and self.likeness > 0.95 and self.prominence > 4
+        is_edge = self.step > 0.7 or self.lopsidedness > 4
+        return is_edge and self.likeness > 0.95 and self.prominence > 4
 
     @property
     def is_smooth(self) -> bool:
-        return self.sharpness < 0.15
+        # A pulse wave may rise nearly as sharply as a wide beat, but it falls slowly.
+        is_pulse = self.lopsidedness > 1.8 and (self.sharpness < 0.25 or self.step > 0.5)
+        return self.sharpness < 0.15 or is_pulse
 
     @property
     def is_clear(self) -> bool:
@@ -207,6 +212,8 @@ def _measure(values: np.ndarray, fs: float) -> _Shape | None:
 
     raw, edge = values[windows], round(0.12 * fs)
     level_change = np.abs(np.median(raw[:, -edge:], axis=1) - np.median(raw[:, :edge], axis=1))
+    slopes = raw[:, 3:] - raw[:, :-3]
+    steepest = np.sort([slopes.max(axis=1), -slopes.min(axis=1)], axis=0).clip(1e-12)
     # Clipping keeps one artefact from outweighing the rhythm.
     clipped_envelope, clipped_wave = np.minimum(envelope, height), np.clip(wide, *np.percentile(wide, [1, 99]))
     return _Shape(
@@ -214,6 +221,7 @@ def _measure(values: np.ndarray, fs: float) -> _Shape | None:
         likeness=max(_likeness(qrs, windows, slack), _likeness(wide, windows, slack)),
         sharpness=np.median(np.ptp(qrs[windows], axis=1) / (np.ptp(wide[windows], axis=1) + 1e-12)),
         step=np.median(level_change / (np.ptp(raw, axis=1) + 1e-12)),
+        lopsidedness=np.median(steepest[1] / steepest[0]),
         regularity=max(_regularity(clipped_envelope, fs), _regularity(clipped_wave, fs)),
         skew=abs(_moment(wide, 3, fs)),
         kurtosis=_moment(qrs, 4, fs) - 3,

@@ -159,8 +159,10 @@ def _is_rounding(step: float, steps: np.ndarray, kept: np.ndarray) -> bool:
     """800 Hz in whole milliseconds steps by 1, 1, 1, 2. Unlike lost samples, those twos come at regular intervals."""
     if not step > 0 or abs(np.log10(step) - round(np.log10(step))) > 0.001:
         return False
-    intervals = np.diff(np.flatnonzero(~kept & (steps < 2.5 * step)))
-    return len(intervals) >= _LEAST_HORIZON and bool(np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.8)
+    twos = np.flatnonzero(~kept & (steps < 2.5 * step))
+    # A half may be rounded either way, which moves a two by a row. Such errors do not add up over several.
+    spans = twos[4:] - twos[:-4]
+    return len(twos) > _LEAST_HORIZON and bool(np.mean(np.abs(spans - np.median(spans)) <= 1) > 0.8)
 
 
 def _horizon(rows: np.ndarray) -> int:

@@ -140,7 +140,7 @@ def _lines_above_samples(
             if is_spoilt and is_last and not statements.is_statement(lines[i], has_one_column=len(typical) == 1):
                 return above
             above.append(i)
-        elif set(cells) == {"-"} or (below and _is_numbered_header(row, below)):
+        elif set(cells) == {"-"} or (below and (_is_numbered_header(row, below) or _counts_rows(row, below))):
             above.append(i)
         elif not np.isnan(np.array(numbers)).all():
             return above
@@ -194,6 +194,14 @@ def _one_column_or_two(rows: Sequence[str], top: Sequence[str], path: Path) -> s
         f"{path}: '{rows[0]}' could be one number with a decimal comma, or two columns. "
         "Add a header row that names each column."
     )
+
+
+def _counts_rows(row: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row gives the length of each column but the clock, as some programs write under the names."""
+    lengths = {cell for cell in row[1:] if cell}
+    if row[0] or len(lengths) != 1 or not re.fullmatch(r"[1-9]\d{2,}", lengths.pop()):
+        return False
+    return any(0 < abs(to_number(cell) or 0) < 10 and re.search("[.,]", cell) for cell in below[1:])
 
 
 def _is_numbered_header(row: Sequence[str], below: Sequence[str]) -> bool:

@@ -31,6 +31,7 @@ from ecgdl.files.units import TWELVE_LEADS, name_leads
 _BLOCK_CHARS = 1 << 20
 _IN_MEMORY_BYTES = 1 << 25
 _MOST_COLUMNS = 64  # a longer row runs along time
+_LIST_IN_A_CELL = re.compile(r'"\[?[-+.\d, ]{500,}+\]?"')
 
 
 class TextSignal(SignalFile):
@@ -50,9 +51,8 @@ class TextSignal(SignalFile):
             try:
                 self._load(self._blocks(io.TextIOWrapper(file, encoding, OR_WINDOWS)))
             except UnicodeError:
-                raise DamagedRecord(
-                    "unreadable signal", f"{path} is not text in UTF-8, UTF-16 or Windows-1252"
-                ) from None
+                cause = f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8"
+                raise DamagedRecord("unreadable signal", cause) from None
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._runs.read(start, stop, len(indices), partial(self._read_stored, list(indices)))
@@ -136,6 +136,7 @@ class TextSignal(SignalFile):
         if len(lines) >= _MOST_COLUMNS or all(sum(map(line.count, ",;\t ")) <= 4 * _MOST_COLUMNS for line in lines):
             return lines
         lines += [line for block in islice(blocks, _MOST_COLUMNS) for line in block.split("\n")]
+        self._check_no_lists(lines)
         longest = max(lines, key=len)
         delimiter = next((mark for mark in ";\t," if mark in longest), None)
         rows = [split(line.rstrip(",;\t "), delimiter) for line in lines]
@@ -143,6 +144,15 @@ class TextSignal(SignalFile):
         if len(rows) > _MOST_COLUMNS or len({len(row) for row in rows}) != 1:
             raise DamagedRecord("unreadable signal", f"{self.path} has long rows that are not one lead each")
         return [";".join(cells) for cells in zip(*rows, strict=True)]
+
+    def _check_no_lists(self, lines: Sequence[str]) -> None:
+        for number, line in enumerate(lines, 1):
+            if found := _LIST_IN_A_CELL.search(line):
+                raise DamagedRecord(
+                    "unreadable signal",
+                    f"in {self.path}, line {number} has a list of {found[0].count(',') + 1:,} numbers in one cell. "
+                    "Save each recording as a file of its own, with a row for each sample",
+                )
 
 
 def _converters(layout: Layout) -> dict[int, NumberColumn | TimeColumn]:

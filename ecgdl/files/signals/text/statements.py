@@ -66,7 +66,8 @@ def stated_lead(lines: Sequence[str]) -> str:
     """The name that some line gives to the only lead, as "Lead,Lead I" does in any language. Empty if none does."""
     for line in map(_tidy, lines):
         key, value = _key_and_value(line)
-        standard = _STANDARD_LEAD.search(value)
+        # The word for a lead may follow the numeral, as in Hungarian.
+        standard = _STANDARD_LEAD.search(value) or _STANDARD_LEAD.fullmatch(re.split("[. ]", value)[0])
         if standard and key and (words.LEAD.search(key) or key in words.plain(value)):
             return standard[1]
         if value and words.LEAD.search(key) and not re.search(r"[,;\t]|^\d+$", value):

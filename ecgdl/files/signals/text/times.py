@@ -78,7 +78,7 @@ def _days_between(first: str, second: str) -> int:
         try:
             with warnings.catch_warnings(action="ignore"):
                 earlier, later = (
-                    parser.parse(text[:60], datetime(2000, 1, 1), dayfirst=day_first, ignoretz=True)
+                    parser.parse(text[:60], default=datetime(2000, 1, 1), dayfirst=day_first, ignoretz=True)
                     for text in (first, second)
                 )
         except (ValueError, ArithmeticError):
