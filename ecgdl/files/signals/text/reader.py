@@ -47,12 +47,12 @@ class TextSignal(SignalFile):
         weakref.finalize(self, self._store.close)
         with path.open("rb") as file:
             encoding = detect_encoding(file.read(1 << 16))
-            file.seek(0)
-            try:
-                self._load(self._blocks(io.TextIOWrapper(file, encoding, OR_WINDOWS)))
-            except UnicodeError:
-                cause = f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8"
-                raise DamagedRecord("unreadable signal", cause) from None
+        try:
+            with path.open(encoding=encoding, errors=OR_WINDOWS) as text:
+                self._load(self._blocks(text))
+        except UnicodeError:
+            cause = f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8"
+            raise DamagedRecord("unreadable signal", cause) from None
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._runs.read(start, stop, len(indices), partial(self._read_stored, list(indices)))
