@@ -17,6 +17,7 @@ nav:
   - Data:
       - docs/datasets.md
       - docs/own-data.md
+      - docs/files.md
       - docs/collections.md
       - docs/labels.md
       - docs/preprocessing.md

@@ -99,6 +99,8 @@ def read_raw(
     columns, notes = _columns(file, model_leads, lead)
     leads = tuple(file.leads[column] for column in columns)
     notes = [*file.notes, *notes, *_doubts(file, columns[rhythm_lead(leads)], is_asked_for=lead is not None)]
+    if fs is None and file.file.fs_is_guess:
+        notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {file.file.fs_source}. If it is wrong, give --fs.")
     signal, size = _scratch(file.n_samples, len(columns)), round(chunk_s * file.fs)
     for start in range(0, len(signal), size):
         signal[start : start + size] = file.read(start, start + size)[:, columns]

@@ -9,6 +9,7 @@ import pytest
 
 from ecgdl.errors import InputError
 from ecgdl.files.signals.opening import open_ecg
+from tests.doc_blocks import ROOT, blocks, run_command
 from tests.files.known_ecg import ecg_mv
 from tests.files.other_signals import breathing, eeg, ppg
 
@@ -246,3 +247,10 @@ def test_an_older_code_page_is_refused_with_the_fix(tmp_path):
     (tmp_path / "export.csv").write_text(watch(*JAPANESE).text.replace("µ", "u"), "shift_jis")
     with pytest.raises(InputError, match="Save it as UTF-8"):
         open_ecg(tmp_path / "export.csv")
+
+
+def test_the_command_of_the_files_page(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    (line,) = blocks("docs/files.md", "sh")
+    run_command(line.strip())
+    assert "125 Hz, from the column 'time'" in capsys.readouterr().out

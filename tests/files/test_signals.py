@@ -126,6 +126,8 @@ def test_the_rate_comes_from_the_file(tmp_path, text):
         (re.sub(r"(\n.*\n.*\n)", r"\1oops,0.2\n", CLEAN, count=1), {"fs": 360}, "line 4: 'oops'"),
         (CLEAN.replace("II\n", "II\n#DIV/0!,0.2\n"), {"fs": 360}, "line 2: '#DIV/0!'"),
         ("ecg\n#REF!\n" + "0.1\n0.5\n" * 9, {"fs": 360}, "line 2: '#REF!'"),
+        ("t,note,ecg\n#REF!,ok,0.1\n" + "0.1,ok,0.5\n" * 9, {"fs": 360}, "line 2: '#REF!'"),
+        ("Sample rate,1e999\n" + with_column("time", TIMES), {}, "states a rate of inf Hz"),
         ("", {"fs": 360}, "is empty"),
         ("I,II\n", {"fs": 360}, "no rows of numbers"),
     ],
@@ -247,3 +249,9 @@ def test_a_stated_rate_that_cannot_be_right_is_pointed_out(tmp_path):
         assert opened(tmp_path, "Sample rate,500\n" + timed).fs == 500
     with pytest.raises(InputError, match="is a time, not a rate"):
         opened(tmp_path, "Sampling rate: 4 ms\n" + CLEAN)
+
+
+def test_a_large_file_with_a_row_for_each_lead_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("ecgdl._support.limits.TABLE_BYTES", 5000)
+    with pytest.raises(DamagedRecord, match="a row for each lead is 5,000"):
+        opened(tmp_path, UNNAMED["a row for each lead"], fs=360)

@@ -69,3 +69,9 @@ def test_a_square_wave_among_standard_leads_is_labelled_only_on_request(model):
     with pytest.warns(EcgdlWarning) as warnings:
         model.predict(signal, lead="II")
     assert "its labels may mean nothing" in str(warnings[0].message)
+
+
+def test_a_guessed_rate_is_a_warning(model, tmp_path):
+    pd.DataFrame({"time": 4 * np.arange(len(ECG)), "II": ECG}).to_csv(tmp_path / "board.csv", index=False)
+    with pytest.warns(EcgdlWarning, match="250 Hz is a guess, from the column 'time', taken to be in ms"):
+        assert model.predict(tmp_path / "board.csv").fs == FS

@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from ecgdl._support import limits
-from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files.signals.text import statements
+from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.files.signals.text import statements, words
 from ecgdl.files.signals.text.cells import split, to_number
 from ecgdl.files.signals.text.header import Column, columns_from_json, columns_from_rows
 from ecgdl.files.signals.text.times import TIME_OF_DAY
@@ -20,6 +20,7 @@ _SPOILT = re.compile(r"\d[.,]\d+$|^#?[A-Z/0]+[!?]$")
 _DATE_AND_TIME = re.compile(r"(?<![\d.,])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4},?[ T])?\d{1,6}:\d\d?(:\d\d?)?( ?[AP]M)?")
 _SAMPLE_LINES = 200
 _MOST_HEADER_LINES = 2000
+_MOST_CHANNELS_IN_TURN = 15
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,13 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     else:
         columns, rate = _columns(preamble, delimiter, width, len(used)), statements.stated_rate(preamble)
     numbers = [c for c in numeric if c in used or columns[c].name]
+    for c in range(width):
+        if c not in times and _names_each_rows_channel(columns[c].name, cells[c], is_text=c not in numeric):
+            raise DamagedRecord(
+                "unreadable signal",
+                f"the rows of {path} take turns among {some(dict.fromkeys(cells[c]))}, by column {c + 1}. "
+                "Give each channel a column of its own, or keep only the rows of the ECG",
+            )
     # In a row of names such as "time,mV", the unit belongs to one column only.
     has_names = any(column.name for column in columns) and width > 1
     return Layout(
@@ -88,6 +96,18 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
         stated_unit=statements.stated_unit([line for line in preamble if not has_names or _is_fact(line, preamble)]),
         stated_lead=statements.stated_lead(preamble),
     )
+
+
+def _names_each_rows_channel(name: str, cells: Sequence[str], is_text: bool) -> bool:
+    """Whether a column is that of a table with the samples of several channels under one another."""
+    count = len(set(cells))
+    if not 2 <= count <= _MOST_CHANNELS_IN_TURN or len(cells) < 4 * count:
+        return False
+    is_cycle = cells[count:] == cells[:-count]
+    changes_often = sum(cell != following for cell, following in pairwise(cells)) > len(cells) / 10
+    is_named = bool(words.CHANNEL_OF_ROW.fullmatch(words.plain(name)))
+    # Numbers that take turns may be a counter, and words that change often may be a status.
+    return (is_cycle and (is_text or is_named)) or (changes_often and is_text and is_named)
 
 
 def _is_fact(line: str, preamble: Sequence[str]) -> bool:
@@ -136,7 +156,7 @@ def _lines_above_samples(
         if is_text or any(row[c] and not _is_time(row[c]) for c in times if c < len(row)):
             # A first row with a spoilt cell must not pass for a header.
             is_spoilt = len(row) == len(typical) and any(map(_SPOILT.search, cells)) and (above or len(cells) > 1)
-            is_last = below and all(to_number(cell) is not None for cell in below)
+            is_last = len(below) >= least and all(to_number(below[c]) is not None for c in numeric if c < len(below))
             if is_spoilt and is_last and not statements.is_statement(lines[i], has_one_column=len(typical) == 1):
                 return above
             above.append(i)

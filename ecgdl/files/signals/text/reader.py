@@ -135,6 +135,12 @@ class TextSignal(SignalFile):
         lines = next(blocks, "").split("\n")
         if len(lines) >= _MOST_COLUMNS or all(sum(map(line.count, ",;\t ")) <= 4 * _MOST_COLUMNS for line in lines):
             return lines
+        if (size := self.path.stat().st_size) > limits.TABLE_BYTES:
+            raise DamagedRecord(
+                "too large",
+                f"{self.path} has {size:,} bytes; the limit for a file with a row for each lead is "
+                f"{limits.TABLE_BYTES:,}. Save it with a column for each lead",
+            )
         lines += [line for block in islice(blocks, _MOST_COLUMNS) for line in block.split("\n")]
         self._check_no_lists(lines)
         longest = max(lines, key=len)

@@ -46,9 +46,11 @@ def find_roles(columns: Sequence[Column], values: Mapping[int, np.ndarray], time
         has_time_unit = bool(words.seconds_in(column.unit))
         if column.unit and not has_time_unit:
             continue
-        if words.TIME.search(name) and _rises(known, 0.6):
+        is_counter_name = words.COUNTER.fullmatch(name) or name in ("sample", "samples")
+        # A clock that runs backwards is one too, so that the file is refused and not read in reverse.
+        if words.TIME.search(name) and (_rises(known, 0.6) or _rises(-known, 0.98)):
             clocks.append(position)
-        elif not has_time_unit and (_counts(known) or (words.COUNTER.fullmatch(name) and _rises(known, 0.7))):
+        elif not has_time_unit and (_counts(known) or (is_counter_name and _rises(known, 0.7))):
             (clocks if epoch_unit(known[0]) else counters).append(position)
         elif (has_time_unit and _rises(known, 0.6)) or _is_unnamed_clock(known, is_first):
             clocks.append(position)

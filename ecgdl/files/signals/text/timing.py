@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.signals.runs import Runs
 from ecgdl.files.signals.text.clock import Clock, Pace
@@ -13,8 +14,10 @@ from ecgdl.files.signals.text.roles import UNITS_S, epoch_unit
 from ecgdl.files.signals.text.statements import StatedRate
 
 _LIKELY_FS = (50.0, 4100.0)
+_POSSIBLE_FS = (1e-3, 1e9)  # of any signal
 _LONGEST_STEP_S = 0.03
 _NOTICEABLE_S = 0.1
+_HOUR_S = 3600.0
 _SHORT_COUNTER = 256
 
 
@@ -47,6 +50,8 @@ def settle_timing(
     n_rows: int, stated: StatedRate, clock: TimeSource | None, counter: TimeSource | None, path: Path
 ) -> tuple[Rate, Runs]:
     """The rate of a file, and where its rows lie in time."""
+    if stated.fs and not _POSSIBLE_FS[0] < stated.fs < _POSSIBLE_FS[1]:
+        raise DamagedRecord("malformed header", f"{path} states a rate of {stated.fs:g} Hz")
     source = f"the line '{stated.line}'" if stated.line else "the header"
     rate = Rate(stated.fs, source, stated.is_guess, stated.doubt)
     breaks: np.ndarray = np.empty(0, np.int64)
@@ -74,7 +79,7 @@ def settle_timing(
         missing = np.bincount(places, np.concatenate([missing, np.round(samples)]), len(breaks))
         runs = Runs(n_rows, breaks, missing, path)
         if rate.fs:
-            rate.notes += _clock_notes(clock.title, pace, unit_s)
+            rate.notes += _clock_notes(clock, pace, unit_s)
     return rate, runs
 
 
@@ -106,7 +111,7 @@ def _timed_rate(source: TimeSource, pace: Pace, n_samples: int) -> Rate:
         unit_s, how = UNITS_S[name], f", taken to be in {name}"
         is_guess |= not is_epoch and not (name == "s" and (fitting or pace.step > 1 / _LIKELY_FS[0]))
     fs = 1 / (pace.step * unit_s)
-    if not 1e-3 < fs < 1e9:
+    if not _POSSIBLE_FS[0] < fs < (limits.MAX_FS if is_guess else _POSSIBLE_FS[1]):
         return Rate(doubt=f"By {source.title} it would be {fs:g} Hz.")
     return Rate(_rounded(fs, pace.doubt, n_samples), source.title + how, is_guess)
 
@@ -143,8 +148,13 @@ def _reconcile(stated: Rate, timed: Rate, clock: str) -> Rate:
     return replace(stated, notes=[*stated.notes, note])
 
 
-def _clock_notes(clock: str, pace: Pace, unit_s: float) -> list[str]:
-    notes = []
+def _clock_notes(source: TimeSource, pace: Pace, unit_s: float) -> list[str]:
+    notes, clock, period_s = [], source.title, source.clock.period * unit_s
+    if 0 < period_s < _HOUR_S:
+        notes.append(
+            f"It is taken as one recording, though {clock} starts again every {period_s:g} s. "
+            "If it holds several, save each as a file of its own."
+        )
     if pace.drift * unit_s > _NOTICEABLE_S:
         notes.append(
             f"Its samples are taken as evenly spaced, and {clock} strays from that by {pace.drift * unit_s:.2g} s."

@@ -24,6 +24,8 @@ COUNTER = re.compile(
 )
 # Numbers that describe a sample. Taken for a lead, a column of labels would give a model the answer.
 LABEL = re.compile(r"(label|annotation|target|marker|event)s?|class|(patient|subject|record)( ?id)?|id")
+# A column that says which channel its row belongs to.
+CHANNEL_OF_ROW = re.compile(r"(lead|channel|kanal|canal|sensor|signal|stream|data|variable)? ?(name|type|id)?(?<=.)")
 
 HERTZ = (
     r"hz|hertz\w*|herz|hercios?|herc\w*|hertsi\w*|sps|s(?:amples?|a)? ?(?:/|per) ?s(?:ec\w*)?|"
