@@ -122,9 +122,11 @@ def read_raw(
 
 def _doubts(file: Leads, column: int, is_asked_for: bool) -> list[str]:
     """A name may mislead, so the samples of the lead in which beats will be sought get a look of their own."""
-    verdict = evidence.examine(file.file, file.indices[column], file.fs).verdict
+    index = file.indices[column]
+    verdict = evidence.examine(file.file, index, file.fs).verdict
     finding = f"{file.leads[column]} does not look like an ECG ({verdict})"
-    if verdict in evidence.MADE_BY_A_MACHINE and not is_asked_for:
+    # A high ST segment is a step like a square wave's, so the shape of the beats alone refuses no named lead.
+    if verdict in evidence.MADE_BY_A_MACHINE and not is_asked_for and choice.machine_made(file.file, [index], file.fs):
         raise DamagedRecord(
             choice.NOT_AN_ECG,
             f"in {file.path}, channel {finding}. Its channels are {choice.listing(file.file, {})}. "

@@ -84,7 +84,7 @@ def ecg_channels(file: SignalFile, fs: float | None) -> Choice:
         else:
             (by_name if kind == ECG else unknown).append(index)
 
-    verdicts |= _machine_made(file, by_name, fs)
+    verdicts |= machine_made(file, by_name, fs)
     sound = [index for index in by_name if index not in verdicts]
     if sound and len(by_name) >= _LEAST_LEAD_SET:
         sound = by_name  # A set of leads stays whole, even if one has come off.
@@ -136,7 +136,7 @@ def listing(file: SignalFile, verdicts: Mapping[int, str]) -> str:
     return some(entries, _MOST_LISTED)
 
 
-def _machine_made(file: SignalFile, indices: Sequence[int], fs: float | None) -> dict[int, str]:
+def machine_made(file: SignalFile, indices: Sequence[int], fs: float | None) -> dict[int, str]:
     """The verdict on each of these channels that is flat, a counter or a square wave."""
     verdicts = {}
     for rate in {file.channels[index].fs for index in indices}:

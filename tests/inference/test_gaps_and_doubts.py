@@ -1,4 +1,4 @@
-"""A gap in a file shows in every result of `predict`, and moves no beat."""
+"""What `predict` reports of a gap in a file, and of a lead or a rate that is in doubt."""
 
 import json
 
@@ -75,3 +75,10 @@ def test_a_guessed_rate_is_a_warning(model, tmp_path):
     pd.DataFrame({"time": 4 * np.arange(len(ECG)), "II": ECG}).to_csv(tmp_path / "board.csv", index=False)
     with pytest.warns(EcgdlWarning, match="250 Hz is a guess, from the column 'time', taken to be in ms"):
         assert model.predict(tmp_path / "board.csv").fs == FS
+
+
+def test_a_named_lead_with_a_high_st_segment_is_not_refused_as_a_square_wave(model):
+    since_s = (TIMES[:, None] - beat_times_s(40)).clip(0)
+    plateaus_mv = 2 * ((1 - np.exp(-since_s / 0.015)) / (1 + np.exp((since_s - 0.3).clip(max=1) / 0.04))).sum(axis=1)
+    with pytest.warns(EcgdlWarning, match=r"II does not look like an ECG \(a square wave\)"):
+        assert len(model.predict(Signal((ECG / 3 + plateaus_mv)[:, None], FS, ["II"])).samples) > 40
