@@ -47,6 +47,11 @@ def test_lost_rows_leave_a_gap(tmp_path, monkeypatch, columns, settings, in_part
     np.testing.assert_allclose(leads.read()[:, 0], np.where(KEPT, ECG, np.nan), atol=1e-6)
 
 
+def test_a_date_and_time_may_follow_a_comma(tmp_path):
+    leads = opened(tmp_path, {"ecg": ECG, "time": stamps("2024-03-09")})
+    assert (leads.leads, leads.fs) == (("ecg",), FS)
+
+
 def test_whole_milliseconds_are_not_lost_samples(tmp_path):
     ecg = ecg_mv(800, 10)
     leads = opened(tmp_path, {"time (ms)": np.round(1.25 * np.arange(len(ecg))), "ecg": ecg})

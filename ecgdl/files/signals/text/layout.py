@@ -17,7 +17,7 @@ from ecgdl.files.signals.text.header import Column, columns_from_json, columns_f
 from ecgdl.files.signals.text.times import TIME_OF_DAY
 
 _SPOILT = re.compile(r"\d[.,]\d+$|^#?[A-Z/0]+[!?]$")
-_DATE_AND_TIME = re.compile(r"(?<![\d.,])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4},?[ T])?\d{1,6}:\d\d?(:\d\d?)?( ?[AP]M)?")
+_DATE_AND_TIME = re.compile(r"(?<![\d.])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4},?[ T]|(?<!,))\d{1,6}:\d\d?(:\d\d?)?( ?[AP]M)?")
 _SAMPLE_LINES = 200
 _MOST_HEADER_LINES = 2000
 _MOST_CHANNELS_IN_TURN = 15
