@@ -6,6 +6,18 @@ preprocess: [bandpass]
 transform: sequence61s  # the longest record
 model: cnn
 evaluation: {name: inter-patient, folds: 10, dealing: sha256, seed: 0}
-training: {epochs: 10, batch_size: 32, learning_rate: 1e-3}
+training:
+  # The budget: each fold's training records, ten times. Every stored network had the same.
+  epochs: 10
+  batch_size: 32
+  # The recipe. Each baseline has its own learning rate and sampling; see docs/benchmarks.md.
+  learning_rate: 5e-3
+  sampling: sqrt
+  optimizer: adamw
+  weight_decay: 0.01
+  schedule: one-cycle
+  augment: {amplitude: 0.2, polarity: 0.5}  # no stretching, which would push a short record out of its padded sequence
+  keep: last
+  max_val_segments: 64  # only for the history
 seed: 0
 reference: true

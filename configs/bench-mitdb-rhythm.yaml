@@ -2,6 +2,7 @@
 name: bench-mitdb-rhythm
 dataset: mitdb
 task: rhythm-reduced
+preprocess: [bandpass]
 transform: windows10s
 model: cnn
 evaluation:
@@ -17,6 +18,19 @@ evaluation:
     - [102, 103, 116, 212]
     - [114, 208, 214, 222]
     - [105, 115, 118, 207, 210, 230]
-training: {epochs: 10, learning_rate: 1e-3}
+training:
+  # The budget: 25,600 windows in each fold. Every stored baseline had the same.
+  epochs: 10
+  max_segments_per_epoch: 2560
+  batch_size: 32
+  # The recipe. Each baseline has its own learning rate and sampling; see docs/benchmarks.md.
+  learning_rate: 5e-3
+  sampling: sqrt
+  optimizer: adamw
+  weight_decay: 0.01
+  schedule: one-cycle
+  augment: true
+  keep: last  # the loss of a few validation patients is too erratic to stop by
+  max_val_segments: 64  # only for the history
 seed: 0
 reference: true
