@@ -14,42 +14,45 @@ from typing import Any
 import numpy as np
 
 from ecgdl import Engine, Experiment, Training
+from ecgdl._support.machine import this_machine
 from ecgdl.config import registry
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.evaluation import Fold, InterPatientCV, Scheme
 from ecgdl.transforms import Segments
 
-BATCH, EPOCHS, FOLDS = 128, 3, 4
+BATCH, EPOCHS = 128, 4
+MOST_FOLDS = 10
+SLOW_EPOCH_S = 8  # a plain run that needs longer for its second epoch stops there
 
 
 @dataclass(frozen=True)
 class Sampled(Scheme):
-    """The first of the ten inter-patient folds, each cut down to so many training steps."""
+    """The first few of the ten inter-patient folds, each cut down to so many training steps."""
 
     steps: int
+    folds: int
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         random, size = np.random.default_rng(seed), self.steps * BATCH
-        for fold in itertools.islice(InterPatientCV().split(segments, seed), FOLDS):
+        for fold in itertools.islice(InterPatientCV().split(segments, seed), self.folds):
             parts = zip(fold.parts().values(), (size, size // 8, size // 8), strict=True)
             yield Fold(*(np.sort(random.permutation(part)[:count]) for part, count in parts))
 
 
 def experiment(network: str, data: Path, steps: int, backend: str = "auto") -> Experiment:
+    folds = min(this_machine().cores, MOST_FOLDS)  # so that all run at once
     engine = Engine(backend=None if backend == "auto" else backend)
-    parts = (MITBIHArrhythmia(data / "mitdb"), "form", "beats0.72s", network, Sampled(steps))
+    parts = (MITBIHArrhythmia(data / "mitdb"), "form", "beats0.72s", network, Sampled(steps, folds))
     return Experiment(*parts, Training(epochs=EPOCHS, batch_size=BATCH), engine=engine)
 
 
 def ecgdl(network: str, data: str, steps: str, backend: str) -> dict[str, Any]:
-    from ecgdl._support.machine import this_machine
     from ecgdl.runs.storage import RunFolder
 
     with tempfile.TemporaryDirectory() as out:
         experiment(network, Path(data), int(steps), backend).run(out, report=False)
         (stored,) = RunFolder(out).experiments()
-        at_once = min(FOLDS, this_machine().cores // stored.manifest["engine"]["threads"])
-        return {"epoch_s": [fold.history().seconds.tolist() for fold in stored.folds()], "at_once": at_once}
+        return {"epoch_s": [fold.history().seconds.tolist() for fold in stored.folds()]}
 
 
 def plain(network: str, arrays: str) -> dict[str, Any]:
@@ -60,27 +63,27 @@ def plain(network: str, arrays: str) -> dict[str, Any]:
         p = ops.clip(p, 1e-7, 1 - 1e-7)
         return ops.mean(y * (-ops.log(p)) ** 0.3 + (1 - y) * (-ops.log(1 - p)) ** 0.3, axis=-1)
 
-    classifier, epoch_s, marks = registry.build("model", network), [], []
-    for index in range(FOLDS):
-        fold = dict(np.load(Path(arrays) / f"{index}.npz"))
-        keras.backend.clear_session()
-        model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1])
-        model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy")
-        marks[:] = [time.perf_counter()]
-        callbacks = [
-            keras.callbacks.EarlyStopping(patience=15, restore_best_weights=True),
-            keras.callbacks.LambdaCallback(on_epoch_end=lambda *_: marks.append(time.perf_counter())),
-        ]
-        validation = (fold["x_val"], fold["y_val"])
-        model.fit(fold["x_train"], fold["y_train"], BATCH, EPOCHS, 0, callbacks, validation_data=validation)
-        for split in ("x_val", "x_test"):
-            model.predict(fold[split], BATCH, verbose=0)
-        model.save(Path(arrays) / "model.keras")
-        epoch_s.append(np.diff(marks).tolist())
-    return {"epoch_s": epoch_s, "at_once": 1}
+    def end_epoch(epoch: int, logs: Any) -> None:
+        marks.append(time.perf_counter())
+        model.stop_training = epoch > 0 and marks[-1] - marks[-2] > SLOW_EPOCH_S
+
+    classifier, fold = registry.build("model", network), dict(np.load(arrays))
+    model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1])
+    model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy")
+    callbacks = [
+        keras.callbacks.EarlyStopping(patience=15, restore_best_weights=True),
+        keras.callbacks.LambdaCallback(on_epoch_end=end_epoch),
+    ]
+    marks = [time.perf_counter()]
+    validation = (fold["x_val"], fold["y_val"])
+    model.fit(fold["x_train"], fold["y_train"], BATCH, EPOCHS, 0, callbacks, validation_data=validation)
+    for split in ("x_val", "x_test"):
+        model.predict(fold[split], BATCH, verbose=0)
+    model.save(Path(arrays).with_name("model.keras"))
+    return {"epoch_s": [np.diff(marks).tolist()]}
 
 
-def facts() -> dict[str, float]:
+def facts(*networks: str) -> dict[str, float]:
     """The machine's peak GFLOP/s, and the operations that each network's definition needs to train on a beat."""
     import jax
 
@@ -91,7 +94,7 @@ def facts() -> dict[str, float]:
         product(square, square).block_until_ready()
         seconds.append(time.perf_counter() - started)
     found = {"peak": 2 * len(square) ** 3 / min(seconds) / 1e9}
-    for name in ("cnn", "resnet", "gruattnet", "rtacnn"):
+    for name in networks:
         network = registry.build("model", name)
         layers = network.build(round(0.72 * network.fs), 1, 3).layers
         # Each matrix of weights is used once at each position: a multiply and an add, forward and twice backward.
