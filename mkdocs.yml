@@ -10,6 +10,7 @@ exclude_docs: |
 nav:
   - Start:
       - README.md
+      - docs/benchmarks.md
       - docs/guide.md
       - docs/glossary.md
       - docs/configs.md

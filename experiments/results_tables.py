@@ -6,70 +6,71 @@ The runs are kept in FOLDER, `results` by default, so it can be stopped, and a s
 """
 
 import argparse
-import re
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import frameworks
 import pandas as pd
+from pages import (
+    DEVELOPED_ON,
+    PUBLISHED_ON_CINC,
+    PUBLISHED_ON_DS2,
+    Page,
+    replace_readme_table,
+    usual_tables,
+    write_page,
+)
 from studies import ABLATIONS, LARGER, STUDIES
 
 from ecgdl import Study
 from ecgdl.evaluation.metrics import macro_f1
 from ecgdl.report import Results, compare
-from ecgdl.report.formats import Cell, Table, csv_text, interval, number
+from ecgdl.report.formats import Cell, Table, interval, number
 
-ROOT = Path(__file__).parents[1]
-SHOWN = ("macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
-_DS2 = (
-    "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
-    "of 0.92 (Zahid et al., 2022)."
-)
-# The title of each page, and the published figures that its tables have no column for.
+_ON_DS1 = DEVELOPED_ON.format("the 22 patients of DS1")
+_ON_DS2 = "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below."
 PAGES = {
-    "mitdb-form": (
+    "mitdb-form": Page(
         "MIT-BIH beats, 10 folds of new patients",
+        _ON_DS1,
         "The best of Merdjanovska and Rashkovska (2023) is 0.629 on beats, 0.617 on windows2.5s and 0.543 on "
         "windows10s. Their networks were not run on windows here.",
     ),
-    "inter-vs-intra": ("MIT-BIH beats, new patients against known ones", ""),
-    "ds1-to-ds2": ("MIT-BIH beats, DS1 to DS2, annotated peaks", _DS2),
-    "ds1-to-ds2-detected": ("MIT-BIH beats, DS1 to DS2, detected peaks", _DS2),
-    "mitdb-rhythm": (
+    "inter-vs-intra": Page("MIT-BIH beats, new patients against known ones", _ON_DS1),
+    "ds1-to-ds2": Page("MIT-BIH beats, DS1 to DS2, annotated peaks", _ON_DS2, PUBLISHED_ON_DS2),
+    "ds1-to-ds2-detected": Page("MIT-BIH beats, DS1 to DS2, detected peaks", _ON_DS2, PUBLISHED_ON_DS2),
+    "mitdb-rhythm": Page(
         "MIT-BIH rhythms, 10 folds of new patients",
+        _ON_DS1,
         "The best of Merdjanovska and Rashkovska (2023) is 0.474, by resnet.",
     ),
-    "mitdb-to-svdb": ("From MIT-BIH to svdb", ""),
-    "cinc2017": (
+    "mitdb-to-svdb": Page("From MIT-BIH to svdb", "The test set is {patients} of the 78 records of svdb."),
+    "cinc2017": Page(
         "CinC 2017, 10 folds",
-        "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here.",
+        DEVELOPED_ON.format("A00001 to A04000")
+        + " The database names no patients, so one person may be on both sides.",
+        PUBLISHED_ON_CINC,
     ),
-    "ablation": ("What contextnet's inputs are worth, 7 folds of DS1", ""),
-    "svdb-fine-tuning": ("Fine-tuning on svdb, against training from nothing", ""),
-    "frameworks": ("Keras, PyTorch, scikit-learn and a table of answers, on MIT-BIH beats", ""),
+    "ablation": Page(
+        "What contextnet's inputs are worth, 7 folds of DS1",
+        DEVELOPED_ON.format("DS1") + " Each row has one seed. All have the budget of mitdb-contextnet.",
+    ),
+    "svdb-fine-tuning": Page(
+        "Fine-tuning on svdb, against training from nothing",
+        "`pretrained` is the bundled beat model, which learned from MIT-BIH, and `contextnet` is the same network from "
+        "nothing. The data is {patients} of the 78 records of svdb. A share is of the training patients: every row "
+        "also uses all of a fold's validation patients, to choose its learning rate.",
+    ),
+    "frameworks": Page(
+        "Keras, PyTorch, scikit-learn and a table of answers, on MIT-BIH beats",
+        "This is the example of [the manual](../../docs/other-frameworks.md). Its models are small, and briefly "
+        "trained. It shows that they can be compared, and says nothing about the frameworks.",
+    ),
 }
 _CAPPED = (
     "resnet, gruattnet and rtacnn had one small budget, given below. It understates them, so these rows do not rank "
     "the architectures. The cautions list the folds in which a model learned nothing but the commonest class."
 )
-_DEVELOPED = "contextnet was developed on {}, which these folds include, so its score is somewhat flattered."
-NOTES = {
-    **dict.fromkeys(("mitdb-form", "inter-vs-intra", "mitdb-rhythm"), _DEVELOPED.format("the 22 patients of DS1")),
-    **dict.fromkeys(
-        ("ds1-to-ds2", "ds1-to-ds2-detected"),
-        "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below.",
-    ),
-    "mitdb-to-svdb": "The test set is {patients} of the 78 records of svdb.",
-    "cinc2017": _DEVELOPED.format("A00001 to A04000")
-    + " The database names no patients, so one person may be on both sides.",
-    "ablation": _DEVELOPED.format("DS1") + " Each row has one seed. All have the budget of mitdb-contextnet.",
-    "svdb-fine-tuning": "`pretrained` is the bundled beat model, which learned from MIT-BIH, and `contextnet` is the "
-    "same network from nothing. The data is {patients} of the 78 records of svdb. A share is of the training "
-    "patients: every row also uses all of a fold's validation patients, to choose its learning rate.",
-    "frameworks": "This is the example of [the manual](../../docs/other-frameworks.md). Its models are small, and "
-    "briefly trained. It shows that they can be compared, and says nothing about the frameworks.",
-}
 # The README's rows: the study, the segmentation, and the best figure of the one paper that it is set beside.
 HEADLINES = {
     "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629 (the ECGDL paper)"),
@@ -111,47 +112,13 @@ def by_ablation(results: Results) -> Table:
     return Table("ablation", "Macro F1, and F1 by class, on beats2.4s", header, rows, frame, [note])
 
 
-def hardware(results: Results) -> str:
-    manifests = [scores.stored.manifest for scores in results.experiments.values()]
-    processors = " and ".join(sorted({manifest["hardware"]["processor"] for manifest in manifests}))
-    threads = "/".join(sorted({str(manifest["engine"]["threads"]) for manifest in manifests if manifest["engine"]}))
-    trained_here = results.summary.query("model != 'majority' and not trained_elsewhere")
-    seconds = trained_here.tuning_s.fillna(trained_here.train_s)
-    minutes = seconds.groupby(trained_here.model, sort=False).sum() / 60
-    spent = ", ".join(f"{model} {value:.1f}" for model, value in minutes.items())
-    return f"{processors}, {threads} thread a fold, no GPU. Minutes of training in all, beside other work: {spent}."
+def tables_of(name: str, results: Results) -> list[Table]:
+    if name == "ablation":
+        return [by_ablation(results)]
+    return [*usual_tables(results), by_record(results)] if name.startswith("ds1-to-ds2") else usual_tables(results)
 
 
-def write_page(name: str, results: Results, findings: list[str]) -> None:
-    title, published = PAGES[name]
-    tables = [table for kind in SHOWN for table in results.tables.values() if table.name.startswith(kind)]
-    # The page gives its cautions once, not under each table.
-    tables = [replace(table, cautions={}) for table in tables]
-    tables += [by_record(results)] if name.startswith("ds1-to-ds2") else []
-    tables = [by_ablation(results)] if name == "ablation" else tables
-    cautions = [
-        sentence
-        for heading in ("Few patients", "Folds that predict one class")
-        for sentence in results.warnings.get(heading, ())
-    ]
-    references = "\n".join(f"{index}. {text}" for index, text in enumerate(results.methods.references, 1))
-    parts = [f"# {title}", "Written by `python experiments/results_tables.py`.", tables[0].markdown()]
-    parts += [NOTES[name].format(patients=results.summary.test_patients.max())] if name in NOTES else []
-    parts += findings
-    parts += [f"**Published, not measured here.** {published}"] * bool(published)
-    parts += [_CAPPED] * results.summary.model.isin(LARGER).any().item()
-    parts += [table.markdown() for table in tables[1:]]
-    parts += ["## Cautions", "\n".join(f"- {sentence}" for sentence in cautions)] * bool(cautions)
-    parts += ["## Method, budget and hardware", results.methods.text, hardware(results), references]
-    folder = ROOT / "results_tables" / name
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "README.md").write_text("\n\n".join(part.strip() for part in parts) + "\n", encoding="utf-8")
-    for table in tables:
-        stem = re.sub(r"_(mitdb|cinc|svdb).*", "", table.name)
-        (folder / f"{stem}.csv").write_text(csv_text(table.frame), encoding="utf-8")
-
-
-def headline(results: dict[str, Results]) -> str:
+def headline(results: dict[str, Results]) -> list[str]:
     lines = [
         "| Macro F1 on new patients | `cnn` | `contextnet` | `contextnet`, pooled (95% interval) | Best in one paper |",
         "|---|--:|--:|--:|---|",
@@ -161,7 +128,7 @@ def headline(results: dict[str, Results]) -> str:
         pooled = interval(ours.macro_f1_pooled, ours.ci_low, ours.ci_high)
         link = f"[{title}](results_tables/{name}/README.md)"
         lines.append(f"| {link} | {cnn.macro_f1:.3f} | {ours.macro_f1:.3f} | {pooled} | {published} |")
-    return "\n".join(lines) + "\n"
+    return lines
 
 
 def main() -> None:
@@ -176,12 +143,12 @@ def main() -> None:
         if failures := Study(experiments, name=name).run(runs / name, report=False).failures:
             sys.exit(f"{name} failed: {failures}")
         results[name] = Results(runs / name)
-        write_page(name, results[name], [frameworks.round_trip(files, results[name])] if is_from_manual else [])
-    if any(name not in results for name, _, _ in HEADLINES.values()):
-        return
-    readme = ROOT / "README.md"
-    text = re.sub(r"\| Macro F1 on new patients.*\n(\|.*\n)*", lambda _: headline(results), readme.read_text("utf-8"))
-    readme.write_text(text, encoding="utf-8")
+        findings = [frameworks.round_trip(files, results[name])] if is_from_manual else []
+        if results[name].summary.model.isin(LARGER).any():
+            findings.append(_CAPPED)
+        write_page(name, PAGES[name], results[name], tables_of(name, results[name]), findings)
+    if all(name in results for name, _, _ in HEADLINES.values()):
+        replace_readme_table("Macro F1 on new patients", headline(results))
 
 
 if __name__ == "__main__":

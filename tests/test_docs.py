@@ -14,8 +14,8 @@ import pytest
 
 from ecgdl import Experiment, Study
 from ecgdl._support.resources import BEAT_MODEL
+from ecgdl.config import registry
 from ecgdl.datasets import Synthetic
-from ecgdl.models import CNN, RTACNN, ContextNet, GRUAttNet, ResNet
 from tests.doc_blocks import ROOT, all_blocks, blocks, page_text, run_command
 
 PAGES = [
@@ -24,6 +24,8 @@ PAGES = [
     *ROOT.glob("results_tables/**/*.md"),
     BEAT_MODEL / "README.md",
 ]
+NETWORKS = ["cnn", "resnet", "gruattnet", "rtacnn", "contextnet"]
+NETWORKS += ["fcn_wang", "resnet1d_wang", "inception1d", "xresnet1d101"]
 SMALL_DEMO = ["demo", "model=majority", "transform=beats1s", "evaluation.folds=3", "dataset.patients=9"]
 
 
@@ -140,13 +142,12 @@ def test_experiment_scripts(script, arguments, in_process, tmp_path, monkeypatch
     assert (summary.macro_f1[summary.model != "majority"] > 0.35).all()
 
 
-@pytest.mark.parametrize(
-    "network", [CNN(), ResNet(), GRUAttNet(), RTACNN(), ContextNet()], ids=lambda network: network.name
-)
-def test_the_stated_sizes_of_the_networks(network):
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_stated_sizes_of_the_networks(name):
     from ecgdl.models.training.initial_weights import build_seeded
 
-    row = re.search(rf"\| \[?`{network.name}`.*", page_text("docs/models.md"))[0]
+    network = registry.build("model", name)
+    row = re.search(rf"\| \[?`{name}`.*", page_text("docs/models.md"))[0]
     model = build_seeded(lambda: network.build(round(0.72 * network.fs), 1, 3), seed=0)
     assert row.endswith(f"| {model.count_params():,} |")
 

@@ -67,6 +67,11 @@ def published(manifest: Mapping[str, Any]) -> Published | None:
     return Published(figures["macro"], by_class, _within(used_settings(manifest)["training"], _TRAINING))
 
 
+def published_macro_f1(names: Mapping[str, str]) -> float:
+    """The figure under this dataset, task, transform, model and evaluation, whatever else differs."""
+    return _figures()[tuple(names[axis] for axis in AXES)]["macro"]
+
+
 def _same_setting(manifest: Mapping[str, Any]) -> bool:
     names, data, settings = manifest["names"], manifest["data"], used_settings(manifest)
     lead, size = _DATABASES[names["dataset"]]

@@ -1,0 +1,203 @@
+"""Write the pages of results_tables/ that show the stored baselines, and the README's first table.
+
+    python experiments/baseline_tables.py [--work results/baselines] [--no-readme]
+
+The pages need no data. The README's table needs MIT-BIH, since it trains the README's own network.
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+import pandas as pd
+from baselines import CANDIDATES, NETWORKS, PAPER_NETWORKS, RECIPES, ROWS, trials
+from pages import (
+    DEVELOPED_ON,
+    PUBLISHED_ON_CINC,
+    PUBLISHED_ON_DS2,
+    ROOT,
+    Page,
+    replace_readme_table,
+    usual_tables,
+    write_files,
+    write_page,
+)
+
+from ecgdl import Study
+from ecgdl.reference import stored_results
+from ecgdl.report import Results
+from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text
+from ecgdl.report.published import CITATION, published_macro_f1
+from ecgdl.rows.row import read_manifest
+from ecgdl.rows.sources import row_folders
+
+_MITDB_FOLDS = {"dataset": "mitdb", "evaluation": "inter-patient"}
+_CHOSEN_ON = (
+    "Each network's learning rate and sampling were [chosen on three patients of DS1](../recipes/README.md), "
+    "who are in these folds too. "
+)
+# Each page, with the names that choose its rows.
+PAGES = {
+    "bench-mitdb-beats": (
+        Page("bench-mitdb-beats: 10 folds of new patients", _CHOSEN_ON + DEVELOPED_ON.format("the 22 patients of DS1")),
+        {**_MITDB_FOLDS, "task": "form", "transform": "beats2.4s"},
+    ),
+    "bench-mitdb-rhythm": (
+        Page(
+            "bench-mitdb-rhythm: 10 folds of new patients", _CHOSEN_ON + DEVELOPED_ON.format("the 22 patients of DS1")
+        ),
+        {**_MITDB_FOLDS, "task": "rhythm-reduced", "transform": "windows10s"},
+    ),
+    "bench-ptbxl": (
+        Page(
+            "bench-ptbxl on a sample of PTB-XL",
+            "The sample has 1,987 of the database's 21,799 records, each in its official fold, and {patients} test "
+            "patients. **These scores are not comparable with those published for the whole database**, whose models "
+            "learn from eleven times as many records. Every network has the benchmark's own recipe, untuned.",
+        ),
+        {"dataset": "ptbxl", "metric": "macro_auc"},
+    ),
+    "bench-cinc2017": (
+        Page(
+            "bench-cinc2017: 10 folds",
+            DEVELOPED_ON.format("A00001 to A04000")
+            + " The database names no patients, so one person may be on both sides.",
+            PUBLISHED_ON_CINC,
+        ),
+        {"dataset": "cinc2017"},
+    ),
+    "chapman": (
+        Page(
+            "The Chapman paper's XGBoost on a sample of its database",
+            "The sample has {patients} of the database's 10,646 patients. Nothing was tuned.",
+            "Zheng et al. (2020) have an F1 of 0.97 on the whole database, which has not been run here. Their rates, "
+            "intervals and axes come from the ECG machine, and ours from the signal.",
+        ),
+        {"dataset": "arr10000"},
+    ),
+    "recipes": (
+        Page(
+            "Choosing each network's recipe on DS1, and its score on DS2",
+            "Only a network's chosen trial was scored on DS2. Records 201 and 202 are of one person, on both sides, "
+            "and record 232 holds most of DS2's SVEB. contextnet has had [other trials "
+            "before these](../README.md#what-was-developed-on-which-patients).",
+            PUBLISHED_ON_DS2,
+        ),
+        {"dataset": "mitdb", "evaluation": "holdout"},
+    ),
+}
+PAPER_CELLS = "paper-cells"
+_PAPER_SETTINGS = [
+    *(("form", transform) for transform in ("beats0.72s", "beats2.4s", "windows2.5s", "windows10s")),
+    *(("rhythm-reduced", transform) for transform in ("windows2.5s", "windows10s")),
+]
+
+
+def has_rows(names: dict[str, str]) -> bool:
+    wanted = {axis: name for axis, name in names.items() if axis != "metric"}
+    return any(wanted.items() <= read_manifest(folder)["names"].items() for folder in row_folders(ROWS))
+
+
+def trial_table() -> Table:
+    tried = [model for model in NETWORKS if (RECIPES / f"{model}.csv").exists()]
+    frames = {model: trials(model)[[*CANDIDATES, "val_score", "chosen"]] for model in tried}
+    rows = [
+        [model, *(Cell(number(trial.val_score), trial.chosen) for trial in frame.itertuples())]
+        for model, frame in frames.items()
+    ]
+    candidates = frames[tried[0]][list(CANDIDATES)].to_numpy()
+    header = ["Model", *(f"{rate}, {sampling}" for rate, sampling in candidates)]
+    notes = [
+        "Each column is a peak learning rate and a sampling: null draws beats as common as they are, and sqrt draws "
+        "each class by the square root of its share. The chosen trial is bold.",
+        "The validation patients are 101, 114 and 223. So few choose noisily, and each trial has one seed.",
+    ]
+    frame = pd.concat(frames, names=["model", "trial"]).reset_index()
+    return Table("trials", "Macro F1 on the validation patients of DS1", header, rows, frame, notes)
+
+
+def paper_cell_table() -> Table:
+    """The ECGDL paper's 24 inter-patient cells of MIT-BIH: six settings by four networks."""
+    results = stored_results(**_MITDB_FOLDS)
+    rows, values = [], []
+    for task, transform in _PAPER_SETTINGS:
+        for model in PAPER_NETWORKS:
+            names = {**_MITDB_FOLDS, "task": task, "transform": transform, "model": model}
+            if not has_rows(names):
+                continue
+            scores, published = results.scores(**names), published_macro_f1(names)
+            error = scores.macro_f1_std / scores.folds**0.5
+            gap, collapsed = scores.macro_f1 - published, len(scores.one_class_folds)
+            texts = [number(scores.macro_f1), number(error), number(published), f"{gap:+.3f}", str(collapsed)]
+            rows.append([task, transform, model, *map(Cell, texts)])
+            values.append([task, transform, model, scores.macro_f1, error, published, gap, collapsed])
+    header = ["Task", "Segmentation", "Model", "Here", "Standard error", "Published", "Difference", "One-class folds"]
+    columns = ["task", "transform", "model", "macro_f1", "standard_error", "published", "difference", "one_class_folds"]
+    notes = [
+        "Here: the mean over 10 folds. The standard error is its deviation over folds, divided by the root of 10.",
+        "One-class folds: those in which every test item got the same answer.",
+        f"Published, not measured here: {CITATION}",
+    ]
+    title = f"Macro F1 on new patients of MIT-BIH, in {len(rows)} of the paper's 24 cells"
+    return Table("cells", title, header, rows, pd.DataFrame(values, columns=columns), notes)
+
+
+def write_paper_cells() -> None:
+    table = paper_cell_table()
+    how_they_differ = (
+        "The networks, tasks and segments are the paper's. The rest is that of [the benchmarks]"
+        "(../../docs/benchmarks.md): other folds, a band-pass filter, a recipe chosen on DS1, and a far smaller "
+        "budget. So a difference of less than two standard errors may be the luck of the folds alone."
+    )
+    write_files(PAPER_CELLS, "The ECGDL paper's cells", [table.markdown(), how_they_differ], [table])
+
+
+def run_readme_network(work: Path) -> Results:
+    """Run the README's command on the README's nets.py."""
+    source = re.search(r"```python nets.py\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+    work.mkdir(parents=True, exist_ok=True)
+    (work / "nets.py").write_text(source, encoding="utf-8")
+    study = Study.from_config("bench-mitdb-beats", [f"model={work / 'nets.py'}:Small"])
+    if failures := study.run(work / "readme", report=False).failures:
+        sys.exit(f"The README's network failed: {failures}")
+    return Results(work / "readme")
+
+
+def readme_table(results: Results) -> list[str]:
+    tests = results.tables["against_stored_mitdb_form_inter-patient"].frame.set_index("second")
+    lines = [
+        "| Model | Parameters | Macro F1 (95% interval) | `Small` less it (95%) | p | `Small` is |",
+        "|---|--:|--:|--:|--:|---|",
+    ]
+    for entry in sorted(results.entries, key=lambda entry: -entry.runs[0].macro_f1_pooled):
+        (scores,) = entry.runs
+        name, against = "**`Small`**", [NOTHING] * 3
+        if entry.row:
+            test = tests.loc[entry.model]
+            side = "ahead" if test.difference > 0 else "behind"
+            gap = interval(test.difference, test.ci_low, test.ci_high)
+            name = f"`{entry.names['model']}` (stored)"
+            against = [gap, p_text(test.p_holm), side if test.distinguishable else "not distinguishable"]
+        pooled = interval(scores.macro_f1_pooled, scores.ci_low, scores.ci_high)
+        lines.append(f"| {' | '.join([name, f'{entry.parameters:,}', pooled, *against])} |")
+    return lines
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--work", type=Path, default=Path("results/baselines"), help="where the README's run is kept")
+    parser.add_argument("--no-readme", action="store_true")
+    options = parser.parse_args()
+    for name, (page, names) in PAGES.items():
+        if has_rows(names):
+            results = stored_results(**names)
+            tables = usual_tables(results)
+            write_page(name, page, results, [trial_table(), *tables] if name == "recipes" else tables)
+    write_paper_cells()
+    if not options.no_readme:
+        replace_readme_table("Model", readme_table(run_readme_network(options.work.resolve())))
+
+
+if __name__ == "__main__":
+    main()
