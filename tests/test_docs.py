@@ -16,6 +16,7 @@ from ecgdl import Experiment, Study
 from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.config import registry
 from ecgdl.datasets import Synthetic
+from ecgdl.reference import stored_results
 from tests.doc_blocks import ROOT, all_blocks, blocks, page_text, run_command
 
 PAGES = [
@@ -107,7 +108,7 @@ def test_the_dataset_of_the_extending_page(extending_page, capsys):
 
 
 def test_the_readme_labels_a_recording_that_the_reader_has(tmp_path, monkeypatch):
-    (command,) = [line for line in blocks("README.md", "sh")[0].splitlines() if line.startswith("ecgdl predict")]
+    (command,) = [line for line in blocks("README.md", "sh")[1].splitlines() if line.startswith("ecgdl predict")]
     monkeypatch.chdir(ROOT)
     run_command(command, "--out", str(tmp_path))
     assert (tmp_path / "synthetic.html").is_file()
@@ -180,7 +181,26 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     }
 
 
-def test_the_result_scripts_plan_a_page_for_each_study():
-    check = "import beat_model, results_tables as r; print(*r.PAGES); assert [*r.STUDIES, 'frameworks'] == [*r.PAGES]"
-    studies = python(ROOT / "experiments", "-B", "-c", check).split()
-    assert sorted(studies) == sorted(path.parent.name for path in ROOT.glob("results_tables/*/README.md"))
+def test_the_result_scripts_plan_a_page_for_each_study_and_for_each_kind_of_stored_row():
+    script = """
+import baseline_tables as stored, beat_model, results_tables as run
+assert [*run.STUDIES, "frameworks"] == [*run.PAGES]
+print(*run.PAGES, stored.PAPER_CELLS, *(name for name, (_, names) in stored.PAGES.items() if stored.has_rows(names)))
+"""
+    pages = python(ROOT / "experiments", "-B", "-c", script).split()
+    assert sorted(pages) == sorted(path.parent.name for path in ROOT.glob("results_tables/*/README.md"))
+
+
+def test_the_readme_shows_every_stored_baseline_of_its_benchmark():
+    results = stored_results(dataset="mitdb", task="form", transform="beats2.4s", evaluation="inter-patient")
+    shown = dict(re.findall(r"(?m)^\| `(\w+)` \(stored\) \| [\d,]+ \| ([\d.]+) ", page_text("README.md")))
+    assert shown == {row.model: f"{row.macro_f1_pooled:.3f}" for row in results.summary.itertuples()}
+
+
+@pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
+def test_the_readmes_command_finds_those_baselines(real_data, in_process, capsys):
+    Path("nets.py").write_text(blocks("README.md", "python")[0])
+    run_command(blocks("README.md", "sh")[0], "--data", str(real_data), "--dry-run")
+    printed = " ".join("".join(capsys.readouterr()).split())
+    assert "Stored baselines for mitdb" in printed and "contextnet" in printed
+    assert "not used, since" not in printed and "The budget of" not in printed

@@ -61,8 +61,8 @@ def dask_address():
         yield cluster.scheduler_address
 
 
-# Answers are not fitted at all.
-FITTED_HERE = [name for name in MODELS if name != "answers"]
+# Answers are not fitted at all. The two deepest networks take long to compile, and have no layer that others lack.
+FITTED_HERE = [name for name in MODELS if name not in ("answers", "xresnet1d101", "inception1d")]
 CASES = {
     **{name: (lambda name=name: {"name": name, **SETTINGS.get(name, {})}, 1) for name in FITTED_HERE},
     **{f"{kind}, in this process": (lambda kind=kind: own("Outliving", kinds=[kind]), 0) for kind in KINDS},

@@ -24,7 +24,7 @@ def convolve_by(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tens
     compute = _banded if method.name == "banded" else _transformed
     y = compute(x, kernel, sizes, method).reshape(sizes.filters, -1, sizes.batch)
     # The last tile may have spare outputs. A slice would do, but its gradient is slower than that of `cut`.
-    wanted = Tiling(y.shape[1], start=0, width=1, step=1, count=sizes.outputs)
+    wanted = Tiling(y.shape[1], start=0, width=1, step=1, tiles=sizes.outputs)
     return cut(y, wanted).reshape(sizes.filters, sizes.outputs, sizes.batch)
 
 
@@ -43,7 +43,7 @@ def _banded(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
         band = jnp.einsum("owk,kcf->fowc", has_tap, kernel)
     tiles = cut(x, tiling).transpose(1, 0, 2, 3)
     y = _product(band.reshape(sizes.filters * method.outputs, -1), tiles.reshape(tiling.width * sizes.channels, -1))
-    return y.reshape(sizes.filters, method.outputs, tiling.count, sizes.batch).transpose(0, 2, 1, 3)
+    return y.reshape(sizes.filters, method.outputs, tiling.tiles, sizes.batch).transpose(0, 2, 1, 3)
 
 
 def _transformed(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
@@ -62,7 +62,7 @@ def _transformed(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Ten
     kernel_values = jnp.einsum("poik,kcf->pofic", basis.kernel, kernel).reshape(points, -1, parts * channels)
     products = _product(kernel_values, tile_values)
     y = _product(basis.back, products.reshape(points * parts, -1))
-    return y.reshape(method.outputs, sizes.filters, tiling.count, sizes.batch).transpose(1, 2, 0, 3)
+    return y.reshape(method.outputs, sizes.filters, tiling.tiles, sizes.batch).transpose(1, 2, 0, 3)
 
 
 @jax.custom_vjp

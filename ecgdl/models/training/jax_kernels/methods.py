@@ -91,7 +91,7 @@ def methods(sizes: Sizes) -> Iterator[Method]:
 def cost(sizes: Sizes, method: Method) -> float:
     """Of a training step, in multiplications. Products with the kernel come three times in it, and the rest twice."""
     tiling, _ = sizes.tiling(method.outputs, whole_strides=method.name != "banded")
-    columns = tiling.count * sizes.batch
+    columns = tiling.tiles * sizes.batch
     tile_values, output_values = tiling.width * sizes.channels, method.outputs * sizes.filters
     if method.name == "banded":
         copied = tile_values + (output_values if method.outputs > 1 else 0)

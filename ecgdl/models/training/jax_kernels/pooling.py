@@ -28,7 +28,7 @@ def mean_pool(x: Tensor, size: int, stride: int, same: bool) -> Tensor:
 def _pools(x: Tensor, size: int, stride: int, same: bool) -> Tiling:
     length = x.shape[1]
     outputs, left = geometry(length, size, stride, same)
-    return Tiling(length, start=-left, width=size, step=stride, count=outputs)
+    return Tiling(length, start=-left, width=size, step=stride, tiles=outputs)
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(1,))

@@ -20,7 +20,7 @@ class Cover(NamedTuple):
 
 
 class Tiling(NamedTuple):
-    """Where the tiles lie in a signal. All numbers are samples but `count`.
+    """Where the tiles lie in a signal. All numbers are samples but `tiles`, which counts them.
 
     Attributes:
         length: Of the signal.
@@ -31,11 +31,11 @@ class Tiling(NamedTuple):
     start: int
     width: int
     step: int
-    count: int
+    tiles: int
 
     def times(self) -> np.ndarray:
-        """The time of each sample of each tile, shaped (width, count)."""
-        return self.start + np.arange(self.width)[:, None] + self.step * np.arange(self.count)
+        """The time of each sample of each tile, shaped (width, tiles)."""
+        return self.start + np.arange(self.width)[:, None] + self.step * np.arange(self.tiles)
 
     def within_signal(self) -> np.ndarray:
         """Which of the `times` are not in the padding."""
@@ -47,14 +47,14 @@ class Tiling(NamedTuple):
         last_tile, offset_in_last = np.divmod(np.arange(self.length) - self.start, self.step)
         for back in range(-(-self.width // self.step)):
             tile, offset = last_tile - back, offset_in_last + back * self.step
-            exists = (tile >= 0) & (tile < self.count) & (offset < self.width)
+            exists = (tile >= 0) & (tile < self.tiles) & (offset < self.width)
             if exists.any():
                 yield Cover(tile, offset, exists)
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(1,))
 def cut(x: Tensor, tiling: Tiling) -> Tensor:
-    """From (channels, length, batch) to (channels, width, count, batch). Samples beyond the ends are zero."""
+    """From (channels, length, batch) to (channels, width, tiles, batch). Samples beyond the ends are zero."""
     return rows(x, tiling.times(), tiling.within_signal())
 
 
@@ -62,7 +62,7 @@ def _overlap_add(tiling: Tiling, _: None, gradient: Tensor) -> tuple[Tensor]:
     """The gradient of `cut`: the sum of the tiles at each time. JAX's own is a scatter, which is far slower."""
     channels, _, _, batch = gradient.shape
     tiles = gradient.reshape(channels, -1, batch)
-    return (sum(rows(tiles, cover.offset * tiling.count + cover.tile, cover.exists) for cover in tiling.covers()),)
+    return (sum(rows(tiles, cover.offset * tiling.tiles + cover.tile, cover.exists) for cover in tiling.covers()),)
 
 
 cut.defvjp(lambda x, tiling: (cut(x, tiling), None), _overlap_add)
