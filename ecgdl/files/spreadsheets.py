@@ -1,10 +1,18 @@
 """Writing CSV files that are safe to open in a spreadsheet."""
 
-import pandas as pd
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: "pd.DataFrame") -> str:
     """CSV in which a spreadsheet finds no formula: such text gets a leading apostrophe."""
+    import pandas as pd
+
     safe = frame.rename(columns=_spreadsheet)
     for position, dtype in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
@@ -12,6 +20,19 @@ def csv_text(frame: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
+def columns_text(columns: Mapping[str, Sequence[object]]) -> str:
+    """`csv_text` without pandas, for columns that hold either text or finite numbers."""
+    safe = []
+    for values in columns.values():
+        may_be_risky = bool(values) and isinstance(values[0], str)
+        safe.append(list(map(_spreadsheet, values)) if may_be_risky else values)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_spreadsheet, columns))
+    writer.writerows(zip(*safe, strict=True))
+    return text.getvalue()
+
+
 def _spreadsheet(value: object) -> object:
-    risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
+    risky = isinstance(value, str) and (value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r"))
     return f"'{value}" if risky else value

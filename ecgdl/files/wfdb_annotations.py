@@ -1,5 +1,7 @@
-"""WFDB annotation files, decoded with array operations: a day-long record has 100,000 beats."""
+"""Reading and writing WFDB annotation files. The wfdb package is slow for the 100,000 beats of a day."""
 
+import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,8 @@ BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 # The symbol of each annotation code, from 0; a space stands for a code that the format leaves free.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 _NOTE, _SKIP, _SUBTYPE, _AUX = 22, 59, 61, 63
+_LARGEST_VALUE = 1023  # that fits in a word beside its code
+_NOTE_BYTES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,38 @@ def read_marks(path: Path) -> Marks:
         raise DamagedRecord("malformed annotations", str(error)) from None
     except (ValueError, IndexError) as error:
         raise DamagedRecord("malformed annotations", f"{path}: {error}") from None
+
+
+def marks_bytes(marks: Iterable[tuple[int, str, int, str]], fs: float) -> bytes:
+    """An annotation file that states its rate. A mark is a sample, a symbol, a subtype and a note, in order of time."""
+    rate = int(fs) if fs == int(fs) else fs
+    # The rate is a note at time 0. A step back and a step forward then end the notes about the file itself.
+    parts = [_word(_NOTE, 0), _note(f"## time resolution: {rate}"), _skip(-1), _word(0, 1)]
+    codes, previous = {symbol: code for code, symbol in enumerate(_SYMBOLS)}, 0
+    for sample, symbol, subtype, note in marks:
+        step, previous = sample - previous, sample
+        if not 0 <= step <= _LARGEST_VALUE:
+            parts.append(_skip(step))
+            step = 0
+        parts.append(_word(codes[symbol], step))
+        if subtype:
+            parts.append(_word(_SUBTYPE, subtype % 256))
+        if note:
+            parts.append(_note(note))
+    return b"".join([*parts, _word(0, 0)])
+
+
+def _word(code: int, value: int) -> bytes:
+    return (code << 10 | value).to_bytes(2, "little")
+
+
+def _skip(samples: int) -> bytes:
+    return _word(_SKIP, 0) + struct.pack("<hH", samples >> 16, samples & 0xFFFF)
+
+
+def _note(text: str) -> bytes:
+    content = text.encode("ascii", "replace")[:_NOTE_BYTES]
+    return _word(_AUX, len(content)) + content + bytes(len(content) % 2)
 
 
 def _decode(content: bytes) -> Marks:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.files.signals.opening import open_signal
-from ecgdl.files.wfdb_annotations import read_marks
+from ecgdl.files.wfdb_annotations import marks_bytes, read_marks
 
 
 def write(folder, fmt="16", leads=2, units=None, name="r"):
@@ -132,3 +132,11 @@ def test_real_annotations_equal_wfdbs(real_data, record):
     expected, marks = wfdb.rdann(str(real_data / record), "atr"), read_marks(real_data / f"{record}.atr")
     assert (marks.samples.tolist(), marks.symbols.tolist()) == (expected.sample.tolist(), expected.symbol)
     assert marks.notes == {i: note.rstrip("\x00") for i, note in enumerate(expected.aux_note) if note}
+
+
+@pytest.mark.parametrize("fs", [360.0, 62.5])
+def test_written_annotations_are_wfdbs_byte_for_byte(tmp_path, fs):
+    marks = [(0, "~", -1, "flat"), (1023, "N", 0, ""), (2047, "+", 0, "(AFIB"), (2047, "V", 0, ""), (10**8, "Q", 3, "")]
+    samples, symbols, subtypes, notes = map(list, zip(*marks, strict=True))
+    wfdb.wrann("r", "atr", np.array(samples), symbols, np.array(subtypes), aux_note=notes, fs=fs, write_dir=tmp_path)
+    assert marks_bytes(marks, fs) == (tmp_path / "r.atr").read_bytes()
