@@ -31,6 +31,7 @@ nav:
       - docs/tuning.md
       - docs/fine-tuning.md
       - docs/predict.md
+      - docs/holter.md
       - docs/export.md
   - Scores:
       - docs/evaluation.md

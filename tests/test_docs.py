@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from ecgdl import Experiment, Study
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.config import registry
 from ecgdl.datasets import Synthetic
 from ecgdl.reference import stored_results
@@ -24,6 +24,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *ROOT.glob("results_tables/**/*.md"),
     BEAT_MODEL / "README.md",
+    *HOLTER_MODEL.glob("*.md"),
 ]
 NETWORKS = ["cnn", "resnet", "gruattnet", "rtacnn", "contextnet"]
 NETWORKS += ["fcn_wang", "resnet1d_wang", "inception1d", "xresnet1d101"]

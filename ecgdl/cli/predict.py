@@ -29,7 +29,7 @@ def command(
     records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, text, NPY, MAT or HDF5.")],
     model: Annotated[
         Path | None,
-        typer.Option("--model", metavar="MODEL", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
+        typer.Option("--model", metavar="MODEL", help="A folder from `ecgdl train`. By default, the Holter model."),
     ] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")] = None,
     lead: Annotated[

@@ -1,12 +1,10 @@
 """Labels as a WFDB annotation file."""
 
-import tempfile
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS
+from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS, marks_bytes
 from ecgdl.labels import LabelDictionary
 
 if TYPE_CHECKING:
@@ -14,16 +12,13 @@ if TYPE_CHECKING:
 
 # A class of several types takes the most general of their symbols.
 _GENERAL_FIRST = dict.fromkeys(("N", "S", "V", "Q", *BEAT_SYMBOLS))
-_NOTE_BYTES = 200
 
 # A sample, a symbol, a subtype and a note.
 _Mark = tuple[int, str, int, str]
 
 
 def annotation_bytes(prediction: "Prediction") -> bytes:
-    """Beats as beat symbols, other labels as rhythm changes, and unreadable stretches as quality changes."""
-    import wfdb
-
+    """Beats as beat symbols, other labels and episodes as rhythm marks, and unreadable stretches as quality marks."""
     marks: list[_Mark] = []
     for part in prediction.unreadable:
         if marks and marks[-1][0] == part.start:
@@ -32,22 +27,10 @@ def annotation_bytes(prediction: "Prediction") -> bytes:
     if marks and marks[-1][0] == prediction.n_samples:
         marks.pop()
     marks += _beats(prediction) if prediction.unit == "beat" else _rhythms(prediction)
+    marks += _episodes(prediction)
     if not marks:
-        return bytes(2)  # the end mark alone, which wfdb reads but does not write
-    samples, symbols, subtypes, notes = zip(*sorted(marks, key=lambda mark: mark[0]), strict=True)
-    with tempfile.TemporaryDirectory() as folder:
-        # wfdb accepts only some names for a record, so the file gets its own afterwards.
-        wfdb.wrann(
-            "labels",
-            "ecgdl",
-            np.array(samples),
-            list(symbols),
-            np.array(subtypes),
-            aux_note=[note.encode("ascii", "replace").decode()[:_NOTE_BYTES] for note in notes],
-            fs=prediction.fs,
-            write_dir=folder,
-        )
-        return (Path(folder) / "labels.ecgdl").read_bytes()
+        return bytes(2)  # the end mark alone
+    return marks_bytes(sorted(marks, key=lambda mark: mark[0]), prediction.fs)
 
 
 def _beats(prediction: "Prediction") -> list[_Mark]:
@@ -61,6 +44,17 @@ def _beats(prediction: "Prediction") -> list[_Mark]:
         (sample, symbols.get(label) or "Q", 0, "" if symbols.get(label) else label)
         for sample, label in zip(prediction.samples.tolist(), prediction.labels, strict=True)
     ]
+
+
+def _episodes(prediction: "Prediction") -> list[_Mark]:
+    """As in the MIT-BIH Atrial Fibrillation Database, "(N" stands for every other rhythm."""
+    marks = []
+    for episode in prediction.episodes or ():
+        start, stop = (round(seconds * prediction.fs) for seconds in (episode.start_s, episode.end_s))
+        marks.append((start, "+", 0, f"({episode.label}"))
+        if stop < prediction.n_samples:
+            marks.append((stop, "+", 0, "(N"))
+    return marks
 
 
 def _rhythms(prediction: "Prediction") -> list[_Mark]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ecgdl.files.signals.hdf5 import exams_in
 from ecgdl.inference.cutting import Places, places
 from ecgdl.inference.prediction import Prediction
 from ecgdl.inference.recording import RawRecording, read_raw
+from ecgdl.inference.rhythm import Episode
 from ecgdl.inference.strips import example_strips
 from ecgdl.labels import Task
 from ecgdl.models import Inputs, Model
@@ -29,6 +30,17 @@ from ecgdl.processing.quality import FoundBeats
 from ecgdl.transforms import Sequence as SequenceTransform
 from ecgdl.transforms import Transform
 from ecgdl.transforms.detected import record_beats
+
+
+class Answers(NamedTuple):
+    """What a model says of a recording. `Prediction` describes the fields that it shares."""
+
+    found: FoundBeats
+    where: Places
+    probabilities: np.ndarray
+    episodes: Sequence[Episode] | None = None
+    best_lead: np.ndarray | None = None
+    may_hide_beat: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,7 +92,8 @@ class TrainedModel:
         Args:
             recording: A WFDB, CSV, NPY, MAT, EDF or HDF5 file; or mV shaped (samples,) or (samples, leads).
             fs: The rate in Hz, where the recording states none.
-            lead: The lead or leads to use, in the model's order. By default those named like the model's.
+            lead: The lead or leads to use, in the model's order. By default those named like the model's, or
+                for the bundled model every ECG lead.
             units: "mV", "uV" or "V", for a file that states none.
             gain: The converter counts in one mV, for a file of counts.
             exam: In an HDF5 file of several exams, the id of one; or its position from 0, if they have no ids.
@@ -96,21 +109,19 @@ class TrainedModel:
             if not isinstance(recording, Path | str):
                 raise InputError("exam chooses among the exams of an HDF5 file. Give that file's path.")
             (recording,) = exams_in(Path(recording).expanduser(), [exam])
-        raw = read_raw(recording, self.leads, fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
+        raw = read_raw(recording, self._wanted_leads(), fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
         raw = replace(raw, metadata={**raw.metadata, **known})
-        found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
-        where = places(self.transform, raw, found)
+        answers = self._answers(raw)
+        where, probabilities, unreadable = answers.where, answers.probabilities, answers.found.unreadable
         notes = list(raw.notes)
         if not len(where.sample):
-            notes.append(f"Nothing was labelled: {_why_nothing(self.transform, raw, found, where)}")
+            notes.append(f"Nothing was labelled: {_why_nothing(self.transform, raw, answers.found, where)}")
             if strict:
                 raise InputError(f"{raw.path or raw.name}: {' '.join(notes)}")
-        probabilities = self._probabilities(raw, where, found.samples)
-        chosen = self._chosen(probabilities, probabilities.argmax(axis=1))
         notes += self._notes(raw)
         for note in notes:
             warn(f"{raw.name}: {note}")
-        return Prediction(
+        prediction = Prediction(
             name=raw.name,
             fs=raw.fs,
             n_samples=len(raw.signal_mv),
@@ -120,17 +131,30 @@ class TrainedModel:
             segment_s=self.transform.duration_s,
             samples=where.sample,
             probabilities=probabilities,
-            chosen=chosen,
+            chosen=self._chosen(probabilities, probabilities.argmax(axis=1)),
             recording_classes=self._recording_classes(probabilities),
-            unreadable=found.unreadable,
+            unreadable=unreadable,
             skipped=where.skipped,
-            strips=example_strips(raw, where, chosen, probabilities, self.task.classes, found.unreadable),
+            strips=(),
             notes=notes,
             model=self.about,
             source=raw.path,
             origin=raw.origin,
             gaps_s=raw.file_gaps_s,
+            episodes=answers.episodes,
+            best_lead=answers.best_lead,
+            may_hide_beat=answers.may_hide_beat,
         )
+        return replace(prediction, strips=example_strips(raw, where, prediction))
+
+    def _wanted_leads(self) -> Sequence[str] | None:
+        """None stands for every ECG lead."""
+        return self.leads
+
+    def _answers(self, raw: RawRecording) -> Answers:
+        found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
+        where = places(self.transform, raw, found)
+        return Answers(found, where, self._probabilities(raw, where, found.samples))
 
     def _probabilities(self, raw: RawRecording, where: Places, peaks: np.ndarray) -> np.ndarray:
         shape = (len(where.sample), len(self.task.classes))

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
+from ecgdl.inference.rhythm import PAUSE_S, RATE_INTERVALS
 from ecgdl.inference.strips import STRIP_S, Strip
-from ecgdl.report.formats import clock
+from ecgdl.report.formats import clock, count
 
 if TYPE_CHECKING:
     from ecgdl.inference.prediction import Prediction
@@ -17,7 +18,8 @@ _PER_S, _PER_MV, _LARGE_SQUARE = 125, 50, 25
 _LABEL_ROOM = 22
 _MOST_POINTS = 4000
 _BINS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 86_400)
-_MOST_BINS = 100
+_MOST_BINS, _MOST_RATE_BINS = 100, 360
+_RATE_STEP = 20  # the ends of the axis are multiples of so many beats a minute
 
 
 def summary_page(prediction: "Prediction") -> str:
@@ -30,9 +32,13 @@ def summary_page(prediction: "Prediction") -> str:
     return environment.get_template("summary.html").render(
         facts=prediction.summary(),
         timeline=_timeline(prediction),
+        heart_rate=_heart_rate(prediction),
+        pause_s=PAUSE_S,
+        rate_intervals=RATE_INTERVALS,
         strips=[_drawing(prediction, strip) for strip in prediction.strips],
         strip_width=STRIP_S * _PER_S,
         clock=clock,
+        counted=count,
     )
 
 
@@ -49,7 +55,32 @@ def _timeline(prediction: "Prediction") -> dict[str, Any]:
             rows.append({"name": name, "most": int(counts.max()), "bars": bars})
     scale = 100 / prediction.n_samples
     lost = [(part.start * scale, max((part.stop - part.start) * scale, 0.1), 100) for part in prediction.unreadable]
-    return {"bin_s": bin_s, "rows": rows, "unreadable": lost}
+    per_s = 100 / duration_s
+    episodes = [(each.start_s * per_s, max(each.duration_s * per_s, 0.1), 100) for each in prediction.episodes or ()]
+    return {"bin_s": bin_s, "rows": rows, "unreadable": lost, "episodes": episodes}
+
+
+def _heart_rate(prediction: "Prediction") -> dict[str, Any] | None:
+    """The median rate and its range in equal spans of time, as SVG paths in a box of 100 by 100."""
+    rhythm, duration_s = prediction.rhythm, prediction.n_samples / prediction.fs
+    if not rhythm or not rhythm.extremes():
+        return None
+    bin_s = next((size for size in _BINS_S if size > 1 and duration_s / size <= _MOST_RATE_BINS), _BINS_S[-1])
+    rates = rhythm.running_rates_bpm()
+    is_known = np.isfinite(rates)
+    bins = (rhythm.time_s[RATE_INTERVALS // 2 :][: len(rates)] // bin_s)[is_known]
+    rates = rates[is_known]
+    low, high = _RATE_STEP * (rates.min() // _RATE_STEP), _RATE_STEP * (rates.max() // _RATE_STEP + 1)
+    filled, firsts = np.unique(bins, return_index=True)
+    width, line, band, previous = 100 * bin_s / duration_s, [], [], None
+    for at, heights in zip(filled, np.split(100 * (high - rates) / (high - low), firsts[1:]), strict=True):
+        top, middle, bottom = heights.min(), np.median(heights), heights.max()
+        x = at * width
+        # A line that went on through a span with no rate would invent one.
+        line.append(f"{'L' if previous == at - 1 else 'M'}{x:.2f},{middle:.1f}h{width:.2f}")
+        band.append(f"M{x:.2f},{top:.1f}h{width:.3f}V{bottom:.1f}h{-width:.3f}z")
+        previous = at
+    return {"bin_s": bin_s, "low": int(low), "high": int(high), "line": "".join(line), "band": "".join(band)}
 
 
 def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
@@ -73,6 +104,7 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
         return first, last - first
 
     rows, window = range(0), None
+    in_question = range(0) if strip.row is None else range(strip.row, (strip.last_row or strip.row) + 1)
     if prediction.unit == "beat":
         rows = range(*np.searchsorted(prediction.samples, [strip.start, strip.start + len(signal)]))
     elif strip.row is not None:
@@ -80,6 +112,8 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
         window = span(start, start + prediction.segment_s * prediction.fs)
     return {
         "title": strip.title,
+        "topic": strip.topic,
+        "lead": strip.lead,
         "start_s": strip.start / prediction.fs,
         "square_mv": _LARGE_SQUARE / _PER_MV / gain,
         "top": _LABEL_ROOM,
@@ -87,8 +121,13 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
         "path": path,
         "window": window,
         "beats": [
-            ((prediction.samples[row] - strip.start) * per_sample, prediction.labels[row], row == strip.row)
+            ((prediction.samples[row] - strip.start) * per_sample, prediction.labels[row], row in in_question)
             for row in rows
+        ],
+        "episodes": [
+            box
+            for each in prediction.episodes or ()
+            if (box := span(each.start_s * prediction.fs, each.end_s * prediction.fs))[1] > 0
         ],
         "unreadable": [box for part in prediction.unreadable if (box := span(part.start, part.stop))[1] > 0],
     }

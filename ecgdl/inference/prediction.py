@@ -5,24 +5,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.files.signals.leads import Origin
-from ecgdl.files.spreadsheets import csv_text
+from ecgdl.files.spreadsheets import columns_text
+from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts, rhythm_lines
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
-from ecgdl.processing.quality import Stretch
+from ecgdl.processing.quality import Stretch, samples_within
 from ecgdl.report.formats import clock, count, one_line
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 1
 SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html")
+EPISODES_SUFFIX = ".episodes.csv"
+_HOLTER_KEYS = ("heart_rate", "pauses", "doubtful_pauses", "couplets", "runs", "atrial_fibrillation", "lead_shares")
+_EPISODES_HEADER = "start_s,end_s,label"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +55,10 @@ class Prediction:
         source: The recording's file, if it had one.
         origin: Why these leads were read, and where the rate and the units came from.
         gaps_s: The start and end, in seconds, of each stretch that the file leaves out. Times count these too.
+        episodes: Those of atrial fibrillation, each with `start_s`, `end_s` and `label`. None from a model that does
+            not look for them.
+        best_lead: From a model that weighs its leads, the index of the one that counted most for each row; else None.
+        may_hide_beat: From a model that can tell, whether it saw a hint of a beat between each row and the next.
     """
 
     name: str
@@ -70,16 +80,31 @@ class Prediction:
     source: Path | None
     origin: Origin | None = None
     gaps_s: Sequence[tuple[float, float]] = ()
+    episodes: Sequence[Episode] | None = None
+    best_lead: np.ndarray | None = None
+    may_hide_beat: np.ndarray | None = None
+
+    @cached_property
+    def rhythm(self) -> Rhythm | None:
+        """The intervals between the beats, with their pauses and runs. None unless the rows are beats."""
+        if self.unit != "beat":
+            return None
+        is_broken = samples_within(self.unreadable, self.samples[:-1], self.samples[1:]) > 0
+        return Rhythm.of(self.samples / self.fs, self.labels, is_broken, self.may_hide_beat)
 
     @cached_property
     def labels(self) -> np.ndarray:
         """The class of each row. In a multi-label task, names joined by "|", or empty for none."""
-        kinds, inverse = np.unique(self.chosen, axis=0, return_inverse=True)
-        names = ["|".join(np.array(self.task.classes)[kind]) for kind in kinds]
+        # Rows as bytes sort many times faster than rows of an array.
+        packed = np.ascontiguousarray(np.packbits(self.chosen, axis=1))
+        _, examples, inverse = np.unique(packed.view(f"S{packed.shape[1]}"), return_index=True, return_inverse=True)
+        names = ["|".join(np.array(self.task.classes)[kind]) for kind in self.chosen[examples]]
         return np.array(names, dtype=object)[inverse.ravel()]
 
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """A row for each label: `time_s`, `sample`, `label`, `p_<class>`..."""
+        import pandas as pd
+
         columns = {"time_s": self.samples / self.fs, "sample": self.samples, "label": self.labels}
         shares = {f"p_{name}": p for name, p in zip(self.task.classes, self.probabilities.T, strict=True)}
         return pd.DataFrame(columns | shares)
@@ -114,10 +139,23 @@ class Prediction:
                 {"start_s": part.start / self.fs, "end_s": part.stop / self.fs, "reason": part.reason}
                 for part in self.unreadable
             ],
+            **self._holter_facts(),
             "notes": list(self.notes),
             "model": dict(self.model),
             "ecgdl": __version__,
         }
+
+    def _holter_facts(self) -> dict[str, Any]:
+        """A fact that the model cannot tell is None."""
+        facts = dict.fromkeys(_HOLTER_KEYS)
+        if self.rhythm:
+            facts |= self.rhythm.facts(self.task.classes)
+        if self.episodes is not None and len(self.samples):
+            facts["atrial_fibrillation"] = fibrillation_facts(self.episodes, self.unreadable, self.fs, self.n_samples)
+        if self.best_lead is not None and len(self.best_lead):
+            shares = np.bincount(self.best_lead, minlength=len(self.leads)) / len(self.best_lead)
+            facts["lead_shares"] = shares.tolist()
+        return facts
 
     def text(self) -> str:
         """The summary in a few lines."""
@@ -143,26 +181,42 @@ class Prediction:
             for name, rows in facts["counts"].items():
                 lines.append(f"  {name:<{width}} {rows:>9,} {facts['burden'][name]:>7.1%}")
         lines += [f"  not labelled, {reason}: {rows:,}" for reason, rows in self.skipped.items()]
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"  {line}" for line in rhythm_lines(facts))])
 
     def write(self, folder: Path | str) -> list[Path]:
-        """Write NAME.csv, the WFDB annotations NAME.ecgdl, NAME.summary.json and the page NAME.html."""
+        """Write NAME.csv, the WFDB annotations NAME.ecgdl, NAME.summary.json and the page NAME.html.
+
+        Returns those four paths. A model that looks for atrial fibrillation also writes NAME.episodes.csv.
+        """
         from ecgdl.inference.annotations import annotation_bytes
         from ecgdl.inference.page import summary_page
 
         paths = output_paths(Path(folder).expanduser(), self.name, [self.source] if self.source else [])
-        table = self.table().astype({f"p_{name}": float for name in self.task.classes}).round(6)
-        # Text keeps every digit of a time late in a long recording.
-        table["time_s"] = [f"{seconds:.4f}" for seconds in table["time_s"]]
+        shares = self.probabilities.astype(float).round(6).T.tolist()
+        columns = {
+            # Text keeps every digit of a time late in a long recording.
+            "time_s": [f"{seconds:.4f}" for seconds in (self.samples / self.fs).tolist()],
+            "sample": self.samples.tolist(),
+            "label": self.labels.tolist(),
+            **{f"p_{name}": values for name, values in zip(self.task.classes, shares, strict=True)},
+        }
         contents: list[str | bytes] = [
-            csv_text(table),
+            columns_text(columns),
             annotation_bytes(self),
             json_text(self.summary()),
             summary_page(self),
         ]
         for path, content in zip(paths, contents, strict=True):
             write_atomic(path, content)
+        self._write_episodes(paths[0].with_name(self.name + EPISODES_SUFFIX))
         return paths
+
+    def _write_episodes(self, path: Path) -> None:
+        if self.episodes is None:
+            path.unlink(missing_ok=True)  # another model's, which would pass for this one's
+            return
+        rows = [f"{episode.start_s:.4f},{episode.end_s:.4f},{episode.label}" for episode in self.episodes]
+        write_atomic(path, "".join(f"{line}\n" for line in (_EPISODES_HEADER, *rows)))
 
 
 def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]:
@@ -170,11 +224,12 @@ def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]
     if any(place.is_file() for place in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or lies under one. Give a folder for the results with --out.")
     paths = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
-    if paths[0].is_file():
-        with paths[0].open("rb") as file:
-            ours = b"time_s,sample,label," in file.readline(200)
-        if not ours or any(source.exists() and paths[0].samefile(source) for source in sources):
-            raise InputError(f"The labels would overwrite {paths[0]}. Give another folder with --out.")
+    for table, header in ((paths[0], "time_s,sample,label,"), (folder / f"{name}{EPISODES_SUFFIX}", _EPISODES_HEADER)):
+        if table.is_file():
+            with table.open("rb") as file:
+                ours = header.encode() in file.readline(200)
+            if not ours or any(source.exists() and table.samefile(source) for source in sources):
+                raise InputError(f"The labels would overwrite {table}. Give another folder with --out.")
     for path in paths[2:]:
         if path.is_file() and not any(mark in path.read_bytes() for mark in (b"ecgdl", b'"per_readable_hour"')):
             raise InputError(f"The summary would overwrite {path}. Give another folder with --out.")

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from ecgdl.files.signals.leads import Leads, Origin
 from ecgdl.files.signals.opening import open_ecg
 from ecgdl.files.wfdb_header import read_header
 from ecgdl.processing import Step
-from ecgdl.processing.gaps import fill_gaps
+from ecgdl.processing.gaps import common_spans, fill_gaps, true_spans
 from ecgdl.processing.leads import check_leads, rhythm_lead
 from ecgdl.processing.qrs import MIN_FS
 from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
@@ -28,6 +29,7 @@ from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_leng
 _IN_MEMORY_VALUES = 50_000_000
 _FILL_SAMPLES = 1 << 20
 _LEAD_CHECK_S = 60
+_UNLIKE_AN_ECG = (*evidence.MADE_BY_A_MACHINE, evidence.SMOOTH, evidence.NO_BEATS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class RawRecording:
     Attributes:
         signal_mv: Finite float32, shaped (samples, leads), at the recording's own rate.
         gaps: Start and stop samples, shaped (spans, 2), of missing signal that was too long to fill.
+        lead_gaps: The same for each lead. For a model that takes any leads, `gaps` is what these share.
         metadata: `age` and `sex`, where known.
         notes: Sentences for the reader of the results.
         path: The file, if it came from one.
@@ -49,6 +52,7 @@ class RawRecording:
     fs: float
     leads: tuple[str, ...]
     gaps: np.ndarray
+    lead_gaps: Sequence[np.ndarray]
     metadata: Mapping[str, float | str]
     notes: tuple[str, ...]
     path: Path | None
@@ -63,21 +67,24 @@ class RawRecording:
         """The signal after `preprocess`, at `fs` Hz, under the model's names for its leads."""
         signal = self.signal_mv
         for step in preprocess:
-            signal = step.apply(signal, self.fs, out=_scratch(*signal.shape))
-            if not all(np.isfinite(chunk).all() for chunk in in_chunks(signal)):
-                raise EcgdlError(f"The step '{step.name}' gave values that are not finite for {self.name}.")
-        if fs != self.fs:
-            resampled, done = _scratch(resampled_length(len(signal), self.fs, fs), len(leads)), 0
-            for chunk in resample_chunks(in_chunks(signal), self.fs, fs):
-                resampled[done : done + len(chunk)] = chunk
-                done += len(chunk)
-            signal = resampled
+            signal = self._applied(step, signal, self.fs)
+        signal = _resampled(signal, self.fs, fs)
         return SignalStore(signal, np.array([len(signal)]), fs, leads, [self.metadata])
+
+    def resampled_then(self, step: Step, fs: float) -> np.ndarray:
+        """The signal at `fs` Hz, after a step at that rate. For a lower rate, that order is the quicker."""
+        return self._applied(step, _resampled(self.signal_mv, self.fs, fs), fs)
+
+    def _applied(self, step: Step, signal: np.ndarray, fs: float) -> np.ndarray:
+        result = step.apply(signal, fs, out=_scratch(*signal.shape))
+        if not all(np.isfinite(chunk).all() for chunk in in_chunks(result)):
+            raise EcgdlError(f"The step '{step.name}' gave values that are not finite for {self.name}.")
+        return result
 
 
 def read_raw(
     source: Path | str | SignalFile | Signal | np.ndarray,
-    model_leads: Sequence[str],
+    model_leads: Sequence[str] | None,
     *,
     fs: float | None,
     lead: str | Sequence[str] | None,
@@ -85,7 +92,11 @@ def read_raw(
     chunk_s: float,
     gain: float | None = None,
 ) -> RawRecording:
-    """Read the wanted leads, `chunk_s` seconds at a time. `TrainedModel.predict` describes the arguments."""
+    """Read the wanted leads, `chunk_s` seconds at a time. `TrainedModel.predict` describes the arguments.
+
+    Args:
+        model_leads: None for a model that takes any leads, and carries on while one of them has a signal.
+    """
     checks.number("The chunk size in seconds", chunk_s, 0.1, 1e7)
     path, metadata = None, person()
     if isinstance(source, str | Path | SignalFile):
@@ -96,9 +107,8 @@ def read_raw(
         file = open_ecg(_InMemory(source, fs, units or gain), lead=lead)
     if file.fs < MIN_FS:
         raise InputError(f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate.")
-    columns, notes = _columns(file, model_leads, lead)
-    leads = tuple(file.leads[column] for column in columns)
-    notes = [*file.notes, *notes, *_doubts(file, columns[rhythm_lead(leads)], is_asked_for=lead is not None)]
+    columns, notes = _every_lead(file, lead) if model_leads is None else _model_leads(file, model_leads, lead)
+    leads, notes = tuple(file.leads[column] for column in columns), [*file.notes, *notes]
     if fs is None and file.file.fs_is_guess:
         notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {file.file.fs_source}. If it is wrong, give --fs.")
     signal, size = _scratch(file.n_samples, len(columns)), round(chunk_s * file.fs)
@@ -106,12 +116,19 @@ def read_raw(
         signal[start : start + size] = file.read(start, start + size)[:, columns]
     if len(leads) > 1 and (faults := check_leads(signal[: round(_LEAD_CHECK_S * file.fs)], leads)):
         notes.append(f"The lead checks fail at the start of the recording: {'; '.join(faults)}.")
+    if model_leads is None:
+        lead_gaps = [_fill_lead(signal[:, column : column + 1], file.fs) for column in range(len(leads))]
+        gaps = reduce(common_spans, lead_gaps)
+    else:
+        gaps = _fill(signal, file.fs)
+        lead_gaps = [gaps] * len(leads)
     return RawRecording(
         name=file.file.name,
         signal_mv=signal,
         fs=file.fs,
         leads=leads,
-        gaps=_fill(signal, file.fs),
+        gaps=gaps,
+        lead_gaps=lead_gaps,
         metadata=metadata,
         notes=tuple(notes),
         path=path,
@@ -120,19 +137,41 @@ def read_raw(
     )
 
 
-def _doubts(file: Leads, column: int, is_asked_for: bool) -> list[str]:
-    """A name may mislead, so the samples of the lead in which beats will be sought get a look of their own."""
-    index = file.indices[column]
-    verdict = evidence.examine(file.file, index, file.fs).verdict
+def _model_leads(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
+    """The columns for a model that takes certain leads, and notes on the choice."""
+    columns, notes = _columns(file, wanted, lead)
+    sought_in = columns[rhythm_lead([file.leads[column] for column in columns])]
+    return columns, notes + _doubts(file, sought_in, _verdict(file, sought_in), is_asked_for=lead is not None)
+
+
+def _every_lead(file: Leads, lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
+    """The columns that the user names, or else all that may be an ECG, and notes on the choice."""
+    columns = list(range(len(file.leads))) if lead is None else _named_columns(file, lead)
+    verdicts = {column: _verdict(file, column) for column in columns}
+    doubted = [column for column in columns if verdicts[column] in _UNLIKE_AN_ECG]
+    has_signal = [column for column in columns if verdicts[column] not in (*_UNLIKE_AN_ECG, evidence.FLAT)]
+    if lead is None and has_signal:
+        notes = [f"Channel {file.leads[each]} is not used: it is unlike an ECG ({verdicts[each]})." for each in doubted]
+        return [column for column in columns if column not in doubted], notes
+    return columns, [note for each in doubted for note in _doubts(file, each, verdicts[each], lead is not None)]
+
+
+def _verdict(file: Leads, column: int) -> str:
+    """A name may mislead, so the samples of a lead in which beats will be sought get a look of their own."""
+    return evidence.examine(file.file, file.indices[column], file.fs).verdict
+
+
+def _doubts(file: Leads, column: int, verdict: str, is_asked_for: bool) -> list[str]:
     finding = f"{file.leads[column]} does not look like an ECG ({verdict})"
     # A high ST segment is a step like a square wave's, so the shape of the beats alone refuses no named lead.
+    index = file.indices[column]
     if verdict in evidence.MADE_BY_A_MACHINE and not is_asked_for and choice.machine_made(file.file, [index], file.fs):
         raise DamagedRecord(
             choice.NOT_AN_ECG,
             f"in {file.path}, channel {finding}. Its channels are {choice.listing(file.file, {})}. "
             "Name the one to use with --lead.",
         )
-    if verdict in (*evidence.MADE_BY_A_MACHINE, evidence.SMOOTH, evidence.NO_BEATS):
+    if verdict in _UNLIKE_AN_ECG:
         return [f"Channel {finding}, so its labels may mean nothing. Check the lead and the rate."]
     return []
 
@@ -161,16 +200,20 @@ def _numbered(count: int) -> tuple[str, ...]:
     return tuple(str(column + 1) for column in range(count))
 
 
+def _named_columns(file: Leads, lead: str | Sequence[str]) -> list[int]:
+    try:
+        return choose_leads(str(file.path), file.leads, lead, None, False)[0]
+    except DamagedRecord as missing:
+        if len(file.leads) == len(file.file.channels):
+            raise
+        everything = choice.listing(file.file, {})
+        raise DamagedRecord(missing.reason, f"{missing.detail}. All its channels are {everything}") from None
+
+
 def _columns(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
     names = tuple(file.leads)
     if lead is not None:
-        try:
-            columns = choose_leads(str(file.path), names, lead, None, False)[0]
-        except DamagedRecord as missing:
-            if len(names) == len(file.file.channels):
-                raise
-            everything = choice.listing(file.file, {})
-            raise DamagedRecord(missing.reason, f"{missing.detail}. All its channels are {everything}") from None
+        columns = _named_columns(file, lead)
         if len(columns) != len(wanted):
             raise InputError(f"The model takes {len(wanted)} leads ({some(wanted, 12)}), but {len(columns)} are named.")
         return columns, []
@@ -190,6 +233,16 @@ def _columns(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | Non
         ) from None
 
 
+def _resampled(signal: np.ndarray, fs: float, new_fs: float) -> np.ndarray:
+    if new_fs == fs:
+        return signal
+    result, done = _scratch(resampled_length(len(signal), fs, new_fs), signal.shape[1]), 0
+    for chunk in resample_chunks(in_chunks(signal), fs, new_fs):
+        result[done : done + len(chunk)] = chunk
+        done += len(chunk)
+    return result
+
+
 def _scratch(samples: int, leads: int) -> np.ndarray:
     """A float32 array; a large one lives in a temporary file that goes when the array does."""
     if samples * leads <= _IN_MEMORY_VALUES:
@@ -200,6 +253,15 @@ def _scratch(samples: int, leads: int) -> np.ndarray:
             file.write(bytes(4 * leads * min(_FILL_SAMPLES, samples - start)))
         file.flush()
         return np.asarray(np.memmap(file, np.float32, "r+", shape=(samples, leads)))
+
+
+def _fill_lead(lead: np.ndarray, fs: float) -> np.ndarray:
+    """`_fill` for one lead, shaped (samples, 1). It may be off for hours, and so long a line takes much memory."""
+    long_gaps = true_spans(~np.isfinite(lead[:, 0]), least=_FILL_SAMPLES)
+    for start, stop in long_gaps:
+        lead[start:stop] = lead[start - 1] if start else 0
+    gaps = np.concatenate([long_gaps, _fill(lead, fs)])
+    return gaps[np.argsort(gaps[:, 0])]
 
 
 def _fill(signal: np.ndarray, fs: float) -> np.ndarray:

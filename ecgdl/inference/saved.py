@@ -13,13 +13,14 @@ import pydantic
 
 from ecgdl._support import limits
 from ecgdl._support.hashing import file_digest, settings_of
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
 from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import PARTIAL, json_text, move, write_atomic
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
+from ecgdl.inference.holter_model import HolterModel
 from ecgdl.inference.model import TrainedModel
 from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
 from ecgdl.labels import Task
@@ -151,10 +152,12 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
     """Load what `train` saved. Nothing that is stored with the model is run.
 
     Args:
-        path: The model's folder. By default, the beat model that comes with ecgdl.
+        path: The model's folder. By default, the Holter model that comes with ecgdl.
         code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
             a Keras layer of your own. A network of standard layers needs none.
     """
+    if path is None:
+        return HolterModel.load(HOLTER_MODEL, load_model(BEAT_MODEL))
     saved = open_saved(path, code)
     folder, card, own, _ = saved
     shape = network_shape(saved)

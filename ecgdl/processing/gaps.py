@@ -53,6 +53,14 @@ def overlaps(spans: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarr
     return np.searchsorted(spans[:, 0], stop) > np.searchsorted(spans[:, 1], start, side="right")
 
 
+def common_spans(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """What two lists of sorted spans share. Within a list, no span touches another."""
+    starts, stops = (np.sort(np.concatenate([first[:, edge], second[:, edge]])) for edge in (0, 1))
+    # Where a span starts before the one ahead of it has stopped, both lists cover the time between.
+    shared = np.column_stack([starts[1:], stops[:-1]])
+    return shared[shared[:, 0] < shared[:, 1]]
+
+
 def within(spans: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """Whether each stretch from `start` to `stop` lies wholly in one of the sorted spans."""
     return np.searchsorted(spans[:, 0], start, side="right") > np.searchsorted(spans[:, 1], stop)

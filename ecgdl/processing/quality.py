@@ -1,5 +1,6 @@
 """Signal quality: which stretches of a lead cannot be read, and the beats in the rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -36,7 +37,7 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class FoundBeats:
-    """What can be read in one lead.
+    """What can be read in a recording.
 
     Attributes:
         samples: The R peaks outside the unreadable stretches, shaped (beats,).
@@ -48,9 +49,47 @@ class FoundBeats:
 
     def unreadable_samples(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """How many samples of each span `start:stop` are unreadable."""
-        edges = np.array([0, *(edge for part in self.unreadable for edge in (part.start, part.stop))])
-        before = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2 == 0))
-        return (np.interp(stops, edges, before) - np.interp(starts, edges, before)).round().astype(np.int64)
+        return samples_within(self.unreadable, starts, stops)
+
+
+def samples_within(stretches: Sequence[Stretch], starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """How many samples of each span `start:stop` lie in the stretches, which are in order and do not overlap."""
+    edges = np.array([0, *(edge for part in stretches for edge in (part.start, part.stop))])
+    before = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2 == 0))
+    return (np.interp(stops, edges, before) - np.interp(starts, edges, before)).round().astype(np.int64)
+
+
+class Cells:
+    """A recording's quarter seconds, in which its quality is judged. Masks have a value for each."""
+
+    def __init__(self, samples: int, fs: float) -> None:
+        self.samples, self.fs, self.size = samples, fs, round(_CELL_S * fs)
+        self.starts = np.arange(0, samples, self.size)
+        self.middles = self.starts + self.size / 2
+
+    def touching(self, spans: np.ndarray) -> np.ndarray:
+        return overlaps(spans, self.starts, self.starts + self.size)
+
+    def missing_and_flat(self, lead_mv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        high, low = np.maximum.reduceat(lead_mv, self.starts), np.minimum.reduceat(lead_mv, self.starts)
+        return ~np.isfinite(high) | ~np.isfinite(low), _flat(high, low)
+
+    def without_beats(self, peaks: np.ndarray, dead: np.ndarray) -> np.ndarray:
+        """Within a wait of over 6 s for a beat. Beside a `dead` stretch, that wait is no fault of its own."""
+        waits = np.diff(peaks, prepend=0, append=self.samples)[np.searchsorted(peaks, self.starts)]
+        has_beat = np.isin(np.arange(len(self.starts)), peaks // self.size)
+        silent = (waits > _NO_BEATS_S * self.fs) & ~widened(has_beat, 2)
+        return silent & _long_runs(silent & ~dead, round(_FLAT_S / _CELL_S))
+
+    def stretches(self, masks: Sequence[np.ndarray]) -> tuple[Stretch, ...]:
+        """From a mask for each of `REASONS`."""
+        reason = np.select(masks, range(len(REASONS)), -1)
+        changes = np.flatnonzero(np.diff(reason, prepend=-2, append=-2))
+        return tuple(
+            Stretch(first * self.size, min(last * self.size, self.samples), REASONS[reason[first]])
+            for first, last in pairwise(changes.tolist())
+            if reason[first] >= 0
+        )
 
 
 def find_beats(lead_mv: np.ndarray, fs: float, gaps: np.ndarray | None = None) -> FoundBeats:
@@ -67,37 +106,23 @@ def find_beats(lead_mv: np.ndarray, fs: float, gaps: np.ndarray | None = None) -
     peaks = detect_qrs(lead_mv, fs)
     if not len(lead_mv):
         return FoundBeats(peaks, ())
-    cell = round(_CELL_S * fs)
-    starts = np.arange(0, len(lead_mv), cell)
-    high, low = np.maximum.reduceat(lead_mv, starts), np.minimum.reduceat(lead_mv, starts)
-    missing = ~np.isfinite(high) | ~np.isfinite(low)
+    cells = Cells(len(lead_mv), fs)
+    missing, flat = cells.missing_and_flat(lead_mv)
     if gaps is not None:
-        missing |= overlaps(gaps, starts, starts + cell)
+        missing |= cells.touching(gaps)
     # The jump into or out of a dead stretch passes for a beat, so the next cell goes with it.
-    missing, flat = _widened(missing, 1), _widened(_flat(high, low), 1)
-    peaks = peaks[~(missing | flat)[peaks // cell]]
+    missing, flat = widened(missing, 1), widened(flat, 1)
+    peaks = peaks[~(missing | flat)[peaks // cells.size]]
 
-    noise = np.zeros(len(starts), bool)
+    noise = np.zeros(len(cells.starts), bool)
     if len(peaks):
-        nearest_beat = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, starts + cell / 2)
+        nearest_beat = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, cells.middles)
         noise = _noisy(lead_mv, fs, peaks)[nearest_beat]
-    waits = np.diff(peaks, prepend=0, append=len(lead_mv))[np.searchsorted(peaks, starts)]
-    beat_cells = np.isin(np.arange(len(starts)), peaks // cell)
-    silent = (waits > _NO_BEATS_S * fs) & ~_widened(beat_cells, 2)
-    # Beside a dead stretch, the wait for the next beat is no fault of its own.
-    silent &= _long_runs(silent & ~missing & ~flat, round(_FLAT_S / _CELL_S))
-
-    reason = np.select([missing, flat, noise, silent], range(len(REASONS)), -1)
-    changes = np.flatnonzero(np.diff(reason, prepend=-2, append=-2))
-    stretches = tuple(
-        Stretch(first * cell, min(last * cell, len(lead_mv)), REASONS[reason[first]])
-        for first, last in pairwise(changes.tolist())
-        if reason[first] >= 0
-    )
-    return FoundBeats(peaks[reason[peaks // cell] < 0], stretches)
+    masks = [missing, flat, noise, cells.without_beats(peaks, missing | flat)]
+    return FoundBeats(peaks[~np.any(masks, axis=0)[peaks // cells.size]], cells.stretches(masks))
 
 
-def _widened(cells: np.ndarray, by: int) -> np.ndarray:
+def widened(cells: np.ndarray, by: int) -> np.ndarray:
     return _covered(cells, 2 * by + 1)[by:-by]
 
 

@@ -5,12 +5,15 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-import pandas as pd
 from rich.cells import cell_len
 
 from ecgdl.files.spreadsheets import csv_text
 from ecgdl.report import html
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 NOTHING = "\N{EN DASH}"
 # So many rows leave room for the longest caption on a page of LaTeX's article class.
@@ -64,7 +67,7 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
-    frame: pd.DataFrame
+    frame: "pd.DataFrame"
     notes: Sequence[str] = ()
     cautions: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -183,16 +186,22 @@ def slug(*words: str) -> str:
     return f"{safe}-{hashlib.sha256(repr(words).encode()).hexdigest()[:6]}".lstrip("-")
 
 
+def _is_missing(value: object) -> bool:
+    import pandas as pd  # `predict` uses this module, and must not wait for pandas
+
+    return bool(pd.isna(value))
+
+
 def number(value: float, digits: int = 3) -> str:
-    return NOTHING if pd.isna(value) else f"{value:z.{digits}f}"
+    return NOTHING if _is_missing(value) else f"{value:z.{digits}f}"
 
 
 def interval(value: float, low: float, high: float) -> str:
-    return number(value) if pd.isna(low) else f"{number(value)} ({number(low)} to {number(high)})"
+    return number(value) if _is_missing(low) else f"{number(value)} ({number(low)} to {number(high)})"
 
 
 def spread(value: float, deviation: float) -> str:
-    return number(value) if pd.isna(deviation) else f"{number(value)} ± {number(deviation)}"
+    return number(value) if _is_missing(deviation) else f"{number(value)} ± {number(deviation)}"
 
 
 def p_text(p_value: float) -> str:

@@ -46,13 +46,13 @@ def predict(real_data, tmp_path, capsys):
         ("edf/control.edf", "", "ECG", 250, "uV", MINUTE_OF_119),
         ("edf/micro_sign.edf", "", "ECG", 250, "uV", MINUTE_OF_119),
         ("edf/plus_d_no_gap.edf", "", "ECG", 250, "uV", MINUTE_OF_119),
-        ("adc_counts.csv", "--fs 360 --gain 200", "MLII", 360, "200 counts a mV", MINUTE_OF_119),
+        ("adc_counts.csv", "--fs 360 --gain 200", "MLII, V1", 360, "200 counts a mV", MINUTE_OF_119),
         ("tall_t_360hz.npy", "--fs 360", "1", 360, "mV", MINUTE_OF_100),
     ],
 )
 def test_a_file_gives_its_beats(predict, name, options, lead, fs, units, counts):
     summary, rows = predict(name, *options.split())
-    assert (summary["leads"], summary["fs"], summary["gaps"]) == ([lead], fs, [])
+    assert (summary["leads"], summary["fs"], summary["gaps"]) == (lead.split(", "), fs, [])
     assert summary["read_as"]["units"].startswith(units)
     assert Counter(rows["label"]) == counts
 
@@ -66,13 +66,13 @@ def test_a_gap_costs_only_the_beats_beside_it(predict, name, whole, start_s, len
     (gap,) = summary["gaps"]
     assert (gap["start_s"], gap["end_s"]) == pytest.approx((start_s, start_s + length_s), abs=0.005)
     assert any("a gap of" in note for note in summary["notes"])
+    assert len(expected) - len(rows) == (name == "polar_lost_packet.txt")  # its gap swallows a beat
     expected_s = expected["time_s"].to_numpy() + delay_s * (expected["time_s"].to_numpy() > start_s)
     distances = np.abs(rows["time_s"].to_numpy()[:, None] - expected_s)
     assert distances.min(axis=1).max() < 0.01
     assert rows["label"].tolist() == expected["label"].iloc[distances.argmin(axis=1)].tolist()
     lost_s = np.delete(expected_s, distances.argmin(axis=1))
-    # The edges of a gap are like the ends of a recording: the model needs 1.2 s on each side of a beat.
-    assert ((lost_s > gap["start_s"] - 1.2) & (lost_s < gap["end_s"] + 1.2)).all()
+    assert ((lost_s > gap["start_s"] - 0.05) & (lost_s < gap["end_s"] + 0.05)).all()
 
 
 @pytest.mark.parametrize(

@@ -187,7 +187,7 @@ def test_predict_labels_each_exam(tmp_path):
     path, model = write(tmp_path / "e.h5", exam_id=[7, 5, 9, 3]), load_model()
     prediction = model.predict(path, exam="9")
     assert prediction.name == "e-9"
-    np.testing.assert_array_equal(prediction.probabilities, model.predict(EXAMS[2, :, 0], fs=FS).probabilities)
+    np.testing.assert_array_equal(prediction.probabilities, model.predict(EXAMS[2], fs=FS).probabilities)
     with pytest.raises(InputError, match="Unknown exam '8'"):
         model.predict(path, exam="8")
 

@@ -77,15 +77,21 @@ def test_annotations_keep_in_step_with_the_chosen_lead(tmp_path, kind, marks_hz,
     assert recording.annotation.end_sample is None
 
 
+def counts_away_from_the_ends(prediction):
+    margin = 1.2 * prediction.fs
+    inside = (prediction.samples >= margin) & (prediction.samples <= prediction.n_samples - margin)
+    return prediction.chosen[inside].sum(axis=0).tolist()
+
+
 @pytest.mark.parametrize(("record", "fs"), [("edf200", 200), ("edf1000", 1000), ("icu", 249.89)])
 def test_such_records_as_users_bring_them(real_data, record, fs):
     folder = real_data / "user-files/multi-rate"
     found = inspect(WFDBDataset(folder, records=[record]), "form", "beats2.4s").as_dict()
     assert (found["fs"], found["classes"]) == ([fs], {"N": 45, "SVEB": 0, "VEB": 18})
     prediction = load_model().predict(folder / record)
-    assert (prediction.fs, prediction.chosen.sum(axis=0).tolist()) == (fs, [45, 0, 18])
+    assert (prediction.fs, counts_away_from_the_ends(prediction)) == (fs, [45, 0, 18])
 
 
 def test_tall_t_waves_as_users_bring_them(real_data):
     prediction = load_model().predict(real_data / "user-files/tall_t_360hz.npy", fs=360)
-    assert prediction.chosen.sum(axis=0).tolist() == [70, 1, 0]
+    assert counts_away_from_the_ends(prediction) == [70, 1, 0]

@@ -1,4 +1,4 @@
-"""The model that comes with ecgdl."""
+"""The one-lead beat model that comes with ecgdl."""
 
 import json
 
@@ -16,7 +16,7 @@ from ecgdl.processing.resample import resample
 
 @pytest.fixture(scope="module")
 def model():
-    return load_model()
+    return load_model(BEAT_MODEL)
 
 
 def test_it_is_small_and_credits_its_data():

@@ -161,7 +161,7 @@ def test_training_again_leaves_no_export_of_the_old_network(exported_cnn):
 @pytest.mark.slow
 def test_the_bundled_export_is_the_bundled_network(tmp_path):
     without = shutil.copytree(BEAT_MODEL, tmp_path / "model", ignore=shutil.ignore_patterns("*.onnx"))
-    on_onnx, on_keras = load_model(), load_model(without)
+    on_onnx, on_keras = load_model(BEAT_MODEL), load_model(without)
     assert isinstance(on_onnx.fitted, OnnxNetwork) and isinstance(on_keras.fitted, SavedNetwork)
     signal = Synthetic(duration_s=300).get_signal("s003")
     first, second = on_onnx.predict(signal), on_keras.predict(signal)

@@ -8,6 +8,7 @@ import pytest
 import wfdb
 
 from ecgdl import load_model
+from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.context import series
 from ecgdl.datasets import Signal
 from ecgdl.errors import DamagedRecord, EcgdlWarning
@@ -55,17 +56,19 @@ def test_every_result_reports_the_gap_and_keeps_true_times(model, lost_packets, 
 
 
 @pytest.mark.filterwarnings("ignore:.*a gap of")
-def test_the_model_gets_no_interval_across_a_gap(model, lost_packets, monkeypatch):
+def test_the_model_gets_no_interval_across_a_gap(lost_packets, monkeypatch):
     given, rhythm_columns = [], series.rhythm_columns
     monkeypatch.setattr(series, "rhythm_columns", lambda rr, alike: given.append(rr) or rhythm_columns(rr, alike))
-    model.predict(lost_packets)
+    load_model(BEAT_MODEL).predict(lost_packets)
     np.testing.assert_allclose(given[0], 0.8, atol=0.04)
 
 
 def test_a_square_wave_among_standard_leads_is_labelled_only_on_request(model):
     signal = Signal(np.column_stack([ECG, TIMES % 1 < 0.5, -ECG]), FS, ["I", "II", "III"])
     with pytest.raises(DamagedRecord, match="channel II does not look like an ECG"):
-        model.predict(signal)
+        load_model(BEAT_MODEL).predict(signal)
+    with pytest.warns(EcgdlWarning, match="Channel II is not used"):
+        assert model.predict(signal).leads == ("I", "III")
     with pytest.warns(EcgdlWarning) as warnings:
         model.predict(signal, lead="II")
     assert "its labels may mean nothing" in str(warnings[0].message)

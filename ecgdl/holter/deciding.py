@@ -1,0 +1,88 @@
+"""From the labeller's answers for single beats to what is reported of a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgdl.context.running import running_mean
+from ecgdl.processing.gaps import true_spans
+
+N, SVEB, VEB, ARTEFACT = range(4)
+
+_SURELY_A_BEAT = 2.0  # a logit of the detector
+
+# The shares of SVEB and VEB that the labeller's answers presume. Its training beats were rich in both.
+_PRESUMED_SHARES = np.array([0.06, 0.06], np.float32)
+_PRESUMED_BEATS = 30  # how many beats' worth that presumption counts against a recording's own evidence
+_REACH = 1500  # beats to either side
+_ADAPTATION = 0.5  # the power to which the change of shares is raised; 1 would trust the estimate fully
+_ROUNDS = 8
+
+_COST_OF_A_CHANGE = 12.0  # in logits: the evidence that a start or an end of an episode needs
+_MOST_EVIDENCE = 4.0  # of one beat
+_LEAST_EVIDENCE, _LEAST_BEATS = 8.0, 6  # of any episode
+
+
+def softmax(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def is_beat(logits: np.ndarray, detector_logits: np.ndarray) -> np.ndarray:
+    """False for an artefact. An interpolated beat is timed just like one, so the detector must doubt it too."""
+    return (softmax(logits)[:, ARTEFACT] < 0.5) | (detector_logits > _SURELY_A_BEAT)
+
+
+def class_probabilities(logits: np.ndarray, in_fibrillation: np.ndarray) -> np.ndarray:
+    """The (beats, 3) probabilities of N, SVEB and VEB.
+
+    A doubtful beat is less likely to be ectopic in a heart that shows no clear ectopic beats. So the shares of SVEB
+    and VEB are estimated around each beat, by the method of Saerens, Latinne and Decaestecker (2002), and weighed in.
+    """
+    of_all = softmax(logits)
+    # The chance of an artefact must not make a beat ectopic.
+    presumed = of_all[:, :ARTEFACT].copy()
+    presumed[:, N] += of_all[:, ARTEFACT]
+    # Fibrillating atria have no rhythm for a beat to be early in.
+    presumed[in_fibrillation, N] += presumed[in_fibrillation, SVEB]
+    presumed[in_fibrillation, SVEB] = 0
+    probabilities, nearby = presumed, min(len(logits), 2 * _REACH + 1)
+    for _ in range(_ROUNDS if len(logits) else 0):
+        seen = running_mean(probabilities[:, SVEB:], _REACH).clip(min=0) * nearby
+        shares = (seen + _PRESUMED_BEATS * _PRESUMED_SHARES) / (nearby + _PRESUMED_BEATS)
+        probabilities = presumed.copy()
+        probabilities[:, SVEB:] *= (shares / _PRESUMED_SHARES) ** _ADAPTATION
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+    return probabilities
+
+
+def in_fibrillation(logits: np.ndarray, is_cut: np.ndarray | None = None) -> np.ndarray:
+    """Whether each beat is in an episode of atrial fibrillation.
+
+    Args:
+        is_cut: Whether no episode may go on from each beat to the next. By default all may.
+    """
+    evidence = logits.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
+    markings = []
+    for part in np.split(evidence, [] if is_cut is None else np.flatnonzero(is_cut) + 1):
+        marking = best_marking(part.tolist(), _COST_OF_A_CHANGE)
+        # An episode that fills a strip has no start or end to pay for.
+        for first, stop in true_spans(marking):
+            marking[first:stop] = stop - first >= _LEAST_BEATS and part[first:stop].sum() >= _LEAST_EVIDENCE
+        markings.append(marking)
+    return np.concatenate(markings)
+
+
+def best_marking(evidence: Sequence[float], cost: float) -> np.ndarray:
+    """The True and False values with the most evidence under True, less a cost for each change. Viterbi's method."""
+    # How much better the best marking up to each place is if it ends in True than if it ends in False.
+    advantages, advantage = [], 0.0
+    for amount in evidence:
+        advantage = min(max(advantage, -cost), cost) + amount
+        advantages.append(advantage)
+    states, state = [], advantage > 0
+    for advantage in reversed(advantages):
+        if abs(advantage) > cost:
+            state = advantage > 0
+        states.append(state)
+    return np.array(states[::-1], bool)

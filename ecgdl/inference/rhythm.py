@@ -1,0 +1,158 @@
+"""What a Holter summary says of a recording's beats: heart rate, pauses, couplets, runs and episodes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgdl.processing.quality import Stretch, samples_within
+from ecgdl.report.formats import clock, count
+
+AFIB = "AFIB"
+PAUSE_S = 2.0
+RATE_INTERVALS = 6  # the lowest and the highest rate are means over so many intervals
+ECTOPIC_CLASSES = ("SVEB", "VEB")
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A stretch of one rhythm, in seconds from the start of the recording. Atrial fibrillation is "AFIB"."""
+
+    start_s: float
+    end_s: float
+    label: str = AFIB
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+class Span(NamedTuple):
+    """Consecutive beats, by the rows of the first and the last."""
+
+    first: int
+    last: int
+
+    @property
+    def beats(self) -> int:
+        return self.last - self.first + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Rhythm:
+    """The timing of a recording's labelled beats.
+
+    Attributes:
+        time_s: Of each beat, shaped (beats,).
+        rr_s: From each beat to the next, shaped (beats - 1,). NaN where a beat between them may have been missed.
+        labels: The class of each beat.
+        is_in_doubt: Which intervals are NaN only for a hint of a beat, and not for unreadable signal.
+    """
+
+    time_s: np.ndarray
+    rr_s: np.ndarray
+    labels: np.ndarray
+    is_in_doubt: np.ndarray
+
+    @classmethod
+    def of(
+        cls, time_s: np.ndarray, labels: np.ndarray, is_broken: np.ndarray, may_hide_beat: np.ndarray | None
+    ) -> "Rhythm":
+        """The last two say of each interval whether it holds unreadable signal, and a hint of a beat."""
+        is_in_doubt = np.zeros_like(is_broken) if may_hide_beat is None else may_hide_beat & ~is_broken
+        return cls(time_s, np.where(is_broken | is_in_doubt, np.nan, np.diff(time_s)), labels, is_in_doubt)
+
+    def seconds(self, span: Span) -> float:
+        return float(self.time_s[span.last] - self.time_s[span.first])
+
+    def rate_bpm(self, span: Span) -> float:
+        return 60 * (span.beats - 1) / self.seconds(span)
+
+    def running_rates_bpm(self) -> np.ndarray:
+        """The rate over `RATE_INTERVALS` intervals from each beat on. NaN unless all of those could be timed."""
+        if len(self.rr_s) < RATE_INTERVALS:
+            return np.empty(0)
+        return 60 / sliding_window_view(self.rr_s, RATE_INTERVALS).mean(axis=1)
+
+    def extremes(self) -> tuple[Span, Span] | None:
+        """The slowest and the fastest beats; None if too few in a row could be timed."""
+        rates = self.running_rates_bpm()
+        if np.isnan(rates).all():
+            return None
+        slowest, fastest = int(np.nanargmin(rates)), int(np.nanargmax(rates))
+        return Span(slowest, slowest + RATE_INTERVALS), Span(fastest, fastest + RATE_INTERVALS)
+
+    def pauses(self) -> list[Span]:
+        return [Span(row, row + 1) for row in np.flatnonzero(self.rr_s >= PAUSE_S).tolist()]
+
+    def doubtful_pauses(self) -> list[Span]:
+        rows = np.flatnonzero(self.is_in_doubt & (np.diff(self.time_s) >= PAUSE_S))
+        return [Span(row, row + 1) for row in rows.tolist()]
+
+    def series(self, label: str) -> list[Span]:
+        """Two or more beats of one class in a row: two are a couplet, and more are a run."""
+        is_member = self.labels == label
+        is_linked = is_member[:-1] & is_member[1:] & np.isfinite(self.rr_s)
+        edges = np.flatnonzero(np.diff(is_linked, prepend=False, append=False)).reshape(-1, 2)
+        return [Span(first, last) for first, last in edges.tolist()]
+
+    def facts(self, classes: Sequence[str]) -> dict[str, Any]:
+        """As JSON values. Couplets and runs are given for those of `classes` that are ectopic beats."""
+        timed = self.rr_s[np.isfinite(self.rr_s)]
+        rate: dict[str, float | None] = {"mean_bpm": float(60 / timed.mean()) if len(timed) else None}
+        for name, span in zip(("lowest", "highest"), self.extremes() or (None, None), strict=True):
+            rate[f"{name}_bpm"] = span and self.rate_bpm(span)
+            rate[f"{name}_at_s"] = span and float(self.time_s[span.first])
+        series = {name: self.series(name) for name in ECTOPIC_CLASSES if name in classes}
+        return {
+            "heart_rate": rate,
+            "pauses": [self._times(span) for span in self.pauses()],
+            "doubtful_pauses": [self._times(span) for span in self.doubtful_pauses()],
+            "couplets": {name: sum(span.beats == 2 for span in spans) for name, spans in series.items()},
+            "runs": {name: [self._run(span) for span in spans if span.beats > 2] for name, spans in series.items()},
+        }
+
+    def _times(self, span: Span) -> dict[str, float]:
+        return {"start_s": float(self.time_s[span.first]), "end_s": float(self.time_s[span.last])}
+
+    def _run(self, span: Span) -> dict[str, float]:
+        return {**self._times(span), "beats": span.beats, "rate_bpm": self.rate_bpm(span)}
+
+
+def fibrillation_facts(
+    episodes: Sequence[Episode], unreadable: Sequence[Stretch], fs: float, samples: int
+) -> dict[str, Any]:
+    """As JSON values. The burden is a share of the readable time: what is unreadable in an episode is left out."""
+    starts, stops = (np.array([getattr(episode, edge) for episode in episodes]) * fs for edge in ("start_s", "end_s"))
+    in_episodes = float((stops - starts - samples_within(unreadable, starts, stops)).clip(min=0).sum())
+    readable = samples - sum(part.stop - part.start for part in unreadable)
+    return {
+        "episodes": [asdict(episode) for episode in episodes],
+        "duration_s": sum(episode.duration_s for episode in episodes),
+        "burden": min(in_episodes / readable, 1.0) if readable else None,
+        "longest_s": max((episode.duration_s for episode in episodes), default=0.0),
+    }
+
+
+def rhythm_lines(facts: Mapping[str, Any]) -> Iterator[str]:
+    """A line of text for each finding in a prediction's summary."""
+    if (rate := facts["heart_rate"]) and rate["lowest_bpm"]:
+        yield f"heart rate: {rate['mean_bpm']:.0f} a minute, from {rate['lowest_bpm']:.0f} to {rate['highest_bpm']:.0f}"
+    if pauses := facts["pauses"]:
+        longest_s = max(pause["end_s"] - pause["start_s"] for pause in pauses)
+        yield f"{count(len(pauses), 'pause')} of {PAUSE_S:g} s or more, the longest {longest_s:.1f} s"
+    if doubtful := facts["doubtful_pauses"]:
+        yield f"{count(len(doubtful), 'doubtful pause')}, in which a beat may have been missed"
+    for name, runs in (facts["runs"] or {}).items():
+        if runs or facts["couplets"][name]:
+            longest = f", the longest of {max(run['beats'] for run in runs):,} beats" if runs else ""
+            yield f"{name}: {count(facts['couplets'][name], 'couplet')} and {count(len(runs), 'run')}{longest}"
+    if (found := facts["atrial_fibrillation"]) and found["episodes"]:
+        yield (
+            f"atrial fibrillation: {found['burden']:.1%} of the readable time, in "
+            f"{count(len(found['episodes']), 'episode')}, the longest {clock(found['longest_s'])}"
+        )
+    elif found:
+        yield "atrial fibrillation: none found"
