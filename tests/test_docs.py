@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import re
 import runpy
 import subprocess
@@ -180,6 +181,8 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
         "model.onnx",
         "README.md",
     }
+    python(tmp_path / "site", "-m", "ecgdl", "predict", ROOT / "docs/assets/synthetic.csv")
+    assert "contextnet" in python(tmp_path / "site", "-m", "ecgdl", "reference", "list")
 
 
 def test_the_result_scripts_plan_a_page_for_each_study_and_for_each_kind_of_stored_row():
@@ -190,6 +193,17 @@ print(*run.PAGES, stored.PAPER_CELLS, *(name for name, (_, names) in stored.PAGE
 """
     pages = python(ROOT / "experiments", "-B", "-c", script).split()
     assert sorted(pages) == sorted(path.parent.name for path in ROOT.glob("results_tables/*/README.md"))
+
+
+def test_the_scripts_of_the_holter_model_draw_their_groups_and_rhythms(real_data):
+    script = """
+import numpy as np, records, scores, scripts
+groups = records.holter_groups(records.database("mitdb"))
+assert groups["201"] == groups["202"] and sorted(np.bincount(list(groups.values()))) == [15, 16, 17]
+script = next(scripts._simulated(np.random.default_rng(0)))
+assert np.isfinite(script.timing).all() and len(script.allowed) == scripts.LENGTH
+"""
+    python(ROOT / "experiments/holter", "-B", "-c", script, env={**os.environ, "ECGDL_DATA": str(real_data)})
 
 
 def test_the_readme_shows_every_stored_baseline_of_its_benchmark():

@@ -163,12 +163,12 @@ class Scorer:
         beats = {"qrs": "QRS", "veb": "VEB", "sveb": "SVEB"}
         episodes = {"af_duration": "Duration", "af_episodes": "Episodes", "af_30s_episodes": "Episodes of 30 s"}
         beat_note = (
-            "From `ecgdl score ec57`, after the first five minutes and without the paced records. "
+            "From ecgdl score ec57, after the first five minutes and without the paced records. "
             "The model called {unreadable_s:.0f} s of {scored_s:,.0f} s unreadable.".format(**whole["gross"])
         )
         af_note = (
             "afdb is scored from time 0, and no model was trained on it. Its signals were not at hand, so the bundled "
-            "labeller got only the times of the database's detected beats. `predict` also has the beats' shapes."
+            "labeller got only the times of the database's detected beats. The command predict also has the beats' shapes."
         )
         with_afdb = {**results, f"afdb, {len(records)} records, times alone": afdb}
         return [
