@@ -194,7 +194,7 @@ def test_predict_labels_each_exam(tmp_path):
     for chosen, names in (([], ["e-3", "e-5", "e-7", "e-9"]), (["--exam", "5"], ["e-5"])):
         out = tmp_path / f"out{len(names)}"
         assert CliRunner().invoke(app, ["predict", str(path), "--out", str(out), *chosen]).exit_code == 0
-        assert sorted(table.stem for table in out.glob("*.csv")) == names
+        assert sorted(page.stem for page in out.glob("*.html")) == names
 
 
 def test_exams_as_users_bring_them(real_data):

@@ -80,8 +80,9 @@ def test_a_guessed_rate_is_a_warning(model, tmp_path):
         assert model.predict(tmp_path / "board.csv").fs == FS
 
 
-def test_a_named_lead_with_a_high_st_segment_is_not_refused_as_a_square_wave(model):
+def test_a_named_lead_with_a_high_st_segment_is_not_refused_as_a_square_wave():
     since_s = (TIMES[:, None] - beat_times_s(40)).clip(0)
     plateaus_mv = 2 * ((1 - np.exp(-since_s / 0.015)) / (1 + np.exp((since_s - 0.3).clip(max=1) / 0.04))).sum(axis=1)
+    signal = Signal((ECG / 3 + plateaus_mv)[:, None], FS, ["II"])
     with pytest.warns(EcgdlWarning, match=r"II does not look like an ECG \(a square wave\)"):
-        assert len(model.predict(Signal((ECG / 3 + plateaus_mv)[:, None], FS, ["II"])).samples) > 40
+        assert len(load_model(BEAT_MODEL).predict(signal).samples) > 40

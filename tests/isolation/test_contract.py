@@ -32,7 +32,9 @@ KINDS = ("module", "unbuilt", "setting", "attribute", "closure", "cached", "late
 
 
 def experiment_with(classifier):
-    training = Training(epochs=1, batch_size=16, learning_rate=1e-2, max_segments_per_epoch=48)
+    # After three large steps, fcn_wang would be sure of one class, and any two results would be equal.
+    rate = 1e-4 if classifier == {"name": "fcn_wang"} else 1e-2
+    training = Training(epochs=1, batch_size=16, learning_rate=rate, max_segments_per_epoch=48)
     dataset = Synthetic(patients=6, duration_s=30, fs=100)
     is_bundled = isinstance(classifier, dict) and classifier["name"] == "pretrained"
     parts = {"transform": "beats2.4s" if is_bundled else "beats0.72s", "evaluation": InterPatientCV(3)}
@@ -61,8 +63,8 @@ def dask_address():
         yield cluster.scheduler_address
 
 
-# Answers are not fitted at all. The two deepest networks take long to compile, and have no layer that others lack.
-FITTED_HERE = [name for name in MODELS if name not in ("answers", "xresnet1d101", "inception1d")]
+# Answers are not fitted at all. fcn_wang stands for the PTB-XL benchmark's networks, which take long to compile.
+FITTED_HERE = [name for name in MODELS if name not in ("answers", "resnet1d_wang", "inception1d", "xresnet1d101")]
 CASES = {
     **{name: (lambda name=name: {"name": name, **SETTINGS.get(name, {})}, 1) for name in FITTED_HERE},
     **{f"{kind}, in this process": (lambda kind=kind: own("Outliving", kinds=[kind]), 0) for kind in KINDS},

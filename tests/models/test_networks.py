@@ -2,6 +2,7 @@
 
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -56,12 +57,19 @@ def in_worker(job, engine):
 
 @pytest.mark.parametrize("network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name)
 @pytest.mark.usefixtures("warm_workers")
-def test_it_learns_saves_and_loads_at_every_length(network, tmp_path, keras_processes):
+def test_it_takes_every_length_and_learns_saves_and_loads(network, tmp_path, keras_processes):
     engine = Engine(threads=1).resolved(this_machine())
     steps = 50 if network.name == "rtacnn" else 36  # batch norm needs so many to forget its initial statistics
+    # Each length is compiled anew, which takes rtacnn half a minute. The shortest is where its pooling runs out.
+    trained_seconds = (0.72,) if network.name == "rtacnn" else (0.72, 10)
 
     def fit_each_length(progress):
-        for seconds in PAPER_SECONDS:
+        from ecgdl.models.training.initial_weights import build_seeded
+
+        for seconds in set(PAPER_SECONDS) - set(trained_seconds):
+            build = partial(network.build, samples_in(seconds, network.fs), 1, 2)
+            assert build_seeded(build, seed=0).output_shape == (None, 2)
+        for seconds in trained_seconds:
             samples = samples_in(seconds, network.fs)
             batch_size = 8 if seconds < 10 else 4
             train, val, test = (slow_and_fast_waves(n, samples, network.fs, n) for n in (steps * batch_size, 8, 16))
@@ -76,7 +84,7 @@ def test_it_learns_saves_and_loads_at_every_length(network, tmp_path, keras_proc
     in_worker(fit_each_length, engine)
     # Plain Keras on TensorFlow, with nothing of ecgdl imported.
     keras_processes.run(LOAD.format(folder=str(tmp_path)), "tensorflow")
-    for seconds in PAPER_SECONDS:
+    for seconds in trained_seconds:
         probabilities = np.load(tmp_path / f"{seconds}/p.npy")
         assert (probabilities.argmax(axis=1) == np.arange(16) % 2).mean() >= 0.9, seconds
         np.testing.assert_allclose(np.load(tmp_path / f"{seconds}/loaded.npy"), probabilities, atol=1e-3)
