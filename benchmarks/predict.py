@@ -4,7 +4,8 @@
 
 The day is the 48 MIT-BIH records end to end, with ten minutes made flat and ten replaced by noise. The strip is its
 start. --release names a checkout of an earlier release, which then takes turns with this one, on the same libraries.
-Without --model, each uses its own bundled model. The script fails if this checkout's results depend on the chunk size.
+Without --model, each uses its own bundled model; with it, their labels are compared too.
+The script fails if this checkout's results depend on the chunk size.
 Needs Linux or macOS, and a machine that does nothing else.
 """
 
@@ -112,6 +113,7 @@ def run(folder: Path, checkouts: dict[str, Path], options: list[str], rounds: in
         if "release" in usages:
             ours, theirs = usages["present"], usages["release"]
             print(f"  {theirs.wall_s / ours.wall_s:.2f} times as fast; by CPU time, {theirs.cpu_s / ours.cpu_s:.2f}")
+        if "release" in usages and "--model" in options:
             print(f"  {agreement(folder / 'present' / f'{name}.csv', folder / 'release' / f'{name}.csv')}", flush=True)
 
     predict("present", "day", "other-chunks", "--chunk-s", "47.3")
