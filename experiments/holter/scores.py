@@ -168,7 +168,8 @@ class Scorer:
         )
         af_note = (
             "afdb is scored from time 0, and no model was trained on it. Its signals were not at hand, so the bundled "
-            "labeller got only the times of the database's detected beats. The command predict also has the beats' shapes."
+            "labeller got only the times of the database's detected beats. The command predict also has the "
+            "beats' shapes."
         )
         with_afdb = {**results, f"afdb, {len(records)} records, times alone": afdb}
         return [
