@@ -71,23 +71,23 @@ class Holter:
         peaks = as_recorded(candidates.peaks)
         unreadable = unreadable_stretches(raw_mv, fs, lead_gaps, peaks, noisy_frames(frames, candidates))
         is_readable = samples_within(unreadable, peaks, peaks + 1) == 0
-        found, candidates = FoundBeats(peaks[is_readable], unreadable), candidates.take(is_readable)
-        is_broken = samples_within(found.unreadable, found.samples[:-1], found.samples[1:]) > 0
+        peaks, candidates = peaks[is_readable], candidates.take(is_readable)
+        is_broken = samples_within(unreadable, peaks[:-1], peaks[1:]) > 0
         answers = run_labeller(self.labeller, signal_mv, candidates, is_broken)
 
         is_beat = deciding.is_beat(answers.logits, candidates.beat)
         samples = as_recorded(answers.peaks[is_beat])
         # Aligning a beat may have moved it just into an unreadable stretch.
-        has_strayed = samples_within(found.unreadable, samples, samples + 1) > 0
-        samples = np.where(has_strayed, found.samples[is_beat], samples)
-        lost_s = samples_within(found.unreadable, samples[:-1], samples[1:]) / fs
+        has_strayed = samples_within(unreadable, samples, samples + 1) > 0
+        samples = np.where(has_strayed, peaks[is_beat], samples)
+        lost_s = samples_within(unreadable, samples[:-1], samples[1:]) / fs
         is_cut = lost_s >= _LONGEST_BREAK_S
         in_fibrillation = deciding.in_fibrillation(answers.fibrillation[is_beat], is_cut)
         return Findings(
-            beats=FoundBeats(samples, found.unreadable),
+            beats=FoundBeats(samples, unreadable),
             probabilities=deciding.class_probabilities(answers.logits[is_beat], in_fibrillation),
             best_lead=candidates.weight.argmax(axis=0)[is_beat],
-            may_hide_beat=~_is_clear(frames, answers.peaks[is_beat]),
+            may_hide_beat=_may_hide_beat(frames, answers.peaks[is_beat]),
             episodes_s=episodes_of(samples / fs, in_fibrillation, is_cut, len(raw_mv) / fs),
         )
 
@@ -110,8 +110,9 @@ def episodes_of(time_s: np.ndarray, is_inside: np.ndarray, is_cut: np.ndarray, d
     return np.column_stack([(time_s - before_s)[firsts], (time_s + after_s)[lasts]])
 
 
-def _is_clear(frames: Frames, peaks: np.ndarray) -> np.ndarray:
-    """Whether the detector saw no hint of a beat between each beat and the next."""
-    hints = np.append(0, np.cumsum(frames.joint[:, 0] > _DOUBTFUL_BEAT_LOGIT))
-    at = (peaks // FRAME).astype(np.int64)
-    return hints.take(at[1:] - _CLEAR_OF_BEATS + 1, mode="clip") <= hints.take(at[:-1] + _CLEAR_OF_BEATS, mode="clip")
+def _may_hide_beat(frames: Frames, peaks: np.ndarray) -> np.ndarray:
+    """Whether the detector saw a hint of a beat between each beat and the next."""
+    hints_before = np.append(0, np.cumsum(frames.joint[:, 0] > _DOUBTFUL_BEAT_LOGIT))
+    beat_frames = (peaks // FRAME).astype(np.int64)
+    starts, stops = beat_frames[:-1] + _CLEAR_OF_BEATS, beat_frames[1:] - _CLEAR_OF_BEATS + 1
+    return hints_before.take(stops, mode="clip") > hints_before.take(starts, mode="clip")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import softmax
 
 from ecgdl.context.running import running_mean
 from ecgdl.processing.gaps import true_spans
@@ -23,14 +24,9 @@ _MOST_EVIDENCE = 4.0  # of one beat
 _LEAST_EVIDENCE, _LEAST_BEATS = 8.0, 6  # of any episode
 
 
-def softmax(logits: np.ndarray) -> np.ndarray:
-    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)
-
-
 def is_beat(logits: np.ndarray, detector_logits: np.ndarray) -> np.ndarray:
     """False for an artefact. An interpolated beat is timed just like one, so the detector must doubt it too."""
-    return (softmax(logits)[:, ARTEFACT] < 0.5) | (detector_logits > _SURELY_A_BEAT)
+    return (softmax(logits, axis=1)[:, ARTEFACT] < 0.5) | (detector_logits > _SURELY_A_BEAT)
 
 
 def class_probabilities(logits: np.ndarray, in_fibrillation: np.ndarray) -> np.ndarray:
@@ -39,7 +35,7 @@ def class_probabilities(logits: np.ndarray, in_fibrillation: np.ndarray) -> np.n
     A doubtful beat is less likely to be ectopic in a heart that shows no clear ectopic beats. So the shares of SVEB
     and VEB are estimated around each beat, by the method of Saerens, Latinne and Decaestecker (2002), and weighed in.
     """
-    of_all = softmax(logits)
+    of_all = softmax(logits, axis=1)
     # The chance of an artefact must not make a beat ectopic.
     presumed = of_all[:, :ARTEFACT].copy()
     presumed[:, N] += of_all[:, ARTEFACT]

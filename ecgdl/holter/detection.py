@@ -26,8 +26,8 @@ class Frames:
     """The detector's answers, for every 64 ms.
 
     Attributes:
-        joint: Shaped (frames, 4), from all leads together. The logits that a beat is near, that it is ventricular
-            and that the rhythm is atrial fibrillation; and the beat's offset from the frame's middle, in frames.
+        joint: Shaped (frames, 4), from all leads together, in the order of `JOINT_OUTPUTS`. The offset of the beat
+            from the frame's middle is in frames, and the others are logits.
         of_leads: Shaped (leads, frames, 2). The logit of each lead's share in `joint`, and that it can be read.
         loudness: Shaped (frames,). The largest value of any scaled lead, in which a QRS has about 2.
     """
@@ -80,7 +80,7 @@ def run_detector(detector: Network, signal_mv: np.ndarray) -> Frames:
         frames.joint[start:stop], frames.of_leads[:, start:stop] = joint[0, inner], of_leads[0, :, inner]
         frames.loudness[start:stop] = np.abs(x[0]).max(axis=0).reshape(-1, FRAME).max(axis=1)[inner]
 
-    in_threads(answer, list(blocks(samples, _BLOCK, _MARGIN)))
+    in_threads(answer, blocks(samples, _BLOCK, _MARGIN))
     return frames
 
 

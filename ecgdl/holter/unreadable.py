@@ -8,6 +8,7 @@ import numpy as np
 from ecgdl.context.running import running_mean, running_quantile
 from ecgdl.holter.detection import FRAME, Candidates, Frames, frame_middles
 from ecgdl.holter.leads import FS
+from ecgdl.processing.events import nearest_events
 from ecgdl.processing.gaps import common_spans
 from ecgdl.processing.quality import Cells, Stretch, widened
 
@@ -61,6 +62,5 @@ def noisy_frames(frames: Frames, candidates: Candidates) -> np.ndarray:
     is_noise = running_mean(np.where(is_quiet, _SURE, readable), _REACH) < _LEAST_READABLE
     if len(candidates.peaks):
         is_doubted = running_quantile(candidates.beat, _VOTERS, 0.5) < _LEAST_CONFIDENCE
-        between = (candidates.peaks[1:] + candidates.peaks[:-1]) / 2
-        is_noise |= is_doubted[np.searchsorted(between, frame_middles(np.arange(len(is_noise))))]
+        is_noise |= is_doubted[nearest_events(candidates.peaks, frame_middles(np.arange(len(is_noise))))]
     return is_noise

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.quality import Stretch, samples_within
 from ecgdl.report.formats import clock, count
 
@@ -95,8 +96,7 @@ class Rhythm:
         """Two or more beats of one class in a row: two are a couplet, and more are a run."""
         is_member = self.labels == label
         is_linked = is_member[:-1] & is_member[1:] & np.isfinite(self.rr_s)
-        edges = np.flatnonzero(np.diff(is_linked, prepend=False, append=False)).reshape(-1, 2)
-        return [Span(first, last) for first, last in edges.tolist()]
+        return [Span(first, last) for first, last in true_spans(is_linked).tolist()]
 
     def facts(self, classes: Sequence[str]) -> dict[str, Any]:
         """As JSON values. Couplets and runs are given for those of `classes` that are ectopic beats."""

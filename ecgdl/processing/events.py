@@ -39,6 +39,11 @@ class EventCounts:
         return self.found / (self.found + self.false) if self.found + self.false else math.nan
 
 
+def nearest_events(events: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """For each sample, the index of the nearest of one or more sorted events."""
+    return np.searchsorted((events[1:] + events[:-1]) / 2, samples)
+
+
 def count_events(reference: Samples, detected: Samples, fs: float) -> EventCounts:
     """Count found, missed and false events under `match_events`."""
     found = len(match_events(reference, detected, fs)[0])

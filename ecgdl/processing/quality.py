@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl._support.threads import in_threads
 from ecgdl.processing.blocks import Block, blocks, bridged
+from ecgdl.processing.events import nearest_events
 from ecgdl.processing.filters import BandPass
 from ecgdl.processing.gaps import overlaps
 from ecgdl.processing.qrs import MIN_QRS_MV, around, detect_qrs
@@ -116,8 +117,7 @@ def find_beats(lead_mv: np.ndarray, fs: float, gaps: np.ndarray | None = None) -
 
     noise = np.zeros(len(cells.starts), bool)
     if len(peaks):
-        nearest_beat = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, cells.middles)
-        noise = _noisy(lead_mv, fs, peaks)[nearest_beat]
+        noise = _noisy(lead_mv, fs, peaks)[nearest_events(peaks, cells.middles)]
     masks = [missing, flat, noise, cells.without_beats(peaks, missing | flat)]
     return FoundBeats(peaks[~np.any(masks, axis=0)[peaks // cells.size]], cells.stretches(masks))
 

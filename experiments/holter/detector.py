@@ -16,6 +16,7 @@ from ecgdl.holter.detection import FRAME, frame_middles
 from ecgdl.holter.interpolation import cubic_weights
 from ecgdl.holter.leads import FS, LEAST_HEIGHT_MV, scaled
 from ecgdl.models.training.jax_kernels.layers import use_fast_layers
+from ecgdl.processing.events import nearest_events
 from ecgdl.processing.noise import noise_gain
 
 STEPS, BATCH = 6_000, 32
@@ -167,7 +168,7 @@ def _targets(record: Record, beats: CropBeats) -> tuple[np.ndarray, ...]:
         fibrillation = unknown.copy() if len(record.peaks) else np.full_like(unknown, record.fibrillation[0])
         return unknown.copy(), 0 * unknown, unknown, fibrillation
     peaks = beats.peaks
-    nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, _FRAME_MIDDLES)
+    nearest = nearest_events(peaks, _FRAME_MIDDLES)
     offset = peaks[nearest] - _FRAME_MIDDLES
     beat = np.where(np.abs(offset) <= _NEAR, 1.0, np.where(np.abs(offset) > _FAR, 0.0, UNKNOWN))
     if record.name == "207":  # its ventricular flutter has no beat marks, and must not be taught as no beats

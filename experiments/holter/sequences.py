@@ -11,7 +11,7 @@ from records import HOLTERS, TWELVE_LEADS, Record
 from ecgdl.holter.detection import Network, candidates_of, run_detector
 from ecgdl.holter.leads import FS, usual_heights
 from ecgdl.holter.measuring import measure
-from ecgdl.processing.events import match_events
+from ecgdl.processing.events import match_events, nearest_events
 from ecgdl.processing.noise import noise_gain
 from ecgdl.processing.resample import resample
 
@@ -121,7 +121,7 @@ def _measured(kind: str, record: Record, detector: Network, random: np.random.Ge
     if len(record.peaks):
         known, found = match_events(np.rint(record.peaks), np.rint(beats.peaks), FS)
         # Annotators leave out a beat at an end, and ventricular flutter. Neither is an artefact.
-        nearest = np.searchsorted((record.peaks[1:] + record.peaks[:-1]) / 2, beats.peaks)
+        nearest = nearest_events(record.peaks, beats.peaks)
         is_at_end = np.minimum(beats.peaks, len(record.signal_mv) - beats.peaks) < 0.3 * FS
         allowed = np.where(is_at_end, ANY, ARTEFACT).astype(np.int8)
         if record.name == "207":
