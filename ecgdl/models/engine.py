@@ -1,5 +1,6 @@
 """How a network is computed: back end, kernels, threads and device."""
 
+import os
 from dataclasses import dataclass
 
 from ecgdl._support import checks
@@ -11,6 +12,8 @@ _MAX_THREADS = 8  # a batch of 128 gives more threads too little to do
 
 # By default glibc hands a step's large buffers back to the system, and faults them in again at the next step.
 _KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**31 - 1), "MALLOC_ARENA_MAX": "1"}
+# In huge pages, the processor finds the addresses of those buffers sooner.
+_HUGE_PAGES = "glibc.malloc.hugetlb=1"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,9 +85,12 @@ class Engine:
             "PJRT_NPROC",
             "TF_NUM_INTRAOP_THREADS",
         )
+        # The user's own settings come last, so that they win.
+        glibc_settings = dict.fromkeys([_HUGE_PAGES, *os.environ.get("GLIBC_TUNABLES", "").split(":")])
         variables = {
             **QUIET,
             **_KEEP_MEMORY,
+            "GLIBC_TUNABLES": ":".join(filter(None, glibc_settings)),
             **dict.fromkeys(pools, threads),
             "KERAS_BACKEND": self.backend or "tensorflow",
             "TF_NUM_INTEROP_THREADS": "1",

@@ -30,7 +30,7 @@ def outputs_and_gradients(model, x, training=False):
     if keras.backend.backend() == "jax":
         import jax
 
-        from ecgdl.models.training.jax_kernels.barriers import compiler_options
+        from ecgdl.models.training.jax_kernels.compiler import compiler_options
 
         def run(x, weights):
             fixed = [variable.value for variable in model.non_trainable_variables]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
-from ecgdl.models.training.jax_kernels.barriers import compiler_options
+from ecgdl.models.training.jax_kernels.compiler import compiler_options
 from ecgdl.models.training.jax_kernels.layers import use_fast_layers
 from ecgdl.models.training.steps import Steps
 

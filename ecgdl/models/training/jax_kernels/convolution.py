@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.jax_kernels.barriers import stored
+from ecgdl.models.training.jax_kernels.bases import Basis
 from ecgdl.models.training.jax_kernels.methods import Method, Sizes, cheapest_method
 from ecgdl.models.training.jax_kernels.tiles import Tiling, cut
 
@@ -59,10 +60,19 @@ def _transformed(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Ten
     tiles = cut(x, tiling).transpose(1, 0, 2, 3).reshape(tiling.width // sizes.stride, -1)
 
     tile_values = _product(basis.forward, tiles).reshape(points, parts * channels, -1)
-    kernel_values = jnp.einsum("poik,kcf->pofic", basis.kernel, kernel).reshape(points, -1, parts * channels)
-    products = _product(kernel_values, tile_values)
+    products = _product(_kernel_values(kernel, basis), tile_values)
     y = _product(basis.back, products.reshape(points * parts, -1))
     return y.reshape(method.outputs, sizes.filters, tiling.tiles, sizes.batch).transpose(1, 2, 0, 3)
+
+
+def _kernel_values(kernel: Tensor, basis: Basis) -> Tensor:
+    """From (taps, channels, filters) to a matrix for each point: (points, parts * filters, parts * channels)."""
+    taps, channels, filters = kernel.shape
+    points, parts = basis.kernel.shape[:2]
+    # The kernel is transposed while it is small, so that the larger result only has whole rows to move.
+    by_tap = stored(kernel.transpose(0, 2, 1)).reshape(taps, -1)
+    values = _product(basis.kernel.reshape(-1, taps), by_tap).reshape(points, parts, parts, filters, channels)
+    return values.transpose(0, 1, 3, 2, 4).reshape(points, parts * filters, parts * channels)
 
 
 @jax.custom_vjp
