@@ -85,7 +85,15 @@ def _product_gradients(factors: tuple[Tensor, Tensor], gradient: Tensor) -> tupl
     small, wide = factors
     # Or XLA folds the transposition into the product, and takes a slower routine.
     transposed = stored(jnp.swapaxes(small, -1, -2))
-    return jnp.einsum("...mn,...kn->...mk", gradient, wide), transposed @ gradient
+    return _row_by_row(gradient, wide), transposed @ gradient
+
+
+def _row_by_row(first: Tensor, second: Tensor) -> Tensor:
+    """The product of `first` with the transpose of `second`."""
+    # XLA copies the second factor of a product, so that should be the smaller one.
+    if first.size < second.size:
+        return jnp.swapaxes(stored(_row_by_row(second, first)), -1, -2)
+    return jnp.einsum("...mn,...kn->...mk", first, second)
 
 
 _product.defvjp(lambda small, wide: (small @ wide, (small, wide)), _product_gradients)
