@@ -90,9 +90,13 @@ def test_a_saved_model_gives_the_same_probabilities(version, name):
         pytest.importorskip("xgboost")
     expected = json.loads((stored / "answers.json").read_bytes())[name]
     prediction = load_model(stored / "models" / name).predict(stored / "unseen/s006.hea")
-    assert prediction.samples.tolist() == expected["samples"]
+    was_labelled = np.isin(prediction.samples, expected["samples"])
+    assert prediction.samples[was_labelled].tolist() == expected["samples"]
     # Processors and back ends round float32 differently.
-    np.testing.assert_allclose(prediction.probabilities, expected["probabilities"], atol=1e-4)
+    np.testing.assert_allclose(prediction.probabilities[was_labelled], expected["probabilities"], atol=1e-4)
+    # That release gave no label to a beat whose segment crosses an end.
+    added = prediction.samples[~was_labelled]
+    assert (np.minimum(added, prediction.n_samples - added) < prediction.segment_s / 2 * prediction.fs).all()
 
 
 @pytest.mark.usefixtures("warm_workers")

@@ -40,14 +40,20 @@ def check_transform(transform: Transform) -> None:
         )
 
 
+def crosses_an_end(start_s: np.ndarray, end_s: np.ndarray, raw: RawRecording) -> np.ndarray:
+    """Whether each segment starts before the recording, or ends after it."""
+    return (start_s < -1e-9) | (end_s > raw.duration_s + 1e-9)
+
+
 def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places:
-    """The readable segments, placed as in training."""
+    """The readable segments, placed as in training. Unlike there, that of a beat may cross an end."""
     skipped: dict[str, int] = {}
     if isinstance(transform, Beats):
         sample = found.samples
         start_s, end_s = (sample / raw.fs + side * transform.duration_s / 2 for side in (-1, 1))
+        can_be_continued = len(sample) > 1 and raw.duration_s >= transform.duration_s
         faults = {
-            "too near an end of the recording": (start_s < -1e-9) | (end_s > raw.duration_s + 1e-9),
+            "too near an end of the recording": crosses_an_end(start_s, end_s, raw) & (not can_be_continued),
             "too near missing signal": ~clear_of_gaps(sample, raw.fs, transform.duration_s, raw.gaps),
         }
     else:

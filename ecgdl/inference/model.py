@@ -17,7 +17,8 @@ from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.decisions import pool_windows
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.hdf5 import exams_in
-from ecgdl.inference.cutting import Places, places
+from ecgdl.inference.cutting import Places, crosses_an_end, places
+from ecgdl.inference.ends import ContinuedStore
 from ecgdl.inference.prediction import Prediction
 from ecgdl.inference.recording import RawRecording, read_raw
 from ecgdl.inference.rhythm import Episode
@@ -167,6 +168,9 @@ class TrainedModel:
         if self.context:
             layout = self.context.layout(self.transform, self.fs)
             beats = BeatTable(table_arrays(store, layout, [peaks / raw.fs], [raw.gaps / raw.fs]), layout)
+        if (is_crossing := crosses_an_end(where.start_s, where.end_s, raw)).any():
+            store = ContinuedStore.of(store, peaks / raw.fs)
+            start[is_crossing] = np.rint(where.start_s[is_crossing] * self.fs)
         inputs = Inputs(store, record, start, length, samples, self.scale or bool(self.transform.standardise), beats)
         probabilities = self.fitted.predict(inputs)
         if probabilities.shape != shape or not np.isfinite(probabilities).all():

@@ -11,25 +11,23 @@ import numpy as np
 from ecgdl._support import checks, limits
 from ecgdl.cache.store import SignalStore
 from ecgdl.datasets.folder import person
-from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
-from ecgdl.errors import DamagedRecord, EcgdlError, InputError, some
-from ecgdl.files.signals import choice, evidence
+from ecgdl.errors import EcgdlError, InputError
 from ecgdl.files.signals.base import Channel, SignalFile
-from ecgdl.files.signals.leads import Leads, Origin
+from ecgdl.files.signals.leads import Origin
 from ecgdl.files.signals.opening import open_ecg
 from ecgdl.files.wfdb_header import read_header
+from ecgdl.inference.lead_choice import certain_leads, every_lead, numbered
 from ecgdl.processing import Step
 from ecgdl.processing.gaps import common_spans, fill_gaps, true_spans
-from ecgdl.processing.leads import check_leads, rhythm_lead
+from ecgdl.processing.leads import check_leads
 from ecgdl.processing.qrs import MIN_FS
 from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
 
 _IN_MEMORY_VALUES = 50_000_000
 _FILL_SAMPLES = 1 << 20
 _LEAD_CHECK_S = 60
-_UNLIKE_AN_ECG = (*evidence.MADE_BY_A_MACHINE, evidence.SMOOTH, evidence.NO_BEATS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ def read_raw(
         file = open_ecg(_InMemory(source, fs, units or gain), lead=lead)
     if file.fs < MIN_FS:
         raise InputError(f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate.")
-    columns, notes = _every_lead(file, lead) if model_leads is None else _model_leads(file, model_leads, lead)
+    columns, notes = every_lead(file, lead) if model_leads is None else certain_leads(file, model_leads, lead)
     leads, notes = tuple(file.leads[column] for column in columns), [*file.notes, *notes]
     if fs is None and file.file.fs_is_guess:
         notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {file.file.fs_source}. If it is wrong, give --fs.")
@@ -137,45 +135,6 @@ def read_raw(
     )
 
 
-def _model_leads(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
-    """The columns for a model that takes certain leads, and notes on the choice."""
-    columns, notes = _columns(file, wanted, lead)
-    sought_in = columns[rhythm_lead([file.leads[column] for column in columns])]
-    return columns, notes + _doubts(file, sought_in, _verdict(file, sought_in), is_asked_for=lead is not None)
-
-
-def _every_lead(file: Leads, lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
-    """The columns that the user names, or else all that may be an ECG, and notes on the choice."""
-    columns = list(range(len(file.leads))) if lead is None else _named_columns(file, lead)
-    verdicts = {column: _verdict(file, column) for column in columns}
-    doubted = [column for column in columns if verdicts[column] in _UNLIKE_AN_ECG]
-    has_signal = [column for column in columns if verdicts[column] not in (*_UNLIKE_AN_ECG, evidence.FLAT)]
-    if lead is None and has_signal:
-        notes = [f"Channel {file.leads[each]} is not used: it is unlike an ECG ({verdicts[each]})." for each in doubted]
-        return [column for column in columns if column not in doubted], notes
-    return columns, [note for each in doubted for note in _doubts(file, each, verdicts[each], lead is not None)]
-
-
-def _verdict(file: Leads, column: int) -> str:
-    """A name may mislead, so the samples of a lead in which beats will be sought get a look of their own."""
-    return evidence.examine(file.file, file.indices[column], file.fs).verdict
-
-
-def _doubts(file: Leads, column: int, verdict: str, is_asked_for: bool) -> list[str]:
-    finding = f"{file.leads[column]} does not look like an ECG ({verdict})"
-    # A high ST segment is a step like a square wave's, so the shape of the beats alone refuses no named lead.
-    index = file.indices[column]
-    if verdict in evidence.MADE_BY_A_MACHINE and not is_asked_for and choice.machine_made(file.file, [index], file.fs):
-        raise DamagedRecord(
-            choice.NOT_AN_ECG,
-            f"in {file.path}, channel {finding}. Its channels are {choice.listing(file.file, {})}. "
-            "Name the one to use with --lead.",
-        )
-    if verdict in _UNLIKE_AN_ECG:
-        return [f"Channel {finding}, so its labels may mean nothing. Check the lead and the rate."]
-    return []
-
-
 class _InMemory(SignalFile):
     def __init__(self, source: Signal | np.ndarray, fs: float | None, scaling: str | float | None) -> None:
         if isinstance(source, Signal) == (fs is not None) or scaling is not None:
@@ -187,50 +146,13 @@ class _InMemory(SignalFile):
         if self._values.ndim != 2 or values.dtype.kind not in "fiu" or not 0 < self._values.shape[1] <= len(values):
             raise InputError(f"A signal is numbers shaped (samples, leads), not {values.dtype} {values.shape}.")
         self.path, (n_samples, count) = Path("signal"), self._values.shape
-        names = tuple(signal.leads) or _numbered(count)
+        names = tuple(signal.leads) or numbered(count)
         if len(names) != count:
             raise InputError(f"The signal has {count} columns, but names {len(names)} leads.")
         self.channels = tuple(Channel(name, float(signal.fs), n_samples, "mV", "ECG") for name in names)
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._values[start:stop, list(indices)]
-
-
-def _numbered(count: int) -> tuple[str, ...]:
-    return tuple(str(column + 1) for column in range(count))
-
-
-def _named_columns(file: Leads, lead: str | Sequence[str]) -> list[int]:
-    try:
-        return choose_leads(str(file.path), file.leads, lead, None, False)[0]
-    except DamagedRecord as missing:
-        if len(file.leads) == len(file.file.channels):
-            raise
-        everything = choice.listing(file.file, {})
-        raise DamagedRecord(missing.reason, f"{missing.detail}. All its channels are {everything}") from None
-
-
-def _columns(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | None) -> tuple[list[int], list[str]]:
-    names = tuple(file.leads)
-    if lead is not None:
-        columns = _named_columns(file, lead)
-        if len(columns) != len(wanted):
-            raise InputError(f"The model takes {len(wanted)} leads ({some(wanted, 12)}), but {len(columns)} are named.")
-        return columns, []
-    try:
-        return choose_leads(str(file.path), names, list(wanted), None, False)[0], []
-    except (DamagedRecord, InputError):
-        if len(wanted) == 1:
-            column = rhythm_lead(names)
-            unnamed = names == _numbered(1)
-            note = f"The model's own lead is {wanted[0]}, and it is given lead {names[column]}."
-            return [column], [] if unnamed else [note + " Choose another with --lead." * (len(names) > 1)]
-        if len(names) == len(wanted) and (names == tuple(wanted) or names == _numbered(len(names))):
-            return list(range(len(names))), [f"The columns are taken as the leads {some(wanted, 12)}, in that order."]
-        raise InputError(
-            f"{file.path} has the leads {some(names, 15)}, and the model takes {some(wanted, 15)}. "
-            "Name the ones to use, in the model's order, with --lead A,B,..."
-        ) from None
 
 
 def _resampled(signal: np.ndarray, fs: float, new_fs: float) -> np.ndarray:

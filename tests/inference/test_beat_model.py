@@ -35,10 +35,13 @@ def test_predict_needs_no_model(tmp_path, capsys):
     assert list(pd.read_csv(tmp_path / "labels/watch.csv"))[3:] == ["p_N", "p_SVEB", "p_VEB"]
 
 
-@pytest.mark.parametrize(("seconds", "gain"), [(1, 1), (3, 1), (20, 0)])
-def test_recordings_with_few_beats_or_none(model, seconds, gain):
-    prediction = model.predict(gain * Synthetic(duration_s=20).get_signal("s000").signal_mv[: seconds * 250, 0], fs=250)
-    assert len(prediction.labels) <= 2 and np.isfinite(prediction.probabilities).all()
+@pytest.mark.parametrize(("seconds", "gain", "is_labelled"), [(1, 1, False), (3, 1, True), (20, 0, False)])
+def test_recordings_with_few_beats_or_none(model, seconds, gain, is_labelled):
+    people = Synthetic(duration_s=20)
+    prediction = model.predict(gain * people.get_signal("s000").signal_mv[: seconds * 250, 0], fs=250)
+    beats = np.count_nonzero(people.get_annotation("s000").beat_samples < seconds * 250)
+    assert len(prediction.labels) == (beats if is_labelled else 0)
+    assert np.isfinite(prediction.probabilities).all()
 
 
 def test_rate_gain_and_polarity_change_few_labels(model, real_data):

@@ -10,9 +10,11 @@ import wfdb
 from scipy.io import savemat
 
 from ecgdl import Experiment
+from ecgdl.cache.store import SignalStore
 from ecgdl.datasets import Dataset, Signal, Synthetic
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.inference import load_model, recording, train
+from ecgdl.inference.ends import ContinuedStore
 from ecgdl.labels import Task
 from ecgdl.models import Model
 from ecgdl.processing.events import count_events
@@ -67,8 +69,29 @@ def test_the_model_gets_exactly_the_inputs_of_training(tmp_path, level, transfor
     table = pd.DataFrame(signals["s000"].astype(float), columns=["II", "V1"])
     table.to_csv(tmp_path / "raw.csv", index=False, na_rep="NaN")
     for chunk_s in (600, 0.77):
-        model.predict(tmp_path / "raw.csv", fs=250, chunk_s=chunk_s)
-        np.testing.assert_array_equal(model.fitted.seen, expected.batch(slice(None)))
+        result = model.predict(tmp_path / "raw.csv", fs=250, chunk_s=chunk_s)
+        # Training leaves out the beats whose 0.72 s cross an end.
+        is_inside = (result.unit != "beat") | ((result.samples >= 90) & (result.samples <= 15_000 - 90))
+        np.testing.assert_array_equal(model.fitted.seen[is_inside], expected.batch(slice(None)))
+
+
+def test_beats_at_the_ends_get_a_recording_that_goes_on_in_the_same_rhythm(tmp_path):
+    dataset = Synthetic(patients=4, duration_s=60, fs=250)
+    model = spied(tmp_path, dataset, "form", {"name": "beats2.4s", "standardise": False})[1]
+    # One beat over and over, at the model's own rate, so that every segment should be the same.
+    seconds = (np.arange(150) - 75) / 180
+    beat = np.exp(-((seconds / 0.015) ** 2)) + 0.2 * np.exp(-(((seconds - 0.25) / 0.06) ** 2))
+    result = model.predict(np.tile(beat, 12)[20:-10], fs=180)
+    assert result.samples.tolist() == list(range(55, 1770, 150)) and not result.skipped
+    for segment in model.fitted.seen:
+        np.testing.assert_allclose(segment[:, 0], np.tile(beat, 5)[375 - 216 : 375 + 216], atol=1e-6)
+
+
+def test_the_interval_at_each_end_is_the_one_that_repeats():
+    store = SignalStore(np.arange(10.0)[:, None], np.array([10]), fs=1, leads=["II"], metadata=[{}])
+    continued = ContinuedStore.of(store, beats_s=np.array([1, 3, 6, 9]))
+    segments = continued.cut(np.zeros(3, int), start=np.array([-3, 2, 8]), length=np.full(3, 6), samples=6)
+    assert segments[..., 0].tolist() == [[1, 0, 1, 0, 1, 2], [2, 3, 4, 5, 6, 7], [8, 9, 7, 8, 9, 7]]
 
 
 def test_long_recordings_go_through_temporary_files_with_the_same_result(beats, monkeypatch):
