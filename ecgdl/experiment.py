@@ -34,10 +34,11 @@ from ecgdl.rows.attached import attach
 from ecgdl.rows.matching import find_rows
 from ecgdl.rows.sources import Reference, folders_of, open_sources
 from ecgdl.runs.executors import choose_executor
-from ecgdl.runs.plan import Plan, plan_all
+from ecgdl.runs.plan import Plan
 from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
 from ecgdl.runs.stress import Stress
+from ecgdl.runs.study_plans import plan_all
 from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform

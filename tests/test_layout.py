@@ -9,7 +9,7 @@ import grimp
 import pytest
 
 from ecgdl.runs import identity
-from ecgdl.runs.plan import plan_all
+from ecgdl.runs.study_plans import plan_all
 from tests.doc_blocks import ROOT
 from tests.toys import small_experiment
 

@@ -31,8 +31,9 @@ from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.jobs import fold_job, parcel_of
 from ecgdl.runs.manifest import manifest_of
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.plan import Plan, fetch_missing_data
+from ecgdl.runs.plan import Plan
 from ecgdl.runs.rehearsal import Rehearsal
+from ecgdl.runs.study_plans import fetch_missing_data
 from ecgdl.runs.tuning.tuned_fold import TunedFold
 from ecgdl.transforms import Segments
 

@@ -22,9 +22,9 @@ from ecgdl.rows.sources import Reference
 from ecgdl.runs.content import PARTS, content_hashes
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold_scores import SplitScores, read_scores
-from ecgdl.runs.plan import plan_all
 from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import RunFolder, StoredExperiment
+from ecgdl.runs.study_plans import plan_all
 
 WORK = Path("results") / "rebuild"
 TOLERANCE = 0.05

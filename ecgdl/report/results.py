@@ -16,10 +16,11 @@ from ecgdl.evaluation.validation import checked_metric
 from ecgdl.report import notebook, tables
 from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
-from ecgdl.report.entries import Block, Entry, entries_of, grouped, stored_entries
+from ecgdl.report.entries import Block, Entry, grouped
 from ecgdl.report.figures.catalogue import DETAILS, OF_TRAINING, OVERVIEWS, Plot, detail_plots
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
+from ecgdl.report.naming import entries_of, stored_entries
 from ecgdl.report.scores import Scores
 from ecgdl.report.stress import stressed
 from ecgdl.report.summary import summary_row

@@ -14,11 +14,16 @@ _USUAL_INPUT = {"standardise": True, "aggregate": "vote"}
 
 def recipe_text(entry: Entry) -> str:
     """The settings that trained it, apart from its budget, as a config spells them."""
+    return ", ".join(_recipe_parts(entry))
+
+
+def _recipe_parts(entry: Entry) -> list[str]:
+    """Such as ["batch_size: 64", "schedule: one-cycle"]."""
     settings = entry.settings
     if entry.baseline:
-        return "none"
+        return ["none"]
     if entry.trained_elsewhere:
-        return "unknown"
+        return ["unknown"]
     recipe = {key: value for key, value in settings["model"].items() if key not in ("name", "path")}
     if entry.has_epochs:
         recipe |= {key: value for key, value in settings["training"].items() if key not in BUDGET_SETTINGS}
@@ -35,7 +40,7 @@ def recipe_text(entry: Entry) -> str:
     for key, usual in _USUAL_INPUT.items():
         if (value := settings["transform"].get(key, usual)) != usual:
             parts.append(f"{key}: {str(value).lower()}")
-    return ", ".join(parts)
+    return parts
 
 
 def budget_text(entry: Entry) -> str:
@@ -99,18 +104,31 @@ def stored_note(entries: Sequence[Entry]) -> str:
 
 
 def recipe_notes(entries: Sequence[Entry]) -> list[str]:
-    """A footnote for each recipe of a stored row."""
+    """A footnote for each recipe of a stored row. What the networks' recipes share is said once."""
     stored = [entry for entry in entries if entry.row and not entry.baseline]
     several_settings = len({(entry.block, entry.arena) for entry in stored}) > 1
     recipes_of_model = grouped(stored, lambda entry: entry.model)
-    notes = []
+    shared = _shared_parts([entry for entry in stored if entry.has_epochs])
+    notes = [f"Every stored network's recipe has {', '.join(shared)}."] if shared else []
     for recipe, group in grouped(stored, recipe_text).items():
         names = []
         for entry in group:
             is_its_only = all(recipe_text(other) == recipe for other in recipes_of_model[entry.model])
             names.append(entry.title if several_settings and not is_its_only else entry.model)
-        notes.append(f"Recipe of {listed(names)}: {recipe}.")
+        if shared and group[0].has_epochs:
+            own = [part for part in _recipe_parts(group[0]) if part not in shared]
+            notes.append(f"Recipe of {listed(names)}: that, and {', '.join(own) or 'no more'}.")
+        else:
+            notes.append(f"Recipe of {listed(names)}: {recipe}.")
     return notes
+
+
+def _shared_parts(networks: Sequence[Entry]) -> list[str]:
+    """What all of several different recipes have. A lone recipe is written whole, and so shares nothing."""
+    recipes = [_recipe_parts(group[0]) for group in grouped(networks, recipe_text).values()]
+    if len(recipes) < 2:
+        return []
+    return [part for part in recipes[0] if all(part in other for other in recipes)]
 
 
 def other_budgets(entries: Sequence[Entry]) -> Iterator[str]:

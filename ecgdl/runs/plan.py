@@ -2,8 +2,7 @@
 
 import copy
 import itertools
-import sys
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Literal, TypeVar
@@ -20,7 +19,7 @@ from ecgdl.cache.store import SignalStore, load_store, own_steps_behaviour, samp
 from ecgdl.context.cached import load_table
 from ecgdl.context.table import BeatTable
 from ecgdl.datasets.nstdb import NoiseHalf, NoiseRecords
-from ecgdl.errors import InputError, some, warn
+from ecgdl.errors import InputError, some
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS, own_seed
@@ -36,7 +35,7 @@ from ecgdl.own_code.tracing import UserCode
 from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
-from ecgdl.runs.noise import NoisySegments, level_identity, noise_needed, noise_notes, stress_of, training_kinds
+from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.settings import recipe_of, resolved_settings
 from ecgdl.runs.stress import INTERMITTENT
@@ -358,62 +357,6 @@ def engine_for(experiment: ExperimentLike, own: OwnClassifier | None, machine: M
     elif not isinstance(experiment.classifier, Network):
         engine = replace(engine, device="cpu")
     return engine.resolved(machine, jobs, needs_tensorflow=own is not None and own.needs_tensorflow)
-
-
-def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
-    """Plan every experiment, fetching missing databases first, and warn of their notes. Equal ones are kept once."""
-    for experiment in experiments:
-        experiment.check_without_data()
-    fetch_missing_data(experiments)
-
-    shared = Shared()
-    plans: dict[str, Plan] = {}
-    for experiment in experiments:
-        plan = Plan(experiment, shared)
-        plans[plan.name] = plan
-    _check_answers_are_used_once(plans.values())
-
-    # A corpus has warned of its own notes while it was loaded.
-    said = {note for plan in plans.values() for note in plan.corpus.notes}
-    for plan in plans.values():
-        for note in plan.notes:
-            if note not in said:
-                said.add(note)
-                warn(note)
-    return list(plans.values())
-
-
-def difference_in_split(plans: Sequence[Plan]) -> str | None:
-    """The first setting by which some of the plans have other segments or folds than the rest."""
-    for key in ("dataset", "task", "transform", "preprocess", "train_share"):
-        if len({digest(plan.settings.get(key)) for plan in plans}) > 1:
-            return key
-    return "evaluation or seed" if len({plan.audit.digest for plan in plans}) > 1 else None
-
-
-def _check_answers_are_used_once(plans: Collection[Plan]) -> None:
-    """Two segmentations can have the same ids, but a table of answers was made for one of them."""
-    for content in {plan.prepared.content for plan in plans if plan.prepared.given}:
-        sharing = [plan for plan in plans if plan.prepared.content == content]
-        if setting := difference_in_split(sharing):
-            raise InputError(
-                f"The answers of '{sharing[0].experiment.classifier.name}' are in experiments that differ in "
-                f"{setting}, but they were made for one of them. Run them in a config that has only that one."
-            )
-
-
-def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
-    """Download each public database that the experiments need and the data root lacks."""
-    datasets = {id(dataset): dataset for experiment in experiments for dataset in experiment.datasets}
-    noise_records = [records for experiment in experiments for records in noise_needed(experiment)]
-    for dataset in [*datasets.values(), *noise_records]:
-        # A path that the user gave is more likely mistyped than meant to be filled.
-        if dataset.path is not None:
-            continue
-        size = dataset.download_size()
-        if size and not dataset.is_present():
-            print(f"Downloading {dataset.name} ({size}) to {dataset.folder}", file=sys.stderr, flush=True)
-            dataset.download()
 
 
 def _with_code(part: Any) -> str:

@@ -99,6 +99,9 @@ def test_many_stored_recipes_are_each_described_and_drawn(tmp_path):
         trained(tmp_path / "full", f"net{index}", 1, training={**TRAINING, "batch_size": 10 + index})
     results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows")))
     assert all(f"batches of {10 + index}," in results.methods.text for index in range(8))
+    notes = results.tables["macro_f1"].markdown().replace("\\", "")
+    assert notes.count("learning_rate: 0.0001") == 1 and "Every stored network's recipe has learning_rate" in notes
+    assert all(f"net{index} (stored): that, and batch_size: {10 + index}." in notes for index in range(8))
     (legend,) = results.figure("time").legends
     assert [text.get_text().strip() for text in legend.get_texts()][:2] == ["Small", "net0 (stored)"]
 

@@ -96,3 +96,9 @@ def test_a_resumed_experiment_keeps_its_engine(tmp_path, monkeypatch):
             small_experiment(classifier="cnn").run(tmp_path, jobs=1, report=False)
     assert used == [("tensorflow", 1)] * 2
     assert RunFolder(tmp_path).experiments()[0].manifest["engine"] == asdict(Engine().resolved(first, folds=4))
+
+
+def test_a_worker_keeps_the_users_own_settings_of_glibc(monkeypatch):
+    monkeypatch.setenv("GLIBC_TUNABLES", "glibc.malloc.hugetlb=0")
+    # Of two values for one setting, glibc takes the last.
+    assert Engine().environment()["GLIBC_TUNABLES"] == "glibc.malloc.hugetlb=1:glibc.malloc.hugetlb=0"
