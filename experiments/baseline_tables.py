@@ -1,8 +1,8 @@
-"""Write the pages of results_tables/ that show the stored baselines, and the README's first table.
+"""Write the pages of results_tables/ that show the stored baselines, and the README's tables.
 
     python experiments/baseline_tables.py [--work results/baselines] [--no-readme]
 
-The pages need no data. The README's table needs MIT-BIH, since it trains the README's own network.
+The pages need no data. The README's first table needs MIT-BIH, since it trains the README's own network.
 """
 
 import argparse
@@ -14,10 +14,12 @@ import pandas as pd
 from baselines import CANDIDATES, NETWORKS, PAPER_NETWORKS, RECIPES, ROWS, trials
 from pages import (
     DEVELOPED_ON,
+    ON_DS2,
     PUBLISHED_ON_CINC,
     PUBLISHED_ON_DS2,
     ROOT,
     Page,
+    by_record,
     replace_readme_table,
     usual_tables,
     write_files,
@@ -79,13 +81,18 @@ PAGES = {
     "recipes": (
         Page(
             "Choosing each network's recipe on DS1, and its score on DS2",
-            "Only a network's chosen trial was scored on DS2. Records 201 and 202 are of one person, on both sides, "
-            "and record 232 holds most of DS2's SVEB. contextnet has had [other trials "
+            f"Only a network's chosen trial was scored on DS2. {ON_DS2} contextnet has had [other trials "
             "before these](../README.md#what-was-developed-on-which-patients).",
             PUBLISHED_ON_DS2,
         ),
         {"dataset": "mitdb", "evaluation": "holdout"},
     ),
+}
+# The rows of the README's second table: the page of each, and the best figure of the one paper that it is set beside.
+HEADLINES = {
+    "MIT-BIH beats, 10 folds": ("bench-mitdb-beats", "0.629 (the ECGDL paper)"),
+    "MIT-BIH beats, DS1 to DS2": ("recipes", "0.92 (Zahid et al., 2022)"),
+    "MIT-BIH rhythms, 10 folds": ("bench-mitdb-rhythm", "0.474 (the ECGDL paper)"),
 }
 PAPER_CELLS = "paper-cells"
 _PAPER_SETTINGS = [
@@ -184,17 +191,34 @@ def readme_table(results: Results) -> list[str]:
     return lines
 
 
+def headline_table() -> list[str]:
+    models = (*PAPER_NETWORKS, "contextnet")
+    lines = [
+        f"| Macro F1 on new patients | {' | '.join(f'`{model}`' for model in models)} | Best in one paper |",
+        f"|---|{'--:|' * len(models)}---|",
+    ]
+    for title, (page, published) in HEADLINES.items():
+        _, names = PAGES[page]
+        means = stored_results(**names).summary.set_index("model").macro_f1
+        cells = [number(means[model]) if model in means else NOTHING for model in models]
+        lines.append(f"| [{title}](results_tables/{page}/README.md) | {' | '.join(cells)} | {published} |")
+    return lines
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--work", type=Path, default=Path("results/baselines"), help="where the README's run is kept")
-    parser.add_argument("--no-readme", action="store_true")
+    parser.add_argument("--no-readme", action="store_true", help="leave the README's first table as it is")
     options = parser.parse_args()
     for name, (page, names) in PAGES.items():
         if has_rows(names):
             results = stored_results(**names)
             tables = usual_tables(results)
-            write_page(name, page, results, [trial_table(), *tables] if name == "recipes" else tables)
+            if name == "recipes":
+                tables = [trial_table(), *tables, by_record(results)]
+            write_page(name, page, results, tables)
     write_paper_cells()
+    replace_readme_table("Macro F1 on new patients", headline_table())
     if not options.no_readme:
         replace_readme_table("Model", readme_table(run_readme_network(options.work.resolve())))
 

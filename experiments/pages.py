@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ecgdl.evaluation.metrics import macro_f1
 from ecgdl.report import Results
-from ecgdl.report.formats import Table, csv_text
+from ecgdl.report.formats import Cell, Table, csv_text, number
 
 ROOT = Path(__file__).parents[1]
 _KINDS = ("macro_auc", "macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
 _CAUTIONS = ("Few patients", "Folds that predict one class")
 
+ON_DS2 = "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below."
 PUBLISHED_ON_DS2 = (
     "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
     "of 0.92 (Zahid et al., 2022)."
@@ -39,6 +41,23 @@ def usual_tables(results: Results) -> list[Table]:
     """Without their cautions, which a page gives once."""
     tables = [table for kind in _KINDS for table in results.tables.values() if table.name.startswith(kind)]
     return [replace(table, cautions={}) for table in tables]
+
+
+def by_record(results: Results) -> Table:
+    """DS2 has one record for each patient."""
+    scores = results.scores(model="contextnet")
+    frame = scores.per_patient.rename(index={"201": "202"}).rename_axis("record").sort_index().reset_index()
+    header = ["Record", "Beats", "Errors", *(text for name in scores.classes for text in (name, f"F1 of {name}"))]
+    columns = ["items", "errors", *(f"{kind}_{name}" for name in scores.classes for kind in ("support", "f1"))]
+    rows = [
+        [row["record"], *(Cell(number(row[c]) if c.startswith("f1") else f"{row[c]:,}") for c in columns)]
+        for row in frame.to_dict("records")
+    ]
+    tally = scores.pooled().tally
+    share = frame.set_index("record").support_SVEB["232"] / frame.support_SVEB.sum()
+    others = macro_f1(tally.counts[[name != "232" for name in tally.patients]].sum(axis=0))
+    note = f"Record 232 holds {share:.0%} of the SVEB. Without it, macro F1 is {others:.3f}."
+    return Table("records", "contextnet on each record", header, rows, frame, [note])
 
 
 def write_page(name: str, page: Page, results: Results, tables: Sequence[Table], findings: Iterable[str] = ()) -> None:

@@ -1,4 +1,4 @@
-"""Run the studies of studies.py, and write results_tables/ and the README's table from them.
+"""Run the studies of studies.py, and write their pages of results_tables/.
 
     python experiments/results_tables.py [FOLDER] [--only PAGE ...]
 
@@ -11,46 +11,19 @@ from pathlib import Path
 
 import frameworks
 import pandas as pd
-from pages import (
-    DEVELOPED_ON,
-    PUBLISHED_ON_CINC,
-    PUBLISHED_ON_DS2,
-    Page,
-    replace_readme_table,
-    usual_tables,
-    write_page,
-)
-from studies import ABLATIONS, LARGER, STUDIES
+from pages import DEVELOPED_ON, ON_DS2, PUBLISHED_ON_DS2, Page, by_record, usual_tables, write_page
+from studies import ABLATIONS, STUDIES
 
 from ecgdl import Study
-from ecgdl.evaluation.metrics import macro_f1
 from ecgdl.report import Results, compare
 from ecgdl.report.formats import Cell, Table, interval, number
 
-_ON_DS1 = DEVELOPED_ON.format("the 22 patients of DS1")
-_ON_DS2 = "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below."
 PAGES = {
-    "mitdb-form": Page(
-        "MIT-BIH beats, 10 folds of new patients",
-        _ON_DS1,
-        "The best of Merdjanovska and Rashkovska (2023) is 0.629 on beats, 0.617 on windows2.5s and 0.543 on "
-        "windows10s. Their networks were not run on windows here.",
+    "inter-vs-intra": Page(
+        "MIT-BIH beats, new patients against known ones", DEVELOPED_ON.format("the 22 patients of DS1")
     ),
-    "inter-vs-intra": Page("MIT-BIH beats, new patients against known ones", _ON_DS1),
-    "ds1-to-ds2": Page("MIT-BIH beats, DS1 to DS2, annotated peaks", _ON_DS2, PUBLISHED_ON_DS2),
-    "ds1-to-ds2-detected": Page("MIT-BIH beats, DS1 to DS2, detected peaks", _ON_DS2, PUBLISHED_ON_DS2),
-    "mitdb-rhythm": Page(
-        "MIT-BIH rhythms, 10 folds of new patients",
-        _ON_DS1,
-        "The best of Merdjanovska and Rashkovska (2023) is 0.474, by resnet.",
-    ),
+    "ds1-to-ds2-detected": Page("MIT-BIH beats, DS1 to DS2, detected peaks", ON_DS2, PUBLISHED_ON_DS2),
     "mitdb-to-svdb": Page("From MIT-BIH to svdb", "The test set is {patients} of the 78 records of svdb."),
-    "cinc2017": Page(
-        "CinC 2017, 10 folds",
-        DEVELOPED_ON.format("A00001 to A04000")
-        + " The database names no patients, so one person may be on both sides.",
-        PUBLISHED_ON_CINC,
-    ),
     "ablation": Page(
         "What contextnet's inputs are worth, 7 folds of DS1",
         DEVELOPED_ON.format("DS1") + " Each row has one seed. All have the budget of mitdb-contextnet.",
@@ -67,33 +40,6 @@ PAGES = {
         "trained. It shows that they can be compared, and says nothing about the frameworks.",
     ),
 }
-_CAPPED = (
-    "resnet, gruattnet and rtacnn had one small budget, given below. It understates them, so these rows do not rank "
-    "the architectures. The cautions list the folds in which a model learned nothing but the commonest class."
-)
-# The README's rows: the study, the segmentation, and the best figure of the one paper that it is set beside.
-HEADLINES = {
-    "MIT-BIH beats, 10 folds": ("mitdb-form", "beats2.4s", "0.629 (the ECGDL paper)"),
-    "MIT-BIH beats, DS1 to DS2": ("ds1-to-ds2", "beats2.4s", "0.92 (Zahid et al., 2022)"),
-    "MIT-BIH rhythms, 10 folds": ("mitdb-rhythm", "windows10s", "0.474 (the ECGDL paper)"),
-}
-
-
-def by_record(results: Results) -> Table:
-    """DS2 has one record for each patient."""
-    scores = results.scores(model="contextnet")
-    frame = scores.per_patient.rename(index={"201": "202"}).rename_axis("record").sort_index().reset_index()
-    header = ["Record", "Beats", "Errors", *(text for name in scores.classes for text in (name, f"F1 of {name}"))]
-    columns = ["items", "errors", *(f"{kind}_{name}" for name in scores.classes for kind in ("support", "f1"))]
-    rows = [
-        [row["record"], *(Cell(number(row[c]) if c.startswith("f1") else f"{row[c]:,}") for c in columns)]
-        for row in frame.to_dict("records")
-    ]
-    tally = scores.pooled().tally
-    share = frame.set_index("record").support_SVEB["232"] / frame.support_SVEB.sum()
-    others = macro_f1(tally.counts[[name != "232" for name in tally.patients]].sum(axis=0))
-    note = f"Record 232 holds {share:.0%} of the SVEB. Without it, macro F1 is {others:.3f}."
-    return Table("records", "contextnet on each record", header, rows, frame, [note])
 
 
 def by_ablation(results: Results) -> Table:
@@ -115,20 +61,7 @@ def by_ablation(results: Results) -> Table:
 def tables_of(name: str, results: Results) -> list[Table]:
     if name == "ablation":
         return [by_ablation(results)]
-    return [*usual_tables(results), by_record(results)] if name.startswith("ds1-to-ds2") else usual_tables(results)
-
-
-def headline(results: dict[str, Results]) -> list[str]:
-    lines = [
-        "| Macro F1 on new patients | `cnn` | `contextnet` | `contextnet`, pooled (95% interval) | Best in one paper |",
-        "|---|--:|--:|--:|---|",
-    ]
-    for title, (name, transform, published) in HEADLINES.items():
-        cnn, ours = (results[name].scores(model=model, transform=transform) for model in ("cnn", "contextnet"))
-        pooled = interval(ours.macro_f1_pooled, ours.ci_low, ours.ci_high)
-        link = f"[{title}](results_tables/{name}/README.md)"
-        lines.append(f"| {link} | {cnn.macro_f1:.3f} | {ours.macro_f1:.3f} | {pooled} | {published} |")
-    return lines
+    return [*usual_tables(results), by_record(results)] if name == "ds1-to-ds2-detected" else usual_tables(results)
 
 
 def main() -> None:
@@ -136,19 +69,15 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=Path("results"))
     parser.add_argument("--only", nargs="+", choices=list(PAGES), default=list(PAGES))
     options = parser.parse_args()
-    runs, results = options.folder.resolve(), {}
+    runs = options.folder.resolve()
     for name in options.only:
         is_from_manual, files = name == "frameworks", runs / f"{name}-files"
         experiments = frameworks.experiments(files) if is_from_manual else STUDIES[name]
         if failures := Study(experiments, name=name).run(runs / name, report=False).failures:
             sys.exit(f"{name} failed: {failures}")
-        results[name] = Results(runs / name)
-        findings = [frameworks.round_trip(files, results[name])] if is_from_manual else []
-        if results[name].summary.model.isin(LARGER).any():
-            findings.append(_CAPPED)
-        write_page(name, PAGES[name], results[name], tables_of(name, results[name]), findings)
-    if all(name in results for name, _, _ in HEADLINES.values()):
-        replace_readme_table("Macro F1 on new patients", headline(results))
+        results = Results(runs / name)
+        findings = [frameworks.round_trip(files, results)] if is_from_manual else []
+        write_page(name, PAGES[name], results, tables_of(name, results), findings)
 
 
 if __name__ == "__main__":

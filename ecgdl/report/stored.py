@@ -117,7 +117,7 @@ def recipe_notes(entries: Sequence[Entry]) -> list[str]:
             names.append(entry.title if several_settings and not is_its_only else entry.model)
         if shared and group[0].has_epochs:
             own = [part for part in _recipe_parts(group[0]) if part not in shared]
-            notes.append(f"Recipe of {listed(names)}: that, and {', '.join(own) or 'no more'}.")
+            notes.append(f"Recipe of {listed(names)}, besides that: {', '.join(own) or 'nothing'}.")
         else:
             notes.append(f"Recipe of {listed(names)}: {recipe}.")
     return notes

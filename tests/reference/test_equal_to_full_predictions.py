@@ -101,7 +101,7 @@ def test_many_stored_recipes_are_each_described_and_drawn(tmp_path):
     assert all(f"batches of {10 + index}," in results.methods.text for index in range(8))
     notes = results.tables["macro_f1"].markdown().replace("\\", "")
     assert notes.count("learning_rate: 0.0001") == 1 and "Every stored network's recipe has learning_rate" in notes
-    assert all(f"net{index} (stored): that, and batch_size: {10 + index}." in notes for index in range(8))
+    assert all(f"net{index} (stored), besides that: batch_size: {10 + index}." in notes for index in range(8))
     (legend,) = results.figure("time").legends
     assert [text.get_text().strip() for text in legend.get_texts()][:2] == ["Small", "net0 (stored)"]
 
