@@ -18,12 +18,11 @@ from studies import CONTEXTNET, DS1, DS2, MITDB
 
 from ecgdl.datasets import DATASETS, Annotation, Dataset, Signal
 from ecgdl.errors import EcgdlWarning
-from ecgdl.evaluation.metrics import FN, FP, TP
+from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats
 from ecgdl.evaluation.statistics import f1_intervals
 from ecgdl.inference import TrainedModel, export, load_model, train
 from ecgdl.inference.onnx_network import ONNX_FILE
 from ecgdl.models import ContextNet
-from ecgdl.processing.events import match_events
 from ecgdl.processing.resample import resample
 from ecgdl.report.formats import Cell, Table, interval
 from ecgdl.transforms import Beats
@@ -75,20 +74,15 @@ def trained(records: Sequence[str], folder: Path | str) -> TrainedModel:
 
 
 def counts(model: TrainedModel, dataset: Dataset, record: str, rank: int, sign: int, fs: float | None) -> np.ndarray:
-    """(classes, 3) counts for one record. Missed, unlabelled and false beats all count against the model."""
+    """(classes, 3) counts for one record."""
     signal, annotation = lead_of(dataset, record, rank), dataset.get_annotation(record)
     fs = fs or signal.fs
     prediction = model.predict(sign * resample(signal.signal_mv, signal.fs, fs), fs=fs)
     types = dataset.label_types(annotation.beat_labels)
-    truth = np.array([model.task.class_index(types[label] or label) for label in annotation.beat_labels])
-    found, matched = match_events(np.rint(annotation.beat_samples * fs / signal.fs), prediction.samples, fs)
-    judged = np.ones(len(prediction.samples), bool)
-    judged[matched] = [index is not None for index in truth[found]]
-    result = np.zeros((len(model.task.classes), 3), np.int64)
-    for index, answered in enumerate(prediction.chosen.T):
-        hits = (answered[matched] & (truth[found] == index)).sum()
-        result[index, [TP, FP, FN]] = hits, (answered & judged).sum() - hits, (truth == index).sum() - hits
-    return result
+    indices = [model.task.class_index(types[label] or label) for label in annotation.beat_labels]
+    true_classes = np.array([UNSCORED if index is None else index for index in indices])
+    true_samples = np.rint(annotation.beat_samples * fs / signal.fs)
+    return count_detected_beats(true_samples, true_classes, prediction.samples, prediction.chosen, fs)
 
 
 def main() -> None:

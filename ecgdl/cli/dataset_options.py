@@ -1,4 +1,4 @@
-"""The options by which `inspect` and `download` name a dataset."""
+"""The options by which commands name a dataset, and say where the databases are."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any

@@ -7,12 +7,13 @@ import typer
 
 from ecgdl._support.resources import use_data_root
 from ecgdl.cli import console
+from ecgdl.cli.dataset_options import Data
 
 
 def command(
     config: Annotated[str, typer.Argument(help="A YAML file, or a bundled config. Its models play no part.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
-    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
+    data: Data = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as transform=beats2.4s. Repeatable."),

@@ -1,16 +1,14 @@
 """ecgdl list"""
 
 import inspect
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from ecgdl.cli.console import out, print_columns
+from ecgdl.cli.dataset_options import Data
 
 
 def command(
-    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
+    data: Data = None,
 ) -> None:
     """List the datasets, tasks, transforms, models, schemes and bundled configs."""
     from ecgdl._support.resources import CONFIGS, data_root, use_data_root

@@ -7,6 +7,7 @@ import typer
 
 from ecgdl._support.resources import use_data_root
 from ecgdl.cli import console
+from ecgdl.cli.dataset_options import Data
 from ecgdl.errors import EcgdlError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, store, check and rebuild stored baselines.")
@@ -14,7 +15,6 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, store
 _Rows = Annotated[
     Path | None, typer.Option("--rows", metavar="DIR", help="A folder of stored rows. By default those of ecgdl.")
 ]
-_Data = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")]
 _Jobs = Annotated[int | None, typer.Option(metavar="N", help="Folds at once. 0 runs them in this process.")]
 _Overrides = Annotated[
     list[str] | None,
@@ -57,7 +57,7 @@ def storing(
         typer.Option(help="Keep what tests of macro AUC need. By default for whole recordings and metric: macro_auc."),
     ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Delete earlier rows of the same names and seed.")] = False,
-    data: _Data = None,
+    data: Data = None,
     overrides: _Overrides = None,
 ) -> None:
     """Keep a run's finished experiments as stored rows."""
@@ -80,7 +80,7 @@ def checking(
     work: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the new run here, so that it can be resumed.")
     ] = None,
-    data: _Data = None,
+    data: Data = None,
     overrides: _Overrides = None,
     jobs: _Jobs = None,
 ) -> None:
@@ -109,7 +109,7 @@ def rebuilding(
     work: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the new runs are kept. Delete it to train all once more.")
     ] = Path("results") / "rebuild",
-    data: _Data = None,
+    data: Data = None,
     overrides: _Overrides = None,
     jobs: _Jobs = None,
 ) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from ecgdl._support.resources import use_data_root
 from ecgdl.cli import console
+from ecgdl.cli.dataset_options import Data
 from ecgdl.errors import EcgdlError, InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _INTERRUPTED = 130
 def command(
     config: Annotated[str, typer.Argument(help="A YAML file, or the name of a bundled config such as demo.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. By default results/NAME.")] = None,
-    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
+    data: Data = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as training.epochs=5. Repeatable."),

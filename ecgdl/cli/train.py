@@ -8,13 +8,14 @@ import typer
 
 from ecgdl._support.resources import use_data_root
 from ecgdl.cli import console
+from ecgdl.cli.dataset_options import Data
 from ecgdl.errors import InputError
 
 
 def command(
     config: Annotated[str, typer.Argument(help="A YAML file, or a bundled config, with one experiment.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The folder to save the model in.")],
-    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the databases.")] = None,
+    data: Data = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as model=cnn. Repeatable."),

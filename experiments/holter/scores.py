@@ -19,8 +19,9 @@ import wfdb
 from trials import SNR_DB, Case, Labels, dataset, healthy_cases, holter_cases, release_labels, twin
 
 from ecgdl._support.resources import HOLTER_MODEL
+from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats
 from ecgdl.evaluation.ec57 import score_ec57
-from ecgdl.evaluation.metrics import FN, FP, TP
+from ecgdl.evaluation.metrics import FP, TP
 from ecgdl.evaluation.statistics import f1_intervals
 from ecgdl.holter.analysis import Holter, episodes_of
 from ecgdl.holter.deciding import in_fibrillation
@@ -46,25 +47,16 @@ class Trial(NamedTuple):
 
 
 def true_classes(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """The annotated beats' samples and classes. A beat outside the three classes has -1."""
+    """The annotated beats' samples and classes. A beat outside the three classes is `UNSCORED`."""
     annotation = dataset(case.database).get_annotation(case.record)
     types = dataset(case.database).label_types(annotation.beat_labels)
     indices = [TASK.class_index(types[symbol] or symbol) for symbol in annotation.beat_labels]
-    return np.asarray(annotation.beat_samples), np.array([-1 if index is None else index for index in indices])
+    return np.asarray(annotation.beat_samples), np.array([UNSCORED if one is None else one for one in indices])
 
 
 def counts(case: Case, labels: Labels) -> np.ndarray:
-    """Shaped (classes, 3). Missed, unlabelled and false beats all count against the model."""
-    samples, truth = true_classes(case)
-    found, matched = match_events(samples, labels.samples, case.signal.fs)
-    judged = np.ones(len(labels.samples), bool)
-    judged[matched] = truth[found] >= 0
-    result = np.zeros((len(TASK.classes), 3), np.int64)
-    for index in range(len(TASK.classes)):
-        answered = labels.classes == index
-        hits = (answered[matched] & (truth[found] == index)).sum()
-        result[index, [TP, FP, FN]] = hits, (answered & judged).sum() - hits, (truth == index).sum() - hits
-    return result
+    answers = labels.classes[:, None] == np.arange(len(TASK.classes))
+    return count_detected_beats(*true_classes(case), labels.samples, answers, case.signal.fs)
 
 
 class Scorer:
