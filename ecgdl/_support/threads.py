@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 _Piece = TypeVar("_Piece")
 _Result = TypeVar("_Result")
@@ -16,12 +19,21 @@ def in_threads(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> l
     """The result of `work` for each piece, in order. No piece may depend on another."""
     pieces = list(pieces)
     threads = min(usable_threads(), len(pieces) - 1)
-    if threads < 2:
-        return [work(piece) for piece in pieces]
-    first = work(pieces[0])  # alone, because it may import libraries and fill caches
-    with ThreadPoolExecutor(threads) as pool:
-        # After an error or Ctrl-C, `map` cancels the pieces that have not started.
-        return [first, *pool.map(work, pieces[1:])]
+    # BLAS, which multiplies NumPy's matrices, has threads of its own. On small matrices they wait for one another,
+    # and where another program holds a core, that takes many times as long as the work.
+    with _blas().limit(limits=1):
+        if threads < 2:
+            return [work(piece) for piece in pieces]
+        first = work(pieces[0])  # alone, because it may import libraries and fill caches
+        with ThreadPoolExecutor(threads) as pool:
+            # After an error or Ctrl-C, `map` cancels the pieces that have not started.
+            return [first, *pool.map(work, pieces[1:])]
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """Found once, since the search takes longer than filtering a short record."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def usable_threads() -> int:

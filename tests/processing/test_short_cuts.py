@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, signal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ecgdl._support import threads
 from ecgdl.context.series import describe_beats
@@ -71,3 +72,15 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
         results.append((peaks, filtered, describe_beats(filtered, 100, peaks / 100).series))
     for alone, shared in zip(*results, strict=True):
         np.testing.assert_array_equal(alone, shared)
+
+
+@pytest.mark.parametrize("pieces", [1, 5])
+def test_pieces_multiply_matrices_on_one_thread_and_the_users_setting_comes_back(pieces):
+    def blas_threads(_=None):
+        return {pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]}
+
+    if not blas_threads():
+        pytest.skip("This NumPy has no BLAS of its own whose threads can be set.")
+    with threadpool_limits(2):
+        assert threads.in_threads(blas_threads, range(pieces)) == [{1}] * pieces
+        assert blas_threads() == {2}
