@@ -73,8 +73,9 @@ PAGES = {
         Page(
             "The Chapman paper's XGBoost on a sample of its database",
             "The sample has {patients} of the database's 10,646 patients. Nothing was tuned.",
-            "Zheng et al. (2020) have an F1 of 0.97 on the whole database, which has not been run here. Their rates, "
-            "intervals and axes come from the ECG machine, and ours from the signal.",
+            "Zheng et al. (2020) have an F1 of 0.97 on the whole database, which has not been run here. That is "
+            "another test than this sample's. Their rates, intervals and axes come from the ECG machine, and ours "
+            "from the signal.",
         ),
         {"dataset": "arr10000"},
     ),

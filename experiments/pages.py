@@ -62,7 +62,8 @@ def by_record(results: Results) -> Table:
 
 def write_page(name: str, page: Page, results: Results, tables: Sequence[Table], findings: Iterable[str] = ()) -> None:
     """The first table comes before the page's words, and the others after them."""
-    parts = [tables[0].markdown(), page.note.format(patients=results.summary.test_patients.max()), *findings]
+    note = page.note.format(patients=f"{results.summary.test_patients.max():,}")
+    parts = [tables[0].markdown(), note, *findings]
     if page.published:
         parts.append(f"**Published, not measured here.** {page.published}")
     parts += [table.markdown() for table in tables[1:]]
