@@ -39,11 +39,25 @@ _CHOSEN_ON = (
     "Each network's learning rate and sampling were [chosen on three patients of DS1](../recipes/README.md), "
     "who are in these folds too. "
 )
+_SHORT_SIGHTED = (
+    "fcn_wang and resnet1d_wang [cannot tell the middle beat from its neighbours](../../docs/models.md#networks)"
+)
 # Each page, with the names that choose its rows.
 PAGES = {
     "bench-mitdb-beats": (
-        Page("bench-mitdb-beats: 10 folds of new patients", _CHOSEN_ON + DEVELOPED_ON.format("the 22 patients of DS1")),
+        Page(
+            "bench-mitdb-beats: 10 folds of new patients",
+            f"{_CHOSEN_ON}{DEVELOPED_ON.format('the 22 patients of DS1')} {_SHORT_SIGHTED}, so to beat them here says "
+            "little. They are also scored on [single beats](../single-beats/README.md).",
+        ),
         {**_MITDB_FOLDS, "task": "form", "transform": "beats2.4s"},
+    ),
+    "single-beats": (
+        Page(
+            "The folds of bench-mitdb-beats, on 0.72 s around each beat",
+            f"So short a segment seldom holds a neighbour, and thus seldom shows that a beat is early. {_CHOSEN_ON}",
+        ),
+        {**_MITDB_FOLDS, "task": "form", "transform": "beats0.72s"},
     ),
     "bench-mitdb-rhythm": (
         Page(

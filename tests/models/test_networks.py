@@ -115,6 +115,22 @@ def test_the_sizes_of_the_ptbxl_benchmark(network, trainable):
     assert sum(np.prod(weight.shape) for weight in model.trainable_weights) == trainable
 
 
+@pytest.mark.parametrize(
+    ("network", "can_tell"),
+    [(FCNWang(), False), (ResNet1dWang(), False), (Inception1d(), True)],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_which_networks_can_tell_the_middle_beat_from_its_neighbours(network, can_tell):
+    """docs/models.md says so, and the benchmark of beats explains two low scores by it."""
+    from ecgdl.models.training.initial_weights import build_seeded
+
+    # Three spikes 0.64 s apart. The odd one is the first in one segment, and the middle one in the other.
+    segments = np.zeros((2, 240, 1), np.float32)
+    segments[:, [56, 120, 184], 0] = [[-5, 5, 5], [5, -5, 5]]
+    odd_first, odd_middle = np.asarray(build_seeded(lambda: network.build(240, 1, 3), seed=0)(segments))
+    assert np.allclose(odd_first, odd_middle, atol=1e-5) != can_tell
+
+
 def test_weights_that_a_network_sets_while_it_is_built_are_kept():
     import keras
 
