@@ -15,6 +15,7 @@ from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
 
+_LICENCE = " Licence: "
 _MOST_WORDINGS = 4
 # Stored baselines are no sweep: each has a recipe of its own, which a reader needs.
 _MOST_WORDINGS_WITH_STORED = 16
@@ -97,13 +98,19 @@ class Methods:
         return html.render("methods", methods=self)
 
     def _cite(self, citation: str | None) -> str:
-        if citation and citation not in self.references:
-            self.references.append(citation)
-        return f" [{self.references.index(citation) + 1}]" if citation else ""
+        """The number of a reference in brackets. It is added to the list if it is new."""
+        if not citation:
+            return ""
+        for number, reference in enumerate(self.references, start=1):
+            # A model may come from the paper of a database, whose reference ends with its licence.
+            if reference == citation or reference.startswith(citation + _LICENCE):
+                return f" [{number}]"
+        self.references.append(citation)
+        return f" [{len(self.references)}]"
 
     def _credited(self, source: Mapping[str, Any]) -> str:
         """A database's title, and the number of its reference."""
-        licence = f" Licence: {source['licence']}." * bool(source["licence"])
+        licence = f"{_LICENCE}{source['licence']}." * bool(source["licence"])
         citation = source["citation"] and source["citation"] + licence
         return without_paths(source["title"] or source["name"]) + self._cite(citation)
 

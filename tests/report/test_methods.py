@@ -83,6 +83,12 @@ def test_slashes_that_are_no_path_stay(tmp_path):
     assert citation in Results(tmp_path).methods.references
 
 
+def test_the_paper_of_both_a_database_and_a_model_is_cited_once(tmp_path):
+    add(tmp_path, about={"citation": "The clinic (2020)."})
+    assert "Clinic ECGs [1]" in methods(tmp_path) and "cnn [1]" in methods(tmp_path)
+    assert Results(tmp_path).methods.references[:-1] == ["The clinic (2020). Licence: CC0."]
+
+
 def test_a_precision_of_the_users_choice_is_said(tmp_path):
     add(tmp_path, about={"dtype_policy": "mixed_float16"})
     assert "at 360 Hz in mixed_float16 precision" in methods(tmp_path)
