@@ -54,11 +54,12 @@ def test_one_bad_recording_does_not_stop_the_others(ecgdl, model):
 
 def test_a_recording_with_nothing_to_label_is_an_error(ecgdl, model):
     peak = Synthetic(patients=1, duration_s=30).get_annotation("s000").beat_samples[5]
-    np.savetxt("short.csv", LEAD[peak + 20 : peak + 145])  # 0.5 s, between two beats
+    np.savetxt("short.csv", LEAD[peak - 60 : peak + 140])  # 0.8 s, with one beat, too early for a segment
     np.savetxt("good.csv", LEAD)
     status, out, err = ecgdl(f"predict short.csv --fs 250 --model {model}")
     assert (status, out) == (2, "") and not Path("predictions").exists()
-    assert "short.csv: Nothing was labelled" in err and "0.5 s at 250 Hz" in err and "Give a longer recording" in err
+    assert "short.csv: Nothing was labelled" in err and "0.8 s at 250 Hz" in err
+    assert "too near an end" in err and "Give a longer recording" in err
 
     status, out, err = ecgdl(f"predict short.csv good.csv --fs 250 --model {model}")
     assert status == 2 and "1 of 2 recordings" in err and "good: " in out
