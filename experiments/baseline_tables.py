@@ -48,7 +48,7 @@ PAGES = {
         Page(
             "bench-mitdb-beats: 10 folds of new patients",
             f"{_CHOSEN_ON}{DEVELOPED_ON.format('the 22 patients of DS1')} {_SHORT_SIGHTED}, so to beat them here says "
-            "little. They are also scored on [single beats](../single-beats/README.md).",
+            "little. [Single beats](../single-beats/README.md) are a fairer test of them.",
         ),
         {**_MITDB_FOLDS, "task": "form", "transform": "beats2.4s"},
     ),
