@@ -103,7 +103,9 @@ class Methods:
             return ""
         for number, reference in enumerate(self.references, start=1):
             # A model may come from the paper of a database, whose reference ends with its licence.
-            if reference == citation or reference.startswith(citation + _LICENCE):
+            shorter, longer = sorted((reference, citation), key=len)
+            if longer == shorter or longer.startswith(shorter + _LICENCE):
+                self.references[number - 1] = longer
                 return f" [{number}]"
         self.references.append(citation)
         return f" [{len(self.references)}]"

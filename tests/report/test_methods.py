@@ -1,6 +1,7 @@
 import pytest
 
 from ecgdl.report import Results
+from ecgdl.report.methods import Methods
 from tests.report.fake_runs import add
 
 OWN_FIT = {"model": "MyNet", "model_code": "abc", "about": {"own_fit": True}}
@@ -87,6 +88,14 @@ def test_the_paper_of_both_a_database_and_a_model_is_cited_once(tmp_path):
     add(tmp_path, about={"citation": "The clinic (2020)."})
     assert "Clinic ECGs [1]" in methods(tmp_path) and "cnn [1]" in methods(tmp_path)
     assert Results(tmp_path).methods.references[:-1] == ["The clinic (2020). Licence: CC0."]
+
+
+def test_a_paper_keeps_its_licence_whichever_of_model_and_database_is_cited_first():
+    of_model, of_database = "The clinic (2020).", "The clinic (2020). Licence: CC0."
+    for order in ((of_model, of_database), (of_database, of_model)):
+        cited = Methods()
+        assert [cited._cite(citation) for citation in order] == [" [1]", " [1]"]
+        assert cited.references == [of_database]
 
 
 def test_a_precision_of_the_users_choice_is_said(tmp_path):
