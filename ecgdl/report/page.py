@@ -10,7 +10,8 @@ from typing import Any
 from ecgdl._support.version import __version__
 from ecgdl.report import formats, html
 from ecgdl.report.comparisons import Contest
-from ecgdl.report.entries import Block, Entry, grouped, meaningful_baselines
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, grouped, meaningful_baselines
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
 from ecgdl.report.people import worded

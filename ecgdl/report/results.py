@@ -16,7 +16,8 @@ from ecgdl.evaluation.validation import checked_metric
 from ecgdl.report import notebook, tables
 from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
-from ecgdl.report.entries import Block, Entry, grouped
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.figures.catalogue import DETAILS, OF_TRAINING, OVERVIEWS, Plot, detail_plots
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.report.entries import Entry, parameters_of, training_s
+from ecgdl.report.description import parameters_of
+from ecgdl.report.entries import Entry, training_s
 from ecgdl.report.published import published
 from ecgdl.report.scores import Scores
 from ecgdl.report.variants import Variants

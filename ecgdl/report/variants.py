@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from ecgdl.errors import InputError, warn
-from ecgdl.report.entries import Entry, grouped, has_training
+from ecgdl.report.description import has_training
+from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.settings import used_settings
 from ecgdl.runs.storage import RunFolder, StoredExperiment
 

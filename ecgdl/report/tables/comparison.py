@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 import pandas as pd
 
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Comparison, Contest
-from ecgdl.report.entries import Block, Entry
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry
 from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug
 from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary

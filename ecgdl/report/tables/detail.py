@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.evaluation.challenges.columns import challenge_notes
-from ecgdl.report.entries import Block, Entry, by_arena
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, by_arena
 from ecgdl.report.formats import Cell, Table, interval, number, slug
 from ecgdl.report.people import worded
 from ecgdl.report.summary import challenge_scores

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl.report.entries import Block, Entry, by_arena, grouped
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
 from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary

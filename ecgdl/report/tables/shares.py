@@ -5,7 +5,8 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from ecgdl.report.entries import Block, Entry, by_arena, grouped
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import Cell, Table, interval, mean_count, slug
 from ecgdl.report.people import worded
 from ecgdl.report.tables.macro import score_cells

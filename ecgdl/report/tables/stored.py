@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ecgdl.report.entries import Block, Entry, by_arena, training_s
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, by_arena, training_s
 from ecgdl.report.formats import NOTHING, Cell, Table, clock, slug
 from ecgdl.report.stored import machine_text, recipe_notes, stored_columns
 from ecgdl.report.tables.parts import share_column, table_of

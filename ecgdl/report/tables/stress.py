@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 import pandas as pd
 
 from ecgdl.datasets.nstdb import KINDS
-from ecgdl.report.entries import Block, Entry, by_arena, grouped
+from ecgdl.report.description import Block
+from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import Cell, Table, interval, listed, slug
 from ecgdl.report.people import worded
 from ecgdl.report.stress import TIMINGS, curves_of, left_out, repeated_noise, stressed
