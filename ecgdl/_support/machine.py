@@ -6,6 +6,7 @@ import platform
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,8 @@ _GPU_PROBES = {
     "jax": "import jax; print(len(jax.devices('gpu')))",
     "torch": "import torch; print(torch.cuda.device_count())",
 }
+# What Linux calls the numbers of a processor's generation, on x86 and on Arm, and the word for each in its name.
+_GENERATION = {"cpu family": "family", "model": "model", "CPU implementer": "maker", "CPU part": "part"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +57,7 @@ def this_machine() -> Machine:
     return Machine(
         cores=min(joblib.cpu_count(), psutil.cpu_count(logical=False) or joblib.cpu_count()),
         memory_gb=round(psutil.virtual_memory().total / 2**30, 1),
-        processor=processor_facts().get("model name") or platform.processor(),
+        processor=processor_name(processor_facts()),
         system=f"{platform.system()} {platform.machine()}",
         backends=backends,
         gpus=gpus if gpu_backend else (),
@@ -68,6 +71,16 @@ def processor_facts() -> dict[str, str]:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text(encoding="utf-8").splitlines() if cpuinfo.exists() else []
     return {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
+
+
+def processor_name(facts: Mapping[str, str]) -> str:
+    """Such as "AMD EPYC (family 25, model 1)", from the `processor_facts`.
+
+    Virtual machines give one name to processors of several generations, which differ in speed and in rounding.
+    """
+    name = facts.get("model name") or platform.processor() or platform.machine()
+    generation = ", ".join(f"{word} {facts[key]}" for key, word in _GENERATION.items() if facts.get(key))
+    return f"{name} ({generation})" if generation else name
 
 
 @cache

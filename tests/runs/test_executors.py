@@ -6,7 +6,7 @@ import cloudpickle
 import pytest
 
 from ecgdl import EcgdlError, Engine, InputError
-from ecgdl._support.machine import Machine, visible_gpus
+from ecgdl._support.machine import Machine, processor_name, visible_gpus
 from ecgdl.runs.executors import local
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.executors.worker import JobFailed, Parcel
@@ -31,6 +31,21 @@ GPUS = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"), gpus=("2",
 )
 def test_visible_gpus(allowed, expected):
     assert visible_gpus(LISTING, allowed) == expected
+
+
+@pytest.mark.parametrize(
+    ("facts", "expected"),
+    [
+        ({"model name": "AMD EPYC", "cpu family": "25", "model": "1"}, "AMD EPYC (family 25, model 1)"),
+        ({"model name": "AMD EPYC", "cpu family": "26", "model": "2"}, "AMD EPYC (family 26, model 2)"),
+        ({"CPU implementer": "0x41", "CPU part": "0xd0c"}, "aarch64 (maker 0x41, part 0xd0c)"),
+        ({}, "aarch64"),
+    ],
+)
+def test_a_processors_name_has_its_generation(facts, expected, monkeypatch):
+    monkeypatch.setattr("platform.processor", lambda: "")
+    monkeypatch.setattr("platform.machine", lambda: "aarch64")
+    assert processor_name(facts) == expected
 
 
 def test_the_engine_follows_the_machine_and_the_user():
