@@ -18,12 +18,11 @@ from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
 from ecgdl.report.description import Block
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.figures.catalogue import DETAILS, OF_TRAINING, OVERVIEWS, Plot, detail_plots
+from ecgdl.report.figures.catalogue import DETAILS, OVERVIEWS, Plot, detail_plots, shown_in
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
 from ecgdl.report.naming import entries_of, stored_entries
 from ecgdl.report.scores import Scores
-from ecgdl.report.stress import stressed
 from ecgdl.report.summary import summary_row
 from ecgdl.report.variants import Variants, all_experiments, count_variants
 from ecgdl.rows.attached import attached_to
@@ -87,18 +86,14 @@ class Results:
         """Draw a Matplotlib figure of the experiments that match, as in `scores`.
 
         Args:
-            kind: `models`, `segmentations`, `time`, `patients_needed` or `stress`, which compare experiments of one
-                dataset, task and scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`,
+            kind: `models`, `segmentations`, `time`, `size`, `patients_needed` or `stress`, which compare experiments
+                of one dataset, task and scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`,
                 `mistakes`, `importances` or `folds`.
         """
         if kind not in OVERVIEWS | DETAILS:
             raise InputError(unknown("figure", kind, OVERVIEWS | DETAILS))
         if kind in OVERVIEWS:
-            entries = [e for e in self._matching(names, ("dataset", "task", "evaluation")) if e.scored]
-            if kind in OF_TRAINING:
-                entries = [entry for entry in entries if not entry.trained_elsewhere]
-            if kind == "stress":
-                entries = stressed(entries)
+            entries = shown_in(kind, self._matching(names, ("dataset", "task", "evaluation")))
             plots = [Plot(kind, entries)] if entries else []
         else:
             plots = [

@@ -89,18 +89,16 @@ def stored_caption(entries: Sequence[Entry]) -> str:
     return f"stored rows: {facts} (recipes in tables/{entries[0].metric})"
 
 
-def stored_note(entries: Sequence[Entry]) -> str:
-    """The footnote of a table that has stored rows."""
+def stored_note(entries: Sequence[Entry], recipes_follow: bool = False) -> str:
+    """The footnote of a table that has stored rows. It says where their recipes are, unless those follow it."""
     stored = [entry for entry in entries if entry.row]
     by_budget = grouped([entry for entry in stored if budget_text(entry)], budget_text)
     budgets = list(by_budget)
     if len(budgets) > 1:
         budgets = [f"{budget} for {_models(group)}" for budget, group in by_budget.items()]
     with_budget = f", with a budget of {listed(budgets, '; ')}" if budgets else ""
-    return (
-        f"Stored: trained earlier, by ecgdl {versions_of(stored)}{with_budget}. "
-        f"The recipes are under the table {entries[0].metric}."
-    )
+    note = f"Stored: trained earlier, by ecgdl {versions_of(stored)}{with_budget}."
+    return note if recipes_follow else f"{note} The recipes are under the table {entries[0].metric}."
 
 
 def recipe_notes(entries: Sequence[Entry]) -> list[str]:

@@ -6,6 +6,7 @@ import pytest
 from ecgdl import InputError
 from ecgdl.reference import store, stored_results
 from ecgdl.report import Results, compare, write_report
+from ecgdl.report.figures.catalogue import overview_plots
 from ecgdl.rows.attached import attach
 from ecgdl.rows.matching import Match
 from ecgdl.rows.row import open_row
@@ -102,8 +103,26 @@ def test_many_stored_recipes_are_each_described_and_drawn(tmp_path):
     notes = results.tables["macro_f1"].markdown().replace("\\", "")
     assert notes.count("learning_rate: 0.0001") == 1 and "Every stored network's recipe has learning_rate" in notes
     assert all(f"net{index} (stored), besides that: batch_size: {10 + index}." in notes for index in range(8))
-    (legend,) = results.figure("time").legends
+    assert "The recipes are under" not in notes
+    (by_class,) = [table for name, table in results.tables.items() if name.startswith("classes")]
+    assert "The recipes are under the table macro_f1" in by_class.markdown().replace("\\", "")
+    (legend,) = results.figure("size").legends
     assert [text.get_text().strip() for text in legend.get_texts()][:2] == ["Small", "net0 (stored)"]
+
+
+def test_rows_are_compared_by_size_and_never_by_time(tmp_path):
+    trained(tmp_path / "full", "large", 1, facts={"parameters": 2_000_000})
+    results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows"), facts={"parameters": 300}))
+    assert [plot.kind for plot in overview_plots(results.entries)] == ["models", "size"]
+
+    (axes,) = results.figure("size").axes
+    dots = {tuple(line.get_xydata()[0]) for line in axes.lines if len(line.get_xdata()) == 1}
+    scores = [results.scores(model=model).macro_f1_pooled for model in ("Small", "large")]
+    assert dots == {(300, scores[0]), (2_000_000, scores[1])}
+    assert axes.xaxis.get_major_formatter()(2e6) == "2M"
+
+    (legend,) = results.figure("time").legends
+    assert not any("large" in text.get_text() for text in legend.get_texts())
 
 
 def test_a_row_without_ranks_gives_its_auc_but_no_test_of_it(nine, tmp_path):

@@ -19,11 +19,10 @@ OVERVIEWS = {
     "models": "The models side by side on each segmentation.",
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
     "time": "{metric} against the median time to train one fold. Times depend on the machine and its load.",
+    "size": "{metric} against the number of parameters. Stored baselines ran elsewhere, so times would mislead.",
     "patients_needed": "{metric} against the number of training patients. The test patients stay the same.",
     "stress": "{metric} against the level of recorded noise in the test records. All models get the same noise.",
 }
-# These overviews show facts of training, which are unknown for a model that was trained elsewhere.
-OF_TRAINING = ("time", "patients_needed")
 DETAILS = {
     "confusion": "Test predictions of all folds, shaded by their share of the row.",
     "learning": "Loss by epoch, with a line for each fold.",
@@ -63,20 +62,32 @@ class Plot:
             return getattr(module, self.kind)(self.entries if overview else self.entries[0])
 
 
+def shown_in(kind: str, entries: Sequence[Entry]) -> list[Entry]:
+    """The entries that have what an overview shows."""
+    scored = [entry for entry in entries if entry.scored]
+    trained = [entry for entry in scored if not entry.trained_elsewhere]
+    if kind == "time":
+        # A stored row's time is that of another machine, or of another load.
+        return [entry for entry in trained if not entry.row]
+    if kind == "size":
+        return [entry for entry in trained if entry.parameters]
+    if kind == "patients_needed":
+        return trained
+    return stressed(scored) if kind == "stress" else scored
+
+
 def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
     """The figures of one block, without those that would compare nothing."""
-    scored = [entry for entry in entries if entry.scored]
-    models = [entry for entry in scored if not entry.baseline]
-    trained = [entry for entry in scored if not entry.trained_elsewhere]
+    shown = {kind: shown_in(kind, entries) for kind in OVERVIEWS}
     useful = {
-        "models": bool(scored),
-        "segmentations": len({entry.transform for entry in models}) > 1,
-        "time": sum(not entry.baseline for entry in trained) > 1,
-        "patients_needed": len({entry.share for entry in trained}) > 1,
-        "stress": bool(stressed(scored)),
+        "models": bool(shown["models"]),
+        "segmentations": len({entry.transform for entry in shown["segmentations"] if not entry.baseline}) > 1,
+        "time": sum(not entry.baseline for entry in shown["time"]) > 1,
+        "size": len(shown["size"]) > 1 and any(entry.row for entry in shown["size"]),
+        "patients_needed": len({entry.share for entry in shown["patients_needed"]}) > 1,
+        "stress": bool(shown["stress"]),
     }
-    shown = {**dict.fromkeys(OF_TRAINING, trained), "stress": stressed(scored)}
-    return [Plot(kind, shown.get(kind, scored)) for kind in OVERVIEWS if useful[kind]]
+    return [Plot(kind, shown[kind]) for kind in OVERVIEWS if useful[kind]]
 
 
 def detail_plots(entry: Entry) -> list[Plot]:

@@ -1,6 +1,6 @@
 """Figures that compare the entries of one dataset, task and scheme."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter, NullLocator
 from matplotlib.transforms import offset_copy
 
 from ecgdl.datasets.nstdb import KINDS
@@ -22,6 +22,7 @@ from ecgdl.report.stress import TIMINGS, curves_of, repeated_noise
 
 _APART_PT = 3
 _MOST_NAMED_MODELS = 16
+_LEAST_COST = 1e-3  # a logarithmic axis has no zero
 _BASELINES: dict[str, dict[str, Any]] = {
     "majority": {"color": GREY, "linestyle": "--", "linewidth": 1.1},
     "chance": {"color": INK, "linestyle": ":", "linewidth": 1.3},
@@ -59,28 +60,41 @@ def time(entries: Sequence[Entry]) -> Figure:
     subtitle = _subtitle(entries)
     if any(entry.tuned for entry in shown):
         subtitle += "; of a tuned model's trials, only the chosen one is timed"
+    seconds = {entry: float(np.median([training_s(facts) for facts in entry.fold_facts])) for entry in shown}
+    return _against_cost(seconds, "training time", _time_label(shown), subtitle)
+
+
+def size(entries: Sequence[Entry]) -> Figure:
+    """The pooled score against the number of parameters, which unlike a time is the same on every machine."""
+    parameters = {entry: entry.parameters for entry in entries if entry.parameters}
+    figure = _against_cost(parameters, "size", "Parameters", _subtitle(entries))
+    figure.axes[0].xaxis.set_major_formatter(EngFormatter(sep=""))  # as in 2M, since whole numbers would overlap
+    return figure
+
+
+def _against_cost(costs: Mapping[Entry, float], cost_name: str, axis_label: str, subtitle: str) -> Figure:
+    """A dot and interval for each entry, at its cost on a logarithmic axis."""
+    shown = list(costs)
     if any(entry.share < 1 for entry in shown):
-        subtitle += worded("; percentages are shares of the training patients", entries)
-    if any(entry.row for entry in shown):
-        subtitle += "; stored rows were timed on their own machine"
-    figure = new_figure(f"{entries[0].metric_title} against training time", subtitle, 5.6, 3.0)
+        subtitle += worded("; percentages are shares of the training patients", shown)
+    figure = new_figure(f"{shown[0].metric_title} against {cost_name}", subtitle, 5.6, 3.0)
     axes = figure.subplots()
     names, transforms = (list(grouped(shown, key)) for key in (lambda e: e.model, lambda e: e.transform))
     # With more models than colours, each needs a marker of its own too, which several segmentations leave no room for.
     by_marker = len(COLOURS) < len(names) <= _MOST_NAMED_MODELS and len(transforms) == 1
     named = by_marker or len(names) <= len(COLOURS)
     for entry in shown:
-        seconds = max(float(np.median([training_s(facts) for facts in entry.fold_facts])), 1e-3)
+        cost = max(costs[entry], _LEAST_COST)
         unnamed_colour = GREY if entry.row else COLOURS[0]
         colour = look(names.index(entry.model))["color"] if named else unnamed_colour
-        axes.plot([seconds] * 2, [entry.pooled.low, entry.pooled.high], color=colour, linewidth=1, alpha=0.6)
+        axes.plot([cost] * 2, [entry.pooled.low, entry.pooled.high], color=colour, linewidth=1, alpha=0.6)
         marker = look(names.index(entry.model) if by_marker else transforms.index(entry.transform))["marker"]
         face = colour if entry.sound else "white"
-        axes.plot(seconds, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
+        axes.plot(cost, entry.pooled.value, marker=marker, color=colour, markerfacecolor=face)
         if entry.share < 1:
-            place = (seconds, entry.pooled.value)
+            place = (cost, entry.pooled.value)
             axes.annotate(percent(entry.share), place, (5, 0), textcoords="offset points", va="center", size=7.5)
-    axes.set(xscale="log", ylim=(0, 1.02), xlabel=_time_label(shown), ylabel=f"Pooled {entries[0].metric_name} (95%)")
+    axes.set(xscale="log", ylim=(0, 1.02), xlabel=axis_label, ylabel=f"Pooled {shown[0].metric_name} (95%)")
     low, high = axes.get_xlim()
     axes.set_xlim(low / 1.6, high * 1.6)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))

@@ -12,7 +12,7 @@ from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
 from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary
-from ecgdl.report.stored import recipe_notes, stored_columns
+from ecgdl.report.stored import stored_columns
 from ecgdl.report.tables.parts import (
     by_transform,
     footnotes,
@@ -75,7 +75,7 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     frame = pd.DataFrame([_numbers(entry) for entry in entries]).astype({"parameters": "Int64", "trials": "Int64"})
     if any(entry.row for entry in entries):
         frame = frame.join(pd.DataFrame([stored_columns(entry) for entry in entries]))
-    return table_of(metric, title, columns, frame, notes + footnotes(entries) + recipe_notes(entries))
+    return table_of(metric, title, columns, frame, notes + footnotes(entries, with_recipes=True))
 
 
 def grid_table(block: Block, entries: Sequence[Entry]) -> Table:

@@ -11,7 +11,7 @@ from ecgdl.report.formats import NOTHING, Cell, Table, listed, number
 from ecgdl.report.people import worded
 from ecgdl.report.published import Published
 from ecgdl.report.settings import percent
-from ecgdl.report.stored import stored_note, stored_summary
+from ecgdl.report.stored import recipe_notes, stored_note, stored_summary
 
 _PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
 _SHARE = "A share is of the training patients; the validation and test patients are the same at every share."
@@ -78,8 +78,8 @@ def published_text(theirs: Published | None, name: str | None = None) -> str:
     return NOTHING if value is None else number(value) + "*" * (not theirs.same_training)
 
 
-def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str]:
-    """The sentences that explain the marks of these entries."""
+def footnotes(entries: Sequence[Entry], with_published: bool = True, with_recipes: bool = False) -> list[str]:
+    """The sentences that explain the marks of these entries, and if asked the recipes of the stored ones."""
     theirs = [figures for entry in entries if with_published and (figures := entry.published)]
     synthetic = dict.fromkeys(entry.block.dataset for entry in entries if entry.manifest["data"]["synthetic"])
     unknown = dict.fromkeys(entry.block.dataset for entry in entries if not entry.patients_known)
@@ -89,11 +89,12 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True) -> list[str
         "Suspect: a known fault may have made the score wrong.": any(entry.suspect for entry in entries),
         "Partial: not every fold is done, so the score will change.": not all(e.complete for e in entries),
         f"Trained elsewhere: {NOT_SEEN}": any(entry.trained_elsewhere for entry in entries),
-        stored_note(entries): any(entry.row for entry in entries),
+        stored_note(entries, recipes_follow=with_recipes): any(entry.row for entry in entries),
         left_out_note(entries): left_out_note(entries),
         worded(_SHARE, entries): any(entry.share < 1 for entry in entries),
         "Optimistic: the training data includes the test patients.": any(e.block.optimistic for e in entries),
         _NO_PATIENTS.format(", ".join(unknown)): unknown,
         f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,
     }
-    return [mark for mark, holds in marks.items() if holds]
+    notes = [mark for mark, holds in marks.items() if holds]
+    return notes + recipe_notes(entries) if with_recipes else notes

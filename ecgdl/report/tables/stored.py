@@ -12,6 +12,7 @@ from ecgdl.report.tables.parts import share_column, table_of
 
 _NOTES = [
     "Time: hours, minutes and seconds of training, summed over the folds of one seed, on the machine of that row.",
+    "Machines and their loads differ, so these times do not say which model is faster.",
     "Each row's config.yaml holds all its settings.",
 ]
 
