@@ -92,6 +92,7 @@ def cautions(
         "Failed trials": _failed_trials(entries),
         "Within the spread of seeds": _within_seed_spread(contests),
         "Few patients": _few_patients(entries),
+        "Training diverged": _diverged(entries),
         "Folds that predict one class": _one_class(entries),
         "Not compared": (
             f"{first.model} and {second.model} ({contest.title}) were not scored on the same items, "
@@ -267,6 +268,17 @@ def _carriers(what: str, items: np.ndarray, patients: Sequence[str] | np.ndarray
         return f"{carriers:,} test {person}s have {what}, but unevenly ({person} {largest} has {share:.0%} of them)"
     mostly = f" ({person} {largest} has {share:.0%} of them)" if share > 0.5 else ""
     return f"only {carriers} test {person}s have {what}{mostly}"
+
+
+def _diverged(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in entries:
+        for seed, run in zip(entry.seeds, entry.runs, strict=True):
+            if folds := [fold.index for fold in run.stored.folds() if fold.info()["model"].get("diverged")]:
+                yield (
+                    f"{entry.title}{f'; seed {seed}' * (len(entry.runs) > 1)}: the training loss rose again in "
+                    f"{len(folds)} of {count(run.folds_done, 'fold')} ({some(folds, 12)}), so the score understates "
+                    "the network. Try a lower training.learning_rate, or training.global_clipnorm: 1."
+                )
 
 
 def _one_class(entries: Sequence[Entry]) -> Iterator[str]:

@@ -266,6 +266,17 @@ def test_the_score_overrules_the_loss_in_choosing_and_in_stopping(monkeypatch):
     assert (model.info()["best_epoch"], np.argmin([row["val_loss"] for row in model.history]) + 1) == (2, 4)
 
 
+@pytest.mark.parametrize(("keep", "expected"), [("last", True), ("best", None)])
+def test_a_fit_says_that_it_diverged_only_if_it_keeps_those_weights(keep, expected, monkeypatch):
+    from ecgdl.models.training import trainer
+
+    losses = iter([1.0, 0.4, 0.9])  # no step is taken, so the first epoch stays the best
+    monkeypatch.setattr(trainer, "_train_epoch", lambda *_: next(losses))
+    examples = slow_and_fast_waves(16, 20, 100, 0)
+    model = Tiny().fit(examples, examples, FitSetup(classes="ab", training=Training(epochs=3, keep=keep)))
+    assert model.info().get("diverged") is expected
+
+
 @pytest.mark.parametrize(("sampling", "share"), [(None, 0.1), ("sqrt", 0.25), ("balanced", 0.5)])
 def test_sampling_draws_rare_classes_more_often(sampling, share):
     examples = slow_and_fast_waves(4000, 2, 100, 0)

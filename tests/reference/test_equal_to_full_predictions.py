@@ -125,6 +125,13 @@ def test_rows_are_compared_by_size_and_never_by_time(tmp_path):
     assert not any("large" in text.get_text() for text in legend.get_texts())
 
 
+def test_a_row_still_says_that_its_training_diverged(tmp_path):
+    trained(tmp_path / "full", "unsteady", 1, facts={"diverged": True})
+    results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows")))
+    (caution,) = results.warnings["Training diverged"]
+    assert caution.startswith("unsteady (stored)") and "rose again in 2 of 2 folds (0, 1)" in caution
+
+
 def test_a_row_without_ranks_gives_its_auc_but_no_test_of_it(nine, tmp_path):
     rows = store(nine[0] / "full", tmp_path / "rows", models=["net8"]) + nine[1][:1]
     results = Results(beside(tmp_path / "run", rows), metric="macro_auc")

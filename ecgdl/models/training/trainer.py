@@ -17,6 +17,7 @@ from ecgdl.evaluation.validation import validation_score
 from ecgdl.models.base import FitSetup, FittedState
 from ecgdl.models.inputs import Examples
 from ecgdl.models.training.batches import Batches
+from ecgdl.models.training.divergence import has_diverged
 from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validate
 from ecgdl.models.training.initial_weights import build_seeded
 from ecgdl.models.training.rates import step_rates
@@ -101,6 +102,8 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
         raise EcgdlError(f"The loss of {network.name} was never a finite number. Try a lower learning_rate.")
 
     facts = {"parameters": steps.model.count_params(), "epochs": len(history), "best_epoch": best_epoch}
+    if has_diverged([row["loss"] for row in history], best_epoch):
+        facts["diverged"] = True
     if network.simulate:
         facts["simulated_beats"] = len(simulated) if simulated else 0
     return NetworkModel(steps, best_weights, history, facts)
