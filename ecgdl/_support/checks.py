@@ -20,6 +20,11 @@ def number(name: str, value: object, least: float, most: float) -> None:
         raise InputError(f"{name} must be a number from {least:g} to {most:g}, but is {value!r}.")
 
 
+def flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
 def one_of(name: str, value: object, choices: Sequence[str]) -> None:
     """Refuse anything but one of `choices`."""
     if value not in choices:

@@ -22,6 +22,7 @@ _WORDED_TRAINING = {
     *("loss", "label_smoothing", "class_weights", "sampling", "augment", "crops_per_record"),
     *("learning_rate", "schedule", "warmup_epochs"),
     *("batch_size", "epochs", "max_segments_per_epoch", "patience", "monitor", "max_val_segments", "keep"),
+    "refit_batch_norm",
 }
 _OPTIMISERS = {"adamw": "AdamW", "sgd": "SGD", "rmsprop": "RMSprop", "ftrl": "FTRL", "lamb": "LAMB"}
 _ADAMW_DECAY = 0.004  # Keras's default
@@ -58,7 +59,7 @@ def training(entry: Entry) -> str:
         parts.append(_SAMPLING.get(sampling, f"sampling of classes ({value_text(sampling)})"))
     parts += _augmentation(recipe.get("augment"))
     words = listed([part for part in parts if part]) + other_settings(recipe, _WORDED_TRAINING)
-    return f"networks were trained by {_optimiser(recipe)} with {words}, and {_kept(recipe)}."
+    return f"networks were trained by {_optimiser(recipe)} with {words}, and {_kept(recipe)}.{_refitted(recipe)}"
 
 
 def fine_tuning(entry: Entry) -> str:
@@ -212,6 +213,15 @@ def _kept(recipe: Settings) -> str:
         return "the weights that were best by a tuned choice of validation score were kept"
     best = "highest" if recipe.get("monitor") in SCORE_NAMES else "lowest"
     return f"the weights with the {best} {_monitored(recipe)} were kept"
+
+
+def _refitted(recipe: Settings) -> str:
+    """A sentence with a space before it, or nothing."""
+    refit = recipe.get("refit_batch_norm")
+    if not refit:
+        return ""
+    opening = "Where tuning chose it, the" if isinstance(refit, Tuned) else "The"
+    return f" {opening} statistics of batch normalisation were then measured anew on training batches, without dropout."
 
 
 def _monitored(recipe: Settings) -> str:

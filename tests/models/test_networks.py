@@ -49,7 +49,7 @@ def slow_and_fast_waves(count, samples, fs, seed, leads=1):
 
 
 def in_worker(job, engine):
-    with travelling([__name__]):
+    with travelling({__name__, job.__module__}):
         parcel = pack(job, engine)
     with closing(LocalExecutor()) as executor:
         return executor.run(parcel, lambda share, text: None)

@@ -32,6 +32,7 @@ NOT_SEEN = "cannot vouch that the folds were respected"
         ({"schedule": {"name": "Mine", "steps": 3}}, "a custom schedule", "0.0001"),
         ({"monitor": "macro_auc"}, "the highest validation macro AUC were kept", "validation loss"),
         ({"sampling": "balanced"}, "each class is equally likely", "square root"),
+        ({"refit_batch_norm": True}, "kept. The statistics of batch normalisation were then measured anew", "refit"),
     ],
 )
 def test_the_methods_give_the_recipe_that_was_used(tmp_path, training, said, unsaid):

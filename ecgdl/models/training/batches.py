@@ -99,6 +99,12 @@ class Batches:
                 chunk = chunk.joined(self._cut(self._simulated, synthetic[steps], self._simulated_noise))
             yield chunk.batches(), chunk.targets
 
+    def endless(self) -> Iterator[Batch]:
+        """The inputs of each batch, epoch after epoch."""
+        while True:
+            for batches, _ in self.epoch():
+                yield from batches
+
     def _batches_in_a_chunk(self) -> int:
         inputs = self._train.inputs
         values_in_a_batch = self._training.batch_size * inputs.samples * len(inputs.leads)

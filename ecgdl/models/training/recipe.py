@@ -69,6 +69,7 @@ class Training:
         sampling: "balanced" draws each class equally often; "sqrt" draws it by the square root of its share.
         crops_per_record: Where whole recordings are labelled and cut into windows, an epoch takes so many crops of
             each, at random starts, in place of its windows.
+        refit_batch_norm: After training, measure the statistics of Keras's batch norm layers anew, with dropout off.
     """
 
     epochs: int = 100
@@ -92,6 +93,7 @@ class Training:
     monitor: str | None = added_setting()
     sampling: str | None = added_setting()
     crops_per_record: int | None = added_setting()
+    refit_batch_norm: bool | None = added_setting()
 
     def __post_init__(self) -> None:
         # Each setting gets one spelling, so that equal recipes have one hash.
@@ -113,6 +115,9 @@ class Training:
         for name in ("label_smoothing", "warmup_epochs"):
             if getattr(self, name) == 0:
                 self._set(name, None)
+        if self.refit_batch_norm is not None:
+            checks.flag("refit_batch_norm", self.refit_batch_norm)
+            self._set("refit_batch_norm", self.refit_batch_norm or None)
         self._check_numbers()
         self._check_combinations()
 

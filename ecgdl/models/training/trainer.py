@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import keras
@@ -16,6 +17,7 @@ from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
 from ecgdl.evaluation.validation import validation_score
 from ecgdl.models.base import FitSetup, FittedState
 from ecgdl.models.inputs import Examples
+from ecgdl.models.training.batch_norm import REFIT_BATCHES, refit_batch_norm
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.divergence import has_diverged
 from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validate
@@ -100,6 +102,10 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
             break
     if best_weights is None:
         raise EcgdlError(f"The loss of {network.name} was never a finite number. Try a lower learning_rate.")
+    if training.refit_batch_norm:
+        steps.set_weights(best_weights)
+        refit_batch_norm(steps.body, islice(batches.endless(), REFIT_BATCHES))
+        best_weights = steps.weights()
 
     facts = {"parameters": steps.model.count_params(), "epochs": len(history), "best_epoch": best_epoch}
     if has_diverged([row["loss"] for row in history], best_epoch):
