@@ -37,6 +37,9 @@ _TUNE = "tune={" + ", ".join(f"{setting}: {values}" for setting, values in CANDI
 _SHORT_SEGMENTS = ("training.max_segments_per_epoch=10240", "training.batch_size=64")
 _LONG_SEGMENTS = ("training.max_segments_per_epoch=2560", "training.batch_size=32")
 
+# Over the 5,000 samples of a 10 s window, the gradients of gruattnet can explode, and its training then diverges.
+_CLIPPED = {"bench-mitdb-rhythm gruattnet", "form-windows10s gruattnet"}
+
 
 @dataclass(frozen=True)
 class Baseline:
@@ -66,6 +69,11 @@ class Baseline:
             overrides.append(f"dataset.path={data_root() / self.sample}")
         if self.takes_recipe and self.model in NETWORKS:
             overrides += chosen_recipe(self.model)
+        if self.name in _CLIPPED:
+            overrides.append("training.global_clipnorm=1")
+        # Its dropout comes before batch norms. On the segments of the trials, the recipe is kept just as it won.
+        if self.model == "rtacnn" and self.group not in ("recipes", _BEATS):
+            overrides.append("training.refit_batch_norm=true")
         return Study.from_config(self.config, overrides)
 
 

@@ -1,7 +1,11 @@
 dataset: {name: mitdb, strict: false, exclude_paced: false}
 task: {name: rhythm-reduced, multi_label: false}
 transform: {name: windows, duration_s: 10, standardise: true, overlap: 0.5, aggregate: vote}
-model: {name: rtacnn, fs: 300}
+model:
+  name: resnet
+  widths: [64, 128, 256, 256]
+  depths: [1, 1, 1, 1]
+  fs: 250
 evaluation:
   name: inter-patient
   folds: 10
@@ -19,7 +23,7 @@ evaluation:
 training:
   epochs: 10
   batch_size: 32
-  learning_rate: 0.001
+  learning_rate: 0.005
   patience: 15
   class_weights: null
   schedule: one-cycle

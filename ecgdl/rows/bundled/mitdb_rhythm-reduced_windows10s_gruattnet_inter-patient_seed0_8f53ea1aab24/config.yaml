@@ -29,11 +29,11 @@ training:
   keep: last
   optimizer: {name: adamw}
   weight_decay: 0.01
+  global_clipnorm: 1
   sampling: sqrt
   loss: null
   label_smoothing: null
   clipnorm: null
-  global_clipnorm: null
   clipvalue: null
   warmup_epochs: null
   monitor: null
