@@ -12,6 +12,7 @@ from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, NO
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed, number, one_line
 from ecgdl.report.people import worded
+from ecgdl.report.scores import Scores
 from ecgdl.report.stored import other_budgets
 from ecgdl.report.summary import first_line
 from ecgdl.report.tuning import failed_trials
@@ -271,24 +272,31 @@ def _carriers(what: str, items: np.ndarray, patients: Sequence[str] | np.ndarray
 
 
 def _diverged(entries: Sequence[Entry]) -> Iterator[str]:
-    for entry in entries:
-        for seed, run in zip(entry.seeds, entry.runs, strict=True):
-            if folds := [fold.index for fold in run.stored.folds() if fold.info()["model"].get("diverged")]:
-                yield (
-                    f"{entry.title}{f'; seed {seed}' * (len(entry.runs) > 1)}: the training loss rose again in "
-                    f"{len(folds)} of {count(run.folds_done, 'fold')} ({some(folds, 12)}), so the score understates "
-                    "the network. Try a lower training.learning_rate, or training.global_clipnorm: 1."
-                )
+    for title, run in _titled_runs(entries):
+        if folds := [fold.index for fold in run.stored.folds() if fold.info()["model"].get("diverged")]:
+            yield (
+                f"{title}: the training loss rose again in {_some_folds(folds, run)}, so the score understates "
+                "the network. Try a lower training.learning_rate, or training.global_clipnorm: 1."
+            )
 
 
 def _one_class(entries: Sequence[Entry]) -> Iterator[str]:
+    for title, run in _titled_runs([entry for entry in entries if not entry.baseline]):
+        if folds := run.one_class_folds:
+            yield f"{title}: every test item got the same answer in {_some_folds(folds, run)}."
+
+
+def _titled_runs(entries: Sequence[Entry]) -> Iterator[tuple[str, Scores]]:
+    """Each run with its entry's title, and with its seed if the entry has several."""
     for entry in entries:
         for seed, run in zip(entry.seeds, entry.runs, strict=True):
-            if (folds := run.one_class_folds) and not entry.baseline:
-                yield (
-                    f"{entry.title}{f'; seed {seed}' * (len(entry.runs) > 1)}: every test item got the same "
-                    f"answer in {len(folds)} of {count(run.folds_done, 'fold')} ({some(folds, 12)})."
-                )
+            title = f"{entry.title}; seed {seed}" if len(entry.runs) > 1 else entry.title
+            yield title, run
+
+
+def _some_folds(folds: Sequence[int], run: Scores) -> str:
+    """Such as "2 of 10 folds (1, 4)"."""
+    return f"{len(folds)} of {count(run.folds_done, 'fold')} ({some(folds, 12)})"
 
 
 def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
