@@ -1,6 +1,5 @@
 """Optimisers, losses and schedules do what Keras's own `fit` does."""
 
-import importlib.util
 import inspect
 from dataclasses import replace
 from itertools import cycle
@@ -10,13 +9,12 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Study, Training
-from ecgdl._support.machine import this_machine
-from ecgdl.models import Engine, Examples, FitSetup, Network
+from ecgdl.models import Examples, FitSetup, Network
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.keras_names import LOSSES, NO_DECAY, OPTIMIZERS, SCHEDULES
 from ecgdl.models.training.rates import step_rates
 from ecgdl.runs.fitted_model import history_table
-from tests.models.test_networks import slow_and_fast_waves
+from tests.models.test_networks import engine_or_skip, in_worker, slow_and_fast_waves
 from tests.toys import small_experiment
 
 STEPS, RATE = 4, 0.05
@@ -113,21 +111,13 @@ def by_ecgdl(case, examples, engine):
 @pytest.mark.parametrize("backend", ["jax", "tensorflow", "torch"])
 @pytest.mark.usefixtures("warm_workers")
 def test_a_few_steps_agree_with_fit(backend):
-    from contextlib import closing
-
-    from ecgdl.runs.executors.local import LocalExecutor
-    from ecgdl.runs.isolation.shipping import pack, travelling
-
-    if not importlib.util.find_spec(backend):
-        pytest.skip(f"{backend} is not installed")
     assert {case[1] for case in CASES} == set(OPTIMIZERS) and {case[2] for case in CASES} == set(SCHEDULES)
-    engine, examples = Engine(backend=backend, threads=1).resolved(this_machine()), slow_and_fast_waves(8, 6, 100, 0)
-    with travelling([__name__]):
-        parcel = pack(
-            lambda _: [(by_ecgdl(case, examples, engine), by_keras(case, examples)) for case in CASES], engine
-        )
-    with closing(LocalExecutor()) as executor:
-        results = executor.run(parcel, lambda share, text: None)
+    engine, examples = engine_or_skip(backend), slow_and_fast_waves(8, 6, 100, 0)
+
+    def train_both_ways(progress):
+        return [(by_ecgdl(case, examples, engine), by_keras(case, examples)) for case in CASES]
+
+    results = in_worker(train_both_ways, engine)
     for case, ((weights, losses), (their_weights, their_losses)) in zip(CASES, results, strict=True):
         np.testing.assert_allclose(losses, their_losses, rtol=2e-4, atol=1e-6, err_msg=str(case))
         assert losses[0] != losses[-1], case

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 from ecgdl import EcgdlError, InputError, Study, Training
-from ecgdl._support.machine import this_machine
 from ecgdl._support.precision import current_precision
-from ecgdl.models import Engine, FitSetup
+from ecgdl.models import FitSetup
 from ecgdl.runs.storage import RunFolder
-from tests.models.test_networks import in_worker, slow_and_fast_waves
+from tests.models.test_networks import engine_or_skip, in_worker, slow_and_fast_waves
 from tests.toys import small_experiment
 
 NETWORK = """
@@ -76,9 +75,7 @@ def test_what_cannot_be_honoured_is_refused(own_file, tmp_path):
 @pytest.mark.parametrize("backend", ["tensorflow", "jax"])
 @pytest.mark.usefixtures("warm_workers")
 def test_small_gradients_survive_float16_and_val_loss_is_kerass(backend):
-    if backend not in this_machine().backends:
-        pytest.skip(f"{backend} is not installed")
-    engine = Engine(backend=backend, threads=1).resolved(this_machine())
+    engine = engine_or_skip(backend)
 
     def job(progress):
         import tempfile

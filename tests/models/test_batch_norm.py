@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Training
-from ecgdl._support.machine import this_machine
-from ecgdl.models import Engine, FitSetup, Network
-from tests.models.test_networks import in_worker, slow_and_fast_waves
+from ecgdl.models import FitSetup, Network
+from tests.models.test_networks import engine_or_skip, in_worker, slow_and_fast_waves
 
 
 class DropsThenNormalises(Network):
@@ -23,9 +22,7 @@ class DropsThenNormalises(Network):
 @pytest.mark.parametrize("backend", ["jax", "tensorflow", "torch"])
 @pytest.mark.usefixtures("warm_workers")
 def test_refitting_gives_the_variance_without_dropout_and_changes_nothing_else(backend):
-    if backend not in this_machine().backends:
-        pytest.skip(f"{backend} is not installed")
-    engine = Engine(backend=backend, threads=1).resolved(this_machine())
+    engine = engine_or_skip(backend)
 
     def fit_both_ways(progress):
         examples, results = slow_and_fast_waves(64, 100, 100, 0), []

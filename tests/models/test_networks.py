@@ -48,6 +48,12 @@ def slow_and_fast_waves(count, samples, fs, seed, leads=1):
     )
 
 
+def engine_or_skip(backend):
+    if backend not in this_machine().backends:
+        pytest.skip(f"{backend} is not installed")
+    return Engine(backend=backend, threads=1).resolved(this_machine())
+
+
 def in_worker(job, engine):
     with travelling({__name__, job.__module__}):
         parcel = pack(job, engine)
@@ -162,9 +168,7 @@ def test_losses_match_hand_worked_values():
 @pytest.mark.parametrize("backend", ["tensorflow", "jax"])
 @pytest.mark.usefixtures("warm_workers")
 def test_reused_steps_forget_the_fold_before_and_the_best_epoch_is_kept(backend):
-    if backend not in this_machine().backends:
-        pytest.skip(f"{backend} is not installed")
-    engine = Engine(backend=backend, threads=1).resolved(this_machine())
+    engine = engine_or_skip(backend)
     network = ResNet(widths=[8])  # with dropout and batch norm, whose state must be renewed too
 
     def fit_thrice(progress):
