@@ -21,8 +21,9 @@ def number(name: str, value: object, least: float, most: float) -> None:
 
 
 def flag(name: str, value: object) -> None:
+    """Refuse anything but True or False."""
     if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
+        raise InputError(f"{name} must be true or false, but is {value!r}.")
 
 
 def one_of(name: str, value: object, choices: Sequence[str]) -> None:

@@ -275,8 +275,9 @@ def _diverged(entries: Sequence[Entry]) -> Iterator[str]:
     for title, run in _titled_runs(entries):
         if folds := [fold.index for fold in run.stored.folds() if fold.info()["model"].get("diverged")]:
             yield (
-                f"{title}: the training loss rose again in {_some_folds(folds, run)}, so the score understates "
-                "the network. Try a lower training.learning_rate, or training.global_clipnorm: 1."
+                f"{title}: the training loss rose again, or stopped being a number, in {_some_folds(folds, run)}. "
+                "So the score understates the network. Try a lower training.learning_rate, or "
+                "training.global_clipnorm: 1."
             )
 
 

@@ -129,7 +129,7 @@ def test_a_row_still_says_that_its_training_diverged(tmp_path):
     trained(tmp_path / "full", "unsteady", 1, facts={"diverged": True})
     results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows")))
     (caution,) = results.warnings["Training diverged"]
-    assert caution.startswith("unsteady (stored)") and "rose again in 2 of 2 folds (0, 1)" in caution
+    assert caution.startswith("unsteady (stored)") and "being a number, in 2 of 2 folds (0, 1)" in caution
 
 
 def test_a_row_without_ranks_gives_its_auc_but_no_test_of_it(nine, tmp_path):
