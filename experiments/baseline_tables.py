@@ -25,6 +25,7 @@ from pages import (
     write_files,
     write_page,
 )
+from refit_trials import REFITTING_SCORES
 
 from ecgdl import Study
 from ecgdl.reference import stored_results
@@ -139,6 +140,20 @@ def trial_table() -> Table:
     return Table("trials", "Macro F1 on the validation patients of DS1", header, rows, frame, notes)
 
 
+def refitting_table() -> Table:
+    frame = pd.read_csv(REFITTING_SCORES).drop(columns="error")
+    scores = frame.pivot(index="model", columns="refit_batch_norm", values="val_score")
+    rows = [[model, Cell(number(row[False])), Cell(number(row[True]))] for model, row in scores.iterrows()]
+    notes = [
+        "From experiments/refit_trials.py. Both have dropout before batch norms, and each has its chosen recipe.",
+        "Neither gains, so their recipes stay as they won. DS2 was not scored.",
+        "rtacnn's chosen trial has another score, since the code that trained it rounded long convolutions otherwise. "
+        "That acts as another seed does, and shows how much so few patients leave to chance.",
+    ]
+    title = "Macro F1 on the validation patients of DS1, with and without refit_batch_norm"
+    return Table("refitting", title, ["Model", "Without", "With"], rows, frame, notes)
+
+
 def paper_cell_table() -> Table:
     """The ECGDL paper's 24 inter-patient cells of MIT-BIH: six settings by four networks."""
     results = stored_results(**_MITDB_FOLDS)
@@ -230,7 +245,7 @@ def main() -> None:
             results = stored_results(**names)
             tables = usual_tables(results)
             if name == "recipes":
-                tables = [trial_table(), *tables, by_record(results)]
+                tables = [trial_table(), *tables, by_record(results), refitting_table()]
             write_page(name, page, results, tables)
     write_paper_cells()
     replace_readme_table("Macro F1 on new patients", headline_table())

@@ -40,6 +40,10 @@ _LONG_SEGMENTS = ("training.max_segments_per_epoch=2560", "training.batch_size=3
 # Over the 5,000 samples of a 10 s window, the gradients of gruattnet can explode, and its training then diverges.
 _CLIPPED = {"bench-mitdb-rhythm gruattnet", "form-windows10s gruattnet"}
 
+# rtacnn has dropout before batch norms, so those are refitted. These groups are the exception: on beats of 2.4 s,
+# refitting lowers its validation score (see refit_trials.py), and form-windows2.5s is nearly the same problem.
+_NOT_REFITTED = {"recipes", "bench-mitdb-beats", "form-windows2.5s"}
+
 
 @dataclass(frozen=True)
 class Baseline:
@@ -71,8 +75,7 @@ class Baseline:
             overrides += chosen_recipe(self.model)
         if self.name in _CLIPPED:
             overrides.append("training.global_clipnorm=1")
-        # Its dropout comes before batch norms. On the segments of the trials, the recipe is kept just as it won.
-        if self.model == "rtacnn" and self.group not in ("recipes", _BEATS):
+        if self.model == "rtacnn" and self.group not in _NOT_REFITTED:
             overrides.append("training.refit_batch_norm=true")
         return Study.from_config(self.config, overrides)
 
