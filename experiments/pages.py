@@ -97,11 +97,12 @@ def replace_readme_table(first_heading: str, lines: Iterable[str]) -> None:
 
 def _hardware(results: Results) -> str:
     manifests = [scores.stored.manifest for scores in results.experiments.values()]
-    processors = " and ".join(sorted({manifest["hardware"]["processor"] for manifest in manifests}))
+    processors = sorted({manifest["hardware"]["processor"] for manifest in manifests})
+    machine = processors[0] if len(processors) == 1 else f"Several processors ({'; '.join(processors)})"
     threads = {str(manifest["engine"]["threads"]) for manifest in manifests if manifest["engine"]}
     per_fold = f", {'/'.join(sorted(threads))} thread a fold" if threads else ""
     trained_here = results.summary.query("model != 'majority' and not trained_elsewhere")
     seconds = trained_here.tuning_s.fillna(trained_here.train_s)
     minutes = seconds.groupby(trained_here.model, sort=False).sum() / 60
     spent = ", ".join(f"{model} {value:.1f}" for model, value in minutes.items())
-    return f"{processors}{per_fold}, no GPU. Minutes of training in all, beside other work: {spent}."
+    return f"{machine}{per_fold}, no GPU. Minutes of training in all, beside other work: {spent}."
