@@ -95,6 +95,7 @@ def cautions(
         "Few patients": _few_patients(entries),
         "Training diverged": _diverged(entries),
         "Folds that predict one class": _one_class(entries),
+        "Classes never answered": _never_answered(entries),
         "Not compared": (
             f"{first.model} and {second.model} ({contest.title}) were not scored on the same items, "
             "so their scores cannot be compared fairly."
@@ -285,6 +286,18 @@ def _one_class(entries: Sequence[Entry]) -> Iterator[str]:
     for title, run in _titled_runs([entry for entry in entries if not entry.baseline]):
         if folds := run.one_class_folds:
             yield f"{title}: every test item got the same answer in {_some_folds(folds, run)}."
+
+
+def _never_answered(entries: Sequence[Entry]) -> Iterator[str]:
+    # AUC ranks probabilities, so it does not depend on which class is answered.
+    scored_by_answers = [entry for entry in entries if not entry.baseline and entry.metric == "macro_f1"]
+    for title, run in _titled_runs(scored_by_answers):
+        said_already = len(run.one_class_folds) == run.folds
+        if said_already or not run.complete:
+            continue
+        answers, items = run.predicted_per_fold.sum(), run.per_fold_and_class("support").sum()
+        if missed := [name for name in run.classes if items[name] and not answers[name]]:
+            yield f"{title}: it never answered {some(missed, 12)} for a test item, and so has an F1 of 0 there."
 
 
 def _titled_runs(entries: Sequence[Entry]) -> Iterator[tuple[str, Scores]]:

@@ -166,3 +166,30 @@ def test_results_of_two_qrs_detectors_are_not_mixed_in_silence(tmp_path):
     add(tmp_path, model="resnet", settings=detected, detector=2)
     (sentence,) = Results(tmp_path).warnings["Two QRS detectors"]
     assert sentence.startswith("cnn on") and "older QRS detector" in sentence
+
+
+def without_answering(name, rows):
+    return rows.assign(predicted=rows["predicted"].replace(name, "N"))
+
+
+def test_a_class_that_is_never_answered_is_named(tmp_path):
+    add(tmp_path)
+    add(tmp_path, without_answering("SVEB", predictions()), model="rtacnn")
+    add(tmp_path, model="majority", skill=None)
+    results = Results(tmp_path)
+    (sentence,) = results.warnings["Classes never answered"]
+    assert "rtacnn" in sentence and "never answered SVEB for" in sentence
+    assert results.scores(model="rtacnn").per_class["f1"]["SVEB"] == 0
+
+
+def test_a_class_that_no_test_item_has_need_not_be_answered(tmp_path):
+    rows = without_answering("SVEB", predictions())
+    add(tmp_path, rows.assign(label=rows["label"].replace("SVEB", "N")))
+    assert "Classes never answered" not in Results(tmp_path).warnings
+
+
+def test_a_class_that_one_fold_answers_is_not_named(tmp_path):
+    rows = without_answering("SVEB", predictions())
+    rows.loc[0, "predicted"] = "SVEB"
+    add(tmp_path, rows)
+    assert "Classes never answered" not in Results(tmp_path).warnings
