@@ -157,7 +157,7 @@ def refitting_table() -> Table:
 def paper_cell_table() -> Table:
     """The ECGDL paper's 24 inter-patient cells of MIT-BIH: six settings by four networks."""
     results = stored_results(**_MITDB_FOLDS)
-    rows, values = [], []
+    rows, values, unanswered_notes = [], [], []
     for task, transform in _PAPER_SETTINGS:
         for model in PAPER_NETWORKS:
             names = {**_MITDB_FOLDS, "task": task, "transform": transform, "model": model}
@@ -169,11 +169,17 @@ def paper_cell_table() -> Table:
             texts = [number(scores.macro_f1), number(error), number(published), f"{gap:+.3f}", str(collapsed)]
             rows.append([task, transform, model, *map(Cell, texts)])
             values.append([task, transform, model, scores.macro_f1, error, published, gap, collapsed])
+            answers = scores.predicted_per_fold.sum()
+            unanswered_notes += [
+                f"{model} never answers {name} for {task} on {transform}, so its F1 for that class is 0."
+                for name in answers.index[answers == 0]
+            ]
     header = ["Task", "Segmentation", "Model", "Here", "Standard error", "Published", "Difference", "One-class folds"]
     columns = ["task", "transform", "model", "macro_f1", "standard_error", "published", "difference", "one_class_folds"]
     notes = [
         "Here: the mean over 10 folds. The standard error is its deviation over folds, divided by the root of 10.",
         "One-class folds: those in which every test item got the same answer.",
+        *unanswered_notes,
         f"Published, not measured here: {CITATION}",
     ]
     title = f"Macro F1 on new patients of MIT-BIH, in {len(rows)} of the paper's 24 cells"
@@ -185,7 +191,8 @@ def write_paper_cells() -> None:
     how_they_differ = (
         "The networks, tasks and segments are the paper's. The rest is that of [the benchmarks]"
         "(../../docs/benchmarks.md): other folds, a band-pass filter, a recipe chosen on DS1, and a far smaller "
-        "budget. So a difference of less than two standard errors may be the luck of the folds alone."
+        "budget. So a difference of less than two standard errors may be the luck of the folds alone. "
+        "Where rtacnn gives up a class, the likely cause is [its loss](../../docs/models.md#networks)."
     )
     write_files(PAPER_CELLS, "The ECGDL paper's cells", [table.markdown(), how_they_differ], [table])
 
