@@ -49,7 +49,7 @@ PAGES = {
         Page(
             "bench-mitdb-beats: 10 folds of new patients",
             f"{_CHOSEN_ON}{DEVELOPED_ON.format('the 22 patients of DS1')} {_SHORT_SIGHTED}, so to beat them here says "
-            "little. [Single beats](../single-beats/README.md) are a fairer test of them.",
+            "little. [Single beats](../single-beats/README.md) are a fairer test, and fcn_wang has a row there.",
         ),
         {**_MITDB_FOLDS, "task": "form", "transform": "beats2.4s"},
     ),
