@@ -44,6 +44,9 @@ _CLIPPED = {"bench-mitdb-rhythm gruattnet", "form-windows10s gruattnet"}
 # refitting lowers its validation score (see refit_trials.py), and form-windows2.5s is nearly the same problem.
 _NOT_REFITTED = {"recipes", "bench-mitdb-beats", "form-windows2.5s"}
 
+# The groups in which the PTB-XL benchmark's networks were stored with `initial_weights: glorot`.
+_GLOROT_START = {"recipes", "bench-mitdb-beats", "form-beats0.72s", "bench-ptbxl"}
+
 
 @dataclass(frozen=True)
 class Baseline:
@@ -73,6 +76,8 @@ class Baseline:
             overrides.append(f"dataset.path={data_root() / self.sample}")
         if self.takes_recipe and self.model in NETWORKS:
             overrides += chosen_recipe(self.model)
+        if self.model in PTBXL_NETWORKS and self.group in _GLOROT_START:
+            overrides.append("model.initial_weights=glorot")
         if self.name in _CLIPPED:
             overrides.append("training.global_clipnorm=1")
         if self.model == "rtacnn" and self.group not in _NOT_REFITTED:

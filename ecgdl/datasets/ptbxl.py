@@ -24,7 +24,7 @@ class PTBXL(FolderDataset):
 
     Args:
         path: The folder of the files. By default, the dataset's name under the data root.
-        fs: 100 or 500. By default, the rate at which the folder has more records, or 500.
+        fs: 100 or 500. By default 100, as in the PTB-XL benchmark.
         **settings: The arguments of `Dataset`, such as `lead` and `records`.
     """
 
@@ -42,7 +42,7 @@ class PTBXL(FolderDataset):
         super().__init__(path, **settings)
         if fs is not None and fs not in _SUFFIXES:
             raise InputError(f"fs of ptbxl must be 100 or 500, but is {fs!r}.")
-        self.fs = fs
+        self.fs: int = int(fs or 100)
         if self.only_records is not None:
             self.only_records = [name.zfill(5) for name in self.only_records]
 
@@ -56,23 +56,23 @@ class PTBXL(FolderDataset):
         return "550 MB" if self.fs == 100 else "2.7 GB"
 
     def download(self) -> None:
-        wanted = rf"{_INDEX}|scp_statements\.csv|LICENSE\.txt|records{self.fs or 500:g}/\d+/\w+\.(hea|dat)"
+        wanted = rf"{_INDEX}|scp_statements\.csv|LICENSE\.txt|records{self.fs}/\d+/\w+\.(hea|dat)"
         download_files(Release("ptb-xl", "1.0.3", wanted), self.folder, self.layout())
 
     def layout(self) -> str:
-        return f"{_INDEX}, and records500/00000/00001_hr.hea and .dat, or records100/00000/00001_lr.hea and .dat"
+        (other_fs,) = _SUFFIXES.keys() - {self.fs}
+        first_record = f"records{self.fs}/00000/00001_{_SUFFIXES[self.fs]}"
+        return f"{_INDEX}, and {first_record}.hea and .dat (for a copy at {other_fs} Hz, set fs: {other_fs})"
 
     def is_present(self) -> bool:
-        if self.fs is None:
-            return super().is_present()
-        return any(Files(self.folder).matching(rf"\d+_{_SUFFIXES[int(self.fs)]}\.dat"))
+        return any(Files(self.folder).matching(rf"\d+_{_SUFFIXES[self.fs]}\.dat"))
 
     def _scan(self) -> Listing:
         files = Files(self.folder)
         if (index := files.named(_INDEX)) is None:
             return Listing()
-        found = {fs: files.by_stem(rf"\d+_{suffix}\.(hea|dat)") for fs, suffix in _SUFFIXES.items()}
-        fs = int(self.fs or max(found, key=lambda fs: len(found[fs])))
+        suffix = _SUFFIXES[self.fs]
+        found = files.by_stem(rf"\d+_{suffix}\.(hea|dat)")
         table = read_table(
             index, {"ecg_id": [], "patient_id": [], "scp_codes": []}, {"age": [], "sex": [], "strat_fold": []}
         )
@@ -81,15 +81,15 @@ class PTBXL(FolderDataset):
             name = _whole(table, row, "ecg_id").zfill(5)
             if name in entries:
                 raise table.error(row, f"ecg_id {name} is listed twice. Keep one of the rows.")
-            stem = f"{name}_{_SUFFIXES[fs]}"
-            if stem not in found[fs]:
-                absent[name] = f"{NOT_IN_COPY} at {fs} Hz"
-            path = found[fs].get(stem, index.with_name(stem))
+            stem = f"{name}_{suffix}"
+            if stem not in found:
+                absent[name] = f"{NOT_IN_COPY} at {self.fs} Hz"
+            path = found.get(stem, index.with_name(stem))
             sources = (path.with_suffix(".hea"), path.with_suffix(".dat"), index)
             entries[name] = Entry(sources, _codes(table, row), _whole(table, row, "patient_id"), _metadata(table, row))
         release = _RELEASES.get(len(entries))
         notes = [
-            f"PTB-XL{f' {release}' if release else ''} is read at {fs} Hz.",
+            f"PTB-XL{f' {release}' if release else ''} is read at {self.fs} Hz.",
             *partial_copy(len(entries), 21_799),
         ]
         if len(entries) - len(absent) < min(_RELEASES):

@@ -88,6 +88,10 @@ class Network(Classifier):
             reuse_key=self._ecgdl_reuse_key(shape),
         )
 
+    def _ecgdl_dense_initializer(self) -> str:
+        """How the weights of the output layer start."""
+        return "glorot_uniform"
+
     def _ecgdl_reuse_key(self, shape: Shape) -> str | None:
         is_built_in = UserCode(self).digest is None
         return digest([self, shape]) if is_built_in else None
@@ -112,6 +116,7 @@ def with_output(network: Network, inputs: Any, features: Tensor, classes: int, m
         )
     # In float16, probabilities would be too coarse to rank, and would not add up to 1.
     dtype = "float64" if keras.config.dtype_policy().name == "float64" else "float32"
-    logits = keras.layers.Dense(classes, name="logits", dtype=dtype)(features)
+    initializer = network._ecgdl_dense_initializer()
+    logits = keras.layers.Dense(classes, kernel_initializer=initializer, name="logits", dtype=dtype)(features)
     activation = keras.layers.Activation("sigmoid" if multi_label else "softmax", name="probabilities", dtype=dtype)
     return keras.Model(inputs, activation(logits))

@@ -1,8 +1,12 @@
-"""The layers that the four networks of the PTB-XL benchmark (Strodthoff et al., 2021) share."""
+"""What the four networks of the PTB-XL benchmark (Strodthoff et al., 2021) share."""
 
+from typing import Any
+
+from ecgdl._support import checks
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import BATCH_NORM_MOMENTUM
+from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
 
+BENCHMARK_START, GLOROT_START = "benchmark", "glorot"
 BENCHMARK_CITATION = (
     "Strodthoff N, Wagner P, Schaeffter T, Samek W. Deep learning for ECG analysis: benchmarks and insights from "
     "PTB-XL. IEEE Journal of Biomedical and Health Informatics 25(5), 1519-1528 (2021)."
@@ -36,10 +40,35 @@ def conv_norm_relu(x: Tensor, filters: int, kernel: int, stride: int = 1) -> Ten
     return relu(batch_norm(bare_conv(x, filters, kernel, stride)))
 
 
-def head(x: Tensor) -> Tensor:
-    """From (batch, length, channels) to (batch, 128), through each channel's maximum and mean over time."""
-    from keras import layers
+class BenchmarkNetwork(Network):
+    """A network of the PTB-XL benchmark. They share a head, and the way in which their weights start.
 
-    pooled = layers.Concatenate()([layers.GlobalMaxPooling1D()(x), layers.GlobalAveragePooling1D()(x)])
-    hidden = layers.Dense(128, activation="relu")(layers.Dropout(0.25)(batch_norm(pooled)))
-    return layers.Dropout(0.5)(batch_norm(hidden))
+    Args:
+        fs: The rate of its input in Hz; 100 by default.
+        initial_weights: "benchmark" gives dense layers He-normal weights, and every batch norm a scale of 1. "glorot"
+            gives them Glorot-uniform weights, and starts the last batch norm of each block of xresnet1d101 at 0.
+    """
+
+    fs = 100
+    initial_weights = BENCHMARK_START
+
+    def __init__(self, fs: float | None = None, initial_weights: str | None = None) -> None:
+        super().__init__(fs)
+        if initial_weights is not None:
+            checks.one_of("initial_weights", initial_weights, (BENCHMARK_START, GLOROT_START))
+            self.initial_weights = initial_weights
+
+    def _ecgdl_head(self, x: Tensor) -> Tensor:
+        """From (batch, length, channels) to (batch, 128), through each channel's maximum and mean over time."""
+        from keras import layers
+
+        pooled = layers.Concatenate()([layers.GlobalMaxPooling1D()(x), layers.GlobalAveragePooling1D()(x)])
+        dense = layers.Dense(128, activation="relu", kernel_initializer=self._ecgdl_dense_initializer())
+        hidden = dense(layers.Dropout(0.25)(batch_norm(pooled)))
+        return layers.Dropout(0.5)(batch_norm(hidden))
+
+    def _ecgdl_dense_initializer(self) -> str:
+        return "he_normal" if self.initial_weights == BENCHMARK_START else "glorot_uniform"
+
+    def _ecgdl_settings(self) -> dict[str, Any]:
+        return {**super()._ecgdl_settings(), "initial_weights": self.initial_weights}

@@ -37,7 +37,7 @@ from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import recipe_of, resolved_settings
+from ecgdl.runs.settings import hashed_settings, recipe_of, resolved_settings
 from ecgdl.runs.stress import INTERMITTENT
 from ecgdl.runs.tuning.space import Candidate, applied
 from ecgdl.transforms import Beats, Segments, segment
@@ -276,8 +276,9 @@ class Plan:
         # What the settings only point to: a file's content, or the code and weights in the values that are tuned.
         contents = [self.prepared.content] if self.prepared.content else []
         contents += [candidate.identity.family for candidate in candidates]
+        settings = hashed_settings(self.settings)
         identity = Identity.of(
-            self.experiment, self.settings, contents, self.transform, data, self.audit, self.own, self._observed()
+            self.experiment, settings, contents, self.transform, data, self.audit, self.own, self._observed()
         )
         return replace(identity, names=self.names)
 

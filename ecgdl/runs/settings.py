@@ -8,6 +8,7 @@ from ecgdl._support.hashing import plain, settings_of
 from ecgdl.errors import InputError
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Training
+from ecgdl.models.ptbxl_layers import GLOROT_START
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.transforms import Transform
 
@@ -41,6 +42,14 @@ def resolved_settings(
     if experiment.train_share:
         settings["train_share"] = experiment.train_share
     return settings
+
+
+def hashed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The resolved settings without what a result of release 0.3.0 had unsaid, so that such a result keeps its hash."""
+    model = dict(settings["model"])
+    if model.get("initial_weights") == GLOROT_START:
+        del model["initial_weights"]
+    return {**settings, "model": model}
 
 
 def recipe_of(experiment: ExperimentLike) -> Training:

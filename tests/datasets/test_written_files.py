@@ -159,7 +159,7 @@ def test_ptbxl(tmp_path, write_record):
     )
     for name in ("00001_hr", "00002_hr"):
         write_record(tmp_path / "records500/00000", name, ("I", "AVR"), (), fs=500)
-    dataset = DATASETS["ptbxl"](tmp_path, lead="aVR")
+    dataset = DATASETS["ptbxl"](tmp_path, lead="aVR", fs=500)
     corpus = load_corpus(dataset)
     assert [(item.patient, item.metadata) for item in corpus.recordings] == [
         ("15709", {"age": 90, "sex": "F", "fold": 3}),

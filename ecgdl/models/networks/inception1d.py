@@ -1,18 +1,18 @@
 """InceptionTime (Ismail Fawaz et al., 2020), as the PTB-XL benchmark has it."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import Network
-from ecgdl.models.ptbxl_layers import BENCHMARK_CITATION, bare_conv, batch_norm, head, relu
+from ecgdl.models.ptbxl_layers import BENCHMARK_CITATION, BenchmarkNetwork, bare_conv, batch_norm, relu
 
 _BRANCH_FILTERS = 32
 _KERNELS = (39, 19, 9)
 
 
-class Inception1d(Network):
+class Inception1d(BenchmarkNetwork):
     """Six modules of parallel convolutions: 516,167 trainable parameters for 12 leads and 71 classes.
 
     Args:
         fs: The rate of its input in Hz; 100 by default.
+        initial_weights: "benchmark", the default, or "glorot". docs/models.md describes both.
     """
 
     name = "inception1d"
@@ -21,14 +21,13 @@ class Inception1d(Network):
         "Ismail Fawaz H et al. InceptionTime: finding AlexNet for time series classification. Data Mining and "
         f"Knowledge Discovery 34, 1936-1962 (2020). As in: {BENCHMARK_CITATION}"
     )
-    fs = 100
 
     def features(self, x: Tensor) -> Tensor:
         for _ in range(2):
             three_modules = _module(_module(_module(x)))
             shortcut = batch_norm(bare_conv(x, three_modules.shape[-1], kernel=1))
             x = relu(three_modules + shortcut)
-        return head(x)
+        return self._ecgdl_head(x)
 
 
 def _module(x: Tensor) -> Tensor:

@@ -1,37 +1,36 @@
 """The residual network of Wang et al. (2017), as the PTB-XL benchmark has it."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import Network
 from ecgdl.models.ptbxl_layers import (
     BENCHMARK_CITATION,
     WANG_CITATION,
+    BenchmarkNetwork,
     bare_conv,
     batch_norm,
     conv_norm_relu,
-    head,
     relu,
 )
 
 _FILTERS = 128
 
 
-class ResNet1dWang(Network):
+class ResNet1dWang(BenchmarkNetwork):
     """A stem and three residual blocks: 481,863 trainable parameters for 12 leads and 71 classes.
 
     Args:
         fs: The rate of its input in Hz; 100 by default.
+        initial_weights: "benchmark", the default, or "glorot". docs/models.md describes both.
     """
 
     name = "resnet1d_wang"
     title = "ResNet1d (Wang)"
     citation = f"{WANG_CITATION} As in: {BENCHMARK_CITATION}"
-    fs = 100
 
     def features(self, x: Tensor) -> Tensor:
         x = conv_norm_relu(x, _FILTERS, kernel=7)
         for stride in (1, 2, 2):
             x = _residual_block(x, stride)
-        return head(x)
+        return self._ecgdl_head(x)
 
 
 def _residual_block(x: Tensor, stride: int) -> Tensor:

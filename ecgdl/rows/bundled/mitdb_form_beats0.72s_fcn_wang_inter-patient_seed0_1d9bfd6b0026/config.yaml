@@ -1,7 +1,7 @@
 dataset: {name: mitdb, strict: false, exclude_paced: false}
 task: {name: form, multi_label: false}
 transform: {name: beats, duration_s: 0.72, standardise: true, peaks: annotated}
-model: {name: fcn_wang, fs: 100}
+model: {name: fcn_wang, initial_weights: glorot, fs: 100}
 evaluation:
   name: inter-patient
   folds: 10

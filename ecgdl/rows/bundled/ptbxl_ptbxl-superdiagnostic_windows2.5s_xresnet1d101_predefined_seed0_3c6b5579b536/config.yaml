@@ -1,7 +1,7 @@
 dataset: {name: ptbxl, strict: false, path: ptbxl-1987, lead: all, fs: 100}
 task: {name: ptbxl-superdiagnostic, multi_label: true}
 transform: {name: windows, duration_s: 2.5, standardise: training-set, overlap: 0.5, aggregate: max}
-model: {name: xresnet1d101, fs: 100}
+model: {name: xresnet1d101, initial_weights: glorot, fs: 100}
 evaluation: {name: predefined, test_fold: 10}
 training:
   epochs: 50
