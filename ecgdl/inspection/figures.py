@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from ecgdl.errors import InputError
-from ecgdl.files.atomic import write_atomic
 from ecgdl.inspection.counts import UNITS, ClassCounts
 from ecgdl.report.figures.style import COLOURS, GREY, files_of, new_figure, styled, text
+from ecgdl.runs.outputs import Outputs
 from ecgdl.transforms import Beats, Episodes, Segments, Sequence, segment
 
 if TYPE_CHECKING:
@@ -39,9 +39,10 @@ def draw(inspection: "Inspection", folder: Path) -> list[Path]:
             figures["classes"] = _classes(shown.counts or inspection.counts, title, inspection.corpus.patients_known)
         if inspection.has_signals:
             figures["examples"] = _examples(inspection, name)
+    files = {}
     for stem, figure in figures.items():
-        for suffix, content in files_of(figure).items():
-            write_atomic(folder / f"{stem}.{suffix}", content)
+        files |= {f"{stem}.{suffix}": content for suffix, content in files_of(figure).items()}
+    Outputs(folder).write(files)
     return [folder / f"{stem}.png" for stem in figures]
 
 

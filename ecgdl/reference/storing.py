@@ -47,6 +47,8 @@ def store(
         is_cheap_or_wanted = stored.manifest["unit"] == "recording" or folder.metric == "macro_auc"
         rows.append(row_of(stored, hashes.of(stored), is_cheap_or_wanted if auc is None else auc))
 
+    if not replace:
+        _refuse_other_configs(rows, out)
     written = [write_row(row, out) for row in rows]
     slots = [_slot(row.manifest) for row in rows]
     earlier = [path for path in row_folders(out) if path not in written and _slot(read_manifest(path)) in slots]
@@ -63,9 +65,7 @@ def store(
 
 def write_row(row: Row, out: Path) -> Path:
     """Write a row into a folder of rows, over an earlier one of the same experiment."""
-    # In parts, since a whole name is longer than `file_name` allows.
-    folder = out / "_".join(map(file_name, row.name.split("_")))
-    files = row.files()
+    folder, files = _folder_of(row, out), row.files()
     delete_row(folder)
     if folder.exists():
         raise InputError(f"{folder} holds files that are no part of a stored row. Move them away, and store it again.")
@@ -80,6 +80,19 @@ def delete_row(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
     if folder.is_dir() and not any(folder.iterdir()):
         remove(folder)
+
+
+def _folder_of(row: Row, out: Path) -> Path:
+    # In parts, since a whole name is longer than `file_name` allows.
+    return out / "_".join(map(file_name, row.name.split("_")))
+
+
+def _refuse_other_configs(rows: Iterable[Row], out: Path) -> None:
+    """A row's config is the one file of it that a user may have edited."""
+    for row in rows:
+        path = _folder_of(row, out) / CONFIG
+        if path.is_file() and path.read_bytes() != row.config.encode():
+            raise InputError(f"{path} would be overwritten, and may hold your edits. Move it away, or add --replace.")
 
 
 class _Hashes:

@@ -1,14 +1,15 @@
 """A record of the derived files in a run folder, and of what each was made from.
 
-It lets a finished study skip its report, and lets stale files be deleted without touching a user's own.
+It lets a finished study skip its report, and tells which files are out of date.
 """
 
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from ecgdl.files.atomic import json_text, remove_partials, write_atomic
+from ecgdl.runs.outputs import Outputs
 
 _FORMAT = 1
 _DERIVED = re.compile(r"(tables|figures)/\w[\w.-]*|summary\.csv|scores\.csv|report\.html")
@@ -23,6 +24,7 @@ class Ledger:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / ".report.json"
+        self._outputs = Outputs(folder)
         self._sources: dict[str, str] = {}
         self.text = ""
         try:
@@ -33,12 +35,12 @@ class Ledger:
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             pass
 
-    def is_fresh(self, name: str, source: str) -> bool:
-        """Whether the file is there and was made from `source`."""
-        return self._sources.get(name) == source and (self._folder / name).is_file()
+    def was_made_from(self, name: str, source: str) -> bool:
+        return self._sources.get(name) == source
 
-    def all_fresh(self, names: Collection[str], source: str) -> bool:
-        return all(self.is_fresh(name, source) for name in names)
+    def is_fresh(self, name: str, source: str) -> bool:
+        """Whether the file was made from `source`, and is still as it was written."""
+        return self.was_made_from(name, source) and self._outputs.is_as_written(name)
 
     def is_whole(self) -> bool:
         """Whether the last writer finished, and none of its files has gone."""
@@ -51,25 +53,26 @@ class Ledger:
         """Take every file as out of date."""
         self._sources = dict.fromkeys(self._sources, "")
 
-    def begin(self, wanted: Mapping[str, str], replace_in_place: Collection[str]) -> None:
-        """Delete every file that is out of date or no longer wanted.
+    def begin(self, wanted: Mapping[str, str], at_once: Mapping[str, str]) -> None:
+        """Write the files that are ready, and take away every other that is out of date or no longer wanted.
 
         Args:
             wanted: The source that each file should be made from.
-            replace_in_place: The files that are written at once, which a reader should never find missing.
+            at_once: The content of the files that are ready, which a reader should never find missing.
         """
         fresh = {name: source for name, source in wanted.items() if self.is_fresh(name, source)}
-        for name in self._sources.keys() - fresh.keys() - set(replace_in_place):
-            (self._folder / name).unlink(missing_ok=True)
+        outdated = [name for name in {**self._sources, **wanted} if name not in fresh]
+        # Named before they are written, so that a writer that is killed leaves no file unaccounted for.
+        self._sources = dict.fromkeys(outdated, "") | fresh
+        self._save("")
         for subfolder in ("tables", "figures"):
             remove_partials(self._folder / subfolder)
-        # Named before they are written, so that a writer that is killed leaves no file unaccounted for.
-        self._sources = dict.fromkeys(wanted, "") | fresh
-        self._save("")
+        self._outputs.write(at_once, remove=outdated)
+        self._sources |= {name: wanted[name] for name in at_once}
 
-    def write(self, name: str, source: str, content: str | bytes) -> None:
-        write_atomic(self._folder / name, content)
-        self._sources[name] = source
+    def write(self, files: Mapping[str, str | bytes], source: str) -> None:
+        self._outputs.write(files)
+        self._sources |= dict.fromkeys(files, source)
 
     def finish(self, text: str) -> None:
         self._sources = {name: source for name, source in self._sources.items() if source}

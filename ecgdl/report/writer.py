@@ -1,7 +1,7 @@
 """Write the derived files of a run folder."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from ecgdl._support.progress import progress_bar
@@ -19,7 +19,7 @@ from ecgdl.runs.storage import RunFolder
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
 # Raise this when the same stored results get another report, so that the old one is not kept.
-_REVISION = 5
+_REVISION = 6
 
 
 def write_report(
@@ -33,7 +33,8 @@ def write_report(
 ) -> str:
     """Write summary.csv, scores.csv, tables/, figures/ and report.html; return the scores and cautions as text.
 
-    Only what is out of date is made again. Files of an earlier report that no longer hold are deleted.
+    Only what is out of date is made again. Files of an earlier report that no longer hold are deleted, but one that
+    was edited is moved to kept/.
 
     Args:
         folder: What `ecgdl run` wrote to.
@@ -55,8 +56,8 @@ def write_report(
     if rebuild:
         ledger.distrust()
     # A page with all figures serves a caller who asks for fewer.
-    has_page = any(ledger.is_fresh(_PAGE, key) for key in (page_source, _digest(source, True)))
-    if ledger.is_whole() and ledger.is_fresh("summary.csv", source) and (has_page or not figures):
+    has_page = any(ledger.was_made_from(_PAGE, key) for key in (page_source, _digest(source, True)))
+    if ledger.is_whole() and ledger.was_made_from("summary.csv", source) and (has_page or not figures):
         return ledger.text
 
     results = Results(run.path, everything=everything, metric=metric)
@@ -74,14 +75,12 @@ def write_report(
     drawn = {name: key for plot, key in plots.items() for name in _figure_files(plot)} | {_PAGE: page_source}
 
     # The tables go first and the stale figures with them, so that a failure to draw leaves nothing untrue.
-    ledger.begin(dict.fromkeys(files, source) | drawn, replace_in_place=files)
-    for name, content in files.items():
-        ledger.write(name, source, content)
+    ledger.begin(dict.fromkeys(files, source) | drawn, at_once=files)
     if figures:
         from ecgdl.report.page import page
 
-        _draw([plot for plot in plots if not ledger.all_fresh(_figure_files(plot), plots[plot])], plots, ledger)
-        ledger.write(_PAGE, page_source, page(results, overviews, details, run.path / "figures"))
+        _draw_missing(plots, ledger)
+        ledger.write({_PAGE: page(results, overviews, details, run.path / "figures")}, page_source)
     ledger.finish(str(results))
     return ledger.text
 
@@ -91,15 +90,16 @@ def _state_of_entry(entry: Entry, states: Mapping[str, str]) -> tuple[str, list[
     return entry.variant, [run.stored.folder.name if entry.row else states[run.name] for run in entry.runs]
 
 
-def _draw(plots: Sequence[Plot], sources: dict[Plot, str], ledger: Ledger) -> None:
+def _draw_missing(sources: Mapping[Plot, str], ledger: Ledger) -> None:
+    plots = [plot for plot in sources if not all(ledger.is_fresh(name, sources[plot]) for name in _figure_files(plot))]
     if not plots:
         return
     from ecgdl.report.figures.style import files_of
 
     with progress_bar("Drawing figures", len(plots)) as advance:
         for plot in plots:
-            for suffix, content in files_of(plot.draw()).items():
-                ledger.write(f"figures/{plot.name}.{suffix}", sources[plot], content)
+            by_suffix = files_of(plot.draw())
+            ledger.write({f"figures/{plot.name}.{suffix}": by_suffix[suffix] for suffix in _SUFFIXES}, sources[plot])
             advance()
 
 

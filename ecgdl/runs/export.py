@@ -11,7 +11,8 @@ import pandas as pd
 from ecgdl._support.hashing import plain
 from ecgdl._support.progress import progress_bar
 from ecgdl.errors import InputError, some
-from ecgdl.files.atomic import atomic_path, json_text, write_atomic
+from ecgdl.files.atomic import atomic_path, json_text
+from ecgdl.runs.outputs import Outputs
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.predictions import class_names
 from ecgdl.runs.study_plans import difference_in_split
@@ -45,14 +46,15 @@ def check_destination(folder: Path) -> None:
 def write_folds(plan: Plan, folder: Path) -> None:
     """Write segments.parquet, folds.parquet, signals.npy and about.json. A segment's id is its row in the array."""
     # First the mark that the folder is ours, and no file of an earlier export beside the new ones.
-    write_atomic(folder / _ABOUT, json_text(_about(plan)))
-    for name in _FILES[:-1]:
-        (folder / name).unlink(missing_ok=True)
+    outputs = Outputs(folder)
+    outputs.write({_ABOUT: json_text(_about(plan))}, remove=_FILES)
     for name, table in (("segments.parquet", _segments(plan)), ("folds.parquet", _folds(plan))):
         with atomic_path(folder / name) as partial:
             table.to_parquet(partial, index=False)
+        outputs.record(name)
     with atomic_path(folder / "signals.npy") as partial:
         _write_signals(plan, partial)
+    outputs.record("signals.npy")
 
 
 def _about(plan: Plan) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import pytest
 
 from ecgdl.report import Results, write_report
-from ecgdl.report.figures import catalogue, style
+from ecgdl.report.figures import style
 from tests.report.fake_runs import add, predictions
 
 NAMES = ("<script>", "=1+1", "a_b & 5%", "$x$", "../x")
@@ -41,15 +41,6 @@ def hostile(tmp_path_factory):
     add(folder, rows.assign(predicted=NAMES[0]), model="majority", **shared)
     write_report(folder)
     return folder
-
-
-@pytest.fixture
-def quick_figures(monkeypatch):
-    """Stand a blank image in for each figure, and list the figures that were drawn."""
-    drawn, blank = [], style.files_of(style.Figure(figsize=(1, 1)))
-    monkeypatch.setattr(catalogue.Plot, "draw", lambda plot: drawn.append(plot.name))
-    monkeypatch.setattr(style, "files_of", lambda figure: blank)
-    return drawn
 
 
 @pytest.mark.slow
