@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.datasets.download import addresses, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy, person
+from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_diagnoses, header_person
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord

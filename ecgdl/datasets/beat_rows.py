@@ -1,6 +1,6 @@
 """A user's table of beats that are already cut out, one in each row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,16 +9,17 @@ import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl.datasets import own
+from ecgdl.datasets.facts import FactReader, Facts, is_fact
 from ecgdl.datasets.folder import Entry, Files, Listing
 from ecgdl.datasets.values import ReadSignal, Signal
 from ecgdl.errors import InputError, some
+from ecgdl.files import tables
 from ecgdl.files.beat_rows import FEWEST_SAMPLES, SUFFIXES, BeatRows, Row
 from ecgdl.files.signals.calibration import why_not_mv
-from ecgdl.files.tables import is_blank
 from ecgdl.files.units import check_units
 
 _LABEL_HEADERS = ("label", *own.LABEL_HEADERS, "target", "type", "y")
-_PATIENT_HEADERS = ("patient", *own.PATIENT_HEADERS)
+_RECORD_HEADERS = ("record", "record id", "record name", "recording", "recording id", "file", "filename")
 _MOST_NUMBERED_LABELS = 50
 
 
@@ -28,7 +29,7 @@ class _Columns:
 
     samples: range
     label: int
-    patient: int | None
+    named: Mapping[str, int]  # the facts whose columns the user gave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,7 @@ class BeatRowsDataset(own.OwnDataset):
         patient_column: Likewise. By default a column named like `patient`, if there is one.
         units: "mV", "uV" or "V". Without it or `gain`, values must look like mV.
         gain: The converter counts in one mV.
-        **settings: The arguments of `Dataset`, such as `label_map`.
+        **settings: `columns`, `sexes` and `pooled`, as for `TableDataset`; and the arguments of `Dataset`.
     """
 
     name = "beat-rows"
@@ -97,26 +98,26 @@ class BeatRowsDataset(own.OwnDataset):
 
     def _scan(self) -> Listing:
         paths = [self.folder] if self.folder.is_file() else list(Files(self.folder).matching(r".+\.(csv|tsv|txt)"))
-        tables = [BeatRows(path) for path in paths]
-        if not tables:
+        files = [BeatRows(path) for path in paths]
+        if not files:
             return Listing()
-        for table in tables:
-            self._check_is_beats(table, tables[0])
-        rows = [table.rows() for table in tables]
-        columns = self._columns(tables[0], [row for of_table in rows for row in of_table])
+        for table in files:
+            self._check_is_beats(table, files[0])
+        rows = [table.rows() for table in files]
+        columns = self._columns(files[0], [row for of_table in rows for row in of_table])
 
         entries = {}
-        for table, of_table in zip(tables, rows, strict=True):
+        reader = FactReader(self.sexes, self.pooled, "patient_column")
+        for table, of_table in zip(files, rows, strict=True):
             stem = table.path.relative_to(self.folder if self.folder.is_dir() else self.folder.parent).as_posix()
-            for number, row in enumerate(of_table, start=1):
-                cells = dict(zip(table.side_columns, row.cells, strict=True))
-                patient = None if columns.patient is None else cells[columns.patient]
-                if patient is not None and is_blank(patient):
-                    raise InputError(f"{table.path}, line {row.line}: the patient is missing. Give one in every row.")
-                labels = own.split_labels(cells[columns.label]) if cells[columns.label].lower() != "nan" else ()
-                entry = _RowEntry((table.path,), labels, patient, table=table, row=row, samples=columns.samples)
-                entries[f"{stem}:{number}"] = entry
-        return Listing(entries, notes=self._notes(tables[0], columns, [entry.patient for entry in entries.values()]))
+            facts = _facts_in(table, of_table, columns, reader)
+            for index, row in enumerate(of_table):
+                label = row.cells[table.side_columns.index(columns.label)]
+                labels = own.split_labels(label) if label.lower() != "nan" else ()
+                place = {"table": table, "row": row, "samples": columns.samples}
+                entries[f"{stem}:{index + 1}"] = _RowEntry((table.path,), labels, **vars(facts[index]), **place)
+        has_patients = any(entry.patient for entry in entries.values())
+        return Listing(entries, notes=[*reader.notes(), *([] if has_patients else _unused(files[0], columns))])
 
     def _check_is_beats(self, table: BeatRows, first: BeatRows) -> None:
         if (table.width, table.header, table.series) != (first.width, first.header, first.series):
@@ -131,14 +132,20 @@ class BeatRowsDataset(own.OwnDataset):
             raise InputError(f"{table.path} states no units, and {fault}")
 
     def _columns(self, table: BeatRows, rows: Sequence[Row]) -> _Columns:
-        patient = _given(table, "patient_column", self.patient_column, _PATIENT_HEADERS)
-        label = _given(table, "label_column", self.label_column, _LABEL_HEADERS)
-        if label is None:
-            label = _likely_label(table, rows, patient)
-        if label == patient:
+        named = {fact: _given(table, "columns", header) for fact, header in (self.columns or {}).items()}
+        if self.patient_column is not None:
+            named["patient"] = _given(table, "patient_column", self.patient_column)
+        if self.label_column is not None:
+            label = _given(table, "label_column", self.label_column)
+        elif (usual := table.column_named(_LABEL_HEADERS)) is not None:
+            label = usual
+        else:
+            facts = [column for column in table.side_columns if table.header and is_fact(table.header[column])]
+            label = _likely_label(table, rows, [*facts, *named.values()])
+        if label == named.get("patient"):
             raise InputError(f"In {table.path}, column {label + 1} cannot be both the label and the patient.")
 
-        samples = [column for column in table.series if column not in (label, patient)]
+        samples = [column for column in table.series if column not in (label, *named.values())]
         if _counts_rows(table, rows, samples[0]):
             samples = samples[1:]
         for column in (samples[0], samples[-1]):
@@ -149,23 +156,29 @@ class BeatRowsDataset(own.OwnDataset):
                 )
         if len(samples) < FEWEST_SAMPLES - 3:
             raise InputError(f"{table.path} has only {len(samples)} columns of samples.")
-        return _Columns(range(samples[0], samples[-1] + 1), label, patient)
-
-    def _notes(self, table: BeatRows, columns: _Columns, patients: Sequence[str | None]) -> list[str]:
-        notes = own.patient_notes(set(patients), table.path)
-        used = (columns.label, columns.patient)
-        unused = [column for column in table.side_columns if column not in used and column not in table.series]
-        if unused:
-            names = some(table.header[column] or "the first" if table.header else column + 1 for column in unused)
-            advice = " If one names the patients, set patient_column." if columns.patient is None else ""
-            notes.append(f"These columns of {table.path.name} are not used: {names}.{advice}")
-        return notes
+        return _Columns(range(samples[0], samples[-1] + 1), label, named)
 
 
-def _given(table: BeatRows, setting: str, value: str | None, usual_headers: Sequence[str]) -> int | None:
-    """The column that a setting names, or without one, that has a usual header."""
-    if value is None:
-        return table.column_named(usual_headers)
+def _facts_in(table: BeatRows, rows: Sequence[Row], columns: _Columns, reader: FactReader) -> list[Facts]:
+    sides = table.side_columns
+    header = tuple(table.header[column] if table.header else f"column {column + 1}" for column in sides)
+    used = {name: sides.index(column) for name, column in {"label": columns.label, **columns.named}.items()}
+    cells = tuple(tables.Row(row.line, row.cells) for row in rows)
+    return reader.read(tables.Table(table.path, header, used, cells), [[row] for row in cells], _RECORD_HEADERS)
+
+
+def _unused(table: BeatRows, columns: _Columns) -> list[str]:
+    """A note on the columns that might name the patients, for a table in which none is known to."""
+    used = (columns.label, *columns.named.values())
+    unused = [column for column in table.side_columns if column not in used and column not in table.series]
+    names = [table.header[column] or "the first" if table.header else str(column + 1) for column in unused]
+    if names := [name for name in names if not is_fact(name)]:
+        return [f"If one of these columns of {table.path.name} names the patients, set patient_column: {some(names)}."]
+    return []
+
+
+def _given(table: BeatRows, setting: str, value: str) -> int:
+    """The column that a setting names."""
     column = table.column_named([str(value)])
     if column is None:
         column = {"first": 0, "last": table.width - 1}.get(str(value).lower())
@@ -175,10 +188,10 @@ def _given(table: BeatRows, setting: str, value: str | None, usual_headers: Sequ
     return column
 
 
-def _likely_label(table: BeatRows, rows: Sequence[Row], patient: int | None) -> int:
+def _likely_label(table: BeatRows, rows: Sequence[Row], taken: Sequence[int]) -> int:
     """The one of the first and last columns that holds a few different words or whole numbers."""
     likely = []
-    for column in {0, table.width - 1} - {patient}:
+    for column in {0, table.width - 1} - set(taken):
         values = {row.cells[table.side_columns.index(column)] for row in rows}
         is_few = 2 <= len(values) <= min(_MOST_NUMBERED_LABELS, max(len(rows) // 2, 2))
         if is_few and not any(map(_is_fraction, values)):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgdl.datasets.base import Dataset
+from ecgdl.datasets.people import person as person
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, unknown
 from ecgdl.files.signals.leads import Leads
@@ -27,12 +28,14 @@ class Entry:
         labels: Its labels, if an index gives them.
         patient: The person, if known.
         metadata: As for `Dataset.get_metadata`.
+        part: "train", "val" or "test", if a user's table says so.
     """
 
     files: tuple[Path, ...]
     labels: tuple[str, ...] = ()
     patient: str | None = None
     metadata: Mapping[str, float | str] = field(default_factory=dict)
+    part: str | None = None
 
 
 @dataclass(frozen=True)
@@ -149,17 +152,6 @@ class Files:
         for path in self.matching(pattern):
             found.setdefault(path.stem, path)
         return dict(sorted(found.items()))
-
-
-def person(age: object = None, sex: object = None) -> dict[str, float | str]:
-    """Metadata from an age and a sex as files write them. What is missing or impossible is left out."""
-    metadata: dict[str, float | str] = {}
-    years = re.fullmatch(r"\d+(\.\d*)?", str(age).strip().replace(",", "."))
-    if years and float(years[0]) < 125:
-        metadata["age"] = float(years[0])
-    if known := {"m": "M", "male": "M", "f": "F", "female": "F"}.get(str(sex).strip().lower()):
-        metadata["sex"] = known
-    return metadata
 
 
 def partial_copy(listed: int, published: int) -> list[str]:

@@ -11,23 +11,18 @@ import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl.datasets import own
-from ecgdl.datasets.folder import Entry, Files, Listing, person
+from ecgdl.datasets.facts import FACTS, FactReader, Facts, first_disagreement, is_fact
+from ecgdl.datasets.folder import Entry, Files, Listing
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import InputError, some
 from ecgdl.files.hdf5 import SUFFIXES
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.hdf5 import Exams
-from ecgdl.files.tables import Row, Table, read_table
+from ecgdl.files.tables import Row, Table
 
 NO_LABEL_MARKED = "none"
 
-_OPTIONAL = {
-    "id": ("exam id", "ecg id", "record id", "record", "exam"),
-    "patient": own.PATIENT_HEADERS,
-    "age": (),
-    "sex": ("gender",),
-    "fold": (),
-}
+_ID_COLUMN = {"id": ("exam id", "ecg id", "record id", "record", "exam")}
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
 
@@ -44,20 +39,21 @@ class HDF5Dataset(own.OwnDataset):
 
     Args:
         path: The file, or a folder of them.
-        labels: A table with the column `label`, and perhaps `exam_id`, `patient`, `age`, `sex` and `fold`.
+        labels: A table with the column `label`, and perhaps `exam_id`, `patient`, `age`, `sex`, `fold` and `split`.
         label_columns: In place of `label`, the table's columns that each mark one label with 1 or true.
         array: The name of the array of samples, if it cannot be told from the others.
         leads: A name for each lead, in the array's order.
         fs: The rate in Hz, if the file states none.
         units: "mV", "uV" or "V", likewise. Without it or `gain`, values must look like mV.
         gain: The converter counts in one mV.
-        **settings: The arguments of `Dataset`, such as `lead` and `records`.
+        **settings: `columns`, `sexes` and `pooled`, as for `TableDataset`; and the arguments of `Dataset`.
     """
 
     name = "hdf5"
     title = "Own HDF5 exams"
     level = "recording"
     _is_collection = True
+    _column_names = ("id", "label", *FACTS)
 
     _last_read: Exams | None = None
 
@@ -119,26 +115,25 @@ class HDF5Dataset(own.OwnDataset):
         pattern = f".+({'|'.join(map(re.escape, SUFFIXES))})"
         paths = [self.path] if self.path.is_file() else list(Files(self.path).matching(pattern))
         files = [Exams(path, self.array, self.leads) for path in paths]
-        named = [pair for exams in files for pair in self._entries_of(exams, several=len(files) > 1)]
+        reader = FactReader(self.sexes, self.pooled)
+        named = [pair for exams in files for pair in self._entries_of(exams, reader, several=len(files) > 1)]
         if not named:
             return Listing()
 
         notes: list[str] = []
         if self.labels:
-            named, notes = self._with_table(named, all(exams.has_ids for exams in files))
+            named, notes = self._with_table(named, all(exams.has_ids for exams in files), reader)
         elif not all(exams.labels for exams in files):
             notes.append(f"{self.path.name} holds no labels. To train on it, give a table of them as labels.")
         counts = Counter(name for name, _ in named)
         entries = {name: entry for name, entry in named if counts[name] == 1}
         absent = {name: "several exams have its id" for name, count in counts.items() if count > 1}
-        notes += own.patient_notes({entry.patient for entry in entries.values()}, self.labels or self.path)
-        return Listing(entries, absent, notes)
+        return Listing(entries, absent, [*notes, *reader.notes()])
 
-    def _entries_of(self, exams: Exams, several: bool) -> list[tuple[str, _ExamEntry]]:
+    def _entries_of(self, exams: Exams, reader: FactReader, several: bool) -> list[tuple[str, _ExamEntry]]:
         stem = exams.path.relative_to(self.folder).with_suffix("").as_posix()
         files = (exams.path, self.labels) if self.labels else (exams.path,)
-        if exams.patients and any(patient in ("", "nan") for patient in exams.patients):
-            raise InputError(f"{exams.path} lacks the patient of some exams. Give one for each.")
+        facts = self._facts_in(exams, reader)
         named = []
         for index, name in enumerate(exams.ids):
             if not exams.has_ids and not exams.is_collection:
@@ -146,39 +141,55 @@ class HDF5Dataset(own.OwnDataset):
             elif not exams.has_ids and several:
                 name = f"{stem}/{name}"
             labels = own.split_labels(exams.labels[index]) if exams.labels and exams.labels[index] != "nan" else ()
-            patient = exams.patients[index] if exams.patients else None
-            named.append((name, _ExamEntry(files, labels, patient, exams=exams, index=index)))
+            named.append((name, _ExamEntry(files, labels, **vars(facts[index]), exams=exams, index=index)))
         return named
 
+    def _facts_in(self, exams: Exams, reader: FactReader) -> list[Facts]:
+        """What the arrays beside the samples say of each exam. Without a table, `columns` names arrays."""
+        given = {} if self.labels else self.columns or {}
+        lists = exams.lists(lambda name: is_fact(name) or name in given.values())
+        if missing := [name for name in given.values() if name not in lists]:
+            raise InputError(f"{exams.path} has no array {some(missing)} with a value for each exam. Check columns.")
+        header = tuple(lists)
+        rows = tuple(Row(index, tuple(cells[index] for cells in lists.values())) for index in range(len(exams)))
+        table = Table(exams.path, header, {fact: header.index(name) for fact, name in given.items()}, rows, "exam")
+        return reader.read(table, [[row] for row in rows])
+
     def _with_table(
-        self, named: Sequence[tuple[str, _ExamEntry]], has_ids: bool
+        self, named: Sequence[tuple[str, _ExamEntry]], has_ids: bool, reader: FactReader
     ) -> tuple[list[tuple[str, _ExamEntry]], list[str]]:
         """The entries with what the `labels` table says of them, and notes."""
         assert self.labels
         required: dict[str, Sequence[str]] = {"label": own.LABEL_HEADERS}
         if self.label_columns:
             required = dict.fromkeys(self.label_columns, ())
-        table = read_table(self.labels, required, _OPTIONAL)
+        table = self._read_table(self.labels, required, _ID_COLUMN)
         are_files = not any(entry.exams.is_collection for _, entry in named)
         if "id" in table.columns and (has_ids or are_files):
             rows, notes = _by_id(table, [name for name, _ in named]), []
         else:
             rows = _in_order(table, [entry for _, entry in named])
             notes = [f"The rows of {table.path.name} are taken in the order of the exams, since no id joins them."]
-        if "patient" not in table.columns and "id" not in table.columns:
-            notes += own.unread_patient_column(table)
+
+        listed = [row for row in rows if row is not None]
+        in_table = dict(zip(listed, reader.read(table, [[row] for row in listed]), strict=True))
+        patients = [None if row is None else in_table[row].patient for row in rows]
+        at = first_disagreement(patients, [entry.patient for _, entry in named])
+        if at is not None and "patient" not in (self.columns or {}):
+            name, entry = named[at]
+            raise InputError(
+                f"{table.path} and {entry.exams.path} disagree on which exams are of one patient, first at the exam "
+                f"{name}. Remove the patients from one, or choose the table's with columns: {{patient: HEADER}}."
+            )
 
         described = []
         for (name, entry), row in zip(named, rows, strict=True):
             if row is None:
                 described.append((name, replace(entry, labels=())))
                 continue
-            metadata = person(table.text(row, "age"), table.text(row, "sex"))
-            if (fold := table.number(row, "fold")) is not None:
-                metadata["fold"] = int(fold) if fold.is_integer() else fold
-            patient = own.patient_of(table, row) if "patient" in table.columns else entry.patient
-            labels = self._marked(table, row) if self.label_columns else own.split_labels(table.text(row, "label"))
-            described.append((name, replace(entry, labels=labels, patient=patient, metadata=metadata)))
+            facts = in_table[row].over(Facts(entry.patient, entry.metadata, entry.part))
+            labels = self._marked(table, row) if self.label_columns else own.labels_in(table, [row])
+            described.append((name, replace(entry, labels=labels, **vars(facts))))
         return described, notes
 
     def _marked(self, table: Table, row: Row) -> tuple[str, ...]:

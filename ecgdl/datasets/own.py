@@ -1,39 +1,43 @@
 """What the datasets of a user's own files share."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ecgdl._support import checks
 from ecgdl.datasets.channels import UsualChannels
+from ecgdl.datasets.facts import FACTS, Facts, first_disagreement
 from ecgdl.datasets.folder import FolderDataset
-from ecgdl.datasets.values import ReadSignal, Signal
-from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.datasets.people import checked_sexes
+from ecgdl.datasets.splits import split_in_paths, split_of
+from ecgdl.datasets.values import HoldoutSplit, ReadSignal, Signal
+from ecgdl.errors import DamagedRecord, InputError, some, unknown
 from ecgdl.files.signals import choice
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.leads import Leads
 from ecgdl.files.signals.opening import open_ecg, open_file
-from ecgdl.files.tables import Row, Table, column_key, is_blank
+from ecgdl.files.tables import Row, Table, one_line, read_table
 from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header
 
 FILE_HEADERS = ("filename", "file name", "files", "path", "file path", "record", "recording", "record name")
-PATIENT_HEADERS = (
-    "patient id",
-    "patients",
-    "subject",
-    "subject id",
-    "person",
-    "participant",
-    "participant id",
-    "pid",
-)
 LABEL_HEADERS = ("labels", "class", "diagnosis", "rhythm", "dx")
+
+_LABEL = re.compile(r"(?:\([^()]*\)|[^,;|])+")  # a separator inside brackets belongs to the label
 
 
 class OwnDataset(FolderDataset):
-    """A user's recordings. Without `lead` it takes II or MLII, or else the first channel that is an ECG."""
+    """A user's recordings. Without `lead` it takes II or MLII, or else the first channel that is an ECG.
+
+    Args:
+        columns: The headers of the user's table, where they are not the usual ones, such as {"patient": "Who"}.
+        sexes: What the user's codes for the sexes mean, such as {0: "F", 1: "M"}.
+        pooled: Pass over a split that the files state, such as folders named train and test.
+        **settings: The arguments of `Dataset`.
+    """
 
     default_lead = "II"
     first_lead_fallback = True
@@ -41,7 +45,32 @@ class OwnDataset(FolderDataset):
     units: str | None = None
     gain: float | None = None
 
+    columns: Mapping[str, str] | None = None
+    sexes: Mapping[str, str] | None = None
+    pooled: bool = False
+
+    _column_names: Sequence[str] = FACTS
     _usual_channels: UsualChannels | None = None
+
+    def __init__(
+        self,
+        path: Path | str | None = None,
+        *,
+        columns: Mapping[str, str] | None = None,
+        sexes: Mapping[Any, str] | None = None,
+        pooled: bool = False,
+        **settings: Any,
+    ) -> None:
+        super().__init__(path, **settings)
+        for column in columns or {}:
+            if column not in self._column_names:
+                raise InputError(unknown("column", column, self._column_names))
+        if columns:
+            self.columns = dict(columns)
+        if sexes:
+            self.sexes = checked_sexes(sexes)
+        if pooled:
+            self.pooled = True
 
     def records(self) -> list[str]:
         self._usual_channels = None  # the files may have changed
@@ -63,6 +92,46 @@ class OwnDataset(FolderDataset):
 
     def is_present(self) -> bool:
         return self.folder.exists()
+
+    def stated_split(self) -> HoldoutSplit | None:
+        """That of a column, or else of the names of the folders, or else of the names of the files."""
+        if self.pooled:
+            return None
+        listing = self._scanned()
+        chosen = listing.entries.keys() if self.only_records is None else set(self.only_records)
+        entries = {name: entry for name, entry in listing.entries.items() if name in chosen}
+        in_column = {name: entry.part for name, entry in entries.items()}
+        if any(in_column.values()) and (split := split_of(in_column)):
+            return split
+        return split_in_paths({name: entry.files[0] for name, entry in entries.items()}, self.folder)
+
+    def holdout_split(self) -> HoldoutSplit | None:
+        return self.stated_split()
+
+    def _read_table(
+        self, path: Path, required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]] | None = None
+    ) -> Table:
+        """As `read_table`. A header in `columns` is required, and wins over one with the column's usual name."""
+        given = self.columns or {}
+        required = {name: others for name, others in required.items() if name not in given}
+        optional = {name: others for name, others in (optional or {}).items() if name not in given}
+        table = read_table(path, {**required, **dict.fromkeys(given.values(), ())}, optional)
+        named = {name: table.columns[header] for name, header in given.items()}
+        usual = {name: position for name, position in table.columns.items() if name in required or name in optional}
+        return replace(table, columns={**usual, **named})
+
+    def _with_pattern(self, facts: Mapping[str, Facts]) -> dict[str, Facts]:
+        """The facts of each record, with the patient that `patient_pattern` finds in its name."""
+        if not self.patient_pattern:
+            return dict(facts)
+        in_names = [self._patient_in_name(record) for record in facts]
+        if (at := first_disagreement(in_names, [each.patient for each in facts.values()])) is not None:
+            raise InputError(
+                f"patient_pattern and the patient column disagree on which records are of one person, first at "
+                f"'{list(facts)[at]}' of {self.folder}. Keep one."
+            )
+        pairs = zip(facts.items(), in_names, strict=True)
+        return {record: replace(each, patient=patient) for (record, each), patient in pairs}
 
     def _file(self, record: str) -> SignalFile:
         return open_file(self._entry(record).files[0])
@@ -117,10 +186,9 @@ class OwnDataset(FolderDataset):
             raise InputError(f"patient_pattern '{pattern}' has {groups} groups. Put only the patient in brackets.")
         self.patient_pattern = pattern
 
-    def _patient_in_name(self, record: str) -> str | None:
+    def _patient_in_name(self, record: str) -> str:
         """The person that `patient_pattern` finds in a record's name, or else in its path."""
-        if not self.patient_pattern:
-            return None
+        assert self.patient_pattern
         matches = (re.search(self.patient_pattern, text) for text in (record.split("/")[-1], record))
         in_name, in_path = (m and m["patient" if "patient" in m.re.groupindex else m.re.groups] for m in matches)
         if in_name and in_path and in_name != in_path:
@@ -148,32 +216,9 @@ def header_files(header: Path) -> Sequence[Path]:
 
 def split_labels(text: str) -> tuple[str, ...]:
     """The labels in a cell."""
-    return tuple(dict.fromkeys(label for part in re.split(r"[,;|\n]", text) if (label := part.strip())))
+    return tuple(dict.fromkeys(label for part in _LABEL.findall(one_line(text)) if (label := part.strip())))
 
 
-def patient_of(table: Table, row: Row) -> str:
-    """The patient in a row. A guess here could put one person on both sides of a split, so none is made."""
-    text = table.text(row, "patient")
-    if is_blank(text):
-        raise table.error(row, "the patient is missing. Give one in every row; a new name makes a new person.")
-    return re.sub(r"^(\d+)[.,]0$", r"\1", text)  # as pandas writes a column of whole numbers that had a gap
-
-
-def patient_notes(patients: Iterable[str | None], source: Path) -> list[str]:
-    """A note on names that differ only in case, punctuation or leading zeros, and so may be one person."""
-    spellings: dict[str, set[str]] = {}
-    for patient in filter(None, patients):
-        bare = re.sub(r"\W|_|(?<!\d)0+(?=\d)", "", patient).casefold()
-        spellings.setdefault(bare, set()).add(patient)
-    alike = [" and ".join(sorted(names)) for names in spellings.values() if len(names) > 1]
-    if not alike:
-        return []
-    return [f"{source.name} has patients that look alike and count as different people: {some(alike, 4)}."]
-
-
-def unread_patient_column(table: Table) -> list[str]:
-    """A note on a column that seems to name patients, in a table with no patient column."""
-    likely = [name for name in table.header if re.search("patient|subject|person|^id$|^mrn$", column_key(name))]
-    return [
-        f"If the column '{name}' of {table.path.name} names the patients, call it 'patient'." for name in likely[:1]
-    ]
+def labels_in(table: Table, rows: Sequence[Row]) -> tuple[str, ...]:
+    """The labels in the rows of one record."""
+    return tuple(dict.fromkeys(label for row in rows for label in split_labels(table.text(row, "label"))))

@@ -8,7 +8,8 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.datasets.download import Release, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy, person
+from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.people import person
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import some
 from ecgdl.files.text import read_text
@@ -124,10 +125,15 @@ def read_annotation(path: Path, header: Header | None, lead_fs: Callable[[], flo
 
 
 def header_person(header: Header) -> dict[str, float | str]:
-    """Age and sex from comments: `69 M ...`, `<age>: 65 <sex>: F`, or `Age: 74` and `Sex: Male`."""
+    """The metadata in a header's comments."""
+    return person(*header_age_and_sex(header))
+
+
+def header_age_and_sex(header: Header) -> tuple[str, str]:
+    """As comments write them: `69 M ...`, `<age>: 65 <sex>: F`, or `Age: 74` and `Sex: Male`."""
     first = header.comments[0] if header.comments else ""
     found = re.match(r"(\S+) ([MF])\b", first) or re.match(r"<age>: *(\S+) *<sex>: *(\S+)", first)
-    return person(*found.groups()) if found else person(header.comment("Age"), header.comment("Sex"))
+    return (found[1], found[2]) if found else (header.comment("Age") or "", header.comment("Sex") or "")
 
 
 def header_diagnoses(header: Header) -> list[str]:

@@ -10,16 +10,16 @@ from typing import Any
 from ecgdl._support import limits
 from ecgdl._support.checks import number
 from ecgdl.datasets import own
-from ecgdl.datasets.folder import Entry, Files, Listing, person
-from ecgdl.errors import InputError, some, unknown
+from ecgdl.datasets.facts import FACTS, FactReader, Facts, row_that_states
+from ecgdl.datasets.folder import Entry, Files, Listing
+from ecgdl.errors import InputError, some
 from ecgdl.files.collections import collection_kind
 from ecgdl.files.signals.opening import READERS, locate
-from ecgdl.files.tables import Row, Table, find_table, read_table
+from ecgdl.files.tables import Row, Table, find_table
 from ecgdl.files.units import mv_per_unit
 
 _REQUIRED = {"file": own.FILE_HEADERS, "label": own.LABEL_HEADERS}
 _OPTIONAL = {
-    "patient": own.PATIENT_HEADERS,
     "fs": (
         "fs hz",
         "rate",
@@ -31,9 +31,6 @@ _OPTIONAL = {
         "sampling frequency",
     ),
     "units": ("unit",),
-    "age": (),
-    "sex": ("gender",),
-    "fold": (),
 }
 _INDEX_NAMES = ("index", "labels", "metadata", "records", "recordings", "reference")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -48,8 +45,8 @@ class _TableEntry(Entry):
 class TableDataset(own.OwnDataset):
     """Recordings in CSV, NPY, MAT, WFDB or EDF files, with a label for each in an index.
 
-    The index has the columns `file` and `label`, and may have `patient`, `fs`, `units`, `age`, `sex` and
-    `fold`. A record is named by its `file` cell, less the suffix.
+    The index has the columns `file` and `label`, and may have `patient`, `fs`, `units`, `age`, `sex`,
+    `fold` and `split`. A record is named by its `file` cell, less the suffix.
 
     Args:
         path: The index, or the folder that holds it. Files are looked for from there.
@@ -57,15 +54,16 @@ class TableDataset(own.OwnDataset):
         fs: The rate in Hz of the files for which neither they nor the index state one.
         units: "mV", "uV" or "V", likewise. Without it or `gain`, values must look like mV.
         gain: The converter counts in one mV, for files of counts.
-        columns: The index's own headers, such as {"label": "Diagnosis 1"}.
         patient_pattern: In place of a patient column, a regular expression that finds the patient in a
             record's name.
-        **settings: The arguments of `Dataset`, such as `lead` and `records`.
+        **settings: `columns` for the index's own headers, such as {"label": "Diagnosis 1"}; `sexes`, such as
+            {0: "F", 1: "M"}; `pooled`, to pass over a split that the files state; and the arguments of `Dataset`.
     """
 
     name = "table"
     title = "Own recordings"
     level = "recording"
+    _column_names = (*_REQUIRED, *_OPTIONAL, *FACTS)
 
     def __init__(
         self,
@@ -75,7 +73,6 @@ class TableDataset(own.OwnDataset):
         fs: float | None = None,
         units: str | None = None,
         gain: float | None = None,
-        columns: Mapping[str, str] | None = None,
         patient_pattern: str | None = None,
         **settings: Any,
     ) -> None:
@@ -85,11 +82,8 @@ class TableDataset(own.OwnDataset):
         if fs is not None:
             number("fs", fs, 1, limits.MAX_FS)
         self._set_units(units, gain)
-        for column in columns or {}:
-            if column not in _REQUIRED | _OPTIONAL:
-                raise InputError(unknown("column", column, _REQUIRED | _OPTIONAL))
         self.index = None if index is None else Path(index).expanduser()
-        self.fs, self.columns = fs, dict(columns or {})
+        self.fs = fs
         self._set_patient_pattern(patient_pattern)
 
     @property
@@ -112,8 +106,6 @@ class TableDataset(own.OwnDataset):
     def _scan(self) -> Listing:
         if (table := self._read_index()) is None:
             return Listing()
-        if self.patient_pattern and "patient" in table.columns:
-            raise InputError(f"{table.path} has a patient column, and patient_pattern is set too. Keep one.")
         finder = _Finder(self.folder)
         rows: dict[Path, list[Row]] = {}
         for row in table.rows:
@@ -121,37 +113,29 @@ class TableDataset(own.OwnDataset):
         stems = [_record_name(table.text(group[0], "file")) for group in rows.values()]
         if len(set(stems)) < len(stems):  # a.csv beside a.npy
             stems = [table.text(group[0], "file").replace("\\", "/") for group in rows.values()]
+        reader = FactReader(self.sexes, self.pooled)
+        facts = self._with_pattern(dict(zip(stems, reader.read(table, list(rows.values())), strict=True)))
         # In order of name, so that sorting the index changes no result.
         entries = {
-            name: self._describe(name, path, table, group)
+            name: self._describe(path, table, group, facts[name])
             for name, (path, group) in sorted(zip(stems, rows.items(), strict=True), key=lambda pair: pair[0])
         }
-        notes = own.patient_notes((entry.patient for entry in entries.values()), table.path)
-        if "patient" not in table.columns and not self.patient_pattern:
-            notes += own.unread_patient_column(table)
+        notes = reader.notes()
         if repeated := [name for name, group in zip(stems, rows.values(), strict=True) if len(group) > 1]:
             notes.append(f"{table.path.name} has several rows for {some(repeated, 4)}; their labels are joined.")
         return Listing(entries, notes=notes)
 
-    def _describe(self, name: str, path: Path, table: Table, rows: Sequence[Row]) -> _TableEntry:
-        row = rows[0]
-        for other in rows[1:]:
-            for column in _OPTIONAL:
-                if table.text(other, column) != table.text(row, column):
-                    raise table.error(other, f"line {row.line} lists this file with another {column}. Keep one.")
-        fs, units = table.number(row, "fs", "Hz"), table.text(row, "units")
+    def _describe(self, path: Path, table: Table, rows: Sequence[Row], facts: Facts) -> _TableEntry:
+        fs_row, units_row = row_that_states(table, rows, "fs"), row_that_states(table, rows, "units")
+        fs, units = table.number(fs_row, "fs", "Hz"), table.text(units_row, "units")
         if fs is not None and not 1 <= fs <= limits.MAX_FS:
-            raise table.error(row, f"fs is {fs:g}. Give a rate in Hz from 1 to {limits.MAX_FS:g}.")
+            raise table.error(fs_row, f"fs is {fs:g}. Give a rate in Hz from 1 to {limits.MAX_FS:g}.")
         if units and mv_per_unit(units) is None:
-            raise table.error(row, f"the units are '{units}'. Choose from: mV, uV, V.")
-        metadata = person(table.text(row, "age"), table.text(row, "sex"))
-        if (fold := table.number(row, "fold")) is not None:
-            metadata["fold"] = int(fold) if fold.is_integer() else fold
+            raise table.error(units_row, f"the units are '{units}'. Choose from: mV, uV, V.")
         return _TableEntry(
             files=(*(own.header_files(path) if path.suffix == ".hea" else [path]), table.path),
-            labels=own.split_labels("|".join(table.text(each, "label") for each in rows)),
-            patient=own.patient_of(table, row) if "patient" in table.columns else self._patient_in_name(name),
-            metadata=metadata,
+            labels=own.labels_in(table, rows),
+            **vars(facts),
             fs=fs,
             units=units or None,
         )
@@ -163,16 +147,7 @@ class TableDataset(own.OwnDataset):
         index = self._beside_records(index)
         if kind := collection_kind(index):
             raise InputError(f"{index} holds the signals themselves, and is no index. Use the dataset {kind}.")
-        # A header that the user names is required, and wins over one with the column's usual name.
-        required = {
-            self.columns.get(name, name): () if name in self.columns else others for name, others in _REQUIRED.items()
-        }
-        required |= dict.fromkeys(self.columns.values(), ())
-        table = read_table(
-            index, required, {name: others for name, others in _OPTIONAL.items() if name not in self.columns}
-        )
-        named = {name: table.columns[header] for name, header in self.columns.items()}
-        return Table(table.path, table.header, {**table.columns, **named}, table.rows)
+        return self._read_table(index, _REQUIRED, _OPTIONAL)
 
     def _find_index(self) -> Path | None:
         tables = sorted(

@@ -1,18 +1,22 @@
 """A user's folder of WFDB records."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ecgdl.datasets import own
+from ecgdl.datasets.facts import FACTS, FactReader, Facts
 from ecgdl.datasets.folder import Entry, Files, Listing
-from ecgdl.datasets.physionet import header_diagnoses, header_person, read_annotation
+from ecgdl.datasets.people import People
+from ecgdl.datasets.physionet import header_age_and_sex, header_diagnoses, read_annotation
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.files.tables import Row, Table, read_table
 from ecgdl.files.wfdb_header import read_header
+
+_RECORD_COLUMN = {"record": ("file", *own.FILE_HEADERS)}
 
 
 @dataclass(frozen=True)
@@ -32,15 +36,17 @@ class WFDBDataset(own.OwnDataset):
         patient_pattern: A regular expression that finds the patient in a record's name, such as
             "^(p[0-9]+)_".
         patients: In its place, a table with the columns `record` and `patient`.
-        labels: A table with the columns `record` and `label`, for labels of whole recordings.
+        labels: A table with the columns `record` and `label`, for labels of whole recordings. Either table may
+            also have `patient`, `age`, `sex`, `fold` and `split`.
         units: "mV", "uV" or "V", for headers whose units are no voltage.
         gain: In its place, how many of those units make one mV.
-        **settings: The arguments of `Dataset`, such as `lead` and `records`.
+        **settings: `columns`, `sexes` and `pooled`, as for `TableDataset`; and the arguments of `Dataset`.
     """
 
     name = "wfdb"
     title = "Own WFDB records"
     vocabulary = "wfdb"
+    _column_names = ("record", "label", *FACTS)
 
     def __init__(
         self,
@@ -77,9 +83,6 @@ class WFDBDataset(own.OwnDataset):
             return Annotation(labels=labels)
         raise DamagedRecord("no label", f"{header.path} has no .{self.annotator} file beside it, and no #Dx: comment")
 
-    def get_metadata(self, record: str) -> Mapping[str, float | str]:
-        return header_person(read_header(self._entry(record).files[0]))
-
     def layout(self) -> str:
         return (
             "NAME.hea and its signal file for each record; "
@@ -99,17 +102,21 @@ class WFDBDataset(own.OwnDataset):
                     marks.setdefault(path.with_suffix(".hea"), path)
         headers = {header.relative_to(self.folder).with_suffix("").as_posix(): header for header in marks}
 
-        labels = _by_record(self.labels, {"label": own.LABEL_HEADERS}, headers)
-        patients = _by_record(self.patients, {"patient": own.PATIENT_HEADERS}, headers)
-        if not patients and not self.patient_pattern:
-            patients = {name: rows for name, rows in labels.items() if "patient" in rows[0][0].columns}
-        elif self.patients and (missing := [name for name in headers if name not in patients]):
-            raise InputError(f"{self.patients} has no row for {some(missing)}. Give every record its patient.")
+        reader = FactReader(self.sexes, self.pooled)
+        labels: dict[str, tuple[str, ...]] = {}
+        facts: dict[str, Facts] = {}
+        if self.labels:
+            table = self._read_table(self.labels, {**_RECORD_COLUMN, "label": own.LABEL_HEADERS})
+            rows = _by_record(table, headers)
+            labels = {name: own.labels_in(table, of_record) for name, of_record in rows.items()}
+            facts = dict(zip(rows, reader.read(table, list(rows.values())), strict=True))
+        if self.patients:
+            for name, stated in self._patient_facts(self.patients, headers, reader).items():
+                facts[name] = stated.over(facts.get(name, Facts()))
+        facts = self._with_pattern({name: facts.get(name, Facts()) for name in headers})
+
         entries = {}
         for name, header in sorted(headers.items()):
-            people = sorted({own.patient_of(table, row) for table, row in patients.get(name, [])})
-            if len(people) > 1:
-                raise InputError(f"{self.patients or self.labels} gives {name} to {some(people)}. Keep one row.")
             sources = [
                 *files.get(header, [header]),
                 marks[header] if annotated else None,
@@ -118,8 +125,8 @@ class WFDBDataset(own.OwnDataset):
             ]
             entries[name] = _WFDBEntry(
                 files=tuple(path for path in sources if path),
-                labels=own.split_labels("|".join(table.text(row, "label") for table, row in labels.get(name, []))),
-                patient=people[0] if people else self._patient_in_name(name),
+                labels=labels.get(name, ()),
+                **vars(_with_header(facts[name], header, reader.people)),
                 annotations=marks[header] if annotated else None,
             )
         absent = {
@@ -129,27 +136,42 @@ class WFDBDataset(own.OwnDataset):
             absent[path.relative_to(self.folder).with_suffix("").as_posix()] = (
                 "in a folder named old; rename it to use it"
             )
-        notes = own.patient_notes((entry.patient for entry in entries.values()), self.patients or self.folder)
-        return Listing(entries, absent, notes)
+        return Listing(entries, absent, reader.notes())
+
+    def _patient_facts(self, path: Path, records: Mapping[str, Path], reader: FactReader) -> dict[str, Facts]:
+        # With two tables, `columns` names the headers of the labels.
+        table = read_table(path, _RECORD_COLUMN) if self.labels else self._read_table(path, _RECORD_COLUMN)
+        rows = _by_record(table, records)
+        if missing := [name for name in records if name not in rows]:
+            raise InputError(f"{path} has no row for {some(missing)}. Give every record its patient.")
+        facts = reader.read(table, list(rows.values()))
+        if facts[0].patient is None:
+            raise InputError(f"{path} has no column named patient. It has: {some(table.header)}.")
+        return dict(zip(rows, facts, strict=True))
 
 
-def _by_record(
-    path: Path | None, column: Mapping[str, Sequence[str]], records: Mapping[str, Path]
-) -> dict[str, list[tuple[Table, Row]]]:
+def _with_header(facts: Facts, header: Path, people: People) -> Facts:
+    """The facts of a record, with the age and sex in its header where no table gives them."""
+    try:
+        age, sex = header_age_and_sex(read_header(header))
+    except DamagedRecord:
+        return facts  # reading the record says so
+    age, sex = ("" if "age" in facts.metadata else age), ("" if "sex" in facts.metadata else sex)
+    return facts.over(Facts(metadata=people.read(age, sex, header.name)))
+
+
+def _by_record(table: Table, records: Mapping[str, Path]) -> dict[str, list[Row]]:
     """The rows of a table for each record, which it names by path or, if that is enough, by file name."""
-    if path is None:
-        return {}
-    table = read_table(path, {"record": ("file", *own.FILE_HEADERS), **column}, {"patient": own.PATIENT_HEADERS})
     if not table.rows:
-        raise InputError(f"{path} has no rows under its header. Add one for each record.")
+        raise InputError(f"{table.path} has no rows under its header. Add one for each record.")
     by_name: dict[str, list[str]] = {}
     for record in records:
         by_name.setdefault(record.rpartition("/")[2], []).append(record)
-    rows: dict[str, list[tuple[Table, Row]]] = {}
+    rows: dict[str, list[Row]] = {}
     for row in table.rows:
         text = re.sub(r"\.(hea|dat|mat)$", "", table.required(row, "record").replace("\\", "/"))
         names = [text] if text in records else by_name.get(text, [text])
         if len(names) > 1:
             raise table.error(row, f"'{text}' could be {some(names, 3)}. Give its path.")
-        rows.setdefault(names[0], []).append((table, row))
+        rows.setdefault(names[0], []).append(row)
     return rows

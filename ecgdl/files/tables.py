@@ -38,12 +38,14 @@ class Table:
         header: The header's cells, as written.
         columns: The position of each column that was asked for and found.
         rows: The rows that are not empty.
+        row_word: What messages call a row.
     """
 
     path: Path
     header: tuple[str, ...]
     columns: Mapping[str, int]
     rows: tuple[Row, ...]
+    row_word: str = "line"
 
     def text(self, row: Row, column: str) -> str:
         """A cell; empty if the row or the table lacks it."""
@@ -68,12 +70,18 @@ class Table:
 
     def error(self, row: Row, message: str) -> InputError:
         """An error that names the file and the line."""
-        return InputError(f"{self.path}, line {row.line}: {message}")
+        return InputError(f"{self.path}, {self.row_word} {row.line}: {message}")
 
 
 def is_blank(text: str) -> bool:
     """Whether a cell is empty, or holds one of the usual marks for a missing value."""
     return text.lower() in ("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown")
+
+
+def one_line(text: str) -> str:
+    """Text with a space for each line break, as where someone wrapped a long cell. Excel writes one as _x000D_."""
+    lines = text.replace("_x000D_", "\n").splitlines()
+    return " ".join(filter(None, map(str.strip, lines)))
 
 
 def parse_number(text: str) -> float:

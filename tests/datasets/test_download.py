@@ -178,7 +178,7 @@ def test_offline_makes_no_request(server, mitdb, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("fs", "kept"), [(None, "records500/00000/00001_hr.dat"), (100, "records100/00000/00001_lr.dat")]
+    ("fs", "kept"), [(500, "records500/00000/00001_hr.dat"), (None, "records100/00000/00001_lr.dat")]
 )
 def test_ptbxl_fetches_one_rate(server, tmp_path, fs, kept):
     names = [

@@ -1,7 +1,7 @@
 """HDF5 files that hold an array of exams, or one recording."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError, some, unknown
 from ecgdl.files import hdf5
 from ecgdl.files.names import file_name
+from ecgdl.files.patient_columns import names_patients
 from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.tables import column_key
 from ecgdl.files.units import TWELVE_LEADS, name_leads
@@ -21,7 +22,6 @@ _SIGNAL_NAMES = ("tracings", "ecg", "ecgs", "ekg", "signal", "signals", "wavefor
 _RATE_NAMES = ("fs", "samplingrate", "samplerate", "samplingfrequency", "samplefrequency", "sfreq", "srate")
 _LEAD_NAMES = ("leads", "leadnames", "channels", "channelnames", "signame")
 _LABEL_NAMES = ("label", "labels", "y", "class", "classes", "target", "targets", "diagnosis")
-_PATIENT_NAMES = ("patient", "patients", "patientid", "patientids", "subject", "subjects", "subjectid", "pid")
 _MOST_LEADS = 16  # an axis that is longer counts exams or samples
 _FEWEST_SAMPLES = 32
 _BLOCK_BYTES = 256_000_000
@@ -40,7 +40,6 @@ class Exams:
         has_ids: Whether the file names its exams.
         is_collection: False for a file with just one recording, and no axis for exams.
         labels: Those of each exam, if the file has them.
-        patients: Likewise.
         channels: Those that all exams share.
     """
 
@@ -56,6 +55,7 @@ class Exams:
             folder = self._name.rpartition("/")[0]
             beside = {_key(name): each for name, each in arrays.items() if name.rpartition("/")[0] in ("", folder)}
             self._find_axes(signal.shape, beside)
+            self._lists = [each.name for each in beside.values() if self._has_one_for_each(each)]
             self._exams_in_chunk = signal.chunks[self._exam_axis] if signal.chunks and self.is_collection else 1
             self._describe_exams(beside)
             self._describe_channels(_facts(file, signal, beside), signal.shape, leads)
@@ -66,6 +66,12 @@ class Exams:
     def exam(self, index: int) -> "Hdf5Signal":
         """One exam, by its position."""
         return Hdf5Signal(self.path, self, index)
+
+    def lists(self, is_wanted: Callable[[str], bool]) -> dict[str, list[str]]:
+        """The arrays that hold a value for each exam, such as its patient, by name and as text."""
+        places = {place.rpartition("/")[2]: place for place in self._lists}
+        with hdf5.opened(self.path) as file:
+            return {name: hdf5.texts(file[place][()]) for name, place in places.items() if is_wanted(name)}
 
     def position(self, name: str | int) -> int:
         """That of the exam with this id, or with this position where the file gives no ids."""
@@ -104,7 +110,7 @@ class Exams:
         return np.moveaxis(values, leading, range(len(leading))).reshape(last - first, stop - start, -1)
 
     def _find_axes(self, shape: tuple[int, ...], beside: Mapping[str, Any]) -> None:
-        listed = _first_of(beside, (*ID_NAMES, *_PATIENT_NAMES, *_LABEL_NAMES))
+        listed = _first_of(beside, (*ID_NAMES, *filter(names_patients, beside), *_LABEL_NAMES))
         count = None if listed is None or not listed.shape else max(listed.shape[0], listed.size * (1 in listed.shape))
         exam_axis = _exam_axis(shape, count)
         if exam_axis is None:
@@ -134,7 +140,7 @@ class Exams:
             )
 
     def _describe_exams(self, beside: Mapping[str, Any]) -> None:
-        ids, self.patients = self._for_each_exam(beside, ID_NAMES), self._for_each_exam(beside, _PATIENT_NAMES)
+        ids = self._for_each_exam(beside, ID_NAMES)
         self.has_ids = ids is not None
         self.ids = ids or [f"{index:0{len(str(self._count - 1))}}" for index in range(self._count)]
         self.labels: list[str] | None = self._for_each_exam(beside, _LABEL_NAMES)
@@ -146,9 +152,10 @@ class Exams:
 
     def _for_each_exam(self, beside: Mapping[str, Any], names: Sequence[str]) -> list[str] | None:
         array = _first_of(beside, names)
-        if array is None or array.size != self._count or max(array.shape, default=1) != self._count:
-            return None
-        return hdf5.texts(array[()])
+        return hdf5.texts(array[()]) if array is not None and self._has_one_for_each(array) else None
+
+    def _has_one_for_each(self, array: Any) -> bool:
+        return array.size == self._count and max(array.shape, default=1) == self._count
 
     def _describe_channels(
         self, facts: Mapping[str, list[str]], shape: tuple[int, ...], leads: Sequence[str] | None
@@ -223,7 +230,7 @@ def _signal_array(path: Path, arrays: Mapping[str, Any], refused: Mapping[str, s
         if name not in numbers:
             raise InputError(f"{path}: {unknown('array of samples', name, numbers)}")
 
-    others = (*ID_NAMES, *_PATIENT_NAMES, *_LABEL_NAMES)
+    others = (*ID_NAMES, *filter(names_patients, map(_key, numbers)), *_LABEL_NAMES)
     large = [name for name, array in numbers.items() if array.size >= _FEWEST_SAMPLES and _key(name) not in others]
     likely = named or [name for name in large if numbers[name].ndim == 3] or large
     if not likely:
