@@ -161,6 +161,13 @@ class RunFolder:
         """The score that the study that ran here last compared its models by."""
         return checked_metric(f"metric in {self.path / 'run.json'}", self._index().get("metric", DEFAULT_METRIC))
 
+    @property
+    def grids(self) -> list[list[str]]:
+        """The names of the experiments that were planned together, before any of them had a score."""
+        index = self._index()
+        # Up to release 0.3.0 this was not recorded. What its tables show together counts as one grid.
+        return index.get("grids", [index["experiments"]] if "experiments" in index else [])
+
     def experiments(self, everything: bool = False) -> list[StoredExperiment]:
         """The experiments that the tables show; with `everything`, also those that a later run replaced."""
         stored = self._stored_names()
@@ -229,7 +236,11 @@ class RunFolder:
         kept = _still_shown(earlier, manifests)
         added = [self._add(manifest) for manifest in manifests]
         shown = list(dict.fromkeys(experiment.name for experiment in [*kept, *added]))
-        index = {"format": FORMAT, "name": name, "experiments": shown}
+        grids = self.grids
+        unscored = [experiment.name for experiment in added if not experiment.folds()]
+        if unscored and not any(set(unscored) <= set(grid) for grid in grids):
+            grids.append(unscored)
+        index = {"format": FORMAT, "name": name, "experiments": shown, "grids": grids}
         if metric != DEFAULT_METRIC:
             index["metric"] = metric
         write_atomic(self.path / "run.json", json_text(index))
