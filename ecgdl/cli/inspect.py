@@ -153,6 +153,8 @@ def _print_counts(inspection: "Inspection", scope: str) -> None:
         rows.append([name, f"{count:,}", f"{counts.patients[name]:,}", *time])
     cut = f", {inspection.transform.name}" if inspection.transform else ""
     _table(f"Task {inspection.task.name}{cut}{scope}", rows, 1)
+    if counts.negatives:
+        out.print(f"  kept as negatives, with none of these classes: {counts.negatives:,}")
     for reason, count in counts.skipped.items():
         out.print(f"  skipped, {reason}: {count:,}")
 

@@ -15,7 +15,7 @@ from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.schemes import SCHEMES
 from ecgdl.inference.pretrained import Pretrained
 from ecgdl.labels import Task, bundled_tasks, load_task
-from ecgdl.labels.task import OwnLabels
+from ecgdl.labels.task import TASK_SETTINGS, OwnLabels
 from ecgdl.models.classifiers import CLASSIFIERS
 from ecgdl.models.networks import NETWORKS
 from ecgdl.models.training import recorded_noise
@@ -135,27 +135,28 @@ def _loaded(key: str, value: Any) -> Any:
 
 
 def build_task(spec: Any, dataset: Dataset) -> Any:
-    """Make a `Task` from a name, a file, or a mapping of `name`, `multi_label` and `classes`."""
+    """Make a `Task` from a name, a file, or a mapping of `name`, `classes` and the task's settings."""
     if isinstance(spec, Task | OwnLabels):
         return spec
     with at(spec):
-        given = (
-            known_keys(spec, ["name", "multi_label", "classes"], "setting of a task")
-            if isinstance(spec, Mapping)
-            else {"name": spec}
-        )
-        name, multi_label = given.get("name"), convert(given.get("multi_label"), bool | None, "multi_label")
+        keys = ["name", "classes", *TASK_SETTINGS]
+        given = known_keys(spec, keys, "setting of a task") if isinstance(spec, Mapping) else {"name": spec}
+        name = given.get("name")
+        task: Task | OwnLabels
         if "classes" in given:
             classes = convert(given["classes"], Mapping[str, str | Sequence[str]], "classes")
             task = _inline_task(str(name or "custom"), classes, dataset)
         elif not isinstance(name, str | Path):
             raise InputError(f"A task is a name, such as {some(bundled_tasks(), 3)}, or a file; but this is {name!r}.")
         elif str(name).lower() == OwnLabels.name:
-            return OwnLabels(bool(multi_label))
+            task = OwnLabels()
         else:
             is_file = str(name).lower() not in bundled_tasks() and (Path(name).suffix or len(Path(name).parts) > 1)
             task = load_task(_folder(name) / Path(name).expanduser() if is_file else str(name), dataset.own_types())
-        return task if multi_label is None else replace(task, multi_label=multi_label)
+
+        changes = {key: convert(given[key], kind | None, key) for key, kind in TASK_SETTINGS.items() if key in given}
+        # An empty flag leaves the task's own. An empty lead is a value: the dataset's usual one.
+        return replace(task, **{key: value for key, value in changes.items() if value is not None or key == "lead"})
 
 
 def _inline_task(name: str, classes: Mapping[str, Any], dataset: Dataset) -> Task:

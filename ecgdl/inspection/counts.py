@@ -8,7 +8,7 @@ import numpy as np
 from ecgdl.cache.corpus import Corpus
 from ecgdl.labels import Task
 from ecgdl.transforms import Segments, count_labels
-from ecgdl.transforms.labelled import Level, labelled_records
+from ecgdl.transforms.labelled import NO_CLASS, Level, labelled_records
 
 UNITS = {"beat": "beats", "rhythm": "episodes", "recording": "recordings"}
 
@@ -32,8 +32,9 @@ class ClassCounts:
         unit: What is counted: beats, episodes, recordings or segments.
         classes: How many each class has.
         patients: How many patients carry each class.
-        skipped: How many have no class or cannot be used, by reason.
+        skipped: How many are left out, by reason.
         seconds: For rhythm episodes, the time that each class lasts.
+        negatives: How many a multi-label task keeps although they have none of its classes.
     """
 
     unit: str
@@ -41,6 +42,7 @@ class ClassCounts:
     patients: dict[str, int]
     skipped: dict[str, int]
     seconds: dict[str, float] | None = None
+    negatives: int = 0
 
 
 def count_own_labels(corpus: Corpus) -> list[LabelCount]:
@@ -69,22 +71,29 @@ def count_classes(corpus: Corpus, task: Task, timed: bool = True) -> ClassCounts
     """The labelled beats, episodes or recordings of each class. `timed` needs the records' true lengths."""
     patients: dict[int, set[str | None]] = defaultdict(set)
     seconds = np.zeros(len(task.classes))
+    negatives = 0
     for record in labelled_records(corpus, task):
         level = record.level
         if level == "rhythm":
             start_s, end_s, classes = record.episodes()
             np.add.at(seconds, classes[classes >= 0], (end_s - start_s)[classes >= 0])
+        elif level == "beat":
+            classes = record.beats()[1]
         else:
-            classes = record.beats()[1] if level == "beat" else np.array(record.recording_classes()[0], int)
+            found, why_left_out = record.recording_classes()
+            classes = np.array([] if why_left_out else found or [NO_CLASS], int)
+        negatives += int((record.with_negatives(classes) == len(task.classes)).sum())
         for index in np.unique(classes).tolist():
             patients[index].add(record.recording.patient)
     counts, skipped = count_labels(corpus, task)
     carriers = {name: len(patients[index] - {None}) for index, name in enumerate(task.classes)}
     times = dict(zip(task.classes, seconds.round(1).tolist(), strict=True))
-    return ClassCounts(UNITS[level], counts, carriers, skipped, times if timed and level == "rhythm" else None)
+    class_seconds = times if timed and level == "rhythm" else None
+    return ClassCounts(UNITS[level], counts, carriers, skipped, class_seconds, negatives)
 
 
 def count_segments(segments: Segments) -> ClassCounts:
     """The segments of each class."""
     carriers = dict(zip(segments.classes, (segments.patient_counts > 0).sum(axis=0).tolist(), strict=True))
-    return ClassCounts("segments", segments.class_counts(), carriers, dict(segments.skipped))
+    negatives = int((segments.label == len(segments.classes)).sum())
+    return ClassCounts("segments", segments.class_counts(), carriers, dict(segments.skipped), negatives=negatives)

@@ -23,6 +23,7 @@ from ecgdl.labels.cases import case_notes
 from ecgdl.labels.spellings import usual_type
 from ecgdl.labels.task import OwnLabels
 from ecgdl.processing.leads import check_leads
+from ecgdl.runs.settings import with_lead_of
 from ecgdl.transforms import Segments, Transform, segment
 from ecgdl.transforms.labelled import labels_by_level, task_of_labels
 
@@ -94,6 +95,7 @@ class Inspection:
             "task": self.task and self.task.name,
             "transform": self.transform and self.transform.name,
             "unit": counts.unit if counts else "labels",
+            "negatives": counts and counts.negatives,
             "class_patients": counts and counts.patients,
             "class_seconds": counts and counts.seconds,
             "has_signals": self.has_signals,
@@ -134,7 +136,9 @@ def inspect(
         task: A task, a bundled task's name or a task file. Without one, the dataset's own labels are counted.
         transform: A transform, or its name, such as "beats0.72s". It needs a task.
     """
-    task = None if task is None else registry.build_task(task, dataset)
+    if task is not None:
+        task = built = registry.build_task(task, dataset)
+        dataset = with_lead_of(built, dataset)
     cutter = None if transform is None else registry.build("transform", transform)
     if cutter and task is None:
         raise InputError("Segments are cut for a task. Give one too, such as --task form.")
@@ -194,7 +198,7 @@ def _listed(dataset: Dataset) -> list[str]:
 
 
 def _resolved(task: Any, corpus: Corpus) -> Task | None:
-    return task_of_labels(corpus, task.multi_label) if isinstance(task, OwnLabels) else task
+    return task_of_labels(corpus, task) if isinstance(task, OwnLabels) else task
 
 
 def _of_labels(corpus: Corpus, task: Any) -> Inspection:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ecgdl._support import limits
 from ecgdl._support.resources import TASKS
@@ -14,7 +15,9 @@ from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
 from ecgdl.labels.spellings import unknown_type, usual_type
 
 LABEL_SEPARATOR = "|"  # between the classes of one item, in stored predictions
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
+# What a task file's columns, or a task's mapping in a config, may set beside the classes.
+TASK_SETTINGS = {"multi_label": bool, "keep_negatives": bool, "lead": str}
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 
 # A class as a file gives it: the line of its types, its name, and the text that lists its types.
 _Entry = tuple[int, str, str]
@@ -29,12 +32,17 @@ class Task:
         classes: The class names, in the order of a model's outputs.
         types: For each class, the types of the label dictionary that belong to it.
         multi_label: Whether an example can have several classes at once.
+        keep_negatives: In a multi-label task, whether an example whose labels are all outside the task stays, as a
+            negative of every class. With False it is left out, as it is from any single-label task.
+        lead: The `lead` of a dataset that sets none, such as "all". None is the dataset's usual lead.
     """
 
     name: str
     classes: tuple[str, ...]
     types: tuple[tuple[str, ...], ...]
     multi_label: bool = False
+    keep_negatives: bool = field(default=True, kw_only=True)
+    lead: str | None = field(default=None, kw_only=True)
     # The types that the task's author wrote in a usual spelling, such as 1AVB for AVB1.
     _spelled: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
 
@@ -129,7 +137,8 @@ def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task
     if not (path.exists() or path.suffix or len(path.parts) > 1):
         raise InputError(unknown("task", name_or_path, bundled_tasks()) + " Or give the path of a task file.")
 
-    table = find_table(path, {"class": ["classes", "class name"], "types": ["type"]}, {"multi_label": []}, ragged=True)
+    required = {"class": ["classes", "class name"], "types": ["type"]}
+    table = find_table(path, required, dict.fromkeys(TASK_SETTINGS, ()), ragged=True)
     entries = _two_rows(path) if table is None else _row_per_class(table)
     known = LabelDictionary.bundled().types | set(extra_types)
     classes: dict[str, list[str]] = {}
@@ -138,13 +147,13 @@ def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task
             classes.setdefault(name, []).extend(_type_words(listed, known))
         except InputError as error:
             raise InputError(f"{path}, line {line}, class '{name}': {error}") from None
-    multi_label = table is not None and _multi_label(table)
+    settings = {} if table is None else _settings(table)
     try:
         task = task_from_words(path.stem, classes, known)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     each_once = tuple(tuple(dict.fromkeys(types)) for types in task.types)
-    return replace(task, types=each_once, multi_label=multi_label)
+    return replace(task, types=each_once, **settings)
 
 
 def _type_words(listed: str, known: Collection[str]) -> list[str]:
@@ -174,14 +183,17 @@ def _row_per_class(table: Table) -> list[_Entry]:
     return entries
 
 
-def _multi_label(table: Table) -> bool:
-    answers = set()
+def _settings(table: Table) -> dict[str, Any]:
+    """The `TASK_SETTINGS` that the file has a column for. Each holds for the whole task, so its rows must agree."""
+    settings: dict[str, Any] = {}
     for row in table.rows:
-        if text := table.text(row, "multi_label").lower():
-            answers.add(text in _YES)
-            if text not in _YES + _NO or len(answers) > 1:
-                raise table.error(row, f"multi_label is '{text}'. Write yes in every row, or no in every row.")
-    return True in answers
+        for name in TASK_SETTINGS:
+            if text := table.text(row, name):
+                value = text if name == "lead" else _FLAGS.get(text.lower())
+                if value is None or settings.setdefault(name, value) != value:
+                    fix = "the same leads in every row" if name == "lead" else "yes in every row, or no in every row"
+                    raise table.error(row, f"{name} is '{text}'. Write {fix}.")
+    return settings
 
 
 def _two_rows(path: Path) -> list[_Entry]:
@@ -210,7 +222,9 @@ def _is_two_row_form(rows: Sequence[Row]) -> bool:
 
 @dataclass(frozen=True)
 class OwnLabels:
-    """The task "labels", whose classes are known once the dataset is read."""
+    """The task "labels", whose classes are known once the dataset is read. `Task` describes the attributes."""
 
     multi_label: bool = False
+    keep_negatives: bool = True
+    lead: str | None = None
     name = "labels"

@@ -37,10 +37,10 @@ from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import hashed_settings, recipe_of, resolved_settings
+from ecgdl.runs.settings import hashed_settings, recipe_of, resolved_settings, with_lead_of, with_scaling
 from ecgdl.runs.stress import INTERMITTENT
 from ecgdl.runs.tuning.space import Candidate, applied
-from ecgdl.transforms import Beats, Segments, segment
+from ecgdl.transforms import Beats, Segments, Transform, segment
 from ecgdl.transforms.base import TRAINING_SET
 from ecgdl.transforms.labelled import spelling_notes, task_of_labels
 
@@ -64,6 +64,7 @@ class Plan:
 
     Attributes:
         corpus: The usable recordings of its datasets.
+        transform: The experiment's, with its scaling settled.
         segments: Where each segment lies, and its class.
         audit: How many folds there are, and a hash of them.
         training: The recipe: the experiment's, with the classifier's own where that gives nothing.
@@ -82,16 +83,12 @@ class Plan:
         self.experiment = experiment
         self._shared = shared or Shared()
         experiment.check_without_data()
-        # Overlapping windows of one record must not fall on both sides of a split.
-        self.transform = experiment.transform
-        if experiment.evaluation.splits_records:
-            self.transform = self.transform.disjoint()
-
         self.training = recipe_of(experiment)
         self.tuning = experiment._tuning()
 
         self.corpus = self._load()
         self.task = self._task()
+        self.transform = self._transform()
         self.segments = self._cut()
         self._check_classes()
         self.audit = self._split()
@@ -214,13 +211,17 @@ class Plan:
     ) -> Part:
         record, start_s, end_s = segments.record[indices], segments.start_s[indices], segments.end_s[indices]
         start, length = store.locate(record, start_s, end_s, self.samples)
-        standardise = (scale or False) if self.transform.standardise == TRAINING_SET else self.transform.standardise
+        by_training_set = self.transform.standardise == TRAINING_SET
+        standardise = (scale or False) if by_training_set else bool(self.transform.standardise)
         inputs = Inputs(store, record, start, length, self.samples, standardise, beats)
         examples = Examples(inputs, segments.targets[indices])
         return Part(examples, start_s, segments.label[indices], segments.missed[indices])
 
     def _load(self) -> Corpus:
-        datasets = self.experiment.datasets
+        task = self.experiment._built_task()
+        datasets = []
+        for given in self.experiment.datasets:
+            datasets.append(self._shared.get(("dataset", id(given), task.lead), partial(with_lead_of, task, given)))
         corpora = []
         for dataset in datasets:
             corpora.append(self._shared.get(("corpus", id(dataset)), partial(load_corpus, dataset)))
@@ -229,8 +230,15 @@ class Plan:
     def _task(self) -> Task:
         task = self.experiment._built_task()
         if isinstance(task, OwnLabels):
-            return task_of_labels(self.corpus, task.multi_label)
+            return task_of_labels(self.corpus, task)
         return task
+
+    def _transform(self) -> Transform:
+        transform = self.experiment.transform
+        # Overlapping windows of one record must not fall on both sides of a split.
+        if self.experiment.evaluation.splits_records:
+            transform = transform.disjoint()
+        return with_scaling(transform, self.experiment.classifier, len(self.corpus.leads))
 
     def _cut(self) -> Segments:
         key = ("segments", id(self.corpus), self.task, _with_code(self.transform))
@@ -276,7 +284,7 @@ class Plan:
         # What the settings only point to: a file's content, or the code and weights in the values that are tuned.
         contents = [self.prepared.content] if self.prepared.content else []
         contents += [candidate.identity.family for candidate in candidates]
-        settings = hashed_settings(self.settings)
+        settings = hashed_settings(self.experiment, self.settings)
         identity = Identity.of(
             self.experiment, settings, contents, self.transform, data, self.audit, self.own, self._observed()
         )

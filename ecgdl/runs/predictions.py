@@ -19,7 +19,7 @@ class SplitAnswers:
 
     Attributes:
         segment: The index of each item's segment, or of a recording's first one.
-        label: Its main class, or -1 for none.
+        label: Its main class, as in `ecgdl.transforms.Cuts`.
     """
 
     segment: np.ndarray
@@ -66,7 +66,7 @@ def mistakes_table(
     wrong = answers.predicted & ~answers.targets
     confidence = np.where(wrong, answers.probabilities, -1).max(axis=1)
     chosen: list[int] = []
-    for index in range(len(classes)):
+    for index in range(len(classes) + 1):  # the last is the label of a multi-label task's negatives
         mistaken = np.flatnonzero((answers.label == index) & wrong.any(axis=1))
         surest_first = mistaken[np.argsort(-confidence[mistaken], kind="stable")]
         _, first_of_each_record = np.unique(answers.record[surest_first], return_index=True)

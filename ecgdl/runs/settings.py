@@ -1,16 +1,19 @@
 """An experiment's settings as JSON values: what its manifest shows, and its hash covers."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
 from ecgdl._support.hashing import plain, settings_of
+from ecgdl.datasets import Dataset
 from ecgdl.errors import InputError
 from ecgdl.labels.task import OwnLabels, Task
-from ecgdl.models import Training
+from ecgdl.models import Answers, Chance, Classifier, Majority, Sklearn, Training, XGBoost
 from ecgdl.models.ptbxl_layers import GLOROT_START
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.transforms import Transform
+from ecgdl.transforms.base import TRAINING_SET
 
 
 def given_settings(experiment: ExperimentLike) -> dict[str, Any]:
@@ -26,7 +29,7 @@ def resolved_settings(
     training = settings_of(recipe_of(experiment))
     del training["name"]
     settings = {
-        "dataset": settings_of(experiment.dataset),
+        "dataset": settings_of(with_lead_of(task, experiment.dataset)),
         "task": plain({"name": task.name, "classes": classes, "multi_label": task.multi_label}),
         "transform": settings_of(transform),
         "model": {**experiment.classifier._ecgdl_settings(), "fs": plain(fs)},
@@ -37,6 +40,8 @@ def resolved_settings(
         "seed": plain(experiment.seed),
         "score_train": bool(experiment.score_train),
     }
+    if task.multi_label and task.keep_negatives:
+        settings["task"]["keep_negatives"] = True
     if tuning := experiment._tuning():
         settings["tune"] = tuning.settings()
     if experiment.train_share:
@@ -44,12 +49,41 @@ def resolved_settings(
     return settings
 
 
-def hashed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The resolved settings without what a result of release 0.3.0 had unsaid, so that such a result keeps its hash."""
-    model = dict(settings["model"])
+def with_lead_of(task: Task | OwnLabels, dataset: Dataset) -> Dataset:
+    """The dataset, or a copy that reads the task's leads, if the task names some and the dataset none."""
+    if task.lead is None or dataset.lead is not None:
+        return dataset
+    with_lead = copy.copy(dataset)
+    with_lead.lead = task.lead
+    return with_lead
+
+
+def with_scaling(transform: Transform, classifier: Classifier, leads: int) -> Transform:
+    """The transform, or a copy with the default `standardise`: a saved model's own, or else that for so many leads."""
+    if transform.standardise is not None:
+        return transform
+    # Scaling each lead of each segment would lose the voltages, and how the leads compare.
+    usual = TRAINING_SET if leads > 1 else True
+    settled = copy.copy(transform)  # a user's transform need not take its fields as arguments
+    object.__setattr__(settled, "standardise", getattr(classifier, "_ecgdl_standardise", usual))
+    return settled
+
+
+def hashed_settings(experiment: ExperimentLike, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The resolved settings as the hash takes them: as release 0.3.0 had them, wherever its result is the same."""
+    task, transform, model = (dict(settings[part]) for part in ("task", "transform", "model"))
+    task.pop("keep_negatives", None)  # the hash covers the segments themselves
+    if experiment.transform.standardise is None and _ignores_scaling(experiment.classifier):
+        transform["standardise"] = True
     if model.get("initial_weights") == GLOROT_START:
         del model["initial_weights"]
-    return {**settings, "model": model}
+    return {**settings, "task": task, "transform": transform, "model": model}
+
+
+def _ignores_scaling(classifier: Classifier) -> bool:
+    if type(classifier) is Sklearn:
+        return classifier.inputs == "features"
+    return type(classifier) in (Answers, Chance, Majority, XGBoost)
 
 
 def recipe_of(experiment: ExperimentLike) -> Training:

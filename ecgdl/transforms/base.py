@@ -30,6 +30,7 @@ class Cuts:
         start_s: Where a segment starts, in seconds from the start of the record.
         end_s: Where its signal ends. If that is before its full duration, zeros follow.
         label: Its class, or the main one of several. -1 is a detected beat that is none: scored, never trained on.
+            The number of classes stands for a negative of them all, which a multi-label task trains on and scores.
         targets: All its classes, shaped (segments, classes). None means `label` alone.
         missed: True for an annotated beat that detection did not find: scored as wrong, never shown to a model.
         skipped: How many were left out, by reason.
@@ -53,14 +54,14 @@ class Cuts:
 
     @classmethod
     def of_recording(cls, record: LabelledRecord, start_s: np.ndarray, end_s: np.ndarray) -> "Cuts":
-        """Segments that all take the recording's label; none, if it has no class."""
+        """Segments that all take the recording's label; none, if it is left out."""
         classes, reason = record.recording_classes()
         reason = reason or (None if len(start_s) else "recording shorter than a segment")
         if reason:
             return cls(start_s[:0], end_s[:0], np.empty(0, np.int16), skipped={reason: 1})
         targets = np.zeros((len(start_s), len(record.task.classes)), bool)
         targets[:, classes] = True
-        return cls(start_s, end_s, np.full(len(start_s), classes[0]), targets)
+        return cls(start_s, end_s, np.full(len(start_s), classes[0] if classes else record.negative), targets)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Transform(ABC):
         duration_s: The length of a segment in seconds.
         standardise: True scales each lead of each segment by its own mean and deviation. "training-set" scales all
             by one mean and one deviation, those of each fold's training set. With False, models get mV.
+            By default it is True for one lead, and "training-set" for several.
     """
 
     kind: ClassVar[str] = ""
@@ -80,7 +82,7 @@ class Transform(ABC):
 
     duration_s: float
     _: KW_ONLY
-    standardise: bool | Literal["training-set"] = True
+    standardise: bool | Literal["training-set"] | None = None
 
     def __post_init__(self) -> None:
         checks.number("A segment's duration in seconds", self.duration_s, limits.MIN_SEGMENT_S, limits.MAX_SEGMENT_S)

@@ -41,6 +41,7 @@ class Beats(Transform):
             )
         else:
             samples, classes = record.beats()
+            classes = record.with_negatives(classes)
             cuts = self.around(samples / record.recording.fs, classes).without(classes == NO_CLASS, OUTSIDE_TASK)
         crossing = (cuts.start_s < -1e-9) | (cuts.end_s > record.recording.duration_s + 1e-9)
         return cuts.without(crossing, "beat too near an end of the record")

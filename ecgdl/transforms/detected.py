@@ -46,9 +46,10 @@ def detected_beats(record: LabelledRecord, transform: "Beats") -> Cuts:
     peaks = record_beats(record.signal(), recording.fs, recording.leads, recording.gaps).samples
     peaks = peaks[clear_of_gaps(peaks, recording.fs, transform.duration_s, recording.gaps)]
     marks, classes = record.beats()
+    classes = record.with_negatives(classes)
     found, matched = match_events(marks, peaks, recording.fs)
 
-    unmarked = record.unmarked_class
+    unmarked = record.negative if record.unmarked_class == NO_CLASS else record.unmarked_class
     labels = np.full(len(peaks), NO_CLASS if unmarked is None else unmarked, np.int16)
     labels[matched] = classes[found]
     lone = np.ones(len(peaks), bool)

@@ -22,5 +22,6 @@ class Episodes(Transform):
 
     def cut(self, record: LabelledRecord) -> Cuts:
         start_s, end_s, classes = record.episodes()
+        classes = record.with_negatives(classes)
         cuts = Cuts(start_s, np.minimum(end_s, start_s + self.duration_s), classes)
         return cuts.without(classes == NO_CLASS, OUTSIDE_TASK)

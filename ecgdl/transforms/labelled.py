@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -13,7 +13,7 @@ from ecgdl.labels import Task
 from ecgdl.labels.cases import case_notes, folded
 from ecgdl.labels.dictionary import ADDED_LABELS
 from ecgdl.labels.spellings import label_map_text, usual_type
-from ecgdl.labels.task import class_of_label
+from ecgdl.labels.task import OwnLabels, class_of_label
 
 if TYPE_CHECKING:
     from ecgdl.cache.corpus import Corpus
@@ -45,6 +45,15 @@ class LabelledRecord:
     signal: Callable[[], np.ndarray]
     unmarked_class: int | None = None
 
+    @property
+    def negative(self) -> int:
+        """The `Cuts.label` of what is labelled, but outside the task: one past the last class if it stays, else -1."""
+        return len(self.task.classes) if self.task.multi_label and self.task.keep_negatives else NO_CLASS
+
+    def with_negatives(self, classes: np.ndarray) -> np.ndarray:
+        """The classes of beats or episodes, with `negative` for those outside the task."""
+        return np.where(classes == NO_CLASS, self.negative, classes).astype(np.int16)
+
     def beats(self) -> tuple[np.ndarray, np.ndarray]:
         """The sample and the class of every annotated beat."""
         annotation = self.recording.annotation
@@ -63,11 +72,14 @@ class LabelledRecord:
         )
 
     def recording_classes(self) -> tuple[list[int], str | None]:
-        """The classes of the whole recording, the main one first; or none, with the reason."""
-        found = (self.class_of[label] for label in self.recording.annotation.labels)
+        """The classes of the whole recording, the main one first; and the reason, if it is left out."""
+        labels = self.recording.annotation.labels
+        found = (self.class_of[label] for label in labels)
         classes = [index for index in dict.fromkeys(found) if index != NO_CLASS]
-        if not classes:
+        if not classes and self.negative == NO_CLASS:
             return [], "recording with no class of the task"
+        if not labels:
+            return [], "recording with no label"  # nobody has said that it is healthy
         if len(classes) > 1 and not self.task.multi_label:
             classes = [index for index in classes if index != self.task.normal]
             if len(classes) > 1:
@@ -168,7 +180,7 @@ def _level(dataset: str, task: Task, labels: Mapping[Level, set[str]], class_of:
 
 
 def count_labels(corpus: "Corpus", task: Task) -> tuple[dict[str, int], dict[str, int]]:
-    """The beats, rhythm episodes or recordings of each class, and how many have none, by reason."""
+    """The beats, rhythm episodes or recordings of each class, and how many are left out, by reason."""
     counts = np.zeros(len(task.classes), np.int64)
     skipped: Counter[str] = Counter()
     for record in labelled_records(corpus, task):
@@ -179,11 +191,11 @@ def count_labels(corpus: "Corpus", task: Task) -> tuple[dict[str, int], dict[str
         else:
             classes = record.beats()[1] if record.level == "beat" else record.episodes()[2]
             counts += np.bincount(classes[classes != NO_CLASS], minlength=len(counts))
-            skipped[OUTSIDE_TASK] += int((classes == NO_CLASS).sum())
+            skipped[OUTSIDE_TASK] += int((record.with_negatives(classes) == NO_CLASS).sum())
     return dict(zip(task.classes, counts.tolist(), strict=True)), dict(+skipped)
 
 
-def task_of_labels(corpus: "Corpus", multi_label: bool = False) -> Task:
+def task_of_labels(corpus: "Corpus", given: OwnLabels) -> Task:
     """A task with a class for each label of the recordings, or else of the beats, or else of the rhythms."""
     dataset, found = corpus.datasets[0], labels_by_level(corpus, 0)
     labels = sorted(found["recording"] or found["beat"] or found["rhythm"])
@@ -200,4 +212,5 @@ def task_of_labels(corpus: "Corpus", multi_label: bool = False) -> Task:
         own = labels if source == 0 else sorted(set().union(*labels_by_level(corpus, source).values()))
         for label, its_type in hashed_types(each, own).items():
             spellings.get(folded(its_type or label), []).append(its_type or label)
-    return Task("labels", tuple(names), tuple(tuple(dict.fromkeys(kinds)) for kinds in spellings.values()), multi_label)
+    class_types = tuple(tuple(dict.fromkeys(kinds)) for kinds in spellings.values())
+    return Task(given.name, tuple(names), class_types, **asdict(given))

@@ -8,6 +8,7 @@ from ecgdl.datasets import Annotation, Dataset, TableDataset
 from ecgdl.errors import EcgdlWarning
 from ecgdl.inspection import inspect
 from ecgdl.labels import load_task
+from ecgdl.labels.task import OwnLabels
 from ecgdl.transforms.labelled import count_labels, spelling_notes, task_of_labels
 from tests.toys import heartbeats
 
@@ -18,7 +19,7 @@ def corpus_of(labels, seed=0, **settings):
 
 
 def classes_and_notes(corpus):
-    task = task_of_labels(corpus)
+    task = task_of_labels(corpus, OwnLabels())
     return count_labels(corpus, task)[0], " ".join(spelling_notes(corpus, task))
 
 

@@ -32,6 +32,7 @@ class CPSC2018Challenge(Challenge):
         return manifest["unit"] == "recording" and set(manifest["classes"]) == set(CPSC2018_CLASSES)
 
     def columns(self, manifest: Mapping[str, Any], test_rows: pd.DataFrame) -> dict[str, float]:
+        test_rows = test_rows[test_rows["label"] != ""]  # the challenge has no record without a class
         answers = test_rows["predicted"].tolist()
         if manifest["multi_label"]:
             likeliest = test_rows[[f"p_{name}" for name in CPSC2018_CLASSES]].to_numpy().argmax(axis=1)
