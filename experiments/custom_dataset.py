@@ -64,4 +64,4 @@ if __name__ == "__main__":
         training=Training(epochs=10, batch_size=32, learning_rate=1e-3, class_weights="balanced"),
     )
     experiment.run("results/custom-dataset", report=False)
-    print(f"Macro F1 on synthetic data: {experiment.evaluate().macro_f1:.3f}")
+    print(f"Macro F1 on synthetic data: {experiment.evaluate().macro_f1_pooled:.3f}")

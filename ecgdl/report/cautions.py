@@ -1,21 +1,20 @@
 """What a reader must know before quoting a study's numbers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
+from itertools import chain
 
 from ecgdl._support.paths import text_without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
-from ecgdl.evaluation.statistics import ENOUGH_CARRIERS, effective_carriers
-from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, NO_RANKS, NOT_SEEN, Contest
+from ecgdl.models.training.recipe_parts import CLIPS
+from ecgdl.report.comparisons import NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
-from ecgdl.report.formats import count, listed, number, one_line
+from ecgdl.report.formats import count, listed, one_line
+from ecgdl.report.notes import caution_notes
 from ecgdl.report.people import worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.stored import other_budgets
 from ecgdl.report.summary import first_line
-from ecgdl.report.tuning import failed_trials
 from ecgdl.report.variants import Variants
 
 Cautions = dict[str, list[str]]
@@ -23,6 +22,9 @@ Cautions = dict[str, list[str]]
 # A table's own notes say these.
 _IN_NOTES = ("Synthetic data", "Optimistic scheme", "Patients not known")
 _MOST_PRINTED = 3
+_ENOUGH_PATIENTS = 10
+# Each network needs its own values of these, so they are a part of the model, and the methods give them.
+_OPTIMISATION = {"optimizer", "learning_rate", "schedule", "weight_decay", "refit_batch_norm", *CLIPS}
 _PLAIN_WORDS = {
     "epochs": "length of training",
     "patience": "when training stops",
@@ -51,7 +53,6 @@ def cautions(
     """
     found = {
         "Suspect results": _suspect(entries),
-        "Two QRS detectors": _older_detector(entries),
         "Partial run": _partial(entries),
         "Synthetic data": (
             f"{entry.block.dataset} is generated. Its scores say nothing about real ECG."
@@ -71,9 +72,6 @@ def cautions(
             if not entry.patients_known
         ),
         "Stored baselines not used": unused_rows,
-        "Another budget": other_budgets(entries),
-        "No test of macro AUC": (f"{entry.title}: this {NO_RANKS}" for entry in entries if not entry.testable),
-        "Classes left out of macro AUC": _left_out_of_auc(entries),
         "Trained elsewhere": (
             f"{entry.title}: its predictions came from a file. {NOT_SEEN} How much it was tuned is unknown."
             for entry in entries
@@ -85,33 +83,15 @@ def cautions(
             for entry in entries
             if any(facts.get("depends_on_company") for facts in entry.fold_facts)
         ),
-        "No chance baseline": (
-            f"{contest.title}. {MAJORITY_SHOWS_NOTHING}" for contest in contests if contest.lacks_chance
-        ),
         "Several variants tried": _several_variants(entries, variants),
-        "Unequal tuning": _unequal_tuning(entries),
-        "Failed trials": _failed_trials(entries),
-        "Within the spread of seeds": _within_seed_spread(contests),
+        "Unequal settings": chain(
+            other_budgets(entries), _unequal_tuning(entries), _unequal(_own_if_any(entries)), _older_detector(entries)
+        ),
+        "Not compared": _not_compared(entries, contests),
         "Few patients": _few_patients(entries),
         "Training diverged": _diverged(entries),
-        "Folds that predict one class": _one_class(entries),
-        "Classes never answered": _never_answered(entries),
-        "Not compared": (
-            f"{first.model} and {second.model} ({contest.title}) were not scored on the same items, "
-            "so their scores cannot be compared fairly."
-            for contest in contests
-            for first, second in contest.refused
-        ),
-        "Best of many": (
-            f"{contest.title}: the leader was picked from {len(contest.entries)} models by its test score, "
-            f"which flatters that score. Choose settings by the validation score, val_{contest.entries[0].metric}."
-            for contest in contests
-            if len(contest.entries) > ALL_PAIRS_UP_TO
-        ),
-        "Unequal settings": _unequal(_own_if_any(entries)),
-        "Records left out": _left_out(entries),
-        "Notes from the run": _notes(entries),
-        "Challenge scores": (note for entry in entries for note in challenge_notes(entry.manifest)),
+        "Classes never answered": _unanswered_classes(entries),
+        "Notes from the run": chain(caution_notes(entries), *(challenge_notes(entry.manifest) for entry in entries)),
     }
     unique = {heading: list(dict.fromkeys(map(text_without_paths, found[heading]))) for heading in found}
     return {heading: sentences for heading, sentences in unique.items() if sentences}
@@ -133,19 +113,15 @@ def printed(found: Cautions) -> str:
     return "\n".join(lines)
 
 
+def never_answered(run: Scores) -> list[str]:
+    """The classes that some test item has, and that no fold's model gave to any."""
+    answers, items = run.predicted_per_fold.sum(), run.per_fold_and_class("support").sum()
+    return [name for name in run.classes if items[name] and not answers[name]]
+
+
 def _own_if_any(entries: Sequence[Entry]) -> Sequence[Entry]:
     """Stored rows have recipes of their own by design, and the tables name those."""
     return [entry for entry in entries if not entry.row] or entries
-
-
-def _left_out_of_auc(entries: Sequence[Entry]) -> Iterator[str]:
-    for entry in entries:
-        if entry.complete and (classes := entry.left_out_classes):
-            total = len(entry.manifest["classes"])
-            yield (
-                f"{entry.block.title}: macro AUC is the mean of {total - len(classes)} of the {total} classes. "
-                f"It leaves out {listed(classes)}, which no test item has, or every one."
-            )
 
 
 def _suspect(entries: Sequence[Entry]) -> Iterator[str]:
@@ -168,7 +144,7 @@ def _several_variants(entries: Sequence[Entry], variants: Mapping[Entry, Variant
         own = variants[entry]
         return f"{entry.block.dataset}, {entry.block.task}", own.count, own.replaced, own.differences
 
-    tried = [entry for entry in entries if variants[entry].count > 1]
+    tried = [entry for entry in entries if variants[entry].tried_in_turn]
     # What the tables no longer show comes first.
     tried.sort(key=lambda entry: -variants[entry].replaced)
     for (where, amount, replaced, differences), group in grouped(tried, history).items():
@@ -204,24 +180,16 @@ def _unequal_tuning(entries: Sequence[Entry]) -> Iterator[str]:
         )
 
 
-def _failed_trials(entries: Sequence[Entry]) -> Iterator[str]:
-    for entry in (entry for entry in entries if entry.tuned):
-        if failed := failed_trials(entry):
-            total = (entry.trials or 1) * len(entry.fold_facts)
-            yield (
-                f"{entry.title}: {failed:,} of {count(total, 'trial')} failed, so there were fewer candidates to "
-                "choose from. Each fold's trials.csv gives the errors."
-            )
-
-
-def _within_seed_spread(contests: Sequence[Contest]) -> Iterator[str]:
+def _not_compared(entries: Sequence[Entry], contests: Sequence[Contest]) -> Iterator[str]:
     for contest in contests:
-        for test in contest.comparisons:
-            if test.within_seed_spread and not test.suspect:
-                yield (
-                    f"{contest.title}: {test.first} and {test.second} differ by {number(test.difference)}, which is "
-                    f"less than the SD between seeds ({number(test.seed_std)}). Other seeds may reverse their order."
-                )
+        for first, second in contest.refused:
+            yield (
+                f"{first.model} and {second.model} ({contest.title}) were not scored on the same items, "
+                "so their scores cannot be compared fairly."
+            )
+    for entry in entries:
+        if not entry.testable:
+            yield f"{entry.title}: this {NO_RANKS}"
 
 
 def _partial(entries: Sequence[Entry]) -> Iterator[str]:
@@ -233,79 +201,56 @@ def _partial(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _few_patients(entries: Sequence[Entry]) -> Iterator[str]:
-    """One sentence for each dataset, task and class, from the setting in which it is worst off."""
-    worst: dict[tuple[str, ...], tuple[float, str]] = {}
-
-    def note(key: tuple[str, ...], amount: float, sentence: str) -> None:
-        worst[key] = min(worst.get(key, (amount, sentence)), (amount, sentence))
-
+    """One sentence for each dataset, task and class, from the setting in which the fewest patients have it."""
+    fewest: dict[tuple[str, ...], tuple[int, str]] = {}
     for entry in (entry for entry in entries if entry.complete and entry.scored):
-        tally, (dataset, task), scheme = entry.tallies[0], entry.block[:2], entry.block.scheme
-        where, patients, support = f"{dataset}, {task}, {scheme}", len(tally.patients), tally.support
-        # Schemes that test the same patients share a sentence.
-        key = (dataset, task, str(patients))
-        if patients == entry.manifest["data"]["patients"]:
-            where = f"{dataset}, {task}"
-        unit, person = entry.manifest["unit"], worded("patient", [entry])
-        for name, items, worth in zip(entry.manifest["classes"], support.T, effective_carriers(support), strict=True):
-            if not items.any():
-                note((*key, name), 0, f"{where}: no test {person} has {name}, so nothing shows whether it is found.")
-            elif worth < ENOUGH_CARRIERS:
-                carriers = _carriers(f"{name} {unit}s", items, tally.patients, person)
-                note(
-                    (*key, name),
-                    worth,
-                    f"{where}: {carriers}, so the intervals of {name} and of {entry.metric_name} are too narrow.",
-                )
-    return (sentence for _, sentence in worst.values())
+        tally, (dataset, task) = entry.tallies[0], entry.block[:2]
+        tests_everyone = len(tally.patients) == entry.manifest["data"]["patients"]
+        where = f"{dataset}, {task}" if tests_everyone else f"{dataset}, {task}, {entry.block.scheme}"
+        for name, items in zip(entry.manifest["classes"], tally.support.T, strict=True):
+            carriers = list(tally.patients[items > 0])
+            if len(carriers) < _ENOUGH_PATIENTS:
+                # Schemes that test the same patients share a sentence.
+                key = (dataset, task, str(len(tally.patients)), name)
+                found = len(carriers), f"{where}: {_who_has(name, carriers, worded('patient', [entry]))}"
+                fewest[key] = min(fewest.get(key, found), found)
+    return (sentence for _, sentence in fewest.values())
 
 
-def _carriers(what: str, items: np.ndarray, patients: Sequence[str] | np.ndarray, person: str) -> str:
-    """Say who has the items of a class, from the (patients,) number that each has."""
-    carriers, share = int((items > 0).sum()), items.max() / items.sum()
-    largest = patients[int(items.argmax())]
-    if carriers == 1:
-        return f"only 1 test {person} has {what} ({person} {largest})"
-    if carriers >= ENOUGH_CARRIERS:
-        return f"{carriers:,} test {person}s have {what}, but unevenly ({person} {largest} has {share:.0%} of them)"
-    mostly = f" ({person} {largest} has {share:.0%} of them)" if share > 0.5 else ""
-    return f"only {carriers} test {person}s have {what}{mostly}"
+def _who_has(name: str, carriers: Sequence[str], person: str) -> str:
+    if not carriers:
+        return f"no test {person} has {name}, so nothing shows whether it is found."
+    if len(carriers) == 1:
+        return f"only 1 test {person} has {name} ({carriers[0]}), so its score tells little about others."
+    return f"only {len(carriers)} test {person}s have {name}, so its score tells little about others."
 
 
 def _diverged(entries: Sequence[Entry]) -> Iterator[str]:
-    for title, run in _titled_runs(entries):
-        if folds := [fold.index for fold in run.stored.folds() if fold.info()["model"].get("diverged")]:
-            yield (
-                f"{title}: the training loss rose again, or stopped being a number, in {_some_folds(folds, run)}. "
-                "So the score understates the network. Try a lower training.learning_rate, or "
-                "training.global_clipnorm: 1."
-            )
-
-
-def _one_class(entries: Sequence[Entry]) -> Iterator[str]:
-    for title, run in _titled_runs([entry for entry in entries if not entry.baseline]):
-        if folds := run.one_class_folds:
-            yield f"{title}: every test item got the same answer in {_some_folds(folds, run)}."
-
-
-def _never_answered(entries: Sequence[Entry]) -> Iterator[str]:
-    # AUC ranks probabilities, so it does not depend on which class is answered.
-    scored_by_answers = [entry for entry in entries if not entry.baseline and entry.metric == "macro_f1"]
-    for title, run in _titled_runs(scored_by_answers):
-        said_already = len(run.one_class_folds) == run.folds
-        if said_already or not run.complete:
-            continue
-        answers, items = run.predicted_per_fold.sum(), run.per_fold_and_class("support").sum()
-        if missed := [name for name in run.classes if items[name] and not answers[name]]:
-            yield f"{title}: it never answered {some(missed, 12)} for a test item, and so has an F1 of 0 there."
-
-
-def _titled_runs(entries: Sequence[Entry]) -> Iterator[tuple[str, Scores]]:
-    """Each run with its entry's title, and with its seed if the entry has several."""
     for entry in entries:
-        for seed, run in zip(entry.seeds, entry.runs, strict=True):
-            title = f"{entry.title}; seed {seed}" if len(entry.runs) > 1 else entry.title
-            yield title, run
+        for run, by_fold in entry.facts_by_run.items():
+            if folds := [index for index, facts in by_fold.items() if facts["model"].get("diverged")]:
+                yield (
+                    f"{_title_of(run, entry)}: the training loss rose again, or stopped being a number, in "
+                    f"{_some_folds(folds, run)}. So the score understates the network. Try a lower "
+                    "training.learning_rate, or training.global_clipnorm: 1."
+                )
+
+
+def _unanswered_classes(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in (entry for entry in entries if not entry.baseline):
+        for run in entry.runs:
+            title, collapsed = _title_of(run, entry), run.one_class_folds
+            if collapsed:
+                yield f"{title}: every test item got the same answer in {_some_folds(collapsed, run)}."
+            # AUC ranks probabilities, so it does not depend on which class is answered.
+            says_more = run.complete and len(collapsed) < run.folds and entry.metric == "macro_f1"
+            if says_more and (missed := never_answered(run)):
+                yield f"{title}: it never answered {some(missed, 12)} for a test item, and so has an F1 of 0 there."
+
+
+def _title_of(run: Scores, entry: Entry) -> str:
+    """The entry's title, with the run's seed if the entry has several."""
+    return f"{entry.title}; seed {run.stored.manifest['settings']['seed']}" if len(entry.runs) > 1 else entry.title
 
 
 def _some_folds(folds: Sequence[int], run: Scores) -> str:
@@ -317,7 +262,8 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
     """Differences between the lines of a table that their names and variants do not show."""
     for block, group in grouped(entries, lambda entry: entry.block).items():
         keys = [key for part in ("dataset", "task", "evaluation") for key in _differing(group, part)]
-        keys += _differing([entry for entry in group if entry.has_epochs], "training")
+        networks = [entry for entry in group if entry.has_epochs]
+        keys += [key for key in _differing(networks, "training") if key not in _OPTIMISATION]
         if "class_weights" in _differing([entry for entry in group if entry.takes_class_weights], "training"):
             keys.append("class_weights")
         keys += _differing([entry for entry in group if not entry.baseline], "preprocess")
@@ -333,7 +279,8 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
     for model, group in grouped(entries, lambda entry: entry.model).items():
         keys = _differing(group, "model") + _differing([e for e in group if e.has_epochs], "training")
         keys += _differing(group, "tune")
-        keys += ["code"] * (len({entry.manifest.get("model_code") for entry in group} - {None}) > 1)
+        if len({entry.manifest.get("model_code") for entry in group} - {None}) > 1:
+            keys.append("code")
         if keys:
             yield f"{model} is not the same in all its experiments: they differ in {some(keys)}."
 
@@ -341,21 +288,3 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
 def _differing(entries: Sequence[Entry], part: str) -> list[str]:
     keys = differing(entries, part)
     return [key for key in keys if not all(f"{key}=" in entry.variant for entry in entries)]
-
-
-def _left_out(entries: Sequence[Entry]) -> Iterator[str]:
-    for entry in entries:
-        left_out = entry.manifest["data"]["left_out"]
-        for reason, records in grouped(left_out, left_out.get).items():
-            amount = count(len(records), "record")
-            yield f"{entry.block.dataset}: {amount} left out ({reason}): {some(records)}."
-
-
-def _notes(entries: Sequence[Entry]) -> Iterator[str]:
-    """The warnings given before training, but for those that have a heading of their own here."""
-    several = len({entry.block[:2] for entry in entries}) > 1
-    for entry in entries:
-        said = (f"{entry.block.evaluation} evaluation trains on", " of its records are not used (")
-        for note in (note for run in entry.runs for note in run.stored.manifest["notes"]):
-            if not any(words in note for words in said):
-                yield (f"{entry.block.dataset}: {note}" if several and entry.block.dataset not in note else note)

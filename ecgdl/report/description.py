@@ -207,9 +207,14 @@ class Description:
         return pd.Series(counts, dtype=float).mean()
 
     @cached_property
+    def facts_by_run(self) -> dict[Scores, dict[int, dict[str, Any]]]:
+        """For each seed's experiment, the fold.json of each finished fold by its number."""
+        return {run: {fold.index: fold.info() for fold in run.stored.folds()} for run in self.runs}
+
+    @property
     def fold_facts(self) -> list[dict[str, Any]]:
-        """The fold.json of each finished fold."""
-        return [fold.info() for run in self.runs for fold in run.stored.folds()]
+        """The fold.json of each finished fold, of all seeds."""
+        return [facts for by_fold in self.facts_by_run.values() for facts in by_fold.values()]
 
     @cached_property
     def parameters(self) -> int | None:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecgdl._support.paths import text_without_paths, without_paths
+from ecgdl.errors import some
 from ecgdl.evaluation import statistics
 from ecgdl.report import html, published, recipes, stored, stress, tuning
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed
+from ecgdl.report.notes import method_notes
 from ecgdl.report.people import worded
 from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.settings import Tuned, other_settings, percent
@@ -34,10 +36,11 @@ _SCHEMES = {
     "cross-database": "testing on a database that was not trained on",
 }
 _SCORING = (
-    "Macro F1 is given as the mean over test folds and pooled over all test predictions; a class absent "
+    "Macro F1 was pooled over the test predictions of all folds; a class absent "
     "from both truth and predictions is skipped. The 95% intervals are expanded percentile intervals from "
     f"{statistics.RESAMPLES:,} bootstrap resamples of patients."
 )
+_FOLD_MEAN = "The mean over test folds is given only beside the ECGDL paper's figures, which are such means."
 _AUC = (
     "Models were ranked and compared by macro AUC: the mean over classes of the area under the ROC curve of all test "
     "predictions together. Its intervals come from the same bootstrap, and its test swaps the ranks of probabilities."
@@ -62,12 +65,11 @@ class Methods:
     @classmethod
     def of(cls, entries: Sequence[Entry], compared: bool, variants: Mapping[Entry, Variants]) -> "Methods":
         methods = cls()
-        manifests = [run.stored.manifest for entry in entries for run in entry.runs]
         own = [entry for entry in entries if not entry.row] or entries
         versions = stored.versions_of(own)
         sentences = [
             *(methods._data(entry) for entry in entries),
-            *(note for manifest in manifests for note in manifest["notes"] if " stands in for " in note),
+            *method_notes(entries),
             *(f"The task {e.block.task} has the classes {_classes(e.manifest)}." for e in entries),
             *_by_subject(entries, "preprocess", _preprocessing),
             f"Signals were segmented as {listed([_transform(entry.manifest) for entry in entries])}.",
@@ -82,6 +84,7 @@ class Methods:
             *(_tried(entry, variants[entry]) for entry in entries),
             _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
             worded(_SCORING, entries),
+            _FOLD_MEAN if any(entry.published for entry in entries) else "",
             worded(_TESTING, entries) * compared,
             _auc(entries),
             stored.methods_sentence(entries),
@@ -127,7 +130,8 @@ class Methods:
         if len(sources) > 1:
             # The manifest names only the commonest leads.
             leads = f"mostly {leads}; the last database was the test set"
-        left_out = f"; {count(len(data['left_out']), 'record')} left out" * bool(data["left_out"])
+        reasons = some(dict.fromkeys(data["left_out"].values()), 4)
+        left_out = f"; {count(len(data['left_out']), 'record')} left out: {reasons}" if reasons else ""
         records = count(data["records"], "synthetic record" if data["synthetic"] else "record")
         origin = f"from {listed(sources)} ({leads}{left_out})"
         if entry.patients_known:
@@ -225,7 +229,7 @@ def _auc(entries: Sequence[Entry]) -> str:
 
 
 def _tried(entry: Entry, variants: Variants) -> str:
-    if variants.count == 1:
+    if not variants.tried_in_turn:
         return ""
     where = f"{entry.block.dataset} ({entry.block.task})"
     people = worded("patients", [entry])

@@ -9,7 +9,7 @@ from ecgdl.report.cautions import Cautions, cautions
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import Table
 from ecgdl.report.scores import Scores
-from ecgdl.report.variants import Variants, all_experiments, count_variants
+from ecgdl.report.variants import History, Variants, count_variants
 from ecgdl.runs.storage import RunFolder
 
 
@@ -37,8 +37,7 @@ def scores_html(scores: Scores) -> str:
     variants = Variants()
     if not entry.row:
         run = RunFolder(scores.stored.folder.parents[1])
-        current = {stored.name for stored in run.experiments()}
-        variants = count_variants([entry], all_experiments(run), current)[entry]
+        variants = count_variants([entry], History.of(run))[entry]
     # One seed was asked for, so the others were not dropped.
     found = cautions([entry], [], {entry: replace(variants, dropped_seeds=())})
     return html.render("scores", tables=shown, notes=notes, cautions=found)

@@ -7,6 +7,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+from ecgdl._support.paths import text_without_paths
 from ecgdl._support.version import __version__
 from ecgdl.report import formats, html
 from ecgdl.report.comparisons import Contest
@@ -14,6 +15,7 @@ from ecgdl.report.description import Block
 from ecgdl.report.entries import Entry, grouped, meaningful_baselines
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
+from ecgdl.report.notes import data_notes
 from ecgdl.report.people import worded
 from ecgdl.report.results import Results
 from ecgdl.report.tables import macro_table
@@ -85,7 +87,7 @@ def _data(entries: Sequence[Entry]) -> list[str]:
         sentences.append(f"{entry.transform}: {', '.join(classes)}." + f" Left out: {skipped}." * bool(skipped))
         for reading, records in data.get("read_as", {}).items():
             sentences.append(f"{formats.count(records, 'record')} read as: {reading}.")
-    return list(dict.fromkeys(sentences))
+    return [text_without_paths(sentence) for sentence in dict.fromkeys(sentences + data_notes(entries))]
 
 
 def _image(path: Path) -> dict[str, Any]:

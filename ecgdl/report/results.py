@@ -24,7 +24,7 @@ from ecgdl.report.methods import Methods
 from ecgdl.report.naming import entries_of, stored_entries
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
-from ecgdl.report.variants import Variants, all_experiments, count_variants
+from ecgdl.report.variants import History, Variants, count_variants
 from ecgdl.rows.attached import attached_to
 from ecgdl.rows.row import Row
 from ecgdl.runs.storage import AXES, DEFAULT_METRIC, RunFolder, StoredExperiment
@@ -61,8 +61,7 @@ class Results:
         self.entries = entries_of(list(self.experiments.values()), self.metric)
         self.entries += stored_entries([_scores_of_row(row) for row in attached.rows], self.metric)
         self._unused_rows = attached.notes
-        self._stored = all_experiments(run)
-        self._current = {stored.name for stored in run.experiments()}
+        self._history = History.of(run)
 
     @classmethod
     def _of_rows(cls, name: str, rows: Sequence[Row], metric: str) -> "Results":
@@ -71,7 +70,8 @@ class Results:
         results.experiments = {row.name: Scores.of(row) for row in rows}
         results.name, results.metric = name, metric
         results.entries = entries_of(list(results.experiments.values()), metric)
-        results._unused_rows, results._stored, results._current = [], list(rows), set(results.experiments)
+        results._unused_rows = []
+        results._history = History(rows, current=set(results.experiments), grids=[set(results.experiments)])
         return results
 
     def scores(self, **names: str | float) -> Scores:
@@ -163,7 +163,7 @@ class Results:
 
     @cached_property
     def _variants(self) -> dict[Entry, Variants]:
-        return count_variants(self.entries, self._stored, self._current)
+        return count_variants(self.entries, self._history)
 
     def _tables_of(self, block: Block, entries: Sequence[Entry]) -> dict[str, Table]:
         own_contests = [contest for contest in self.contests if contest.entries[0].block == block]

@@ -20,7 +20,7 @@ _MOST_PROBABILITIES_UNASKED = 1_000_000
 def summary_row(entry: Entry, run: Scores, variants: Variants) -> dict[str, Any]:
     """The scores of a partial run are those of its finished folds, and `status` says so."""
     stored, scores = run.stored, run.so_far()
-    facts = [fold.info() for fold in stored.folds()]
+    facts = list(entry.facts_by_run[run].values())
     theirs = published(stored.manifest)
     error = None if run.complete else stored.error()
     test_items = int(run.per_fold["items"].sum())

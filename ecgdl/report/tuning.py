@@ -39,17 +39,12 @@ def sentences(entries: Sequence[Entry]) -> list[str]:
     return found
 
 
-def failed_trials(entry: Entry) -> int:
-    """How many trials failed, in all its folds and seeds."""
-    return sum(facts.get("tuning", {}).get("failed", 0) for facts in entry.fold_facts)
-
-
 def _search(entry: Entry) -> str:
     space = search_space(entry.manifest)
     settings = listed([f"{key} ({candidates_text(candidates)})" for key, candidates in space.items()])
     method = "Optuna's TPE sampler" if "trials" in entry.settings["tune"] else "a grid search"
     score = entry.settings["tune"].get("score", "macro_f1")
-    failed = failed_trials(entry)
+    failed = sum(facts.get("tuning", {}).get("failed", 0) for facts in entry.fold_facts)
     failures = f" ({failed:,} failed in all)" if failed else ""
     return (
         f"each fold chose {settings} by validation {SCORE_NAMES.get(score, score)}, "

@@ -1,4 +1,7 @@
-"""How often a model was tried on the same test patients. The best of several test scores is too high."""
+"""How often a model was tried on the same test patients. The best of several test scores is too high.
+
+A grid that was planned before any score was seen, and whose every result is shown, is no such picking.
+"""
 
 import json
 from collections.abc import Collection, Mapping, Sequence
@@ -28,15 +31,42 @@ class Variants:
 
     Attributes:
         count: How many, the entry's own included.
+        tried_in_turn: Whether some were added after others had a score, or were taken out of the tables.
         replaced: How many of them a later run took out of the tables.
         differences: What they differ in, such as "learning_rate" or "code".
         dropped_seeds: Seeds of the entry's own variant that were scored, but are not in its mean.
     """
 
     count: int = 1
+    tried_in_turn: bool = False
     replaced: int = 0
     differences: tuple[str, ...] = ()
     dropped_seeds: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class History:
+    """What was run in a folder.
+
+    Attributes:
+        experiments: Every experiment, replaced or not.
+        current: The names of those that no later run has replaced.
+        grids: The names of those that were planned together.
+    """
+
+    experiments: Sequence[StoredExperiment]
+    current: Collection[str]
+    grids: Sequence[Collection[str]]
+
+    @classmethod
+    def of(cls, run: RunFolder) -> "History":
+        """A damaged experiment among the replaced ones must not stop the report of the others."""
+        experiments = current = run.experiments()
+        try:
+            experiments = run.experiments(everything=True)
+        except InputError as error:
+            warn(f"The count of variants leaves out the replaced experiments. {error}")
+        return cls(experiments, {stored.name for stored in current}, run.grids)
 
 
 class _Attempt:
@@ -79,40 +109,23 @@ class _Attempt:
         return {"class_weights": training.get("class_weights")}
 
 
-def all_experiments(run: RunFolder) -> list[StoredExperiment]:
-    """With the replaced ones, unless one of those is damaged: that must not stop the report of the others."""
-    current = run.experiments()
-    try:
-        return run.experiments(everything=True)
-    except InputError as error:
-        warn(f"The count of variants leaves out the replaced experiments. {error}")
-        return current
-
-
-def count_variants(
-    entries: Sequence[Entry], stored: Sequence[StoredExperiment], current: Collection[str]
-) -> dict[Entry, Variants]:
-    """The variants of each entry.
-
-    Args:
-        stored: Every experiment of the run folder.
-        current: The names of those that no later run has replaced.
-    """
+def count_variants(entries: Sequence[Entry], history: History) -> dict[Entry, Variants]:
+    """The variants of each entry."""
     attempts = []
-    for experiment in stored:
-        replaced = experiment.name not in current
+    for experiment in history.experiments:
+        replaced = experiment.name not in history.current
         # A suspect experiment was replaced to correct it, not because its score was disliked.
         if experiment.folds() and not (replaced and experiment.suspect):
             attempts.append(_Attempt(experiment, replaced))
     by_question = grouped(attempts, lambda attempt: _question(attempt.manifest))
-    return {entry: _variants_of(entry, by_question.get(_question(entry.manifest), [])) for entry in entries}
+    return {entry: _variants_of(entry, by_question.get(_question(entry.manifest), []), history) for entry in entries}
 
 
 def _question(manifest: Mapping[str, Any]) -> tuple[str, str]:
     return manifest["names"]["model"], manifest["names"]["task"]
 
 
-def _variants_of(entry: Entry, attempts: Sequence[_Attempt]) -> Variants:
+def _variants_of(entry: Entry, attempts: Sequence[_Attempt], history: History) -> Variants:
     # A stored row can have the name of one of this run's experiments.
     folders = {(run.name, type(run.stored)) for run in entry.runs}
     own = [attempt for attempt in attempts if (attempt.stored.name, type(attempt.stored)) in folders]
@@ -123,8 +136,15 @@ def _variants_of(entry: Entry, attempts: Sequence[_Attempt]) -> Variants:
     dropped_seeds = {attempt.settings["seed"] for attempt in same_family} - set(entry.seeds)
 
     count, shown = _count(rivals), _count([attempt for attempt in rivals if not attempt.replaced])
-    differences = _differences(rivals) if count > 1 else ()
-    return Variants(count, count - shown, differences, tuple(sorted(dropped_seeds)))
+    by_grid = ([attempt for attempt in rivals if attempt.stored.name in grid] for grid in history.grids)
+    in_one_grid = count == 1 or any(_count(planned) == count for planned in by_grid)
+    return Variants(
+        count=count,
+        tried_in_turn=shown < count or not in_one_grid,
+        replaced=count - shown,
+        differences=_differences(rivals) if count > 1 else (),
+        dropped_seeds=tuple(sorted(dropped_seeds)),
+    )
 
 
 def _share_patients(attempt: _Attempt, others: Sequence[_Attempt]) -> bool:

@@ -12,7 +12,7 @@ from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger
 from ecgdl.report.results import Results, state_of
-from ecgdl.report.variants import all_experiments
+from ecgdl.report.variants import History
 from ecgdl.rows.attached import state_of_rows
 from ecgdl.runs.storage import RunFolder
 
@@ -47,8 +47,8 @@ def write_report(
     run = RunFolder(folder)
     states = {stored.name: state_of(stored) for stored in run.experiments(everything)}
     # Replaced experiments count as variants that were tried, so the report depends on them too.
-    current = {stored.name for stored in run.experiments()}
-    replaced = {stored.name: state_of(stored) for stored in all_experiments(run) if stored.name not in current}
+    history = History.of(run)
+    replaced = {stored.name: state_of(stored) for stored in history.experiments if stored.name not in history.current}
     metric = run.metric if metric is None else checked_metric("metric", metric)
     source = _digest(run.name, states, replaced, metric, state_of_rows(run.path))
     page_source = _digest(source, all_figures)

@@ -51,17 +51,9 @@ def test_the_cautions_are_in_every_form_that_people_read(tmp_path):
     add(tmp_path, rows)
     add(tmp_path, rows, model="resnet", settings={"training": {"epochs": 3}})
     for text in for_people(Results(tmp_path)):
-        assert "only 3 test patients have SVEB beats" in text and "are too narrow" in text
+        assert "only 3 test patients have SVEB" in text
         assert "differ in epochs (length of training)" in text
         assert "carrier" not in text
-
-
-def test_a_class_that_one_of_many_patients_dominates_is_worded_so(tmp_path):
-    rows = predictions(patients=40).assign(label="N")
-    rows.loc[(rows["start_s"] == 0) | (rows["patient"] == "r7"), "label"] = "SVEB"
-    expected = f"40 test patients have SVEB beats, but unevenly (patient r7 has {40 / 79:.0%} of them)"
-    add(tmp_path, rows)
-    assert expected in str(Results(tmp_path))
 
 
 def test_answers_that_depend_on_the_batch_are_pointed_out(tmp_path):
@@ -106,7 +98,8 @@ def test_beating_majority_on_a_multi_label_task_is_said_to_show_nothing(tmp_path
     answer = page(tmp_path).partition('id="answer"')[2].partition("</section>")[0]
     direct = str(compare(results.scores(model="majority"), results.scores(model="cnn")))
     figure = words_in(results.figure("models"))
-    for text in (*for_people(results), answer, direct, results.comparisons["sentence"][0], figure):
+    table = results.tables["comparisons_clinic_form_inter-patient"].markdown()
+    for text in (str(results), table, answer, direct, results.comparisons["sentence"][0], figure):
         assert "shows nothing" in text and "add chance" in text.lower()
 
 
@@ -116,7 +109,7 @@ def test_chance_is_the_baseline_of_a_multi_label_task(tmp_path, page):
     add(tmp_path, multi_label=True, model="majority", skill=None)
     add(tmp_path, predictions().assign(predicted="VEB"), multi_label=True, model="chance")
     results, html = Results(tmp_path), page(tmp_path)
-    assert "shows nothing" not in html and "Folds that predict one class" not in results.warnings
+    assert "shows nothing" not in html and "Classes never answered" not in results.warnings
     assert "is ahead of chance" in html and "is ahead of majority" not in html
     figure = results.figure("models")
     lines = [list(line.get_xdata()) for line in figure.axes[0].lines]
@@ -162,9 +155,9 @@ def test_a_suspect_experiment_that_was_replaced_leaves_no_trace(tmp_path, suspec
 def test_results_of_two_qrs_detectors_are_not_mixed_in_silence(tmp_path):
     detected = {"transform": {"peaks": "detected"}}
     add(tmp_path, model="cnn", settings=detected)
-    assert "Two QRS detectors" not in Results(tmp_path).warnings
+    assert "Unequal settings" not in Results(tmp_path).warnings
     add(tmp_path, model="resnet", settings=detected, detector=2)
-    (sentence,) = Results(tmp_path).warnings["Two QRS detectors"]
+    (sentence,) = Results(tmp_path).warnings["Unequal settings"]
     assert sentence.startswith("cnn on") and "older QRS detector" in sentence
 
 

@@ -88,12 +88,12 @@ def test_a_setting_inside_the_optimiser_can_be_tuned(tmp_path, keys, said):
 def test_unequal_and_failed_trials_are_warned_of(tmp_path):
     add_tuned(tmp_path, failed=1)
     add(tmp_path, model="majority", skill=None)
-    assert "Unequal tuning" not in Results(tmp_path).warnings
+    assert "Unequal settings" not in Results(tmp_path).warnings
     add(tmp_path, model="resnet")
     add(tmp_path, model="theirs", about={"kind": "answers"}, engine=None)
     warnings = Results(tmp_path).warnings
-    assert "(2 for cnn; 1 for resnet; an unknown number for theirs)" in warnings["Unequal tuning"][0]
-    assert "3 of 6 trials failed" in warnings["Failed trials"][0]
+    assert "(2 for cnn; 1 for resnet; an unknown number for theirs)" in warnings["Unequal settings"][0]
+    assert "(3 failed in all)" in Results(tmp_path).methods.text
 
 
 def test_an_overridden_value_is_no_difference_but_another_search_is_a_variant(tmp_path):
@@ -117,7 +117,6 @@ def test_the_spread_between_seeds_stands_beside_the_difference(tmp_path):
     assert [test.first_seed_std, test.second_seed_std] == pytest.approx(expected)
     assert results.comparisons["seed_std"][0] == pytest.approx(max(expected))
     assert test.within_seed_spread and "within that spread" in str(test) and str(test.reversed()) == str(test)
-    assert "Within the spread of seeds" in results.warnings
     assert not Comparison("a", "b", 0.2, 0.1, 0.3, 0.01, 0.01, 20, first_seed_std=0.1).within_seed_spread
 
 
@@ -150,7 +149,7 @@ def test_models_meet_at_equal_shares_only(curves):
     assert curves.comparisons["train_share"].tolist() == [0.25] * 3 + [0.5] * 3 + [1] * 3
     for _, pairs in curves.comparisons.groupby("train_share"):
         assert pairs["p_holm"].tolist() == pytest.approx(holm(pairs["p_value"], 3))
-    bold = [(row[1].text, row[2]) for row in curves.tables["macro_f1"].rows if row[4].best]
+    bold = [(row[1].text, row[2]) for row in curves.tables["macro_f1"].rows if row[3].best]
     assert bold == [("25%", "resnet"), ("50%", "cnn"), ("100%", "cnn")]
     few, many = (curves.scores(model="cnn", train_share=share) for share in (0.25, 1))
     assert str(compare(few, many)).startswith("cnn is ahead of cnn, 25% of training patients")

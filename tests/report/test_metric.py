@@ -31,10 +31,8 @@ def test_a_multi_label_task_says_which_classes_it_left_out(tmp_path):
     targets = rows["label"].str.get_dummies("|")[list(CLASSES)]
     assert results.summary.macro_auc[0] == pytest.approx(roc_auc_score(targets, rows[COLUMNS]), abs=1e-12)
     assert results.scores().auc_left_out == ["RARE"]
-    (caution,) = results.warnings["Classes left out of macro AUC"]
-    assert "3 of the 4 classes" in caution and "RARE" in caution
-    assert "has: RARE." in results.tables["macro_auc"].markdown() and "leaves out RARE" in results.methods.text
-    assert "Classes left out of macro AUC" not in Results(tmp_path).warnings
+    assert "no test patient has RARE" in results.warnings["Few patients"][0]
+    assert "without it: RARE." in results.tables["macro_auc"].markdown() and "leaves out RARE" in results.methods.text
 
 
 def test_the_metric_decides_the_leader_the_tests_and_the_bold_type(tmp_path):
@@ -43,7 +41,7 @@ def test_the_metric_decides_the_leader_the_tests_and_the_bold_type(tmp_path):
     add(tmp_path, predictions(skill=1), model="bold")
     for metric, leader in (("macro_f1", "bold"), ("macro_auc", "timid")):
         results = Results(tmp_path, metric=metric)
-        assert [row[1] for row in results.tables[metric].rows if row[3].best] == [leader]
+        assert [row[1] for row in results.tables[metric].rows if row[2].best] == [leader]
         (test,) = results.contests[0].comparisons
         assert (test.first, test.metric, test.distinguishable) == (leader, metric, True)
 
@@ -58,7 +56,7 @@ def test_a_task_with_no_auc_at_all_gets_no_test(tmp_path):
     for model in ("cnn", "resnet"):
         add(tmp_path, predictions().assign(label="N"), model=model)
     results = Results(tmp_path, metric="macro_auc")
-    assert results.comparisons.empty and "0 of the 3 classes" in str(results)
+    assert results.comparisons.empty and "without it: N, SVEB and VEB." in str(results)
     with pytest.raises(InputError, match="undefined for every class"):
         compare(*results.experiments.values(), metric="macro_auc")
 

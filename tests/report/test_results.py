@@ -16,8 +16,10 @@ def test_a_sound_study_has_no_warning(tmp_path):
 def test_each_warning_names_its_cause(tmp_path):
     rows = predictions(patients=40)
     rows.loc[(rows["label"] == "SVEB") & (rows["patient"] != "r7"), "label"] = "N"
-    data = {"synthetic": True, "left_out": {"r99": "flat signal"}}
-    add(tmp_path, rows, data=data, notes=["Lead V5 stands in."])
+    data = {
+        "synthetic": True,
+    }
+    add(tmp_path, rows, data=data, notes=["Lead V5 is flat."])
     add(tmp_path, rows.assign(predicted="N"), model="rtacnn", settings={"training": {"epochs": 3}})
     add(tmp_path, rows, evaluation="intra-patient", done=1).set_error("Out of memory\nTraceback")
     warnings = {heading: " ".join(items) for heading, items in Results(tmp_path).warnings.items()}
@@ -25,11 +27,10 @@ def test_each_warning_names_its_cause(tmp_path):
         "Partial run": "failed, partial: 1 of 3 folds. The cause: Out of memory",
         "Synthetic data": "clinic is generated",
         "Optimistic scheme": "intra-patient",
-        "Few patients": "only 1 test patient has SVEB beats (patient r7), so the intervals of SVEB",
-        "Folds that predict one class": "rtacnn on beats0.72s",
         "Unequal settings": "differ in epochs",
-        "Records left out": "1 record left out (flat signal): r99",
-        "Notes from the run": "Lead V5 stands in.",
+        "Few patients": "only 1 test patient has SVEB (r7)",
+        "Classes never answered": "rtacnn on beats0.72s",
+        "Notes from the run": "Lead V5 is flat.",
     }
     assert list(warnings) == list(expected)
     for heading, words in expected.items():
@@ -71,7 +72,7 @@ def test_the_best_complete_score_of_a_column_is_bold(tmp_path):
     add(tmp_path, skill=30, model="rtacnn", done=1)
     results = Results(tmp_path)
     table, best = results.tables["grid_clinic_form_inter-patient"], results.scores(model="resnet")
-    cell = f"{best.macro_f1:.3f} ± {best.macro_f1_std:.3f}"
+    cell = f"{best.macro_f1_pooled:.3f} ({best.ci_low:.3f} to {best.ci_high:.3f})"
     assert f"| resnet | **{cell}** |" in table.markdown()
     assert table.latex().count(r"\textbf") == 1
 
@@ -126,7 +127,7 @@ def test_a_sweep_is_warned_of_and_worded_briefly(tmp_path):
     for epochs in range(1, 10):
         add(tmp_path, folds=2, settings={"training": {"epochs": epochs}})
     results = Results(tmp_path, everything=True)
-    assert "picked from 9 models" in results.warnings["Best of many"][0]
+    assert "scored in 9 variants" in results.warnings["Several variants tried"][0]
     assert results.methods.text.count("Adam") == 1 and "differ in epochs" in results.methods.text
 
 

@@ -246,8 +246,8 @@ def _intervals(
             axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)
             face = style["color"] if entry.sound else "white"
             axes.plot(score.value, row, **style, markerfacecolor=face, markersize=7, clip_on=False)
-            axes.plot(entry.fold_mean, row, **_FOLD_MEAN)
             if theirs := entry.published:
+                axes.plot(entry.fold_mean, row, **_FOLD_MEAN)
                 axes.plot(theirs.macro_f1, row, **_PUBLISHED)
             words = ", ".join([interval(score.value, score.low, score.high), *entry.marks])
             axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=8.5)
@@ -259,17 +259,15 @@ def _intervals(
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")
     pooled = worded("pooled, with 95% interval over patients", entries)
-    keys: list[tuple[Artist, str]] = [
-        (Line2D([], [], color=GREY, marker="o", linewidth=2), pooled),
-        (Line2D([], [], **_FOLD_MEAN), "mean over folds"),
-    ]
+    keys: list[tuple[Artist, str]] = [(Line2D([], [], color=GREY, marker="o", linewidth=2), pooled)]
     for name, group in grouped(baselines, lambda entry: entry.names["model"]).items():
-        too_weak = name == "majority" and group[0].manifest["multi_label"]
+        too_weak = name == "majority" and group[0].manifest["multi_label"] and group[0].metric == "macro_f1"
         stored = " (stored)" if all(entry.row for entry in group) else ""
         meaning = "majority: beating it shows nothing; add chance" if too_weak else f"{name} baseline{stored}, pooled"
         keys.append((Line2D([], [], **_BASELINES[name]), meaning))
     if figures := [theirs for entry in shown if (theirs := entry.published)]:
         same = all(theirs.same_training for theirs in figures)
+        keys.append((Line2D([], [], **_FOLD_MEAN), "our mean over folds"))
         keys.append((Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same)))
     legend_below(figure, keys, 2)
     return figure

@@ -41,19 +41,19 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
             for estimate, lead, entry in zip(estimates, leads, owners, strict=True)
         ],
     }
-    others = {"F1": "f1", "Se": "sensitivity", "+P": "ppv", "Sp": "specificity", "Mean AUC": "auc_mean"}
+    others = {"F1": "f1", "Se": "sensitivity", "+P": "ppv", "Sp": "specificity", "AUC": "auc"}
     for heading, key in others.items():
         if key != score:
             columns[heading] = [Cell(number(value)) for value in frame[key]]
     columns["Items"] = [Cell(f"{value:,.0f}") for value in frame["support"]]
     columns[worded("Patients", entries)] = [Cell(f"{value:,.0f}") for value in frame["patients"]]
     notes = [
-        worded("Scores of all test predictions together; the interval is from a bootstrap over patients.", entries),
+        worded("Scores of the test predictions of all folds, with a 95% interval over patients.", entries),
         "Se: sensitivity. +P: positive predictivity. Sp: specificity. A dash is undefined.",
-        "Mean: averaged over the test folds in which the score is defined.",
     ]
     if with_published := frame["published_f1_mean"].notna().any():
-        columns["Mean F1"] = [Cell(number(value)) for value in frame["f1_mean"]]
+        beside_published = frame["f1_mean"].where(frame["published_f1_mean"].notna())
+        columns["Mean F1 over folds"] = [Cell(number(value)) for value in beside_published]
         columns["Published"] = [
             Cell(published_text(entry.published, name)) for entry, name in zip(owners, frame["class"], strict=True)
         ]

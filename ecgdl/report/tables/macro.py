@@ -1,6 +1,6 @@
 """Tables of the study's metric: by entry, by model and segmentation, and by scheme."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -24,9 +24,7 @@ from ecgdl.report.tables.parts import (
     table_of,
 )
 
-_MEAN = "Mean: {} averaged over the test folds, ± its standard deviation over folds."
-_POOLED = "Pooled: all test predictions together, with a 95% interval from a bootstrap over patients."
-_POOLED_AUC = "Pooled AUC ranks the probabilities of different folds' models together, which tends to lower it."
+_POOLED = "Pooled: {} of the test predictions of all folds, with a 95% interval over patients."
 _VALIDATION = "Validation: the mean on the validation patients (val_{}). Choose settings by it, not by test scores."
 _TRIALS = (
     "Trials: the candidates that each fold chose from, on its validation patients. "
@@ -39,7 +37,6 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     metric, title = entries[0].metric, entries[0].metric_title
     blocks = grouped(entries, lambda entry: entry.block)
     entries = [entry for block in blocks.values() for group in by_arena(block) for entry in group]
-    theirs = [entry.published for entry in entries]
     columns: dict[str, Sequence[str | Cell]] = {}
     if len(blocks) > 1:
         columns["Dataset"] = [entry.block.dataset for entry in entries]
@@ -50,14 +47,9 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     columns["Segmentation"] = [entry.transform for entry in entries]
     columns |= share_column([entry.share for entry in entries])
     columns["Model"] = [entry.model for entry in entries]
-    means = score_cells(entries, lambda e: e.fold_mean, lambda e: spread(e.fold_mean, e.fold_std))
-    pooled = score_cells(entries, lambda e: e.pooled.value, lambda e: interval(**asdict(e.pooled)))
-    for heading, cells in (("Mean", means), ("Pooled (95%)", pooled)):
-        columns[heading] = [Cell(cell.text, cell.best and bold) for cell in cells]
+    columns["Pooled (95%)"] = [Cell(cell.text, cell.best and bold) for cell in pooled_cells(entries, marks=False)]
     columns["Validation"] = [Cell(number(entry.validation)) for entry in entries]
-    notes = [_mean_note(entries), worded(_POOLED, entries), worded(_VALIDATION, entries).format(metric)]
-    if metric == "macro_auc" and any(entry.manifest["folds"] > 1 for entry in entries):
-        notes.insert(2, _POOLED_AUC)
+    notes = [pooled_note(entries), worded(_VALIDATION, entries).format(metric)]
     if any(entry.tuned for entry in entries):
         columns["Trials"] = [Cell("unknown" if entry.trials is None else f"{entry.trials:,}") for entry in entries]
         notes.append(worded(_TRIALS, entries))
@@ -65,11 +57,10 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
         columns["Parameters"] = [_parameters(entry) for entry in entries]
     if any(len(entry.runs) > 1 for entry in entries):
         columns["Seeds"] = [Cell(str(len(entry.scored))) for entry in entries]
-        columns["Seed SD"] = [Cell(number(entry.seed_std)) for entry in entries]
-        notes.append("Seed SD: the standard deviation of the mean over seeds.")
+        columns["Seed SD"] = [Cell(number(entry.pooled_seed_std)) for entry in entries]
+        notes.append("Seed SD: the standard deviation of the pooled score over seeds.")
         notes.append(what_seeds_vary(entries))
-    if any(theirs):
-        columns["Published"] = [Cell(published_text(figures)) for figures in theirs]
+    columns |= _beside_published(entries, "Mean over folds", "Published")
     if any(entry.marks for entry in entries):
         columns["Status"] = [_status(entry) for entry in entries]
     frame = pd.DataFrame([_numbers(entry) for entry in entries]).astype({"parameters": "Int64", "trials": "Int64"})
@@ -81,27 +72,27 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
 def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
     """Model by segmentation, as in the ECGDL paper."""
     models = grouped(entries, lambda entry: entry.label)
-    texts = score_cells(entries, lambda entry: entry.fold_mean, _marked_mean)
-    cells = dict(zip(entries, texts, strict=True))
+    cells = dict(zip(entries, pooled_cells(entries), strict=True))
     columns: dict[str, Sequence[str | Cell]] = {"Model": list(models)}
     frame: dict[str, Any] = {"model": list(models)}
+    pooled = {}
     for group in by_transform(entries):
         transform, by_model = group[0].transform, {entry.label: entry for entry in group}
         line = [by_model.get(model) for model in models]
         theirs = [entry.published if entry else None for entry in line]
         columns[transform] = [cells[entry] if entry else Cell("") for entry in line]
+        columns |= _beside_published(line, f"{transform}, mean over folds", f"{transform}, published")
         frame[transform] = [entry.fold_mean if entry else np.nan for entry in line]
+        pooled[f"{transform}_pooled"] = [entry.pooled.value if entry else np.nan for entry in line]
         if any(theirs):
-            columns[f"{transform}, published"] = [Cell(published_text(figures)) for figures in theirs]
             frame[f"{transform}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
     frame["note"] = [
         "; ".join(f"{entry.transform} {note}" for entry in line if (note := row_note(entry)))
         for line in models.values()
     ]
     title = f"{entries[0].metric_title} by model and segmentation: {block.title}"
-    return table_of(
-        slug("grid", *block[:3]), title, columns, pd.DataFrame(frame), [_mean_note(entries), *footnotes(entries)]
-    )
+    notes = [pooled_note(entries), *footnotes(entries)]
+    return table_of(slug("grid", *block[:3]), title, columns, pd.DataFrame(frame | pooled), notes)
 
 
 def scheme_table(entries: Sequence[Entry]) -> Table | None:
@@ -117,7 +108,8 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
         return None
     inters, intras = zip(*pairs, strict=True)
     models = [a.label if a.model == b.model else f"{a.model} / {b.label}" for a, b in pairs]
-    gaps = [b.fold_mean - a.fold_mean if a.sound and b.sound else np.nan for a, b in pairs]
+    mean_gaps = [b.fold_mean - a.fold_mean if a.sound and b.sound else np.nan for a, b in pairs]
+    gaps = [b.pooled.value - a.pooled.value if a.sound and b.sound else np.nan for a, b in pairs]
     columns: dict[str, Sequence[str | Cell]] = {
         "Dataset": [entry.block.dataset for entry in inters],
         "Task": [entry.block.task for entry in inters],
@@ -126,38 +118,61 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     }
     frame = pd.DataFrame([entry.names for entry in inters]).drop(columns="evaluation").assign(model=models)
     for heading, key, side in (("Inter", "inter_patient", inters), ("Intra", "intra_patient", intras)):
-        columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = score_cells(
-            side, lambda entry: entry.fold_mean, _marked_mean
-        )
+        columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = pooled_cells(side)
         frame[key] = [entry.fold_mean for entry in side]
         frame[f"{key}_note"] = [row_note(entry) for entry in side]
         if any(theirs := [entry.published for entry in side]):
-            columns[f"{heading}, published"] = [Cell(published_text(figures)) for figures in theirs]
             frame[f"{key}_published"] = [figures.macro_f1 if figures else np.nan for figures in theirs]
     columns["Gap"] = [Cell(number(gap)) for gap in gaps]
-    notes = [_mean_note(inters), *footnotes([*inters, *intras])]
+    columns |= _beside_published(inters, "Inter, mean over folds", "Inter, published")
+    columns |= _beside_published(intras, "Intra, mean over folds", "Intra, published")
+    frame = frame.assign(
+        gap=mean_gaps,
+        inter_patient_pooled=[entry.pooled.value for entry in inters],
+        intra_patient_pooled=[entry.pooled.value for entry in intras],
+        gap_pooled=gaps,
+    )
+    notes = [pooled_note(inters), *footnotes([*inters, *intras])]
     title = f"Inter- against intra-patient {inters[0].metric_name}"
-    return table_of("inter_vs_intra", title, columns, frame.assign(gap=gaps), notes)
+    return table_of("inter_vs_intra", title, columns, frame, notes)
 
 
-def score_cells(entries: Sequence[Entry], score: Callable[[Entry], float], text: Callable[[Entry], str]) -> list[Cell]:
-    """Bold goes to the best of the sound entries that share a block, a segmentation and a share."""
+def pooled_cells(entries: Sequence[Entry], marks: bool = True) -> list[Cell]:
+    """Pooled scores with their intervals. Bold goes to the best of the sound entries that compete.
+
+    Args:
+        marks: Add the words that must stand beside a score, which a table with a column for them does not need.
+    """
+    ranked = [entry for entry in entries if entry.sound and not np.isnan(entry.pooled.value)]
     leaders = set()
-    for group in grouped(
-        (e for e in entries if e.sound and not np.isnan(score(e))), lambda e: (e.block, e.arena)
-    ).values():
-        scores = [round(score(entry), 3) for entry in group]
-        if len(set(scores)) > 1:
-            leaders |= {entry for entry, value in zip(group, scores, strict=True) if value == max(scores)}
-    return [Cell(text(entry), entry in leaders) for entry in entries]
+    for rivals in grouped(ranked, lambda entry: (entry.block, entry.arena)).values():
+        by_score = grouped(rivals, lambda entry: round(entry.pooled.value, 3))
+        if len(by_score) > 1:
+            leaders.update(by_score[max(by_score)])
+    cells = []
+    for entry in entries:
+        text = interval(**asdict(entry.pooled))
+        cells.append(Cell(marked(entry, text) if marks else text, entry in leaders))
+    return cells
 
 
-def _mean_note(entries: Sequence[Entry]) -> str:
-    return _MEAN.format(entries[0].metric_name)
+def score_cells(entries: Sequence[Entry], *_: Any) -> list[Cell]:
+    return pooled_cells(entries)
 
 
-def _marked_mean(entry: Entry) -> str:
-    return marked(entry, spread(entry.fold_mean, entry.fold_std))
+def pooled_note(entries: Sequence[Entry]) -> str:
+    return worded(_POOLED, entries).format(entries[0].metric_name)
+
+
+def _beside_published(entries: Sequence[Entry | None], ours: str, theirs: str) -> dict[str, list[Cell]]:
+    """Two columns with these headings, or none. The paper's figures are means over folds, so ours must be too."""
+    published = [entry if entry and entry.published else None for entry in entries]
+    if not any(published):
+        return {}
+    return {
+        ours: [Cell(spread(entry.fold_mean, entry.fold_std) if entry else NOTHING) for entry in published],
+        theirs: [Cell(published_text(entry.published) if entry else NOTHING) for entry in published],
+    }
 
 
 def _numbers(entry: Entry) -> dict[str, Any]:

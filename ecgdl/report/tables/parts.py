@@ -13,7 +13,10 @@ from ecgdl.report.published import Published
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import recipe_notes, stored_note, stored_summary
 
-_PUBLISHED = "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here."
+_PUBLISHED = (
+    "Published: the mean over 10 folds from Merdjanovska and Rashkovska (2023), not measured here. "
+    "Our mean over folds stands beside it for that comparison only."
+)
 _SHARE = "A share is of the training patients; the validation and test patients are the same at every share."
 _NO_PATIENTS = "The patients are not known in {}: records were split, so the scores may not hold for new people."
 _OTHER_TRAINING = "*: our training differs from theirs (up to 100 epochs on all segments, learning rate 1e-4)."
@@ -51,7 +54,9 @@ def pooled_columns(entry: Entry) -> dict[str, float]:
 def left_out_note(entries: Sequence[Entry]) -> str:
     """Which classes macro AUC had to leave out; nothing for another metric."""
     classes = [name for entry in entries for name in entry.left_out_classes]
-    return f"Left out of macro AUC, since no test item has them or every one has: {listed(classes)}." if classes else ""
+    if not classes:
+        return ""
+    return f"Left out of macro AUC, since no test fold has items both with and without it: {listed(classes)}."
 
 
 def row_note(entry: Entry) -> str:

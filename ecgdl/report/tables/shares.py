@@ -1,18 +1,16 @@
 """The table of a learning curve: each model's score at each share of the training patients."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import pandas as pd
 
 from ecgdl.report.description import Block
 from ecgdl.report.entries import Entry, by_arena, grouped
-from ecgdl.report.formats import Cell, Table, interval, mean_count, slug
+from ecgdl.report.formats import Cell, Table, mean_count, slug
 from ecgdl.report.people import worded
-from ecgdl.report.tables.macro import score_cells
-from ecgdl.report.tables.parts import footnotes, marked, pooled_columns, row_note, share_column, table_of
+from ecgdl.report.tables.macro import pooled_cells, pooled_note
+from ecgdl.report.tables.parts import footnotes, pooled_columns, row_note, share_column, table_of
 
-_POOLED = "Pooled {}, with a 95% interval from a bootstrap over test patients."
 _PATIENTS = "Patients: how many a fold trained on, as a mean over folds; its validation patients come on top."
 
 
@@ -22,7 +20,7 @@ def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
     if len({entry.share for entry in entries}) < 2:
         return None
     rows = by_arena(entries)
-    texts = score_cells(entries, lambda entry: entry.pooled.value, _score)
+    texts = pooled_cells(entries)
     cells = {(entry.arena, entry.model): cell for entry, cell in zip(entries, texts, strict=True)}
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [rivals[0].transform for rivals in rows],
@@ -33,13 +31,8 @@ def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
         columns[f"{model} (95%)"] = [cells.get((rivals[0].arena, model), Cell("")) for rivals in rows]
     frame = pd.DataFrame([_numbers(entry) for rivals in rows for entry in rivals])
     title = f"{entries[0].metric_title} by number of training {worded('patients', entries)}: {block.title}"
-    notes = [worded(note, entries) for note in (_POOLED.format(entries[0].metric_name), _PATIENTS)]
-    notes += footnotes(entries, with_published=False)
+    notes = [pooled_note(entries), worded(_PATIENTS, entries), *footnotes(entries, with_published=False)]
     return table_of(slug("patients_needed", *block[:3]), title, columns, frame, notes)
-
-
-def _score(entry: Entry) -> str:
-    return marked(entry, interval(**asdict(entry.pooled)))
 
 
 def _patients(rivals: Sequence[Entry]) -> Cell:
