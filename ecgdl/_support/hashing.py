@@ -8,6 +8,8 @@ import math
 import re
 import sys
 import sysconfig
+import time
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import Field, field, fields, is_dataclass
@@ -22,6 +24,8 @@ from ecgdl._support.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_na
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _MAX_DEPTH = 12
 _SHORT_BYTES = 1000
+_BLOCK_BYTES = 1 << 20
+_CLOCK_TICK_S = 2  # of the coarsest file systems
 
 
 def digest(value: Any, exact: bool = False) -> str:
@@ -36,6 +40,31 @@ def file_digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return "unreadable"
+
+
+def file_checksum(path: Path) -> str:
+    """The size and the CRC-32 of a file, or "unreadable". A process reads a file once, until that is written again."""
+    try:
+        status = path.stat()
+        # A second write within one tick of the clock would leave the file's times as they are.
+        if time.time() - max(status.st_mtime, status.st_ctime) < _CLOCK_TICK_S:
+            return _checksum(path)
+        return _remembered_checksum(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    except OSError:
+        return "unreadable"
+
+
+@functools.cache
+def _remembered_checksum(path: Path, state: tuple[int, ...]) -> str:
+    return _checksum(path)
+
+
+def _checksum(path: Path) -> str:
+    crc = 0
+    with open(path, "rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            crc = zlib.crc32(block, crc)
+        return f"{file.tell()}:{crc:08x}"
 
 
 def array_digest(array: np.ndarray) -> str:

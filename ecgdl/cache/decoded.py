@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl._support.hashing import digest, file_digest, settings_of
+from ecgdl._support.libraries import installed_versions
 from ecgdl._support.progress import progress_bar
 from ecgdl.cache.entry import cached_folder
 from ecgdl.cache.leases import Lease
@@ -21,6 +22,7 @@ from ecgdl.errors import DamagedRecord
 from ecgdl.own_code.tracing import UserCode
 
 SIGNALS = "signals.f32"
+_LIBRARIES = ("h5py", "numpy", "pandas", "pyarrow", "scipy", "sleepecg", "soxr", "wfdb")
 _MARKS = ("beat_samples", "beat_labels", "rhythm_samples", "rhythm_labels")
 _SPANS = ("gaps", "flats")
 _REMARKS = ("note", "doubts", "reading")
@@ -46,10 +48,11 @@ def decode(dataset: Dataset, records: Sequence[str]) -> Decoded:
 
 @cache
 def code_version() -> str:
-    """A hash of the code that fills the cache, so that no upgrade meets what an older one decoded."""
+    """A hash of the code and the libraries that fill the cache, so that no upgrade meets what an older one made."""
     package = Path(__file__).parents[1]
     parts = ("cache", "datasets", "files", "processing")
-    return digest([file_digest(path) for part in parts for path in sorted((package / part).rglob("*.py"))])
+    sources = [file_digest(path) for part in parts for path in sorted((package / part).rglob("*.py"))]
+    return digest([sources, installed_versions(_LIBRARIES)])
 
 
 def _source_key(dataset: Dataset, records: Sequence[str]) -> object | None:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ecgdl._support.resources import cache_root
+from ecgdl.cache.checksums import add_checksums, damaged_files
 from ecgdl.cache.eviction import limit_bytes, trim
 from ecgdl.cache.layout import ABOUT, BUILD_LOCK, KEY_LENGTH, SIZES, entries_folder, stated_sizes
 from ecgdl.cache.leases import LOCK_ERRORS, Lease, lock_at, mark_used, take_lease
@@ -50,12 +51,10 @@ def _fill(folder: Path, about: str, build: Callable[[Path], None]) -> None:
             build(partial)
             (partial / ABOUT).write_text(about, encoding="utf-8", errors="replace")
             sizes = {path.name: path.stat().st_size for path in partial.iterdir()}
+            add_checksums(partial, sizes)
             (partial / SIZES).write_text(json.dumps(sizes), encoding="utf-8")
 
 
 def _is_whole(folder: Path) -> bool:
-    sizes = stated_sizes(folder)
-    try:
-        return bool(sizes) and all((folder / name).stat().st_size == size for name, size in sizes.items())
-    except OSError:
-        return False
+    names = stated_sizes(folder)
+    return bool(names) and not damaged_files(folder, names)

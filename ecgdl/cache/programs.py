@@ -3,15 +3,20 @@
 import os
 import platform
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import processor_facts
 from ecgdl._support.resources import cache_root
+from ecgdl.cache.checksums import add_checksums, damaged_files
+from ecgdl.cache.leases import LOCK_ERRORS, lock_at
 
 LIMIT_BYTES = 500_000_000
 _LEAST_COMPILING_S = 0.2  # a quicker program is not worth a file
+# JAX's names for a program, for the time of its last use, and for the lock that it holds while it reads or writes.
+_PROGRAM, _LAST_USE, _LOCK = "-cache", "-atime", ".lockfile"
 
 
 def programs_folder() -> Path:
@@ -21,22 +26,54 @@ def programs_folder() -> Path:
 
 
 def jax_variables() -> dict[str, str]:
-    """The environment variables that have JAX keep its programs. Empty if there is no private folder for them."""
-    folder = programs_folder()
+    """The environment variables that have JAX keep its programs. Empty if there is no private folder for them.
+
+    The programs that are damaged, or that nobody has vouched for, are deleted first. JAX then compiles them again.
+    """
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not _is_private(folder):
+        programs_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not _is_private(programs_folder()):
             return {}
-    except OSError:
+        with _locked_folder() as folder:
+            programs = {path.name for path in folder.glob(f"*{_PROGRAM}")}
+            finished = _finished_programs(folder)
+            for name in [*damaged_files(folder, finished), *(programs - finished)]:
+                (folder / name).unlink()
+                _last_use_file(folder / name).unlink(missing_ok=True)
+            add_checksums(folder, _finished_programs(folder))  # which drops those of the deleted
+    except LOCK_ERRORS:
         return {}
-    # A cluster's machines may share the folder, and one may lack instructions that another has.
-    facts = processor_facts()
-    processor = [platform.machine(), platform.processor(), facts.get("flags"), facts.get("Features")]
     return {
-        "JAX_COMPILATION_CACHE_DIR": str(folder / digest(processor)[:12]),
+        "JAX_COMPILATION_CACHE_DIR": str(folder),
         "JAX_COMPILATION_CACHE_MAX_SIZE": str(LIMIT_BYTES),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": str(_LEAST_COMPILING_S),
     }
+
+
+def vouch_for_programs() -> None:
+    """Note the checksums of the programs that have just been compiled, so that later runs use them."""
+    with suppress(*LOCK_ERRORS), _locked_folder() as folder:
+        add_checksums(folder, _finished_programs(folder))
+
+
+@contextmanager
+def _locked_folder() -> Iterator[Path]:
+    """The folder for this kind of processor. A cluster's machines share the cache, and may lack some instructions."""
+    facts = processor_facts()
+    processor = [platform.machine(), platform.processor(), facts.get("flags"), facts.get("Features")]
+    folder = programs_folder() / digest(processor)[:12]
+    folder.mkdir(exist_ok=True)
+    with lock_at(folder / _LOCK):
+        yield folder
+
+
+def _finished_programs(folder: Path) -> set[str]:
+    """JAX notes a program's use after it has written it, so one without that was cut short."""
+    return {path.name for path in folder.glob(f"*{_PROGRAM}") if _last_use_file(path).exists()}
+
+
+def _last_use_file(program: Path) -> Path:
+    return program.with_name(program.name.removesuffix(_PROGRAM) + _LAST_USE)
 
 
 def programs_bytes() -> int:

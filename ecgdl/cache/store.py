@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgdl._support.randomness import seeded
 from ecgdl.errors import EcgdlError
 from ecgdl.own_code.probing import behaviour_of
 from ecgdl.own_code.tracing import UserCode
@@ -101,7 +102,8 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
 
     def write(folder: Path) -> None:
         description = f"Preparing {corpus.name} at {fs:g} Hz"
-        with open(folder / SIGNALS, "wb") as file, progress_bar(description, len(recordings)) as advance:
+        # With a seed, a step that draws random numbers gives the same signals when they are made again.
+        with seeded(0), open(folder / SIGNALS, "wb") as file, progress_bar(description, len(recordings)) as advance:
             for index, recording in enumerate(recordings):
                 signal = corpus.signal(index)
                 for step in preprocess:

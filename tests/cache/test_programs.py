@@ -1,12 +1,16 @@
 """Compiled programs are kept between runs, in a folder that nobody else can write to."""
 
 import os
+from contextlib import closing
 
+import cloudpickle
 import pytest
 
 from ecgdl import Engine, Training
 from ecgdl.cache.programs import jax_variables, programs_bytes, programs_folder
 from ecgdl.cli.main import main
+from ecgdl.runs.executors import LocalExecutor
+from ecgdl.runs.executors.worker import Parcel
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
@@ -43,6 +47,26 @@ def test_a_second_run_compiles_nothing_new_and_gives_the_same_answers(tmp_path):
     with pytest.raises(SystemExit) as stopped:
         main(["cache", "--clear"])
     assert not stopped.value.code and programs_bytes() == 0
+
+
+@pytest.mark.slow
+def test_a_damaged_program_is_replaced_and_a_sound_one_is_kept():
+    def job(progress):
+        import jax
+
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        return [float(jax.jit(function)(3.0)) for function in (jax.numpy.square, jax.numpy.negative)]
+
+    def run():
+        with closing(LocalExecutor(jobs=1)) as executor:
+            return executor.run(Parcel(cloudpickle.dumps(job), Engine(backend="jax").environment()), print)
+
+    run()
+    sound, damaged = sorted(programs_folder().glob("*/*-cache"))
+    written, zeros = sound.stat().st_mtime_ns, bytes(damaged.stat().st_size)
+    damaged.write_bytes(zeros)
+    assert run() == [9, -3]
+    assert damaged.read_bytes() != zeros and sound.stat().st_mtime_ns == written
 
 
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")

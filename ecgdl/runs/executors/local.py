@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgdl._support.machine import Machine, this_machine
+from ecgdl.cache.programs import jax_variables, vouch_for_programs
 from ecgdl.errors import EcgdlError
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import Parcel, Progress, Worker
@@ -29,6 +30,7 @@ class LocalExecutor(Executor):
         self._busy: list[Worker] = []
         self._closed = False
         self._programs: tempfile.TemporaryDirectory[str] | None = None
+        self._kept_programs: dict[str, str] | None = None
 
     def machine(self) -> Machine:
         return self._machine or this_machine()
@@ -53,6 +55,8 @@ class LocalExecutor(Executor):
                     self._idle.append(worker)
                 else:
                     worker.close()
+            if self._kept_programs:
+                vouch_for_programs()
 
     def close(self) -> None:
         with self._lock:
@@ -77,6 +81,12 @@ class LocalExecutor(Executor):
             "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
         }
 
+    def _kept_compilation(self) -> dict[str, str]:
+        """Variables that let JAX keep its programs for later runs. Those that it has kept are checked once."""
+        if self._kept_programs is None:
+            self._kept_programs = jax_variables()
+        return self._kept_programs
+
     def _take(self, parcel: Parcel) -> Worker:
         with self._lock:
             if self._closed:
@@ -87,6 +97,8 @@ class LocalExecutor(Executor):
                 environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
             if parcel.last:
                 environment |= self._shared_compilation()
+            elif environment.get("KERAS_BACKEND") == "jax" and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+                environment |= self._kept_compilation()
             worker = next((idle for idle in self._idle if idle.alive and idle.environment == environment), None)
             if worker:
                 self._idle.remove(worker)

@@ -22,7 +22,6 @@ from typing import IO, Any
 
 from ecgdl._support.hashing import is_installed
 from ecgdl._support.resources import PACKAGE
-from ecgdl.cache.programs import jax_variables
 from ecgdl.errors import EcgdlError, EcgdlWarning, warn
 from ecgdl.own_code.loading import place_in_user_code
 
@@ -172,8 +171,6 @@ def serve() -> None:
     if os.environ.get("KERAS_BACKEND") in ("jax", "torch"):
         # Keras imports TensorFlow if it can, which costs seconds and hundreds of MB.
         sys.modules["tensorflow"] = None  # type: ignore[assignment]
-    if os.environ.get("KERAS_BACKEND") == "jax" and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        os.environ.update(jax_variables())
 
     def forward(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, EcgdlWarning):
