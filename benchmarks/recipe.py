@@ -44,7 +44,8 @@ def main() -> None:
     print("| Network | Defaults, s | AdamW, focal and one-cycle, s | Ratio |\n|---|--:|--:|--:|")
     dataset, engine = MITBIHArrhythmia(options.data / "mitdb"), Engine(backend=options.backend, threads=1)
     for network, steps in STEPS.items():
-        default = Training(epochs=5, max_segments_per_epoch=128 * steps, max_val_segments=128)
+        # `replace` gives every setting, so that no network's own recipe applies.
+        default = replace(Training(), epochs=5, max_segments_per_epoch=128 * steps, max_val_segments=128)
         # A worker for each recipe, so that each compiles once however many rounds there are.
         with closing(choose_executor(1)) as first, closing(choose_executor(1)) as second:
             seconds: list[list[float]] = [[], []]

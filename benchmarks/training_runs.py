@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,8 @@ def experiment(network: str, data: Path, steps: int, backend: str = "auto") -> E
     folds = min(this_machine().cores, MOST_FOLDS)  # so that all run at once
     engine = Engine(backend=None if backend == "auto" else backend)
     parts = (MITBIHArrhythmia(data / "mitdb"), "form", "beats0.72s", network, Sampled(steps, folds))
-    return Experiment(*parts, Training(epochs=EPOCHS, batch_size=BATCH), engine=engine)
+    # `replace` gives every setting, so that no network's own recipe makes it do other work than plain Keras does.
+    return Experiment(*parts, replace(Training(), epochs=EPOCHS, batch_size=BATCH), engine=engine)
 
 
 def ecgdl(network: str, data: str, steps: str, backend: str) -> dict[str, Any]:

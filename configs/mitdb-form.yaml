@@ -5,5 +5,6 @@ task: form
 transform: beats0.72s
 model: [majority, cnn]
 evaluation: {name: inter-patient, folds: 10}
-training: {epochs: 100, batch_size: 128, learning_rate: 1e-4, patience: 15}
+training: {epochs: 100, batch_size: 128, optimizer: adam, learning_rate: 1e-4, schedule: constant, patience: 15, keep: best,
+           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false}
 seed: 0

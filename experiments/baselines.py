@@ -37,15 +37,17 @@ _TUNE = "tune={" + ", ".join(f"{setting}: {values}" for setting, values in CANDI
 _SHORT_SEGMENTS = ("training.max_segments_per_epoch=10240", "training.batch_size=64")
 _LONG_SEGMENTS = ("training.max_segments_per_epoch=2560", "training.batch_size=32")
 
-# Over the 5,000 samples of a 10 s window, the gradients of gruattnet can explode, and its training then diverges.
-_CLIPPED = {"bench-mitdb-rhythm gruattnet", "form-windows10s gruattnet"}
-
-# rtacnn has dropout before batch norms, so those are refitted. These groups are the exception: on beats of 2.4 s,
-# refitting lowers its validation score (see refit_trials.py), and form-windows2.5s is nearly the same problem.
-_NOT_REFITTED = {"recipes", "bench-mitdb-beats", "form-windows2.5s"}
-
-# The groups in which the PTB-XL benchmark's networks were stored with `initial_weights: glorot`.
-_GLOROT_START = {"recipes", "bench-mitdb-beats", "form-beats0.72s", "bench-ptbxl"}
+# The stored baselines that depart from their network's defaults: the models, what they had, and in which groups.
+_BEAT_GROUPS = {"recipes", "bench-mitdb-beats", "form-windows2.5s"}
+_DEPARTURES = [
+    (("gruattnet",), "training.global_clipnorm=null", {*_BEAT_GROUPS, "form-beats0.72s", "rhythm-windows2.5s"}),
+    (("rtacnn",), "training.refit_batch_norm=false", _BEAT_GROUPS),
+    (
+        PTBXL_NETWORKS,
+        "model.initial_weights=glorot",
+        {*_BEAT_GROUPS, "form-beats0.72s", "bench-ptbxl"},
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,9 @@ class Baseline:
             overrides.append(f"dataset.path={data_root() / self.sample}")
         if self.takes_recipe and self.model in NETWORKS:
             overrides += chosen_recipe(self.model)
-        if self.model in PTBXL_NETWORKS and self.group in _GLOROT_START:
-            overrides.append("model.initial_weights=glorot")
-        if self.name in _CLIPPED:
-            overrides.append("training.global_clipnorm=1")
-        if self.model == "rtacnn" and self.group not in _NOT_REFITTED:
-            overrides.append("training.refit_batch_norm=true")
+        for models, override, groups in _DEPARTURES:
+            if self.model in models and self.group in groups:
+                overrides.append(override)
         return Study.from_config(self.config, overrides)
 
 
@@ -103,7 +102,7 @@ BASELINES = [
     # The two Wang networks cannot tell the middle beat of 2.4 s from its neighbours, so one also gets a beat alone.
     *_group("form-beats0.72s", _BEATS, ("fcn_wang",), "transform=beats0.72s"),
     *_group("bench-cinc2017", "bench-cinc2017", ("xgboost", "contextnet", "cnn")),
-    *_group("chapman", "chapman-xgboost", ("xgboost",), sample="arr10000-1194"),
+    *_group("chapman", "chapman-xgboost", ("xgboost",), "transform.standardise=true", sample="arr10000-1194"),
 ]
 
 

@@ -10,7 +10,7 @@ from ecgdl.transforms import Beats
 
 (CONTEXTNET,) = Study.from_config("mitdb-contextnet").experiments
 
-PAPER = Training()
+PAPER = Study.from_config("mitdb-form").experiments[0].training
 SHORT = Training(epochs=12, learning_rate=1e-3)
 
 MITDB = CONTEXTNET.dataset

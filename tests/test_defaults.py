@@ -1,18 +1,27 @@
 """What an experiment gets where it says nothing: negatives, leads, scaling, rates and recipes."""
 
 import json
+import runpy
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
 import ecgdl
-from ecgdl import Experiment, InputError
+from ecgdl import Experiment, InputError, Training
+from ecgdl._support.hashing import plain
 from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import PTBXL, Annotation
 from ecgdl.inspection import inspect
 from ecgdl.models import Classifier, Model
+from ecgdl.models.networks import NETWORKS
+from ecgdl.reference.planning import experiment_of
+from ecgdl.rows.config import config_text
+from ecgdl.rows.row import read_manifest
+from ecgdl.rows.sources import row_folders
+from ecgdl.runs.settings import given_settings, recipe_of
 from ecgdl.runs.storage import RunFolder
 from tests.toys import Given, noise, small_experiment
 
@@ -147,3 +156,48 @@ def test_the_rate_of_ptbxl_does_not_depend_on_the_files_at_hand(real_data, tmp_p
         for path in (real_data / "ptbxl").glob(pattern):
             shutil.copy(path, tmp_path)
     assert [recording.fs for recording in load_corpus(PTBXL(tmp_path)).recordings] == [100]
+
+
+def recipe(model, **training):
+    return small_experiment(classifier=model, training=training).plan().training
+
+
+@pytest.mark.parametrize("model", NETWORKS)
+def test_each_network_has_a_recipe_that_suits_a_multi_label_task_of_whole_recordings(model):
+    assert with_controls(classifier=model).plan().training.learning_rate >= 1e-3
+
+
+def test_the_networks_that_fail_by_the_papers_protocol_get_their_remedies():
+    assert recipe("gruattnet").global_clipnorm == 1
+    assert recipe("rtacnn").refit_batch_norm
+    assert (recipe("contextnet").schedule, recipe("contextnet").keep) == ("cosine", "last")
+
+
+def test_what_the_user_sets_wins_over_a_recipe():
+    assert recipe("gruattnet", clipvalue=2, learning_rate=0.1) == Training(clipvalue=2, learning_rate=0.1)
+    assert recipe("fcn_wang", epochs=3).keep == "last"
+    assert recipe("fcn_wang", patience=3).keep is None
+    assert small_experiment(classifier="gruattnet", training={"learning_rate": 0.1}).plan().own_recipe_keys == [
+        "global_clipnorm"
+    ]
+
+
+@pytest.mark.parametrize("config", ["paper", "mitdb-form"])
+def test_the_papers_configs_give_every_network_its_protocol(config):
+    protocol = Training(epochs=100, batch_size=128, learning_rate=1e-4, patience=15)
+    experiments = ecgdl.Study.from_config(config, [f"model=[{', '.join(NETWORKS)}]"]).experiments
+    assert all(recipe_of(experiment) == protocol for experiment in experiments)
+
+
+def test_every_bundled_row_has_the_settings_that_its_script_and_its_config_give():
+    def stated(settings):
+        parts = {key: settings[key] for key in ("task", "model", "evaluation", "training", "preprocess")}
+        # Where a model takes the dataset's rate, only the data can tell it.
+        return plain(parts | {"model": {**settings["model"], "fs": None}, "transform": settings["transform"]["name"]})
+
+    script = runpy.run_path(str(Path(__file__).parents[1] / "experiments/baselines.py"))
+    scripted = [stated(given_settings(*baseline.study().experiments)) for baseline in script["BASELINES"]]
+    for folder in row_folders(script["ROWS"]):
+        manifest = read_manifest(folder)
+        assert stated(manifest["settings"]) in scripted, folder.name
+        assert stated(given_settings(experiment_of(config_text(manifest)))) == stated(manifest["settings"])

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.datasets.download import Release, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy, person
+from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import PHYSIONET
 from ecgdl.datasets.values import HoldoutSplit
 from ecgdl.errors import InputError

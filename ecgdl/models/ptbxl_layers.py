@@ -5,6 +5,7 @@ from typing import Any
 from ecgdl._support import checks
 from ecgdl.models.base import Tensor
 from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.training.recipe import Training
 
 BENCHMARK_START, GLOROT_START = "benchmark", "glorot"
 BENCHMARK_CITATION = (
@@ -41,7 +42,7 @@ def conv_norm_relu(x: Tensor, filters: int, kernel: int, stride: int = 1) -> Ten
 
 
 class BenchmarkNetwork(Network):
-    """A network of the PTB-XL benchmark. They share a head, and the way in which their weights start.
+    """A network of the PTB-XL benchmark. They share a head, a recipe and the way in which their weights start.
 
     Args:
         fs: The rate of its input in Hz; 100 by default.
@@ -50,6 +51,10 @@ class BenchmarkNetwork(Network):
     """
 
     fs = 100
+    # The benchmark's, but for its random crops, which only some transforms allow.
+    recipe = Training(
+        epochs=50, optimizer="adamw", weight_decay=0.01, learning_rate=0.01, schedule="one-cycle", keep="last"
+    )
     initial_weights = BENCHMARK_START
 
     def __init__(self, fs: float | None = None, initial_weights: str | None = None) -> None:

@@ -16,6 +16,7 @@ from ecgdl.errors import EcgdlError, InputError, some
 from ecgdl.reference.planning import data_overrides, experiment_of
 from ecgdl.reference.storing import delete_row, write_row
 from ecgdl.reference.tables import matching, stored_offers, the_one_matching
+from ecgdl.rows.config import config_text
 from ecgdl.rows.making import row_of
 from ecgdl.rows.row import Row, open_row
 from ecgdl.rows.sources import Reference
@@ -184,7 +185,8 @@ def _trained(
         same_content: Refuse to train on other data, items or folds than the row had.
     """
     try:
-        experiment = experiment_of(row.config, [*data_overrides(row.manifest), *overrides])
+        # Written anew, since the row's own config lacks the settings that were added after it was stored.
+        experiment = experiment_of(config_text(row.manifest), [*data_overrides(row.manifest), *overrides])
         (plan,) = plan_all([experiment])
     except InputError as error:
         raise InputError(

@@ -37,7 +37,14 @@ from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import hashed_settings, recipe_of, resolved_settings, with_lead_of, with_scaling
+from ecgdl.runs.settings import (
+    hashed_settings,
+    own_recipe_keys,
+    recipe_of,
+    resolved_settings,
+    with_lead_of,
+    with_scaling,
+)
 from ecgdl.runs.stress import INTERMITTENT
 from ecgdl.runs.tuning.space import Candidate, applied
 from ecgdl.transforms import Beats, Segments, Transform, segment
@@ -68,6 +75,7 @@ class Plan:
         segments: Where each segment lies, and its class.
         audit: How many folds there are, and a hash of them.
         training: The recipe: the experiment's, with the classifier's own where that gives nothing.
+        own_recipe_keys: The settings of `training` that came from the classifier.
         tuning: The settings that are chosen inside each fold, if any.
         stress: The noise under which its models are scored again, if any.
         prepared: What the classifier found in the data and the folds.
@@ -84,6 +92,7 @@ class Plan:
         self._shared = shared or Shared()
         experiment.check_without_data()
         self.training = recipe_of(experiment)
+        self.own_recipe_keys = own_recipe_keys(experiment)
         self.tuning = experiment._tuning()
 
         self.corpus = self._load()

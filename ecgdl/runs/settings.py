@@ -88,15 +88,23 @@ def _ignores_scaling(classifier: Classifier) -> bool:
 
 def recipe_of(experiment: ExperimentLike) -> Training:
     """The experiment's `training`, with its classifier's own `recipe` for the settings that it does not give."""
-    recipe = getattr(experiment.classifier, "recipe", None)
+    recipe = _own_recipe(experiment.classifier)
+    return recipe._with(experiment.training._settings_given()) if recipe else experiment.training
+
+
+def own_recipe_keys(experiment: ExperimentLike) -> list[str]:
+    """The settings of `recipe_of` that come from the classifier's own `recipe`."""
+    return sorted(recipe_of(experiment)._settings_given().keys() - experiment.training._settings_given().keys())
+
+
+def _own_recipe(classifier: Classifier) -> Training | None:
+    recipe = getattr(classifier, "recipe", None)
     if isinstance(recipe, Mapping) and recipe.keys() & {declared.name for declared in fields(Training)}:
         try:
-            recipe = Training(**recipe)
+            return Training(**recipe)
         except (InputError, TypeError) as error:
-            raise InputError(f"The recipe of {experiment.classifier.name} cannot be used: {error}") from error
-    if not isinstance(recipe, Training):  # an attribute of any other kind is its author's own affair
-        return experiment.training
-    return recipe._with(experiment.training._settings_given())
+            raise InputError(f"The recipe of {classifier.name} cannot be used: {error}") from error
+    return recipe if isinstance(recipe, Training) else None  # an attribute of any other kind is its author's own affair
 
 
 def without_none(value: Any) -> Any:

@@ -12,7 +12,8 @@ from ecgdl.processing.noise import NOISY_S
 from ecgdl.transforms import Segments
 
 INTERMITTENT, CONTINUOUS = "intermittent", "continuous"
-_DEFAULTS: dict[str, Any] = {"noise": "em", "snr_db": [24, 18, 12, 6, 0], "timing": None}
+# Muscle noise is the one kind whose second half is new to a network that trained on the first.
+_DEFAULTS: dict[str, Any] = {"noise": "ma", "snr_db": [24, 18, 12, 6, 0], "timing": None}
 
 
 @dataclass(frozen=True)

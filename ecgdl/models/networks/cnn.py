@@ -3,6 +3,7 @@
 from ecgdl.errors import InputError
 from ecgdl.models.base import Tensor
 from ecgdl.models.network import Network
+from ecgdl.models.training.recipe import Training
 
 _MIN_SAMPLES = 28  # what three unpadded convolutions and poolings reduce to one sample
 
@@ -21,6 +22,7 @@ class CNN(Network):
         "Computers in Biology and Medicine 89, 389-396 (2017)."
     )
     fs = 360
+    recipe = Training(learning_rate=1e-3)
 
     def check(self, samples: int, leads: int, multi_label: bool) -> None:
         super().check(samples, leads, multi_label)

@@ -8,6 +8,7 @@ from ecgdl.context import Context
 from ecgdl.context.series import P_WAVE, QRS, RHYTHM
 from ecgdl.models.base import Tensor
 from ecgdl.models.context_network import ContextNetwork, ContextTensors
+from ecgdl.models.training.recipe import Training
 
 INPUTS = ("waveform", "dominant", "p_wave", "rhythm")
 _P_REGION_S = (0.3, 0.05)  # before the R peak
@@ -45,6 +46,8 @@ class ContextNet(ContextNetwork):
     name = "contextnet"
     title = "ContextNet"
     fs = 125
+    # The loss of a few validation patients is too erratic to stop by.
+    recipe = Training(epochs=10, learning_rate=3e-3, schedule="cosine", keep="last")
 
     def __init__(
         self,

@@ -2,6 +2,7 @@
 
 from ecgdl.models.base import Tensor
 from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.training.recipe import Training
 
 
 class GRUAttNet(Network):
@@ -18,6 +19,8 @@ class GRUAttNet(Network):
         "neural network model. iScience 23, 100886 (2020)."
     )
     fs = 500
+    # Over thousands of samples, the gradients of its GRU can explode.
+    recipe = Training(learning_rate=1e-3, global_clipnorm=1)
 
     def features(self, x: Tensor) -> Tensor:
         from keras import layers, ops

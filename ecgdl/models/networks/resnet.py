@@ -6,6 +6,7 @@ from ecgdl._support import checks
 from ecgdl.errors import InputError
 from ecgdl.models.base import Tensor
 from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.training.recipe import Training
 
 
 class ResNet(Network):
@@ -25,6 +26,7 @@ class ResNet(Network):
         "doi:10.1038/s41598-021-84374-8."
     )
     fs = 250
+    recipe = Training(learning_rate=1e-3)
 
     def __init__(
         self,

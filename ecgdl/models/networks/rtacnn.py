@@ -2,6 +2,7 @@
 
 from ecgdl.models.base import Tensor
 from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.training.recipe import Training
 
 # Filters, kernel, pooling, dropout.
 _BLOCKS = ((16, 32, 4, 0), (32, 16, 4, 0), (64, 9, 2, 0), (64, 9, 2, 0.6), (128, 3, 2, 0), (128, 3, 2, 0.6))
@@ -23,6 +24,8 @@ class RTACNN(Network):
     )
     fs = 300
     loss = "en"
+    # Its loss lets it give up a rare class, and its batch norms come after dropout.
+    recipe = Training(learning_rate=1e-3, sampling="sqrt", refit_batch_norm=True)
 
     def features(self, x: Tensor) -> Tensor:
         from keras import layers

@@ -35,11 +35,11 @@ def _noting_what_is_given(cls: Any) -> Any:
 @_noting_what_is_given
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """How a network is fitted. The defaults are the protocol of Merdjanovska and Rashkovska (2023).
+    """How a network is fitted. A setting that is not given comes from the network's own `recipe`, or else from here.
 
-    The optimiser runs until the validation loss has not fallen for `patience` epochs, or for `epochs` at most.
-    Either way, the weights of the best epoch are kept. A setting that is not given comes from the network's own
-    `recipe`, if it has one.
+    These defaults are the protocol of Merdjanovska and Rashkovska (2023). The optimiser runs until the validation
+    loss has not fallen for `patience` epochs, or for `epochs` at most. Either way, the weights of the best epoch are
+    kept.
 
     Attributes:
         epochs: The most passes over the training segments.
@@ -179,6 +179,8 @@ class Training:
             # `keep: best` agrees with a `monitor`, so it must not displace one.
             if any(changes.get(name) not in (None, "best") for name in alternatives):
                 kept = {name: value for name, value in kept.items() if name not in alternatives}
+        if "patience" in changes:  # it asks for early stopping, which `keep: last` would turn off
+            kept.pop("keep", None)
         return Training(**{**kept, **changes})
 
     def chances(self, targets: np.ndarray) -> np.ndarray | None:
