@@ -12,6 +12,7 @@ from ecgdl.holter.detection import FRAME, Frames, Network, candidates_of, run_de
 from ecgdl.holter.labelling import run_labeller
 from ecgdl.holter.leads import FS
 from ecgdl.holter.unreadable import noisy_frames, unreadable_stretches
+from ecgdl.processing.p_waves import lone_p_waves
 from ecgdl.processing.quality import FoundBeats, samples_within
 
 NETWORK_FILES = ("detector.onnx", "labeller.onnx")
@@ -68,6 +69,7 @@ class Holter:
 
         frames = run_detector(self.detector, signal_mv)
         candidates = candidates_of(frames, len(signal_mv))
+        candidates = candidates.take(~lone_p_waves(raw_mv, fs, as_recorded(candidates.peaks)))
         peaks = as_recorded(candidates.peaks)
         unreadable = unreadable_stretches(raw_mv, fs, lead_gaps, peaks, noisy_frames(frames, candidates))
         is_readable = samples_within(unreadable, peaks, peaks + 1) == 0

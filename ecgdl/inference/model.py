@@ -11,7 +11,7 @@ import numpy as np
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context
 from ecgdl.context.table import BeatTable, table_arrays
-from ecgdl.datasets.folder import person
+from ecgdl.datasets.people import person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.decisions import pool_windows
@@ -19,6 +19,7 @@ from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.hdf5 import exams_in
 from ecgdl.inference.cutting import Places, crosses_an_end, places
 from ecgdl.inference.ends import ContinuedStore
+from ecgdl.inference.pauses import find_pauses, with_quiet_noise_renamed
 from ecgdl.inference.prediction import Prediction
 from ecgdl.inference.recording import RawRecording, read_raw
 from ecgdl.inference.rhythm import Episode
@@ -27,6 +28,7 @@ from ecgdl.labels import Task
 from ecgdl.models import Inputs, Model
 from ecgdl.models.spans import Scale
 from ecgdl.processing import Step
+from ecgdl.processing.p_waves import lone_p_waves
 from ecgdl.processing.quality import FoundBeats
 from ecgdl.transforms import Sequence as SequenceTransform
 from ecgdl.transforms import Transform
@@ -113,10 +115,11 @@ class TrainedModel:
         raw = read_raw(recording, self._wanted_leads(), fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
         raw = replace(raw, metadata={**raw.metadata, **known})
         answers = self._answers(raw)
-        where, probabilities, unreadable = answers.where, answers.probabilities, answers.found.unreadable
+        where, probabilities = answers.where, answers.probabilities
+        found = with_quiet_noise_renamed(raw, answers.found)
         notes = list(raw.notes)
         if not len(where.sample):
-            notes.append(f"Nothing was labelled: {_why_nothing(self.transform, raw, answers.found, where)}")
+            notes.append(f"Nothing was labelled: {_why_nothing(self.transform, raw, found, where)}")
             if strict:
                 raise InputError(f"{raw.path or raw.name}: {' '.join(notes)}")
         notes += self._notes(raw)
@@ -134,7 +137,8 @@ class TrainedModel:
             probabilities=probabilities,
             chosen=self._chosen(probabilities, probabilities.argmax(axis=1)),
             recording_classes=self._recording_classes(probabilities),
-            unreadable=unreadable,
+            unreadable=found.unreadable,
+            pauses=find_pauses(found, len(raw.signal_mv), raw.fs, answers.may_hide_beat),
             skipped=where.skipped,
             strips=(),
             notes=notes,
@@ -154,6 +158,7 @@ class TrainedModel:
 
     def _answers(self, raw: RawRecording) -> Answers:
         found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
+        found = replace(found, samples=found.samples[~lone_p_waves(raw.signal_mv, raw.fs, found.samples)])
         where = places(self.transform, raw, found)
         return Answers(found, where, self._probabilities(raw, where, found.samples))
 

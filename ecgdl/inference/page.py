@@ -1,12 +1,14 @@
 """The summary of one recording as a page that opens offline. Its drawings are inline SVG."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
 
-from ecgdl.inference.rhythm import PAUSE_S, RATE_INTERVALS
+from ecgdl.inference.pauses import EITHER, PAUSE_S, Pause, headline
+from ecgdl.inference.rhythm import RATE_INTERVALS, Episode
 from ecgdl.inference.strips import STRIP_S, Strip
 from ecgdl.report.formats import clock, count
 
@@ -33,10 +35,12 @@ def summary_page(prediction: "Prediction") -> str:
         facts=prediction.summary(),
         timeline=_timeline(prediction),
         heart_rate=_heart_rate(prediction),
+        headline=headline(prediction.pauses),
+        pauses=prediction.pauses,
         pause_s=PAUSE_S,
+        either=EITHER,
         rate_intervals=RATE_INTERVALS,
         strips=[_drawing(prediction, strip) for strip in prediction.strips],
-        strip_width=STRIP_S * _PER_S,
         clock=clock,
         counted=count,
     )
@@ -56,8 +60,11 @@ def _timeline(prediction: "Prediction") -> dict[str, Any]:
     scale = 100 / prediction.n_samples
     lost = [(part.start * scale, max((part.stop - part.start) * scale, 0.1), 100) for part in prediction.unreadable]
     per_s = 100 / duration_s
-    episodes = [(each.start_s * per_s, max(each.duration_s * per_s, 0.1), 100) for each in prediction.episodes or ()]
-    return {"bin_s": bin_s, "rows": rows, "unreadable": lost, "episodes": episodes}
+    episodes, pauses = (
+        [(each.start_s * per_s, max(each.duration_s * per_s, 0.1), 100) for each in spans]
+        for spans in (prediction.episodes or (), prediction.pauses)
+    )
+    return {"bin_s": bin_s, "rows": rows, "unreadable": lost, "episodes": episodes, "pauses": pauses}
 
 
 def _heart_rate(prediction: "Prediction") -> dict[str, Any] | None:
@@ -103,6 +110,12 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
         first, last = np.clip(np.array([start, stop]) - strip.start, 0, len(signal)) * per_sample
         return first, last - first
 
+    def boxes(spans: Sequence[Episode] | Sequence[Pause]) -> list[tuple[float, float]]:
+        start_s, end_s = strip.start / prediction.fs, (strip.start + len(signal)) / prediction.fs
+        shown = [each for each in spans if each.start_s < end_s and each.end_s > start_s]
+        return [span(each.start_s * prediction.fs, each.end_s * prediction.fs) for each in shown]
+
+    width = max(STRIP_S * _PER_S, len(signal) * per_sample)
     rows, window = range(0), None
     in_question = range(0) if strip.row is None else range(strip.row, (strip.last_row or strip.row) + 1)
     if prediction.unit == "beat":
@@ -117,6 +130,7 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
         "start_s": strip.start / prediction.fs,
         "square_mv": _LARGE_SQUARE / _PER_MV / gain,
         "top": _LABEL_ROOM,
+        "width": round(width),
         "height": height,
         "path": path,
         "window": window,
@@ -124,10 +138,7 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
             ((prediction.samples[row] - strip.start) * per_sample, prediction.labels[row], row in in_question)
             for row in rows
         ],
-        "episodes": [
-            box
-            for each in prediction.episodes or ()
-            if (box := span(each.start_s * prediction.fs, each.end_s * prediction.fs))[1] > 0
-        ],
+        "episodes": boxes(prediction.episodes or ()),
+        "pauses": boxes(prediction.pauses),
         "unreadable": [box for part in prediction.unreadable if (box := span(part.start, part.stop))[1] > 0],
     }

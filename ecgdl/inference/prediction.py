@@ -14,6 +14,7 @@ from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.files.signals.leads import Origin
 from ecgdl.files.spreadsheets import columns_text
+from ecgdl.inference.pauses import Pause, headline, pause_lines
 from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts, rhythm_lines
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
@@ -24,10 +25,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
-SUMMARY_FORMAT = 1
+SUMMARY_FORMAT = 2
 SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html")
 EPISODES_SUFFIX = ".episodes.csv"
-_HOLTER_KEYS = ("heart_rate", "pauses", "doubtful_pauses", "couplets", "runs", "atrial_fibrillation", "lead_shares")
+_HOLTER_KEYS = ("heart_rate", "couplets", "runs", "atrial_fibrillation", "lead_shares")
 _EPISODES_HEADER = "start_s,end_s,label"
 
 
@@ -55,6 +56,7 @@ class Prediction:
         source: The recording's file, if it had one.
         origin: Why these leads were read, and where the rate and the units came from.
         gaps_s: The start and end, in seconds, of each stretch that the file leaves out. Times count these too.
+        pauses: Every wait of 2 s or more for a beat, the longest first.
         episodes: Those of atrial fibrillation, each with `start_s`, `end_s` and `label`. None from a model that does
             not look for them.
         best_lead: From a model that weighs its leads, the index of the one that counted most for each row; else None.
@@ -80,13 +82,14 @@ class Prediction:
     source: Path | None
     origin: Origin | None = None
     gaps_s: Sequence[tuple[float, float]] = ()
+    pauses: Sequence[Pause] = ()
     episodes: Sequence[Episode] | None = None
     best_lead: np.ndarray | None = None
     may_hide_beat: np.ndarray | None = None
 
     @cached_property
     def rhythm(self) -> Rhythm | None:
-        """The intervals between the beats, with their pauses and runs. None unless the rows are beats."""
+        """The intervals between the beats, with their runs. None unless the rows are beats."""
         if self.unit != "beat":
             return None
         is_broken = samples_within(self.unreadable, self.samples[:-1], self.samples[1:]) > 0
@@ -139,6 +142,8 @@ class Prediction:
                 {"start_s": part.start / self.fs, "end_s": part.stop / self.fs, "reason": part.reason}
                 for part in self.unreadable
             ],
+            "pauses": [asdict(pause) for pause in self.pauses],
+            "doubtful_pauses": [asdict(pause) for pause in self.pauses if pause.may_hide_beat],
             **self._holter_facts(),
             "notes": list(self.notes),
             "model": dict(self.model),
@@ -161,10 +166,13 @@ class Prediction:
         """The summary in a few lines."""
         facts = self.summary()
         share = facts["unreadable_s"] / facts["duration_s"]
-        lines = [
+        first = headline(self.pauses)
+        lines = [f"{one_line(self.name)}: {first}"] if first else []
+        lines.append(
             f"{one_line(self.name)}: {count(facts['labelled'], self.unit)} labelled in "
             f"{clock(facts['duration_s'])}; unreadable {clock(facts['unreadable_s'])} ({share:.1%})"
-        ]
+        )
+        lines += [f"  {line}" for line in pause_lines(self.pauses)]
         if self.origin:
             lines += [
                 f"  lead: {one_line(', '.join(self.leads))}, {self.origin.leads}",

@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl.cache.store import SignalStore
-from ecgdl.datasets.folder import person
+from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import EcgdlError, InputError

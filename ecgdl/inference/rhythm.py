@@ -1,4 +1,4 @@
-"""What a Holter summary says of a recording's beats: heart rate, pauses, couplets, runs and episodes."""
+"""What a Holter summary says of a recording's beats: heart rate, couplets, runs and episodes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -12,7 +12,6 @@ from ecgdl.processing.quality import Stretch, samples_within
 from ecgdl.report.formats import clock, count
 
 AFIB = "AFIB"
-PAUSE_S = 2.0
 RATE_INTERVALS = 6  # the lowest and the highest rate are means over so many intervals
 ECTOPIC_CLASSES = ("SVEB", "VEB")
 
@@ -49,21 +48,19 @@ class Rhythm:
         time_s: Of each beat, shaped (beats,).
         rr_s: From each beat to the next, shaped (beats - 1,). NaN where a beat between them may have been missed.
         labels: The class of each beat.
-        is_in_doubt: Which intervals are NaN only for a hint of a beat, and not for unreadable signal.
     """
 
     time_s: np.ndarray
     rr_s: np.ndarray
     labels: np.ndarray
-    is_in_doubt: np.ndarray
 
     @classmethod
     def of(
         cls, time_s: np.ndarray, labels: np.ndarray, is_broken: np.ndarray, may_hide_beat: np.ndarray | None
     ) -> "Rhythm":
         """The last two say of each interval whether it holds unreadable signal, and a hint of a beat."""
-        is_in_doubt = np.zeros_like(is_broken) if may_hide_beat is None else may_hide_beat & ~is_broken
-        return cls(time_s, np.where(is_broken | is_in_doubt, np.nan, np.diff(time_s)), labels, is_in_doubt)
+        is_unknown = is_broken if may_hide_beat is None else is_broken | may_hide_beat
+        return cls(time_s, np.where(is_unknown, np.nan, np.diff(time_s)), labels)
 
     def seconds(self, span: Span) -> float:
         return float(self.time_s[span.last] - self.time_s[span.first])
@@ -85,13 +82,6 @@ class Rhythm:
         slowest, fastest = int(np.nanargmin(rates)), int(np.nanargmax(rates))
         return Span(slowest, slowest + RATE_INTERVALS), Span(fastest, fastest + RATE_INTERVALS)
 
-    def pauses(self) -> list[Span]:
-        return [Span(row, row + 1) for row in np.flatnonzero(self.rr_s >= PAUSE_S).tolist()]
-
-    def doubtful_pauses(self) -> list[Span]:
-        rows = np.flatnonzero(self.is_in_doubt & (np.diff(self.time_s) >= PAUSE_S))
-        return [Span(row, row + 1) for row in rows.tolist()]
-
     def series(self, label: str) -> list[Span]:
         """Two or more beats of one class in a row: two are a couplet, and more are a run."""
         is_member = self.labels == label
@@ -108,17 +98,13 @@ class Rhythm:
         series = {name: self.series(name) for name in ECTOPIC_CLASSES if name in classes}
         return {
             "heart_rate": rate,
-            "pauses": [self._times(span) for span in self.pauses()],
-            "doubtful_pauses": [self._times(span) for span in self.doubtful_pauses()],
             "couplets": {name: sum(span.beats == 2 for span in spans) for name, spans in series.items()},
             "runs": {name: [self._run(span) for span in spans if span.beats > 2] for name, spans in series.items()},
         }
 
-    def _times(self, span: Span) -> dict[str, float]:
-        return {"start_s": float(self.time_s[span.first]), "end_s": float(self.time_s[span.last])}
-
     def _run(self, span: Span) -> dict[str, float]:
-        return {**self._times(span), "beats": span.beats, "rate_bpm": self.rate_bpm(span)}
+        start_s, end_s = self.time_s[[span.first, span.last]].tolist()
+        return {"start_s": start_s, "end_s": end_s, "beats": span.beats, "rate_bpm": self.rate_bpm(span)}
 
 
 def fibrillation_facts(
@@ -140,11 +126,6 @@ def rhythm_lines(facts: Mapping[str, Any]) -> Iterator[str]:
     """A line of text for each finding in a prediction's summary."""
     if (rate := facts["heart_rate"]) and rate["lowest_bpm"]:
         yield f"heart rate: {rate['mean_bpm']:.0f} a minute, from {rate['lowest_bpm']:.0f} to {rate['highest_bpm']:.0f}"
-    if pauses := facts["pauses"]:
-        longest_s = max(pause["end_s"] - pause["start_s"] for pause in pauses)
-        yield f"{count(len(pauses), 'pause')} of {PAUSE_S:g} s or more, the longest {longest_s:.1f} s"
-    if doubtful := facts["doubtful_pauses"]:
-        yield f"{count(len(doubtful), 'doubtful pause')}, in which a beat may have been missed"
     for name, runs in (facts["runs"] or {}).items():
         if runs or facts["couplets"][name]:
             longest = f", the longest of {max(run['beats'] for run in runs):,} beats" if runs else ""

@@ -1,12 +1,13 @@
 """Short examples of each class, of each finding, and of what could not be read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ecgdl.inference.cutting import Places
+from ecgdl.inference.pauses import EDGE, Pause
 from ecgdl.inference.recording import RawRecording
 from ecgdl.inference.rhythm import ECTOPIC_CLASSES, Rhythm, Span
 from ecgdl.processing.leads import rhythm_lead
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 STRIP_S = 8.0
 _MOST_STRIPS = 24
 _MOST_EPISODES = 3
+_MOST_PAUSES = 200
+_LONGEST_STRIP_S = 16.0
+_AROUND_A_PAUSE_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +31,8 @@ class Strip:
     Attributes:
         start: Its first sample in the recording.
         signal_mv: Shaped (samples,), with NaN where the signal is missing.
-        row: The labelled segment that it shows, or the first of them; None if it shows an unreadable stretch or
-            an episode.
+        row: The labelled segment that it shows, or the first of them; None if it shows an unreadable stretch, a
+            pause or an episode.
         last_row: The last of them, if there are several.
         lead: The lead's name.
         topic: The part of the page that it belongs to.
@@ -51,19 +55,20 @@ class _Wish(NamedTuple):
     middle_s: float
     row: int | None = None
     last_row: int | None = None
+    duration_s: float = STRIP_S
 
 
 def example_strips(raw: RawRecording, where: Places, prediction: "Prediction") -> list[Strip]:
     """Each is cut from the lead that the model relied on most at that time."""
     wishes = list(_of_classes(where, prediction))[:_MOST_STRIPS]
-    wishes += [*_of_unreadable(prediction), *_of_episodes(prediction)]
+    wishes += [*_of_unreadable(prediction), *_of_episodes(prediction), *_of_pauses(prediction.pauses)]
     if prediction.rhythm:
         wishes += _of_rhythm(prediction.rhythm)
     return [_cut(raw, prediction, wish) for wish in wishes]
 
 
 def _cut(raw: RawRecording, prediction: "Prediction", wish: _Wish) -> Strip:
-    length = round(STRIP_S * raw.fs)
+    length = round(wish.duration_s * raw.fs)
     start = max(0, min(round(wish.middle_s * raw.fs) - length // 2, len(raw.signal_mv) - length))
     lead = rhythm_lead(raw.leads)
     rows = slice(*np.searchsorted(prediction.samples, [start, start + length]))
@@ -107,6 +112,21 @@ def _of_episodes(prediction: "Prediction") -> Iterator[_Wish]:
         yield _Wish("fibrillation", f"Within {name}", (episode.start_s + episode.end_s) / 2)
 
 
+def _of_pauses(pauses: Sequence[Pause]) -> Iterator[_Wish]:
+    """Each pause whole, or the ends of one that is too long for that."""
+    for rank, pause in enumerate(pauses[:_MOST_PAUSES]):
+        name = f"{'pause' if rank else 'longest pause'}, {pause.duration_s:.1f} s at {clock(pause.start_s)}"
+        whole_s = max(pause.duration_s + 2 * _AROUND_A_PAUSE_S, STRIP_S)
+        if whole_s <= _LONGEST_STRIP_S:
+            middle_s = (pause.start_s + pause.end_s) / 2
+            yield _Wish("pauses", f"{'A' if rank else 'The'} {name}", middle_s, duration_s=whole_s)
+            continue
+        article = "a" if rank else "the"
+        yield _Wish("pauses", f"The start of {article} {name}", pause.start_s + STRIP_S / 4)
+        if pause.ends_at != EDGE:
+            yield _Wish("pauses", f"The end of {article} {name}", pause.end_s - STRIP_S / 4)
+
+
 def _of_rhythm(rhythm: Rhythm) -> Iterator[_Wish]:
     def wish(topic: str, title: str, span: Span) -> _Wish:
         first_s, last_s = rhythm.time_s[[span.first, span.last]]
@@ -116,10 +136,6 @@ def _of_rhythm(rhythm: Rhythm) -> Iterator[_Wish]:
     if extremes := rhythm.extremes():
         for name, span in zip(("Lowest", "Highest"), extremes, strict=True):
             yield wish("rate", f"{name} rate, {rhythm.rate_bpm(span):.0f} a minute", span)
-    for name, pauses in (("pause", rhythm.pauses()), ("doubtful pause", rhythm.doubtful_pauses())):
-        if pauses:
-            longest = max(pauses, key=rhythm.seconds)
-            yield wish("pauses", f"The longest {name}, {rhythm.seconds(longest):.1f} s", longest)
     for name in ECTOPIC_CLASSES:
         series = rhythm.series(name)
         if couplets := [span for span in series if span.beats == 2]:

@@ -94,17 +94,15 @@ def test_common_spans(pairs):
     assert common_spans(true_spans(first), true_spans(second)).tolist() == true_spans(first & second).tolist()
 
 
-def test_rates_pauses_couplets_and_runs():
+def test_rates_couplets_and_runs():
     rr_s = np.array([1, 1, 1, 1, 1, 1, 2.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 3, 0.5])
     time_s, labels = np.append(0, np.cumsum(rr_s)), np.array(list("NSSNNNNNVVVVNVVV"))
     labels = np.array([{"N": "N", "S": "SVEB", "V": "VEB"}[letter] for letter in labels])
-    in_doubt = np.arange(15) == 13  # so it is no pause, and it splits the last three beats
+    in_doubt = np.arange(15) == 13  # so it counts for no rate, and it splits the last three beats
     facts = Rhythm.of(time_s, labels, np.zeros(15, bool), in_doubt).facts(["N", "SVEB", "VEB"])
-    assert facts["doubtful_pauses"] == [{"start_s": 11.5, "end_s": 14.5}]
     assert facts["heart_rate"] == pytest.approx(
         {"mean_bpm": 70, "lowest_bpm": 48, "lowest_at_s": 1, "highest_bpm": 120, "highest_at_s": 8.5}
     )
-    assert facts["pauses"] == [{"start_s": 6, "end_s": 8.5}]
     assert facts["couplets"] == {"SVEB": 1, "VEB": 1}
     assert facts["runs"] == {"SVEB": [], "VEB": [{"start_s": 9, "end_s": 10.5, "beats": 4, "rate_bpm": 120}]}
 

@@ -53,9 +53,9 @@ def beats(tmp_path_factory):
 @pytest.mark.parametrize(
     ("level", "transform"),
     [
-        ("beat", {"name": "beats0.72s", "peaks": "detected"}),
+        ("beat", {"name": "beats0.72s", "peaks": "detected", "standardise": True}),
         ("beat", {"name": "windows2.5s", "standardise": False}),
-        ("recording", "sequence70s"),
+        ("recording", {"name": "sequence70s", "standardise": True}),
     ],
 )
 def test_the_model_gets_exactly_the_inputs_of_training(tmp_path, level, transform):
