@@ -30,6 +30,7 @@ from refit_trials import REFITTING_SCORES
 from ecgdl import Study
 from ecgdl.reference import stored_results
 from ecgdl.report import Results
+from ecgdl.report.cautions import never_answered
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text
 from ecgdl.report.published import CITATION, published_macro_f1
 from ecgdl.rows.row import read_manifest
@@ -105,13 +106,15 @@ PAGES = {
         {"dataset": "mitdb", "evaluation": "holdout"},
     ),
 }
-# The rows of the README's second table: the page of each, and the best figure of the one paper that it is set beside.
-HEADLINES = {
-    "MIT-BIH beats, 10 folds": ("bench-mitdb-beats", "0.629 (the ECGDL paper)"),
-    "MIT-BIH beats, DS1 to DS2": ("recipes", "0.92 (Zahid et al., 2022)"),
-    "MIT-BIH rhythms, 10 folds": ("bench-mitdb-rhythm", "0.474 (the ECGDL paper)"),
-}
 PAPER_CELLS = "paper-cells"
+# The ECGDL paper gives means over folds, which must not stand beside pooled scores.
+_IN_PAPER_CELLS = f"[Beside the ECGDL paper](results_tables/{PAPER_CELLS}/README.md)"
+# The rows of the README's second table: the page of each, and what was published.
+HEADLINES = {
+    "MIT-BIH beats, 10 folds": ("bench-mitdb-beats", _IN_PAPER_CELLS),
+    "MIT-BIH beats, DS1 to DS2": ("recipes", "0.92 (Zahid et al., 2022)"),
+    "MIT-BIH rhythms, 10 folds": ("bench-mitdb-rhythm", _IN_PAPER_CELLS),
+}
 _PAPER_SETTINGS = [
     *(("form", transform) for transform in ("beats0.72s", "beats2.4s", "windows2.5s", "windows10s")),
     *(("rhythm-reduced", transform) for transform in ("windows2.5s", "windows10s")),
@@ -170,15 +173,24 @@ def paper_cell_table() -> Table:
             texts = [number(scores.macro_f1), number(error), number(published), f"{gap:+.3f}", str(collapsed)]
             rows.append([task, transform, model, *map(Cell, texts)])
             values.append([task, transform, model, scores.macro_f1, error, published, gap, collapsed])
-            answers = scores.predicted_per_fold.sum()
             unanswered_notes += [
                 f"{model} never answers {name} for {task} on {transform}, so its F1 for that class is 0."
-                for name in answers.index[answers == 0]
+                for name in never_answered(scores)
             ]
-    header = ["Task", "Segmentation", "Model", "Here", "Standard error", "Published", "Difference", "One-class folds"]
+    header = [
+        "Task",
+        "Segmentation",
+        "Model",
+        "Mean over folds",
+        "Standard error",
+        "Published",
+        "Difference",
+        "One-class folds",
+    ]
     columns = ["task", "transform", "model", "macro_f1", "standard_error", "published", "difference", "one_class_folds"]
     notes = [
-        "Here: the mean over 10 folds. The standard error is its deviation over folds, divided by the root of 10.",
+        "The paper gives means over 10 folds, so this page does too. Every other page gives pooled scores.",
+        "The standard error is the deviation over folds, divided by the root of 10.",
         "One-class folds: those in which every test item got the same answer.",
         *unanswered_notes,
         f"Published, not measured here: {CITATION}",
@@ -232,13 +244,13 @@ def readme_table(results: Results) -> list[str]:
 def headline_table() -> list[str]:
     models = (*PAPER_NETWORKS, "contextnet")
     lines = [
-        f"| Macro F1 on new patients | {' | '.join(f'`{model}`' for model in models)} | Best in one paper |",
+        f"| Macro F1 on new patients | {' | '.join(f'`{model}`' for model in models)} | Published |",
         f"|---|{'--:|' * len(models)}---|",
     ]
     for title, (page, published) in HEADLINES.items():
         _, names = PAGES[page]
-        means = stored_results(**names).summary.set_index("model").macro_f1
-        cells = [number(means[model]) if model in means else NOTHING for model in models]
+        pooled = stored_results(**names).summary.set_index("model").macro_f1_pooled
+        cells = [number(pooled[model]) if model in pooled else NOTHING for model in models]
         lines.append(f"| [{title}](results_tables/{page}/README.md) | {' | '.join(cells)} | {published} |")
     return lines
 

@@ -12,7 +12,7 @@ from ecgdl.report.formats import Cell, Table, csv_text, number
 
 ROOT = Path(__file__).parents[1]
 _KINDS = ("macro_auc", "macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
-_CAUTIONS = ("Few patients", "Training diverged", "Folds that predict one class")
+_CAUTIONS = ("Few patients", "Training diverged", "Classes never answered")
 
 ON_DS2 = "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below."
 PUBLISHED_ON_DS2 = (

@@ -54,7 +54,7 @@ def by_ablation(results: Results) -> Table:
     header = ["contextnet", "Pooled macro F1 (95%)", "Change (95%)", *whole.classes]
     columns = ["variant", "macro_f1_pooled", "ci_low", "ci_high", "change", "change_low", "change_high"]
     frame = pd.DataFrame(values, columns=[*columns, *(f"f1_{name}" for name in whole.classes)])
-    note = "Intervals are from a bootstrap over patients, paired for the change, with no correction for the many rows."
+    note = "Intervals are over patients, paired for the change, with no correction for the many rows."
     return Table("ablation", "Macro F1, and F1 by class, on beats2.4s", header, rows, frame, [note])
 
 

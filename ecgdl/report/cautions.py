@@ -6,7 +6,6 @@ from itertools import chain
 from ecgdl._support.paths import text_without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
-from ecgdl.models.training.recipe_parts import CLIPS
 from ecgdl.report.comparisons import NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed, one_line
@@ -23,8 +22,6 @@ Cautions = dict[str, list[str]]
 _IN_NOTES = ("Synthetic data", "Optimistic scheme", "Patients not known")
 _MOST_PRINTED = 3
 _ENOUGH_PATIENTS = 10
-# Each network needs its own values of these, so they are a part of the model, and the methods give them.
-_OPTIMISATION = {"optimizer", "learning_rate", "schedule", "weight_decay", "refit_batch_norm", *CLIPS}
 _PLAIN_WORDS = {
     "epochs": "length of training",
     "patience": "when training stops",
@@ -85,7 +82,7 @@ def cautions(
         ),
         "Several variants tried": _several_variants(entries, variants),
         "Unequal settings": chain(
-            other_budgets(entries), _unequal_tuning(entries), _unequal(_own_if_any(entries)), _older_detector(entries)
+            other_budgets(entries), _unequal_tuning(entries), _unequal(entries), _older_detector(entries)
         ),
         "Not compared": _not_compared(entries, contests),
         "Few patients": _few_patients(entries),
@@ -117,11 +114,6 @@ def never_answered(run: Scores) -> list[str]:
     """The classes that some test item has, and that no fold's model gave to any."""
     answers, items = run.predicted_per_fold.sum(), run.per_fold_and_class("support").sum()
     return [name for name in run.classes if items[name] and not answers[name]]
-
-
-def _own_if_any(entries: Sequence[Entry]) -> Sequence[Entry]:
-    """Stored rows have recipes of their own by design, and the tables name those."""
-    return [entry for entry in entries if not entry.row] or entries
 
 
 def _suspect(entries: Sequence[Entry]) -> Iterator[str]:
@@ -260,11 +252,12 @@ def _some_folds(folds: Sequence[int], run: Scores) -> str:
 
 def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
     """Differences between the lines of a table that their names and variants do not show."""
+    # Stored rows have recipes of their own by design, and the tables name those.
+    entries = [entry for entry in entries if not entry.row]
     for block, group in grouped(entries, lambda entry: entry.block).items():
         keys = [key for part in ("dataset", "task", "evaluation") for key in _differing(group, part)]
-        networks = [entry for entry in group if entry.has_epochs]
-        keys += [key for key in _differing(networks, "training") if key not in _OPTIMISATION]
-        if "class_weights" in _differing([entry for entry in group if entry.takes_class_weights], "training"):
+        keys += _given_differently([entry for entry in group if entry.has_epochs])
+        if "class_weights" in _given_differently([entry for entry in group if entry.takes_class_weights]):
             keys.append("class_weights")
         keys += _differing([entry for entry in group if not entry.baseline], "preprocess")
         for rivals in grouped(group, lambda entry: entry.transform).values():
@@ -283,6 +276,16 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
             keys.append("code")
         if keys:
             yield f"{model} is not the same in all its experiments: they differ in {some(keys)}."
+
+
+def _given_differently(entries: Sequence[Entry]) -> list[str]:
+    """The training settings that the user gave unequally. A network's own recipe is a part of that network."""
+    keys = []
+    for key in _differing(entries, "training"):
+        given = [entry for entry in entries if key not in entry.manifest["model"].get("own_recipe", ())]
+        if key in differing(given, "training"):
+            keys.append(key)
+    return keys
 
 
 def _differing(entries: Sequence[Entry], part: str) -> list[str]:

@@ -330,7 +330,12 @@ def _scheme(entry: Entry) -> str:
 
 
 def _classes(manifest: Mapping[str, Any]) -> str:
-    return listed(manifest["classes"]) + ", of which an item can have several" * manifest["multi_label"]
+    classes = listed(manifest["classes"])
+    if not manifest["multi_label"]:
+        return classes
+    if manifest["settings"]["task"].get("keep_negatives"):
+        return f"{classes}, of which an item can have several or none"
+    return f"{classes}, of which an item can have several; items with none were left out"
 
 
 def _seeds(entries: Sequence[Entry]) -> str:

@@ -94,12 +94,14 @@ def test_keeping_only_the_winner_of_a_grid_is_picking(tmp_path):
     assert "a later run replaced 1 of them" in Results(tmp_path).warnings[VARIANTS][0]
 
 
-def test_networks_with_optimisers_of_their_own_are_run_alike(tmp_path):
-    rows = predictions(patients=40)
+def test_a_networks_own_recipe_is_no_unequal_setting_but_the_users_is(tmp_path):
+    rows, faster = predictions(patients=40), {"training": {"learning_rate": 0.003}}
     add(tmp_path, rows)
-    add(tmp_path, rows, model="rtacnn", settings={"training": {"learning_rate": 0.003, "global_clipnorm": 1}})
+    add(tmp_path, rows, model="rtacnn", settings=faster, about={"own_recipe": ["learning_rate"]})
     results = Results(tmp_path)
     assert results.warnings == {} and "0.003" in results.methods.text
+    add(tmp_path, rows, model="resnet", settings=faster)
+    assert "differ in learning_rate" in Results(tmp_path).warnings["Unequal settings"][0]
 
 
 def test_plain_facts_are_in_the_methods_and_on_the_page(tmp_path, quick_figures):
