@@ -74,6 +74,11 @@ def test_inspect_counts_the_controls():
         assert (counts.skipped, counts.negatives) == ({"recording with no label": 1}, 12)
 
 
+def test_a_diagnosis_in_a_usual_spelling_is_not_taken_for_a_control():
+    dataset = recordings([("left bundle branch block",), ("RBBB",)] * 4)
+    assert with_controls(dataset=dataset).plan().segments.class_counts() == {"left": 4, "right": 4}
+
+
 def test_a_task_can_leave_its_negatives_out(tmp_path):
     (tmp_path / "blocks.csv").write_text("class,types,multi_label,keep_negatives\nleft,LBBB,yes,no\nright,RBBB,,\n")
     for task in (tmp_path / "blocks.csv", {**TWO_BLOCKS, "keep_negatives": False}):

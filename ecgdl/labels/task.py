@@ -83,12 +83,13 @@ class Task:
 def class_of_label(task: Task, label: str, kind: str | None) -> int | None:
     """The index of the class of a dataset's label, whose type is `kind`. None if the task leaves it out.
 
-    A usual spelling in the data counts only for the types that the task itself names by such a spelling. Otherwise
-    each spelling that ecgdl learns would change the segments of stored studies.
+    A usual spelling in the data counts in a multi-label task, where passing over a label would deny its class. In
+    another, it counts only for the types that the task itself names by such a spelling. Otherwise each spelling that
+    ecgdl learns would change the segments of stored studies.
     """
     index = task.class_index(kind or label)
     meant = usual_type(kind or label)
-    if index is None and meant in task._spelled:
+    if index is None and (task.multi_label or meant in task._spelled):
         return task.class_index(meant)
     return index
 

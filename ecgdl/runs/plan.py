@@ -42,8 +42,8 @@ from ecgdl.runs.settings import (
     own_recipe_keys,
     recipe_of,
     resolved_settings,
+    with_defaults,
     with_lead_of,
-    with_scaling,
 )
 from ecgdl.runs.stress import INTERMITTENT
 from ecgdl.runs.tuning.space import Candidate, applied
@@ -71,7 +71,7 @@ class Plan:
 
     Attributes:
         corpus: The usable recordings of its datasets.
-        transform: The experiment's, with its scaling settled.
+        transform: The experiment's, with its defaults settled.
         segments: Where each segment lies, and its class.
         audit: How many folds there are, and a hash of them.
         training: The recipe: the experiment's, with the classifier's own where that gives nothing.
@@ -247,7 +247,7 @@ class Plan:
         # Overlapping windows of one record must not fall on both sides of a split.
         if self.experiment.evaluation.splits_records:
             transform = transform.disjoint()
-        return with_scaling(transform, self.experiment.classifier, len(self.corpus.leads))
+        return with_defaults(transform, self.experiment.classifier, len(self.corpus.leads))
 
     def _cut(self) -> Segments:
         key = ("segments", id(self.corpus), self.task, _with_code(self.transform))

@@ -12,7 +12,7 @@ from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Answers, Chance, Classifier, Majority, Sklearn, Training, XGBoost
 from ecgdl.models.ptbxl_layers import GLOROT_START
 from ecgdl.runs.parts import ExperimentLike
-from ecgdl.transforms import Transform
+from ecgdl.transforms import Beats, Transform
 from ecgdl.transforms.base import TRAINING_SET
 
 
@@ -58,14 +58,16 @@ def with_lead_of(task: Task | OwnLabels, dataset: Dataset) -> Dataset:
     return with_lead
 
 
-def with_scaling(transform: Transform, classifier: Classifier, leads: int) -> Transform:
-    """The transform, or a copy with the default `standardise`: a saved model's own, or else that for so many leads."""
-    if transform.standardise is not None:
-        return transform
-    # Scaling each lead of each segment would lose the voltages, and how the leads compare.
-    usual = TRAINING_SET if leads > 1 else True
+def with_defaults(transform: Transform, classifier: Classifier, leads: int) -> Transform:
+    """A copy of a transform with a value for each setting that was left open, for data of so many leads."""
     settled = copy.copy(transform)  # a user's transform need not take its fields as arguments
-    object.__setattr__(settled, "standardise", getattr(classifier, "_ecgdl_standardise", usual))
+    if transform.standardise is None:
+        # Scaling each lead of each segment would lose the voltages, and how the leads compare.
+        usual = TRAINING_SET if leads > 1 else True
+        # A model that is fine-tuned keeps the scaling that it was trained with.
+        object.__setattr__(settled, "standardise", getattr(classifier, "_ecgdl_standardise", usual))
+    if isinstance(transform, Beats) and transform.peaks is None:
+        object.__setattr__(settled, "peaks", "annotated")
     return settled
 
 

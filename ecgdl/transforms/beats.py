@@ -16,18 +16,20 @@ class Beats(Transform):
 
     Attributes:
         peaks: "annotated", or "detected" to take them from the QRS detector, so that missed and false beats
-            count against the model.
+            count against the model. By default "annotated" for a score, and "detected" for `train`, since `predict`
+            must detect them.
     """
 
     kind = "beats"
     unit = "beat"
     levels = ("beat",)
 
-    peaks: str = field(default="annotated", kw_only=True)
+    peaks: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.one_of("peaks", self.peaks, ("annotated", "detected"))
+        if self.peaks is not None:
+            checks.one_of("peaks", self.peaks, ("annotated", "detected"))
 
     def cut(self, record: LabelledRecord) -> Cuts:
         if self.peaks == "detected":

@@ -90,7 +90,7 @@ def test_no_sample_of_one_half_reaches_the_use_of_the_other(data_root, changed, 
 
 def test_long_records_get_two_minutes_in_four_and_short_ones_cannot():
     plan = small_experiment(dataset=spikes(250, [2.0]), stress={"snr_db": 0}).plan()
-    added = added_noise(plan, ("em", 0), 0)[:, 0]
+    added = added_noise(plan, ("ma", 0), 0)[:, 0]
     assert plan.settings["stress"] == {"noise": ["em"], "snr_db": [0], "timing": "intermittent"}
     assert not added[:12000].any() and np.ptp(added[24000:]) < 1e-5
     assert added[12000:24000].var() == pytest.approx(0.5, rel=0.01)
@@ -299,8 +299,8 @@ def test_the_page_runs_and_a_worker_gives_the_same(tmp_path, monkeypatch, capsys
             run_command(text, "--jobs=0", "--no-report", *(f"--set={change}" for change in small))
         elif kind == "python":
             exec(text, {})
-    printed, heard = capsys.readouterr(), "Where cnn is both trained and tested with em, its"
-    assert "Macro F1 under noise" in printed.out and heard in printed.err
+    printed, heard = capsys.readouterr(), "both trained and tested with"
+    assert "Macro F1 under noise" in printed.out and heard not in printed.err
 
     Study.from_config("noise.yaml", small).run("again", jobs=1, report=False)
     in_worker = list(Path("again").glob("experiments/*/*/stress.parquet"))
@@ -311,11 +311,16 @@ def test_the_page_runs_and_a_worker_gives_the_same(tmp_path, monkeypatch, capsys
         pd.testing.assert_frame_equal(pd.read_parquet(path), here, atol=1e-6)
     methods = Results("again").methods
     assert (
-        "recorded noise in 50% of the training segments (electrode motion or muscle noise, at 0 to 24 dB)"
+        "recorded noise in 50% of the training segments (baseline wander or muscle noise, at 0 to 24 dB)"
         in methods.text
     )
-    assert heard in methods.text and "first half" in methods.text and "second half" in methods.text
+    assert heard not in methods.text and "first half" in methods.text and "second half" in methods.text
     assert sum("Moody GB, Muldrow WE" in text and "ODC-By 1.0" in text for text in methods.references) == 1
+
+
+def test_noise_that_is_named_for_both_uses_and_repeats_itself_is_marked():
+    with pytest.warns(EcgdlWarning, match="both trained and tested with em"):
+        Study([small_experiment(training={"augment": {"recorded_noise": "em"}}, stress="em")]).plan()
 
 
 def test_a_variant_is_named_by_the_noise_settings_that_are_not_the_defaults(tmp_path):
@@ -408,6 +413,17 @@ def test_real_noise_on_real_records(real_data, data_root):
     there_and_back = (np.diff(np.concatenate([half, half[::-1]])) for half in (first_half, second_half))
     in_first, in_second = (best_likeness(piece, steps) for steps in there_and_back)
     assert in_first < 0.5 and in_second > 0.999
+
+
+def test_the_default_stress_is_noise_that_training_has_not_heard(real_data, data_root):
+    shutil.copytree(real_data / "nstdb", data_root / "nstdb", dirs_exist_ok=True)
+    plan = small_experiment(dataset=spikes(10), training={"augment": {"recorded_noise": True}}, stress=True).plan()
+    band = signal.butter(2, [0.5, 25], "band", fs=100, output="sos")
+    heard = signal.sosfiltfilt(band, np.concatenate(list(plan.noise.channels.values())).ravel())
+    for record in range(4):
+        (kind,) = plan.stress.noise
+        tested = signal.sosfiltfilt(band, added_noise(plan, (kind, 0), record)[:, 0])
+        assert best_likeness(tested, heard) < 0.85
 
 
 @pytest.mark.parametrize("kind", KINDS)
