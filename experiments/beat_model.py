@@ -68,7 +68,7 @@ def trained(records: Sequence[str], folder: Path | str) -> TrainedModel:
         classifier=ContextNet(simulated_records=600),
         training=replace(CONTEXTNET.training, epochs=20),
     )
-    saved = train(experiment, folder)
+    saved = train(experiment, folder, overwrite=True)
     export(saved, saved / ONNX_FILE)  # so that `predict` runs it without Keras
     return load_model(saved)
 

@@ -19,12 +19,15 @@ def command(
         list[str] | None,
         typer.Option(metavar="FILE.py:CLASS", help="The network's class, if it has layers of your own."),
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that is not this model's export.")
+    ] = False,
 ) -> None:
     """Write a trained network as an ONNX file, and check it against Keras."""
     from ecgdl.inference import export
 
     with progress_bar("Converting the network", None):
-        exported = export(model, out, code=code or ())
+        exported = export(model, out, code=code or (), overwrite=overwrite)
     console.out.print(f"Wrote {exported.path}. Its probabilities differ from Keras's by {exported.difference:.1g}.")
     if exported.used_by_predict:
         console.out.print("`ecgdl predict` now runs this model on ONNX Runtime, without Keras.")

@@ -55,6 +55,9 @@ def command(
         list[str] | None,
         typer.Option(metavar="FILE.py:CLASS", help="A class of your own that the model needs. Repeatable."),
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace results that were edited, or came from other inputs.")
+    ] = False,
 ) -> None:
     """Label raw recordings. This is research software, not a medical device."""
     from ecgdl.files.signals.opening import open_ecg
@@ -72,8 +75,7 @@ def command(
     for recording in recordings:
         try:
             with progress_bar(f"Labelling {recording.name}", None):
-                prediction = predict(recording.source)
-                prediction.write(out)
+                prediction = predict(recording.source, out=out, overwrite=overwrite)
         except InputError as error:
             if len(recordings) == 1:
                 raise

@@ -20,6 +20,9 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as model=cnn. Repeatable."),
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a model that was edited, or came from other data or settings.")
+    ] = False,
 ) -> None:
     """Fit one experiment on all its patients, and save it for `predict`."""
     from ecgdl.inference import train
@@ -34,7 +37,7 @@ def command(
         example = " ".join(f"--set {axis}={names[-1][axis]}" for axis in varying)
         fix = f"Choose one, as with: {example}" if varying else "Keep one value of each list."
         raise InputError(f"{config} has {len(experiments):,} experiments, and train fits one. {fix}")
-    folder = train(experiments[0], out)
+    folder = train(experiments[0], out, overwrite=overwrite)
     about = json.loads((folder / CARD_FILE).read_bytes())["about"]
     person = "patient" if about["patients_known"] else "record"
     for split, title in (("train", "Fitted on"), ("val", "Validated on")):

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import json
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -13,6 +14,7 @@ from ecgdl.context import COLUMNS
 from ecgdl.errors import InputError, missing_extra
 from ecgdl.files.atomic import write_atomic
 from ecgdl.inference.conversion import INPUT_NAMES, Conversion, Converted
+from ecgdl.inference.earlier_results import refusal
 from ecgdl.inference.onnx_network import ONNX_FILE
 from ecgdl.inference.prediction import DISCLAIMER
 from ecgdl.inference.saved import Card, Opened, Use, network_shape, open_saved, record_onnx
@@ -27,6 +29,7 @@ from ecgdl.runs.isolation.shipping import pack
 METADATA_FORMAT = 1
 
 _ENGINE = Engine(backend="tensorflow", kernels="native", threads=1, onednn=False, device="cpu")
+_BLANK_SEAL = b"sha256:" + b"0" * 64
 _FROM_THE_CARD = ("task", "multi_label", "thresholds", "fs", "leads", "preprocess", "transform", "context", "scale")
 
 
@@ -44,7 +47,9 @@ class Exported(NamedTuple):
     used_by_predict: bool
 
 
-def export(model: Path | str | None, out: Path | str, *, code: Sequence[str | type] = ()) -> Exported:
+def export(
+    model: Path | str | None, out: Path | str, *, code: Sequence[str | type] = (), overwrite: bool = False
+) -> Exported:
     """Write a saved network as an ONNX file that takes batches of any size. It needs the extra `onnx`.
 
     Nothing is written unless ONNX Runtime and Keras agree to 1e-4. A network that cannot be converted, and a model
@@ -54,6 +59,7 @@ def export(model: Path | str | None, out: Path | str, *, code: Sequence[str | ty
         model: A folder that `train` wrote, or None for the beat model that comes with ecgdl.
         out: A file whose name ends in .onnx. If it is model.onnx in the model's own folder, `load_model` uses it.
         code: The network's class, or its "file.py:Class" name, if it has layers of your own.
+        overwrite: Replace any file there, and not only an unchanged export of the same model.
     """
     path = Path(out).expanduser()
     _check_destination(path)
@@ -61,11 +67,14 @@ def export(model: Path | str | None, out: Path | str, *, code: Sequence[str | ty
     for module in ("tf2onnx", "onnx"):
         if importlib.util.find_spec(module) is None:
             raise InputError(missing_extra(module, "onnx", "Exporting"))
+    if path.exists() and not overwrite and not _is_export_of(saved.card, path.read_bytes()):
+        raise refusal([path], "which is not an unchanged export of this model")
     converted = _converted(saved)
-    write_atomic(path, converted.content)
+    content = converted.content.replace(_BLANK_SEAL, _seal(saved.card, converted.content))
+    write_atomic(path, content)
     used_by_predict = path.name == ONNX_FILE and path.parent.samefile(saved.folder)
     if used_by_predict:
-        record_onnx(saved.folder, hashlib.sha256(converted.content).hexdigest())
+        record_onnx(saved.folder, hashlib.sha256(content).hexdigest())
     return Exported(path, converted.difference, used_by_predict)
 
 
@@ -74,6 +83,18 @@ def _check_destination(path: Path) -> None:
         raise InputError(f"{path} is not the name of an ONNX file. Give one that ends in .onnx with --out.")
     if any(place.is_file() for place in path.parents):
         raise InputError(f"{path} lies under a file. Give another place with --out.")
+
+
+def _seal(card: Card, content: bytes) -> bytes:
+    """A hash of the model and of its ONNX file, whose own seal is blank."""
+    return b"sha256:" + hashlib.sha256(card.fingerprint.encode() + content).hexdigest().encode()
+
+
+def _is_export_of(card: Card, content: bytes) -> bool:
+    if hashlib.sha256(content).hexdigest() == card.onnx:
+        return True
+    found = re.search(rb"sha256:[0-9a-f]{64}", content)
+    return found is not None and found[0] == _seal(card, content.replace(found[0], _BLANK_SEAL))
 
 
 def _converted(saved: Opened) -> Converted:
@@ -105,5 +126,6 @@ def _metadata(card: Card, shape: Shape) -> dict[str, str]:
         "credit": card.about.get("credit", []),
         "disclaimer": DISCLAIMER,
         "ecgdl": __version__,
+        "seal": _BLANK_SEAL.decode(),
     }
     return {key: json.dumps(value, ensure_ascii=False) for key, value in facts.items()}

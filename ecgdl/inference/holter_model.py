@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl.holter.analysis import Holter
+from ecgdl._support.hashing import digest, file_digest
+from ecgdl.holter.analysis import NETWORK_FILES, Holter
 from ecgdl.holter.leads import BAND, FS
 from ecgdl.inference.cutting import Places
 from ecgdl.inference.model import Answers, TrainedModel
@@ -31,6 +32,7 @@ class HolterModel(TrainedModel):
     def load(cls, folder: Path, beat_model: TrainedModel) -> "HolterModel":
         shared = {field.name: getattr(beat_model, field.name) for field in fields(beat_model)}
         shared["about"] = json.loads((folder / ABOUT_FILE).read_bytes())
+        shared["fingerprint"] = digest([file_digest(folder / name) for name in NETWORK_FILES])
         return cls(**shared, networks=Holter.load(folder))
 
     def _wanted_leads(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecgdl._support.hashing import digest
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context
 from ecgdl.context.table import BeatTable, table_arrays
@@ -20,7 +21,7 @@ from ecgdl.files.signals.hdf5 import exams_in
 from ecgdl.inference.cutting import Places, crosses_an_end, places
 from ecgdl.inference.ends import ContinuedStore
 from ecgdl.inference.pauses import find_pauses, with_quiet_noise_renamed
-from ecgdl.inference.prediction import Prediction
+from ecgdl.inference.prediction import Prediction, free_paths
 from ecgdl.inference.recording import RawRecording, read_raw
 from ecgdl.inference.rhythm import Episode
 from ecgdl.inference.strips import example_strips
@@ -60,6 +61,7 @@ class TrainedModel:
         thresholds: For a multi-label task, the probability at which each class is answered.
         per_recording: Whether its training labels belonged to whole recordings.
         about: The names of the `model` and its `dataset`, and other facts of its training.
+        fingerprint: A hash of its files and settings.
         context: What it takes from the rest of a recording, if anything.
         scale: The mean and deviation of its training set, if its transform standardises by them.
     """
@@ -73,6 +75,7 @@ class TrainedModel:
     thresholds: Sequence[float] | None
     per_recording: bool
     about: Mapping[str, Any]
+    fingerprint: str
     context: Context | None = None
     scale: Scale | None = None
 
@@ -89,6 +92,8 @@ class TrainedModel:
         sex: str | None = None,
         chunk_s: float = 600.0,
         strict: bool = False,
+        out: Path | str | None = None,
+        overwrite: bool = False,
     ) -> Prediction:
         """Label a recording of any length and sampling rate. Stretches that cannot be read get no label.
 
@@ -104,6 +109,8 @@ class TrainedModel:
             sex: "F" or "M", likewise.
             chunk_s: How many seconds of a file are read at a time. The result does not depend on it.
             strict: Raise `InputError` if nothing can be labelled, where there would be a warning and an empty result.
+            out: A folder to `Prediction.write` the results in. What that would refuse is refused before the work.
+            overwrite: Replace earlier results there that were edited, or came from another signal or model.
         """
         known = person(age, sex)
         if (age is not None) + (sex is not None) != len(known):
@@ -114,6 +121,16 @@ class TrainedModel:
             (recording,) = exams_in(Path(recording).expanduser(), [exam])
         raw = read_raw(recording, self._wanted_leads(), fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
         raw = replace(raw, metadata={**raw.metadata, **known})
+        inputs = [raw.signal_mv, raw.fs, raw.leads, raw.lead_gaps, raw.metadata]
+        made_from = digest([*inputs, self.fingerprint, self.task.classes, self.thresholds])
+        if out is not None:
+            free_paths(Path(out).expanduser(), raw.name, raw.path, made_from, overwrite)
+        prediction = self._labelled(raw, made_from, strict)
+        if out is not None:
+            prediction.write(out, overwrite=overwrite)
+        return prediction
+
+    def _labelled(self, raw: RawRecording, made_from: str, strict: bool) -> Prediction:
         answers = self._answers(raw)
         where, probabilities = answers.where, answers.probabilities
         found = with_quiet_noise_renamed(raw, answers.found)
@@ -144,6 +161,7 @@ class TrainedModel:
             notes=notes,
             model=self.about,
             source=raw.path,
+            made_from=made_from,
             origin=raw.origin,
             gaps_s=raw.file_gaps_s,
             episodes=answers.episodes,

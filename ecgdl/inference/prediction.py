@@ -14,6 +14,7 @@ from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.files.signals.leads import Origin
 from ecgdl.files.spreadsheets import columns_text
+from ecgdl.inference.earlier_results import check_replaceable, sealed
 from ecgdl.inference.pauses import Pause, headline, pause_lines
 from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts, rhythm_lines
 from ecgdl.inference.strips import Strip
@@ -26,8 +27,7 @@ if TYPE_CHECKING:
 
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 2
-SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html")
-EPISODES_SUFFIX = ".episodes.csv"
+SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html", ".episodes.csv")
 _HOLTER_KEYS = ("heart_rate", "couplets", "runs", "atrial_fibrillation", "lead_shares")
 _EPISODES_HEADER = "start_s,end_s,label"
 
@@ -54,6 +54,7 @@ class Prediction:
         notes: Warnings about this recording, as sentences.
         model: Facts of the model's training.
         source: The recording's file, if it had one.
+        made_from: A hash of the signal as it was read, and of the model.
         origin: Why these leads were read, and where the rate and the units came from.
         gaps_s: The start and end, in seconds, of each stretch that the file leaves out. Times count these too.
         pauses: Every wait of 2 s or more for a beat, the longest first.
@@ -80,6 +81,7 @@ class Prediction:
     notes: Sequence[str]
     model: Mapping[str, Any]
     source: Path | None
+    made_from: str
     origin: Origin | None = None
     gaps_s: Sequence[tuple[float, float]] = ()
     pauses: Sequence[Pause] = ()
@@ -191,15 +193,36 @@ class Prediction:
         lines += [f"  not labelled, {reason}: {rows:,}" for reason, rows in self.skipped.items()]
         return "\n".join([*lines, *(f"  {line}" for line in rhythm_lines(facts))])
 
-    def write(self, folder: Path | str) -> list[Path]:
+    def write(self, folder: Path | str, *, overwrite: bool = False) -> list[Path]:
         """Write NAME.csv, the WFDB annotations NAME.ecgdl, NAME.summary.json and the page NAME.html.
 
         Returns those four paths. A model that looks for atrial fibrillation also writes NAME.episodes.csv.
+        Results of that name that were edited, or came from another signal or model, raise `InputError` unless
+        `overwrite` is set.
         """
         from ecgdl.inference.annotations import annotation_bytes
         from ecgdl.inference.page import summary_page
 
-        paths = output_paths(Path(folder).expanduser(), self.name, [self.source] if self.source else [])
+        paths = free_paths(Path(folder).expanduser(), self.name, self.source, self.made_from, overwrite)
+        table, marks, summary, page, episodes = paths
+        contents = {
+            table: self._table_text().encode(),
+            marks: annotation_bytes(self),
+            page: summary_page(self).encode(),
+        }
+        if self.episodes is not None:
+            rows = [f"{episode.start_s:.4f},{episode.end_s:.4f},{episode.label}" for episode in self.episodes]
+            contents[episodes] = "".join(f"{line}\n" for line in (_EPISODES_HEADER, *rows)).encode()
+        by_name = {path.name: content for path, content in contents.items()}
+        # The summary comes first, so that what a killed writer leaves is known for its own.
+        write_atomic(summary, json_text(sealed(self.summary(), summary.name, by_name, self.made_from)))
+        for path, content in contents.items():
+            write_atomic(path, content)
+        if self.episodes is None:
+            episodes.unlink(missing_ok=True)  # another model's, which would pass for this one's
+        return [table, marks, summary, page]
+
+    def _table_text(self) -> str:
         shares = self.probabilities.astype(float).round(6).T.tolist()
         columns = {
             # Text keeps every digit of a time late in a long recording.
@@ -208,23 +231,15 @@ class Prediction:
             "label": self.labels.tolist(),
             **{f"p_{name}": values for name, values in zip(self.task.classes, shares, strict=True)},
         }
-        contents: list[str | bytes] = [
-            columns_text(columns),
-            annotation_bytes(self),
-            json_text(self.summary()),
-            summary_page(self),
-        ]
-        for path, content in zip(paths, contents, strict=True):
-            write_atomic(path, content)
-        self._write_episodes(paths[0].with_name(self.name + EPISODES_SUFFIX))
-        return paths
+        return columns_text(columns)
 
-    def _write_episodes(self, path: Path) -> None:
-        if self.episodes is None:
-            path.unlink(missing_ok=True)  # another model's, which would pass for this one's
-            return
-        rows = [f"{episode.start_s:.4f},{episode.end_s:.4f},{episode.label}" for episode in self.episodes]
-        write_atomic(path, "".join(f"{line}\n" for line in (_EPISODES_HEADER, *rows)))
+
+def free_paths(folder: Path, name: str, source: Path | None, made_from: str, overwrite: bool) -> list[Path]:
+    """`output_paths`, if writing them loses no earlier result, or if that is wanted."""
+    table, marks, summary, page, episodes = paths = output_paths(folder, name, [source] if source else [])
+    if not overwrite:
+        check_replaceable(summary, [table, marks, page, episodes], made_from, "another recording, model or settings")
+    return paths
 
 
 def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]:
@@ -232,13 +247,13 @@ def output_paths(folder: Path, name: str, sources: Sequence[Path]) -> list[Path]
     if any(place.is_file() for place in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or lies under one. Give a folder for the results with --out.")
     paths = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
-    for table, header in ((paths[0], "time_s,sample,label,"), (folder / f"{name}{EPISODES_SUFFIX}", _EPISODES_HEADER)):
+    for table, header in ((paths[0], "time_s,sample,label,"), (paths[4], _EPISODES_HEADER)):
         if table.is_file():
             with table.open("rb") as file:
                 ours = header.encode() in file.readline(200)
             if not ours or any(source.exists() and table.samefile(source) for source in sources):
                 raise InputError(f"The labels would overwrite {table}. Give another folder with --out.")
-    for path in paths[2:]:
+    for path in paths[2:4]:
         if path.is_file() and not any(mark in path.read_bytes() for mark in (b"ecgdl", b'"per_readable_hour"')):
             raise InputError(f"The summary would overwrite {path}. Give another folder with --out.")
     return paths

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple
 import pydantic
 
 from ecgdl._support import limits
-from ecgdl._support.hashing import file_digest, settings_of
+from ecgdl._support.hashing import digest, file_digest, settings_of
 from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
@@ -20,6 +20,7 @@ from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import PARTIAL, json_text, move, write_atomic
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
+from ecgdl.inference.earlier_results import check_replaceable, sealed
 from ecgdl.inference.holter_model import HolterModel
 from ecgdl.inference.model import TrainedModel
 from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
@@ -38,6 +39,7 @@ from ecgdl.transforms.base import TRAINING_SET
 # Format 2 adds `context`, and format 3 `scale`. A model is written in the lowest that holds it, for older releases.
 FORMATS = (1, 2, 3)
 CARD_FILE = "model.json"
+LOG_FILES = ("history.csv", "trials.csv")
 
 _FileName = Annotated[str, pydantic.StringConstraints(pattern=r"^\w[\w.-]*$")]
 
@@ -103,6 +105,11 @@ class Card(pydantic.BaseModel):
     files: dict[_FileName, str]
     onnx: str | None = None
 
+    @property
+    def fingerprint(self) -> str:
+        """A hash of all that decides the model's answers."""
+        return digest(self.model_dump(exclude={"about", "onnx"}))
+
     def own_classes(self) -> list[str]:
         """The user's classes that loading needs."""
         return list(dict.fromkeys(part.name for part in (*self.preprocess, self.classifier) if part.code))
@@ -117,28 +124,42 @@ def check_destination(folder: Path) -> None:
         raise InputError(f"{folder} already holds other files. Give a new or empty folder with --out.")
 
 
-def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
+def check_earlier_model(folder: Path, made_from: str) -> None:
+    """Refuse to replace a model that another experiment gave, or that was edited."""
+    others = [folder / name for name in _files_of_model_in(folder)]
+    check_replaceable(folder / CARD_FILE, others, made_from, "other data or settings")
+
+
+def save(folder: Path, card: Card, files: Mapping[str, bytes], made_from: str) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
-    earlier_onnx = _recorded_onnx(folder)
+    earlier_onnx, earlier_files = _recorded_onnx(folder), _files_of_model_in(folder)
     unused = {name for name in ("context", "scale", "onnx") if getattr(card, name) is None}
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
-        contents = {
-            **files,
-            CARD_FILE: json_text(card.model_dump(exclude=unused)).encode(),
-        }
+        facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files, made_from)
+        contents = {**files, CARD_FILE: json_text(facts).encode()}
         for name, content in contents.items():
             (Path(partial) / name).write_bytes(content)
         for name in contents:
             move(Path(partial) / name, folder / name)
+    for name in earlier_files - contents.keys():
+        (folder / name).unlink(missing_ok=True)
     if earlier_onnx and earlier_onnx == file_digest(folder / ONNX_FILE):
         (folder / ONNX_FILE).unlink()  # it holds the network that has just been replaced
 
 
-def record_onnx(folder: Path, digest: str) -> None:
+def record_onnx(folder: Path, sha256: str) -> None:
     """Say in a model's card that model.onnx, which has this SHA-256, is its network."""
     stored = json.loads(read_text(folder / CARD_FILE, limits.HEADER_BYTES))
-    write_atomic(folder / CARD_FILE, json_text({**stored, "onnx": digest}))
+    write_atomic(folder / CARD_FILE, json_text({**stored, "onnx": sha256}))
+
+
+def _files_of_model_in(folder: Path) -> set[str]:
+    """The names of all that `save` may have written there, but for the card."""
+    try:
+        return {*_read_card(folder).files, *LOG_FILES}
+    except InputError:
+        return set()
 
 
 def _recorded_onnx(folder: Path) -> str | None:
@@ -174,6 +195,7 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
     except Exception as error:  # Keras, ONNX Runtime and XGBoost raise many kinds for a file that they cannot use
         raise _cannot_load(folder, error) from error
     shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
+    shared["fingerprint"] = card.fingerprint
     shared["scale"] = Scale(**card.scale.model_dump()) if card.scale else None
     return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
 
@@ -225,7 +247,7 @@ def open_saved(path: Path | str | None, code: Sequence[str | type], network_for:
             f"The model {folder} needs code of its author's, and ecgdl never runs stored code. "
             f"If you have that code, add: {' '.join(f'--code FILE.py:{name}' for name in lacking)}"
         )
-    if changed := [name for name, digest in card.files.items() if file_digest(folder / name) != digest]:
+    if changed := [name for name, sha256 in card.files.items() if file_digest(folder / name) != sha256]:
         raise InputError(f"In the model {folder}, {some(changed)} is missing or damaged. Copy or train it again.")
     try:
         if card.context and card.context.version != series.VERSION:
@@ -255,7 +277,7 @@ def _exported_network(saved: Opened, shape: Shape) -> Model | None:
         return None
     content = path.read_bytes()
     if hashlib.sha256(content).hexdigest() != saved.card.onnx:
-        warn(f"{path} is damaged or from another model, so Keras is used. Export it again, or delete it.")
+        warn(f"{path} is damaged or from another model, so Keras is used. Delete it, and export the model again.")
         return None
     network = OnnxNetwork(content)
     check_shapes(network.input_shapes, network.output_shape, shape)

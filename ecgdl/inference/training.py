@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._support.hashing import digest
 from ecgdl._support.progress import progress_bar
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation import Fold, Scheme
@@ -19,7 +20,7 @@ from ecgdl.evaluation.schemes.stratify import validation_patients
 from ecgdl.inference.cutting import check_transform
 from ecgdl.inference.pretrained import Pretrained
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
-from ecgdl.inference.saved import Card, Part, SavedContext, check_destination, save
+from ecgdl.inference.saved import LOG_FILES, Card, Part, SavedContext, check_destination, check_earlier_model, save
 from ecgdl.models import Classifier, Engine
 from ecgdl.models.context_network import context_of
 from ecgdl.models.saved import KINDS, foreign_parts
@@ -35,7 +36,7 @@ from ecgdl.runs.plan import Plan
 from ecgdl.runs.rehearsal import Rehearsal
 from ecgdl.runs.study_plans import fetch_missing_data
 from ecgdl.runs.tuning.tuned_fold import TunedFold
-from ecgdl.transforms import Segments
+from ecgdl.transforms import Beats, Segments
 
 _PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
 
@@ -59,15 +60,16 @@ class _AllPatients(Scheme):
         yield Fold(np.flatnonzero(~held), spare[:-1], spare[-1:])
 
 
-def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = None) -> Path:
+def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = None, overwrite: bool = False) -> Path:
     """Fit an experiment with no test set, and save the model for `load_model` and `ecgdl predict`.
 
     The experiment's evaluation scheme plays no part, and nothing is scored: `Experiment.run` does that.
 
     Args:
         experiment: With a transform of beats, windows or sequence, and a network, xgboost or majority.
-        out: The model's folder: new, empty, or that of a model to replace.
+        out: The model's folder: new, empty, or that of a model which the same experiment gave.
         jobs: 0 fits in this process, not in a worker.
+        overwrite: Replace any model there, even one of other data or settings, or one that was edited.
 
     Returns:
         The folder.
@@ -80,9 +82,14 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         warn(f"Only {experiment.dataset.name} is trained on: the datasets under `evaluation` play no part.")
     experiment = copy.copy(experiment)
     experiment.evaluation, experiment.score_train, experiment.stress = _AllPatients(), False, None
+    if isinstance(experiment.transform, Beats) and experiment.transform.peaks is None:
+        experiment.transform = replace(experiment.transform, peaks="detected")  # where `predict` will cut
     experiment.check_without_data()
     fetch_missing_data([experiment])
     plan = Plan(experiment)
+    made_from = digest(plan.name)
+    if not overwrite:
+        check_earlier_model(folder, made_from)
     (fold,) = plan.folds()
     if absent := [name for name, count in plan.segments.class_counts(fold.train).items() if not count]:
         warn(f"No training patient has the class {some(absent)}, so the model cannot learn it.")
@@ -139,7 +146,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         about=_about(manifest, info, split),
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     )
-    save(folder, card, {**files, **{name: results[name] for name in ("history.csv", "trials.csv") if name in results}})
+    save(folder, card, files | {name: results[name] for name in LOG_FILES if name in results}, made_from)
     if own := card.own_classes():
         flags = " ".join(f"--code FILE.py:{name}" for name in own)
         warn(f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}.")

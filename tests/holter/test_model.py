@@ -109,12 +109,12 @@ def test_without_an_episode_the_file_has_its_header_and_another_model_leaves_non
     assert len(model.predict(ecg_mv(FS, 20), fs=FS).write(tmp_path)) == 4
     assert (tmp_path / "signal.episodes.csv").read_text() == "start_s,end_s,label\n"
     other = load_model(BEAT_MODEL).predict(ecg_mv(FS, 20), fs=FS)
-    other.write(tmp_path)
+    other.write(tmp_path, overwrite=True)
     assert not (tmp_path / "signal.episodes.csv").exists() and other.summary()["atrial_fibrillation"] is None
 
     (tmp_path / "signal.episodes.csv").write_text("my,notes\n")
     with pytest.raises(InputError, match="would overwrite"):
-        other.write(tmp_path)
+        other.write(tmp_path, overwrite=True)
     assert (tmp_path / "signal.episodes.csv").read_text() == "my,notes\n"
 
 

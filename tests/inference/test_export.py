@@ -153,7 +153,8 @@ def test_keras_takes_over_from_a_damaged_or_deleted_export(exported_cnn):
 
 
 def test_training_again_leaves_no_export_of_the_old_network(exported_cnn):
-    train(Experiment(Synthetic(patients=3, duration_s=30), "form", "beats0.72s", "majority"), exported_cnn, jobs=0)
+    other = Experiment(Synthetic(patients=3, duration_s=30), "form", "beats0.72s", "majority")
+    train(other, exported_cnn, jobs=0, overwrite=True)
     assert not (exported_cnn / "model.onnx").exists()
     assert "onnx" not in json.loads((exported_cnn / "model.json").read_bytes())
 

@@ -135,7 +135,8 @@ def test_a_damaged_model_is_refused(saved, tmp_path, spoil, words):
 def test_training_replaces_a_model_but_nothing_else(saved, tmp_path):
     folder = shutil.copytree(saved, tmp_path / "model")
     (folder / "notes.txt").write_text("mine")
-    assert load_model(train(experiment(transform="windows2.5s"), folder, jobs=0)).transform.name == "windows2.5s"
+    train(experiment(transform="windows2.5s"), folder, jobs=0, overwrite=True)
+    assert load_model(folder).transform.name == "windows2.5s"
     assert (folder / "notes.txt").read_text() == "mine"
     for place, words in (
         (tmp_path, "already holds other files"),
