@@ -14,7 +14,6 @@ import pandas as pd
 from baselines import NETWORKS, RECIPES
 
 from ecgdl import Study, Training
-from ecgdl._support.machine import this_machine
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.jobs import fold_job
@@ -28,40 +27,36 @@ _SPLIT = {
     "val": [101, 114, 203, 223],
     "test": [100],
 }
-# For each task: the transform, the networks, and the budget.
+# For each task: the transform, the networks, and the size of an epoch and of a batch.
 _PROBLEMS = {
-    "form": ("beats0.72s", NETWORKS, {"max_segments_per_epoch": 3200, "batch_size": 64}),
-    "rhythm-reduced": (
-        "windows10s",
-        ("contextnet", "gruattnet", "rtacnn"),
-        {"max_segments_per_epoch": 640, "batch_size": 16},
-    ),
+    "rhythm-reduced": ("windows10s", ("contextnet", "gruattnet", "rtacnn"), 640, 16),
+    "form": ("beats0.72s", NETWORKS, 3200, 64),
 }
 
 
-def validated(study: Study) -> dict[str, Any]:
+def validated(study: Study, executor: LocalExecutor) -> dict[str, Any]:
     """The `val_score` and `error` of a study's one fold. A study with `tune` would also score its test set."""
     (plan,) = study.plan()
-    (fold,), engine = plan.folds(), plan.engine(this_machine())
+    (fold,), engine = plan.folds(), plan.engine(executor.machine())
     job = fold_job(plan, 0, fold, engine)
     parcel = pack(TrialJob.of(job, {}, "macro_f1"), engine, seed=job.setup.seed)
-    with closing(LocalExecutor()) as executor:
-        return json.loads(executor.run(parcel, lambda share, text: None)[TRIAL_FILE])
+    return json.loads(executor.run(parcel, lambda share, text: None)[TRIAL_FILE])
 
 
 def main() -> None:
     paper = Study.from_config("mitdb-form").experiments[0].training
     shared = {"dataset": "mitdb", "preprocess": "bandpass", "evaluation": _SPLIT, "engine": {"threads": 1}}
     lines = []
-    for task, (transform, models, size) in _PROBLEMS.items():
-        budget = {"epochs": 5, "max_val_segments": 256, **size}
-        for model in models:
-            line = {"task": task, "transform": transform, "model": model}
-            for recipe, training in (("paper", replace(paper, **budget)), ("own", Training(**budget))):
-                study = Study.grid(task=task, transform=transform, model=model, training=training, **shared)
-                line[recipe] = validated(study)["val_score"]
-            print(line, flush=True)
-            lines.append(line)
+    with closing(LocalExecutor()) as executor:
+        for task, (transform, models, segments, batch) in _PROBLEMS.items():
+            budget = {"epochs": 5, "max_segments_per_epoch": segments, "batch_size": batch, "max_val_segments": 256}
+            for model in models:
+                line = {"task": task, "transform": transform, "model": model}
+                for recipe, training in (("paper", replace(paper, **budget)), ("own", Training(**budget))):
+                    study = Study.grid(task=task, transform=transform, model=model, training=training, **shared)
+                    line[recipe] = validated(study, executor)["val_score"]
+                print(line, flush=True)
+                lines.append(line)
     pd.DataFrame(lines).to_csv(SCORES, index=False, float_format="%.3f")
 
 

@@ -6,11 +6,14 @@ Each trains on DS1 by its chosen recipe, with and without refitting, and is scor
 The two share a seed, so they differ in nothing but batch norm's statistics. The scores go to recipes/refitting.csv.
 """
 
+from contextlib import closing
+
 import pandas as pd
 from baselines import RECIPES, chosen_recipe
 from recipe_trials import validated
 
 from ecgdl import Study
+from ecgdl.runs.executors.local import LocalExecutor
 
 MODELS = ("resnet", "rtacnn")
 REFITTING_SCORES = RECIPES / "refitting.csv"
@@ -23,7 +26,8 @@ def study(model: str, refit: bool) -> Study:
 
 def main() -> None:
     cases = [(model, refit) for model in MODELS for refit in (False, True)]
-    outcomes = [validated(study(*case)) for case in cases]
+    with closing(LocalExecutor()) as executor:
+        outcomes = [validated(study(*case), executor) for case in cases]
     scores = pd.DataFrame(cases, columns=["model", "refit_batch_norm"])
     scores = scores.join(pd.DataFrame(outcomes)[["val_score", "error"]])
     scores.to_csv(REFITTING_SCORES, index=False)

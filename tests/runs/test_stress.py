@@ -91,7 +91,7 @@ def test_no_sample_of_one_half_reaches_the_use_of_the_other(data_root, changed, 
 def test_long_records_get_two_minutes_in_four_and_short_ones_cannot():
     plan = small_experiment(dataset=spikes(250, [2.0]), stress={"snr_db": 0}).plan()
     added = added_noise(plan, ("ma", 0), 0)[:, 0]
-    assert plan.settings["stress"] == {"noise": ["em"], "snr_db": [0], "timing": "intermittent"}
+    assert plan.settings["stress"] == {"noise": ["ma"], "snr_db": [0], "timing": "intermittent"}
     assert not added[:12000].any() and np.ptp(added[24000:]) < 1e-5
     assert added[12000:24000].var() == pytest.approx(0.5, rel=0.01)
 
