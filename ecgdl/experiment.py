@@ -23,7 +23,7 @@ from ecgdl._support import checks
 from ecgdl.config import registry
 from ecgdl.datasets import Dataset
 from ecgdl.errors import EcgdlError, InputError
-from ecgdl.evaluation import InterPatientCV, Scheme
+from ecgdl.evaluation import Holdout, InterPatientCV, Scheme
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
@@ -56,7 +56,8 @@ class Experiment:
         transform: How records are cut into segments.
         classifier: The model to fit: a `Classifier`, a PyTorch module or a scikit-learn estimator.
             The argument may also be called `model`, as in a config.
-        evaluation: How the segments are split into folds.
+        evaluation: How the segments are split into folds. By default `inter-patient`; or `holdout`, if the dataset's
+            files state a split of their own.
         training: The recipe of a network.
         engine: How a network is computed.
         preprocess: Steps applied to whole records before they are resampled and cut.
@@ -78,7 +79,7 @@ class Experiment:
     task: Task | str | Path | Mapping[str, Any]
     transform: Transform
     classifier: Classifier = None  # type: ignore[assignment]
-    evaluation: Scheme = field(default_factory=InterPatientCV)
+    evaluation: Scheme = None  # type: ignore[assignment]
     training: Training = field(default_factory=Training)
     _: KW_ONLY
     preprocess: Sequence[Step] = ()
@@ -101,6 +102,8 @@ class Experiment:
         self.task = registry.build_task(self.task, self.dataset)
         self.transform = registry.build("transform", self.transform)
         self.classifier = registry.build("model", self.classifier)
+        if self.evaluation is None:
+            self.evaluation = Holdout() if self.dataset.stated_split() else InterPatientCV()
         self.evaluation = registry.build("evaluation", self.evaluation)
         self.training = registry.build_training(self.training)
         self.engine = registry.build_settings(Engine, self.engine, "engine")

@@ -1,9 +1,8 @@
 """The usable recordings of one or more datasets, with each person identified once."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,8 +10,10 @@ import numpy as np
 
 from ecgdl._support.hashing import digest
 from ecgdl.cache.annotation_fit import MISFIT, MISFIT_ADVICE
+from ecgdl.cache.copies import copies_among
 from ecgdl.cache.decoded import decode
 from ecgdl.cache.leases import Lease
+from ecgdl.cache.people import People, join_copies, join_namesakes, join_spellings, spelling_key
 from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some, warn
@@ -26,11 +27,12 @@ class Corpus:
 
     Attributes:
         left_out: The reason for each record that is not among `recordings`.
-        duplicates: Groups of records with identical signals.
+        duplicates: Groups of records that are copies of one another, whole or in part.
         notes: Sentences for the reader of the results.
         signal_files: For each dataset, the float32 (samples, leads) of its recordings, one after another.
         leases: They keep those files in the cache while the corpus lives.
-        patients_known: False if its last dataset, which is the tested one, is a user's own and names no patients.
+        patients_known: False if its last dataset, which is the tested one, names no patients.
+        people: Which of the datasets' names of patients stand for one person.
     """
 
     datasets: Sequence[Dataset]
@@ -41,6 +43,7 @@ class Corpus:
     signal_files: Sequence[Path]
     leases: Sequence[Lease] = ()
     patients_known: bool = True
+    people: People = field(default_factory=People)
 
     @property
     def name(self) -> str:
@@ -59,8 +62,12 @@ class Corpus:
 
     @cached_property
     def leads(self) -> Sequence[str]:
-        """The commonest names of the chosen leads."""
-        return Counter(tuple(recording.leads) for recording in self.recordings).most_common(1)[0][0]
+        """The commonest names of the chosen leads in the first dataset."""
+        return self.leads_of(0)
+
+    def leads_of(self, source: int) -> Sequence[str]:
+        """The commonest names of the chosen leads in one of its datasets."""
+        return Counter(tuple(item.leads) for item in self.recordings if item.source == source).most_common(1)[0][0]
 
     @cached_property
     def fs(self) -> float:
@@ -87,9 +94,16 @@ class Corpus:
         return np.asarray(np.memmap(path, np.float32, "r", offset, (recording.n_samples, leads)))
 
 
-def load_corpus(dataset: Dataset) -> Corpus:
-    """Read a dataset through the cache, and warn once of what is left out."""
+def load_corpus(dataset: Dataset, without_test_part: bool = False) -> Corpus:
+    """Read a dataset through the cache, and warn once of what is left out.
+
+    Args:
+        without_test_part: Leave out the test records of its `stated_split`, if it has one.
+    """
     records, absent = _chosen_records(dataset)
+    if without_test_part and (split := dataset.stated_split()):
+        absent |= dict.fromkeys(split.test, "set aside for testing; holdout scores them, and pooled deals them too")
+        records = [record for record in records if record not in absent]
     decoded = decode(dataset, records)
     damage = [f"{record} ({error})" for record, error in decoded.damaged.items()]
     has_misfits = any(error.reason == MISFIT for error in decoded.damaged.values())
@@ -106,8 +120,7 @@ def load_corpus(dataset: Dataset) -> Corpus:
     notes += _lead_notes(decoded.recordings)
     notes += _doubts(decoded.recordings)
     unnamed = sum(recording.patient is None for recording in decoded.recordings)
-    # A published database without patient ids is split by record, as everyone else splits it.
-    patients_known = not unnamed or bool(dataset.citation) or dataset.synthetic
+    patients_known = not unnamed or dataset.synthetic
     if unnamed and dataset._is_collection:
         notes.append(
             f"{dataset.name} names no patients, so no score from it is inter-patient. Its records are split instead, "
@@ -124,56 +137,77 @@ def load_corpus(dataset: Dataset) -> Corpus:
         )
     if has_misfits:
         notes.append(MISFIT_ADVICE)
-    named = [replace(item, patient=item.name) if item.patient is None else item for item in decoded.recordings]
-    named, spelling_notes = _with_one_spelling(named)
-    notes += spelling_notes
+    people = People()
+    notes += join_spellings(people, decoded.recordings)
+    named = [_named(dataset, recording) for recording in decoded.recordings]
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
-    corpus = Corpus([dataset], named, left_out, [], notes, [decoded.signal_file], [decoded.lease], patients_known)
-    corpus = _with_duplicates_merged(corpus)
+    files, leases = [decoded.signal_file], [decoded.lease]
+    corpus = _with_copies_joined(Corpus([dataset], named, left_out, [], notes, files, leases, patients_known, people))
     for note in corpus.notes:
         warn(note)
     return corpus
 
 
-def join_corpora(corpora: Sequence[Corpus]) -> Corpus:
-    """One corpus of several datasets, whose records and patients are named "dataset/name"."""
+def join_corpora(corpora: Sequence[Corpus], different_people: bool = False) -> Corpus:
+    """One corpus of several datasets, whose records and patients are named "dataset/name".
+
+    Args:
+        different_people: Whether equal names in two datasets of the user's stand for different people.
+    """
     if len(corpora) == 1:
         return corpora[0]
     if len({len(corpus.leads) for corpus in corpora}) > 1:
         counts = some(f"{corpus.name} {len(corpus.leads)}" for corpus in corpora)
         raise InputError(f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each.")
-    prefixes = _prefixes([corpus.datasets[0] for corpus in corpora])
-    recordings = [
-        replace(item, name=f"{prefix}/{item.name}", patient=f"{prefix}/{item.patient}", source=source)
-        for source, (prefix, corpus) in enumerate(zip(prefixes, corpora, strict=True))
-        for item in corpus.recordings
-    ]
+
+    datasets = [corpus.datasets[0] for corpus in corpora]
+    recordings, left_out, people = [], {}, People()
+    for source, (prefix, corpus) in enumerate(zip(_prefixes(datasets), corpora, strict=True)):
+        for item in corpus.recordings:
+            name, patient = f"{prefix}/{item.name}", f"{prefix}/{item.patient}"
+            recordings.append(replace(item, name=name, patient=patient, source=source))
+        left_out |= {f"{prefix}/{name}": reason for name, reason in corpus.left_out.items()}
+        for goes, stays in corpus.people.same_as.items():
+            people.join(f"{prefix}/{stays}", f"{prefix}/{goes}")
+    if not different_people:
+        join_namesakes(people, recordings)
+
     notes = [note for corpus in corpora for note in corpus.notes]
-    if len(set(prefixes)) > len({corpus.name for corpus in corpora}):
-        notes.append(
-            "The patients of different folders are taken as different people, even where their names are equal."
-        )
-    left_out = {
-        f"{prefix}/{name}": why
-        for prefix, corpus in zip(prefixes, corpora, strict=True)
-        for name, why in corpus.left_out.items()
-    }
-    datasets, files = [corpus.datasets[0] for corpus in corpora], [corpus.signal_files[0] for corpus in corpora]
+    files = [corpus.signal_files[0] for corpus in corpora]
     leases = [lease for corpus in corpora for lease in corpus.leases]
-    joined = Corpus(datasets, recordings, left_out, [], notes, files, leases, corpora[-1].patients_known)
-    return _with_duplicates_merged(joined)
+    joined = Corpus(datasets, recordings, left_out, [], notes, files, leases, corpora[-1].patients_known, people)
+    return _with_copies_joined(joined)
 
 
 def _prefixes(datasets: Sequence[Dataset]) -> list[str]:
-    """Parts of one database share a prefix, and so their patients. Users' folders of one kind are numbered."""
-    folders: dict[str, list[Path | None]] = defaultdict(list)
+    """Parts of one database or folder share a prefix, and so their patients. Others of one name are numbered."""
+    places_by_name: dict[str, list[object]] = defaultdict(list)
     prefixes = []
     for dataset in datasets:
-        folder = None if dataset.citation or dataset.path is None else dataset.folder.resolve()
-        seen = folders[dataset.name]
-        seen += [folder] * (folder not in seen)
-        prefixes.append(f"{dataset.name}-{seen.index(folder) + 1}" if seen.index(folder) else dataset.name)
+        place, places = _place(dataset), places_by_name[dataset.name]
+        if place not in places:
+            places.append(place)
+        number = places.index(place) + 1
+        prefixes.append(f"{dataset.name}-{number}" if number > 1 else dataset.name)
     return prefixes
+
+
+def _place(dataset: Dataset) -> object:
+    if _is_public(dataset):
+        return None
+    return id(dataset) if dataset.path is None else dataset.folder.resolve()
+
+
+def _is_public(dataset: Dataset) -> bool:
+    return bool(dataset.citation) or dataset.synthetic
+
+
+def _named(dataset: Dataset, recording: Recording) -> Recording:
+    """The recording with a patient, for whom its own name stands in if need be, and with its `local_name`."""
+    patient = recording.name if recording.patient is None else recording.patient
+    is_row_number = recording.patient is None and (dataset._is_collection or dataset.path is None)
+    local_name = None if _is_public(dataset) or is_row_number else spelling_key(patient)
+    return replace(recording, patient=patient, local_name=local_name)
 
 
 def _chosen_records(dataset: Dataset) -> tuple[list[str], dict[str, str]]:
@@ -227,50 +261,14 @@ def _lead_notes(recordings: Sequence[Recording]) -> list[str]:
     return notes
 
 
-def _with_one_spelling(recordings: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
-    """Take "7", "7.0" and "7 " for one patient. Names that differ in case alone may be two, so they get a note."""
-    first_spelling: dict[str, str] = {}
-    same_as = {}
-    for patient in dict.fromkeys(str(recording.patient) for recording in recordings):
-        bare = re.sub(r"^(\d+)\.0+$", r"\1", patient.strip())
-        if first_spelling.setdefault(bare, patient) != patient:
-            same_as[patient] = first_spelling[bare]
-
-    notes = []
-    if same_as:
-        pairs = some(f"'{other}' = '{first}'" for other, first in same_as.items())
-        notes.append(f"These names are taken as one patient: {pairs}.")
-    cases = Counter(bare.casefold() for bare in first_spelling)
-    if alike := [bare for bare in first_spelling if cases[bare.casefold()] > 1]:
-        notes.append(f"The patients {some(alike)} differ only in case. If they are one person, give them one name.")
-    merged = [replace(item, patient=same_as[item.patient]) if item.patient in same_as else item for item in recordings]
-    return merged, notes
-
-
-def _with_duplicates_merged(corpus: Corpus) -> Corpus:
+def _with_copies_joined(corpus: Corpus) -> Corpus:
     """Give one patient to all who share a signal, directly or through another record."""
-    by_signal = defaultdict(list)
-    for recording in corpus.recordings:
-        by_signal[recording.signal_digest].append(recording)
-    groups = [group for group in by_signal.values() if len(group) > 1]
-    same_as: dict[str | None, str | None] = {}
-
-    def person(patient: str | None) -> str | None:
-        while patient in same_as:
-            patient = same_as[patient]
-        return patient
-
-    merged = []
-    for first, *others in groups:
-        for other in others:
-            if person(other.patient) != person(first.patient):
-                same_as[person(other.patient)] = person(first.patient)
-                merged.append(f"{first.name} = {other.name}")
-    effect = "count as one patient" if corpus.patients_known else "stay on one side of each split"
-    note = [f"Records with identical signals {effect}: {some(merged, 5)}."] if merged else []
+    groups = copies_among(corpus.name, corpus.recordings, corpus.signal)
+    copies = [[corpus.recordings[index] for index in group] for group in groups]
+    notes = join_copies(corpus.people, copies)
     return replace(
         corpus,
-        recordings=[replace(r, patient=person(r.patient)) if r.patient in same_as else r for r in corpus.recordings],
-        duplicates=[[recording.name for recording in group] for group in groups],
-        notes=[*corpus.notes, *note],
+        recordings=corpus.people.renamed(corpus.recordings),
+        duplicates=[[recording.name for recording in group] for group in copies],
+        notes=[*corpus.notes, *notes],
     )

@@ -29,6 +29,8 @@ class Recording:
         doubts: Sentences on what else its user should know.
         reading: For a user's file, which leads were read, at what rate and in what units, and why.
         source: The index of its dataset, in a corpus of several.
+        local_name: What its patient would be called in another dataset of the user's, in any spelling. None for a
+            public database, and for the number of a row. A `Corpus` sets it.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Recording:
     doubts: Sequence[str] = ()
     reading: str | None = None
     source: int = 0
+    local_name: str | None = None
 
     @property
     def duration_s(self) -> float:

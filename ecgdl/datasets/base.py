@@ -173,6 +173,10 @@ class Dataset(ABC):
         """The customary split, for the `holdout` scheme."""
         return None
 
+    def stated_split(self) -> HoldoutSplit | None:
+        """A split that the user's own files state. It is the default scheme, and nothing trains on its test part."""
+        return None
+
     @property
     def folder(self) -> Path:
         """Where the files are."""

@@ -50,6 +50,16 @@ def choose_leads(
     return columns, note
 
 
+def same_leads(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether two lists name the same leads in the same order. MLII counts as II."""
+    return [_key(name).removeprefix("ml") for name in first] == [_key(name).removeprefix("ml") for name in second]
+
+
+def are_standard(names: Sequence[str]) -> bool:
+    """Whether each name says where the electrodes were, as V1 does and ECG1 does not."""
+    return all(_key(name) in (*_STANDARD, "mlii") for name in names)
+
+
 def _key(name: str) -> str:
     """A name without what exports add to it: "ECG II", "Lead_II" and "ii" are one lead."""
     key = re.sub(r"[\s_-]+", "", name).casefold()

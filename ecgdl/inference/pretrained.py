@@ -11,7 +11,7 @@ from ecgdl.cache.corpus import Corpus
 from ecgdl.cache.store import samples_in
 from ecgdl.context import Context
 from ecgdl.errors import InputError, some
-from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
+from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn, trained_on_of
 from ecgdl.models import ContextNetwork, Examples
 from ecgdl.models.base import NETWORK_FILE, PlannedData, Prepared, Tensor
 from ecgdl.models.network import Shape, with_output
@@ -32,6 +32,7 @@ class Pretrained(ContextNetwork):
         simulated_records: For a network with context, as for `ContextNet`. By default, as many as it had.
         code: Its class, or "file.py:Class", if it has layers of its author's own.
         label: The name in tables.
+        different_people: True states that patients who are only named like those it was trained on are others.
     """
 
     name = "pretrained"
@@ -46,6 +47,7 @@ class Pretrained(ContextNetwork):
         simulated_records: int | None = None,
         code: Any = None,
         label: str | None = None,
+        different_people: bool = False,
     ) -> None:
         from ecgdl.inference.saved import Use, open_saved  # `ecgdl list` must not wait for its libraries
 
@@ -53,7 +55,7 @@ class Pretrained(ContextNetwork):
         self.path = None if path is None else Path(path).expanduser()
         self.train, self.name = train, label or type(self).name
         saved = open_saved(self.path, [code] if code else (), network_for=Use("fine-tuned", "code:"))
-        self._given = {"simulated_records": simulated_records, "code": code}
+        self._given = {"simulated_records": simulated_records, "code": code, "different_people": different_people}
         self._card = saved.card
         self.network = saved.network  # the author's own class, which the experiment's hash must see
         self.fs = saved.card.fs
@@ -105,6 +107,11 @@ class Pretrained(ContextNetwork):
         return Prepared(content=self._card.files[NETWORK_FILE], notes=notes, about={"pretrained": source})
 
     @property
+    def _ecgdl_standardise(self) -> bool | str:
+        """The scaling that it gets unless the transform gives one."""
+        return self._card.transform.settings.get("standardise", True)
+
+    @property
     def _called(self) -> str:
         return f"The model {self.path.name}" if self.path else "The bundled model"
 
@@ -133,15 +140,14 @@ class Pretrained(ContextNetwork):
                 f"{self._called} was trained on {len(seen):,} of the patients that these folds test: {some(seen)}. "
                 "Its score would be too high. Test on other patients, or train the model without them."
             )
-        notes = []
-        if alike := sorted(perhaps & tested):
-            notes.append(
-                f"{self._called} was trained on patients named like the test patients {some(alike)}, in other "
-                "recordings. If they are the same people, its score is too high."
+        namesakes = sorted(perhaps & tested)
+        if namesakes and not self._given["different_people"]:
+            raise InputError(
+                f"{self._called} was trained on other recordings of patients named like the test patients "
+                f"{some(namesakes)}. Test on other patients, or give the model different_people: true if only their "
+                "names are equal."
             )
-        for about in self._trained_on.unrecorded:
-            notes.append(self._check_unrecorded(about, corpus, tested))
-        return notes
+        return [self._check_unrecorded(about, corpus, tested) for about in self._trained_on.unrecorded]
 
     def _check_unrecorded(self, about: Mapping[str, Any], corpus: Corpus, tested: set[str]) -> str:
         """A model of release 0.2.0 says only which database it was trained on."""
@@ -169,7 +175,7 @@ class Pretrained(ContextNetwork):
         their_leads = [lead.lower() for lead in self._card.leads]
         if leads != their_leads and sorted(leads) == sorted(their_leads):
             notes.append(f"{self._called} takes its leads in the order {some(self._card.leads, 12)}. Set `lead` so.")
-        if self._card.transform.settings.get("standardise", True) != data.transform.standardise:
+        if self._ecgdl_standardise != data.transform.standardise:
             notes.append(f"{self._called} was trained with another value of `standardise`, so it may do worse here.")
         return notes
 
@@ -177,7 +183,4 @@ class Pretrained(ContextNetwork):
 def _trained_on(folder: Path, card: Any) -> TrainedOn:
     if TRAINED_ON_FILE not in card.files:
         return TrainedOn(unrecorded=[{key: card.about[key] for key in _ABOUT_KEYS if key in card.about}])
-    try:
-        return TrainedOn.read((folder / TRAINED_ON_FILE).read_bytes())
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"The model {folder} cannot be used: {error}.") from error
+    return trained_on_of(folder)

@@ -83,7 +83,10 @@ def _data(plan: Plan) -> dict[str, Any]:
         "class_patients": dict(zip(segments.classes, patients_with_class, strict=True)),
         "left_out": dict(corpus.left_out),
         "skipped": dict(segments.skipped),
-        "datasets": [{key: getattr(dataset, key) for key in _CREDIT} for dataset in corpus.datasets],
+        "datasets": [
+            {**{key: getattr(dataset, key) for key in _CREDIT}, "leads": list(corpus.leads_of(source))}
+            for source, dataset in enumerate(corpus.datasets)
+        ],
     }
 
 
@@ -98,6 +101,7 @@ def _model(plan: Plan) -> dict[str, Any]:
         "looks_ahead": context_of(classifier) is not None,
         "dtype_policy": precision.policy if precision else None,
         "kind": classifier._ecgdl_kind,
+        "own_recipe": plan.own_recipe_keys,
         "loss": classifier.loss if isinstance(classifier, Network) else None,
         **plan.prepared.about,
     }

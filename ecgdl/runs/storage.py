@@ -95,15 +95,15 @@ class StoredExperiment:
         folds = (StoredFold(index, self.fold_folder(index)) for index in range(self.manifest["folds"]))
         return [fold for fold in folds if fold.folder.is_dir()]
 
-    def file_records(self) -> list[FileRecord]:
-        """What each finished fold of a user's classifier read and wrote, if anything."""
-        if not self.manifest.get("model_code"):
+    def file_records(self, key: str = "files") -> list[FileRecord]:
+        """The files and packages that a user's classifier used in each finished fold; with "step_files", the steps."""
+        if not self.manifest.get("own_code"):
             return []
         records = []
         for facts in (fold.info() for fold in self.folds()):
-            records += [facts.get("files"), *facts.get("tuning", {}).get("files", ())]
+            records += [facts.get(key), *facts.get("tuning", {}).get(key, ())]
         for path in self.folder.glob("trials-*/trial-*/trial.json"):
-            records.append(_json_object(path).get("facts", {}).get("files"))
+            records.append(_json_object(path).get("facts", {}).get(key))
         return [record for record in records if record]
 
     @property

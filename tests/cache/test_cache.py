@@ -107,7 +107,7 @@ def test_a_beat_is_in_the_middle_of_its_segment_at_any_rate(fs):
     peaks = np.arange(36, 2000, 83)
     signal = np.exp(-0.5 * ((np.arange(2000)[:, None] - peaks) / 3) ** 2).sum(axis=1)
     beats = Annotation(peaks, np.resize(["N", "V"], len(peaks)))
-    dataset = Given({str(index): (signal * (index + 1), beats) for index in range(4)})
+    dataset = Given({str(index): (signal + 1e-3 * noise(20, index), beats) for index in range(4)})
     plan = small_experiment(dataset=dataset, classifier={"name": "majority", "fs": fs}).plan()
     batch = plan.part(np.arange(len(plan.segments))).examples.inputs.batch(slice(None))[..., 0]
     assert batch.shape[1] == round(0.72 * fs)
@@ -124,7 +124,8 @@ def test_padding_and_a_flat_lead_stay_zero():
         )
         for index in range(4)
     }
-    plan = small_experiment(dataset=Given(content, lead="all"), transform="sequence5s").plan()
+    each_scaled = {"name": "sequence5s", "standardise": True}
+    plan = small_experiment(dataset=Given(content, lead="all"), transform=each_scaled).plan()
     batch = plan.part(np.arange(4)).examples.inputs.batch(slice(None))
     assert not batch[:, 300:].any() and not batch[..., 1].any()
     np.testing.assert_allclose(batch[:, :300, 0].std(axis=1), 1, atol=1e-4)

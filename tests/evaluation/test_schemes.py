@@ -176,6 +176,12 @@ def test_real_records_201_and_202_stay_together_except_in_the_customary_split(re
     assert all(("201" in names[fold.test]) == ("202" in names[fold.test]) for fold in plan.folds())
 
     holdout = small_experiment(dataset=dataset, evaluation=Holdout()).plan()
+    assert_no_leak(holdout)
+    (fold,) = holdout.folds()
+    assert [len(set(names[part])) for part in (fold.train, fold.val, fold.test)] == [18, 3, 22]
+    assert "201" not in names[fold.train] and "202" in names[fold.test]
+
+    holdout = small_experiment(dataset=dataset, evaluation=Holdout(customary=True)).plan()
     (fold,) = holdout.folds()
     assert [len(set(names[part])) for part in (fold.train, fold.val, fold.test)] == [19, 3, 22]
     assert any("one person on both sides: records 201, 202" in note for note in holdout.notes)
@@ -184,14 +190,6 @@ def test_real_records_201_and_202_stay_together_except_in_the_customary_split(re
 def test_no_other_holdout_may_part_201_and_202(real_data):
     with pytest.raises(InputError, match="records 201, 202"):
         small_experiment(dataset=MITBIHArrhythmia(real_data / "mitdb"), evaluation=Holdout(test=["200", "202"])).plan()
-
-
-def test_two_folders_that_number_their_patients_alike_are_different_people(tmp_path):
-    other = Given({"r0": (noise(2, 99), Annotation(labels=["V"]))}, {"r0": "p0"}, path=tmp_path / "b")
-    dataset = people(range(6), path=tmp_path / "a")
-    plan = small_experiment(dataset=dataset, transform="sequence2s", evaluation=CrossDatabase(other)).plan()
-    train, val, test = patients(plan, next(plan.folds()))
-    assert (len(train | val), test) == (6, {"given-2/p0"})
 
 
 def test_patient_specific_does_not_test_on_a_copy_of_the_first_minutes():

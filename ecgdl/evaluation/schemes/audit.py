@@ -61,7 +61,7 @@ def audit_folds(scheme: Scheme, segments: Segments, seed: int) -> Audit:
     if not digests:
         raise InputError(f"{scheme.name} gives no fold for {segments.corpus.name}.")
 
-    # Of the built-in schemes, only the customary split of MIT-BIH shares a patient unless it says so.
+    # Of the built-in schemes, only a customary holdout shares a patient without being optimistic.
     optimistic = scheme.optimistic or (kept is not None and trains_on_tested)
     if optimistic:
         notes.append(f"{scheme.name} evaluation trains on its test patients: its scores are optimistic for new ones.")

@@ -53,11 +53,13 @@ class Scheme(ABC):
     Attributes:
         optimistic: Whether it trains on the patients that it tests. Results are then marked.
         splits_records: Whether it scatters a record's segments over the sets, so that they must not overlap.
+        deals_records: Whether it chooses who trains. The test part of a `stated_split` is then left out.
     """
 
     name: ClassVar[str] = ""
     optimistic: ClassVar[bool] = False
     splits_records: ClassVar[bool] = False
+    deals_records: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):

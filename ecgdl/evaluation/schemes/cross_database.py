@@ -7,9 +7,9 @@ import numpy as np
 
 from ecgdl._support.hashing import added_setting
 from ecgdl.datasets.base import Dataset
-from ecgdl.errors import InputError
+from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
-from ecgdl.evaluation.schemes.fixed import patients_apart, validation_part
+from ecgdl.evaluation.schemes.fixed import of_same_patients, patients_apart, validation_part
 from ecgdl.transforms import Segments
 
 
@@ -17,15 +17,19 @@ from ecgdl.transforms import Segments
 class CrossDatabase(Scheme):
     """Train and validate on the experiment's dataset, and test on another.
 
+    The other datasets are read through the same leads, unless they state a `lead`. Whoever is tested does not train.
+
     Attributes:
         test: The dataset to score.
         also_train: More datasets to train and validate on.
+        different_people: True states that equal names of patients in two datasets of yours are different people.
     """
 
     name = "cross-database"
 
     test: Dataset
     also_train: Sequence[Dataset] = ()
+    different_people: bool | None = added_setting()
     seed: int | None = added_setting()
 
     def __post_init__(self) -> None:
@@ -39,7 +43,11 @@ class CrossDatabase(Scheme):
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         sources = np.array([recording.source for recording in segments.corpus.recordings])
         test = sources[segments.record] == len(segments.corpus.datasets) - 1
-        unseen = ~np.isin(segments.patient, segments.patient[test])
+        unseen = ~of_same_patients(segments, test)
         if not unseen.any():
-            raise InputError(f"Every training patient is also in the test dataset {self.test.name}. Test on another.")
+            advice = "" if self.different_people else ", or set different_people: true if only their names are equal"
+            raise InputError(
+                f"Every training patient is also in the test dataset {self.test.name} "
+                f"({some(segments.patients_of(~test))}), so nobody is left to train on. Test on other patients{advice}."
+            )
         yield patients_apart(segments, test, validation_part(segments, unseen, seed))

@@ -12,6 +12,8 @@ from ecgdl.evaluation.schemes.base import Fold, Scheme
 
 @dataclass(frozen=True)
 class KFold(Scheme):
+    deals_records = True
+
     folds: int = 10
     seed: int | None = added_setting()
 

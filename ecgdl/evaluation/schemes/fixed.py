@@ -21,11 +21,19 @@ def shared_patients(segments: Segments, parts: Sequence[np.ndarray]) -> list[str
     return [name for name, count in seen.items() if count > 1]
 
 
-def patients_apart(segments: Segments, test: np.ndarray, val: np.ndarray) -> Fold:
-    """A fold whose training leaves out whoever also validates or tests, as with duplicate signals."""
-    tested = np.isin(segments.patient, segments.patient[test])
-    val = val & ~tested
-    train = ~tested & ~np.isin(segments.patient, segments.patient[val])
-    shared = segments.patients_of(~(train | val | test))
-    notes = [f"The given sets share the patients {some(shared)}, who are kept out of training."] if shared else []
-    return Fold.of(test, val, train, notes)
+def of_same_patients(segments: Segments, part: np.ndarray) -> np.ndarray:
+    """The (segments,) mask of all that the patients in a part have."""
+    return np.isin(segments.patient, segments.patient[part])
+
+
+def patients_apart(segments: Segments, test: np.ndarray, val: np.ndarray, train: np.ndarray | None = None) -> Fold:
+    """A fold from (segments,) masks, less the records of whoever is also in a later set. By default all else trains."""
+    given_train = ~(test | val) if train is None else train
+    tested = of_same_patients(segments, test)
+    kept_val = val & ~tested
+    kept_train = given_train & ~tested & ~of_same_patients(segments, kept_val)
+
+    dropped = (given_train | val) & ~(kept_train | kept_val | test)
+    records = [segments.corpus.recordings[index].name for index in np.unique(segments.record[dropped])]
+    note = f"These records are kept out of training, since their patients also validate or test: {some(records)}."
+    return Fold.of(test, kept_val, kept_train, [note] if records else [])

@@ -8,18 +8,21 @@ import numpy as np
 from ecgdl._support.hashing import added_setting
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
-from ecgdl.evaluation.schemes.fixed import shared_patients, validation_part
+from ecgdl.evaluation.schemes.fixed import of_same_patients, patients_apart, shared_patients, validation_part
 from ecgdl.transforms import Segments
 
 
 @dataclass(frozen=True, kw_only=True)
 class Holdout(Scheme):
-    """One split, by record names. With no lists it is the dataset's customary one, DS1 to DS2 for MIT-BIH.
+    """One split, by record names. With no lists it is the dataset's own, less what a test patient has in training.
+
+    For MIT-BIH that is DS1 without record 201, whose patient is tested in DS2's record 202.
 
     Attributes:
         train: By default, every record that is in no other list. Those also in `val` only validate.
         val: By default, a stratified tenth or so of the training patients.
         test: The records to score.
+        customary: True keeps the dataset's split whole, as the literature does, even with a person on both sides.
     """
 
     name = "holdout"
@@ -27,6 +30,7 @@ class Holdout(Scheme):
     train: Sequence[str] | None = None
     val: Sequence[str] | None = None
     test: Sequence[str] | None = None
+    customary: bool | None = added_setting()
     seed: int | None = added_setting()
 
     def __post_init__(self) -> None:
@@ -35,7 +39,7 @@ class Holdout(Scheme):
                 object.__setattr__(self, part, (names,) if isinstance(names, str) else tuple(map(str, names)))
         if not self.test and (self.train, self.val, self.test) != (None, None, None):
             raise InputError(
-                "holdout has no `test` records. List them, or give no list at all for the customary split."
+                "holdout has no `test` records. List them, or give no list at all for the dataset's own split."
             )
         if both := set(self.test or ()) & {*(self.train or ()), *(self.val or ())}:
             raise InputError(f"holdout both trains and tests on {some(sorted(both))}. Keep each record on one side.")
@@ -43,8 +47,8 @@ class Holdout(Scheme):
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:
         corpus = segments.corpus
         names = [recording.name for recording in corpus.recordings]
-        customary = corpus.datasets[0].holdout_split()
-        lists = self if self.test else customary
+        given = corpus.datasets[0].holdout_split()
+        lists = self if self.test else given
         if lists is None:
             raise InputError(
                 f"{corpus.name} has no customary holdout split. Name the records: "
@@ -62,17 +66,25 @@ class Holdout(Scheme):
 
         test, val = mask(lists.test), mask(lists.val)
         train = (~test if lists.train is None else mask(lists.train)) & ~val
+        tests_the_given_part = given is not None and set(lists.test or ()) == set(given.test)
+        mends_overlap = tests_the_given_part and not self.customary
         if not val.any():
-            val = validation_part(segments, train, seed)
-        fold = Fold.of(test, val, train & ~val)
+            candidates = train & ~of_same_patients(segments, test) if mends_overlap else train
+            val = validation_part(segments, candidates, seed)
+        train &= ~val
 
-        # The customary split keeps its known flaw, so that scores compare with the literature. No other may.
-        is_customary = customary and set(lists.test or ()) == set(customary.test)
-        flaw = shared_patients(segments, [mask(customary.train), test]) if customary and is_customary else []
-        if leak := [name for name in shared_patients(segments, list(fold.parts().values())) if name not in flaw]:
-            records = some(item.name for item in corpus.recordings if item.patient in leak)
-            raise InputError(f"holdout puts a patient on two sides (records {records}). Keep them in one list.")
-        notes = [f"The holdout split lists records that are not at hand: {some(absent)}."] if absent else []
+        if mends_overlap:
+            fold = patients_apart(segments, test, val, train)
+        else:
+            fold = Fold.of(test, val, train)
+            known = shared_patients(segments, [mask(given.train), test]) if given and tests_the_given_part else []
+            if leak := [name for name in shared_patients(segments, [train, val, test]) if name not in known]:
+                records = some(item.name for item in corpus.recordings if item.patient in leak)
+                raise InputError(f"holdout puts a patient on two sides (records {records}). Keep them in one list.")
+
+        notes = list(fold.notes)
+        if absent:
+            notes.append(f"The holdout split lists records that are not at hand: {some(absent)}.")
         if lists.train is not None and (unused := [name for name in names if name not in listed]):
             notes.append(f"The holdout split does not use the records {some(unused)}.")
         yield Fold(fold.train, fold.val, fold.test, notes)

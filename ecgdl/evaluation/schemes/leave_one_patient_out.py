@@ -14,6 +14,7 @@ class LeaveOnePatientOut(Scheme):
     """Each patient tests once. A stratified tenth or so of the others validates."""
 
     name = "leave-one-patient-out"
+    deals_records = True
     seed: int | None = added_setting()
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgdl._support import checks
 from ecgdl._support.hashing import added_setting
+from ecgdl.cache.corpus import Corpus
 from ecgdl.errors import InputError
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.per_patient import each_patient
@@ -25,6 +26,7 @@ class PatientSpecific(Scheme):
     """
 
     name = "patient-specific"
+    deals_records = True
     optimistic = True
 
     adaptation_s: float = 300
@@ -40,11 +42,12 @@ class PatientSpecific(Scheme):
                 "each recording, which its first minutes would give away. Use inter-patient."
             )
         first_record = segments.record[np.unique(segments.patient, return_index=True)[1]]
-        # A copy of the first record has the same first minutes.
-        signal = np.unique([item.signal_digest for item in segments.corpus.recordings], return_inverse=True)[1]
-        in_first = signal[segments.record] == signal[first_record][segments.patient]
+        is_first = np.isin(np.arange(len(segments.corpus.recordings)), first_record)
+        in_first = is_first[segments.record]
+        # A copy of the first record may hold its first minutes anywhere, so it is on neither side.
+        in_copy = _copies_of(segments.corpus, is_first)[segments.record]
         early = in_first & (segments.end_s <= self.adaptation_s)
-        late = ~in_first | (segments.start_s >= self.adaptation_s)
+        late = np.where(in_first, segments.start_s >= self.adaptation_s, ~in_copy)
         untested = len(segments.patients) - len(np.unique(segments.patient[late]))
         if not late.any():
             raise InputError(
@@ -52,7 +55,7 @@ class PatientSpecific(Scheme):
                 "Lower `adaptation_s`."
             )
         notes = []
-        if across := np.count_nonzero(~early & ~late):
+        if across := np.count_nonzero(in_first & ~early & ~late):
             notes.append(
                 f"{across:,} segments lie across the end of a patient's first {self.adaptation_s:g} s: not tested."
             )
@@ -61,3 +64,11 @@ class PatientSpecific(Scheme):
         for own, val in each_patient(self.name, segments, seed):
             if (own & late).any():
                 yield Fold.of(own & late, val, train=(~own & ~val) | (own & early), notes=notes)
+
+
+def _copies_of(corpus: Corpus, chosen: np.ndarray) -> np.ndarray:
+    """The (records,) mask of those that share signal with the chosen ones."""
+    names = np.array([recording.name for recording in corpus.recordings])
+    chosen_names = set(names[chosen])
+    copies = [name for group in corpus.duplicates if chosen_names.intersection(group) for name in group]
+    return np.isin(names, copies)

@@ -15,6 +15,8 @@ def stratified_groups(counts: np.ndarray, folds: int, seed: int | None) -> np.nd
     counts makes it independent of the number of segments, and covers multi-label data. The seed disturbs the
     order in which groups are placed, so that seeds give different folds. No fold is left empty.
     """
+    # The groups that have no class, as the controls of a multi-label task, are spread like one more class.
+    counts = np.column_stack([counts, ~counts.any(axis=1)])
     counts = counts[:, counts.any(axis=0)].astype(float)
     spread = counts.std(axis=1)
     if seed is not None:
