@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from ecgdl._support.allowance import core_limits, memory_limits
+
 _GPU_PROBES = {
     "tensorflow": "import tensorflow as tf; print(len(tf.config.list_physical_devices('GPU')))",
     "jax": "import jax; print(len(jax.devices('gpu')))",
@@ -26,6 +28,7 @@ class Machine:
 
     Attributes:
         cores: The physical cores that this process may use.
+        memory_gb: The memory that it may use, in GiB.
         backends: The Keras back ends that are installed.
         gpus: The devices that `gpu_backend` can use, as CUDA_VISIBLE_DEVICES names them.
         gpu_backend: The first back end that can use a GPU.
@@ -54,9 +57,11 @@ def this_machine() -> Machine:
     gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
     # A card is no use to a back end that lacks its CUDA libraries, so ask the back end.
     gpu_backend = next(filter(_sees_a_gpu, backends), None) if gpus else None
+    physical_cores = psutil.cpu_count(logical=False) or joblib.cpu_count()
+    memory_bytes = min([psutil.virtual_memory().total, *memory_limits()])
     return Machine(
-        cores=min(joblib.cpu_count(), psutil.cpu_count(logical=False) or joblib.cpu_count()),
-        memory_gb=round(psutil.virtual_memory().total / 2**30, 1),
+        cores=min(joblib.cpu_count(), physical_cores, *core_limits()),
+        memory_gb=round(memory_bytes / 2**30, 1),
         processor=processor_name(processor_facts()),
         system=f"{platform.system()} {platform.machine()}",
         backends=backends,

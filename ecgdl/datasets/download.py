@@ -23,6 +23,8 @@ from ecgdl.files.text import read_text
 _PHYSIONET = ("https://physionet-open.s3.amazonaws.com", "https://physionet.org/files")
 _SUMS = "SHA256SUMS.txt"
 _REPLACED = ".replaced"
+_STAGING = ".download"
+_MOVING = ".moving"  # in the staging folder, while its files move into place
 _THREADS = 8
 _POLL_S = 1
 _STEPS = 100  # of the progress bar, for each file
@@ -88,7 +90,7 @@ def download_files(source: Release | Sequence[RemoteFile], folder: Path, layout:
     """
     from filelock import FileLock
 
-    staging = folder / ".download"
+    staging = folder / _STAGING
     try:
         if os.environ.get("ECGDL_OFFLINE", "0") not in ("", "0"):
             raise EcgdlError("ECGDL_OFFLINE is set")
@@ -107,6 +109,11 @@ def download_files(source: Release | Sequence[RemoteFile], folder: Path, layout:
         ) from error
 
 
+def is_half_in_place(folder: Path) -> bool:
+    """Whether a download was stopped while its files moved into `folder`, which then looks like a partial copy."""
+    return (folder / _STAGING / _MOVING).exists()
+
+
 def _by_hand(source: Release | Sequence[RemoteFile]) -> str:
     if isinstance(source, Release):
         return f"  1. Download the files under {source.urls(source.subfolder)[-1]}"
@@ -114,8 +121,10 @@ def _by_hand(source: Release | Sequence[RemoteFile]) -> str:
 
 
 def _fetch_all(files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, staging: Path) -> list[RemoteFile]:
-    """Stage the files that `folder` lacks, and return them."""
+    """Stage the files that `folder` lacks, and return them. One that fails does not stop the others."""
     from ecgdl._support.progress import progress_bar
+
+    failures: dict[str, FetchError] = {}
 
     def stage(file: RemoteFile, advance: Callable[[int], None]) -> bool:
         shown = 0
@@ -128,7 +137,10 @@ def _fetch_all(files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, stag
 
         needed = not _is_installed(file, folder)
         if needed and not file.matches(staging / file.name):
-            fetcher.fetch(file, staging / file.name, show)
+            try:
+                fetcher.fetch(file, staging / file.name, show)
+            except FetchError as error:
+                failures[file.name] = error
         show(1.0)
         return needed
 
@@ -137,10 +149,13 @@ def _fetch_all(files: Sequence[RemoteFile], fetcher: Fetcher, folder: Path, stag
         try:
             futures = {pool.submit(stage, file, advance): file for file in files}
             _wait_for_all(set(futures))
-            return [file for future, file in futures.items() if future.result()]
         finally:
             fetcher.stop.set()
             pool.shutdown(cancel_futures=True)
+    if failures:
+        causes = some(dict.fromkeys(map(str, failures.values())), 3)
+        raise FetchError(f"{len(failures):,} of {len(files):,} files are missing ({some(sorted(failures))}). {causes}")
+    return [file for future, file in futures.items() if future.result()]
 
 
 def _wait_for_all(pending: set[Future[bool]]) -> None:
@@ -186,6 +201,8 @@ def _install(files: Sequence[RemoteFile], folder: Path, staging: Path) -> None:
         receipts[_receipt(file, folder)] = {"format": 1, "digest": file.digest, "crc32": checksums}
     # A file that differs may be another release, or the user's own corrections.
     changed = [name for name, new in moves.items() if (folder / name).is_file() and crc32(folder / name) != crc32(new)]
+    if moves:
+        (staging / _MOVING).touch()
     for name in changed:
         (folder / _REPLACED / name).parent.mkdir(parents=True, exist_ok=True)
         move(folder / name, folder / _REPLACED / name)

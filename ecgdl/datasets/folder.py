@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgdl.datasets.base import Dataset
+from ecgdl.datasets.download import is_half_in_place
 from ecgdl.datasets.people import person as person
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, unknown
@@ -58,6 +59,11 @@ class FolderDataset(Dataset):
         """Find the records, reading nothing but lists and indexes."""
 
     def records(self) -> list[str]:
+        if is_half_in_place(self.folder):
+            raise InputError(
+                f"The download into {self.folder} was stopped before all files were in place. "
+                f"Finish it with `ecgdl download {self.name}`."
+            )
         # Each run starts here, so it sees the files that came or went since the last.
         self._listing = listing = self._scan()
         return [record for record in listing.entries if record not in listing.absent]

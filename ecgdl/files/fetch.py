@@ -3,10 +3,12 @@
 import hashlib
 import re
 import threading
+from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ecgdl._support import limits
 from ecgdl._support.version import __version__
@@ -16,17 +18,28 @@ from ecgdl.files.atomic import move
 if TYPE_CHECKING:
     import requests
 
-ATTEMPTS = 4
+RETRIES = 3
 RETRY_WAIT_S = 1.0
-_TIMEOUT_S = (10, 60)
+LONGEST_WAIT_S = 600  # that a server may ask for
+FAILURES_OF_A_DEAD_SERVER = 20  # files in a row
+_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+_TIMEOUT_S = (10, 30)
 
 
 class FetchError(EcgdlError):
-    """A file could not be fetched. `lasting` says that asking the same address again will not help."""
+    """A file could not be fetched."""
 
-    def __init__(self, message: str, lasting: bool = False) -> None:
-        super().__init__(message)
-        self.lasting = lasting
+
+class _NotFound(FetchError):
+    """The server is well, and lacks the file."""
+
+
+class _BadContent(FetchError):
+    """The server answered, but what it sent is cut short or wrong."""
+
+
+class _ServerClosed(FetchError):
+    """The server wants no request for longer than is worth waiting."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +76,9 @@ class Fetcher:
     def __init__(self) -> None:
         self.stop = threading.Event()
         self._sessions: dict[int, requests.Session] = {}
-        self._failures: dict[str, int] = {}
+        self._failures: Counter[str] = Counter()
+        self._failures_in_a_row: Counter[str] = Counter()
+        self._given_up: dict[str, FetchError] = {}
 
     def close(self) -> None:
         """Close the connections."""
@@ -75,74 +90,122 @@ class Fetcher:
         target.parent.mkdir(parents=True, exist_ok=True)
         part = target.with_name(f"{target.name}.part")
         # A server that keeps failing goes last, or each of thousands of files would wait for it.
-        urls = sorted(file.urls, key=lambda url: self._failures.get(url.split("/")[2], 0))
-        errors: dict[str, FetchError] = {}
-        setbacks = longest = 0
-        while urls and setbacks < ATTEMPTS and not self.stop.is_set():
-            for url in list(urls):
-                try:
-                    self._transfer(url, part, progress)
-                    _verify(file, part)
-                except FetchError as error:
-                    errors[url] = error
-                    server = url.split("/")[2]
-                    self._failures[server] = self._failures.get(server, 0) + 1
-                    if error.lasting:
-                        urls.remove(url)
+        causes = []
+        for url in sorted(file.urls, key=lambda url: self._failures[_server(url)]):
+            server = _server(url)
+            if server in self._given_up:
+                causes.append(f"{server} was given up: {self._given_up[server]}")
+                continue
+            try:
+                self._complete(file, url, part, progress)
+            except FetchError as error:
+                causes.append(f"{url}: {error}")
+                self._note_failure(server, error)
+            else:
+                self._failures_in_a_row[server] = 0
+                move(part, target)
+                return
+        raise FetchError("; ".join(causes))
+
+    def _note_failure(self, server: str, error: FetchError) -> None:
+        self._failures[server] += 1
+        if not isinstance(error, _NotFound):
+            self._failures_in_a_row[server] += 1
+        if isinstance(error, _ServerClosed) or self._failures_in_a_row[server] >= FAILURES_OF_A_DEAD_SERVER:
+            self._given_up[server] = error
+
+    def _complete(self, file: RemoteFile, url: str, part: Path, progress: Callable[[float], None]) -> None:
+        """Resume for as long as that gains bytes, and once more. urllib3 retries only until the content starts."""
+        longest, has_second_chance = 0, True
+        while True:
+            try:
+                self._transfer(url, part, progress)
+                return _verify(file, part)
+            except _BadContent:
+                size = part.stat().st_size if part.exists() else 0
+                if size > longest:
+                    longest = size
+                elif has_second_chance:
+                    has_second_chance = False
                 else:
-                    move(part, target)
-                    return
-            # A poor line may drop many times; only a round that gains nothing counts against it.
-            size = part.stat().st_size if part.exists() else 0
-            setbacks += size <= longest
-            longest = max(longest, size)
-            if urls and setbacks < ATTEMPTS:
-                self.stop.wait(RETRY_WAIT_S * 2**setbacks / 2)
-        raise FetchError("; ".join(f"{url}: {error}" for url, error in errors.items()) or "stopped")
+                    raise
 
     def _transfer(self, url: str, part: Path, progress: Callable[[float], None]) -> None:
         import requests
 
+        if self.stop.is_set():
+            raise FetchError("stopped")
         if threading.get_ident() not in self._sessions:
-            self._sessions[threading.get_ident()] = requests.Session()
+            self._sessions[threading.get_ident()] = _retrying_session(self.stop)
         have = part.stat().st_size if part.exists() else 0
         headers = {"User-Agent": f"ecgdl/{__version__}", "Accept-Encoding": "identity"}
         if have:
             headers["Range"] = f"bytes={have}-"
         try:
-            session = self._sessions[threading.get_ident()]
-            with session.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
-                self._receive(response, part, have, progress)
-        except requests.Timeout:
-            raise FetchError("the server did not answer in time") from None
-        except requests.exceptions.ChunkedEncodingError:
-            raise FetchError("the connection was cut") from None
+            response = self._sessions[threading.get_ident()].get(url, headers=headers, stream=True, timeout=_TIMEOUT_S)
         except requests.RequestException as error:
             raise FetchError(f"the connection failed ({type(error).__name__})") from None
+        try:
+            with response:
+                self._receive(response, part, have, progress)
+        except requests.RequestException:
+            raise _BadContent("the connection was cut") from None
 
     def _receive(self, response: "requests.Response", part: Path, have: int, progress: Callable[[float], None]) -> None:
         status = response.status_code
         if status == 416 and have:
             return  # nothing lies past what is here; the checks decide whether it is right
         if status not in (200, 206):
-            raise FetchError(f"HTTP {status} {response.reason}", lasting=status < 500 and status not in (408, 429))
+            kind = _NotFound if status in (404, 410) else FetchError
+            raise kind(f"HTTP {status} {response.reason}")
         if status == 200:
             have = 0
         elif not response.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
             part.unlink(missing_ok=True)
-            raise FetchError("the server resumed at the wrong place")
+            raise _BadContent("the server resumed at the wrong place")
         length = response.headers.get("Content-Length", "")
         total = have + int(length) if length.isdecimal() else 0
         with part.open("ab" if have else "wb") as file:
             for chunk in response.iter_content(1 << 16):
                 have += len(chunk)
                 if max(total, have) > limits.DOWNLOAD_BYTES:
-                    raise FetchError(f"it is larger than {limits.DOWNLOAD_BYTES:,} bytes", lasting=True)
+                    raise FetchError(f"it is larger than {limits.DOWNLOAD_BYTES:,} bytes")
                 file.write(chunk)
                 if total:
                     progress(min(have / total, 1.0))
                 if self.stop.is_set():
-                    raise FetchError("stopped", lasting=True)
+                    raise FetchError("stopped")
+
+
+def _server(url: str) -> str:
+    return url.split("/")[2]
+
+
+def _retrying_session(stop: threading.Event) -> "requests.Session":
+    import requests
+    from urllib3.exceptions import InvalidHeader
+    from urllib3.util import Retry
+
+    class StoppableRetry(Retry):
+        """It waits as `Retry` does, but Ctrl-C ends the wait, and it will not wait for hours."""
+
+        def sleep(self, response: Any = None) -> None:
+            asked_s = None
+            if response is not None:
+                with suppress(InvalidHeader):
+                    asked_s = self.get_retry_after(response)
+            if asked_s and asked_s > LONGEST_WAIT_S:
+                raise _ServerClosed(f"the server asks for a wait of {asked_s / 60:,.0f} minutes")
+            if stop.wait(asked_s or self.get_backoff_time()):
+                raise FetchError("stopped")
+
+    retry = StoppableRetry(
+        RETRIES, backoff_factor=RETRY_WAIT_S, status_forcelist=_PASSING_STATUSES, raise_on_status=False
+    )
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
+    return session
 
 
 def _verify(file: RemoteFile, part: Path) -> None:
@@ -152,7 +215,7 @@ def _verify(file: RemoteFile, part: Path) -> None:
         is_page = re.match(rb"\W*<(!doctype|html|head|body|\?xml)", content.read(1024), re.IGNORECASE)
     if is_page:
         part.unlink()
-        raise FetchError("the server sent a web page, perhaps a login or error page", lasting=True)
+        raise FetchError("the server sent a web page, perhaps a login or error page")
     if file.digest is not None:
         part.unlink()
-        raise FetchError(f"its {file.digest.partition(':')[0]} hash is not the published one")
+        raise _BadContent(f"its {file.digest.partition(':')[0]} hash is not the published one")

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Collection, Sequence
 
 from ecgdl._support.hashing import digest
+from ecgdl.datasets import Dataset
+from ecgdl.datasets.download import is_half_in_place
 from ecgdl.errors import InputError, warn
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.parts import ExperimentLike
@@ -57,10 +59,15 @@ def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
     datasets = {id(dataset): dataset for experiment in experiments for dataset in experiment.datasets}
     noise_records = [records for experiment in experiments for records in noise_needed(experiment)]
     for dataset in [*datasets.values(), *noise_records]:
-        # A path that the user gave is more likely mistyped than meant to be filled.
-        if dataset.path is not None:
-            continue
-        size = dataset.download_size()
-        if size and not dataset.is_present():
+        if needs_download(dataset):
+            size = dataset.download_size()
             print(f"Downloading {dataset.name} ({size}) to {dataset.folder}", file=sys.stderr, flush=True)
             dataset.download()
+
+
+def needs_download(dataset: Dataset) -> bool:
+    """Whether a run would fetch a dataset."""
+    # A path that the user gave is more likely mistyped than meant to be filled.
+    if dataset.path is not None or not dataset.download_size():
+        return False
+    return not dataset.is_present() or is_half_in_place(dataset.folder)

@@ -88,7 +88,7 @@ class WandB:
             name=f"{experiment.name}-{fold.folder.name}",
             job_type="fold",
             config={
-                **_without_records(manifest["settings"]),
+                **_public(manifest["settings"]),
                 "fold": fold.index,
                 "optimistic": manifest["optimistic"],
             },
@@ -107,17 +107,27 @@ def _client() -> Any:
     return require("wandb", "wandb", _PURPOSE)
 
 
-def _without_records(settings: dict[str, Any]) -> dict[str, Any]:
-    """The settings without paths and lists of records, whose names can identify patients."""
+def _public(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings without paths and lists of records, whose names can identify the user and the patients."""
+    public = dict(settings)
+    for axis in ("dataset", "evaluation"):
+        names_no_records = [key for key, value in settings[axis].items() if not isinstance(value, list | dict)]
+        public[axis] = {key: value for key, value in settings[axis].items() if key in (*names_no_records, "lead")}
+    return _without_paths(public)
 
-    def public(key: str, value: Any) -> bool:
-        names_files = isinstance(value, list | dict) or any(slash in str(value) for slash in "/\\")
-        return key == "lead" or (key != "path" and not names_files)
 
-    return settings | {
-        axis: {key: value for key, value in settings[axis].items() if public(key, value)}
-        for axis in ("dataset", "evaluation")
-    }
+def _without_paths(value: Any) -> Any:
+    """A value less every path in it, at any depth. A part of the user's own may keep one under any key."""
+    if isinstance(value, dict):
+        kept = {key: item for key, item in value.items() if key.rpartition(".")[2] != "path"}
+        return {key: _without_paths(item) for key, item in kept.items() if not (_is_path(key) or _is_path(item))}
+    if isinstance(value, list):
+        return [_without_paths(item) for item in value if not _is_path(item)]
+    return value
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str) and any(slash in value for slash in "/\\")
 
 
 def _summary(experiment: "StoredExperiment", fold: "StoredFold") -> dict[str, float]:

@@ -5,6 +5,7 @@ import io
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -30,6 +31,10 @@ class Handler(BaseHTTPRequestHandler):
         faults = self.server.faults.get(path.rpartition("/")[2])
         fault = faults.pop(0) if faults else None
         body = self.server.files.get(path)
+        if isinstance(fault, dict):
+            self.send_response(429)
+            self.send_header("Retry-After", fault["wait"])
+            return self.end_headers()
         if body is None or isinstance(fault, int):
             return self.send_error(fault or 404)
         body = {"page": PAGE, "wrong": body[::-1]}.get(fault, body)
@@ -151,6 +156,64 @@ def test_a_lasting_fault_leaves_no_data_and_gives_the_steps(server, mitdb, name,
     server.faults.clear()
     mitdb.download()
     assert visible(mitdb.folder) == NEEDED
+
+
+def test_the_wait_that_a_server_asks_for_is_kept(server, mitdb, monkeypatch):
+    waits = []
+
+    class Stop(threading.Event):
+        def wait(self, timeout=None):
+            waits.append(timeout)
+
+    monkeypatch.setattr(fetch, "threading", SimpleNamespace(Event=Stop, get_ident=threading.get_ident))
+    server.faults["100.dat"] = [{"wait": "120"}, {"wait": "soon"}]
+    mitdb.download()
+    assert (waits, visible(mitdb.folder)) == ([120, 0], NEEDED)
+
+    server.faults["SHA256SUMS.txt"] = [{"wait": "7200"}]
+    with pytest.raises(EcgdlError, match="asks for a wait of 120 minutes"):
+        mitdb.download()
+
+
+MANY = {f"{number}.dat": b"%d" % number for number in range(100, 200)}
+
+
+def test_failed_files_are_named_and_do_not_stop_the_rest(server, tmp_path):
+    publish(server, "mitdb/1.0.0", MANY)
+    server.faults = {"100.dat": [404], "103.dat": [500] * 4}
+    with pytest.raises(EcgdlError, match=r"2 of 100 files are missing \(100.dat, 103.dat\)"):
+        DATASETS["mitdb"](tmp_path).download()
+    assert visible(tmp_path) == {}
+    server.requests.clear()
+    DATASETS["mitdb"](tmp_path).download()
+    assert visible(tmp_path) == MANY
+    assert sorted(path.rpartition("/")[2] for path, _ in server.requests) == ["100.dat", "103.dat", "SHA256SUMS.txt"]
+
+
+def test_a_server_that_is_down_is_not_asked_for_every_file(server, tmp_path):
+    publish(server, "mitdb/1.0.0", MANY)
+    server.faults = {name: [503] * 4 for name in MANY}
+    with pytest.raises(EcgdlError, match=r"100 of 100 files are missing.*HTTP 503"):
+        DATASETS["mitdb"](tmp_path).download()
+    assert len({path for path, _ in server.requests}) < 30
+
+
+def test_a_download_that_is_half_in_place_is_finished_and_never_read(server, tmp_path, monkeypatch):
+    def move_until_interrupted(source, target):
+        if target.name == "150.dat":
+            raise KeyboardInterrupt
+        source.replace(target)
+
+    publish(server, "mitdb/1.0.0", MANY)
+    monkeypatch.setenv("ECGDL_DATA", str(tmp_path))
+    mitdb = DATASETS["mitdb"]()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(download, "move", move_until_interrupted)
+        mitdb.download()
+    with pytest.raises(EcgdlError, match="stopped before all files were in place"):
+        mitdb.records()
+    Study([small_experiment(dataset=mitdb)]).fetch_missing_data()
+    assert visible(mitdb.folder) == MANY and len(mitdb.records()) == 100
 
 
 def test_the_next_run_resumes_a_file(server, mitdb):

@@ -1,6 +1,7 @@
 import json
 import struct
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -68,6 +69,27 @@ def test_each_fold_is_a_run_with_settings_curves_and_scores(wandb, tmp_path):
         assert summary["test/macro_f1"] == pytest.approx(Scores.of(stored).per_fold["macro_f1"][index])
         assert "val/f1/VEB" in summary
     assert len(logs) == 2 and seen == {0, 1}
+
+
+@pytest.mark.slow
+def test_no_path_of_this_machine_is_logged(wandb, tmp_path):
+    file = tmp_path / "weights.keras"
+    settings = {
+        "model": {"path": str(file), "units": 8, "options": {"files": [str(file), r"C:\Users\jane-doe\w.pt"]}},
+        "preprocess": [{"name": "Mine", "template": str(file)}],
+        "training": {"path": "jane-doe.keras"},
+    }
+    stored = add(tmp_path, done=1, settings=settings)
+    WandB(mode="offline").track(stored, stored.folds()[0])
+    wandb.teardown()
+
+    (log,) = tmp_path.glob("wandb/offline-run-*/*.wandb")
+    found = list(records(log))
+    assert values(next(record.run for record in found if record.HasField("run")).config.update)["model"]["units"] == 8
+    files = [path.read_text() for path in log.parent.glob("files/**/*") if path.is_file()]
+    sent = " ".join([*map(str, found), *files])
+    for private in (tmp_path.name, "jane-doe", str(Path.cwd()), sys.prefix):
+        assert private not in sent
 
 
 @pytest.mark.slow
