@@ -206,3 +206,17 @@ def test_every_bundled_row_has_the_settings_that_its_script_and_its_config_give(
         manifest = read_manifest(folder)
         assert stated(manifest["settings"]) in scripted, folder.name
         assert stated(given_settings(experiment_of(config_text(manifest)))) == stated(manifest["settings"])
+
+
+def test_a_row_of_an_earlier_release_is_trained_again_as_it_was():
+    settings = given_settings(Experiment("ptbxl", "ptbxl-diagnostic", "sequence10s", "fcn_wang"))
+    # Release 0.3.0 wrote no lead for the usual one, and had no setting for the first weights.
+    del settings["dataset"]["lead"], settings["model"]["initial_weights"]
+    assert given_settings(again := experiment_of(config_text({"settings": settings})))["dataset"].get("lead") is None
+    assert again.classifier.initial_weights == "glorot"
+
+    settings = given_settings(with_controls(dataset="ptbxl", classifier="rtacnn", training={"refit_batch_norm": False}))
+    assert experiment_of(config_text({"settings": settings})).task.keep_negatives
+    del settings["task"]["keep_negatives"]
+    again = experiment_of(config_text({"settings": settings}))
+    assert not again.task.keep_negatives and not recipe_of(again).refit_batch_norm
