@@ -47,6 +47,8 @@ docs: install
 benchmark: install
 	$(BIN)/python benchmarks/training.py $(ARGS)
 
-# Pins what is installed now, as names and versions only.
+# Pins what is installed now, but for versions that some supported Python cannot install from wheels.
 constraints:
-	$(BIN)/python -m pip list --format freeze --exclude ecgdl --exclude pip --exclude setuptools | sed 's/+.*//' > constraints.txt
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m pip list --format freeze --exclude ecgdl --exclude pip --exclude setuptools --exclude uv \
+		| $(BIN)/python tests/pinned_versions.py

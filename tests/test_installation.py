@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from ecgdl.errors import InputError, missing_extra
 from ecgdl.inference import load_model
@@ -53,6 +54,18 @@ def test_every_requirement_has_a_lower_bound_and_none_is_known_to_fail():
     pins = {oldest_versions.oldest(requirement) for requirement in oldest_versions.requirements(PYPROJECT)}
     # These fail beside the newest pandas and click, which `make test-oldest` need not install.
     assert not pins & {"wfdb==4.3", "wfdb==4.3.0", "typer==0.15", "typer==0.15.0"}
+
+
+@pytest.mark.parametrize(
+    ("python", "package", "installable"),
+    [("3.11", "pymdown-extensions", "<14"), ("3.11", "h5py", "<3.15"), ("3.14", "h5py", ">=3.15")],
+)
+def test_no_pin_is_known_to_fail_on_a_supported_python(python, package, installable):
+    # pymdown-extensions 14 needs Python 3.11.5. TensorFlow takes h5py 3.15, the first for 3.14, only there.
+    lines = (oldest_versions.PYPROJECT.parent / "constraints.txt").read_text(encoding="utf-8").splitlines()
+    pins = [pin for pin in map(Requirement, lines) if not pin.marker or pin.marker.evaluate({"python_version": python})]
+    ((pinned,),) = [pin.specifier for pin in pins if pin.name == package]
+    assert pinned.version in Requirement(package + installable).specifier
 
 
 def test_an_xgboost_that_would_misread_saved_trees_is_refused(monkeypatch):
