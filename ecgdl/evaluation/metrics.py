@@ -14,6 +14,8 @@ from ecgdl.errors import InputError
 from ecgdl.labels.task import LABEL_SEPARATOR
 
 TP, FP, FN = range(3)
+# Where curves are read off, so that those of several folds can be averaged.
+CURVE_STEPS = np.linspace(0, 1, 1001)
 
 
 def ratio(top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
@@ -138,12 +140,10 @@ class Ranking:
     """How one class's probability orders the items: all that ROC and precision-recall curves need.
 
     Attributes:
-        values: The distinct probabilities, highest first.
-        positives: How many items of the class got each value.
+        positives: How many items of the class got each distinct probability, from the highest down.
         negatives: How many others did.
     """
 
-    values: np.ndarray
     positives: np.ndarray
     negatives: np.ndarray
 
@@ -154,37 +154,9 @@ class Ranking:
         rankings = []
         for index, name in enumerate(classes):
             true = true_sets[label, index]
-            rankings.append(cls._distinct(np.nan_to_num(rows[f"p_{name}"].to_numpy(), nan=-1), true, ~true))
+            _, level = np.unique(-np.nan_to_num(rows[f"p_{name}"].to_numpy(), nan=-1), return_inverse=True)
+            rankings.append(cls(np.bincount(level, true), np.bincount(level, ~true)))
         return rankings
-
-    @classmethod
-    def _distinct(cls, values: np.ndarray, positives: np.ndarray, negatives: np.ndarray) -> "Ranking":
-        distinct, index = np.unique(-values, return_inverse=True)
-        return cls(-distinct, np.bincount(index, positives), np.bincount(index, negatives))
-
-    def __add__(self, other: "Ranking") -> "Ranking":
-        return self._distinct(
-            np.concatenate([self.values, other.values]),
-            np.concatenate([self.positives, other.positives]),
-            np.concatenate([self.negatives, other.negatives]),
-        )
-
-    def thinned(self, most: int) -> "Ranking":
-        """Tie neighbouring values until about `most` remain, spread over positives and negatives."""
-        if len(self.values) <= most:
-            return self
-        # By the middle of each value's share, so that a value that many items have stays alone.
-        steps = sum(
-            np.floor((np.cumsum(side) - side / 2) / max(side.sum(), 1) * (most // 2))
-            for side in (self.positives, self.negatives)
-        )
-        starts = np.flatnonzero(np.diff(steps, prepend=-1))
-        middles = (starts + np.append(starts[1:], len(self.values)) - 1) // 2
-        return Ranking(
-            self.values[middles],
-            np.add.reduceat(self.positives, starts),
-            np.add.reduceat(self.negatives, starts),
-        )
 
     def auc(self) -> float:
         """The area under the ROC curve."""
@@ -193,16 +165,20 @@ class Ranking:
 
     def average_precision(self) -> float:
         """The area under the precision-recall curve, by steps."""
-        return float(ratio(self.curve()["ppv"] @ self.positives, self.positives.sum()))
+        return float(ratio(self._ppv() @ self.positives, self.positives.sum()))
 
-    def curve(self) -> dict[str, np.ndarray]:
-        """The rates when each value in turn is the lowest that counts as the class."""
-        tp, fp = np.cumsum(self.positives), np.cumsum(self.negatives)
-        return {
-            "sensitivity": ratio(tp, self.positives.sum()),
-            "false_positive_rate": ratio(fp, self.negatives.sum()),
-            "ppv": ratio(tp, tp + fp),
-        }
+    def curves(self) -> np.ndarray:
+        """(2, steps) the sensitivity at each false positive rate of `CURVE_STEPS`, and the ppv at each sensitivity.
+
+        There are items both with the class and without it.
+        """
+        sensitivity, false_rate = (np.cumsum(side) / side.sum() for side in (self.positives, self.negatives))
+        roc = np.interp(CURVE_STEPS, np.append(0, false_rate), np.append(0, sensitivity))
+        return np.stack([roc, self._ppv()[np.searchsorted(sensitivity, CURVE_STEPS)]])
+
+    def _ppv(self) -> np.ndarray:
+        """The positive predictivity when each probability in turn is the lowest that counts as the class."""
+        return ratio(np.cumsum(self.positives), np.cumsum(self.positives + self.negatives))
 
 
 def targets_of(rows: pd.DataFrame, classes: Sequence[str], multi_label: bool) -> np.ndarray:

@@ -1,23 +1,30 @@
-"""Intervals and paired tests that take the patient, not the segment, as the unit of evidence.
+"""95% intervals that take the patient, not the segment, as the unit of evidence, and count the luck of training.
 
-Throughout, `counts` has shape (patients, runs, classes, 3): true positives, false positives and false
-negatives of one or more runs (seeds) of a model. The score is pooled macro F1, averaged over the runs.
+They come from a Bayesian bootstrap: each draw gives every patient a random weight. A few carriers of a class may all
+happen to be easy, or all hard, and no weighting of them would show the other kind. So each draw also has a
+pseudo-patient whose items are all found, and one whose items are all missed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from ecgdl.evaluation.metrics import class_f1, macro_f1, mean_defined, ratio
+from ecgdl.evaluation.evidence import Evidence, Runs, f1_evidence, on_same_patients, share_right
+from ecgdl.evaluation.luck import fold_error, is_cross_validated, seed_error
+from ecgdl.evaluation.metrics import mean_defined
 
 ALPHA = 0.05
 RESAMPLES = 4000
-PERMUTATIONS = 9999
-# With fewer effective carriers of a class, intervals are too narrow: see docs/statistics.md.
-ENOUGH_CARRIERS = 10
-_BATCH_VALUES = 2_000_000
+# The mean weights of a class's pseudo-patients, where that of a real patient is 1. In a comparison, each is found by
+# both models or by neither, or else by one alone. For either model that is 1/2 found and 1/2 missed, as without one.
+_AGREED, _DISPUTED = 3 / 8, 1 / 8
+# Pseudo-patients pull every class towards 1/2, and in a mean of many classes that would outgrow the error.
+# So in a macro score all classes share the pseudo-patients of this many.
+_CLASSES_AT_FULL_WEIGHT = 3
+_PATIENTS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -29,39 +36,41 @@ class Estimate:
     high: float
 
 
-def f1_intervals(counts: np.ndarray, seed: int = 0) -> tuple[Estimate, list[Estimate]]:
-    """Macro F1 and the F1 of each class, with intervals from a bootstrap over patients."""
-    observed, resampled = class_f1(counts.sum(axis=0)), _resampled_f1(counts, seed)
-    macro = estimate(mean_defined(observed).mean(), mean_defined(resampled).mean(axis=1), len(counts))
-    by_class = zip(mean_defined(observed, axis=0), mean_defined(resampled, axis=1).T, strict=True)
-    return macro, [estimate(value, draws, len(counts)) for value, draws in by_class]
+def intervals(runs: Runs) -> tuple[Estimate, list[Estimate]]:
+    """The macro score and that of each class, as means over the runs."""
+    (runs,) = on_same_patients(runs)
+    weighted = _weighted(runs)
+    classes = len(runs[0].totals)
+    macro_draws = _macro_draws(runs, weighted, side=0)
+    class_draws = [
+        _class_draws(run, sums, _pseudo_weights(classes, 1)[0]) for run, sums in zip(runs, weighted, strict=True)
+    ]
+    draws = np.column_stack([macro_draws, mean_defined(np.stack(class_draws), axis=0)])
+    values = mean_defined(np.stack([run.scores for run in runs]), axis=0)
+    ends = np.clip(_ends(values, draws, runs), 0, 1)
+    macro, *by_class = (Estimate(*numbers) for numbers in np.column_stack([values, *ends]).tolist())
+    return macro, by_class
 
 
-def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) -> Estimate:
-    """Macro F1 of `first` less that of `second`. Each resample takes the same patients for both."""
-    both, runs = np.concatenate([first, second], axis=1), first.shape[1]
-    observed, resampled = macro_f1(both.sum(axis=0)), mean_defined(_resampled_f1(both, seed))
-    draws = resampled[:, :runs].mean(axis=1) - resampled[:, runs:].mean(axis=1)
-    return estimate(observed[:runs].mean() - observed[runs:].mean(), draws, len(both))
+def difference_interval(first: Runs, second: Runs) -> Estimate:
+    """The macro score of `first` less that of `second`. Each draw gives a patient the same weight in both."""
+    first, second = on_same_patients(first, second)
+    weighted = _weighted([*first, *second])
+    draws = _macro_draws(first, weighted[: len(first)], side=0) - _macro_draws(second, weighted[len(first) :], side=1)
+    value = difference(first, second)
+    low, high = np.clip(_ends(np.array([value]), draws[:, None], first, second), -1, 1)
+    return Estimate(value, float(low[0]), float(high[0]))
 
 
-def permutation_p(first: np.ndarray, second: np.ndarray, permutations: int = PERMUTATIONS, seed: int = 0) -> float:
-    """The two-sided p-value of the difference in macro F1, when each patient's two results may be swapped."""
-    rng = np.random.default_rng(seed)
-    totals = first.sum(axis=0), second.sum(axis=0)
+def difference(first: Runs, second: Runs) -> float:
+    """The macro score of `first` less that of `second`."""
+    return float(np.mean([run.scores[0] for run in first]) - np.mean([run.scores[0] for run in second]))
 
-    def gap(moved: np.ndarray) -> np.ndarray:
-        return np.abs((macro_f1(totals[0] + moved) - macro_f1(totals[1] - moved)).mean(axis=-1))
 
-    kinds, sizes = _kinds(second - first)
-    # Rounding must not turn a tie into a smaller value.
-    observed = gap(np.zeros_like(totals[0])) - 1e-12
-    as_large = 0
-    for batch in _batches(permutations, kinds):
-        swapped = rng.integers(0, 2, (batch, len(kinds)), dtype=np.int8).astype(np.float64)
-        swapped[:, sizes > 1] = rng.binomial(sizes[sizes > 1], 0.5, (batch, int((sizes > 1).sum())))
-        as_large += int((gap((swapped @ kinds).reshape(batch, *first.shape[1:])) >= observed).sum())
-    return (as_large + 1) / (permutations + 1)
+def f1_intervals(counts: np.ndarray) -> tuple[Estimate, list[Estimate]]:
+    """`intervals` of F1 on one split, from (patients, runs, classes, 3) true positives, false positives and misses."""
+    patients = np.arange(len(counts))
+    return intervals([f1_evidence(patients, of_run) for of_run in counts.swapaxes(0, 1)])
 
 
 def holm(p_values: Sequence[float], family: int | None = None) -> np.ndarray:
@@ -73,51 +82,65 @@ def holm(p_values: Sequence[float], family: int | None = None) -> np.ndarray:
     return adjusted
 
 
-def effective_carriers(support: np.ndarray) -> np.ndarray:
-    """From (patients, classes) items, how many patients with equal shares would be worth as much (Kish)."""
-    support = support.astype(np.float64)
-    return ratio(support.sum(axis=0) ** 2, (support**2).sum(axis=0))
-
-
-def _kinds(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct patients, flattened, and how many there are of each.
-
-    Where a patient is one recording, thousands of patients are a few dozen kinds.
-    """
-    kinds, sizes = np.unique(counts.reshape(len(counts), -1), axis=0, return_counts=True)
-    return kinds.astype(np.float64), sizes
-
-
-def _batches(total: int, kinds: np.ndarray) -> Iterator[int]:
-    size = max(_BATCH_VALUES // max(kinds.shape), 1)
-    return (min(size, total - start) for start in range(0, total, size))
-
-
-def drawn_counts(rng: np.random.Generator, sizes: np.ndarray, resamples: int) -> np.ndarray:
-    """(resamples, kinds) how often each kind of patient is drawn, by the quicker of two equivalent ways."""
-    patients, kinds = sizes.sum(), len(sizes)
-    if patients > 4 * kinds:
-        return rng.multinomial(patients, sizes / patients, resamples)
-    drawn = np.repeat(np.arange(kinds), sizes)[rng.integers(0, patients, (resamples, patients))]
-    drawn += kinds * np.arange(resamples)[:, None]
-    return np.bincount(drawn.ravel(), minlength=resamples * kinds).reshape(resamples, kinds)
-
-
-def _resampled_f1(counts: np.ndarray, seed: int) -> np.ndarray:
-    """(resamples, runs, classes) F1 of patients drawn with replacement."""
-    rng = np.random.default_rng(seed)
-    kinds, sizes = _kinds(counts)
-    totals = [drawn_counts(rng, sizes, batch) @ kinds for batch in _batches(RESAMPLES, kinds)]
-    f1 = class_f1(np.concatenate(totals).reshape(RESAMPLES, *counts.shape[1:]))
-    # Dropping a class that a resample lacks would give the mean of other classes, which is another score.
-    return np.where(np.isnan(f1), class_f1(counts.sum(axis=0)), f1)
-
-
-def estimate(value: float | np.ndarray, draws: np.ndarray, patients: int) -> Estimate:
-    """A score, with the interval that its bootstrap draws give."""
-    if patients < 2 or np.isnan(value):
-        return Estimate(float(value), np.nan, np.nan)
+def _ends(values: np.ndarray, draws: np.ndarray, *models: Runs) -> np.ndarray:
+    """(2, scores) low and high ends, from the values and (draws, scores) draws of the first of `Evidence.scores`."""
+    patients, scores = len(models[0][0].patients), len(values)
+    if patients < 2:
+        return np.full((2, scores), np.nan)
     # Plain percentiles are too narrow in small samples, as a z interval is beside a t interval.
-    tail = special.ndtr(np.sqrt(patients / (patients - 1)) * special.stdtrit(patients - 1, ALPHA / 2))
-    low, high = np.quantile(draws, [tail, 1 - tail])
-    return Estimate(float(value), float(low), float(high))
+    tail = special.ndtr(np.sqrt((patients + 1) / (patients - 1)) * special.stdtrit(patients - 1, ALPHA / 2))
+    low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
+    margins = np.maximum([values - low, high - values], 0)
+    if is_cross_validated(*models):
+        margins = np.maximum(margins, fold_error(*models).margin(ALPHA)[:scores])
+    elif between_seeds := seed_error(*models):
+        margins = np.hypot(margins, between_seeds.margin(ALPHA)[:scores])
+    return np.array([values - margins[0], values + margins[1]])
+
+
+def _weighted(runs: Runs) -> np.ndarray:
+    """(runs, draws, classes, 3) the right, wrong and sway of all patients under each draw's weights."""
+    parts = np.stack([np.dstack([run.by_patient, run.sway]) for run in runs], axis=1)
+    rows = parts.reshape(len(parts), -1)
+    # An order that comes from the results alone, so that other names for the patients give the same interval.
+    order = np.argsort((rows * np.sqrt(np.arange(2, rows.shape[1] + 2))).sum(axis=1))
+    rows = rows[order].astype(np.float32)
+    sums = np.zeros((RESAMPLES, rows.shape[1]), np.float32)
+    for start in range(0, len(rows), _PATIENTS_AT_ONCE):
+        some = rows[start : start + _PATIENTS_AT_ONCE]
+        # The shift gives each group of patients another row of the weights, independent of the earlier groups' rows.
+        sums = np.roll(sums, 1, axis=0) + _patient_weights()[:, : len(some)] @ some
+    return sums.reshape(RESAMPLES, *parts.shape[1:]).swapaxes(0, 1)
+
+
+def _macro_draws(runs: Runs, weighted: np.ndarray, side: int) -> np.ndarray:
+    """(draws,) the macro score of a model, which is the first (0) or the second (1) of a comparison."""
+    by_run = []
+    for run, sums in zip(runs, weighted, strict=True):
+        defined = ~np.isnan(run.scores[1:])
+        share = min(_CLASSES_AT_FULL_WEIGHT / max(defined.sum(), 1), 1)
+        by_run.append(mean_defined(_class_draws(run, sums, _pseudo_weights(len(defined), share)[side])))
+    return np.mean(by_run, axis=0)
+
+
+def _class_draws(run: Evidence, sums: np.ndarray, pseudo_weights: np.ndarray) -> np.ndarray:
+    """(draws, classes) scores, from a run's part of `_weighted`. They are NaN where the observed score is."""
+    outcomes, sway = sums[..., :2], sums[..., 2]
+    # No patient could make a constant model answer otherwise.
+    if not run.constant:
+        outcomes = outcomes + pseudo_weights * run.typical
+    return np.where(np.isnan(run.scores[1:]), np.nan, share_right(outcomes) + sway)
+
+
+@lru_cache(maxsize=1)
+def _patient_weights() -> np.ndarray:
+    return np.random.default_rng(0).standard_exponential((RESAMPLES, _PATIENTS_AT_ONCE), np.float32)
+
+
+@lru_cache(maxsize=8)
+def _pseudo_weights(classes: int, share: float) -> np.ndarray:
+    """(2, draws, classes, 2) for each of two models, the weights of the pseudo-patients that it finds and misses."""
+    means = share * np.array([_AGREED, _AGREED, _DISPUTED, _DISPUTED])
+    both, neither, only_first, only_second = np.random.default_rng(1).gamma(means, size=(RESAMPLES, classes, 4)).T
+    of_first, of_second = [both + only_first, neither + only_second], [both + only_second, neither + only_first]
+    return np.stack([np.transpose(of_first), np.transpose(of_second)])

@@ -1,7 +1,7 @@
 """Which model is better: paired tests within a setting, and mean ranks across datasets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations, cycle, islice, product
@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.errors import InputError
-from ecgdl.evaluation import auc, statistics
+from ecgdl.evaluation.evidence import Evidence
+from ecgdl.evaluation.paired import PairedTest
+from ecgdl.evaluation.statistics import ALPHA, Estimate, difference_interval, holm
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.report import html
-from ecgdl.report.entries import Entry, by_arena, grouped, stacked
+from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import number, p_text
 from ecgdl.report.scores import Scores
 from ecgdl.runs.storage import DEFAULT_METRIC
@@ -22,14 +24,13 @@ from ecgdl.runs.storage import DEFAULT_METRIC
 ALL_PAIRS_UP_TO = 8
 # Up to this many, those pairs are still tested for the sake of the correction. Past it, their p counts as 1.
 _ALL_TESTED_UP_TO = 24
-_MOST_PERMUTATIONS = 199_999
 MAJORITY_SHOWS_NOTHING = (
     "On a multi-label task, beating majority shows nothing: random guesses beat it too. "
     "Add chance to the config's list of models, and compare with that."
 )
 NO_RANKS = (
-    "is a stored row that keeps counts but not the ranks of its probabilities, so its macro AUC has no interval and no "
-    "paired test. Use metric: macro_f1, or train that model in this run."
+    "is a stored row that keeps counts but not the ranks of each fold's probabilities, so its macro AUC has no "
+    "interval and no paired test. Use metric: macro_f1, or train that model in this run."
 )
 NOT_SEEN = "ecgdl did not see this training, and cannot vouch that the folds were respected."
 
@@ -42,9 +43,9 @@ class Comparison:
         first: The name of one model.
         second: The name of the other.
         difference: The pooled score of `first` less that of `second`.
-        ci_low: The low end of its 95% interval, from a paired bootstrap over patients, with no correction.
+        ci_low: The low end of its 95% interval, with no correction for other pairs.
         ci_high: The high end of that interval.
-        p_value: From a permutation test that swaps the two models' results patient by patient.
+        p_value: From a paired test that counts the luck of the test patients and of training.
         p_holm: The same after Holm's correction for the other pairs of models in the setting.
         patients: How many patients were tested.
         suspect: Whether the stored scores of either may be wrong. There is then no p-value and no verdict.
@@ -53,6 +54,10 @@ class Comparison:
             NaN for a model that had one seed.
         seeds_vary_folds: Whether those seeds changed the folds too, and not training alone.
         metric: The score: "macro_f1" or "macro_auc".
+        detectable: The smallest true difference that such a study finds 80% of the time, after the correction. It is
+            infinite if the study is too small to find any.
+        as_fitted: Whether a model had one seed on one split. The verdict then holds for that fit of it, and says
+            nothing of how another training would do.
     """
 
     first: str
@@ -65,11 +70,13 @@ class Comparison:
     patients: int
     suspect: bool = False
     caveat: str = ""
-    # NaN equals nothing, so these two are left out of `==`.
+    # NaN equals nothing, so the fields that may be NaN are left out of `==`.
     first_seed_std: float = field(default=math.nan, compare=False)
     second_seed_std: float = field(default=math.nan, compare=False)
     seeds_vary_folds: bool = False
     metric: str = DEFAULT_METRIC
+    detectable: float = field(default=math.nan, compare=False)
+    as_fitted: bool = False
 
     @property
     def seed_std(self) -> float:
@@ -83,32 +90,25 @@ class Comparison:
 
     @property
     def distinguishable(self) -> bool:
-        """Whether the corrected p-value is below 0.05 and the interval leaves out zero."""
-        return bool(self.p_holm < statistics.ALPHA and (self.ci_low > 0 or self.ci_high < 0))
+        """Whether the corrected p-value is below 0.05."""
+        return bool(self.p_holm < ALPHA)
 
     @property
     def verdict(self) -> str:
         """The outcome in words, as the tables give it."""
         if self.suspect:
             return "no verdict (suspect)"
-        return "distinguishable" if self.distinguishable else "not distinguishable"
+        if not self.distinguishable:
+            return "not distinguishable"
+        return "distinguishable as fitted" if self.as_fitted else "distinguishable"
 
     def __str__(self) -> str:
         if self.difference < 0:
             return str(self.reversed())
-        return " ".join(filter(None, [self._finding(), self._seed_spread(), self.caveat]))
+        return " ".join(filter(None, [self._finding(), self.caveat]))
 
     def _repr_html_(self) -> str:
         return html.render("comparison", comparison=self)
-
-    def _seed_spread(self) -> str:
-        if math.isnan(self.seed_std):
-            return ""
-        deviations = [(self.first, self.first_seed_std), (self.second, self.second_seed_std)]
-        known = " and ".join(f"{number(std)} for {name}" for name, std in deviations if not math.isnan(std))
-        varied = "training and the folds" if self.seeds_vary_folds else "training alone"
-        finding = ": the difference is within that spread" if self.within_seed_spread else ""
-        return f"The pooled score's SD between seeds, which vary {varied}, is {known}{finding}."
 
     def _finding(self) -> str:
         in_auc = " in macro AUC" if self.metric == "macro_auc" else ""
@@ -123,9 +123,17 @@ class Comparison:
             f"{self.first} {gap}, interval {number(self.ci_low)} to {number(self.ci_high)}: {self.verdict} "
             f"({'corrected ' if self.p_holm != self.p_value else ''}p {p if '<' in p else f'= {p}'})."
         )
-        if not self.distinguishable and self.ci_low > 0:
-            sentence += " The interval leaves out zero, but the test is stricter."
-        return sentence
+        return " ".join([sentence, *self._explanations()])
+
+    def _explanations(self) -> Iterator[str]:
+        if self.distinguishable != (self.ci_low > 0):
+            yield f"The interval {'includes' if self.distinguishable else 'leaves out'} zero, but the test decides."
+        if self.distinguishable and self.as_fitted:
+            yield "Comparing the methods takes several seeds of each."
+        if not self.distinguishable and math.isinf(self.detectable):
+            yield "The study is too small to find any difference."
+        if not self.distinguishable and math.isfinite(self.detectable):
+            yield f"The study could have found a difference of {number(self.detectable)} or more."
 
     def reversed(self) -> "Comparison":
         """The same comparison, seen from the second model."""
@@ -165,11 +173,6 @@ class Contest:
         stored = [entry.model for entry in self.entries if entry.row]
         return [by_pair[pair] for pair in product(own, stored) if pair in by_pair]
 
-    @property
-    def lacks_chance(self) -> bool:
-        """Whether the task is multi-label, and there is no finished `chance` to compare with."""
-        return _lacks_chance(self.entries)
-
 
 def compare(first: Scores, second: Scores, metric: str = DEFAULT_METRIC) -> Comparison:
     """Test the difference in a pooled score, "macro_f1" or "macro_auc", between two experiments.
@@ -197,16 +200,16 @@ def compare(first: Scores, second: Scores, metric: str = DEFAULT_METRIC) -> Comp
             raise InputError(f"{entry.runs[0].name} has no {entry.metric_name}: it is undefined for every class.")
     names = [entry.label for entry in pair]
     labels = names if names[0] != names[1] else [first.name, second.name]
-    # The leader goes first, as in the report, so that the order of the arguments changes no random draw.
+    # The leader goes first, as in the report, so that the order of the arguments changes no draw of the interval.
     if pair[0].pooled.value >= pair[1].pooled.value:
-        test = _tested((first,), (second,), metric, statistics.PERMUTATIONS)
+        test = _compared(pair[0], pair[1], ALPHA)
     else:
-        test = _tested((second,), (first,), metric, statistics.PERMUTATIONS).reversed()
+        test = _compared(pair[1], pair[0], ALPHA).reversed()
     return _qualified(replace(test, first=labels[0], second=labels[1]), pair, _lacks_chance(pair))
 
 
 def contests(entries: Sequence[Entry]) -> list[Contest]:
-    """Compare the models of each setting. Holm's correction is over all pairs of models in that setting."""
+    """Compare the models of each setting. Holm's correction is over the pairs that are tested there."""
     finished = [entry for entry in entries if entry.complete and not math.isnan(entry.pooled.value)]
     blocks = grouped(finished, lambda entry: entry.block).values()
     return [_contest(rivals) for block in blocks for rivals in by_arena(block)]
@@ -237,34 +240,37 @@ def mean_ranks(entries: Sequence[Entry]) -> pd.DataFrame:
 def _contest(entries: list[Entry]) -> Contest:
     entries = sorted(entries, key=lambda entry: entry.rank_key)
     pairs = list(combinations([entry for entry in entries if entry.testable], 2))
-    runs = {pair: _paired_runs(*pair) for pair in pairs}
-    family = [pair for pair in pairs if runs[pair][0]]
-    # Enough permutations that the least p-value can pass the correction.
-    permutations = min(max(statistics.PERMUTATIONS, 40 * len(family)), _MOST_PERMUTATIONS)
-    shown = [pair for pair in pairs if _is_shown(pair, pairs[0][0], entries)]
+    if not all(entry.row for entry in entries):
+        # How the stored baselines stand against each other is no question of this study.
+        pairs = [pair for pair in pairs if not (pair[0].row and pair[1].row)]
+    family = [pair for pair in pairs if _have_same_items(*pair)]
+    leader = next((entry for entry in entries if entry.testable and not entry.row), None)
+    shown = [pair for pair in pairs if _is_shown(pair, leader, entries)]
     tested = [pair for pair in family if pair in shown or len(entries) <= _ALL_TESTED_UP_TO]
 
-    metric, p_values = entries[0].metric, []
-    for pair in tested:
-        is_suspect = any(entry.suspect for entry in pair)
-        p_values.append(1.0 if is_suspect else _p_value(*runs[pair], metric, permutations))
+    p_values = []
+    for first, second in tested:
+        p_values.append(
+            1.0 if first.suspect or second.suspect else _test(first.runs, second.runs, first.metric).p_value
+        )
     # The leader was picked by these same scores, so the pairs that are not shown count too, as do suspect ones.
-    corrected = statistics.holm(p_values, len(family))
+    corrected = holm(p_values, len(family))
+    passed = corrected < ALPHA
 
     comparisons = []
-    for pair, p_holm in zip(tested, corrected, strict=True):
+    for pair, p_holm, has_passed in zip(tested, corrected, passed, strict=True):
         if pair in shown:
-            test = _tested(*runs[pair], metric, permutations)
+            # Holm's method shares the 5% among the pairs that have not passed yet.
+            others_passed = int(passed.sum() - has_passed)
+            test = _compared(*pair, ALPHA / (len(family) - others_passed))
             test = replace(test, first=pair[0].model, second=pair[1].model, p_holm=float(p_holm))
             comparisons.append(_qualified(test, pair, _lacks_chance(entries)))
-    return Contest(entries, comparisons, [pair for pair in shown if not runs[pair][0]])
+    return Contest(entries, comparisons, [pair for pair in shown if pair not in family])
 
 
-def _is_shown(pair: tuple[Entry, Entry], leader: Entry, entries: Sequence[Entry]) -> bool:
-    """Among many models: the leader's pairs, and those of a model of this run with a stored one."""
-    if len(entries) <= ALL_PAIRS_UP_TO or all(entry.row for entry in entries):
-        return True
-    return pair[0] is leader or (pair[0].row is None) != (pair[1].row is None)
+def _is_shown(pair: tuple[Entry, Entry], leader: Entry | None, entries: Sequence[Entry]) -> bool:
+    """Among many models: the pairs of this run's leader, and those with a stored row."""
+    return len(entries) <= ALL_PAIRS_UP_TO or pair[0] is leader or any(entry.row for entry in pair)
 
 
 def _lacks_chance(entries: Sequence[Entry]) -> bool:
@@ -275,7 +281,7 @@ def _lacks_chance(entries: Sequence[Entry]) -> bool:
 def _qualified(test: Comparison, pair: Sequence[Entry], lacks_chance: bool) -> Comparison:
     """The test, with what limits its meaning."""
     caveats = []
-    if lacks_chance and any(entry.names["model"] == "majority" for entry in pair):
+    if lacks_chance and test.metric == "macro_f1" and any(entry.names["model"] == "majority" for entry in pair):
         caveats.append(MAJORITY_SHOWS_NOTHING)
     for name, entry in zip((test.first, test.second), pair, strict=True):
         if entry.trained_elsewhere:
@@ -288,43 +294,46 @@ def _qualified(test: Comparison, pair: Sequence[Entry], lacks_chance: bool) -> C
         seeds_vary_folds=any(entry.seeds_vary_folds for entry in pair),
     )
     if any(entry.suspect for entry in pair):
-        test = replace(test, suspect=True, p_value=math.nan, p_holm=math.nan)
+        test = replace(test, suspect=True, p_value=math.nan, p_holm=math.nan, detectable=math.nan)
     return test
 
 
-def _paired_runs(first: Entry, second: Entry) -> tuple[tuple[Scores, ...], tuple[Scores, ...]]:
-    """The runs to set against each other, seed by seed; none if they were tested on different items."""
+def _have_same_items(first: Entry, second: Entry) -> bool:
+    """Whether they were tested on the same items, seed by seed."""
     ones, others = ([run for _, run in sorted(zip(e.seeds, e.runs, strict=True))] for e in (first, second))
-    # With unequal numbers of seeds, each is repeated equally often, which leaves both means as they are.
-    pairs = list(islice(zip(cycle(ones), cycle(others)), math.lcm(len(ones), len(others))))
-    if not all(one.same_items(other) for one, other in pairs):
-        return (), ()
-    return tuple(one for one, _ in pairs), tuple(other for _, other in pairs)
+    pairs = islice(zip(cycle(ones), cycle(others)), math.lcm(len(ones), len(others)))
+    return all(one.same_items(other) for one, other in pairs)
+
+
+def _compared(first: Entry, second: Entry, alpha: float) -> Comparison:
+    """A comparison with no names and no correction. `alpha` is what its p-value has to be below to pass."""
+    test = _test(first.runs, second.runs, first.metric)
+    gap = _gap(first.runs, second.runs, first.metric)
+    return Comparison(
+        "",
+        "",
+        gap.value,
+        gap.low,
+        gap.high,
+        test.p_value,
+        test.p_value,
+        test.patients,
+        metric=first.metric,
+        detectable=test.detectable(int(first.tallies[0].items.sum()), alpha),
+        as_fitted=test.as_fitted,
+    )
 
 
 # A study's tables are written again after each fold; its finished pairs need no second test.
-@lru_cache(maxsize=2048)
-def _tested(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str, permutations: int) -> Comparison:
-    sides = _counts(first, second)
-    if metric == "macro_auc":
-        gap = auc.auc_difference_interval(_ranks(first), _ranks(second))
-    else:
-        gap = statistics.difference_interval(*sides)
-    p = _p_value(first, second, metric, permutations)
-    return Comparison("", "", gap.value, gap.low, gap.high, p, p, len(sides[0]), metric=metric)
-
-
 @lru_cache(maxsize=8192)
-def _p_value(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str, permutations: int) -> float:
-    if metric == "macro_auc":
-        return auc.auc_permutation_p(_ranks(first), _ranks(second), permutations)
-    return statistics.permutation_p(*_counts(first, second), permutations)
+def _test(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str) -> PairedTest:
+    return PairedTest.of(_evidence(first, metric), _evidence(second, metric))
 
 
-def _counts(first: tuple[Scores, ...], second: tuple[Scores, ...]) -> tuple[np.ndarray, np.ndarray]:
-    counts = stacked(Entry(first + second).tallies)
-    return counts[:, : len(first)], counts[:, len(first) :]
+@lru_cache(maxsize=2048)
+def _gap(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str) -> Estimate:
+    return difference_interval(_evidence(first, metric), _evidence(second, metric))
 
 
-def _ranks(runs: tuple[Scores, ...]) -> list[auc.Ranks]:
-    return [run._ranks() for run in runs]
+def _evidence(runs: tuple[Scores, ...], metric: str) -> list[Evidence]:
+    return [run._evidence(metric) for run in runs]

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.errors import InputError, some, unknown, warn
-from ecgdl.evaluation.auc import Ranks, auc_intervals
+from ecgdl.evaluation.auc import auc_evidence
+from ecgdl.evaluation.evidence import Evidence, f1_evidence
 from ecgdl.evaluation.metrics import class_f1, ratio
-from ecgdl.evaluation.statistics import Estimate, f1_intervals
+from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.report import html
 from ecgdl.rows.row import Row
 from ecgdl.runs.fold_scores import CLASS_METRICS, SPLITS, Pooled, SplitScores, read_ranks, read_scores
@@ -19,8 +20,6 @@ from ecgdl.runs.storage import StoredExperiment
 from ecgdl.runs.stressed import StressedExperiment, stress_levels
 
 NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
-# The ranks of more probabilities than this are read again when they are needed, to bound memory.
-_MOST_RANKS_KEPT = 500_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +35,7 @@ class Scores:
     _pooled: Mapping[str, Pooled]
     _items: int
     _provisional: bool = False
-    _kept_ranks: list[Ranks] = field(default_factory=list)
+    _kept_evidence: dict[str, Evidence] = field(default_factory=dict)
     _kept_under_noise: dict[tuple[str, float], "Scores"] = field(default_factory=dict)
 
     @classmethod
@@ -94,7 +93,7 @@ class Scores:
 
     @property
     def macro_f1(self) -> float:
-        """The mean over folds of macro F1."""
+        """The mean over folds of macro F1, which is for comparing with the ECGDL paper."""
         return float(self._by_fold("macro_f1").mean())
 
     @property
@@ -109,13 +108,13 @@ class Scores:
 
     @property
     def macro_f1_pooled(self) -> float:
-        """Macro F1 of all test predictions together."""
+        """Macro F1 of all test predictions together: the headline score."""
         part = self.pooled()
         return part.scores.overall["macro_f1"] if part else np.nan
 
     @property
     def ci_low(self) -> float:
-        """The low end of the 95% interval of `macro_f1_pooled`, from a bootstrap over patients."""
+        """The low end of the 95% interval of `macro_f1_pooled`."""
         return self.intervals[0].low
 
     @property
@@ -125,13 +124,13 @@ class Scores:
 
     @property
     def macro_auc(self) -> float:
-        """Macro AUC of all test predictions together, without the classes in `auc_left_out`."""
+        """Macro AUC over the pairs of test items that share a fold, without the classes in `auc_left_out`."""
         part = self.pooled()
         return part.scores.overall["macro_auc"] if part else np.nan
 
     @property
     def macro_auc_ci_low(self) -> float:
-        """The low end of the 95% interval of `macro_auc`, from a bootstrap over patients."""
+        """The low end of the 95% interval of `macro_auc`."""
         return self._auc_intervals[0].low if self.pooled() else np.nan
 
     @property
@@ -141,7 +140,7 @@ class Scores:
 
     @property
     def auc_left_out(self) -> list[str]:
-        """The classes that have no AUC, since no test item has them, or every one has."""
+        """The classes that have no AUC, since no test fold has items both with and without them."""
         part = self.pooled()
         by_class = zip(self.classes, part.scores.by_class["auc"], strict=True) if part else ()
         return [name for name, auc in by_class if np.isnan(auc)]
@@ -177,8 +176,9 @@ class Scores:
     def per_class(self) -> pd.DataFrame:
         """A row for each class: its pooled scores, the interval of its F1, and how many patients carry it.
 
-        `f1_mean` and `auc_mean` are means over the folds in which they are defined. Pooled AUC ranks the
-        probabilities of different folds' models together, which tends to lower it.
+        `f1_mean` and `auc_mean` are means over the folds in which they are defined. `auc` and
+        `average_precision` are such means too, but weight each fold by its pairs of an item with the class and one
+        without.
         """
         index, part = pd.Index(self.classes, name="class"), self.pooled()
         if not part:
@@ -278,7 +278,7 @@ class Scores:
         if not self.complete:
             return f"Scores({self.name}: partial, {self.folds_done} of {self.folds} folds done{marks})"
         return (
-            f"Scores({self.name}: macro F1 {self.macro_f1:.3f}, pooled {self.macro_f1_pooled:.3f}, "
+            f"Scores({self.name}: macro F1 {self.macro_f1_pooled:.3f}, "
             f"95% interval {self.ci_low:.3f} to {self.ci_high:.3f}{marks})"
         )
 
@@ -302,27 +302,37 @@ class Scores:
         """Whether AUC can have an interval and a test. A stored row may keep counts alone."""
         return not isinstance(self.stored, Row) or self.stored.ranks is not None
 
-    def _ranks(self) -> Ranks:
-        if isinstance(self.stored, Row):
-            assert self.stored.ranks is not None
-            return self.stored.ranks
-        if self._kept_ranks:
-            return self._kept_ranks[0]
-        # More folds may have ended since these scores were read.
-        scored = [fold for fold in self.stored.folds() if fold.index in self._folds["test"]]
-        ranks = read_ranks(self.stored.manifest, scored)
-        if ranks.ranks.size <= _MOST_RANKS_KEPT:
-            self._kept_ranks.append(ranks)
-        return ranks
+    def _ranks(self) -> Evidence:
+        return self._evidence("macro_auc")
+
+    def _evidence(self, metric: str) -> Evidence:
+        """What the intervals and tests of "macro_f1" or "macro_auc" take. There is a finished fold."""
+        if metric not in self._kept_evidence:
+            # More folds may have ended since these scores were read.
+            folds = [fold for fold in self.stored.folds() if fold.index in self._folds["test"]]
+            if metric == "macro_auc":
+                ranks = self.stored.ranks if isinstance(self.stored, Row) else read_ranks(self.stored.manifest, folds)
+                assert ranks is not None
+                evidence = auc_evidence(ranks)
+            else:
+                tally = self._pooled["test"].tally
+                fold_counts = np.array([scores.counts for scores in self._folds["test"].values()])
+                evidence = f1_evidence(tally.patients, tally.counts, fold_counts)
+            self._kept_evidence[metric] = replace(
+                evidence,
+                dealing=tuple(frozenset(fold.split()["test"]) for fold in folds),
+                constant=self.stored.manifest["names"]["model"] == "majority",
+            )
+        return self._kept_evidence[metric]
 
     @cached_property
     def _auc_intervals(self) -> tuple[Estimate, list[Estimate]]:
         scores = self._pooled["test"].scores
         if self._has_ranks:
-            return auc_intervals([self._ranks()])
+            return intervals([self._evidence("macro_auc")])
         by_class = [Estimate(float(auc), np.nan, np.nan) for auc in scores.by_class["auc"]]
         return Estimate(scores.overall["macro_auc"], np.nan, np.nan), by_class
 
     @cached_property
     def _intervals(self) -> tuple[Estimate, list[Estimate]]:
-        return f1_intervals(self._pooled["test"].tally.counts[:, None])
+        return intervals([self._evidence("macro_f1")])

@@ -11,6 +11,8 @@ from ecgdl._support.hashing import is_added
 from ecgdl.labels import bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
 from ecgdl.models import Training
+from ecgdl.models.networks import NETWORKS
+from ecgdl.models.ptbxl_layers import GLOROT_START, BenchmarkNetwork
 
 
 def config_text(manifest: Mapping[str, Any]) -> str:
@@ -25,7 +27,7 @@ def config_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "dataset": _dataset(settings["dataset"]),
         "task": _task(settings["task"]),
         "transform": _transform(settings["transform"]),
-        "model": settings["model"],
+        "model": _model(settings["model"]),
         "evaluation": _evaluation(settings["evaluation"]),
         "training": _training(settings["training"]),
         "seed": settings["seed"],
@@ -48,6 +50,13 @@ def _dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
+def _model(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A manifest of release 0.3.0 does not say how the weights started."""
+    if issubclass(NETWORKS.get(settings["name"], object), BenchmarkNetwork):
+        return {**settings, "initial_weights": settings.get("initial_weights", GLOROT_START)}
+    return dict(settings)
+
+
 def _training(settings: Mapping[str, Any]) -> dict[str, Any]:
     """A manifest omits some settings that are off. In a config, the network's own recipe would then set them."""
     omitted = [each.name for each in fields(Training) if is_added(each) and each.name not in settings]
@@ -63,10 +72,14 @@ def _evaluation(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _task(settings: Mapping[str, Any]) -> dict[str, Any]:
     name = settings["name"]
     named = {"name": name, "multi_label": settings["multi_label"]}
+    if settings["multi_label"]:
+        named["keep_negatives"] = settings.get("keep_negatives", False)
     if name == OwnLabels.name:
         return named
     if name in bundled_tasks():
         task = load_task(name)
+        if task.lead:
+            named["lead"] = None  # the dataset's settings hold the leads that were read
         if list(settings["classes"].items()) == list(zip(task.classes, map(list, task.types), strict=True)):
             return named
     return {**named, "classes": settings["classes"]}

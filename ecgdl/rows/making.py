@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.rows.config import config_text
-from ecgdl.rows.row import SETS, Row, RowFold
+from ecgdl.rows.row import SETS, Row, RowFold, tests_each_patient_once
 from ecgdl.runs.fold_scores import items_digest, read_challenge_scores, read_ranks, read_scores
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.predictions import class_names
@@ -45,7 +45,7 @@ def row_of(stored: StoredExperiment, hashes: Mapping[str, str], with_ranks: bool
         manifest,
         scores=read_scores(stored),
         finished=finished,
-        ranks=read_ranks(manifest, stored.folds()) if with_ranks else None,
+        ranks=read_ranks(manifest, stored.folds()) if with_ranks and tests_each_patient_once(finished) else None,
         challenge={name: float(value) for name, value in read_challenge_scores(stored).items()},
         config=config_text(manifest),
     )

@@ -49,8 +49,9 @@ def find_rows(
         unranked = dict.fromkeys(row.manifest["names"]["model"] for row in match.rows if row.ranks is None)
         if unranked and metric == "macro_auc":
             sentences.append(
-                f"The stored rows of {some(unranked, 12)} keep counts but not the ranks of their probabilities, so "
-                "their macro AUC will have no interval and no paired test. metric: macro_f1 has both."
+                f"The stored rows of {some(unranked, 12)} keep counts but not the ranks of each fold's "
+                "probabilities, so their macro AUC will have no interval and no paired test. "
+                "metric: macro_f1 has both."
             )
     for sentence in dict.fromkeys(filter(None, sentences)):
         warn(sentence)

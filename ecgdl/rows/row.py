@@ -136,6 +136,12 @@ class Row(StoredExperiment):
         return arrays
 
 
+def tests_each_patient_once(folds: Sequence[RowFold]) -> bool:
+    """Whether an item's patient tells its fold. A row keeps no fold for an item, so its ranks need that."""
+    tested = np.concatenate([fold.patients["test"] for fold in folds])
+    return len(tested) == len(set(tested))
+
+
 def open_row(folder: Path) -> Row:
     """Read a row's folder."""
     manifest = read_manifest(folder)
@@ -190,18 +196,22 @@ def _row_of(
         sets = {name: patients[is_member] for name, is_member in zip(SETS, in_sets, strict=True)}
         finished.append(RowFold(index, folder, facts, sets))
 
-    tested = patients[members[:, SETS.index("test")].any(axis=0)]
+    is_tested = members[:, SETS.index("test")]
+    tested = patients[is_tested.any(axis=0)]
     counts, items, correct = (arrays[name].astype(np.int64) for name in ("counts", "items", "correct"))
     if counts.shape != (len(tested), len(manifest["classes"]), 3) or len(finished) != manifest["folds"]:
         raise ValueError(f"{ARRAYS} does not belong to its {RECORD}")
     confusion = arrays["confusion"].astype(np.int64) if "confusion" in arrays else None
-    pooled = Pooled(Tally(tested, counts, items, correct, confusion), _split_scores("pooled", arrays)[0], [])
+    tally = Tally(tested, counts, items, correct, confusion)
     folds = {"test": _split_scores("test", arrays), "val": _split_scores("val", arrays), "train": {}}
+    # Not from the arrays `pooled_...`, for which release 0.3.0 ranked the items of all folds together.
+    pooled = Pooled(tally, SplitScores.together(tally, folds["test"].values()))
 
     ranks = None
-    if "ranks" in arrays:
+    if "ranks" in arrays and tests_each_patient_once(finished):
         patient = np.repeat(np.arange(len(tested), dtype=np.int32), items)
-        ranks = Ranks(tested, patient, arrays["targets"].T, arrays["ranks"].T.astype(np.int32))
+        fold = is_tested.argmax(axis=0)[is_tested.any(axis=0)][patient]
+        ranks = Ranks(tested, patient, fold, arrays["targets"].T, arrays["ranks"].T.astype(np.int32))
     return Row(
         folder,
         {**manifest, "data": {**manifest["data"], "left_out": dict(arrays["left_out"].tolist())}},

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,16 +14,15 @@ from pandas.api.types import union_categoricals
 from ecgdl.errors import InputError
 from ecgdl.evaluation.auc import Ranks
 from ecgdl.evaluation.challenges.columns import challenge_columns, has_challenge
-from ecgdl.evaluation.metrics import FP, TP, Ranking, Tally, mean_defined, targets_of
+from ecgdl.evaluation.metrics import CURVE_STEPS, FP, TP, Ranking, Tally, mean_defined, ratio, targets_of
 from ecgdl.labels.task import LABEL_SEPARATOR
 from ecgdl.runs.content import in_steps
 from ecgdl.runs.storage import StoredExperiment, StoredFold
 
 CLASS_METRICS = ("sensitivity", "ppv", "specificity", "f1", "auc", "average_precision", "support")
 SPLITS = ("test", "val", "train")
-# Pooled AUC is exact up to this many distinct probabilities. Past it, near ones are tied to bound memory.
-_EXACT_VALUES = 500_000
-_CURVE_POINTS = 600
+# These compare probabilities, which only those of one model allow. So they are found in each fold, and then combined.
+_OF_RANKS = ("auc", "average_precision")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +43,27 @@ class SplitScores:
 
     @classmethod
     def of(cls, tally: Tally, rankings: Sequence[Ranking]) -> "SplitScores":
-        scores = tally.by_class()
-        scores["auc"] = np.array([ranking.auc() for ranking in rankings])
-        scores["average_precision"] = np.array([ranking.average_precision() for ranking in rankings])
+        """The scores of one fold, from its counts and a ranking for each class."""
+        auc = np.array([ranking.auc() for ranking in rankings])
+        average_precision = np.array([ranking.average_precision() for ranking in rankings])
+        return cls._of(tally, {"auc": auc, "average_precision": average_precision})
+
+    @classmethod
+    def together(cls, tally: Tally, folds: Collection["SplitScores"]) -> "SplitScores":
+        """The scores of several folds, whose counts are in `tally`.
+
+        AUC and average precision are means over the folds, each weighted by its `pairs`.
+        """
+        pairs = np.array([fold.pairs for fold in folds])
+        weights = ratio(pairs, pairs.sum(axis=0))
+        means = {}
+        for metric in _OF_RANKS:
+            means[metric] = (weights * np.nan_to_num([fold.by_class[metric] for fold in folds])).sum(axis=0)
+        return cls._of(tally, means)
+
+    @classmethod
+    def _of(cls, tally: Tally, of_ranks: Mapping[str, np.ndarray]) -> "SplitScores":
+        scores = {**tally.by_class(), **of_ranks}
         answered = (tally.counts[..., TP] + tally.counts[..., FP]).sum(axis=0)
         # A missed beat was never put to the model.
         asked = tally.items.sum() - (0 if tally.confusion is None else tally.confusion[:, -1].sum())
@@ -57,6 +74,19 @@ class SplitScores:
             answered=answered,
             one_class=bool(np.isin(answered, (0, asked)).all()) and tally.accuracy < 1,
         )
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """(classes,) how many pairs there are of an item that has the class and one that has not."""
+        support = self.by_class["support"]
+        return support * (self.items - support)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """(classes, 3) true positives, false positives and false negatives."""
+        support = self.by_class["support"]
+        found = np.rint(np.nan_to_num(self.by_class["sensitivity"]) * support).astype(np.int64)
+        return np.column_stack([found, self.answered - found, support - found])
 
     @cached_property
     def overall(self) -> dict[str, float]:
@@ -73,11 +103,16 @@ class SplitScores:
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """One split over all finished folds. `rankings` keep just enough points to draw each class's curves."""
+    """One split over all finished folds.
+
+    Attributes:
+        curves: (classes, 2, steps) each class's `Ranking.curves`, averaged over the folds as its AUC is. None for a
+            stored row.
+    """
 
     tally: Tally
     scores: SplitScores
-    rankings: list[Ranking]
+    curves: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,28 +136,30 @@ def read_scores(stored: StoredExperiment) -> FoldScores:
     pooled, items, finished = {}, 0, stored.folds()
     for split in SPLITS if stored.manifest["settings"].get("score_train") else SPLITS[:2]:
         tallies: list[Tally] = []
-        together: list[Ranking] = []
+        curves = np.zeros((len(stored.manifest["classes"]), 2, len(CURVE_STEPS)))
         for fold in finished:
             tally, rankings, digest = read_split(stored.manifest, fold, split)
             if split != "test" and not len(tally.patients):
                 continue
-            folds[split][fold.index] = SplitScores.of(tally, rankings)
+            scores = folds[split][fold.index] = SplitScores.of(tally, rankings)
             tallies = [Tally.merged([*tallies, tally])]
-            added = [a + b for a, b in zip(together, rankings, strict=True)] if together else rankings
-            together = [ranking.thinned(_EXACT_VALUES) for ranking in added]
+            for index in np.flatnonzero(scores.pairs):
+                curves[index] += scores.pairs[index] * rankings[index].curves()
             items += digest if split == "test" else 0
         if tallies and len(tallies[0].patients):
-            curves = [ranking.thinned(_CURVE_POINTS) for ranking in together]
-            pooled[split] = Pooled(tallies[0], SplitScores.of(tallies[0], together), curves)
+            pairs = np.sum([scores.pairs for scores in folds[split].values()], axis=0)
+            together = SplitScores.together(tallies[0], folds[split].values())
+            pooled[split] = Pooled(tallies[0], together, ratio(curves, pairs[:, None, None]))
     return FoldScores(folds, pooled, items % 2**64)
 
 
 def read_ranks(manifest: Mapping[str, Any], folds: Sequence[StoredFold]) -> Ranks:
-    """How the test items of some folds were ranked, all together."""
+    """How the test items of some folds were ranked."""
     rows, classes = _test_rows(folds), manifest["classes"]
     patients = rows["patient"].astype("category").cat
     return Ranks.of(
         np.asarray(patients.categories, dtype=str)[patients.codes],
+        rows["fold"].to_numpy(),
         targets_of(rows, classes, manifest["multi_label"]),
         rows[[f"p_{name}" for name in classes]].to_numpy(),
     )
@@ -136,7 +173,8 @@ def read_challenge_scores(stored: StoredExperiment) -> dict[str, float]:
 
 
 def _test_rows(folds: Sequence[StoredFold]) -> pd.DataFrame:
-    frames = [fold.predictions("test") for fold in folds]
+    """Their test predictions, with each `fold`'s place among them."""
+    frames = [fold.predictions("test").assign(fold=place) for place, fold in enumerate(folds)]
     columns = {}
     for name, dtype in frames[0].dtypes.items():
         parts = [frame[name] for frame in frames]

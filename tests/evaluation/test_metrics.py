@@ -79,16 +79,3 @@ def test_a_patient_in_two_folds_is_one_patient():
     tally = Tally.merged([Tally.of(first, CLASSES), Tally.of(second, CLASSES)])
     assert tally.patients.tolist() == ["a", "b"]
     assert (tally.items.tolist(), tally.correct.tolist()) == ([2, 1], [1, 1])
-
-
-def test_pooling_thinned_rankings_keeps_the_auc():
-    rng = np.random.default_rng(0)
-    true = rng.random(40_000) < 0.03
-    # Saturated as a softmax is: many items share the ends exactly.
-    probability = np.clip(rng.normal(0.1 + 0.5 * true, 0.3), 0, 1)
-    rows = pd.DataFrame({"label": np.where(true, "V", ""), "p_V": probability})
-    pooled = Ranking.of_classes(rows[:4000], ["V"], False)[0]
-    for start in range(4000, 40_000, 4000):
-        pooled = (pooled + Ranking.of_classes(rows[start : start + 4000], ["V"], False)[0]).thinned(2000)
-    assert len(pooled.values) <= 2001
-    assert pooled.auc() == pytest.approx(metrics.roc_auc_score(true, probability), abs=1e-4)

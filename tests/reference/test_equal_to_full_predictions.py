@@ -1,5 +1,7 @@
 """A stored row gives the very numbers that its predictions give."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -15,14 +17,14 @@ from ecgdl.runs.storage import RunFolder
 from tests.report.fake_runs import add, predictions
 
 TRAINING = {"epochs": 8, "max_segments_per_epoch": 20_000}
-NUMBERS = ["difference", "ci_low", "ci_high", "p_value", "p_holm", "patients"]
+NUMBERS = ["difference", "ci_low", "ci_high", "p_value", "patients", "as_fitted"]
 
 
-def trained(folder, model, skill, training=TRAINING, **given):
+def trained(folder, model, skill, training=TRAINING, folds=4, **given):
     rows = predictions(skill=skill, seed=round(10 * skill) + given.get("seed", 0))
     settings = {"dataset": {"path": "/home/lovelace/ecgs"}, "task": {"classes": {}, "multi_label": False}}
     settings["training"] = training
-    return add(folder, rows, model=model, folds=2, settings=settings, hashes=dict.fromkeys(PARTS, "h"), **given)
+    return add(folder, rows, model=model, folds=folds, settings=settings, hashes=dict.fromkeys(PARTS, "h"), **given)
 
 
 def beside(folder, rows, **given):
@@ -56,7 +58,7 @@ def test_paired_tests_and_intervals_are_exactly_equal(nine, tmp_path, metric, mo
 
     table = results.tables["against_stored_clinic_form_inter-patient"].frame
     assert sorted(table.second) == [f"net{index} (stored)" for index in range(9)]
-    assert table.distinguishable.any() and not table.distinguishable.all()
+    assert table.p_value.min() < 0.05 < table.p_value.max()
     for line in table.itertuples():
         test = expected["Small", line.second.removesuffix(" (stored)")]
         assert [getattr(line, name) for name in NUMBERS] == [getattr(test, name) for name in NUMBERS]
@@ -76,7 +78,10 @@ def test_every_score_of_a_row_is_that_of_its_experiment(nine):
     answers = [fold.predictions("test")["predicted"].value_counts().to_dict() for fold in full.stored.folds()]
     assert row.predicted_per_fold.to_dict("records") == answers
     assert (row.val_macro_f1, row.macro_auc_ci_low) == (full.val_macro_f1, full.macro_auc_ci_low)
-    assert (stored.summary.parameters[0], stored.summary.train_s[0]) == (1000, pytest.approx(0.02 + 3 * 4 * (5 + 6)))
+    assert (stored.summary.parameters[0], stored.summary.train_s[0]) == (
+        1000,
+        pytest.approx(0.04 + 3 * 4 * (5 + 6 + 7 + 8)),
+    )
     assert "net2" in row._repr_html_()
 
 
@@ -86,7 +91,7 @@ def test_rows_are_marked_and_described_everywhere(nine, tmp_path):
         for text in table.files().values():
             assert "stored" in text and "0.3.0" in text and "8 epochs of at most 20,000 segments" in text, name
     assert "Recipe of net0 (stored) and net1 (stored): batch_size: 128, learning_rate: 0.0001" in str(results)
-    (caution,) = results.warnings["Another budget"]
+    (caution,) = results.warnings["Unequal settings"]
     assert "Small is 30 epochs of all segments" in caution and "20,000 segments for net0, net1" in caution
     assert "net0 (stored) and net1 (stored) were not made in this run" in results.methods.text
     assert "The authors of net1 (2019)." in results.methods.references
@@ -129,7 +134,7 @@ def test_a_row_still_says_that_its_training_diverged(tmp_path):
     trained(tmp_path / "full", "unsteady", 1, facts={"diverged": True})
     results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows")))
     (caution,) = results.warnings["Training diverged"]
-    assert caution.startswith("unsteady (stored)") and "being a number, in 2 of 2 folds (0, 1)" in caution
+    assert caution.startswith("unsteady (stored)") and "being a number, in 4 of 4 folds (0, 1, 2, 3)" in caution
 
 
 def test_a_row_without_ranks_gives_its_auc_but_no_test_of_it(nine, tmp_path):
@@ -138,10 +143,26 @@ def test_a_row_without_ranks_gives_its_auc_but_no_test_of_it(nine, tmp_path):
     line = results.tables["macro_auc"].frame.set_index("model").loc["net8"]
     assert line.macro_auc == Results(nine[0] / "full").scores(model="net8").macro_auc and pd.isna(line.macro_auc_ci_low)
     assert list(results.comparisons.second) == ["net0 (stored)"]
-    (caution,) = results.warnings["No test of macro AUC"]
+    (caution,) = results.warnings["Not compared"]
     assert caution.startswith("net8 (stored)")
     with pytest.raises(InputError, match="not the ranks"):
         compare(results.scores(model="Small"), results.scores(model="net8"), "macro_auc")
+
+
+def test_a_row_whose_ranks_tell_no_fold_keeps_its_auc_and_its_test_of_f1(tmp_path):
+    """Every fold of an intra-patient scheme tests every patient."""
+    full = [trained(tmp_path / "full", model, skill) for model, skill in (("good", 4), ("poor", 0))]
+    for fold in (fold for stored in full for fold in stored.folds()):
+        split = {**fold.split(), "test": [f"r{index}" for index in range(12)]}
+        (fold.folder / "split.json").write_text(json.dumps(split))
+    store(tmp_path / "full", tmp_path / "rows", auc=True)
+    rows, runs = (
+        [results.scores(model=model) for model in ("good", "poor")]
+        for results in (stored_results(tmp_path / "rows"), Results(tmp_path / "full"))
+    )
+    assert rows[0].macro_auc == runs[0].macro_auc and compare(*rows) == compare(*runs)
+    with pytest.raises(InputError, match="not the ranks of each fold's"):
+        compare(*rows, "macro_auc")
 
 
 def test_a_row_names_no_folder_of_its_machine(nine):

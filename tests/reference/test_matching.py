@@ -150,12 +150,15 @@ def test_rows_of_format_1_still_match_their_data_and_give_their_scores(tmp_path)
         results = Results(run, metric=metric)
         tests = {(test.first, test.second): test for test in results.contests[0].against_stored()}
         same = tests["cnn", "cnn (stored)"]
-        assert (same.difference, same.ci_low, same.ci_high, same.p_value) == (0, 0, 0, 1)
+        assert (same.difference, same.p_value) == (0, 1) and same.ci_low < 0 < same.ci_high
         assert tests["cnn", "majority (stored)"].p_value == tests["majority", "cnn (stored)"].p_value
     summary = stored_results(STORED / "rows-1").summary.sort_values("model")
     expected = pd.read_csv(STORED / "format-1/summary.csv").sort_values("model")
-    for column in ("macro_f1", "macro_f1_pooled", "ci_low", "ci_high"):
+    for column in ("macro_f1", "macro_f1_pooled"):
         assert list(summary[column]) == pytest.approx(list(expected[column]), rel=1e-9)
+    from_predictions = Results(run).summary.sort_values("model")
+    for column in ("ci_low", "ci_high", "macro_auc", "macro_auc_ci_low", "macro_auc_ci_high"):
+        assert list(summary[column]) == list(from_predictions[column])
 
 
 def test_the_bundled_rows_open_name_no_path_and_stay_under_5_mb():

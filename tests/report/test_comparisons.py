@@ -9,18 +9,20 @@ from tests.report.fake_runs import add, predictions
 
 
 def test_the_sentence_leads_with_the_model_that_is_ahead():
-    assert str(Comparison("CNN", "ResNet", -0.04, -0.09, 0.02, 0.2, 0.4, 47)) == (
-        "ResNet is ahead of CNN by 0.040, interval -0.020 to 0.090: not distinguishable (corrected p = 0.400)."
+    assert str(Comparison("CNN", "ResNet", -0.04, -0.09, 0.02, 0.2, 0.4, 47, detectable=0.11)) == (
+        "ResNet is ahead of CNN by 0.040, interval -0.020 to 0.090: not distinguishable (corrected p = 0.400). "
+        "The study could have found a difference of 0.110 or more."
     )
 
 
-def test_an_interval_that_leaves_out_zero_does_not_overrule_the_test():
-    test = Comparison("CNN", "majority", 0.2, 0.1, 0.3, 0.03, 0.3, 22)
-    assert not test.distinguishable and str(test).endswith("but the test is stricter.")
+@pytest.mark.parametrize(("ci_low", "p_holm", "passes"), [(0.1, 0.3, False), (-0.1, 0.03, True)])
+def test_the_interval_does_not_overrule_the_test(ci_low, p_holm, passes):
+    test = Comparison("CNN", "majority", 0.2, ci_low, 0.3, 0.03, p_holm, 22)
+    assert test.distinguishable == passes and str(test).endswith("zero, but the test decides.")
 
 
 def test_the_difference_is_that_of_the_pooled_scores_in_any_order_of_rows(tmp_path):
-    good = Scores.of(add(tmp_path, predictions(skill=4), model="resnet"))
+    good = Scores.of(add(tmp_path, predictions(skill=6), model="resnet", folds=6))
     poor = Scores.of(add(tmp_path, predictions(skill=0).sample(frac=1, random_state=0), folds=4))
     test = compare(good, poor)
     assert test.difference == pytest.approx(good.macro_f1_pooled - poor.macro_f1_pooled)

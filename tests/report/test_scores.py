@@ -23,9 +23,11 @@ def test_scores_agree_with_scikit_learn_on_the_stored_rows(tmp_path):
     assert (scores.macro_f1, scores.macro_f1_std) == pytest.approx((np.mean(by_fold), np.std(by_fold, ddof=1)))
     assert scores.macro_f1_pooled == pytest.approx(f1(rows))
     assert scores.ci_low < scores.macro_f1_pooled < scores.ci_high
-    assert scores.per_class.loc["VEB", "auc"] == pytest.approx(
-        metrics.roc_auc_score(rows["label"] == "VEB", rows["p_VEB"])
-    )
+    with_veb = [fold.predictions("test") for fold in stored.folds()[1:]]
+    pairs = [(part["label"] == "VEB").sum() * (part["label"] != "VEB").sum() for part in with_veb]
+    for name, score in (("auc", metrics.roc_auc_score), ("average_precision", metrics.average_precision_score)):
+        in_folds = [score(part["label"] == "VEB", part["p_VEB"]) for part in with_veb]
+        assert scores.per_class.loc["VEB", name] == pytest.approx(np.average(in_folds, weights=pairs))
     assert scores.per_class.loc["VEB", "patients"] == 8
     assert np.isnan(scores.per_fold_and_class().loc[0, "VEB"])
     np.testing.assert_array_equal(scores.confusion, metrics.confusion_matrix(rows["label"], rows["predicted"]))

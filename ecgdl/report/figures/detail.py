@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from ecgdl.evaluation.metrics import ratio
+from ecgdl.evaluation.metrics import CURVE_STEPS, ratio
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.style import (
     COLOURS,
@@ -57,19 +57,19 @@ def confusion(entry: Entry) -> Figure:
 
 
 def curves(entry: Entry) -> Figure:
-    """ROC and precision-recall curves of each class against the rest."""
-    figure = _figure("Pooled ROC and precision-recall curves", entry, 6.4, 3.0)
+    """ROC and precision-recall curves of each class against the rest, averaged over the folds as its AUC is."""
+    figure = _figure("ROC and precision-recall curves", entry, 6.4, 3.0)
     roc, recall = figure.subplots(1, 2)
     scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
     keys: list[tuple[Artist, str]] = []
-    for index, ranking in enumerate(pooled.rankings if pooled else []):
+    by_class = pooled.curves if pooled and pooled.curves is not None else []
+    for index, (sensitivity, ppv) in enumerate(by_class):
         name, row = scores.index[index], scores.iloc[index]
         if np.isnan(row["auc"]):
             continue
-        curve, style = ranking.curve(), line_look(index)
-        sensitivity = np.append(0, curve["sensitivity"])
-        (line,) = roc.plot(np.append(0, curve["false_positive_rate"]), sensitivity, **style)
-        recall.plot(sensitivity, np.append(curve["ppv"][0], curve["ppv"]), drawstyle="steps-pre", **style)
+        style = line_look(index)
+        (line,) = roc.plot(np.append(0, CURVE_STEPS), np.append(0, sensitivity), **style)
+        recall.plot(CURVE_STEPS, ppv, **style)
         keys.append((line, f"{text(name, 14)}: AUC {number(row['auc'])}, AP {number(row['average_precision'])}"))
     roc.plot([0, 1], [0, 1], color=FAINT, zorder=0)
     limits = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}

@@ -1,5 +1,6 @@
 """Tables that set models against each other: paired tests, and mean ranks."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
@@ -14,15 +15,19 @@ from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.stored import stored_note, stored_summary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
 
-_SEED_SD = (
-    "Pooled seed SD: the standard deviation of the pooled score over seeds, for the model ahead and the one behind. "
-    "The interval and p hold for these seeds only."
+_SEED_SD = "Seed SD: the standard deviation of the score over seeds, for the model ahead and the one behind."
+_COULD_FIND = "Could find: the smallest true difference that such a study finds 80% of the time, after the correction."
+_AS_FITTED = (
+    "As fitted: a model had one seed on one split, so the verdict is on that fit. "
+    "Comparing the methods takes several seeds of each."
 )
+# They come last in a CSV file, so that its other columns keep their places.
+_LAST_COLUMNS = ["detectable", "as_fitted"]
 
 
 def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
     """A row for each tested pair of models."""
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             **{axis: name for axis, name in contest.entries[0].names.items() if axis != "model"},
             "optimistic": contest.entries[0].block.optimistic,
@@ -37,6 +42,7 @@ def comparison_frame(contests: Sequence[Contest]) -> pd.DataFrame:
         for contest in contests
         for test in contest.comparisons
     )
+    return frame[sorted(frame.columns, key=lambda column: column in _LAST_COLUMNS)]
 
 
 def _stored_marks(contest: Contest, test: Comparison) -> dict[str, str]:
@@ -52,7 +58,7 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
     tests = [(contest, test) for contest in contests for test in contest.comparisons]
     entries = [entry for contest in contests for entry in contest.entries]
     with_seeds = any(len(entry.runs) > 1 for entry in entries)
-    seed_column = {"Pooled seed SD": [_seed_deviations(test) for _, test in tests]} if with_seeds else {}
+    seed_column = {"Seed SD": [_seed_deviations(test) for _, test in tests]} if with_seeds else {}
     shares = share_column([contest.entries[0].share for contest, _ in tests])
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [contest.entries[0].transform for contest, _ in tests],
@@ -63,20 +69,16 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
         **seed_column,
         "p": [Cell(p_text(test.p_value)) for _, test in tests],
         "p (Holm)": [Cell(p_text(test.p_holm)) for _, test in tests],
-        "Verdict": [_verdict(test) for _, test in tests],
+        "Verdict": [test.verdict for _, test in tests],
+        **_could_find_column(tests),
     }
-    people = worded("patients", entries)
+    where = f"on one segmentation{' and share' if shares else ''}"
     notes = [
-        f"Differences in pooled {entries[0].metric_name} on the same test items, with a bootstrap interval over "
-        f"{people}.",
-        f"p is from a permutation test over {people}; Holm's correction is for all pairs of models on one "
-        f"segmentation{' and share' if shares else ''}.",
-        "Distinguishable: the corrected p is below 0.05 and the interval leaves out zero.",
+        f"Differences in {entries[0].metric_name} on the same test items.",
+        *_test_notes(tests, entries, where),
     ]
     if with_seeds:
         notes += [_SEED_SD, what_seeds_vary(entries)]
-    if any(MAJORITY_SHOWS_NOTHING in test.caveat for _, test in tests):
-        notes.append(MAJORITY_SHOWS_NOTHING)
     if any(len(contest.entries) > ALL_PAIRS_UP_TO for contest in contests):
         notes += _pairs_left_out(entries)
     notes += footnotes(entries, with_published=False)
@@ -99,24 +101,44 @@ def against_stored_table(block: Block, contests: Sequence[Contest]) -> Table | N
         "Difference (95%)": [Cell(interval(test.difference, test.ci_low, test.ci_high)) for _, test in tests],
         "p": [Cell(p_text(test.p_value)) for _, test in tests],
         "p (Holm)": [Cell(p_text(test.p_holm)) for _, test in tests],
-        "Verdict": [_verdict(test, with_side=True) for _, test in tests],
+        "Verdict": [_verdict_with_side(test) for _, test in tests],
+        **_could_find_column(tests),
     }
-    people = worded("patients", entries)
     notes = [
-        f"The model's pooled {entries[0].metric_name} less the baseline's, on the same test items, with a bootstrap "
-        f"interval over {people}.",
-        f"p is from a permutation test over {people}; Holm's correction is for all pairs of models, stored or not.",
-        "Ahead or behind: the corrected p is below 0.05 and the interval leaves out zero.",
+        f"Difference: the model's {entries[0].metric_name} minus the baseline's, on the same test items.",
+        *_test_notes(tests, entries, "on one segmentation"),
     ]
-    if any(MAJORITY_SHOWS_NOTHING in test.caveat for _, test in tests):
-        notes.append(MAJORITY_SHOWS_NOTHING)
     notes += footnotes(entries, with_published=False)
     title = f"Against the stored baselines: {block.title}"
     return table_of(slug("against_stored", *block[:3]), title, columns, comparison_frame(seen_from_own), notes)
 
 
+def _could_find_column(tests: Sequence[tuple[Contest, Comparison]]) -> dict[str, Sequence[str | Cell]]:
+    """What a study could have found, beside each "not distinguishable"; no column if there is none."""
+    sizes = []
+    for _, test in tests:
+        size = "none" if math.isinf(test.detectable) else number(test.detectable)
+        sizes.append("" if test.distinguishable or test.suspect else size)
+    return {"Could find": [Cell(size) for size in sizes]} if any(sizes) else {}
+
+
+def _test_notes(tests: Sequence[tuple[Contest, Comparison]], entries: Sequence[Entry], where: str) -> list[str]:
+    """The footnotes on how some pairs were tested."""
+    luck = "" if all(test.as_fitted for _, test in tests) else " and of training"
+    is_mixed = len({entry.row is None for entry in entries}) > 1
+    pairs = "the pairs that have a model of this run" if is_mixed else "all pairs of models"
+    notes = {
+        worded(f"The interval and p count the luck of the test patients{luck}.", entries): True,
+        f"The verdict is whether p (Holm) is below 0.05. That corrects for {pairs} {where}.": True,
+        _COULD_FIND: _could_find_column(tests),
+        _AS_FITTED: any(test.as_fitted and test.distinguishable for _, test in tests),
+        MAJORITY_SHOWS_NOTHING: any(MAJORITY_SHOWS_NOTHING in test.caveat for _, test in tests),
+    }
+    return [note for note, holds in notes.items() if holds]
+
+
 def _pairs_left_out(entries: Sequence[Entry]) -> list[str]:
-    if all(entry.row for entry in entries):
+    if sum(not entry.row for entry in entries) <= 2:
         return []
     with_stored = ", and those of a model of this run with a stored one" if any(e.row for e in entries) else ""
     return [f"Among more than {ALL_PAIRS_UP_TO} models, only the leader's pairs are shown{with_stored}."]
@@ -131,11 +153,10 @@ def _seed_deviations(test: Comparison) -> Cell:
     return Cell(f"{number(test.first_seed_std)} / {number(test.second_seed_std)}")
 
 
-def _verdict(test: Comparison, with_side: bool = False) -> str:
-    verdict = test.verdict
-    if with_side and test.distinguishable:
-        verdict = "ahead" if test.difference > 0 else "behind"
-    return f"{verdict}; within seed SD" if test.within_seed_spread and not test.suspect else verdict
+def _verdict_with_side(test: Comparison) -> str:
+    if not test.distinguishable:
+        return test.verdict
+    return test.verdict.replace("distinguishable", "ahead" if test.difference > 0 else "behind")
 
 
 def rank_table(ranks: pd.DataFrame, entries: Sequence[Entry]) -> Table:

@@ -1,21 +1,21 @@
 """The table of the stress test: each model's score at each kind and level of noise."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import pandas as pd
 
 from ecgdl.datasets.nstdb import KINDS
 from ecgdl.report.description import Block
 from ecgdl.report.entries import Entry, by_arena, grouped
-from ecgdl.report.formats import Cell, Table, interval, listed, slug
+from ecgdl.report.formats import Cell, Table, listed, slug
 from ecgdl.report.people import worded
 from ecgdl.report.stress import TIMINGS, curves_of, left_out, repeated_noise, stressed
-from ecgdl.report.tables.macro import score_cells
-from ecgdl.report.tables.parts import footnotes, marked, pooled_columns, row_note, share_column, table_of
+from ecgdl.report.tables.macro import pooled_cells
+from ecgdl.report.tables.parts import footnotes, pooled_columns, row_note, share_column, table_of
 from ecgdl.runs.stress import INTERMITTENT
 
-_POOLED = "Pooled {}, with a 95% interval from a bootstrap over test patients. All models get the same noise."
+_POOLED = "Pooled {}, with a 95% interval over patients. All models get the same noise."
 _QUIET = "The scores cover the quiet minutes too."
 _CLEAN = "clean"
 
@@ -67,7 +67,7 @@ def _lines(rivals: Sequence[Entry]) -> list[_Line]:
 
 
 def _cells(line: _Line) -> dict[str, Cell]:
-    cells = score_cells(line.entries, lambda e: e.pooled.value, lambda e: marked(e, interval(**asdict(e.pooled))))
+    cells = pooled_cells(line.entries)
     return {entry.model: cell for entry, cell in zip(line.entries, cells, strict=True)}
 
 
