@@ -56,12 +56,7 @@ def cautions(
             for entry in entries
             if entry.manifest["data"]["synthetic"]
         ),
-        "Optimistic scheme": (
-            f"{entry.block.evaluation} evaluation trains on the patients that it tests. "
-            "Its scores overstate how a model does on new patients."
-            for entry in entries
-            if entry.block.optimistic
-        ),
+        "Optimistic scheme": _optimistic(entries),
         "Patients not known": (
             f"{entry.block.dataset} names no patients, so records were split, and intervals and tests are over "
             "records. If one person has several, the scores are too high and the intervals too narrow."
@@ -120,6 +115,17 @@ def _suspect(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         if entry.suspect:
             yield f"{entry.title}: do not quote these scores. {entry.suspect}"
+
+
+def _optimistic(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in entries:
+        if entry.block.optimistic:
+            yield (
+                f"{entry.block.evaluation} evaluation trains on the patients that it tests. "
+                "Its scores overstate how a model does on new patients."
+            )
+        if entry.shared_person:
+            yield entry.shared_person
 
 
 def _older_detector(entries: Sequence[Entry]) -> Iterator[str]:

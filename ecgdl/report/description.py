@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS
-from ecgdl.report.people import patients_known, worded
+from ecgdl.report.people import patients_known, shared_person, worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.settings import percent, train_share, used_settings
 from ecgdl.rows.row import Row
@@ -81,6 +81,11 @@ class Description:
     def patients_known(self) -> bool:
         """False if records stand in for its patients."""
         return patients_known(self.manifest)
+
+    @property
+    def shared_person(self) -> str | None:
+        """Whom its customary holdout split has on both sides, as a sentence."""
+        return shared_person(self.manifest)
 
     @property
     def transform(self) -> str:

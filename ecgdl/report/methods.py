@@ -35,6 +35,7 @@ _SCHEMES = {
     "predefined": "the database's own split, with {folds} of its folds tested",
     "cross-database": "testing on a database that was not trained on",
 }
+_CUSTOMARY = "the customary holdout split, which has a person on both sides"
 _SCORING = (
     "Macro F1 was pooled over the test predictions of all folds; a class absent "
     "from both truth and predictions is skipped. The 95% intervals are expanded percentile intervals from "
@@ -126,14 +127,10 @@ class Methods:
     def _data(self, entry: Entry) -> str:
         data = entry.manifest["data"]
         sources = [self._credited(source) for source in data["datasets"]]
-        leads = f"lead{'s' * (len(data['leads']) > 1)} {listed(data['leads'])}"
-        if len(sources) > 1:
-            # The manifest names only the commonest leads.
-            leads = f"mostly {leads}; the last database was the test set"
         reasons = some(dict.fromkeys(data["left_out"].values()), 4)
         left_out = f"; {count(len(data['left_out']), 'record')} left out: {reasons}" if reasons else ""
         records = count(data["records"], "synthetic record" if data["synthetic"] else "record")
-        origin = f"from {listed(sources)} ({leads}{left_out})"
+        origin = f"from {listed(sources)} ({_leads(data)}{left_out})"
         if entry.patients_known:
             return f"We used {records} of {count(data['patients'], 'patient')} {origin}."
         return (
@@ -157,6 +154,21 @@ class Methods:
         own = other_settings(settings, worded)
         precision = f" in {model['dtype_policy']} precision" if model.get("dtype_policy") else ""
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}{precision}"
+
+
+def _leads(data: Mapping[str, Any]) -> str:
+    """Such as "lead MLII". Of several databases, the last is the test set."""
+
+    def named(leads: Sequence[str]) -> str:
+        return f"{'leads' if len(leads) > 1 else 'lead'} {listed(leads)}"
+
+    *trained, tested = data["datasets"]
+    if not trained:
+        return named(data["leads"])
+    if "leads" not in tested:  # up to release 0.3.0, a manifest names only the commonest
+        return f"mostly {named(data['leads'])}; the last database was the test set"
+    in_training = listed([named(source["leads"]) for source in trained], "; ")
+    return f"trained on {in_training}, and tested on {named(tested['leads'])} of the last database"
 
 
 def _fitting(entries: Sequence[Entry]) -> list[str]:
@@ -314,7 +326,8 @@ def _scheme(entry: Entry) -> str:
         train, val, test = (len(folds[0].split()[part]) for part in ("train", "val", "test"))
         at_share = f" at a share of {percent(entry.share)}" if entry.share < 1 else ""
         training = f"{count(train, person)} for training{at_share}"
-        return f"{_SCHEMES[name]} ({training}, {val:,} for validation and {test:,} for test)"
+        split = _CUSTOMARY if entry.shared_person else _SCHEMES[name]
+        return f"{split} ({training}, {val:,} for validation and {test:,} for test)"
     items = "recordings" if manifest["unit"] == "recording" else "segments"
     if name not in _SCHEMES:
         return name

@@ -16,12 +16,14 @@ _OF_METHOD = (
     "The labels are those of ",
     "In afdb, (N stands for ",
     "Records with identical signals ",
+    "Records that are copies of one another ",
+    "These records are kept out of training, ",
     "These names are taken as one patient",
     " runs under the dtype policy ",
 )
 _OF_FOLDS = (" carry the class ",)
 # The report words these itself, from the manifest's other keys.
-_SAID_OTHERWISE = (" evaluation trains on ", " of its records are not used (")
+_SAID_OTHERWISE = (" evaluation trains on ", "The holdout split puts ", " of its records are not used (")
 _OF_UNKNOWN_PATIENTS = (" gives no patient for ", " names no patients, ")
 
 

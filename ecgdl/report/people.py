@@ -10,14 +10,19 @@ class _Scored(Protocol):
 
 
 def patients_known(manifest: Mapping[str, Any]) -> bool:
-    """False if the tested records of a user stand in for patients."""
+    """False if the tested records stand in for patients."""
     data = manifest["data"]
-    if "patients_known" in data:
-        return bool(data["patients_known"])
-    # Release 0.2.0 said so only in a note.
     tested = data["datasets"][-1]
+    if "patients_known" in data and not tested["citation"]:
+        return bool(data["patients_known"])
+    # Only a note says so in release 0.2.0, and for a public database in release 0.3.0.
     has_note = any(note.startswith(f"{tested['name']} gives no patient for ") for note in manifest["notes"])
-    return not has_note or bool(tested["citation"] or data["synthetic"])
+    return bool(data.get("patients_known", True) and (data["synthetic"] or not has_note))
+
+
+def shared_person(manifest: Mapping[str, Any]) -> str | None:
+    """The note of a customary holdout split that has somebody on both sides."""
+    return next((note for note in manifest["notes"] if note.startswith("The holdout split puts ")), None)
 
 
 def worded(text: str, entries: Sequence[_Scored]) -> str:

@@ -49,7 +49,7 @@ def test_segments_are_counted_under_the_given_settings(ecgdl, own):
 @pytest.mark.slow
 def test_figures_are_drawn_whatever_a_class_is_called(ecgdl, own, tmp_path):
     ecgdl(*own, "--task", "labels", "--plots", tmp_path / "plots")
-    starts = {path.name: path.read_bytes()[1:4] for path in (tmp_path / "plots").iterdir()}
+    starts = {path.name: path.read_bytes()[1:4] for path in tmp_path.glob("plots/[!.]*")}
     names = ("labels", "classes", "examples")
     assert starts == {f"{name}.{kind.lower()}": kind.encode() for name in names for kind in ("PNG", "PDF")}
 

@@ -48,7 +48,7 @@ def test_from_csv_files_to_a_results_table(capsys, monkeypatch):
 
 
 def test_collections_page(monkeypatch):
-    monkeypatch.setattr("ecgdl.report.writer._draw", lambda *arguments: None)
+    monkeypatch.setattr("ecgdl.report.writer._draw_missing", lambda *arguments: None)
     monkeypatch.setattr("ecgdl.report.page.page", lambda *arguments: "")
     follow("docs/collections.md")
     assert Path("predictions/exams-103.csv").is_file()

@@ -106,3 +106,19 @@ def test_a_precision_of_the_users_choice_is_said(tmp_path):
 def test_tuned_thresholds_and_split_recordings_are_said(tmp_path):
     add(tmp_path, multi_label=True, unit="recording", evaluation="intra-patient")
     assert "threshold was chosen" in methods(tmp_path) and "splits recordings and not" in methods(tmp_path)
+
+
+def test_a_customary_holdout_is_marked_wherever_its_scores_are(tmp_path):
+    note = "The holdout split puts one person on both sides: records 201, 202."
+    add(tmp_path, evaluation="holdout", notes=[note])
+    results = Results(tmp_path)
+    assert results.warnings["Optimistic scheme"] == [note] and str(results).count(note) == 1
+    files = [content for table in results.tables.values() for content in table.files().values()]
+    assert all("person on both sides" in text for text in [results.methods.text, *files])
+
+
+def test_the_methods_name_the_lead_of_each_database(tmp_path):
+    source = {"title": None, "licence": None, "citation": None}
+    datasets = [{**source, "name": "here", "leads": ["I"]}, {**source, "name": "there", "leads": ["V1"]}]
+    add(tmp_path, evaluation="cross-database", data={"datasets": datasets})
+    assert "(trained on lead I, and tested on lead V1 of the last database)" in Results(tmp_path).methods.text

@@ -8,8 +8,8 @@ import pytest
 from matplotlib.text import Text
 
 from ecgdl import Experiment, Study
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import Dataset
+from ecgdl.reference import stored_results
 from ecgdl.report import Results
 from ecgdl.report.figures.catalogue import detail_plots, overview_plots
 from tests.toys import Centroids
@@ -51,10 +51,10 @@ def test_named_patients_are_still_patients(tmp_path):
     assert results.summary.patients_known.all() and "Patients not known" not in results.warnings
 
 
-def test_a_published_database_counts_each_record_as_a_patient():
-    dataset = arrays()
-    dataset.citation = "A. Author (2017)"
-    assert load_corpus(dataset).patients_known
+def test_a_stored_row_of_a_public_database_without_patients_is_inter_record():
+    results = stored_results(dataset="cinc2017", model="xgboost")
+    assert "cinc2017, inter-record" in str(results) and "inter-patient" not in results.methods.text
+    assert not results.summary.patients_known.any()
 
 
 def test_a_run_of_release_020_without_patients_is_worded_likewise():

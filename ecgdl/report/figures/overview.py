@@ -275,5 +275,6 @@ def _intervals(
 
 def _subtitle(entries: Sequence[Entry]) -> str:
     synthetic = any(entry.manifest["data"]["synthetic"] for entry in entries)
-    parts = [entries[0].block.title, "synthetic data" if synthetic else "", stored_caption(entries)]
+    shared = "a person on both sides" if any(entry.shared_person for entry in entries) else ""
+    parts = [entries[0].block.title, shared, "synthetic data" if synthetic else "", stored_caption(entries)]
     return "; ".join(filter(None, parts))

@@ -68,6 +68,7 @@ def row_note(entry: Entry) -> str:
         "trained elsewhere": entry.trained_elsewhere,
         stored_summary(entry): entry.row,
         "optimistic": entry.block.optimistic,
+        "a person on both sides": entry.shared_person,
         "patients not known": not entry.patients_known,
         "synthetic data": entry.manifest["data"]["synthetic"],
         "trained otherwise than the published figure": theirs and not theirs.same_training,
@@ -102,4 +103,5 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True, with_recipe
         f"Synthetic data, not real ECG: {', '.join(synthetic)}.": synthetic,
     }
     notes = [mark for mark, holds in marks.items() if holds]
+    notes += dict.fromkeys(entry.shared_person for entry in entries if entry.shared_person)
     return notes + recipe_notes(entries) if with_recipes else notes
