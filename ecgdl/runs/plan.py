@@ -12,7 +12,7 @@ import numpy as np
 from ecgdl._support import checks, limits
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import Machine
-from ecgdl.cache.corpus import Corpus, join_corpora, load_corpus
+from ecgdl.cache.corpus import Corpus, load_corpus
 from ecgdl.cache.noisy import NoisyCorpus
 from ecgdl.cache.signal_powers import signal_powers
 from ecgdl.cache.store import SignalStore, load_store, own_steps_behaviour, samples_in
@@ -32,6 +32,7 @@ from ecgdl.models.spans import Scale
 from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.own_code.probing import tried
 from ecgdl.own_code.tracing import UserCode
+from ecgdl.runs.corpora import with_more_datasets
 from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
@@ -227,14 +228,12 @@ class Plan:
         return Part(examples, start_s, segments.label[indices], segments.missed[indices])
 
     def _load(self) -> Corpus:
-        task = self.experiment._built_task()
-        datasets = []
-        for given in self.experiment.datasets:
-            datasets.append(self._shared.get(("dataset", id(given), task.lead), partial(with_lead_of, task, given)))
-        corpora = []
-        for dataset in datasets:
-            corpora.append(self._shared.get(("corpus", id(dataset)), partial(load_corpus, dataset)))
-        return self._shared.get(("joined", *map(id, datasets)), partial(join_corpora, corpora))
+        task, given, scheme = self.experiment._built_task(), self.experiment.dataset, self.experiment.evaluation
+        dataset = self._shared.get(("dataset", id(given), task.lead), partial(with_lead_of, task, given))
+        load = partial(load_corpus, dataset, without_test_part=scheme.deals_records)
+        own = self._shared.get(("corpus", id(dataset), scheme.deals_records), load)
+        key = ("joined", id(own), *map(id, scheme.more_datasets()), getattr(scheme, "different_people", None))
+        return self._shared.get(key, partial(with_more_datasets, own, scheme))
 
     def _task(self) -> Task:
         task = self.experiment._built_task()
