@@ -30,6 +30,7 @@ PAPER_NETWORKS = ("cnn", "gruattnet", "resnet", "rtacnn")
 PTBXL_NETWORKS = ("fcn_wang", "resnet1d_wang", "inception1d", "xresnet1d101")
 NETWORKS = ("contextnet", *PAPER_NETWORKS, *PTBXL_NETWORKS)
 
+CUSTOMARY_SPLIT = "evaluation={name: holdout, customary: true}"
 CANDIDATES = {"training.learning_rate": "[1e-3, 5e-3]", "training.sampling": "[null, sqrt]"}
 _TUNE = "tune={" + ", ".join(f"{setting}: {values}" for setting, values in CANDIDATES.items()) + "}"
 
@@ -90,7 +91,7 @@ def _group(group: str, config: str, models: tuple[str, ...], *overrides: str, **
 
 _BEATS, _RHYTHM = "bench-mitdb-beats", "bench-mitdb-rhythm"
 BASELINES = [
-    *_group("recipes", _BEATS, NETWORKS, "evaluation=holdout", _TUNE, takes_recipe=False),
+    *_group("recipes", _BEATS, NETWORKS, CUSTOMARY_SPLIT, _TUNE, takes_recipe=False),
     *_group(_BEATS, _BEATS, NETWORKS),
     *_group("bench-ptbxl", "bench-ptbxl", PTBXL_NETWORKS, sample="ptbxl-1987", takes_recipe=False),
     *_group(_RHYTHM, _RHYTHM, ("contextnet", *PAPER_NETWORKS)),
@@ -123,7 +124,10 @@ def chosen_recipe(model: str) -> list[str]:
 def train_and_store(baseline: Baseline, work: Path, jobs: int | None) -> None:
     study = baseline.study()
     (plan,) = study.plan()
-    if plan.name in (read_manifest(folder)["experiment"] for folder in row_folders(ROWS)):
+    rows = [read_manifest(folder) for folder in row_folders(ROWS)]
+    # The rows of the customary split have names from before it had a setting.
+    has_its_settings = baseline.group == "recipes" and any(row["settings"] == plan.settings for row in rows)
+    if has_its_settings or any(row["experiment"] == plan.name for row in rows):
         print(f"{baseline.name} is stored already.")
         return
     run = work / f"{baseline.group}-{baseline.model}"

@@ -9,7 +9,7 @@ The two share a seed, so they differ in nothing but batch norm's statistics. The
 from contextlib import closing
 
 import pandas as pd
-from baselines import RECIPES, chosen_recipe
+from baselines import CUSTOMARY_SPLIT, RECIPES, chosen_recipe
 from recipe_trials import validated
 
 from ecgdl import Study
@@ -20,7 +20,7 @@ REFITTING_SCORES = RECIPES / "refitting.csv"
 
 
 def study(model: str, refit: bool) -> Study:
-    overrides = [f"model={model}", "evaluation=holdout", "engine.threads=1", "reference=false", *chosen_recipe(model)]
+    overrides = [f"model={model}", CUSTOMARY_SPLIT, "engine.threads=1", "reference=false", *chosen_recipe(model)]
     return Study.from_config("bench-mitdb-beats", [*overrides, f"training.refit_batch_norm={refit}"])
 
 

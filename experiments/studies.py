@@ -51,7 +51,7 @@ STUDIES = {
             mitdb("contextnet", "beats0.72s", scheme),
         )
     ],
-    "ds1-to-ds2-detected": [mitdb(model, Beats(2.4, peaks="detected"), Holdout()) for model in _MODELS],
+    "ds1-to-ds2-detected": [mitdb(model, Beats(2.4, peaks="detected"), Holdout(customary=True)) for model in _MODELS],
     "mitdb-to-svdb": [mitdb(model, "beats2.4s", {"name": "cross-database", "test": "svdb"}) for model in _MODELS],
     "ablation": list(ABLATIONS.values()),
     "svdb-fine-tuning": list(Study.from_config("svdb-fine-tuning").experiments),

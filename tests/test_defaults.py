@@ -212,7 +212,8 @@ def test_a_row_of_an_earlier_release_is_trained_again_as_it_was():
     settings = given_settings(Experiment("ptbxl", "ptbxl-diagnostic", "sequence10s", "fcn_wang"))
     # Release 0.3.0 wrote no lead for the usual one, and had no setting for the first weights.
     del settings["dataset"]["lead"], settings["model"]["initial_weights"]
-    assert given_settings(again := experiment_of(config_text({"settings": settings})))["dataset"].get("lead") is None
+    again = experiment_of(config_text({"settings": settings}))
+    assert given_settings(again)["dataset"].get("lead") is None
     assert again.classifier.initial_weights == "glorot"
 
     settings = given_settings(with_controls(dataset="ptbxl", classifier="rtacnn", training={"refit_batch_norm": False}))

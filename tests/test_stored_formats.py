@@ -54,17 +54,19 @@ def test_the_run_folder_opens_whole(run):
 
 def test_the_run_folder_gives_the_same_scores(run):
     write_report(run, figures=False)
-    summary = pd.read_csv(STORED / "summary.csv")
+    summary = pd.read_csv(STORED / "summary.csv").drop(columns=["ci_low", "ci_high"])  # that release had another method
     pd.testing.assert_frame_equal(pd.read_csv(run / "summary.csv")[summary.columns], summary, rtol=1e-9)
     keys = ["experiment", "fold", "split", "metric", "class"]
     scores = pd.read_csv(STORED / "scores.csv")
+    # It also ranked the probabilities of all folds together.
+    scores = scores[(scores["fold"] != "pooled") | (scores["metric"] != "auc")].reset_index(drop=True)
     pd.testing.assert_frame_equal(scores[keys].merge(pd.read_csv(run / "scores.csv"), on=keys), scores, rtol=1e-9)
 
 
 def test_a_stress_test_gives_the_same_table():
     stored = STORED.with_name("format-1-stress")
     table = Results(stored / "run").tables["stress_wfdb_form_inter-patient"].frame
-    expected = pd.read_csv(stored / "stress.csv")[["noise", "snr_db", "macro_f1_pooled", "ci_low", "ci_high"]]
+    expected = pd.read_csv(stored / "stress.csv")[["noise", "snr_db", "macro_f1_pooled"]]
     pd.testing.assert_frame_equal(table[expected.columns], expected, rtol=1e-9)
 
 
@@ -108,7 +110,7 @@ def test_folds_that_a_fault_may_have_touched_are_marked_and_trained_again(tmp_pa
     assert before.suspect.to_dict() == {"majority": False, "Half": True, "cnn": True}
     assert before.macro_f1.notna().all()
 
-    Study.from_config(stored / "study.yaml").run(run, jobs=1, report=False)
+    Study.from_config(stored / "study.yaml", ["training.learning_rate=1e-4"]).run(run, jobs=1, report=False)
     after = Results(run).summary.set_index("model")
     assert not after.suspect.any() and (after.status == "complete").all() and (after.variants_scored <= 1).all()
     assert (after.experiment == before.experiment).to_dict() == {"majority": True, "Half": False, "cnn": True}

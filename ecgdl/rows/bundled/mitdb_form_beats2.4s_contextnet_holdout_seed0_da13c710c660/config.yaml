@@ -7,7 +7,7 @@ model:
   simulated_records: 300
   inputs: [waveform, dominant, p_wave, rhythm]
   fs: 125
-evaluation: {name: holdout, train: null, val: null, test: null}
+evaluation: {name: holdout, train: null, val: null, test: null, customary: true}
 training:
   epochs: 10
   batch_size: 64

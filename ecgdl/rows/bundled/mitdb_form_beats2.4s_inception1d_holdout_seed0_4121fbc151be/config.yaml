@@ -2,7 +2,7 @@ dataset: {name: mitdb, strict: false, exclude_paced: false}
 task: {name: form, multi_label: false}
 transform: {name: beats, duration_s: 2.4, standardise: true, peaks: annotated}
 model: {name: inception1d, initial_weights: glorot, fs: 100}
-evaluation: {name: holdout, train: null, val: null, test: null}
+evaluation: {name: holdout, train: null, val: null, test: null, customary: true}
 training:
   epochs: 10
   batch_size: 64

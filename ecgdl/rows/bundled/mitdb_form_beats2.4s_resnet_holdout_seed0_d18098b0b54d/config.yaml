@@ -6,7 +6,7 @@ model:
   widths: [64, 128, 256, 256]
   depths: [1, 1, 1, 1]
   fs: 250
-evaluation: {name: holdout, train: null, val: null, test: null}
+evaluation: {name: holdout, train: null, val: null, test: null, customary: true}
 training:
   epochs: 10
   batch_size: 64
