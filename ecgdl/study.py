@@ -45,12 +45,11 @@ class Study:
     def from_config(cls, config: Path | str, overrides: Iterable[str] = ()) -> "Study":
         """Read a YAML file or a bundled config. An override is `KEY=VALUE`, such as "training.epochs=5"."""
         read = read_config(config, overrides)
+        _check_size(str(read.path), [_axes(grid.parts) for grid in read.grids])
         experiments: list[Experiment] = []
         for grid in read.grids:
             with at(grid.place):
                 experiments += cls.grid(**grid.parts).experiments
-            if len(experiments) > limits.GRID_EXPERIMENTS:
-                raise InputError(f"{read.path} has over {limits.GRID_EXPERIMENTS:,} experiments. Split it.")
         common_metric(experiments)
         return cls(experiments, read.name, read.tracking)
 
@@ -62,8 +61,11 @@ class Study:
         `stress`, `metric` and `reference` are never axes.
         """
         _check_arguments(parts)
-        axes = {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
-        _check_size(axes)
+        axes = _axes(parts)
+        for key, values in axes.items():
+            if not len(values):
+                raise InputError(f"The list of {key} is empty. Name at least one.")
+        _check_size("The grid", [axes])
         # Experiments share a dataset's object, so that it is read once. A scheme can hold datasets too.
         for key in ("dataset", "evaluation"):
             if key in axes:
@@ -129,10 +131,11 @@ def _is_axis(key: str, value: Any) -> bool:
     return isinstance(value, list | tuple | range)
 
 
-def _check_size(axes: Mapping[str, Sequence[Any]]) -> None:
-    for key, values in axes.items():
-        if not len(values):
-            raise InputError(f"The list of {key} is empty. Name at least one.")
-    size = math.prod(len(values) for values in axes.values())
+def _axes(parts: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
+    return {key: value if _is_axis(key, value) else [value] for key, value in parts.items()}
+
+
+def _check_size(called: str, grids: Iterable[Mapping[str, Sequence[Any]]]) -> None:
+    size = sum(math.prod(map(len, axes.values())) for axes in grids)
     if size > limits.GRID_EXPERIMENTS:
-        raise InputError(f"The grid has {size:,} experiments, over the limit of {limits.GRID_EXPERIMENTS:,}. Split it.")
+        raise InputError(f"{called} has {size:,} experiments, over the limit of {limits.GRID_EXPERIMENTS:,}. Split it.")

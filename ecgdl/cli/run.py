@@ -42,6 +42,7 @@ def command(
     use_data_root(data)
     study = Study.from_config(config, overrides or ())
     if dry_run:
+        _check_can_be_made(out)
         _dry_run(study, jobs)
         return
     try:
@@ -56,6 +57,12 @@ def command(
             f"\n  {result.folder}/experiments/{name}/error.txt: {cause}" for name, cause in result.failures.items()
         )
         raise EcgdlError(f"{len(result.failures)} of {len(result.experiments)} experiments failed:{''.join(causes)}")
+
+
+def _check_can_be_made(folder: Path | None) -> None:
+    for path in (folder, *folder.parents) if folder else ():
+        if path.is_file():
+            raise InputError(f"Cannot make the folder {folder}, since {path} is a file. Choose another.")
 
 
 def _dry_run(study: "Study", jobs: int | None) -> None:
@@ -77,11 +84,10 @@ def _dry_run(study: "Study", jobs: int | None) -> None:
 
     missing = {dataset.folder: dataset for row in checked for dataset in row.missing}
     for folder, dataset in missing.items():
-        size = dataset.download_size()
-        fix = f": `ecgdl download {dataset.name}` fetches {size}" if size else ""
-        console.out.print(f"Missing data: {dataset.name}, in {folder}{fix}")
+        fix = f"`ecgdl download {dataset.name}` fetches {dataset.download_size()}"
+        console.out.print(f"Missing data: {dataset.name}, in {folder}: {fix}")
     if any(row.missing and row.parameters for row in checked):
-        console.out.print("Where data is missing, networks were built for one lead.")
+        console.out.print("Where data is missing, networks were built for the leads that `lead` names, or else one.")
     failures = [f"{row.experiment.classifier.name} fails. {row.failure}" for row in checked if row.failure]
     if failures:
         raise InputError("\n".join(dict.fromkeys(failures)))

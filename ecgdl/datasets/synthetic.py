@@ -9,6 +9,9 @@ from ecgdl._support import checks, limits
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.synthetic_heart import Heartbeats, Patient, draw_heartbeats, draw_patient, draw_signal
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal
+from ecgdl.errors import InputError
+
+_LEADS = ("II", "V1")
 
 
 class Synthetic(Dataset):
@@ -60,6 +63,12 @@ class Synthetic(Dataset):
         checks.whole_number("seed", seed, least=0)
         checks.number("fs", fs, 50, limits.MAX_FS)
         checks.number("duration_s", self.duration_s, 2, 1e8 / fs)
+        values = patients * round(self.duration_s * fs) * len(_LEADS)
+        if values > limits.SYNTHETIC_VALUES:
+            raise InputError(
+                f"{patients:,} synthetic patients of {self.duration_s:g} s at {fs:g} Hz have {values:,} values, over "
+                f"the limit of {limits.SYNTHETIC_VALUES:,}. Lower patients, duration_s or fs."
+            )
 
     def records(self) -> list[str]:
         return [f"s{number:03d}" for number in range(self.patients)]
@@ -70,7 +79,7 @@ class Synthetic(Dataset):
     def get_signal(self, record: str) -> Signal:
         patient, beats = self._heart(record)
         samples = round(self.duration_s * self.fs)
-        return Signal(draw_signal(patient, beats, samples, self.fs, self._random(record, 1)), self.fs, ("II", "V1"))
+        return Signal(draw_signal(patient, beats, samples, self.fs, self._random(record, 1)), self.fs, _LEADS)
 
     def get_annotation(self, record: str) -> Annotation:
         _, beats = self._heart(record)

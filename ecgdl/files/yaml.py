@@ -40,11 +40,14 @@ def parse_yaml(text: str, source: str, folder: Path) -> list[Any]:
     text = text.replace("\t", " ")
     lines = "\n" in text.strip() or not source.startswith("--")
     try:
-        depth = 0
+        depth = values = 0
         for event in yaml.parse(text, yaml.SafeLoader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            values += isinstance(event, yaml.NodeEvent)
             if depth > limits.CONFIG_DEPTH:
                 raise InputError(f"{source} is nested more than {limits.CONFIG_DEPTH} deep. Flatten it.")
+            if values > limits.CONFIG_VALUES:
+                raise InputError(f"{source} has over {limits.CONFIG_VALUES:,} values, which is the limit. Split it.")
         nodes = list(yaml.compose_all(text, yaml.SafeLoader))
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)

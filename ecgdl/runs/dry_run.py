@@ -1,13 +1,17 @@
 """Checking a study without training it."""
 
+import copy
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from ecgdl._support.hashing import digest
+from ecgdl.cache.corpus import load_corpus
 from ecgdl.cache.store import samples_in
 from ecgdl.datasets import Dataset
+from ecgdl.datasets.folder import NOT_IN_COPY
 from ecgdl.errors import InputError, warn
 from ecgdl.models import Network
 from ecgdl.models.context_network import context_of
@@ -20,9 +24,11 @@ from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.plan import Plan, Shared, engine_for
+from ecgdl.runs.preconditions import check_before_download, stated_leads
 from ecgdl.runs.rehearsal import Outcome, Rehearsal
 from ecgdl.runs.settings import given_settings, recipe_of
 from ecgdl.runs.storage import StoredExperiment, with_variants
+from ecgdl.runs.study_plans import check_answers_are_used_once, missing_datasets, needs_download
 
 # For a network that takes the dataset's own rate, or the task "labels", while the data is missing.
 _USUAL_FS = 360
@@ -35,7 +41,7 @@ class Checked:
 
     Attributes:
         plan: None while data is missing.
-        missing: The datasets that are not at hand.
+        missing: The databases that a run would download.
         variant: The settings that tell it from other experiments of the same names.
         parameters: Of its network, if it has one and its shape is known.
         failure: Why its network cannot be built or trained.
@@ -54,6 +60,7 @@ def dry_run(experiments: Sequence[ExperimentLike], jobs: int | None = None) -> l
     """Plan each experiment, and try each distinct network. Nothing is downloaded, and no run folder is written."""
     shared = Shared()
     checked = [_planned(experiment, shared) for experiment in experiments]
+    check_answers_are_used_once([row.plan for row in checked if row.plan])
     _name_variants(checked)
     with closing(choose_executor(jobs)) as executor:
         for row in checked:
@@ -64,17 +71,19 @@ def dry_run(experiments: Sequence[ExperimentLike], jobs: int | None = None) -> l
 
 def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
     experiment.check_without_data()
-    if absent := [dataset for dataset in (*experiment.datasets, *noise_needed(experiment)) if not dataset.is_present()]:
-        return Checked(experiment, "data missing", missing=absent)
+    missing = missing_datasets(experiment, shared)
+    missing_noise = list(filter(needs_download, noise_needed(experiment)))
+    if missing or missing_noise:
+        _check_what_is_at_hand(experiment, missing, shared)
+        return Checked(experiment, "data missing", missing=[*missing, *missing_noise])
     try:
         plan = Plan(experiment, shared)
     except InputError as error:
-        # Too little of a database is missing data, not a mistake in the config.
-        partial = [item for item in experiment.datasets if item.only_records is None and item.absent_records()]
-        if not partial:
-            raise
-        warn(str(error))
-        return Checked(experiment, "too few records at hand", missing=partial)
+        copies = [each for each in experiment.datasets if each.download_size() and each.path is None]
+        if incomplete := [each.name for each in copies if NOT_IN_COPY in each.absent_records().values()]:
+            hint = f"If that is because the copy here is partial, `ecgdl download {' '.join(incomplete)}` completes it."
+            raise InputError(f"{error}\n{hint}") from error
+        raise
     for note in plan.notes:
         warn(note)
     status = f"{len(plan.segments):,} segments, {plan.audit.folds} folds"
@@ -86,6 +95,18 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
     if plan.stress:
         status += f", {len(plan.stress.noise) * len(plan.stress.snr_db)} tests under noise"
     return Checked(experiment, status, plan)
+
+
+def _check_what_is_at_hand(experiment: ExperimentLike, missing: Sequence[Dataset], shared: Shared) -> None:
+    without_stress = copy.copy(experiment)
+    without_stress.stress = None
+    if not missing and not noise_needed(without_stress):
+        Plan(without_stress, shared)
+        return
+    check_before_download(experiment, missing)
+    for dataset in experiment.datasets:
+        if dataset not in missing:
+            shared.get(("at hand", id(dataset)), partial(load_corpus, dataset))
 
 
 def _name_variants(checked: Sequence[Checked]) -> None:
@@ -130,4 +151,5 @@ def _without_data(experiment: ExperimentLike) -> Rehearsal:
     context = context_of(network)
     layout = context.layout(experiment.transform, fs) if context else None
     samples = samples_in(experiment.transform.duration_s, fs)
-    return Rehearsal(network, Shape(samples, 1, classes, task.multi_label, layout))
+    leads = stated_leads(experiment.dataset, task) or 1
+    return Rehearsal(network, Shape(samples, leads, classes, task.multi_label, layout))

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Collection, Sequence
+from functools import partial
 
 from ecgdl._support.hashing import digest
 from ecgdl.datasets import Dataset
@@ -10,20 +11,23 @@ from ecgdl.errors import InputError, warn
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.plan import Plan, Shared
+from ecgdl.runs.preconditions import check_before_download
 
 
 def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
     """Plan every experiment, fetching missing databases first, and warn of their notes. Equal ones are kept once."""
+    shared = Shared()
     for experiment in experiments:
         experiment.check_without_data()
+        if missing := missing_datasets(experiment, shared):
+            check_before_download(experiment, missing)
     fetch_missing_data(experiments)
 
-    shared = Shared()
     plans: dict[str, Plan] = {}
     for experiment in experiments:
         plan = Plan(experiment, shared)
         plans[plan.name] = plan
-    _check_answers_are_used_once(plans.values())
+    check_answers_are_used_once(plans.values())
 
     # A corpus has warned of its own notes while it was loaded.
     said = {note for plan in plans.values() for note in plan.corpus.notes}
@@ -43,7 +47,7 @@ def difference_in_split(plans: Sequence[Plan]) -> str | None:
     return "evaluation or seed" if len({plan.audit.digest for plan in plans}) > 1 else None
 
 
-def _check_answers_are_used_once(plans: Collection[Plan]) -> None:
+def check_answers_are_used_once(plans: Collection[Plan]) -> None:
     """Two segmentations can have the same ids, but a table of answers was made for one of them."""
     for content in {plan.prepared.content for plan in plans if plan.prepared.given}:
         sharing = [plan for plan in plans if plan.prepared.content == content]
@@ -63,6 +67,12 @@ def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
             size = dataset.download_size()
             print(f"Downloading {dataset.name} ({size}) to {dataset.folder}", file=sys.stderr, flush=True)
             dataset.download()
+
+
+def missing_datasets(experiment: ExperimentLike, shared: Shared) -> list[Dataset]:
+    """Those of its datasets that a run would fetch. Each folder is looked into once for a whole study."""
+    datasets = experiment.datasets
+    return [each for each in datasets if shared.get(("missing", id(each)), partial(needs_download, each))]
 
 
 def needs_download(dataset: Dataset) -> bool:

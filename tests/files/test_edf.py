@@ -59,7 +59,7 @@ def test_samples_after_a_gap_keep_their_times(tmp_path, settings):
         ({"duration": b"0"}, "length of a record"),
         ({"count": b"9999"}, "the limit is 1,000"),
         ({"onsets_s": np.arange(12) % 7}, "before the last one ends"),
-        ({"onsets_s": np.arange(12) * 1e6}, f"the limit is {limits.GAP_SAMPLES:,}"),
+        ({"onsets_s": np.arange(12) * 1e6}, f"the limit is {limits.GAP_SAMPLES_OF_ANY_FILE:,}"),
     ],
 )
 def test_what_cannot_be_trusted_is_refused(tmp_path, settings, cause):

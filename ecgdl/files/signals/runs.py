@@ -9,6 +9,18 @@ from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord
 
 
+def check_gaps(n_missing: float, n_stored: int, path: Path) -> None:
+    """A missing sample takes as much time and memory as any other, so one wrong time must not make billions."""
+    in_proportion = max(limits.GAP_SAMPLES_OF_ANY_FILE, limits.GAP_SAMPLES_PER_SAMPLE * n_stored)
+    most = min(in_proportion, limits.GAP_SAMPLES)
+    if not n_missing <= most:
+        raise DamagedRecord(
+            "too large",
+            f"the gaps in {path} come to {n_missing:.3g} samples beside {n_stored:,} recorded, and the limit is "
+            f"{most:,}. If its times are right, save each part as a file of its own",
+        )
+
+
 class Runs:
     """Where each unbroken run of a file's samples lies in time. Positions count samples, gaps included.
 
@@ -21,12 +33,7 @@ class Runs:
 
     def __init__(self, n_stored: int, breaks: np.ndarray, missing: np.ndarray, path: Path) -> None:
         total = float(np.sum(missing, dtype=float))
-        if not total <= limits.GAP_SAMPLES:
-            raise DamagedRecord(
-                "too large",
-                f"the gaps in {path} come to {total:.3g} samples, and the limit is {limits.GAP_SAMPLES:,}. "
-                "If its times are right, save each part as a file of its own",
-            )
+        check_gaps(total, n_stored, path)
         is_gap = missing > 0
         self._stored_starts = np.concatenate([[0], breaks[is_gap]]).astype(np.int64)
         self._shifts = np.concatenate([[0], np.cumsum(missing[is_gap])]).astype(np.int64)

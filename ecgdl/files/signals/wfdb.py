@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.signals.base import Channel, SignalFile
+from ecgdl.files.signals.runs import check_gaps
 from ecgdl.files.units import name_leads
 from ecgdl.files.wfdb_header import Header, read_header
 
@@ -32,6 +33,7 @@ class WFDBSignal(SignalFile):
         self._lines = lines = parts[0].channels
         values_in_frame = sum(line.samples_per_frame for line in lines)
         self._check_size(math.ceil(frames * values_in_frame / max(len(lines), 1)), len(lines))
+        check_gaps(frames - sum(lengths), sum(lengths), path)
         _check_segments_agree(header, parts)
 
         channels = []
