@@ -222,21 +222,24 @@ def run_readme_network(work: Path) -> Results:
 
 
 def readme_table(results: Results) -> list[str]:
-    tests = results.tables["against_stored_mitdb_form_inter-patient"].frame.set_index("second")
+    (contest,) = results.contests
+    tests = {test.second: test for test in contest.against_stored()}
     lines = [
-        "| Model | Parameters | Macro F1 (95% interval) | `Small` less it (95%) | p | `Small` is |",
-        "|---|--:|--:|--:|--:|---|",
+        "| Model | Parameters | Macro F1 (95% interval) | Difference (Small \N{MINUS SIGN} baseline) | p | `Small` is "
+        "| Could find |",
+        "|---|--:|--:|--:|--:|---|--:|",
     ]
-    for entry in sorted(results.entries, key=lambda entry: -entry.runs[0].macro_f1_pooled):
-        (scores,) = entry.runs
-        name, against = "**`Small`**", [NOTHING] * 3
+    for entry in contest.entries:
+        name, against = "**`Small`**", [NOTHING] * 3 + [""]
         if entry.row:
-            test = tests.loc[entry.model]
-            side = "ahead" if test.difference > 0 else "behind"
-            gap = interval(test.difference, test.ci_low, test.ci_high)
+            test = tests[entry.model]
             name = f"`{entry.names['model']}` (stored)"
-            against = [gap, p_text(test.p_holm), side if test.distinguishable else "not distinguishable"]
-        pooled = interval(scores.macro_f1_pooled, scores.ci_low, scores.ci_high)
+            against = [interval(test.difference, test.ci_low, test.ci_high), p_text(test.p_holm)]
+            if test.distinguishable:
+                against += ["ahead" if test.difference > 0 else "behind", ""]
+            else:
+                against += ["not distinguishable", number(test.detectable)]
+        pooled = interval(entry.pooled.value, entry.pooled.low, entry.pooled.high)
         lines.append(f"| {' | '.join([name, f'{entry.parameters:,}', pooled, *against])} |")
     return lines
 

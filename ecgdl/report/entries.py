@@ -9,9 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ecgdl.evaluation.auc import auc_intervals
 from ecgdl.evaluation.metrics import Tally, mean_defined
-from ecgdl.evaluation.statistics import Estimate, f1_intervals
+from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.report.description import Description
 from ecgdl.report.published import Published, published
 from ecgdl.report.scores import NO_ESTIMATE, Scores
@@ -141,7 +140,7 @@ class Entry(Description):
     @cached_property
     def _f1_intervals(self) -> tuple[Estimate, list[Estimate]]:
         if len(self.scored) > 1:
-            return f1_intervals(stacked(self.tallies))
+            return intervals([run._evidence("macro_f1") for run in self.scored])
         return (self.scored or [self.runs[0].so_far()])[0].intervals
 
     @cached_property
@@ -149,7 +148,7 @@ class Entry(Description):
         if len(self.scored) < 2:
             return self.scored[0]._auc_intervals if self.scored else (NO_ESTIMATE, [])
         if self.testable:
-            return auc_intervals([run._ranks() for run in self.scored])
+            return intervals([run._evidence("macro_auc") for run in self.scored])
         by_class = mean_defined(np.array([run.per_class["auc"] for run in self.scored]), axis=0)
         macro, *of_classes = (Estimate(float(auc), np.nan, np.nan) for auc in [self._pooled_scores.mean(), *by_class])
         return macro, of_classes
@@ -185,15 +184,6 @@ def by_arena(entries: Sequence[Entry]) -> list[list[Entry]]:
 def training_s(facts: Mapping[str, Any]) -> float:
     """The seconds that a fold trained, without building and compiling where its fold.json tells them apart."""
     return max(facts["train_s"] - facts.get("compile_s", 0), 0.0)
-
-
-def stacked(tallies: Sequence[Tally]) -> np.ndarray:
-    """(patients, runs, classes, 3) counts, with zeros for a patient whom a run did not test."""
-    patients = np.unique(np.concatenate([tally.patients for tally in tallies]))
-    counts = np.zeros((len(patients), len(tallies), *tallies[0].counts.shape[1:]), np.int64)
-    for run, tally in enumerate(tallies):
-        counts[np.searchsorted(patients, tally.patients), run] = tally.counts
-    return counts
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:

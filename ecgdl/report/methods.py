@@ -37,22 +37,18 @@ _SCHEMES = {
 }
 _CUSTOMARY = "the customary holdout split, which has a person on both sides"
 _SCORING = (
-    "Macro F1 was pooled over the test predictions of all folds; a class absent "
-    "from both truth and predictions is skipped. The 95% intervals are expanded percentile intervals from "
-    f"{statistics.RESAMPLES:,} bootstrap resamples of patients."
+    "Macro F1 was pooled over the test predictions of all folds; a class absent from both truth and predictions is "
+    f"skipped. The 95% intervals come from {statistics.RESAMPLES:,} draws of a Bayesian bootstrap over patients, with "
+    "pseudo-patients for each class. With several folds or seeds, they were widened for the variation between those."
 )
 _FOLD_MEAN = "The mean over test folds is given only beside the ECGDL paper's figures, which are such means."
 _AUC = (
-    "Models were ranked and compared by macro AUC: the mean over classes of the area under the ROC curve of all test "
-    "predictions together. Its intervals come from the same bootstrap, and its test swaps the ranks of probabilities."
+    "Models were ranked and compared by macro AUC: the mean over classes of the area under the ROC curve. It was "
+    "computed within each test fold, and the folds were weighted by their pairs of a positive and a negative item."
 )
 _THRESHOLDS = (
     "Where an item can have several classes, each class's threshold was chosen in each fold for the best F1 on the "
     "validation items; it was 0.5 where those could not tell, as with the constant answers of a majority classifier."
-)
-_TESTING = (
-    "Models scored on the same items were compared by a two-sided paired permutation test over patients, "
-    "with Holm's correction for all pairs of models on the same data and segmentation."
 )
 
 
@@ -86,7 +82,7 @@ class Methods:
             _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
             worded(_SCORING, entries),
             _FOLD_MEAN if any(entry.published for entry in entries) else "",
-            worded(_TESTING, entries) * compared,
+            _testing(entries) if compared else "",
             _auc(entries),
             stored.methods_sentence(entries),
             "Some experiments are not finished." * (not all(entry.complete for entry in entries)),
@@ -231,6 +227,26 @@ def _looking_ahead(entries: Sequence[Entry]) -> str:
         f"With context from the whole record, but none of its labels, {listed(models)} {verb} ahead of the segment "
         "being classified, so the scores do not hold for real-time use."
     )
+
+
+def _testing(entries: Sequence[Entry]) -> str:
+    sentences = ["Models scored on the same items were compared by a two-sided paired permutation test over patients."]
+    on_one_split = [entry for entry in entries if entry.manifest["folds"] == 1]
+    if len(on_one_split) < len(entries):
+        sentences.append(
+            "In cross-validation, the p-value is the larger of that test's and of a t test on the jackknife over folds."
+        )
+    if any(len(entry.runs) > 1 for entry in on_one_split):
+        sentences.append(
+            "On one split with several seeds, the p-value is the larger of that test's and of a t test that counts "
+            "patients and seeds."
+        )
+    if any(len(entry.runs) == 1 and entry.names["model"] != "majority" for entry in on_one_split):
+        sentences.append("With one seed on one split, a test compares fitted models and not methods.")
+    beside_stored = {entry.row is None for entry in entries} == {True, False}
+    exception = ", except those of two stored baselines" if beside_stored else ""
+    sentences.append(f"Holm's correction covered all pairs of models on the same data and segmentation{exception}.")
+    return worded(" ".join(sentences), entries)
 
 
 def _auc(entries: Sequence[Entry]) -> str:

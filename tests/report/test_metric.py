@@ -16,7 +16,7 @@ COLUMNS = [f"p_{name}" for name in CLASSES]
 
 def test_summary_gives_the_auc_of_scikit_learn_whatever_the_metric(tmp_path):
     rows = predictions()
-    add(tmp_path, rows)
+    add(tmp_path, rows, folds=1)
     (summary,) = Results(tmp_path).summary.itertuples()
     expected = roc_auc_score(rows["label"], rows[COLUMNS], multi_class="ovr", labels=list(CLASSES))
     assert summary.macro_auc == pytest.approx(expected, abs=1e-12)
@@ -26,7 +26,7 @@ def test_summary_gives_the_auc_of_scikit_learn_whatever_the_metric(tmp_path):
 def test_a_multi_label_task_says_which_classes_it_left_out(tmp_path):
     rows = predictions().assign(p_RARE=np.float32(0.1))
     rows["label"] = np.where(rows["label"] == "SVEB", "SVEB|N", rows["label"])
-    add(tmp_path, rows, classes=(*CLASSES, "RARE"), multi_label=True)
+    add(tmp_path, rows, classes=(*CLASSES, "RARE"), multi_label=True, folds=1)
     results = Results(tmp_path, metric="macro_auc")
     targets = rows["label"].str.get_dummies("|")[list(CLASSES)]
     assert results.summary.macro_auc[0] == pytest.approx(roc_auc_score(targets, rows[COLUMNS]), abs=1e-12)
@@ -37,8 +37,8 @@ def test_a_multi_label_task_says_which_classes_it_left_out(tmp_path):
 
 def test_the_metric_decides_the_leader_the_tests_and_the_bold_type(tmp_path):
     # This model ranks better, but never dares to answer a rare class.
-    add(tmp_path, predictions(skill=5).assign(predicted="N"), model="timid")
-    add(tmp_path, predictions(skill=1), model="bold")
+    add(tmp_path, predictions(skill=5).assign(predicted="N"), model="timid", folds=6)
+    add(tmp_path, predictions(skill=1), model="bold", folds=6)
     for metric, leader in (("macro_f1", "bold"), ("macro_auc", "timid")):
         results = Results(tmp_path, metric=metric)
         assert [row[1] for row in results.tables[metric].rows if row[2].best] == [leader]

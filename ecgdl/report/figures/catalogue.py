@@ -26,7 +26,7 @@ OVERVIEWS = {
 DETAILS = {
     "confusion": "Test predictions of all folds, shaded by their share of the row.",
     "learning": "Loss by epoch, with a line for each fold.",
-    "curves": "Each class against the rest, with all folds pooled. AP is average precision.",
+    "curves": "Each class against the rest, averaged over the folds. AP is average precision.",
     "patients": "How the errors are spread over the test patients.",
     "mistakes": "The wrong answers that the model was surest of, taking the true classes in turn.",
     "importances": "The features that the model leans on most.",

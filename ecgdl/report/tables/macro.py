@@ -156,10 +156,6 @@ def pooled_cells(entries: Sequence[Entry], marks: bool = True) -> list[Cell]:
     return cells
 
 
-def score_cells(entries: Sequence[Entry], *_: Any) -> list[Cell]:
-    return pooled_cells(entries)
-
-
 def pooled_note(entries: Sequence[Entry]) -> str:
     return worded(_POOLED, entries).format(entries[0].metric_name)
 
