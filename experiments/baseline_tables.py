@@ -80,8 +80,7 @@ PAGES = {
         Page(
             "bench-cinc2017: 10 folds",
             DEVELOPED_ON.format("A00001 to A04000")
-            + " The database names no patients, so one person may be on both sides. cnn is little better than chance "
-            "here, on the validation records too, so to beat it says little.",
+            + " cnn is little better than chance here, on the validation records too, so to beat it says little.",
             PUBLISHED_ON_CINC,
         ),
         {"dataset": "cinc2017"},

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 _KINDS = ("macro_auc", "macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
 _CAUTIONS = ("Few patients", "Training diverged", "Classes never answered")
 
-ON_DS2 = "Records 201 and 202 are of one person, on both sides. Much of the score rests on record 232, as shown below."
+ON_DS2 = "Much of the score rests on record 232, as shown below."
 PUBLISHED_ON_DS2 = (
     "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
     "of 0.92 (Zahid et al., 2022)."

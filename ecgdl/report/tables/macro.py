@@ -24,7 +24,10 @@ from ecgdl.report.tables.parts import (
     table_of,
 )
 
-_POOLED = "Pooled: {} of the test predictions of all folds, with a 95% interval over patients."
+_POOLED = {
+    "macro_f1": "Pooled: macro F1 of the test predictions of all folds, with a 95% interval over patients.",
+    "macro_auc": "Pooled: macro AUC, ranked within each test fold and combined, with a 95% interval over patients.",
+}
 _VALIDATION = "Validation: the mean on the validation patients (val_{}). Choose settings by it, not by test scores."
 _TRIALS = (
     "Trials: the candidates that each fold chose from, on its validation patients. "
@@ -157,7 +160,7 @@ def pooled_cells(entries: Sequence[Entry], marks: bool = True) -> list[Cell]:
 
 
 def pooled_note(entries: Sequence[Entry]) -> str:
-    return worded(_POOLED, entries).format(entries[0].metric_name)
+    return worded(_POOLED[entries[0].metric], entries)
 
 
 def _beside_published(entries: Sequence[Entry | None], ours: str, theirs: str) -> dict[str, list[Cell]]:
