@@ -25,7 +25,9 @@ _CURVATURE_SIGMA_S = 0.015  # keeps what lies between about 5 and 30 Hz, which a
 _ENERGY_SIGMA_S = 0.025
 _BEATS_APART_S = 0.45
 _EDGE_S = 0.1
-_MOST_DIFFERENT = 24
+_SILENT = 1e-4  # of the largest curvature in the pattern
+_MOST_SILENT = 0.2
+_MOST_DIFFERENT = 28
 _TIMES_CLOSER_THAN_ITSELF = 3
 _MOST_CANDIDATES = 16
 
@@ -132,15 +134,24 @@ def _words_after_beats(lead_mv: np.ndarray, fs: float) -> np.ndarray:
     before, top, after = energy[peaks - 1], energy[peaks], energy[peaks + 1]
     bend = np.maximum(2 * top - before - after, np.finfo(float).tiny)
     beats = peaks + 0.5 * (after - before) / bend
-    signs = np.interp(beats[:, None] + offsets, np.arange(len(lead)), curvature) > 0
+    values = np.interp(beats[:, None] + offsets, np.arange(len(lead)), curvature)
+
+    # Padding and drawn waves have no noise, so their signs are the same in any recording.
+    sizes = np.abs(values)
+    is_silent = sizes <= _SILENT * sizes.max(axis=1, keepdims=True)
+    signs = values[is_silent.mean(axis=1) < _MOST_SILENT] > 0
     return np.packbits(signs, axis=1).view("<u4").reshape(-1, PATTERN_WORDS)
 
 
 def _self_distance(words: np.ndarray) -> np.ndarray:
-    """How far each pattern is from the nearest of its two neighbours on either side. A lone one has 0."""
+    """How far each pattern is from the nearest of its two neighbours on either side. A lone one has 0.
+
+    The half in which they are nearer counts for both, since a pattern may begin in a wave and end in an ECG.
+    """
     nearest = np.full(len(words), _SIGNS if len(words) > 1 else 0)
     for lag in (1, 2):
-        apart = _distance(words[lag:], words[:-lag])
+        first, second = (_distance(half[lag:], half[:-lag]) for half in np.hsplit(words, 2))
+        apart = 2 * np.minimum(first, second)
         nearest[lag:] = np.minimum(nearest[lag:], apart)
         nearest[:-lag] = np.minimum(nearest[:-lag], apart)
     return nearest
@@ -149,7 +160,7 @@ def _self_distance(words: np.ndarray) -> np.ndarray:
 def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """In how many signs two rows of words differ, with one of them turned upside down if that is fewer."""
     different = np.bitwise_count(first ^ second).sum(axis=1, dtype=np.int64)
-    return np.minimum(different, _SIGNS - different)
+    return np.minimum(different, 32 * first.shape[1] - different)
 
 
 def _upright(words: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any
 
 from ecgdl.models import Answers, Chance, Engine, Majority
@@ -39,6 +40,8 @@ def register(
     experiments = folder.register(name, manifests, metric)
     for experiment in experiments:
         experiment.set_aside_suspect_folds()
+    for experiment, corpus in product(folder.readable(), {plan.corpus for plan in plans}):
+        experiment.note_copies_in(corpus)
     return experiments
 
 

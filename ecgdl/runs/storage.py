@@ -12,15 +12,17 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from ecgdl.cache.corpus import Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
 from ecgdl.own_code.watching import FileRecord
-from ecgdl.runs import suspects
+from ecgdl.runs import old_leaks, suspects
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
 STRESS_FILE = "stress.parquet"
+_LEAK_FILE = "leak.txt"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
 
@@ -109,9 +111,23 @@ class StoredExperiment:
     @property
     def suspect(self) -> str | None:
         """Why its stored folds may be wrong, and what to do about it; None if nothing is known against them."""
+        if leak := self._old_leak():
+            return leak
         files = self.file_records()
         others_files = self._others_file_records() if files else []
         return suspects.doubt_about(self.manifest, [fold.folder for fold in self.folds()], files, others_files)
+
+    def _old_leak(self) -> str | None:
+        if not old_leaks.is_old(self.manifest) or not (folds := self.folds()):
+            return None
+        noted = self.folder / _LEAK_FILE
+        of_copies = noted.read_text(encoding="utf-8") if noted.exists() else None
+        return old_leaks.leak_in(self.manifest, folds) or of_copies
+
+    def note_copies_in(self, corpus: Corpus) -> None:
+        """Record a leak of an earlier release that only its data shows. The caller holds the lock."""
+        if old_leaks.is_old(self.manifest) and (leak := old_leaks.leak_of_copies(self.manifest, self.folds(), corpus)):
+            write_atomic(self.folder / _LEAK_FILE, leak)
 
     def _others_file_records(self) -> list[FileRecord]:
         records = []
@@ -182,13 +198,17 @@ class RunFolder:
         """The experiment with this folder name."""
         return StoredExperiment.open(self.path / "experiments" / name)
 
+    def readable(self) -> list[StoredExperiment]:
+        """Every experiment, shown or not, but for damaged ones, which must not stop the others."""
+        found = []
+        for name in self._stored_names():
+            with suppress(InputError):
+                found.append(self.experiment(name))
+        return found
+
     def family(self, family: str) -> list[StoredExperiment]:
         """The experiments with this `family` in their manifests, shown or not: one for each seed."""
-        members = []
-        for name in self._stored_names():
-            with suppress(InputError):  # a damaged experiment of another family must not stop this one
-                members.append(self.experiment(name))
-        return [experiment for experiment in members if experiment.manifest["family"] == family]
+        return [experiment for experiment in self.readable() if experiment.manifest["family"] == family]
 
     def manifest(self, experiment: str) -> Mapping[str, Any] | None:
         """The manifest of an experiment, if it is stored here."""
