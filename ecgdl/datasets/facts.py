@@ -18,8 +18,8 @@ _HEADERS = {
     "fold": ("fold",),
     "split": ("split", "datasplit", "traintest", "traintestsplit", "istest", "istrain"),
 }
-# These may as well number the records, so they count only if several records share a value.
-_VAGUE_PATIENT_HEADERS = ("patientname", "subjectname", "id")
+# These may mean something else, so they count only as a last resort, and only if several records share a value.
+_VAGUE_PATIENT_HEADERS = ("hospitalnumber", "hospitalno", "patientname", "subjectname", "id")
 _IS_MALE = {"1": "M", "1.0": "M", "true": "M", "yes": "M", "0": "F", "0.0": "F", "false": "F", "no": "F"}
 
 

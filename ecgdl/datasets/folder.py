@@ -9,7 +9,6 @@ from pathlib import Path
 
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.download import is_half_in_place
-from ecgdl.datasets.people import person as person
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, InputError, unknown
 from ecgdl.files.signals.leads import Leads

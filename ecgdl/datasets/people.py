@@ -1,6 +1,7 @@
 """Ages and sexes, as files write them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from ecgdl.errors import InputError, some
@@ -10,7 +11,7 @@ _OLDEST_YEARS = 125
 _UNKNOWN = "-1"  # as PhysioNet's headers write it
 # De-identified data gives everyone above some age the same open range, as in ">89". A lower bound is no age.
 _LEAST_OPEN_AGE = 80
-_AGE = re.compile(r"(?P<bound>>=|≥|>|over)? ?(?P<number>\d{1,5}(\.\d*)?) ?(?P<plus>\+)? ?(?P<unit>\D*)")
+_AGE = re.compile(r"(?P<bound>>=|≥|>|over)? ?(?P<number>\d{1,5}(\.\d*)?(e[-+]?\d\d?)?) ?(?P<plus>\+)? ?(?P<unit>\D*)")
 _UNITS_IN_A_YEAR = {
     1.0: "|y|yo|y/o|yrs?|(years?)( old)?|j|jahre?|a|ans?|años?|anos?|anni|jaar",
     12.0: "m|mos?|(months?)( old)?|monate?|mois|meses",
@@ -81,7 +82,8 @@ class People:
 
 
 def _years(text: str) -> float | None:
-    found = _AGE.fullmatch(" ".join(text.casefold().replace(",", ".").split()))
+    words = unicodedata.normalize("NFKC", text).casefold().replace(",", ".").split()
+    found = _AGE.fullmatch(" ".join(words))
     if found is None:
         return None
     unit = found["unit"].replace(".", "")

@@ -11,7 +11,7 @@ _FORMS = (
     f"{_ANONYMOUS}?{_ID}?{_PERSON}s?",  # patient, id_patient, anon_subject
     f".*{_PERSON}{_ID}s?",  # PatientID, hospital_patient_no
     f"(pat|pt){_ID}s?|pids?",
-    f".*mrn{_ID}?s?|(medicalrecord|hospital|nhs)(no|number)",
+    f".*mrn{_ID}?s?|(medicalrecord|nhs)(no|number)",
 )
 _PATIENT_HEADER = re.compile("|".join(_FORMS))
 

@@ -79,8 +79,8 @@ def is_blank(text: str) -> bool:
 
 
 def one_line(text: str) -> str:
-    """Text with a space for each line break, as where someone wrapped a long cell. Excel writes one as _x000D_."""
-    lines = text.replace("_x000D_", "\n").splitlines()
+    """Text with a plain space for each line break or no-break space. Excel writes some breaks as _x000D_."""
+    lines = text.replace("_x000D_", "\n").replace("\u00a0", " ").splitlines()
     return " ".join(filter(None, map(str.strip, lines)))
 
 

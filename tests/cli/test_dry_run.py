@@ -30,7 +30,7 @@ def dry_run(tmp_path, monkeypatch, capsys):
         (["dataset.dictionary=gone.csv"], "gone.csv does not exist"),
         (["dataset=afdb"], "The task 'form' has no labels in afdb"),
         (["dataset=svdb", "evaluation=holdout"], "no customary holdout split"),
-        (["training.class_weights={VEBB: 2}"], "Did you mean 'VEB'"),
+        (["training.class_weights={VEBB: 2}"], "Unknown class 'VEBB'"),
         (["model=cnn", "training.crops_per_record=2"], "needs labels of whole recordings"),
         (["model=cnn", "training.batch_size=100000", "transform=windows600s"], "over the limit"),
         (["model={name: answers, path: gone.csv}"], "Check the path of the answers"),

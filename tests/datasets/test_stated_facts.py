@@ -113,7 +113,7 @@ def index_with(folder, **columns):
     return dataset
 
 
-AGE_FORMS = [("{}", 1), ("{}.0", 1), ("{} Years", 1), ("{}y", 1), ("{:03}Y", 1), ("{:03}M", 12), ("{} mo.", 12)]
+AGE_FORMS = [("{}", 1), ("{:e}", 1), ("{} Years", 1), ("{}y", 1), ("{:03}Y", 1), ("{:03}M", 12), ("{} mo.", 12)]
 
 
 @given(number=st.integers(0, 124), form=st.sampled_from(AGE_FORMS))
@@ -142,7 +142,7 @@ WORDS = st.lists(st.sampled_from(["Atrial", "block", "1st", "(left, old)"]), min
 
 @given(
     labels=st.lists(WORDS, min_size=1, max_size=3, unique_by=tuple),
-    space=st.sampled_from([" ", "\n", "\r\n", " \n ", "_x000D_\n"]),
+    space=st.sampled_from([" ", "\u00a0", "\n", "\r\n", " \n ", "_x000D_\n"]),
     separator=st.sampled_from([",", "; ", "|", ",\n"]),
 )
 def test_only_a_separator_outside_brackets_parts_labels(tmp_path_factory, labels, space, separator):

@@ -90,8 +90,8 @@ def test_spellings_of_a_patient_are_one_patient():
     content = {str(index): (noise(3, index), Annotation([100, 200], ["N", "V"])) for index in range(8)}
     patients = dict(zip(content, [1, 1.0, "a", "a ", "b", "B", "01", "c"], strict=True))
     plan = small_experiment(dataset=Given(content, patients)).plan()
-    assert [item.patient for item in plan.corpus.recordings] == ["1", "1", "a", "a", "b", "B", "01", "c"]
-    assert any("b, B differ only in case" in note for note in plan.notes)
+    assert [item.patient for item in plan.corpus.recordings] == ["1", "1", "a", "a", "b", "b", "1", "c"]
+    assert any("'B' = 'b'" in note for note in plan.notes)
 
 
 @pytest.mark.parametrize(
