@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Literal, TypeVar
@@ -24,7 +24,7 @@ from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS, own_seed
 from ecgdl.evaluation.shares import with_share
-from ecgdl.labels.task import OwnLabels, Task, unknown_class
+from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Engine, Examples, Inputs, Network, TorchNetwork
 from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
@@ -38,6 +38,7 @@ from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.parts import ExperimentLike
+from ecgdl.runs.preconditions import check_input, check_recipe
 from ecgdl.runs.settings import (
     hashed_settings,
     own_recipe_keys,
@@ -325,45 +326,16 @@ class Plan:
                 f"Of the task '{self.task.name}', {self.corpus.name} has only the class {some(present)}, so there is "
                 "nothing to tell apart. Choose another task, or more records."
             )
-        weights = self.training.class_weights
-        if isinstance(weights, Mapping):
-            for name in weights:
-                if name not in self.task.classes:
-                    raise InputError(f"class_weights: {unknown_class(self.task, str(name))}")
 
     def _check_inputs(self) -> None:
-        leads, batch = len(self.corpus.leads), self.training.batch_size
-        if batch * self.samples * leads > limits.BATCH_VALUES:
-            raise InputError(
-                f"A batch of {batch:,} segments, {self.samples:,} samples and {leads} leads is over the limit of "
-                f"{limits.BATCH_VALUES:,} values. Lower batch_size, the segment's length or fs."
-            )
-        if self.experiment.classifier._ecgdl_training_settings is None:
-            self.training._check_for(self.task.multi_label)
-            self._check_crops()
-        context_of(self.experiment.classifier)
-        self.experiment.classifier.check(self.samples, leads, self.task.multi_label)
+        leads = len(self.corpus.leads)
+        check_recipe(self.experiment, self.training, self.task, self.segments.per_recording)
+        check_input(self.experiment, self.training.batch_size, self.samples, leads, self.task.multi_label)
         # A step that cannot work at a record's rate says so now, not after other experiments have trained.
         for fs in {recording.fs for recording in self.corpus.recordings}:
             four_seconds = np.sin(np.arange(int(4 * fs), dtype=np.float32))
             for step in self.experiment.preprocess:
                 tried(step, np.tile(four_seconds[:, None], leads), fs)
-
-    def _check_crops(self) -> None:
-        if not self.training.crops_per_record:
-            return
-        without = "or set training.crops_per_record to none"
-        if not self.segments.per_recording:
-            raise InputError(
-                f"crops_per_record needs labels of whole recordings. In {self.corpus.name}, the task "
-                f"'{self.task.name}' labels parts of a record, so a crop's class is not known. "
-                f"Use other data, {without}."
-            )
-        if self.transform.unit != "window":
-            raise InputError(
-                f"crops_per_record takes crops as long as a window, and {self.transform.name} has no windows. "
-                f"Use a transform such as windows2.5s, {without}."
-            )
 
 
 def engine_for(experiment: ExperimentLike, own: OwnClassifier | None, machine: Machine, jobs: int = 1) -> Engine:
