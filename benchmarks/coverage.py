@@ -119,7 +119,7 @@ def simulate(design: Design, studies: int, seed: int = 0) -> dict[str, float]:
     alone, corrected = np.median(detectable, axis=0)
     columns["Could find"], columns["Could find, of 9"] = alone, corrected
     columns["Power"], columns["Difference"] = _with_a_true_lead(design, alone, ALPHA, studies, rng)
-    columns["Power, of 9"], _ = _with_a_true_lead(design, corrected, CORRECTED, studies // 3, rng)
+    columns["Power, of 9"], _ = _with_a_true_lead(design, corrected, CORRECTED, studies // 4, rng)
     return columns
 
 

@@ -11,9 +11,6 @@ import numpy as np
 
 from ecgdl.evaluation.evidence import Evidence, typical_size
 from ecgdl.evaluation.metrics import ratio
-from ecgdl.evaluation.statistics import intervals
-
-auc_intervals = intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +59,8 @@ def auc_evidence(run: Ranks) -> Evidence:
         right, wrong = _sums(run.patient[~rare], with_others[~rare], patients).T
         expected = (right + wrong) * ratio(right.sum(), (right + wrong).sum())
         sway[:, index] = np.nan_to_num(ratio(right - expected, by_fold[:, index].sum()))
-    pairs = np.nan_to_num(typical_size(by_patient.sum(axis=2)))
+    # Even a carrier whom a model knows nothing about loses only half of their pairs.
+    pairs = np.nan_to_num(typical_size(by_patient.sum(axis=2))) / 2
     return Evidence(run.patients, by_patient, by_fold, sway, np.column_stack([pairs, pairs]))
 
 

@@ -25,8 +25,8 @@ class Evidence:
         by_fold: (folds, classes, 2) the same totals, by the training that gave them.
         sway: (patients, classes) what each patient adds to the score through the right and wrong of other patients,
             as the other half of their pairs. It sums to zero, and is zero for F1.
-        typical: (classes, 2) the right of a typical carrier of the class whose items are all found, and the wrong of
-            one whose items are all missed.
+        typical: (classes, 2) the right that a typical carrier of the class adds if all their items are found, and
+            the wrong if all are missed.
         dealing: Equal for runs whose folds test the same patients.
         constant: Whether the model gives one answer whatever the signal and the seed, as `majority` does.
     """

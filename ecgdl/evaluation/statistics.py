@@ -23,7 +23,7 @@ RESAMPLES = 4000
 _AGREED, _DISPUTED = 3 / 8, 1 / 8
 # Pseudo-patients pull every class towards 1/2, and in a mean of many classes that would outgrow the error.
 # So in a macro score all classes share the pseudo-patients of this many.
-_CLASSES_AT_FULL_WEIGHT = 3
+_CLASSES_AT_FULL_WEIGHT = 10
 _PATIENTS_AT_ONCE = 256
 
 
@@ -89,13 +89,26 @@ def _ends(values: np.ndarray, draws: np.ndarray, *models: Runs) -> np.ndarray:
         return np.full((2, scores), np.nan)
     # Plain percentiles are too narrow in small samples, as a z interval is beside a t interval.
     tail = special.ndtr(np.sqrt((patients + 1) / (patients - 1)) * special.stdtrit(patients - 1, ALPHA / 2))
-    low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
-    margins = np.maximum([values - low, high - values], 0)
-    if is_cross_validated(*models):
-        margins = np.maximum(margins, fold_error(*models).margin(ALPHA)[:scores])
-    elif between_seeds := seed_error(*models):
-        margins = np.hypot(margins, between_seeds.margin(ALPHA)[:scores])
+    low, middle, high = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0)
+    # Pseudo-patients move the draws away from the value. That may lengthen one side, but must not shorten the other.
+    margins = np.array([np.maximum(values, middle) - low, high - np.minimum(values, middle)])
+    by_folds = is_cross_validated(*models)
+    error = fold_error(*models) if by_folds else seed_error(*models)
+    if error:
+        of_training = error.margin(ALPHA)[:scores]
+        if len(models) == 1:
+            of_training = _short_of_bounds(values, of_training)
+        # Folds differ in their patients too, so their error holds that of the draws. That of seeds does not.
+        margins = np.maximum(margins, of_training) if by_folds else np.hypot(margins, of_training)
     return np.array([values - margins[0], values + margins[1]])
+
+
+def _short_of_bounds(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
+    """(2, scores) a margin below and above scores. Towards 0 or 1 it is taken on the scale of log-odds."""
+    inside = np.clip(values, 1e-12, 1 - 1e-12)
+    step = margin / (inside * (1 - inside))
+    ends = special.expit(special.logit(inside) + np.array([-step, step]))
+    return np.minimum(np.abs(ends - inside), margin)
 
 
 def _weighted(runs: Runs) -> np.ndarray:

@@ -302,9 +302,6 @@ class Scores:
         """Whether AUC can have an interval and a test. A stored row may keep counts alone."""
         return not isinstance(self.stored, Row) or self.stored.ranks is not None
 
-    def _ranks(self) -> Evidence:
-        return self._evidence("macro_auc")
-
     def _evidence(self, metric: str) -> Evidence:
         """What the intervals and tests of "macro_f1" or "macro_auc" take. There is a finished fold."""
         if metric not in self._kept_evidence:

@@ -32,6 +32,9 @@ def config_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "training": _training(settings["training"]),
         "seed": settings["seed"],
     }
+    # Release 0.3.0 had the customary split by default, and only this note shows it.
+    if any(note.startswith("The holdout split puts") for note in manifest.get("notes", ())):
+        config["evaluation"]["customary"] = True
     for key in ("preprocess", "engine", "train_share", "score_train"):
         if settings.get(key):
             config[key] = settings[key]
