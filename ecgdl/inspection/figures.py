@@ -39,7 +39,7 @@ def draw(inspection: "Inspection", folder: Path) -> list[Path]:
             figures["classes"] = _classes(shown.counts or inspection.counts, title, inspection.corpus.patients_known)
         if inspection.has_signals:
             figures["examples"] = _examples(inspection, name)
-    files = {}
+    files: dict[str, bytes] = {}
     for stem, figure in figures.items():
         files |= {f"{stem}.{suffix}": content for suffix, content in files_of(figure).items()}
     Outputs(folder).write(files)
