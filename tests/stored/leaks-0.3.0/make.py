@@ -1,4 +1,4 @@
-"""Writes the synthetic records of this folder, and the run folder of each study. It was run once, with release 0.3.0."""
+"""Writes the synthetic records of this folder, and the run folder of each study. It was run once, with 0.3.0."""
 
 import json
 import os
