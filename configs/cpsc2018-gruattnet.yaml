@@ -5,5 +5,5 @@ task: {name: cpsc2018, multi_label: true}  # so that records with several labels
 transform: sequence30s
 model: gruattnet
 evaluation: {name: inter-patient, folds: 10}
-training: {epochs: 100, batch_size: 32, learning_rate: 1e-3, patience: 15}
+training: {batch_size: 32}  # and otherwise the network's own recipe
 seed: 0

@@ -179,12 +179,12 @@ def test_the_networks_that_fail_by_the_papers_protocol_get_their_remedies():
 
 
 def test_what_the_user_sets_wins_over_a_recipe():
-    assert recipe("gruattnet", clipvalue=2, learning_rate=0.1) == Training(clipvalue=2, learning_rate=0.1)
+    clipped = recipe("gruattnet", clipvalue=2, learning_rate=0.1, sampling=None)
+    assert (clipped.clipvalue, clipped.global_clipnorm, clipped.learning_rate, clipped.sampling) == (2, None, 0.1, None)
     assert recipe("fcn_wang", epochs=3).keep == "last"
     assert recipe("fcn_wang", patience=3).keep is None
-    assert small_experiment(classifier="gruattnet", training={"learning_rate": 0.1}).plan().own_recipe_keys == [
-        "global_clipnorm"
-    ]
+    plan = small_experiment(classifier="contextnet", training={"learning_rate": 0.1, "batch_size": 8}).plan()
+    assert plan.own_recipe_keys == ["epochs", "keep", "schedule"]
 
 
 @pytest.mark.parametrize("config", ["paper", "mitdb-form"])

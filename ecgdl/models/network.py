@@ -15,6 +15,14 @@ from ecgdl.own_code.tracing import UserCode
 
 # Keras's 0.99 needs hundreds of steps to forget its initial statistics, which spoils short trainings.
 BATCH_NORM_MOMENTUM = 0.9
+# What most recipes of the built-in networks share. It is the PTB-XL benchmark's, and ecgdl's benchmarks train alike.
+ONE_CYCLE: dict[str, Any] = {
+    "epochs": 50,
+    "optimizer": "adamw",
+    "weight_decay": 0.01,
+    "schedule": "one-cycle",
+    "keep": "last",
+}
 
 
 class Shape(NamedTuple):

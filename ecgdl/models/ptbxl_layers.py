@@ -4,7 +4,7 @@ from typing import Any
 
 from ecgdl._support import checks
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.network import BATCH_NORM_MOMENTUM, ONE_CYCLE, Network
 from ecgdl.models.training.recipe import Training
 
 BENCHMARK_START, GLOROT_START = "benchmark", "glorot"
@@ -52,9 +52,7 @@ class BenchmarkNetwork(Network):
 
     fs = 100
     # The benchmark's, but for its random crops, which only some transforms allow.
-    recipe = Training(
-        epochs=50, optimizer="adamw", weight_decay=0.01, learning_rate=0.01, schedule="one-cycle", keep="last"
-    )
+    recipe = Training(**ONE_CYCLE, learning_rate=0.01)
     initial_weights = BENCHMARK_START
 
     def __init__(self, fs: float | None = None, initial_weights: str | None = None) -> None:

@@ -32,7 +32,10 @@ def inputs_of(**changes):
 
 @pytest.mark.parametrize(
     ("task", "transform", "level", "lead"),
-    [("form", Beats(0.72, peaks="detected"), "beat", "II"), ("rhythm-reduced", "sequence10s", "recording", "all")],
+    [
+        ("form", Beats(0.72, peaks="detected"), "beat", "II"),
+        ("rhythm-reduced", {"name": "sequence10s", "standardise": True}, "recording", "all"),
+    ],
     ids=["beats", "recordings"],
 )
 @pytest.mark.slow

@@ -33,7 +33,7 @@ _SERIES_STACK = (_Conv(filters=32, kernel=3, stride=1),)
 class ContextNet(ContextNetwork):
     """A small network on a segment's waveform, the record's dominant beat and the series of beats around it.
 
-    It looks ahead in the record, and gives a lead and its negative the same answer. docs/contextnet.md describes it.
+    It looks ahead in the record, and turns each lead so that its dominant QRS points up. docs/contextnet.md has more.
 
     Args:
         fs: The rate of its input in Hz; 125 by default.
@@ -47,7 +47,7 @@ class ContextNet(ContextNetwork):
     title = "ContextNet"
     fs = 125
     # The loss of a few validation patients is too erratic to stop by.
-    recipe = Training(epochs=10, learning_rate=3e-3, schedule="cosine", keep="last")
+    recipe = Training(epochs=20, learning_rate=3e-3, schedule="cosine", keep="last")
 
     def __init__(
         self,

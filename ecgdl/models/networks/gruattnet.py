@@ -1,7 +1,7 @@
 """The network of Chen et al. (2020), which won CPSC 2018."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.network import BATCH_NORM_MOMENTUM, ONE_CYCLE, Network
 from ecgdl.models.training.recipe import Training
 
 
@@ -20,7 +20,7 @@ class GRUAttNet(Network):
     )
     fs = 500
     # Over thousands of samples, the gradients of its GRU can explode.
-    recipe = Training(learning_rate=1e-3, global_clipnorm=1)
+    recipe = Training(**ONE_CYCLE, learning_rate=5e-3, sampling="sqrt", global_clipnorm=1)
 
     def features(self, x: Tensor) -> Tensor:
         from keras import layers, ops

@@ -1,7 +1,7 @@
 """The residual temporal attention network of Gao et al. (2021)."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import BATCH_NORM_MOMENTUM, Network
+from ecgdl.models.network import BATCH_NORM_MOMENTUM, ONE_CYCLE, Network
 from ecgdl.models.training.recipe import Training
 
 # Filters, kernel, pooling, dropout.
@@ -25,7 +25,7 @@ class RTACNN(Network):
     fs = 300
     loss = "en"
     # Its loss lets it give up a rare class, and its batch norms come after dropout.
-    recipe = Training(learning_rate=1e-3, sampling="sqrt", refit_batch_norm=True)
+    recipe = Training(**ONE_CYCLE, learning_rate=1e-3, sampling="sqrt", refit_batch_norm=True)
 
     def features(self, x: Tensor) -> Tensor:
         from keras import layers
