@@ -17,7 +17,10 @@ _Row = tuple[str, Mapping[str, Any]]
 def print_result(result: Mapping[str, Any]) -> None:
     """A table of beats and two of AF, in per cent, and then what was scored."""
     gross = result["gross"]
-    rows = [*result["per_record"].items(), ("Gross", gross), ("Average", result["average"])]
+    marked = set(result["training_records"]).intersection(result["per_record"])
+    rows = [(f"{name}*" if name in marked else name, scores) for name, scores in result["per_record"].items()]
+    star = "*" if marked else ""
+    rows += [(f"Gross{star}", gross), (f"Average{star}", result["average"])]
     if gross["qrs"]:
         _print_beats(rows)
     else:
@@ -28,6 +31,8 @@ def print_result(result: Mapping[str, Any]) -> None:
     else:
         console.out.print("AF is not scored, because the reference marks no rhythm.\n")
 
+    if marked:
+        console.out.print("* The model was trained on these records, and the totals include them.")
     files = " against ".join("." + " and .".join(result[side]) for side in ("answers_ext", "reference_ext"))
     faults = ", ".join(f"{len(result[kind]):,} {kind}" for kind in ("missing", "unknown"))
     console.out.print(f"Records: {result['records']:,}; {faults}. Scored {files}, from {result['start_s']:g} s.")

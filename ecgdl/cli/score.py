@@ -15,6 +15,9 @@ def command(
     reference: Annotated[Path, typer.Argument(help="The reference file, or the database's folder.")],
     answers: Annotated[Path, typer.Argument(help="The answers, in the challenge's format. For ec57, a folder.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    training_records: Annotated[
+        bool, typer.Option("--training-records", help="Also score the records that the model was trained on.")
+    ] = False,
     reference_ext: Annotated[
         str | None, typer.Option(metavar="EXT", help="ec57: the extension of the reference's files; atr by default.")
     ] = None,
@@ -57,8 +60,11 @@ def command(
     given = {name: value for name, value in ec57_options.items() if value is not None}
     is_ec57 = challenge.lower() == "ec57"
     if given and not is_ec57:
-        raise InputError(f"{challenge} takes no option but --json. The others are for ec57.")
-    result = score_ec57(reference, answers, **given) if is_ec57 else score_files(challenge, reference, answers)
+        raise InputError(f"{challenge} takes no option but --json and --training-records. The others are for ec57.")
+    if is_ec57:
+        result = score_ec57(reference, answers, training_records=training_records, **given)
+    else:
+        result = score_files(challenge, reference, answers, training_records=training_records)
     if as_json:
         console.out.print(json_text(result), end="")
     elif is_ec57:

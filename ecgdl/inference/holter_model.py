@@ -11,6 +11,7 @@ from ecgdl.holter.analysis import NETWORK_FILES, Holter
 from ecgdl.holter.leads import BAND, FS
 from ecgdl.inference.cutting import Places
 from ecgdl.inference.model import Answers, TrainedModel
+from ecgdl.inference.provenance import trained_on_of
 from ecgdl.inference.recording import RawRecording
 from ecgdl.inference.rhythm import Episode
 from ecgdl.processing.quality import FoundBeats
@@ -33,6 +34,7 @@ class HolterModel(TrainedModel):
         shared = {field.name: getattr(beat_model, field.name) for field in fields(beat_model)}
         shared["about"] = json.loads((folder / ABOUT_FILE).read_bytes())
         shared["fingerprint"] = digest([file_digest(folder / name) for name in NETWORK_FILES])
+        shared["trained_on"] = trained_on_of(folder)
         return cls(**shared, networks=Holter.load(folder))
 
     def _wanted_leads(self) -> None:

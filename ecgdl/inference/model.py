@@ -22,6 +22,7 @@ from ecgdl.inference.cutting import Places, crosses_an_end, places
 from ecgdl.inference.ends import ContinuedStore
 from ecgdl.inference.pauses import find_pauses, with_quiet_noise_renamed
 from ecgdl.inference.prediction import Prediction, free_paths
+from ecgdl.inference.provenance import TrainedOn
 from ecgdl.inference.recording import RawRecording, read_raw
 from ecgdl.inference.rhythm import Episode
 from ecgdl.inference.strips import example_strips
@@ -64,6 +65,7 @@ class TrainedModel:
         fingerprint: A hash of its files and settings.
         context: What it takes from the rest of a recording, if anything.
         scale: The mean and deviation of its training set, if its transform standardises by them.
+        trained_on: The marks of the records that it was trained or chosen on, if it keeps any.
     """
 
     fitted: Model
@@ -78,6 +80,7 @@ class TrainedModel:
     fingerprint: str
     context: Context | None = None
     scale: Scale | None = None
+    trained_on: TrainedOn | None = None
 
     def predict(
         self,
@@ -140,6 +143,9 @@ class TrainedModel:
             if strict:
                 raise InputError(f"{raw.path or raw.name}: {' '.join(notes)}")
         notes += self._notes(raw)
+        training_record = self.trained_on.knows(raw.signal_mv, raw.fs) if self.trained_on else None
+        if training_record:
+            notes.append("The model was trained on this recording, so its labels say nothing of how good it is.")
         for note in notes:
             warn(f"{raw.name}: {note}")
         prediction = Prediction(
@@ -162,6 +168,7 @@ class TrainedModel:
             model=self.about,
             source=raw.path,
             made_from=made_from,
+            training_record=training_record,
             origin=raw.origin,
             gaps_s=raw.file_gaps_s,
             episodes=answers.episodes,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
+from ecgdl.evaluation.training_records import SUMMARY_KEY, SUMMARY_SUFFIX
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.files.signals.leads import Origin
 from ecgdl.files.spreadsheets import columns_text
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 2
-SUFFIXES = (".csv", ".ecgdl", ".summary.json", ".html", ".episodes.csv")
+SUFFIXES = (".csv", ".ecgdl", SUMMARY_SUFFIX, ".html", ".episodes.csv")
 _HOLTER_KEYS = ("heart_rate", "couplets", "runs", "atrial_fibrillation", "lead_shares")
 _EPISODES_HEADER = "start_s,end_s,label"
 
@@ -55,6 +56,7 @@ class Prediction:
         model: Facts of the model's training.
         source: The recording's file, if it had one.
         made_from: A hash of the signal as it was read, and of the model.
+        training_record: Whether the model was trained on this recording. None if it keeps no marks of its records.
         origin: Why these leads were read, and where the rate and the units came from.
         gaps_s: The start and end, in seconds, of each stretch that the file leaves out. Times count these too.
         pauses: Every wait of 2 s or more for a beat, the longest first.
@@ -82,6 +84,7 @@ class Prediction:
     model: Mapping[str, Any]
     source: Path | None
     made_from: str
+    training_record: bool | None = None
     origin: Origin | None = None
     gaps_s: Sequence[tuple[float, float]] = ()
     pauses: Sequence[Pause] = ()
@@ -149,6 +152,7 @@ class Prediction:
             **self._holter_facts(),
             "notes": list(self.notes),
             "model": dict(self.model),
+            SUMMARY_KEY: self.training_record,
             "ecgdl": __version__,
         }
 

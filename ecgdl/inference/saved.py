@@ -24,6 +24,7 @@ from ecgdl.inference.earlier_results import check_replaceable, sealed
 from ecgdl.inference.holter_model import HolterModel
 from ecgdl.inference.model import TrainedModel
 from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
+from ecgdl.inference.provenance import TRAINED_ON_FILE, trained_on_of
 from ecgdl.labels import Task
 from ecgdl.models import Classifier, Model
 from ecgdl.models.base import NETWORK_FILE
@@ -196,6 +197,7 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
         raise _cannot_load(folder, error) from error
     shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
     shared["fingerprint"] = card.fingerprint
+    shared["trained_on"] = trained_on_of(folder) if TRAINED_ON_FILE in card.files else None
     shared["scale"] = Scale(**card.scale.model_dump()) if card.scale else None
     return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
 

@@ -13,6 +13,7 @@ import pandas as pd
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation.challenges.base import Challenge
 from ecgdl.evaluation.challenges.record_files import RECORD_HEADERS, answer_faults, record_name
+from ecgdl.evaluation.training_records import check_others_are_left, note_on, training_records_among
 from ecgdl.files.signals.mat import read_mat
 from ecgdl.files.tables import Row, Table, read_table
 from ecgdl.processing.events import EventCounts, Samples, count_events
@@ -37,8 +38,8 @@ class CPSC2020Challenge(Challenge):
 
     name = "cpsc2020"
 
-    def score_files(self, reference: Path, answers: Path) -> dict[str, Any]:
-        return _score_events(reference, answers)
+    def score_files(self, reference: Path, answers: Path, training_records: bool = False) -> dict[str, Any]:
+        return _score_events(reference, answers, training_records)
 
     def applies_to(self, manifest: Mapping[str, Any]) -> bool:
         transform = manifest["settings"].get("transform")
@@ -49,15 +50,20 @@ class CPSC2020Challenge(Challenge):
         return _detection_columns(manifest, test_rows)
 
 
-def _score_events(reference: Path, answers: Path) -> dict[str, Any]:
+def _score_events(reference: Path, answers: Path, training_records: bool) -> dict[str, Any]:
     is_mat = reference.is_dir() or reference.suffix.lower() == ".mat"
     truth, lengths = _read_mat_events(reference) if is_mat else _read_events([reference])
     if not truth:
         raise InputError(f"{reference} holds no reference. Give the folder of ref/R01.mat, or a CSV of events.")
-    files = sorted(answers.glob("*.csv")) if answers.is_dir() else [answers]
+    files = sorted(set(answers.glob("*.csv")) - set(answers.glob("*.episodes.csv"))) if answers.is_dir() else [answers]
     if not files:
         raise InputError(f"{answers} holds no CSV file. Give the answers as a CSV of record,sample,label.")
     given = _read_events(files)[0]
+    if seen := training_records_among(files):
+        if not training_records:
+            check_others_are_left(given, seen)
+            truth, given = ({name: each[name] for name in each if name not in seen} for each in (truth, given))
+        warn(note_on(seen, training_records))
     doubled = [record for record, kinds in given.items() if any(len(set(kinds[e])) < len(kinds[e]) for e in _EVENTS)]
     # A CSV of events has no row for a record without any, so there an unlisted record is not a mistake.
     unlisted = [] if is_mat else sorted(set(given) - set(truth))
@@ -83,7 +89,7 @@ def _score_events(reference: Path, answers: Path) -> dict[str, Any]:
             "sensitivity": total.sensitivity,
             "positive_predictivity": total.positive_predictivity,
         }
-    return {**scores, "records": len(truth), **faults}
+    return {**scores, "records": len(truth), **faults, "training_records": seen}
 
 
 def _read_events(paths: Sequence[Path]) -> tuple[_Events, dict[str, int]]:

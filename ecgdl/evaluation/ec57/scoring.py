@@ -17,12 +17,14 @@ from ecgdl.evaluation.ec57.folders import AnnotationFolder, names_in
 from ecgdl.evaluation.ec57.records import Record, read_record
 from ecgdl.evaluation.ec57.tally import Tally, average, gross
 from ecgdl.evaluation.ec57.timeline import AF, clipped, total_length
+from ecgdl.evaluation.training_records import REASON, check_others_are_left, note_on, training_records_among
 
 FORMAT = 1
 START_S = 300.0
 STATISTICS = ("qrs", "veb", "sveb", "af_episodes", "af_duration", "af_30s_episodes", "af_30s_duration")
 
 _PACED_IN_MITDB = ("102", "104", "107", "217")
+_PREDICT_EXTENSION = "ecgdl"
 _LATEST_START_S = 1e9
 
 
@@ -37,6 +39,7 @@ def score_ec57(
     records: str | Sequence[str] | None = None,
     answered_only: bool = False,
     paced: bool = False,
+    training_records: bool = False,
     start_s: float = START_S,
     af_label: str = AF,
 ) -> dict[str, Any]:
@@ -56,6 +59,7 @@ def score_ec57(
         records: Score these records only.
         answered_only: Leave out the records that have no answer file.
         paced: Also score MIT-BIH's four paced records. They are scored anyway if `records` names them.
+        training_records: Also score the records on which, as `ecgdl predict` found, its model was trained.
         start_s: When scoring starts in each record.
         af_label: The answers' name for atrial fibrillation.
     """
@@ -67,7 +71,15 @@ def score_ec57(
     given = AnnotationFolder.of_answers(Path(answers).expanduser(), answers_ext, truth)
 
     answered, chosen, left_out = set(given.records), [], {}
-    for name in _wanted(truth, given, records):
+    wanted = _wanted(truth, given, records)
+    by_predict = given.files[_PREDICT_EXTENSION] if _PREDICT_EXTENSION in given.extensions else {}
+    seen = training_records_among(by_predict[name] for name in wanted if name in by_predict)
+    if not training_records:
+        check_others_are_left(answered.intersection(wanted), seen)
+    for name in wanted:
+        if name in seen and not training_records:
+            left_out[name] = REASON
+            continue
         if answered_only and name not in answered:
             left_out[name] = "no answer"
             continue
@@ -82,6 +94,8 @@ def score_ec57(
     missing = [record.name for record in chosen if record.name not in answered]
     unknown = sorted(answered - set(truth.records))
     notes = [*_unmatched_notes(given.path, missing, unknown), *cautions(chosen, start_s, af_label)]
+    if seen:
+        notes.append(note_on(seen, training_records))
     for note in notes:
         warn(note)
 
@@ -101,6 +115,7 @@ def score_ec57(
         "missing": missing,
         "unknown": unknown,
         "left_out": left_out,
+        "training_records": seen,
         "notes": notes,
     }
 

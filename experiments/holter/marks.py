@@ -1,0 +1,62 @@
+"""Write the marks by which `predict` knows the records that the bundled models were trained or chosen on.
+
+    python experiments/holter/marks.py
+
+The data root must hold the folders that records.py names. Run it after either model has been rebuilt.
+"""
+
+import json
+import warnings
+from functools import reduce
+from operator import or_
+
+import numpy as np
+from ecgdl.processing.marks import Patterns, turn_marks
+from records import HOLTERS, TWELVE_LEADS, database
+
+from ecgdl._support.hashing import file_digest
+from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
+from ecgdl.cache.corpus import load_corpus
+from ecgdl.errors import DamagedRecord
+from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
+from ecgdl.inference.saved import CARD_FILE
+from ecgdl.processing.leads import rhythm_lead
+
+# Eleven thousand strips must fit in half a megabyte. CinC 2017 is published at one rate, so its exact marks suffice.
+PATTERNS_PER_STRIP = {**dict.fromkeys(TWELVE_LEADS, 2), "cinc2017": 0}
+
+
+def of_holters(name: str) -> TrainedOn:
+    corpus = load_corpus(database(name))
+    return TrainedOn.of(corpus, {recording.patient for recording in corpus.recordings})
+
+
+def of_strips(name: str) -> TrainedOn:
+    """The marks of one lead of each record."""
+    dataset, marks, patterns = database(name), set(), []
+    for record in dataset.records():
+        try:
+            signal = dataset.get_signal(record)
+        except DamagedRecord:
+            continue
+        lead_mv = signal.signal_mv[:, rhythm_lead(signal.leads)]
+        marks.update(turn_marks(lead_mv[:, None]))
+        patterns.append(Patterns.of(lead_mv, signal.fs).spread(PATTERNS_PER_STRIP[name]))
+    return TrainedOn(frozenset(marks), patterns=np.concatenate(patterns))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    holters = {name: of_holters(name) for name in HOLTERS}
+    everything = reduce(or_, [*holters.values(), *map(of_strips, PATTERNS_PER_STRIP)])
+    write_atomic(HOLTER_MODEL / TRAINED_ON_FILE, everything.content())
+
+    write_atomic(BEAT_MODEL / TRAINED_ON_FILE, holters["mitdb"].content())
+    card = json.loads((BEAT_MODEL / CARD_FILE).read_bytes())
+    card["files"][TRAINED_ON_FILE] = file_digest(BEAT_MODEL / TRAINED_ON_FILE)
+    write_atomic(BEAT_MODEL / CARD_FILE, json_text(card))
+
+
+if __name__ == "__main__":
+    main()
