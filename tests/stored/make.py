@@ -34,7 +34,9 @@ MODELS = {
     "xgboost": "{name: xgboost, trees: 6, depth: 2}",
     "majority": "majority",
     "contextnet": "{name: contextnet, fs: 50, neighbours: 3}",
+    "scaled-cnn": "{name: cnn, fs: 40}",
 }
+TRANSFORMS = {"scaled-cnn": "{name: beats0.72s, standardise: training-set}"}
 
 
 def ecgdl(*arguments):
@@ -68,7 +70,8 @@ def write_run():
 def write_models(names):
     answers = {}
     for name in names:
-        ecgdl("train", "study.yaml", "--set", f"model={MODELS[name]}", "--out", f"models/{name}")
+        settings = ["--set", f"model={MODELS[name]}", "--set", f"transform={TRANSFORMS.get(name, 'beats0.72s')}"]
+        ecgdl("train", "study.yaml", *settings, "--out", f"models/{name}")
         prediction = load_model(f"models/{name}").predict("unseen/s006.hea")
         probabilities = prediction.probabilities.astype(float).round(6)
         answers[name] = {"samples": prediction.samples.tolist(), "probabilities": probabilities.tolist()}
