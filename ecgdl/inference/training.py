@@ -45,6 +45,7 @@ class _AllPatients(Scheme):
     """About a tenth of the patients steer early stopping and thresholds, and the rest are fitted."""
 
     name = "all-patients"
+    deals_records = True
     _has_test_set = False
 
     def split(self, segments: Segments, seed: int) -> Iterator[Fold]:

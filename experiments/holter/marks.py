@@ -11,7 +11,6 @@ from functools import reduce
 from operator import or_
 
 import numpy as np
-from ecgdl.processing.marks import Patterns, turn_marks
 from records import HOLTERS, TWELVE_LEADS, database
 
 from ecgdl._support.hashing import file_digest
@@ -22,6 +21,7 @@ from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
 from ecgdl.inference.saved import CARD_FILE
 from ecgdl.processing.leads import rhythm_lead
+from ecgdl.processing.marks import Patterns, turn_marks
 
 # Eleven thousand strips must fit in half a megabyte. CinC 2017 is published at one rate, so its exact marks suffice.
 PATTERNS_PER_STRIP = {**dict.fromkeys(TWELVE_LEADS, 2), "cinc2017": 0}
