@@ -10,6 +10,7 @@ import argparse
 import statistics
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,8 @@ def main() -> None:
         engine=ENGINES,
         classifier=NETWORKS,
         evaluation=Balanced(),
-        training=Training(epochs=4, batch_size=32, learning_rate=1e-3, schedule="cosine"),
+        # `replace` gives every setting, so that no network's own recipe applies.
+        training=replace(Training(), epochs=4, batch_size=32, learning_rate=1e-3, schedule="cosine"),
         seed=range(options.seeds),
     )
     scores = [score.macro_f1 for score in study.run(options.out, report=False).scores()]

@@ -16,6 +16,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -59,7 +60,8 @@ def sampling(folder: Path) -> Iterator[list[tuple[int, float, float]]]:
 
 def large(hours: float, folder: Path) -> None:
     dataset = Synthetic(patients=84, duration_s=hours * 3600, fs=128)
-    training = Training(epochs=1, max_segments_per_epoch=50 * 128, max_val_segments=2048)
+    # `replace` gives every setting, so that the network's own recipe does not apply.
+    training = replace(Training(), epochs=1, max_segments_per_epoch=50 * 128, max_val_segments=2048)
     experiment = Experiment(dataset, "rhythm-reduced", "windows2.5s", "gruattnet", training=training)
     with sampling(folder) as samples:
         started = time.perf_counter()
