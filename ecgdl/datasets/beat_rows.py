@@ -114,10 +114,14 @@ class BeatRowsDataset(own.OwnDataset):
             for index, row in enumerate(of_table):
                 label = row.cells[table.side_columns.index(columns.label)]
                 labels = own.split_labels(label) if label.lower() != "nan" else ()
-                place = {"table": table, "row": row, "samples": columns.samples}
-                entries[f"{stem}:{index + 1}"] = _RowEntry((table.path,), labels, **vars(facts[index]), **place)
-        has_patients = any(entry.patient for entry in entries.values())
-        return Listing(entries, notes=[*reader.notes(), *([] if has_patients else _unused(files[0], columns))])
+                entry = _RowEntry(
+                    (table.path,), labels, **vars(facts[index]), table=table, row=row, samples=columns.samples
+                )
+                entries[f"{stem}:{index + 1}"] = entry
+        notes = reader.notes()
+        if not any(entry.patient for entry in entries.values()):
+            notes += _unused(files[0], columns)
+        return Listing(entries, notes=notes)
 
     def _check_is_beats(self, table: BeatRows, first: BeatRows) -> None:
         if (table.width, table.header, table.series) != (first.width, first.header, first.series):

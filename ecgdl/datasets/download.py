@@ -111,7 +111,7 @@ def download_files(source: Release | Sequence[RemoteFile], folder: Path, layout:
 
 def is_half_in_place(folder: Path) -> bool:
     """Whether a download was stopped while its files moved into `folder`, which then looks like a partial copy."""
-    return (folder / _STAGING / _MOVING).exists()
+    return os.path.exists(folder / _STAGING / _MOVING)
 
 
 def _by_hand(source: Release | Sequence[RemoteFile]) -> str:
