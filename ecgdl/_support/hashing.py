@@ -21,6 +21,7 @@ import numpy as np
 
 from ecgdl._support.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_name, has_state
 
+MISSING = "unreadable"  # in place of the hash of a file that cannot be read
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _MAX_DEPTH = 12
 _SHORT_BYTES = 1000
@@ -34,16 +35,16 @@ def digest(value: Any, exact: bool = False) -> str:
 
 
 def file_digest(path: Path) -> str:
-    """The SHA-256 of a file's content, or "unreadable"."""
+    """The SHA-256 of a file's content, or `MISSING`."""
     try:
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
-        return "unreadable"
+        return MISSING
 
 
 def file_checksum(path: Path) -> str:
-    """The size and the CRC-32 of a file, or "unreadable". A process reads a file once, until that is written again."""
+    """The size and the CRC-32 of a file, or `MISSING`. A process reads a file once, until that is written again."""
     try:
         status = path.stat()
         # A second write within one tick of the clock would leave the file's times as they are.
@@ -51,7 +52,7 @@ def file_checksum(path: Path) -> str:
             return _checksum(path)
         return _remembered_checksum(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
     except OSError:
-        return "unreadable"
+        return MISSING
 
 
 @functools.cache

@@ -17,6 +17,8 @@ LIBRARIES = {
     "sklearn": "scikit-learn",
     "yaml": "pyyaml",
 }
+# The distributions that compute results. A manifest has their versions.
+NUMERICAL = ("keras", "tensorflow", "jax", "torch", "numpy", "scipy", "scikit-learn", "soxr", "wfdb", "xgboost")
 
 
 def installed_versions(distributions: Iterable[str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,13 @@ import numpy as np
 from ecgdl._support.hashing import digest, file_digest, settings_of
 from ecgdl._support.libraries import installed_versions
 from ecgdl._support.progress import progress_bar
-from ecgdl.cache.entry import cached_folder
+from ecgdl.cache.entry import cached_folder, cached_own_folder
 from ecgdl.cache.leases import Lease
 from ecgdl.cache.recording import Recording, read_recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord
-from ecgdl.own_code.tracing import UserCode
+from ecgdl.own_code.tracing import Reach, UserCode
 
 SIGNALS = "signals.f32"
 _LIBRARIES = ("h5py", "numpy", "pandas", "pyarrow", "scipy", "sleepecg", "soxr", "wfdb")
@@ -41,9 +41,21 @@ class Decoded:
 
 def decode(dataset: Dataset, records: Sequence[str]) -> Decoded:
     """Decode `records`, unless the cache holds the same content already."""
-    key = digest([code_version(), _source_key(dataset, records) or _content_key(dataset, records)])
     about = f"{dataset.name}: {len(records):,} records, decoded"
-    return _load(cached_folder(key, about, lambda folder: _write(folder, dataset, records)))
+    write = partial(_write, dataset=dataset, records=records)
+    is_users = UserCode(dataset, values=False).digest is not None
+    # A user's subclass may read more than the files that its parent names.
+    names_its_files = not is_users or "source_files" in vars(type(dataset))
+    sources = _source_files(dataset, records) if names_its_files else None
+    if sources is None:
+        return _load(cached_folder(digest([code_version(), _content_key(dataset, records)]), about, write))
+
+    state = UserCode(dataset).digest if is_users else None
+    contents = [file_digest(path) for path in sources]
+    key = digest([code_version(), type(dataset), state, settings_of(dataset), list(records), contents])
+    if is_users:
+        return _load(cached_own_folder(key, about, write, Reach.of(dataset), in_key=sources)[0])
+    return _load(cached_folder(key, about, write))
 
 
 @cache
@@ -55,11 +67,7 @@ def code_version() -> str:
     return digest([sources, installed_versions(_LIBRARIES)])
 
 
-def _source_key(dataset: Dataset, records: Sequence[str]) -> object | None:
-    code = UserCode(dataset, values=False).digest
-    # A user's subclass may read more than the files that its parent names.
-    if code and "source_files" not in vars(type(dataset)):
-        return None
+def _source_files(dataset: Dataset, records: Sequence[str]) -> list[Path] | None:
     paths: dict[Path, None] = {}
     for record in records:
         try:
@@ -69,8 +77,7 @@ def _source_key(dataset: Dataset, records: Sequence[str]) -> object | None:
         if sources is None:
             return None
         paths.update(dict.fromkeys(sources))
-    state = UserCode(dataset).digest if code else None
-    return [type(dataset), state, settings_of(dataset), list(records), [file_digest(path) for path in paths]]
+    return list(paths)
 
 
 def _content_key(dataset: Dataset, records: Sequence[str]) -> object:

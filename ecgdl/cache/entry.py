@@ -1,10 +1,12 @@
 """One folder of the cache: built once, whole or not at all, and rebuilt if it has been damaged."""
 
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from ecgdl._support.hashing import digest
 from ecgdl._support.resources import cache_root
 from ecgdl.cache.checksums import add_checksums, damaged_files
 from ecgdl.cache.eviction import limit_bytes, trim
@@ -12,6 +14,11 @@ from ecgdl.cache.layout import ABOUT, BUILD_LOCK, KEY_LENGTH, SIZES, entries_fol
 from ecgdl.cache.leases import LOCK_ERRORS, Lease, lock_at, mark_used, take_lease
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import atomic_path, remove, remove_partials
+from ecgdl.own_code.inputs import changed_inputs
+from ecgdl.own_code.tracing import Reach
+from ecgdl.own_code.watching import FileRecord, watching
+
+_INPUTS = "inputs.json"
 
 
 def cached_folder(key: str, about: str, build: Callable[[Path], None]) -> Lease:
@@ -36,6 +43,33 @@ def cached_folder(key: str, about: str, build: Callable[[Path], None]) -> Lease:
     with suppress(*LOCK_ERRORS):  # a cache that cannot be trimmed is no reason to stop a study
         trim(limit)
     return lease
+
+
+def cached_own_folder(
+    key: str, about: str, build: Callable[[Path], None], reach: Reach, in_key: Iterable[Path] = ()
+) -> tuple[Lease, FileRecord | None]:
+    """As `cached_folder`, where `build` runs a user's code. Also gives the files and packages that it drew on.
+
+    Those are known only once it has run. When one of them has changed, the entry has a successor under another key.
+
+    Args:
+        in_key: Files whose content `key` covers already.
+    """
+    built = []
+
+    def build_and_note(folder: Path) -> None:
+        with watching(reach) as use:
+            build(folder)
+        use.read -= set(map(os.path.normpath, in_key))
+        (folder / _INPUTS).write_text(json.dumps(use.record()), encoding="utf-8")
+        built.append(folder)
+
+    while True:
+        lease = cached_folder(key, about, build_and_note)
+        record = json.loads((lease.folder / _INPUTS).read_bytes())
+        if built or not record or not (changed := changed_inputs([record], None)):
+            return lease, record
+        key = digest([key, changed])
 
 
 def _fill(folder: Path, about: str, build: Callable[[Path], None]) -> None:

@@ -12,12 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ecgdl._support.randomness import seeded
 from ecgdl.errors import EcgdlError
 from ecgdl.own_code.probing import behaviour_of
-from ecgdl.own_code.tracing import UserCode
+from ecgdl.own_code.tracing import Reach, UserCode
 from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
 
 if TYPE_CHECKING:
     from ecgdl.cache.corpus import Corpus
     from ecgdl.cache.leases import Lease
+    from ecgdl.own_code.watching import FileRecord
     from ecgdl.processing import Step
 
 
@@ -32,6 +33,7 @@ class SignalStore:
         lengths: The samples of each record, shaped (records,).
         metadata: What is known of each record's patient.
         leases: They keep the file in the cache while the store lives.
+        step_inputs: The files and packages that the user's own steps drew on to make it, if any.
     """
 
     source: Path | np.ndarray
@@ -40,6 +42,7 @@ class SignalStore:
     leads: Sequence[str]
     metadata: Sequence[Mapping[str, float | str]]
     leases: Sequence["Lease"] = ()
+    step_inputs: "FileRecord | None" = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -96,7 +99,7 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
     from ecgdl._support.hashing import digest
     from ecgdl._support.progress import progress_bar
     from ecgdl.cache.decoded import SIGNALS, code_version
-    from ecgdl.cache.entry import cached_folder
+    from ecgdl.cache.entry import cached_folder, cached_own_folder
 
     recordings = corpus.recordings
 
@@ -112,6 +115,7 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
                     file.write(np.ascontiguousarray(chunk).data)
                 advance()
 
+    step_inputs = None
     if len(corpus.signal_files) == 1 and not preprocess and all(item.fs == fs for item in recordings):
         path, leases = corpus.signal_files[0], corpus.leases
     else:
@@ -119,16 +123,24 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
         steps = [[step, UserCode(step).digest] for step in preprocess]
         steps.append(own_steps_behaviour(corpus, preprocess))
         about = ", ".join([f"{corpus.name}: signals at {fs:g} Hz", *(step.name for step in preprocess)])
-        lease = cached_folder(digest([code_version(), signals, fs, steps]), about, write)
+        key = digest([code_version(), signals, fs, steps])
+        if own := own_steps(preprocess):
+            lease, step_inputs = cached_own_folder(key, about, write, Reach.of(*own))
+        else:
+            lease = cached_folder(key, about, write)
         path, leases = lease.folder / SIGNALS, [lease]
     lengths = np.array([resampled_length(item.n_samples, item.fs, fs) for item in recordings])
-    return SignalStore(path, lengths, fs, corpus.leads, [item.metadata for item in recordings], leases)
+    return SignalStore(path, lengths, fs, corpus.leads, [item.metadata for item in recordings], leases, step_inputs)
+
+
+def own_steps(preprocess: Sequence["Step"]) -> list["Step"]:
+    """The steps that run code of the user's."""
+    return [step for step in preprocess if UserCode(step).digest]
 
 
 def own_steps_behaviour(corpus: "Corpus", preprocess: Sequence["Step"]) -> list[Any]:
     """For each step of the user's own, a hash of what it makes of the first record's start."""
-    own = [step for step in preprocess if UserCode(step).digest]
-    return [behaviour_of(step, corpus.signal(0), corpus.recordings[0].fs) for step in own]
+    return [behaviour_of(step, corpus.signal(0), corpus.recordings[0].fs) for step in own_steps(preprocess)]
 
 
 def _applied(step: "Step", signal: np.ndarray, fs: float, record: str) -> np.ndarray:

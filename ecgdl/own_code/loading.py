@@ -101,7 +101,7 @@ def _run_file(path: Path) -> ModuleType:
         except BaseException:
             del sys.modules[name]
             raise
-        record = use.record(None)
+        record = use.record()
         _inputs[name] = record["read"] if record else {}
         _helpers[name] = _users_modules(set(sys.modules) - loaded_before)
     return sys.modules[name]

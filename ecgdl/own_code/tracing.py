@@ -6,7 +6,8 @@ import functools
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.machinery import PathFinder
+from dataclasses import dataclass
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -15,8 +16,35 @@ import numpy as np
 
 from ecgdl._support.hashing import attributes, digest, file_digest, is_installed, is_library, plain
 from ecgdl._support.keras_objects import blueprint_of, has_state
+from ecgdl.own_code.packages import is_platform, top_level
+from ecgdl.own_code.scratch import holds_a_model
 
 _CLASS_BOOKKEEPING = re.compile(r"_abc_impl|__(?!init__|call__|post_init__)\w+__")
+_ARRAY_SUFFIXES = (".npy", ".npz", ".json", ".bin", ".pb", ".tflite")
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a part names besides the code that is hashed.
+
+    Attributes:
+        modules: The top-level modules that it, and what it holds and calls, come from.
+        files: The weights and arrays that it names, and the user's compiled modules. Python need not see these opened.
+    """
+
+    modules: frozenset[str] = frozenset()
+    files: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, *parts: Any) -> "Reach":
+        """That of some parts together."""
+        reach = cls()
+        for part in parts:
+            reach |= UserCode(part, values=False, thorough=True).reach
+        return reach
+
+    def __or__(self, other: "Reach") -> "Reach":
+        return Reach(self.modules | other.modules, self.files | other.files)
 
 
 class UserCode:
@@ -48,13 +76,34 @@ class UserCode:
         self._seen: dict[int, Any] = {}
         self._files: set[Path] = set()
         self._found: list[Any] = []
+        self._homes: set[str] = set()
+        self._named: set[str] = set()
         # The part's own package counts even when it is installed like a library.
         self._package = type(part).__module__.partition(".")[0]
         self._visit(type(part))
         state = attributes(part, private=bool(self._found))
         state |= {f"also {index}": attributes(other, private=False) for index, other in enumerate(also)}
         self._visit(state)
+        for value in state.values() if self._found else ():
+            self._note_file_name(value)
         self.digest = digest([self._found, state if values else None], exact=thorough) if self._found else None
+
+    @property
+    def reach(self) -> Reach:
+        files = [getattr(sys.modules.get(home), "__dict__", {}).get("__file__") or "" for home in self._homes]
+        compiled = [file for file in files if file.endswith(tuple(EXTENSION_SUFFIXES)) and not is_installed(file)]
+        modules = {*map(top_level, self._homes | self.modules), *self.libraries}
+        return Reach(frozenset(modules), frozenset([*self._named, *compiled]))
+
+    def _note_home(self, value: Any) -> None:
+        own = value.__name__ if isinstance(value, ModuleType) else callable(value) and getattr(value, "__module__", "")
+        bases = (value if isinstance(value, type) else type(value)).__mro__
+        self._homes.update(home for home in (own, *(base.__module__ for base in bases)) if isinstance(home, str))
+
+    def _note_file_name(self, value: Any) -> None:
+        name = str(value) if isinstance(value, str | Path) else ""
+        if Path(name).suffix and name.isprintable() and (holds_a_model(name) or name.endswith(_ARRAY_SUFFIXES)):
+            self._named.add(name)
 
     def _is_users(self, module_name: str | None) -> bool:
         package = (module_name or "").partition(".")[0]
@@ -64,6 +113,7 @@ class UserCode:
         if value is None or isinstance(value, str | int | float | np.ndarray) or id(value) in self._seen:
             return
         self._seen[id(value)] = value  # held, so that its id is not given to another object
+        self._note_home(value)
         if isinstance(value, type):
             self._visit_class(value)
         elif isinstance(value, FunctionType):
@@ -83,13 +133,16 @@ class UserCode:
                     self._visit(getattr(value, inner, None))
             # A pipeline of scikit-learn's, or a PyTorch module, can hold the user's functions and classes.
             is_container = self._thorough and any(hasattr(type(value), name) for name in ("get_params", "state_dict"))
-            if is_container or self._is_users(type(value).__module__):
+            # So can an object of any other package.
+            home = type(value).__module__
+            if is_container or self._is_users(home) or not is_platform(top_level(home)):
                 self._visit([type(value), getattr(value, "__dict__", None)])
 
     def _note(self, name: str, value: Any) -> None:
         code = callable(value) or hasattr(type(value), "__get__")
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
         self.libraries.add(str(home).partition(".")[0])
+        self._note_file_name(value)
         constant = isinstance(value, str | int | float | tuple)
         if constant or isinstance(value, functools.partial) or (self._values and not code):
             self._found.append([name, plain(value, self._thorough)])
@@ -132,6 +185,7 @@ class UserCode:
                 self._visit_code(argument, scope)
                 continue
             self._found.append([step.opname, type(argument).__name__, plain(argument)])
+            self._note_file_name(argument)
             if argument == "default_rng" and steps[index + 1].opname.endswith("CALL") and not steps[index + 1].arg:
                 self.unseeded = True
             if step.opname == "IMPORT_NAME":

@@ -1,4 +1,4 @@
-"""Noting which files a user's code reads and writes."""
+"""Noting which files a user's code reads and writes, and which packages it runs."""
 
 import functools
 import os
@@ -11,55 +11,85 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl._support.hashing import file_digest, is_installed, is_library
-from ecgdl._support.resources import PACKAGE, cache_root
+from ecgdl._support.resources import PACKAGE
+from ecgdl.own_code.packages import checksums_as_run, noting_imports
+from ecgdl.own_code.scratch import belongs_to_a_tool, holds_a_model
+from ecgdl.own_code.tracing import Reach
 
 _CODE_FOLDER = "<code>/"  # stands for the folder of the classifier's file, so that a project can move
-_MODEL_SUFFIXES = (".keras", ".h5", ".hdf5", ".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".ubj", ".joblib", ".pkl")
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/usr/lib", "/usr/share/", "/System/")
-_LIBRARIES_OWN_FILES = ("keras.json", "matplotlibrc", "fontlist-")
 # The `files` of a fold.json. docs/run-folder.md describes it.
 FileRecord = Mapping[str, Any]
 
 
 @dataclass(eq=False)
 class FileUse:
-    """The files of one fold, by their paths as they were opened.
+    """The files and packages of one fold, or of one entry of the cache. Files are known by the paths that opened them.
 
     Attributes:
-        read: Those that it read as it found them.
+        code_folder: The folder of the file that holds the user's class, if there is one.
+        read: The files that it read as it found them.
         written: Those that it wrote.
         read_back: Those that it read after writing them.
+        named: Those that its code names, by their absolute paths. They need not exist.
+        packages: The checksum of each package that it ran.
     """
 
+    code_folder: Path | None = None
     read: set[str] = field(default_factory=set)
     written: set[str] = field(default_factory=set)
     read_back: set[str] = field(default_factory=set)
+    named: set[str] = field(default_factory=set)
+    packages: dict[str, str] = field(default_factory=dict)
     started: float = field(default_factory=time.time)
 
     def note_reading(self, path: str) -> None:
+        if self._is_new(path):
+            self.written.add(path)
         if path in self.written:
             self.read_back.add(path)
         elif os.path.isfile(path):
             self.read.add(path)
 
-    def record(self, code_folder: Path | None) -> FileRecord | None:
-        """What fold.json keeps, or None if the fold used no file that matters."""
+    def _is_new(self, path: str) -> bool:
+        """Whether a file has been written since the start. Python does not see compiled code write, as torch.save."""
+        return os.path.isfile(path) and self.started <= os.path.getmtime(path) <= time.time()
+
+    def record(self) -> FileRecord | None:
+        """What fold.json keeps, or None if it used no file and no package that matters."""
 
         def by_name(paths: set[str]) -> dict[str, Path]:
-            return {_name_of(path, code_folder): Path(path) for path in sorted(paths) if _matters(Path(path))}
+            return {_name_of(path, self.code_folder): Path(path) for path in sorted(paths) if _matters(Path(path))}
 
-        read, written = by_name(self.read), by_name(self.written)
-        if not read and not written:
+        only_named = self.named - set(map(os.path.abspath, self.read | self.written))
+        new = set(filter(self._is_new, only_named))
+        read, written = by_name(self.read), by_name(self.written | new)
+        named = {_name_of(path, self.code_folder): Path(path) for path in sorted(only_named - new)}
+        if not (read or written or named or self.packages):
             return None
         return {
             "read": {name: file_digest(path) for name, path in read.items()},
             "written": {name: file_digest(path) for name, path in written.items()},
             "read_back": list(by_name(self.read_back)),
+            "named": {name: file_digest(path) for name, path in named.items()},
+            "packages": self.packages,
             "during": [round(self.started, 3), round(time.time(), 3)],
         }
 
 
 _watching: list[FileUse] = []
+
+
+@contextmanager
+def watching(reach: Reach, code_folder: Path | None = None) -> Iterator[FileUse]:
+    """Note all that a block draws on, which runs the code of a part with this `reach`."""
+    checksums_as_run(reach.modules)  # to fail before the work, and not after it
+    with watching_files() as use, noting_imports():
+        use.code_folder = code_folder
+        folders = {Path.cwd(), code_folder or Path.cwd()}
+        use.named = {os.path.abspath(folder / os.path.expanduser(name)) for folder in folders for name in reach.files}
+        yield use
+    use.packages = checksums_as_run(reach.modules)
 
 
 @contextmanager
@@ -125,15 +155,10 @@ def _note(opened: Any, reading: bool, writing: bool) -> None:
 def _matters(path: Path) -> bool:
     """Whether a file is the user's, and is still there."""
     place = path.absolute()
-    if not path.is_file() or place.is_relative_to(cache_root()) or path.name.startswith(_LIBRARIES_OWN_FILES):
+    if not path.is_file() or belongs_to_a_tool(str(path)):
         return False
     is_libraries = is_installed(str(place)) or place.is_relative_to(PACKAGE) or str(place).startswith(_SYSTEM_FOLDERS)
     return holds_a_model(path.name) or not is_libraries
-
-
-def holds_a_model(name: str) -> bool:
-    """Whether a file is named like saved weights or a saved model."""
-    return name.lower().endswith(_MODEL_SUFFIXES)
 
 
 def _name_of(path: str, code_folder: Path | None) -> str:

@@ -18,7 +18,8 @@ from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
 from ecgdl.models.base import FittedState
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.spans import Scale
-from ecgdl.own_code.watching import watching_files
+from ecgdl.own_code.tracing import Reach
+from ecgdl.own_code.watching import watching
 from ecgdl.runs import fitted_model
 from ecgdl.runs.predictions import SplitAnswers, mistakes_table, predictions_table
 from ecgdl.runs.storage import STRESS_FILE
@@ -50,7 +51,8 @@ class FoldJob:
         scored: The splits whose predictions are stored.
         records: The name of each record in the store; `patients` has its patient.
         split: The content of split.json.
-        is_users: Whether the classifier is the user's own, so that its files and its answers are watched.
+        is_users: Whether the classifier is the user's own, so that its answers are checked.
+        reach: What the classifier names, if its files and packages are to be watched.
         code_folder: The folder of that classifier's file, if it has one.
         fitted: The network that `tune` chose, which is then not trained again.
         given: The probabilities of each scored split, for a model that was trained elsewhere.
@@ -65,6 +67,7 @@ class FoldJob:
     patients: list[str]
     split: Mapping[str, list[str]]
     is_users: bool = False
+    reach: Reach | None = None
     code_folder: Path | None = None
     fitted: FittedState | None = None
     given: Mapping[str, np.ndarray] | None = None
@@ -85,7 +88,7 @@ class FoldJob:
         self, progress: Callable[[float, str], None]
     ) -> tuple[Model, dict[str, SplitAnswers], dict[str, Any]]:
         """The model, its answers for each scored split, and the content of fold.json."""
-        with watching_files() if self.is_users else nullcontext() as file_use:
+        with watching(self.reach, self.code_folder) if self.reach else nullcontext() as file_use:
             started = time.perf_counter()
             model = self._fit(progress)
             fitted = time.perf_counter()
@@ -95,8 +98,10 @@ class FoldJob:
             predicted = time.perf_counter()
 
         facts = self._facts(model, train_s=fitted - started, predict_s=predicted - fitted)
-        if file_use and (files := file_use.record(self.code_folder)):
+        if file_use and (files := file_use.record()):
             facts["files"] = files
+        if step_files := self.parts["train"].examples.inputs.store.step_inputs:
+            facts["step_files"] = step_files
         scale = self.parts["train"].examples.inputs.standardise
         if isinstance(scale, Scale) and self.given is None:
             facts["scale"] = asdict(scale)

@@ -9,15 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ecgdl._support.hashing import digest
+from ecgdl.cache.store import own_steps
 from ecgdl.evaluation.schemes.audit import Audit
 from ecgdl.evaluation.schemes.base import own_seed
 from ecgdl.files.names import file_name
 from ecgdl.models import Classifier, Sklearn, XGBoost
 from ecgdl.models.context_network import context_of
-from ecgdl.own_code.tracing import UserCode
+from ecgdl.own_code.inputs import changed_files
+from ecgdl.own_code.packages import packages_reached
+from ecgdl.own_code.tracing import Reach, UserCode
 from ecgdl.processing.qrs import DETECTOR_VERSION
-from ecgdl.runs.isolation.file_use import changed_inputs
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
+from ecgdl.runs.outdated import changes_since
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.settings import without_none
 from ecgdl.runs.storage import RunFolder
@@ -39,9 +42,11 @@ class Identity:
         family: A hash of everything that affects the result, but for the seed and the folds that it gives.
         folds: A hash of those folds.
         model_code: A hash of the classifier's code, weights and files, if it is the user's own.
-        has_own_code: Whether any part runs code of the user's.
+        has_own_code: Whether any part runs code of the user's, or of a package that ecgdl does not depend on.
         observed: A hash of what the user's own steps and transform were seen to give, if there are any.
         detector: The version of the QRS detector, if the result depends on it.
+        model_reach: What the classifier and its recipe name.
+        steps_reach: What the user's own steps name. What other parts do shows in the hashes of their output.
     """
 
     names: Mapping[str, str]
@@ -52,6 +57,8 @@ class Identity:
     has_own_code: bool
     observed: str | None
     detector: int | None
+    model_reach: Reach
+    steps_reach: Reach
 
     @classmethod
     def of(
@@ -90,7 +97,24 @@ class Identity:
 
         names = experiment.names
         family = digest({"revision": RESULTS_REVISION, "names": names, "settings": hashed, "code": code, **data})
-        return cls(names, family, experiment.seed, audit.digest, model_code, any(code), observed, detector)
+        model_reach = (own.code.reach if own else Reach.of(experiment.classifier)) | Reach.of(experiment.training)
+        return cls(
+            names=names,
+            family=family,
+            seed=experiment.seed,
+            folds=audit.digest,
+            model_code=model_code,
+            has_own_code=any(code) or bool(packages_reached(model_reach.modules)),
+            observed=observed,
+            detector=detector,
+            model_reach=model_reach,
+            steps_reach=Reach.of(*own_steps(experiment.preprocess)),
+        )
+
+    @property
+    def model_has_packages(self) -> bool:
+        """Whether the classifier runs an installed package that ecgdl does not depend on."""
+        return bool(packages_reached(self.model_reach.modules))
 
     @property
     def folder_name(self) -> str:
@@ -102,7 +126,7 @@ class Identity:
     def settled_in(self, folder: RunFolder, own: OwnClassifier | None) -> "Identity":
         """This identity, or a successor if the user's code no longer has the inputs of the experiment stored under it.
 
-        Which files a classifier reads is known only once a fold has run, so they cannot be in the first hash. Nor is
+        Which files and packages it uses is known only once a fold has run, so they cannot be in the first hash. Nor is
         `observed`, since stored experiments of 0.2.0 must keep theirs.
         """
         if not self.has_own_code:
@@ -111,10 +135,16 @@ class Identity:
         if any(earlier.manifest.get("observed") not in (None, self.observed) for earlier in stored):
             return replace(self, family=digest([self.family, self.observed])).settled_in(folder, own)
 
-        records = [record for earlier in stored for record in earlier.file_records()]
-        if own and (changed := changed_inputs(records, own.folder)):
-            family, model_code = digest([self.family, changed]), digest([self.model_code, changed])
-            return replace(self, family=family, model_code=model_code).settled_in(folder, own)
+        code_folder = own.folder if own else None
+        if of_model := changes_since(stored, "files", self.model_reach, code_folder, folder):
+            # Release 0.3.0 named a successor after libraries' scratch files too.
+            with_scratch = changed_files([record for each in stored for record in each.file_records()], code_folder)
+            if with_scratch and folder.family(digest([self.family, with_scratch])[:SHORT_HASH]):
+                of_model = with_scratch
+            model_code = self.model_code and digest([self.model_code, of_model])
+            return replace(self, family=digest([self.family, of_model]), model_code=model_code).settled_in(folder, own)
+        if of_steps := changes_since(stored, "step_files", self.steps_reach, None, folder):
+            return replace(self, family=digest([self.family, of_steps])).settled_in(folder, own)
         return self
 
 

@@ -45,6 +45,7 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine, stress: bool = 
         patients=[str(recording.patient) for recording in recordings],
         split=patients,
         is_users=plan.own is not None,
+        reach=plan.identity.model_reach if plan.own or plan.identity.model_has_packages else None,
         code_folder=plan.own.folder if plan.own else None,
         given=given,
         stressed=plan.noisy_parts(fold.test, scale) if stress else {},

@@ -6,23 +6,11 @@ and another reads can carry what was learned from the second fold's test patient
 
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 
-from ecgdl._support.hashing import file_digest
-from ecgdl.own_code.watching import FileRecord, path_of
-
-
-def _inputs(records: Sequence[FileRecord]) -> set[tuple[str, str]]:
-    """The name and the hash of each file that folds read, and that no fold wrote."""
-    outputs = {name for record in records for name in record["written"]}
-    return {(name, digest) for record in records for name, digest in record["read"].items() if name not in outputs}
-
-
-def changed_inputs(records: Sequence[FileRecord], code_folder: Path | None) -> dict[str, str]:
-    """The present hash of each file that has changed since a fold read it."""
-    as_read = _inputs(records)
-    now = {name: file_digest(path_of(name, code_folder)) for name in {name for name, _ in as_read}}
-    return {name: now[name] for name, digest in sorted(as_read) if now[name] != digest}
+from ecgdl.own_code.inputs import files_read, packages_used
+from ecgdl.own_code.scratch import belongs_to_a_tool
+from ecgdl.own_code.watching import FileRecord
 
 
 def passed_between_folds(records: Sequence[FileRecord], others: Sequence[FileRecord] = ()) -> list[str]:
@@ -52,6 +40,6 @@ def _at_once(first: FileRecord, second: FileRecord) -> bool:
 
 
 def read_in_two_states(records: Sequence[FileRecord]) -> list[str]:
-    """The files that changed while the experiment ran, so that its folds read different contents."""
-    states = Counter(name for name, _ in _inputs(records))
+    """The files and packages that changed while the experiment ran, so that its folds read different contents."""
+    states = Counter(name for name, _ in files_read(records) | packages_used(records) if not belongs_to_a_tool(name))
     return sorted({PureWindowsPath(name).name for name, count in states.items() if count > 1})
