@@ -105,8 +105,7 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
 
     def write(folder: Path) -> None:
         description = f"Preparing {corpus.name} at {fs:g} Hz"
-        # With a seed, a step that draws random numbers gives the same signals when they are made again.
-        with seeded(0), open(folder / SIGNALS, "wb") as file, progress_bar(description, len(recordings)) as advance:
+        with open(folder / SIGNALS, "wb") as file, progress_bar(description, len(recordings)) as advance:
             for index, recording in enumerate(recordings):
                 signal = corpus.signal(index)
                 for step in preprocess:
@@ -114,6 +113,10 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
                 for chunk in resample_chunks(in_chunks(signal), recording.fs, fs):
                     file.write(np.ascontiguousarray(chunk).data)
                 advance()
+
+    def write_with_a_seed(folder: Path) -> None:
+        with seeded(0):  # so that a step which draws random numbers gives the same signals when they are made again
+            write(folder)
 
     step_inputs = None
     if len(corpus.signal_files) == 1 and not preprocess and all(item.fs == fs for item in recordings):
@@ -125,7 +128,7 @@ def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -
         about = ", ".join([f"{corpus.name}: signals at {fs:g} Hz", *(step.name for step in preprocess)])
         key = digest([code_version(), signals, fs, steps])
         if own := own_steps(preprocess):
-            lease, step_inputs = cached_own_folder(key, about, write, Reach.of(*own))
+            lease, step_inputs = cached_own_folder(key, about, write_with_a_seed, Reach.of(*own))
         else:
             lease = cached_folder(key, about, write)
         path, leases = lease.folder / SIGNALS, [lease]

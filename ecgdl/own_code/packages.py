@@ -8,7 +8,7 @@ import importlib.util
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.machinery import all_suffixes
 from pathlib import Path
@@ -41,8 +41,8 @@ def packages_reached(modules: Iterable[str], unloaded_too: bool = False) -> set[
     """The packages among some modules, and all that those import.
 
     Args:
-        unloaded_too: Follow every import in a package's text. By default, only what this process has loaded is
-            followed, which leaves out the options of a package that nothing has used.
+        unloaded_too: Follow every import in the text of the packages among `modules`. Otherwise, and from there on,
+            only what this process has loaded is followed, which leaves out options that nothing has used.
     """
     packages: set[str] = set()
     seen: set[tuple[str, bool]] = set()
@@ -52,36 +52,65 @@ def packages_reached(modules: Iterable[str], unloaded_too: bool = False) -> set[
         seen.add(item)
         if is_platform(name):
             continue
+        waiting |= {(other, False) for other in _seen_importing.get(name, ())}
+        # What is loaded tells best: a folder of the user's without __init__.py merges with any installed namesake.
+        homes = _loaded_files(name) or list(map(str, _places(name)))
         # The user's own modules are traced, but not those that only a package imports, such as an editable install.
-        is_package = any(through_package or is_installed(str(place)) for place in _places(name))
-        imported = set(_seen_importing.get(name, ()))
-        if is_package:
+        if any(through_package or is_installed(home) for home in homes):
             packages.add(name)
-            imported |= _imports_of(name, unloaded_too)
-        waiting |= {(other, is_package) for other in imported - {"__main__"}} - seen
+            imported = _imports_of(name, unloaded_too and not through_package)
+            waiting |= {(other, True) for other in imported - {"__main__"}}
+        waiting -= seen
     return packages
 
 
-def package_checksum(name: str) -> str | None:
+def package_checksum(name: str, code_only: bool = False) -> str | None:
     """A hash of a package's files as they are on disk, or None if it is not installed."""
-    files = _files(name)
+    files = _files(name, code_only)
     return digest({relative: file_checksum(path) for relative, path in files.items()})[:32] if files else None
 
 
-def checksums_as_run(modules: Iterable[str]) -> dict[str, str]:
-    """The checksum of each package that some modules reach. Raises if this process runs an older copy of one."""
-    checksums = {}
+@contextmanager
+def watching_packages(modules: Collection[str]) -> Iterator[dict[str, str]]:
+    """Gives a dict that the end of the block fills with the checksum of each package that some modules reach.
+
+    Raises if the code that runs is not the code on disk, since the checksum would then stand for another result.
+    """
+    known_at_start = packages_reached(modules)
+    for name in known_at_start:
+        _refuse_old_copy(name)
+    code_at_start = {name: package_checksum(name, code_only=True) for name in known_at_start}
+
+    checksums: dict[str, str] = {}
+    noter: Any = _ImportNoter()
+    sys.meta_path.insert(0, noter)
+    try:
+        yield checksums
+    finally:
+        sys.meta_path.remove(noter)
+
+    for name, code in code_at_start.items():
+        if package_checksum(name, code_only=True) != code:
+            raise EcgdlError(f"The package {name} was changed while it ran. Run again, in a new Python process.")
+    # Data is taken as it is now, since a package may have downloaded weights into its own folder.
     for name in sorted(packages_reached(modules)):
-        checksums[name] = checksum = package_checksum(name) or ""
-        spec = getattr(sys.modules.get(name), "__spec__", None)
-        if spec and _as_loaded.get(name, (None,))[0] is not spec:
-            _as_loaded[name] = spec, checksum
-        if spec and _as_loaded[name][1] != checksum:
-            raise EcgdlError(
-                f"The package {name} has changed since this process imported it, so its old code would run. "
-                "Restart Python, or the notebook's kernel, and run again."
-            )
-    return checksums
+        if checksum := package_checksum(name):
+            checksums[name] = checksum
+            _as_loaded[name] = _loaded_spec(name), checksum
+
+
+def _refuse_old_copy(name: str) -> None:
+    spec, checksum = _as_loaded.get(name, (None, None))
+    if spec and spec is _loaded_spec(name) and checksum != package_checksum(name):
+        raise EcgdlError(
+            f"The package {name} has changed since this process imported it, so its old code would run. "
+            "Restart Python, or the notebook's kernel, and run again."
+        )
+
+
+def _loaded_spec(name: str) -> Any:
+    """It is a new object after each import or reload, and None for a package that is not loaded."""
+    return getattr(sys.modules.get(name), "__spec__", None)
 
 
 def last_changed(name: str) -> float:
@@ -90,19 +119,8 @@ def last_changed(name: str) -> float:
     return max((max(state.st_mtime, state.st_ctime) for state in states), default=0)
 
 
-@contextmanager
-def noting_imports() -> Iterator[None]:
-    """Note who imports whom during a block, since a name that is computed stands in no text."""
-    finder: Any = _ImportNoter()
-    sys.meta_path.insert(0, finder)
-    try:
-        yield
-    finally:
-        sys.meta_path.remove(finder)
-
-
 class _ImportNoter:
-    """A finder that finds nothing."""
+    """A finder that finds nothing. It notes who imports whom, since a name that is computed stands in no text."""
 
     def find_spec(self, name: str, *search: Any) -> None:
         frame: Any = sys._getframe(1)
@@ -122,14 +140,15 @@ def _places(name: str) -> list[Path]:
     return [Path(place) for place in spec.submodule_search_locations or filter(None, [spec.origin])]
 
 
-def _files(name: str) -> dict[str, Path]:
+def _files(name: str, code_only: bool = False) -> dict[str, Path]:
     """A package's code, and its data if it is installed, by their paths from its parent folder."""
     files = {}
     for place in _places(name):
+        with_data = not code_only and is_installed(str(place))
         for path in place.rglob("*") if place.is_dir() else [place]:
             relative = path.relative_to(place.parent).as_posix()
             is_code = relative.endswith(_CODE_SUFFIXES) and "__pycache__" not in relative
-            if (is_code or (is_installed(str(place)) and _is_data(relative))) and path.is_file():
+            if (is_code or (with_data and _is_data(relative))) and path.is_file():
                 files[relative] = path
     return files
 
@@ -140,13 +159,16 @@ def _is_data(relative: str) -> bool:
     return not (belongs_to_a_tool(inside) or is_disposable(inside) or inside.endswith((".log", ".tmp")))
 
 
+def _loaded_files(name: str) -> list[str]:
+    """The files of those modules of a package that this process has loaded."""
+    loaded = [module for key, module in list(sys.modules.items()) if top_level(key) == name]
+    files = [getattr(module, "__dict__", {}).get("__file__") for module in loaded]
+    return [file for file in files if isinstance(file, str)]
+
+
 def _imports_of(name: str, unloaded_too: bool) -> set[str]:
     """The top-level names that a package's text imports, inside functions too."""
-    if unloaded_too:
-        sources = [str(path) for path in _files(name).values()]
-    else:
-        loaded = [module for key, module in list(sys.modules.items()) if top_level(key) == name]
-        sources = [getattr(module, "__dict__", {}).get("__file__") or "" for module in loaded]
+    sources = map(str, _files(name, code_only=True).values()) if unloaded_too else _loaded_files(name)
     imported = set()
     for source in sources:
         if source.endswith(".py") and Path(source).is_file():

@@ -64,14 +64,12 @@ class UserCode:
         modules: The names of the modules that hold it.
         libraries: The top-level packages that it names.
         late_modules: The user's modules that a function imports, and that this process has loaded already.
-        unseeded: Whether it makes a NumPy generator with no seed.
     """
 
     def __init__(self, part: Any, values: bool = True, thorough: bool = False, also: Sequence[Any] = ()) -> None:
         self.modules: set[str] = set()
         self.libraries: set[str] = set()
         self.late_modules: dict[str, ModuleType] = {}
-        self.unseeded = False
         self._values, self._thorough = values, thorough
         self._seen: dict[int, Any] = {}
         self._files: set[Path] = set()
@@ -186,8 +184,6 @@ class UserCode:
                 continue
             self._found.append([step.opname, type(argument).__name__, plain(argument)])
             self._note_file_name(argument)
-            if argument == "default_rng" and steps[index + 1].opname.endswith("CALL") and not steps[index + 1].arg:
-                self.unseeded = True
             if step.opname == "IMPORT_NAME":
                 level, members = steps[index - 2].argval, steps[index - 1].argval
                 self._visit_import(argument, level, members or (), scope.get("__package__"), code.co_names)

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ecgdl._support.hashing import file_digest, is_installed, is_library
+from ecgdl._support.hashing import digest, file_digest, is_installed, is_library
 from ecgdl._support.resources import PACKAGE
-from ecgdl.own_code.packages import checksums_as_run, noting_imports
+from ecgdl.own_code.packages import watching_packages
 from ecgdl.own_code.scratch import belongs_to_a_tool, holds_a_model
 from ecgdl.own_code.tracing import Reach
 
@@ -68,13 +68,18 @@ class FileUse:
         if not (read or written or named or self.packages):
             return None
         return {
-            "read": {name: file_digest(path) for name, path in read.items()},
+            "read": {name: self._digest_as_read(path) for name, path in read.items()},
             "written": {name: file_digest(path) for name, path in written.items()},
             "read_back": list(by_name(self.read_back)),
             "named": {name: file_digest(path) for name, path in named.items()},
             "packages": self.packages,
             "during": [round(self.started, 3), round(time.time(), 3)],
         }
+
+    def _digest_as_read(self, path: Path) -> str:
+        """A file that has changed since it was read gets a hash that no later state of it has."""
+        changed_by_another = self._is_new(str(path)) and str(path) not in self.written
+        return digest(["before", file_digest(path)]) if changed_by_another else file_digest(path)
 
 
 _watching: list[FileUse] = []
@@ -83,13 +88,11 @@ _watching: list[FileUse] = []
 @contextmanager
 def watching(reach: Reach, code_folder: Path | None = None) -> Iterator[FileUse]:
     """Note all that a block draws on, which runs the code of a part with this `reach`."""
-    checksums_as_run(reach.modules)  # to fail before the work, and not after it
-    with watching_files() as use, noting_imports():
-        use.code_folder = code_folder
+    with watching_packages(reach.modules) as packages, watching_files() as use:
+        use.code_folder, use.packages = code_folder, packages
         folders = {Path.cwd(), code_folder or Path.cwd()}
         use.named = {os.path.abspath(folder / os.path.expanduser(name)) for folder in folders for name in reach.files}
         yield use
-    use.packages = checksums_as_run(reach.modules)
 
 
 @contextmanager

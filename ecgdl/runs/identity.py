@@ -112,9 +112,9 @@ class Identity:
         )
 
     @property
-    def model_has_packages(self) -> bool:
-        """Whether the classifier runs an installed package that ecgdl does not depend on."""
-        return bool(packages_reached(self.model_reach.modules))
+    def model_packages(self) -> list[str]:
+        """The installed packages that the classifier is known to run, but for those that ecgdl depends on."""
+        return sorted(packages_reached(self.model_reach.modules))
 
     @property
     def folder_name(self) -> str:

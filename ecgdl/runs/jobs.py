@@ -1,6 +1,8 @@
 """From a plan to the job of each fold."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +47,7 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine, stress: bool = 
         patients=[str(recording.patient) for recording in recordings],
         split=patients,
         is_users=plan.own is not None,
-        reach=plan.identity.model_reach if plan.own or plan.identity.model_has_packages else None,
+        reach=plan.identity.model_reach if plan.own or plan.identity.model_packages else None,
         code_folder=plan.own.folder if plan.own else None,
         given=given,
         stressed=plan.noisy_parts(fold.test, scale) if stress else {},
@@ -54,7 +56,15 @@ def fold_job(plan: Plan, index: int, fold: Fold, engine: Engine, stress: bool = 
 
 def parcel_of(plan: Plan, job: FoldJob) -> Parcel:
     """A job, packed for an executor."""
-    return pack(job, job.setup.engine, plan.own, job.setup.seed)
+    return packed(plan, job, job.setup)
+
+
+def packed(plan: Plan, job: Any, setup: FitSetup) -> Parcel:
+    """Any job that fits the plan's classifier with this `setup`, such as a trial, packed for an executor."""
+    parcel = pack(job, setup.engine, plan.own, setup.seed)
+    # A package can keep what it learns too, so its process ends with the fold.
+    packages = plan.identity.model_packages
+    return replace(parcel, last=parcel.last or bool(packages), packages=packages)
 
 
 def fold_parcels(plan: Plan, indices: Collection[int], engine: Engine) -> Iterator[Parcel]:

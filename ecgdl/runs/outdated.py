@@ -1,6 +1,6 @@
 """What has changed, outside the settings and the code, since the folds of an experiment were stored."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -32,16 +32,17 @@ def changes_since(
         return digests
 
     records = [record for experiment in stored for record in experiment.file_records(key)]
-    changed = changed_inputs(records, code_folder, written_in_folder)
-    if packages_used(records):
-        return changed
-    return changed | _packages_newer_than(stored, reach)
+    if noted := {name for name, _ in packages_used(records)}:
+        # Such as one that the code tries to import, and that was not installed then.
+        unnoted = (packages_reached(reach.modules) & reach.modules) - noted
+    else:
+        unnoted = packages_reached(reach.modules, unloaded_too=True)  # release 0.3.0 noted none
+    return changed_inputs(records, code_folder, written_in_folder) | _if_touched_since(stored, unnoted)
 
 
-def _packages_newer_than(stored: Sequence[StoredExperiment], reach: Reach) -> dict[str, str]:
-    """Release 0.3.0 noted no packages. One that has not been touched since the first fold was stored is unchanged."""
+def _if_touched_since(stored: Sequence[StoredExperiment], packages: Collection[str]) -> dict[str, str]:
+    """The checksums of some packages, unless all their files are older than the first fold that was stored."""
     stored_at = [fold.folder.stat().st_mtime for experiment in stored for fold in experiment.folds()]
-    if not stored_at:
+    if not stored_at or all(last_changed(name) <= min(stored_at) for name in packages):
         return {}
-    packages = packages_reached(reach.modules, unloaded_too=True)
-    return {name: package_checksum(name) or "" for name in packages if last_changed(name) > min(stored_at)}
+    return {name: package_checksum(name) or "" for name in packages}

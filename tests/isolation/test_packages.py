@@ -12,9 +12,13 @@ import tomllib
 import numpy as np
 import pytest
 
-from ecgdl import EcgdlError
+from ecgdl import EcgdlError, __version__
+from ecgdl._support.machine import this_machine
 from ecgdl.cache.corpus import load_corpus
 from ecgdl.config.registry import MODELS
+from ecgdl.runs.executors import cluster
+from ecgdl.runs.executors.worker import Parcel
+from ecgdl.runs.jobs import fold_parcels
 from tests.doc_blocks import ROOT
 from tests.toys import small_experiment
 
@@ -150,6 +154,21 @@ def test_an_estimator_of_a_package_counts(site):
         assert run(importlib.import_module("lab").Estimator())[1] == predicted
 
 
+def test_an_estimator_of_a_package_gets_a_process_for_each_fold(site):
+    plan = small_experiment(classifier=importlib.import_module("lab").Estimator()).plan()
+    assert next(fold_parcels(plan, {0}, plan.engine(this_machine()))).last
+
+
+def test_a_dask_worker_with_other_software_is_refused(site):
+    parcel = Parcel(b"", {}, packages=["lab_core"])
+    software = cluster._software(parcel)
+    with pytest.raises(EcgdlError, match=r"this run has numpy 1\.0"):
+        cluster._run_on_worker(parcel, "run", __version__, {**software, "numpy": "1.0"})
+    site.install(2)
+    with pytest.raises(EcgdlError, match="worker has lab_core with the checksum"):
+        cluster._run_on_worker(parcel, "run", __version__, software)
+
+
 def test_a_layer_inside_a_pytorch_module_counts(site):
     torch = pytest.importorskip("torch")
     site.write("lab_layers.py", "import torch\nclass Gate(torch.nn.Module):\n    pass")
@@ -195,6 +214,17 @@ def test_an_editable_install_counts(site, own_file, tmp_path, monkeypatch, way):
         top, fit = WAYS[way]
         first = run(answering(own_file, fit, top))
         assert first[1] == predicted and run(answering(own_file, fit, top)) == first
+
+
+def test_a_folder_of_the_users_is_no_package_for_having_an_installed_namesake(site, own_file, tmp_path):
+    site.write("lab_tools/stray.py", "")
+    (tmp_path / "lab_tools").mkdir()
+    names = set()
+    for comment in ("", "# a comment"):
+        (tmp_path / "lab_tools/mine.py").write_text(f"answer = lambda: 0 {comment}")
+        site.restart_python()
+        names.add(run(answering(own_file, "self.answer = answer()", "from lab_tools.mine import answer"))[0])
+    assert len(names) == 1
 
 
 def test_a_users_function_inside_an_object_of_a_package_counts(site, own_file):
@@ -262,6 +292,23 @@ def test_a_process_that_holds_the_old_code_says_so(site, own_file):
     site.write("lab_core/inner.py", "def answer():\n    return 2")
     with pytest.raises(EcgdlError, match="lab_core has changed since this process imported it"):
         run(classifier)
+
+
+def test_a_package_that_changes_during_a_fold_fails_it_unless_it_only_fetched_data(site, own_file):
+    writing = "import lab_core; self.answer = 0; open(lab_core.__path__[0] + '/{}', 'a').write('#')"
+    with pytest.raises(EcgdlError, match="lab_core was changed while it ran"):
+        run(answering(own_file, writing.format("inner.py")))
+    classifier = answering(own_file, writing.format("weights.bin"))
+    assert run(classifier) == run(classifier)
+
+
+def test_a_package_that_was_missing_counts_once_it_is_installed(site, own_file):
+    fit = """self.answer = lab_core.answer()
+        with contextlib.suppress(ImportError): import lab_extra; self.answer = 2"""
+    assert run(answering(own_file, fit, "import contextlib, lab_core"))[1] == {"N"}
+    site.write("lab_extra.py", "")
+    site.restart_python()
+    assert run(answering(own_file, fit, "import contextlib, lab_core"))[1] == {"VEB"}
 
 
 def test_a_fold_that_noted_no_packages_resumes_until_one_is_touched(site, own_file, tmp_path):

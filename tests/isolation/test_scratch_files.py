@@ -94,6 +94,15 @@ def test_weights_that_the_code_names_count_though_python_never_opened_them(own_f
     assert set(experiment.run("run", **INLINE).stored.folds()[0].predictions().predicted) == {"VEB"}
 
 
+def test_a_file_that_was_replaced_while_the_fold_ran_is_not_taken_for_what_it_read(own_file, tmp_path):
+    (tmp_path / "shares.txt").write_text("1 0 0")
+    replace = "subprocess.run([sys.executable, '-S', '-c', 'open(\"shares.txt\", \"w\").write(\"0 0 1\")'])"
+    classifier = own_file(FITTING.format(fit=f"self.shares = np.loadtxt('shares.txt'); time.sleep(0.02); {replace}"))()
+    for predicted in ({"N"}, {"VEB"}):
+        scores = small_experiment(classifier=classifier, evaluation=HOLDOUT).run("run", **INLINE)
+        assert set(scores.stored.folds()[0].predictions().predicted) == predicted
+
+
 def test_a_fold_of_an_earlier_release_that_noted_a_program_resumes(own_file, tmp_path):
     experiment = small_experiment(classifier=own_file(FITTING.format(fit="pass"))())
     stored = experiment.run("run", **INLINE).stored

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from ecgdl import EcgdlWarning
 from ecgdl._support.hashing import digest
+from ecgdl._support.randomness import seeded
 from ecgdl.report import Results
 from ecgdl.runs.isolation.shipping import _pickled, travelling
 from ecgdl.runs.storage import RunFolder
@@ -176,14 +176,19 @@ def test_folds_that_ran_at_once_may_read_each_others_checkpoint():
     assert passed_between_folds([fold(0, 5), fold(6, 9)]) == []
 
 
-def test_a_generator_with_no_seed_is_pointed_out(own_file):
-    from ecgdl import Study
+@pytest.mark.slow
+def test_a_generator_with_no_seed_follows_the_folds_seed(own_file, tmp_path):
+    text = READING.format(expression="np.random.default_rng().dirichlet(PRIOR)")
+    text += "PRIOR = 1 + np.random.default_rng().random(3)\n"
+    first, again = (small_experiment(classifier=own_file(text, file=f"{run}.py")()).run(run, **INLINE) for run in "ab")
+    shares = [[fold.predictions().p_N[0] for fold in scores.stored.folds()] for scores in (first, again)]
+    assert first.name == again.name and shares[0] == shares[1] and len(set(shares[0])) == 4
 
-    seeded = own_file(READING.format(expression="np.random.default_rng(setup.seed).dirichlet([1, 1, 1])"))
-    assert not any("default_rng" in note for note in small_experiment(classifier=seeded()).plan().notes)
-    unseeded = own_file(READING.format(expression="np.random.default_rng().dirichlet([1, 1, 1])"))
-    with pytest.warns(EcgdlWarning, match="will not repeat"):
-        Study([small_experiment(classifier=unseeded())]).plan()
+    with seeded(0):
+        inside = np.random.default_rng().random()
+    with seeded(0):
+        pass
+    assert np.random.default_rng().random() != inside
 
 
 def test_the_example_of_the_docs(own_file, tmp_path):

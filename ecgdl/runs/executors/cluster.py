@@ -2,13 +2,15 @@
 
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
+from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError, InputError, require, warn
+from ecgdl.own_code.packages import package_checksum
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.executors.worker import JobFailed, Parcel, Progress
@@ -56,7 +58,7 @@ class ClusterExecutor(Executor):
 
     def run(self, parcel: Parcel, progress: Progress) -> Any:
         progress(0, "on the cluster")
-        return self._call(_run_on_worker, parcel, self._run, __version__)
+        return self._call(_run_on_worker, parcel, self._run, __version__, _software(parcel))
 
     def close(self) -> None:
         if self._client is None:
@@ -89,9 +91,22 @@ class ClusterExecutor(Executor):
             ) from error
 
 
-def _run_on_worker(parcel: Parcel, run: str, version: str) -> Any:
+def _software(parcel: Parcel) -> dict[str, str]:
+    """What this machine has of the libraries and packages that compute a job. A build, as in 2.13+cpu, may differ."""
+    versions = {name: version.partition("+")[0] for name, version in installed_versions(NUMERICAL).items()}
+    checksums = {name: package_checksum(name) for name in parcel.packages}
+    return versions | {name: f"with the checksum {checksum[:8]}" for name, checksum in checksums.items() if checksum}
+
+
+def _run_on_worker(parcel: Parcel, run: str, version: str, software: Mapping[str, str]) -> Any:
     if version != __version__:
         raise EcgdlError(f"A Dask worker has ecgdl {__version__}, and this run has {version}. Install the same.")
+    # The manifest names this run's versions, and the next run compares its own packages with those of the folds.
+    for name, here in _software(parcel).items():
+        if software.get(name, here) != here:
+            raise EcgdlError(
+                f"A Dask worker has {name} {here}, and this run has {name} {software[name]}. Install the same."
+            )
     with _children_lock:
         executor = _children.setdefault(run, LocalExecutor())
         # A run that was killed never releases its children.

@@ -43,6 +43,7 @@ class Parcel:
         gpu: Whether it needs a GPU to itself.
         import_paths: Where users' modules are.
         last: Whether its process ends with it. A user's code could leave anything behind for the next job.
+        packages: The installed packages that the user's model names.
     """
 
     job: bytes
@@ -51,6 +52,7 @@ class Parcel:
     gpu: bool = False
     import_paths: Sequence[str] = ()
     last: bool = False
+    packages: Sequence[str] = ()
 
 
 class JobFailed(EcgdlError):

@@ -61,12 +61,7 @@ class OwnClassifier:
 
     def notes(self) -> list[str]:
         """Sentences that a reader of its results should see."""
-        name, notes = self.classifier.name, []
-        if self.precision:
-            notes.append(f"{name} runs under the dtype policy {self.precision.policy}; built-in networks use float32.")
-        if self.code.unseeded:
-            notes.append(
-                f"{name} calls default_rng() with no seed, so its results will not repeat. Give it one: "
-                "setup.seed, or np.random.randint(2**31), which follows the fold's seed."
-            )
-        return notes
+        if not self.precision:
+            return []
+        name, policy = self.classifier.name, self.precision.policy
+        return [f"{name} runs under the dtype policy {policy}; built-in networks use float32."]

@@ -14,8 +14,7 @@ from ecgdl.files.atomic import json_text, remove, remove_partials, write_folder
 from ecgdl.files.spreadsheets import csv_text
 from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import Parcel
-from ecgdl.runs.isolation.shipping import pack
-from ecgdl.runs.jobs import fold_job, fold_seed, parcel_of
+from ecgdl.runs.jobs import fold_job, fold_seed, packed, parcel_of
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.scheduler import Task
 from ecgdl.runs.tuning.search import Draw, Search
@@ -57,7 +56,7 @@ class TunedFold:
     def _trial(self, draw: Draw) -> Parcel:
         plan = self._plan.of_candidate(self._search.candidate(draw))
         job = fold_job(plan, self._index, self._fold, self._engine, stress=False)
-        return pack(TrialJob.of(job, draw, self._search.tuning.score), self._engine, plan.own, job.setup.seed)
+        return packed(plan, TrialJob.of(job, draw, self._search.tuning.score), job.setup)
 
     def _keep_trial(self, number: int, files: Files) -> None:
         write_folder(self._trial_folder(number), files)
