@@ -43,11 +43,7 @@ _BEAT_GROUPS = {"recipes", "bench-mitdb-beats", "form-windows2.5s"}
 _DEPARTURES = [
     (("gruattnet",), "training.global_clipnorm=null", {*_BEAT_GROUPS, "form-beats0.72s", "rhythm-windows2.5s"}),
     (("rtacnn",), "training.refit_batch_norm=false", _BEAT_GROUPS),
-    (
-        PTBXL_NETWORKS,
-        "model.initial_weights=glorot",
-        {*_BEAT_GROUPS, "form-beats0.72s", "bench-ptbxl"},
-    ),
+    (PTBXL_NETWORKS, "model.initial_weights=glorot", {*_BEAT_GROUPS, "form-beats0.72s", "bench-ptbxl"}),
 ]
 
 
