@@ -1,6 +1,6 @@
 """Coverage of the 95% intervals, and the false verdicts and power of the paired test, in simulated studies.
 
-    python benchmarks/coverage.py [--studies 1500] [--seed 0] [--rows 0 1 ...]
+    python benchmarks/coverage.py [--studies 1000] [--seed 0] [--rows 0 1 ...]
 
 The patients are drawn from those of the stored rows, and every training has its own luck. Prints Markdown.
 """
@@ -191,7 +191,7 @@ _COLUMNS = (*_SHARES[:3], "Width", *_SHARES[3:5], "Could find", "Power", "Could 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--studies", type=int, default=1500)
+    parser.add_argument("--studies", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rows", type=int, nargs="+", help="only these rows, counted from 0")
     options = parser.parse_args()

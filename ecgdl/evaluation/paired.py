@@ -16,6 +16,8 @@ from ecgdl.evaluation.luck import Error, fold_error, is_cross_validated, is_one_
 from ecgdl.evaluation.statistics import ALPHA, difference
 
 POWER = 0.8
+# Two tests fail in partly different studies. For both to pass as often as `POWER`, each has to pass about this often.
+_POWER_OF_EACH = 0.85
 # Every swap of this many patients is listed. Two such lists give the exact p-value of twice as many.
 _LISTED = 12
 _LEAST_P = 1e-15
@@ -28,12 +30,17 @@ class PairedTest:
     Attributes:
         p_value: Two-sided, with no correction for other pairs.
         as_fitted: Whether a model was trained only once. The test is then of that fit, and not of its method.
+        lead: The first model's score less the second's.
+        patients: How many were tested.
+        differing: How many of them have different results under the two models.
         hurdles: For each of the tests that a lead has to pass, its independent sources of error.
     """
 
     p_value: float
     as_fitted: bool
+    lead: float
     patients: int
+    differing: int
     hurdles: Sequence[Sequence[Error]]
 
     @classmethod
@@ -52,7 +59,8 @@ class PairedTest:
         elif between_seeds := seed_error(first, second):
             hurdles.append([of_patients, between_seeds])
         p_values = [p_value, *(_t_test_p(lead, errors) for errors in hurdles[1:])]
-        return cls(max(p_values), is_one_fit(first) or is_one_fit(second), patients, hurdles)
+        as_fitted = is_one_fit(first) or is_one_fit(second)
+        return cls(max(p_values), as_fitted, lead, patients, int(np.count_nonzero(shares)), hurdles)
 
     def detectable(self, items: int, alpha: float = ALPHA) -> float:
         """The smallest true difference that gives a p below `alpha` in 80% of such studies; infinite if none does.
@@ -64,10 +72,14 @@ class PairedTest:
         least_patients = math.floor(math.log2(2 / alpha)) + 1
         if self.patients < least_patients:
             return math.inf
-        from_errors = max(_lead_to_pass(errors, alpha) for errors in self.hurdles)
-        # Models that agree on nearly every item show no error, but a lead still has to fall on enough items.
-        from_items = special.gammaincinv(least_patients, POWER) / items
-        smallest = max(from_errors, float(from_items))
+        power = POWER if len(self.hurdles) == 1 else _POWER_OF_EACH
+        smallest = max(_lead_to_pass(errors, alpha, power) for errors in self.hurdles)
+        if self.differing < least_patients:
+            # Models that agree on nearly every item show no error, but a lead still has to fall on enough items.
+            smallest = max(smallest, float(special.gammaincinv(least_patients, POWER)) / items)
+        if self.p_value >= alpha:
+            # The lead at hand was too small, so the threshold lies above it, and a true lead must be larger still.
+            smallest = max(smallest, abs(self.lead) * float(1 + special.ndtri(POWER) / special.ndtri(1 - alpha / 2)))
         return smallest if smallest <= 1 else math.inf
 
 
@@ -121,11 +133,11 @@ def _margin(errors: Sequence[Error], alpha: float) -> float:
     return math.hypot(*(special.stdtrit(error.freedom[0], alpha / 2) * error.size[0] for error in errors))
 
 
-def _lead_to_pass(errors: Sequence[Error], alpha: float) -> float:
-    """The true lead at which `_t_test_p` is below `alpha` in the share `POWER` of studies."""
+def _lead_to_pass(errors: Sequence[Error], alpha: float, power: float) -> float:
+    """The true lead at which `_t_test_p` is below `alpha` in the share `power` of studies."""
     # An error that was estimated from few values is too small more often than too large. This evens the odds.
     errors = [Error(size * np.sqrt(freedom / special.chdtri(freedom, 0.5)), freedom) for size, freedom in errors]
-    return _margin(errors, alpha) + _margin(errors, 2 * (1 - POWER))
+    return _margin(errors, alpha) + _margin(errors, 2 * (1 - power))
 
 
 def _t_test_p(lead: float, errors: Sequence[Error]) -> float:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +11,8 @@ from typing import Any
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
 from ecgdl.rows.matching import Match
-from ecgdl.rows.row import Row, open_row
+from ecgdl.rows.row import ARRAYS, CONFIG, RECORD, Row, open_row
+from ecgdl.runs.outputs import Outputs
 from ecgdl.runs.storage import AXES, StoredExperiment
 
 FORMAT = 1
@@ -58,7 +59,7 @@ def attach(run: Path, experiments: Sequence[StoredExperiment], matches: Sequence
 
     remove_partials(folder)
     for name in _copies(before.values()) - _copies(index.values()):
-        remove(folder / name)
+        _discard(run, name)
 
 
 def attached_to(run: Path, experiments: Collection[str]) -> Attached:
@@ -91,11 +92,25 @@ def _copies(entries: Collection[Mapping[str, Any]]) -> set[str]:
 def _copied(row: Row, folder: Path) -> str:
     """Write a row under a name that its content gives, and return that."""
     files = row.files()
-    name = hashlib.sha256(b"".join(files.values())).hexdigest()[:_NAME_LENGTH]
+    name = _name_of(files.values())
     if not _holds(folder / name, files):
-        remove(folder / name)
+        _discard(folder.parent, name)
         write_folder(folder / name, files)
     return name
+
+
+def _name_of(contents: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:_NAME_LENGTH]
+
+
+def _discard(run: Path, name: str) -> None:
+    """Delete a copy of a row. One that is no longer what its name says was edited, and is moved to kept/."""
+    copy = run / FOLDER / name
+    paths = [copy / file for file in (RECORD, ARRAYS, CONFIG)]
+    if set(copy.glob("*")) == set(paths) and _name_of(path.read_bytes() for path in paths) == name:
+        remove(copy)
+    elif copy.exists():
+        Outputs(run).write({}, remove=[f"{FOLDER}/{name}"])
 
 
 def _holds(folder: Path, files: Mapping[str, bytes]) -> bool:

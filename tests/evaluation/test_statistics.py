@@ -157,6 +157,14 @@ def test_equal_answers_do_not_show_that_any_difference_could_have_been_found():
     assert PairedTest.of([run_of(counts_of(5, 0.9))], [run_of(counts_of(5, 0.1))]).detectable(10_000) == np.inf
 
 
+def test_what_could_be_found_exceeds_a_lead_that_was_not():
+    first = np.full((7, 1, 3), 500)
+    second = first.copy()
+    second[:, 0, 0] += [50, 50, 50, 50, 50, 50, -5]
+    test = PairedTest.of([run_of(second)], [run_of(first)])
+    assert test.p_value > 0.02 and test.detectable(10_000, alpha=0.02) > test.lead
+
+
 def test_holm_by_hand():
     assert holm([0.04, 0.01, 0.03, 0.6]) == pytest.approx([0.09, 0.04, 0.09, 0.6])
     assert holm([0.01, 0.2], family=10) == pytest.approx([0.1, 1])
