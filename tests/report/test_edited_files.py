@@ -112,3 +112,15 @@ def test_storing_a_row_again_does_not_overwrite_its_edited_config(tmp_path):
     assert (row / "config.yaml").read_bytes() == edits["config.yaml"]
     store(tmp_path / "run", tmp_path / "rows", replace=True)
     assert "majority" in (row / "config.yaml").read_text()
+
+
+def test_a_run_keeps_the_edited_copy_of_a_stored_row(tmp_path):
+    small_experiment(classifier="majority").run(tmp_path / "first", jobs=0, report=False)
+    store(tmp_path / "first", tmp_path / "rows")
+    beside_rows = small_experiment(classifier="chance", reference=tmp_path / "rows")
+    beside_rows.run(tmp_path / "run", jobs=0, report=False)
+    (config,) = tmp_path.glob("run/stored-rows/*/config.yaml")
+    config.write_text("mine")
+    beside_rows.run(tmp_path / "run", jobs=0, report=False)
+    small_experiment(classifier="chance").run(tmp_path / "run", jobs=0, report=False)
+    assert [path.read_text() for path in tmp_path.glob("run/**/config.yaml")] == ["mine"]

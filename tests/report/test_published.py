@@ -1,6 +1,6 @@
 import pytest
 
-from ecgdl import Experiment
+from ecgdl import Experiment, Study
 from ecgdl._support.machine import this_machine
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.labels import load_task
@@ -56,9 +56,10 @@ def test_any_other_setting_has_no_published_figure(changes):
 
 
 @pytest.mark.parametrize("model", ["cnn", "resnet", "gruattnet", "rtacnn"])
-def test_the_defaults_are_the_papers_setting(real_data, model):
+def test_the_papers_config_has_the_papers_setting(real_data, model):
     transform = "beats0.72s" if model == "cnn" else "windows10s"
-    plan = Experiment(MITBIHArrhythmia(real_data / "mitdb"), "form", transform, model).plan()
+    training = next(each.training for each in Study.from_config("paper").experiments if each.names["model"] == model)
+    plan = Experiment(MITBIHArrhythmia(real_data / "mitdb"), "form", transform, model, training=training).plan()
     assert published(manifest_of(plan, this_machine())).same_training
 
 

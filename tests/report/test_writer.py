@@ -36,6 +36,7 @@ def derived(folder):
 def hostile(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile") / "deep" / "run"
     shared = {"classes": NAMES, "study": NAMES[0], "dataset": "../../x", "task": "$x$", "notes": list(NAMES)}
+    shared["data"] = {"left_out": {"$x$<b>": "flat signal"}}
     rows = predictions(NAMES, record="$x$<b>")
     add(folder, rows, model="=1+1", facts={"importances": dict.fromkeys(NAMES, 0.2)}, **shared)
     add(folder, rows.assign(predicted=NAMES[0]), model="majority", **shared)
