@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl._support.hashing import digest
+from ecgdl.cache.aliases import Aliases, join_copies, join_namesakes, join_spellings, spelling_key
 from ecgdl.cache.annotation_fit import MISFIT, MISFIT_ADVICE
 from ecgdl.cache.copies import copies_among
 from ecgdl.cache.decoded import decode
 from ecgdl.cache.leases import Lease
-from ecgdl.cache.people import People, join_copies, join_namesakes, join_spellings, spelling_key
 from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some, warn
@@ -32,7 +32,7 @@ class Corpus:
         signal_files: For each dataset, the float32 (samples, leads) of its recordings, one after another.
         leases: They keep those files in the cache while the corpus lives.
         patients_known: False if its last dataset, which is the tested one, names no patients.
-        people: Which of the datasets' names of patients stand for one person.
+        aliases: Which of the datasets' names of patients stand for one person.
     """
 
     datasets: Sequence[Dataset]
@@ -43,7 +43,7 @@ class Corpus:
     signal_files: Sequence[Path]
     leases: Sequence[Lease] = ()
     patients_known: bool = True
-    people: People = field(default_factory=People)
+    aliases: Aliases = field(default_factory=Aliases)
 
     @property
     def name(self) -> str:
@@ -137,12 +137,12 @@ def load_corpus(dataset: Dataset, without_test_part: bool = False) -> Corpus:
         )
     if has_misfits:
         notes.append(MISFIT_ADVICE)
-    people = People()
-    notes += join_spellings(people, decoded.recordings)
+    aliases = Aliases()
+    notes += join_spellings(aliases, decoded.recordings)
     named = [_named(dataset, recording) for recording in decoded.recordings]
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
     files, leases = [decoded.signal_file], [decoded.lease]
-    corpus = _with_copies_joined(Corpus([dataset], named, left_out, [], notes, files, leases, patients_known, people))
+    corpus = _with_copies_joined(Corpus([dataset], named, left_out, [], notes, files, leases, patients_known, aliases))
     for note in corpus.notes:
         warn(note)
     return corpus
@@ -161,21 +161,22 @@ def join_corpora(corpora: Sequence[Corpus], different_people: bool = False) -> C
         raise InputError(f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each.")
 
     datasets = [corpus.datasets[0] for corpus in corpora]
-    recordings, left_out, people = [], {}, People()
+    recordings, aliases = [], Aliases()
+    left_out: dict[str, str] = {}
     for source, (prefix, corpus) in enumerate(zip(_prefixes(datasets), corpora, strict=True)):
         for item in corpus.recordings:
             name, patient = f"{prefix}/{item.name}", f"{prefix}/{item.patient}"
             recordings.append(replace(item, name=name, patient=patient, source=source))
         left_out |= {f"{prefix}/{name}": reason for name, reason in corpus.left_out.items()}
-        for goes, stays in corpus.people.same_as.items():
-            people.join(f"{prefix}/{stays}", f"{prefix}/{goes}")
+        for goes, stays in corpus.aliases.same_as.items():
+            aliases.join(f"{prefix}/{stays}", f"{prefix}/{goes}")
     if not different_people:
-        join_namesakes(people, recordings)
+        join_namesakes(aliases, recordings)
 
     notes = [note for corpus in corpora for note in corpus.notes]
     files = [corpus.signal_files[0] for corpus in corpora]
     leases = [lease for corpus in corpora for lease in corpus.leases]
-    joined = Corpus(datasets, recordings, left_out, [], notes, files, leases, corpora[-1].patients_known, people)
+    joined = Corpus(datasets, recordings, left_out, [], notes, files, leases, corpora[-1].patients_known, aliases)
     return _with_copies_joined(joined)
 
 
@@ -265,10 +266,10 @@ def _with_copies_joined(corpus: Corpus) -> Corpus:
     """Give one patient to all who share a signal, directly or through another record."""
     groups = copies_among(corpus.name, corpus.recordings, corpus.signal)
     copies = [[corpus.recordings[index] for index in group] for group in groups]
-    notes = join_copies(corpus.people, copies)
+    notes = join_copies(corpus.aliases, copies)
     return replace(
         corpus,
-        recordings=corpus.people.renamed(corpus.recordings),
+        recordings=corpus.aliases.renamed(corpus.recordings),
         duplicates=[[recording.name for recording in group] for group in copies],
         notes=[*corpus.notes, *notes],
     )

@@ -53,9 +53,17 @@ class People:
     def __init__(self, sexes: Mapping[str, str] | None = None) -> None:
         self._stated = sexes or {}
         self._unread: dict[str, list[tuple[str, str]]] = {"age": [], "sex": []}
+        self._unstated_sexes: set[str] = set()
 
     def read(self, age: str, sex: str, place: str) -> dict[str, float | str]:
         """As `person`. `place` is the file and line, for the notes."""
+        if _word(sex) not in self._stated:
+            self._unstated_sexes.add(_word(sex))
+        if "m" in self._unstated_sexes and "h" in {*self._unstated_sexes, *self._stated}:
+            raise InputError(
+                f"{place}: the sexes include H and M, so M may be a man or a woman (mujer). "
+                "State both, as in sexes: {H: M, M: F}."
+            )
         metadata = person(age, self._stated.get(_word(sex), sex))
         for name, text in (("age", age), ("sex", sex)):
             if name not in metadata and not is_blank(text) and text != _UNKNOWN:

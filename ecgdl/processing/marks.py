@@ -104,7 +104,7 @@ def turn_marks(signal_mv: np.ndarray) -> Iterator[str]:
             yield hashed("turns", np.packbits(turns).tobytes().hex())
 
 
-def beat_marks(beat_samples: np.ndarray) -> Iterator[str]:
+def beat_marks(beat_samples: Sequence[int] | np.ndarray) -> Iterator[str]:
     """An exact mark from the first intervals between annotated beats, which every lead of a recording shares."""
     intervals = np.diff(beat_samples[: _BEATS + 1]).tolist()
     if len(intervals) == _BEATS and len(set(intervals)) >= _DIFFERENT_INTERVALS:

@@ -1,6 +1,5 @@
 """What manifest.json says about an experiment. docs/run-folder.md describes its keys."""
 
-import importlib.metadata
 import platform
 from dataclasses import asdict
 from itertools import islice
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl._support.hashing import plain
+from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine
 from ecgdl._support.version import __version__
 from ecgdl.models import Network
@@ -17,7 +17,6 @@ from ecgdl.runs.identity import SHORT_HASH
 from ecgdl.runs.noise import kinds_in_any_training, noise_needed
 from ecgdl.runs.plan import Plan
 
-_LIBRARIES = ("keras", "tensorflow", "jax", "numpy", "scipy", "scikit-learn", "soxr", "wfdb", "xgboost")
 _HARDWARE = ("processor", "cores", "memory_gb", "system", "gpus")
 _MOST_READINGS = 10
 _CREDIT = ("name", "title", "licence", "citation", "unmarked_beats")
@@ -108,10 +107,4 @@ def _model(plan: Plan) -> dict[str, Any]:
 
 
 def _versions() -> dict[str, str]:
-    versions = {"ecgdl": __version__, "python": platform.python_version()}
-    for library in _LIBRARIES:
-        try:
-            versions[library] = importlib.metadata.version(library)
-        except importlib.metadata.PackageNotFoundError:
-            continue
-    return versions
+    return {"ecgdl": __version__, "python": platform.python_version(), **installed_versions(NUMERICAL)}

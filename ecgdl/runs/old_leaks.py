@@ -11,8 +11,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from ecgdl.cache.aliases import spelling_key
 from ecgdl.cache.corpus import Corpus
-from ecgdl.cache.people import spelling_key
 from ecgdl.datasets import DATASETS
 from ecgdl.datasets.leads import are_standard, same_leads
 from ecgdl.datasets.splits import split_in_paths
@@ -61,9 +61,9 @@ def leak_in(manifest: Manifest, folds: Sequence[_Fold]) -> str | None:
 
 def leak_of_copies(manifest: Manifest, folds: Sequence[_Fold], corpus: Corpus) -> str | None:
     """The leak that only the signals show: a test patient who is now known to be a training patient too."""
-    if manifest["data"]["fingerprint"] != corpus.fingerprint or not corpus.people.same_as:
+    if manifest["data"]["fingerprint"] != corpus.fingerprint or not corpus.aliases.same_as:
         return None
-    if twice := _on_both_sides(manifest, folds, corpus.people.person):
+    if twice := _on_both_sides(manifest, folds, corpus.aliases.person):
         return f"Its test patients {some(twice)} were in its training data too, under other names. {_AGAIN}"
     return None
 
@@ -72,7 +72,7 @@ def _on_both_sides(manifest: Manifest, folds: Sequence[_Fold], person: Callable[
     """The test patients who are the same `person` as a patient of another name in training or validation."""
     if manifest["optimistic"]:
         return []
-    found = set()
+    found: set[str] = set()
     for split in (fold.split() for fold in folds):
         seen = {person(name) for name in {*split["train"], *split["val"]} - set(split["test"])}
         found.update(name for name in split["test"] if person(name) in seen)

@@ -17,6 +17,7 @@ from ecgdl.runs.scheduler import Scheduler, Task, Work
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.tuned_fold import TunedFold, interleaved
+from ecgdl.runs.upgrades import on_installed_libraries
 
 _TABLES_EVERY_S = 20
 _WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the time at most
@@ -42,7 +43,7 @@ def register(
         experiment.set_aside_suspect_folds()
     for experiment, corpus in product(folder.readable(), {plan.corpus for plan in plans}):
         experiment.note_copies_in(corpus)
-    return experiments
+    return on_installed_libraries(plans, experiments)
 
 
 def train_missing_folds(

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.errors import some
-from ecgdl.own_code.watching import FileRecord, holds_a_model
+from ecgdl.own_code.scratch import holds_a_model
+from ecgdl.own_code.watching import FileRecord
 from ecgdl.runs.isolation.file_use import passed_between_folds, read_in_two_states
 
 _RELEASES_WITHOUT_ISOLATION = ("0.1.0", "0.2.0")

@@ -65,8 +65,9 @@ def disguised(change, lead=0, beats=True):
         lambda: disguised(lambda signal: signal, lead=1, beats=False),
         lambda: disguised(lambda signal: -2 * signal[:3000], beats=False),
         lambda: disguised(lambda signal: np.convolve(signal, [0.25, 0.5, 0.25], "same")),
+        lambda: disguised(lambda signal: np.convolve(signal, [0.25, 0.5, 0.25], "same"), beats=False),
     ],
-    ids=["the same", "renamed", "another lead", "inverted, scaled and cut", "filtered"],
+    ids=["the same", "renamed", "another lead", "inverted, scaled and cut", "filtered", "filtered, no beats"],
 )
 def test_a_patient_who_was_trained_on_is_recognised(source, dataset):
     with pytest.raises(InputError, match="trained on 1 of the patients that these folds test: s000"):
@@ -144,3 +145,17 @@ def test_a_tuned_candidates_warning_is_not_lost(source, tmp_path):
     tune = {"model.path": [str(source), str(tmp_path / "old")]}
     plan = small_experiment(dataset=OTHERS, classifier=Pretrained(source), evaluation=HOLDOUT, tune=tune).plan()
     assert any("does not record whom" in note for note in plan.notes)
+
+
+def test_a_namesake_of_a_training_patient_is_refused_unless_stated_to_be_another(tmp_path):
+    def hospital(seed):
+        source = Synthetic(patients=4, duration_s=40, seed=seed)
+        signals = [source.get_signal(record).signal_mv[:, 0] for record in source.records()]
+        marks = [source.get_annotation(record) for record in source.records()]
+        return Dataset.from_arrays(signals, marks, source.fs, patients=list("abcd"), name=f"hospital{seed}")
+
+    network = {"name": "resnet", "widths": [4], "fs": 50}
+    model = train(small_experiment(dataset=hospital(1), classifier=network, training=QUICK), tmp_path / "m", jobs=0)
+    with pytest.raises(InputError, match=r"named like the test patients a, b, c, d.*different_people: true"):
+        small_experiment(dataset=hospital(2), classifier=Pretrained(model)).plan()
+    assert small_experiment(dataset=hospital(2), classifier=Pretrained(model, different_people=True)).plan()

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl.datasets import DATASETS
+from ecgdl.datasets.people import People, checked_sexes
 from ecgdl.errors import InputError
 from tests.toys import heartbeats
 
@@ -176,3 +177,11 @@ def test_names_of_folders_and_files_state_a_split(tmp_path, files, tested):
     pd.DataFrame({"file": files, "label": "x"}).to_csv(tmp_path / "index.csv", index=False)
     split = DATASETS["table"](tmp_path).holdout_split()
     assert (split and split.test) == tested
+
+
+def test_m_beside_h_is_not_taken_for_a_man():
+    people = People()
+    people.read("40", "H", "index.csv, line 2")
+    with pytest.raises(InputError, match="line 3: the sexes include H and M"):
+        people.read("40", "M", "index.csv, line 3")
+    assert People(checked_sexes({"H": "M", "M": "F"})).read("４０", "M", "") == {"age": 40, "sex": "F"}  # noqa: RUF001

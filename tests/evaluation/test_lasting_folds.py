@@ -104,16 +104,16 @@ def test_the_folds_of_bench_cinc2017_never_change(real_data):
     overrides = [f"dataset.path={real_data / 'cinc2017'}", "model=majority"]
     plan = Study.from_config("bench-cinc2017", overrides).experiments[0].plan()
     tested = [plan.segments.patients_of(fold.test) for fold in plan.folds()]
-    assert Counter(map(len, tested)) == {853: 6, 852: 4}  # two pairs of the 8,528 records are copies
+    assert Counter(map(len, tested)) == {852: 6, 851: 4}  # 16 of the 8,528 records are copies of four
     assert [names[0] for names in tested] == [
-        "A00002",
-        "A00011",
-        "A00014",
-        "A00032",
+        "A00029",
+        "A00017",
         "A00013",
-        "A00012",
         "A00001",
-        "A00004",
-        "A00026",
+        "A00008",
+        "A00011",
         "A00003",
+        "A00002",
+        "A00018",
+        "A00009",
     ]

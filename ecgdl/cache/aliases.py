@@ -9,7 +9,7 @@ from ecgdl.errors import some
 
 
 @dataclass
-class People:
+class Aliases:
     """The patients who turned out to be another one.
 
     Attributes:
@@ -47,33 +47,33 @@ def spelling_key(patient: str) -> str:
     return " ".join(words) or bare
 
 
-def join_spellings(people: People, recordings: Sequence[Recording]) -> list[str]:
+def join_spellings(aliases: Aliases, recordings: Sequence[Recording]) -> list[str]:
     """Join the named patients who differ only in spelling. Returns a note on them, if there are any."""
     first_spelling: dict[str, str] = {}
     joined = []
     for patient in dict.fromkeys(item.patient for item in recordings if item.patient is not None):
         first = first_spelling.setdefault(spelling_key(patient), patient)
-        if people.join(first, patient):
+        if aliases.join(first, patient):
             joined.append(f"'{patient}' = '{first}'")
     return [f"These names are taken as one patient: {some(joined)}."] if joined else []
 
 
-def join_copies(people: People, groups: Iterable[Sequence[Recording]]) -> list[str]:
+def join_copies(aliases: Aliases, groups: Iterable[Sequence[Recording]]) -> list[str]:
     """Join the patients of each group of copies. Returns a note on them, if there are any."""
     joined = []
     for first, *others in groups:
         for other in others:
-            if people.join(first.patient, other.patient):
+            if aliases.join(first.patient, other.patient):
                 joined.append(f"{first.name} = {other.name}")
     note = f"Records that are copies of one another stay on one side of each split: {some(joined, 5)}."
     return [note] if joined else []
 
 
-def join_namesakes(people: People, recordings: Sequence[Recording]) -> None:
+def join_namesakes(aliases: Aliases, recordings: Sequence[Recording]) -> None:
     """Join the patients of different datasets who have the same `local_name`."""
     first_called: dict[str, Recording] = {}
     for recording in recordings:
         if recording.local_name is not None:
             first = first_called.setdefault(recording.local_name, recording)
             if first.source != recording.source:
-                people.join(first.patient, recording.patient)
+                aliases.join(first.patient, recording.patient)
