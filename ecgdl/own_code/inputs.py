@@ -32,19 +32,19 @@ def changed_inputs(
 ) -> dict[str, str]:
     """The present hash of each file and package that has changed, and that may change a result.
 
-    A file in a cache or a temporary folder has not changed by being deleted, nor by a fold's writing it again.
-    Neither has a package by being uninstalled.
+    A file in a cache or a temporary folder has not changed by being deleted, or by a fold's writing it again.
+    Nor has a file that the code only names by a fold's writing it, nor a package by being uninstalled.
 
     Args:
         written_by_folds: Gives the hashes of all that the folds of the run folder wrote.
     """
+    read, named = changed_files(records, code_folder), changed_files(records, code_folder, "named")
     changed = {}
-    for name, digest in changed_files(records, code_folder).items():
-        is_scratch = is_disposable(name) and (digest == MISSING or digest in written_by_folds())
-        if not is_scratch and not belongs_to_a_tool(name):
-            changed[name] = digest
-    for name, digest in changed_files(records, code_folder, "named").items():
-        if digest not in written_by_folds():
+    for name, digest in (named | read).items():
+        was_cleared_away = digest == MISSING and is_disposable(name)
+        may_be_an_output = is_disposable(name) or name not in read
+        is_an_output = may_be_an_output and digest in written_by_folds()
+        if not (was_cleared_away or is_an_output or belongs_to_a_tool(name)):
             changed[name] = digest
     for name, checksum in sorted(packages_used(records)):
         if (now := package_checksum(name)) and now != checksum:

@@ -25,7 +25,7 @@ _IMPORT = re.compile(
 _CODE_SUFFIXES = tuple(all_suffixes())
 
 _seen_importing: dict[str, set[str]] = defaultdict(set)  # by the package that imported them
-_as_loaded: dict[str, tuple[Any, str]] = {}  # the spec of each package that this process has run, and its checksum
+_as_loaded: dict[str, tuple[Any, str]] = {}  # the spec of each package that this process has loaded, and its checksum
 
 
 def top_level(module_name: str) -> str:
@@ -67,7 +67,13 @@ def packages_reached(modules: Iterable[str], unloaded_too: bool = False) -> set[
 def package_checksum(name: str, code_only: bool = False) -> str | None:
     """A hash of a package's files as they are on disk, or None if it is not installed."""
     files = _files(name, code_only)
-    return digest({relative: file_checksum(path) for relative, path in files.items()})[:32] if files else None
+    if not files:
+        return None
+    checksum = digest({relative: file_checksum(path) for relative, path in files.items()})[:32]
+    # The first checksum after an import stands for the code that this process runs.
+    if not code_only and _as_loaded.get(name, (None,))[0] is not _loaded_spec(name):
+        _as_loaded[name] = _loaded_spec(name), checksum
+    return checksum
 
 
 @contextmanager

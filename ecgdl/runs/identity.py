@@ -97,7 +97,9 @@ class Identity:
 
         names = experiment.names
         family = digest({"revision": RESULTS_REVISION, "names": names, "settings": hashed, "code": code, **data})
-        model_reach = (own.code.reach if own else Reach.of(experiment.classifier)) | Reach.of(experiment.training)
+        model_reach = own.code.reach if own else Reach.of(experiment.classifier)
+        if experiment.classifier._ecgdl_training_settings is None:  # it takes the loss and the optimiser
+            model_reach |= Reach.of(experiment.training)
         return cls(
             names=names,
             family=family,

@@ -289,6 +289,9 @@ class Mine(Scheme):
 def test_a_process_that_holds_the_old_code_says_so(site, own_file):
     classifier = answering(own_file, "self.answer = lab_core.answer()", "import lab_core")
     run(classifier)
+    site.restart_python()
+    classifier = answering(own_file, "self.answer = lab_core.answer()", "import lab_core")
+    run(classifier)  # which trains nothing
     site.write("lab_core/inner.py", "def answer():\n    return 2")
     with pytest.raises(EcgdlError, match="lab_core has changed since this process imported it"):
         run(classifier)
