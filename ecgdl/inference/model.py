@@ -161,7 +161,7 @@ class TrainedModel:
             chosen=self._chosen(probabilities, probabilities.argmax(axis=1)),
             recording_classes=self._recording_classes(probabilities),
             unreadable=found.unreadable,
-            pauses=find_pauses(found, len(raw.signal_mv), raw.fs, answers.may_hide_beat),
+            pauses=find_pauses(raw, found, answers.may_hide_beat),
             skipped=where.skipped,
             strips=(),
             notes=notes,

@@ -111,16 +111,16 @@ def _joined(parts: Sequence[Stretch]) -> tuple[Stretch, ...]:
     return tuple(joined)
 
 
-def find_pauses(found: FoundBeats, samples: int, fs: float, hints: np.ndarray | None) -> list[Pause]:
-    """Every wait of a recording of so many samples, the longest first.
+def find_pauses(raw: RawRecording, found: FoundBeats, hints: np.ndarray | None) -> list[Pause]:
+    """Every wait of a recording, the longest first.
 
     Args:
         hints: Whether the model saw a hint of a beat between each beat and the next, if it can tell.
     """
-    beats, least = found.samples, PAUSE_S * fs
+    beats, fs, least, padding = found.samples, raw.fs, PAUSE_S * raw.fs, _padding(raw.signal_mv)
     is_blind = [part.reason in ("missing", "noise") for part in found.unreadable]
     blind = np.array([(part.start, part.stop) for part in found.unreadable], np.int64).reshape(-1, 2)[is_blind]
-    bounds = np.concatenate([[0], beats, [samples]])
+    bounds = np.concatenate([[padding], beats, [len(raw.signal_mv) - padding]])
     pauses = []
     for wait in np.flatnonzero(np.diff(bounds) >= least).tolist():
         start, stop = bounds[wait : wait + 2].tolist()
@@ -134,6 +134,15 @@ def find_pauses(found: FoundBeats, samples: int, fs: float, hints: np.ndarray | 
                 may_hide_beat = is_hinted or len(seen) > 1
                 pauses.append(Pause(float(first / fs), float(last / fs), starts_at, ends_at, may_hide_beat))
     return sorted(pauses, key=lambda pause: -pause.duration_s)
+
+
+def _padding(signal_mv: np.ndarray) -> int:
+    """The zeros that were added to each end, as in arrays of exams. They are no wait for a beat."""
+    if signal_mv[[0, -1]].any():
+        return 0
+    has_signal = signal_mv.any(axis=1)
+    before, after = int(has_signal.argmax()), int(has_signal[::-1].argmax())
+    return before if abs(before - after) <= 1 else 0
 
 
 def _seen_parts(start: int, stop: int, blind: np.ndarray, least: float) -> list[np.ndarray]:

@@ -23,7 +23,7 @@ from ecgdl.inference.saved import CARD_FILE
 from ecgdl.processing.leads import rhythm_lead
 from ecgdl.processing.marks import Patterns, turn_marks
 
-# Eleven thousand strips must fit in half a megabyte. CinC 2017 is published at one rate, so its exact marks suffice.
+# Eleven thousand strips must fit in half a megabyte. CinC 2017 is published at one rate, so an exact mark suffices.
 PATTERNS_PER_STRIP = {**dict.fromkeys(TWELVE_LEADS, 2), "cinc2017": 0}
 
 
@@ -41,8 +41,9 @@ def of_strips(name: str) -> TrainedOn:
         except DamagedRecord:
             continue
         lead_mv = signal.signal_mv[:, rhythm_lead(signal.leads)]
-        marks.update(turn_marks(lead_mv[:, None]))
-        patterns.append(Patterns.of(lead_mv, signal.fs).spread(PATTERNS_PER_STRIP[name]))
+        exact = set(turn_marks(lead_mv[:, None]))  # a very smooth lead has none
+        marks |= exact
+        patterns.append(Patterns.of(lead_mv, signal.fs).spread(PATTERNS_PER_STRIP[name] if exact else 1))
     return TrainedOn(frozenset(marks), patterns=np.concatenate(patterns))
 
 

@@ -279,14 +279,14 @@ def test_the_docs_score_what_predict_wrote(capsys):
     source = Synthetic(duration_s=400, fs=FS)
     lead, annotation = source.get_signal("s003").signal_mv[:, :1].astype(float), source.get_annotation("s003")
     lead[380 * FS :] = 0
-    write("data/svdb/800.atr", zip(annotation.beat_samples / FS, annotation.beat_labels, strict=True))
-    wfdb.wrsamp("800", FS, ["mV"], ["II"], lead, fmt=["16"], write_dir="data/svdb")
+    write("data/incartdb/800.atr", zip(annotation.beat_samples / FS, annotation.beat_labels, strict=True))
+    wfdb.wrsamp("800", FS, ["mV"], ["II"], lead, fmt=["16"], write_dir="data/incartdb")
     for line in blocks("docs/ec57.md", "sh")[0].splitlines():
         run_command(line.replace("*", "800"))
     names = {}
     exec(blocks("docs/ec57.md", "python")[0], names)
     capsys.readouterr()
-    run_command("ecgdl score ec57 data/svdb predictions --json")
+    run_command("ecgdl score ec57 data/incartdb predictions --json")
     assert json.loads(capsys.readouterr().out) == names["result"]
 
     gross, times_s = names["result"]["gross"], annotation.beat_samples / FS

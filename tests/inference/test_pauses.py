@@ -63,6 +63,10 @@ def test_no_beats_to_the_end_is_said_first(model):
     assert "noise" not in prediction.summary()["unreadable_s_by_reason"]
 
 
+def test_the_padding_of_an_exam_is_no_pause(model):
+    assert model.predict(np.pad(lead_without((80, 90))[: 8 * FS], 3 * FS), fs=FS).pauses == []
+
+
 @pytest.mark.parametrize("end_s", [46, 51])
 def test_p_waves_alone_are_no_beats(model, end_s):
     prediction = model.predict(lead_without((40.6, end_s), p_waves=True), fs=FS)
