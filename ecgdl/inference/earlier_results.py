@@ -17,9 +17,8 @@ from ecgdl.errors import InputError, some
 _OUTSIDE_OWN_DIGEST = ("written", "onnx")
 
 
-def sealed(facts: Mapping[str, Any], name: str, others: Mapping[str, bytes], made_from: str) -> dict[str, Any]:
-    """The content of a result's JSON file `name`, with the record of itself and of the other files."""
-    facts = {**facts, "made_from": made_from}
+def sealed(facts: Mapping[str, Any], name: str, others: Mapping[str, bytes]) -> dict[str, Any]:
+    """The content of a result's JSON file `name`, from facts that include `made_from`, and its other files."""
     written = {other: hashlib.sha256(content).hexdigest() for other, content in others.items()}
     return {**facts, "written": {name: _own_digest(facts), **written}}
 

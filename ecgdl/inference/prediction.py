@@ -153,6 +153,7 @@ class Prediction:
             "notes": list(self.notes),
             "model": dict(self.model),
             SUMMARY_KEY: self.training_record,
+            "made_from": self.made_from,
             "ecgdl": __version__,
         }
 
@@ -219,7 +220,7 @@ class Prediction:
             contents[episodes] = "".join(f"{line}\n" for line in (_EPISODES_HEADER, *rows)).encode()
         by_name = {path.name: content for path, content in contents.items()}
         # The summary comes first, so that what a killed writer leaves is known for its own.
-        write_atomic(summary, json_text(sealed(self.summary(), summary.name, by_name, self.made_from)))
+        write_atomic(summary, json_text(sealed(self.summary(), summary.name, by_name)))
         for path, content in contents.items():
             write_atomic(path, content)
         if self.episodes is None:

@@ -87,6 +87,7 @@ class Card(pydantic.BaseModel):
     Attributes:
         files: The SHA-256 of each other file that the model needs.
         onnx: The SHA-256 of model.onnx, if the network has been exported into its own folder.
+        made_from: A hash of its experiment. Models of release 0.3.0 and before have none.
     """
 
     format: int
@@ -105,11 +106,14 @@ class Card(pydantic.BaseModel):
     about: dict[str, Any]
     files: dict[_FileName, str]
     onnx: str | None = None
+    made_from: str | None = None
 
     @property
     def fingerprint(self) -> str:
         """A hash of all that decides the model's answers."""
-        return digest(self.model_dump(exclude={"about", "onnx"}))
+        # A Keras file holds the time of its saving, so by its files a repeated training would give another model.
+        origin = self.made_from or self.files
+        return digest([origin, self.model_dump(exclude={"about", "onnx", "files", "made_from"})])
 
     def own_classes(self) -> list[str]:
         """The user's classes that loading needs."""
@@ -131,13 +135,13 @@ def check_earlier_model(folder: Path, made_from: str) -> None:
     check_replaceable(folder / CARD_FILE, others, made_from, "other data or settings")
 
 
-def save(folder: Path, card: Card, files: Mapping[str, bytes], made_from: str) -> None:
+def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
     earlier_onnx, earlier_files = _recorded_onnx(folder), _files_of_model_in(folder)
     unused = {name for name in ("context", "scale", "onnx") if getattr(card, name) is None}
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
-        facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files, made_from)
+        facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files)
         contents = {**files, CARD_FILE: json_text(facts).encode()}
         for name, content in contents.items():
             (Path(partial) / name).write_bytes(content)

@@ -144,10 +144,11 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
         context=SavedContext(neighbours=context.neighbours) if context else None,
         scale=info.get("scale"),
+        made_from=made_from,
         about=_about(manifest, info, split),
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     )
-    save(folder, card, files | {name: results[name] for name in LOG_FILES if name in results}, made_from)
+    save(folder, card, files | {name: results[name] for name in LOG_FILES if name in results})
     if own := card.own_classes():
         flags = " ".join(f"--code FILE.py:{name}" for name in own)
         warn(f"This model depends on code of yours, which is not saved with it. Give `ecgdl predict` {flags}.")

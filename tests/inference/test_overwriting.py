@@ -12,6 +12,7 @@ from ecgdl.cli.main import main
 from ecgdl.holter.analysis import Holter
 from ecgdl.inference import exporting, training
 from ecgdl.inference.conversion import Converted
+from ecgdl.inference.saved import open_saved
 from tests.files.known_ecg import ecg_mv
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
@@ -84,6 +85,13 @@ def test_train_keeps_a_model_of_other_settings_and_an_edited_one(ecgdl):
     card = Path("model/model.json")
     card.write_text(json.dumps({**json.loads(card.read_bytes()), "task": "mine"}))
     assert_needs_overwrite(ecgdl, other, (training, "choose_executor"), "model.json, which changed")
+
+
+def test_a_network_that_is_trained_again_is_the_same_model(ecgdl):
+    assert ecgdl(TRAIN)[0] == 0
+    card = open_saved("model", ()).card
+    saved_later = card.model_copy(update={"files": {"model.keras": "another time stamp"}})
+    assert saved_later.fingerprint == card.fingerprint != card.model_copy(update={"thresholds": [1]}).fingerprint
 
 
 def test_export_keeps_all_but_its_own_file(ecgdl, monkeypatch):

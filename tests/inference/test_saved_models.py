@@ -59,7 +59,8 @@ def own(tmp_path):
 
 
 def test_every_patient_and_segment_is_used_and_the_settings_come_back(saved):
-    model, plan = load_model(saved), experiment(evaluation="leave-one-patient-out").plan()
+    detected = {"name": "beats0.72s", "peaks": "detected"}
+    model, plan = load_model(saved), experiment(transform=detected, evaluation="leave-one-patient-out").plan()
     counts = model.about["class_counts"]
     assert {name: counts["train"][name] + counts["val"][name] for name in counts["val"]} == plan.segments.class_counts()
     assert model.about["patients"] == {"train": 3, "val": 1}
