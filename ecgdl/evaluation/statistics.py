@@ -64,7 +64,8 @@ def difference_interval(first: Runs, second: Runs) -> Estimate:
 
 def difference(first: Runs, second: Runs) -> float:
     """The macro score of `first` less that of `second`."""
-    return float(np.mean([run.scores[0] for run in first]) - np.mean([run.scores[0] for run in second]))
+    one, other = (mean_defined(np.array([run.scores[0] for run in runs])) for runs in (first, second))
+    return float(one - other)
 
 
 def f1_intervals(counts: np.ndarray) -> tuple[Estimate, list[Estimate]]:
@@ -133,7 +134,7 @@ def _macro_draws(runs: Runs, weighted: np.ndarray, side: int) -> np.ndarray:
         defined = ~np.isnan(run.scores[1:])
         share = min(_CLASSES_AT_FULL_WEIGHT / max(defined.sum(), 1), 1)
         by_run.append(mean_defined(_class_draws(run, sums, _pseudo_weights(len(defined), share)[side])))
-    return np.mean(by_run, axis=0)
+    return mean_defined(np.array(by_run), axis=0)
 
 
 def _class_draws(run: Evidence, sums: np.ndarray, pseudo_weights: np.ndarray) -> np.ndarray:

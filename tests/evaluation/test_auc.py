@@ -73,6 +73,13 @@ def test_the_scale_of_a_folds_probabilities_does_not_matter():
     assert intervals([first]) == intervals([second]) and PairedTest.of([first], [second]).p_value == 1
 
 
+def test_a_seed_that_has_no_auc_is_left_out_of_the_mean():
+    patient, fold, targets, scores = study(20, 300)
+    scored, unscored = (evidence(patient, fold, each, scores) for each in (targets, np.ones_like(targets)))
+    test = PairedTest.of([scored, unscored], [evidence(patient, fold, targets, -scores), unscored])
+    assert test.lead == pytest.approx(2 * scored.scores[0] - 1) and test.p_value < 0.05
+
+
 def test_seeds_that_tested_other_patients_are_averaged():
     patient, fold, targets, scores = study(20, 300)
     parts = [patient < 12, patient > 5]

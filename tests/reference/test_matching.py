@@ -25,7 +25,7 @@ BOTH = ["chance (stored)", "majority (stored)"]
 def test_rows_serve_a_model_with_another_rate_and_preprocessing(lab, tmp_path):
     results, _ = run_beside(lab, tmp_path, "model.fs=50", "preprocess=bandpass", "transform.standardise=false")
     assert stored_models(results) == BOTH and list(results.summary.model) == ["chance"]
-    assert len(results.comparisons) == 3 and "Stored baselines not used" not in results.warnings
+    assert len(results.comparisons) == 2 and "Stored baselines not used" not in results.warnings
     assert results.scores(model="chance").name != results.scores(model="chance", stored=True).name
 
 
@@ -56,7 +56,7 @@ def test_without_a_row_the_message_says_just_that(lab, tmp_path):
 def test_a_run_folder_serves_as_it_is(lab, tmp_path, with_hashes):
     run = lab / "run" if with_hashes else without_hashes(lab / "run", tmp_path / "old")
     results, _ = run_beside(lab, tmp_path / "same", f"reference=[{run}, {lab / 'rows'}]", "metric=macro_auc")
-    assert stored_models(results) == BOTH and len(results.comparisons) == 3
+    assert stored_models(results) == BOTH and len(results.comparisons) == 2
     results, _ = run_beside(lab, tmp_path / "other", "evaluation.folds=4", reference=run)
     assert "the folds differ" in results.warnings["Stored baselines not used"][0]
 
