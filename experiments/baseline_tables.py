@@ -79,8 +79,7 @@ PAGES = {
     "bench-cinc2017": (
         Page(
             "bench-cinc2017: 10 folds",
-            DEVELOPED_ON.format("A00001 to A04000")
-            + " cnn is little better than chance here, on the validation records too, so to beat it says little.",
+            DEVELOPED_ON.format("A00001 to A04000") + " cnn has no row, since it was little better than chance here.",
             PUBLISHED_ON_CINC,
         ),
         {"dataset": "cinc2017"},

@@ -1,17 +1,12 @@
 dataset: {name: cinc2017, strict: false}
 task: {name: cinc2017, multi_label: false}
 transform: {name: sequence, duration_s: 61, standardise: true}
-model:
-  name: contextnet
-  neighbours: 24
-  simulated_records: 300
-  inputs: [waveform, dominant, p_wave, rhythm]
-  fs: 125
+model: {name: xgboost, trees: 500, depth: 5, learning_rate: 0.05, patience: 30, fs: 300}
 evaluation: {name: inter-patient, folds: 10, seed: 0, dealing: sha256}
 training:
   epochs: 10
   batch_size: 32
-  learning_rate: 0.001
+  learning_rate: 0.005
   patience: 15
   class_weights: null
   schedule: one-cycle
@@ -30,6 +25,7 @@ training:
   warmup_epochs: null
   monitor: null
   crops_per_record: null
+  refit_batch_norm: null
 seed: 0
 preprocess:
 - {name: bandpass, low_hz: 0.67, high_hz: 50, order: 2}

@@ -1,12 +1,17 @@
 dataset: {name: cinc2017, strict: false}
 task: {name: cinc2017, multi_label: false}
 transform: {name: sequence, duration_s: 61, standardise: true}
-model: {name: cnn, fs: 360}
+model:
+  name: contextnet
+  neighbours: 24
+  simulated_records: 300
+  inputs: [waveform, dominant, p_wave, rhythm]
+  fs: 125
 evaluation: {name: inter-patient, folds: 10, seed: 0, dealing: sha256}
 training:
   epochs: 10
   batch_size: 32
-  learning_rate: 0.005
+  learning_rate: 0.001
   patience: 15
   class_weights: null
   schedule: one-cycle
