@@ -2,7 +2,7 @@
 
 format-3 is a saved model with a scale, from `make.py tests/stored/format-3 scaled-cnn` of 0.3.0.
 Each folder of format-1-summary is what `ecgdl predict format-1/unseen/s006.hea` of that release wrote: 0.2.0 with
-format-1's majority, and 0.3.0 with the Holter model. In format-2-summary, the release after 0.3.0 trained
+format-1's majority, and 0.3.0 with the Holter model. In format-2-summary, 0.4.0 trained
 format-1/study.yaml's majority into `model`, with marks of format 2, and labelled format-1/records/s002.hea with it.
 test_stored_formats.py describes the other samples.
 """

@@ -140,7 +140,7 @@ def _padding(signal_mv: np.ndarray) -> int:
     """The zeros that were added to each end, as in arrays of exams. They are no wait for a beat."""
     if signal_mv[[0, -1]].any():
         return 0
-    has_signal = signal_mv.any(axis=1)
+    has_signal = np.asarray(signal_mv.any(axis=1))
     before, after = int(has_signal.argmax()), int(has_signal[::-1].argmax())
     return before if abs(before - after) <= 1 else 0
 
