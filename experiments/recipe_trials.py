@@ -1,11 +1,12 @@
 """Try each network's own recipe beside the ECGDL paper's protocol, at a small and equal budget.
 
-    python experiments/recipe_trials.py
+    python experiments/recipe_trials.py [NETWORK ...]
 
 Every trial trains on beats of DS1, and is scored on its validation patients alone. The scores go to recipes/own.csv.
 """
 
 import json
+import sys
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -36,18 +37,15 @@ def validated(study: Study, executor: LocalExecutor) -> dict[str, Any]:
 def main() -> None:
     paper = Study.from_config("mitdb-form").experiments[0].training
     recipes = {"paper": replace(paper, **_BUDGET), "own": Training(**_BUDGET)}
-    lines = []
+    shared = {**_PROBLEM, "evaluation": "holdout", "engine": {"threads": 1}}
+    scores = pd.read_csv(SCORES, index_col="model")
     with closing(LocalExecutor()) as executor:
-        for model in NETWORKS:
-            line = {"model": model}
+        for model in sys.argv[1:] or NETWORKS:
             for name, training in recipes.items():
-                study = Study.grid(
-                    **_PROBLEM, model=model, evaluation="holdout", training=training, engine={"threads": 1}
-                )
-                line[name] = validated(study, executor)["val_score"]
-            print(line, flush=True)
-            lines.append(line)
-    pd.DataFrame(lines).to_csv(SCORES, index=False, float_format="%.3f")
+                study = Study.grid(model=model, training=training, **shared)
+                scores.loc[model, name] = validated(study, executor)["val_score"]
+            scores.to_csv(SCORES, float_format="%.3f")
+    print(scores.round(3))
 
 
 if __name__ == "__main__":

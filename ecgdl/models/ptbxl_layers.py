@@ -51,8 +51,8 @@ class BenchmarkNetwork(Network):
     """
 
     fs = 100
-    # The benchmark's, but for its random crops, which only some transforms allow.
-    recipe = Training(**ONE_CYCLE, learning_rate=0.01)
+    # The benchmark's, without the crops that only some transforms allow. Its rate of 0.01 does badly on single beats.
+    recipe = Training(**ONE_CYCLE, learning_rate=1e-3)
     initial_weights = BENCHMARK_START
 
     def __init__(self, fs: float | None = None, initial_weights: str | None = None) -> None:
