@@ -194,7 +194,7 @@ def test_whole_recordings_keep_the_clean_thresholds_with_tuning_seeds_and_auc(tm
         evaluation=InterPatientCV(folds=3),
         seed=[0, 1],
         metric="macro_auc",
-        stress={"snr_db": [60, 0]},
+        stress={"noise": "em", "snr_db": [60, 0]},
     )
     runs = study.run(tmp_path, **INLINE).scores()
     for fold, noisy in zip(runs[0].stored.folds(), runs[0].under_noise("em", 0).stored.folds(), strict=True):
