@@ -1,17 +1,17 @@
-# The benchmark for CinC 2017's four classes. The folds depend on the records' names and classes alone.
+# The benchmark for CinC 2017's four classes. The folds depend on the records' names and classes, and on which are copies.
 name: bench-cinc2017
 dataset: cinc2017
 task: cinc2017
 preprocess: [bandpass]
 transform: sequence61s  # the longest record
-model: cnn
+model: contextnet
 evaluation: {name: inter-patient, folds: 10, dealing: sha256, seed: 0}
 training:
   # The budget: each fold's training records, ten times. Every stored network had the same.
   epochs: 10
   batch_size: 32
   # The recipe. Each baseline has its own learning rate and sampling; see docs/benchmarks.md.
-  learning_rate: 5e-3
+  learning_rate: 1e-3
   sampling: sqrt
   optimizer: adamw
   weight_decay: 0.01

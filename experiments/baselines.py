@@ -98,7 +98,9 @@ BASELINES = [
     *_group("rhythm-windows2.5s", _RHYTHM, PAPER_NETWORKS, "transform=windows2.5s", *_SHORT_SEGMENTS),
     # The two Wang networks cannot tell the middle beat of 2.4 s from its neighbours, so one also gets a beat alone.
     *_group("form-beats0.72s", _BEATS, ("fcn_wang",), "transform=beats0.72s"),
-    *_group("bench-cinc2017", "bench-cinc2017", ("xgboost", "contextnet", "cnn")),
+    *_group("bench-cinc2017", "bench-cinc2017", ("contextnet",)),
+    # xgboost makes no use of this rate, but it is in the hash of its stored row.
+    *_group("bench-cinc2017", "bench-cinc2017", ("xgboost",), "training.learning_rate=5e-3"),
     *_group("chapman", "chapman-xgboost", ("xgboost",), "transform.standardise=true", sample="arr10000-1194"),
 ]
 
