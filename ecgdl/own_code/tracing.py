@@ -94,9 +94,13 @@ class UserCode:
         return Reach(frozenset(modules), frozenset([*self._named, *compiled]))
 
     def _note_home(self, value: Any) -> None:
-        own = value.__name__ if isinstance(value, ModuleType) else callable(value) and getattr(value, "__module__", "")
-        bases = (value if isinstance(value, type) else type(value)).__mro__
-        self._homes.update(home for home in (own, *(base.__module__ for base in bases)) if isinstance(home, str))
+        cls = value if isinstance(value, type) else type(value)
+        homes: list[Any] = [base.__module__ for base in cls.__mro__]
+        if isinstance(value, ModuleType):
+            homes.append(value.__name__)
+        elif callable(value):
+            homes.append(getattr(value, "__module__", None))
+        self._homes.update(home for home in homes if isinstance(home, str))
 
     def _note_file_name(self, value: Any) -> None:
         name = str(value) if isinstance(value, str | Path) else ""
