@@ -142,7 +142,8 @@ def test_pytorch_and_keras_in_one_study(own_file, tmp_path):
     # Plain PyTorch gives the stored predictions, with the weights and batch statistics of the best epoch.
     plan, last = mine.plan(), scores.stored.folds()[-1]
     history, stored = last.history(), last.predictions("val")
-    x = plan.part(list(plan.folds())[-1].val).examples
+    fold = list(plan.folds())[-1]
+    x = plan.part(fold.val, plan.scale(fold)).examples
     plain = module(2, 3)
     with np.load(last.folder / "model/weights.npz") as weights:
         plain.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
