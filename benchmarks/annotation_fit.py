@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl.cache.annotation_fit import fit_of
 from ecgdl.datasets import Annotation, Signal, WFDBDataset
+from ecgdl.datasets.loading.annotation_fit import fit_of
 
 EXCERPTS = 3  # of each length, from each record
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import signal
 
 from ecgdl._support.resources import data_root
-from ecgdl.cache.corpus import Corpus, load_corpus
 from ecgdl.datasets import DATASETS
+from ecgdl.datasets.loading.corpus import Corpus, load_corpus
 from ecgdl.processing.marks import Patterns, matches
 
 RECORDS, SECONDS = 200, 10

@@ -28,18 +28,18 @@ from ecgdl.evaluation.validation import checked_metric
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step
+from ecgdl.reference.attached import attach
+from ecgdl.reference.matching import find_rows
+from ecgdl.reference.sources import Reference, folders_of, open_sources
 from ecgdl.report import Scores, write_report
 from ecgdl.report.results import study_html
-from ecgdl.rows.attached import attach
-from ecgdl.rows.matching import find_rows
-from ecgdl.rows.sources import Reference, folders_of, open_sources
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
 from ecgdl.runs.stress import Stress
 from ecgdl.runs.study_plans import plan_all
 from ecgdl.runs.tracking import WandB
+from ecgdl.runs.train import register, train_missing_folds
 from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform
 

@@ -29,12 +29,12 @@ from refit_trials import REFITTING_SCORES
 
 from ecgdl import Study
 from ecgdl.reference import stored_results
+from ecgdl.reference.row import read_manifest
+from ecgdl.reference.sources import row_folders
 from ecgdl.report import Results
 from ecgdl.report.cautions import never_answered
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text
 from ecgdl.report.published import CITATION, published_macro_f1
-from ecgdl.rows.row import read_manifest
-from ecgdl.rows.sources import row_folders
 
 _MITDB_FOLDS = {"dataset": "mitdb", "evaluation": "inter-patient"}
 _CHOSEN_ON = (

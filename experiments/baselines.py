@@ -20,10 +20,10 @@ import pandas as pd
 from ecgdl import Study
 from ecgdl._support.resources import data_root
 from ecgdl.reference import store
-from ecgdl.rows.row import read_manifest
-from ecgdl.rows.sources import row_folders
+from ecgdl.reference.row import read_manifest
+from ecgdl.reference.sources import row_folders
 
-ROWS = Path(__file__).parents[1] / "ecgdl" / "rows" / "bundled"
+ROWS = Path(__file__).parents[1] / "ecgdl" / "reference" / "bundled"
 RECIPES = Path(__file__).with_name("recipes")
 
 PAPER_NETWORKS = ("cnn", "gruattnet", "resnet", "rtacnn")

@@ -12,15 +12,15 @@ from sklearn.metrics import roc_auc_score
 import ecgdl
 from ecgdl import Experiment, InputError, Training
 from ecgdl._support.hashing import plain
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import PTBXL, Annotation
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.inspection import inspect
 from ecgdl.models import Classifier, Model
 from ecgdl.models.networks import NETWORKS
+from ecgdl.reference.config import config_text
 from ecgdl.reference.planning import experiment_of
-from ecgdl.rows.config import config_text
-from ecgdl.rows.row import read_manifest
-from ecgdl.rows.sources import row_folders
+from ecgdl.reference.row import read_manifest
+from ecgdl.reference.sources import row_folders
 from ecgdl.runs.settings import given_settings, recipe_of
 from ecgdl.runs.storage import RunFolder
 from tests.toys import Given, noise, small_experiment

@@ -13,7 +13,7 @@ LABEL_DICTIONARY = _BUNDLED / "label_dictionary.csv"
 CONFIGS = _BUNDLED / "configs"
 TASKS = CONFIGS / "tasks"
 BEAT_MODEL = PACKAGE / "inference" / "beat_model"
-HOLTER_MODEL = PACKAGE / "holter" / "model"
+HOLTER_MODEL = PACKAGE / "inference" / "holter_model"
 
 
 def data_root(given: str | Path | None = None) -> Path:

@@ -11,7 +11,7 @@ from ecgdl.cli.console import out, print_columns
 from ecgdl.errors import EcgdlError, InputError, unknown
 
 if TYPE_CHECKING:
-    from ecgdl.cache.inventory import Entry
+    from ecgdl._cache.inventory import Entry
 
 
 def command(
@@ -30,9 +30,9 @@ def command(
 
 
 def _show() -> None:
-    from ecgdl.cache.eviction import limit_bytes
-    from ecgdl.cache.inventory import list_entries
-    from ecgdl.cache.programs import programs_bytes
+    from ecgdl._cache.eviction import limit_bytes
+    from ecgdl._cache.inventory import list_entries
+    from ecgdl._cache.programs import programs_bytes
 
     limit, entries = limit_bytes(), list_entries()
     limit_text = "none" if math.isinf(limit) else _size(limit)
@@ -54,10 +54,10 @@ def _show() -> None:
 
 
 def _clear() -> None:
-    from ecgdl.cache.eviction import trim
-    from ecgdl.cache.inventory import list_entries
-    from ecgdl.cache.leases import LOCK_ERRORS
-    from ecgdl.cache.programs import clear_programs
+    from ecgdl._cache.eviction import trim
+    from ecgdl._cache.inventory import list_entries
+    from ecgdl._cache.leases import LOCK_ERRORS
+    from ecgdl._cache.programs import clear_programs
 
     clear_programs()
     unused = {entry.home for entry in list_entries() if not entry.in_use}

@@ -75,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
             err.print(f"error: {error}", style="red")
             sys.exit(2 if isinstance(error, InputError) else 1)
         except Exception as error:
-            from ecgdl.own_code.loading import place_in_user_code
+            from ecgdl._own_code.loading import place_in_user_code
 
             if not (place := place_in_user_code(error)):
                 raise

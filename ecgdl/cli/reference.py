@@ -28,9 +28,9 @@ def listing(
     rows: _Rows = None,
 ) -> None:
     """List stored rows, with their scores, budgets and versions."""
+    from ecgdl.reference.budget import budget_of
     from ecgdl.reference.tables import open_rows, stored_offers
     from ecgdl.report.formats import NOTHING, number, one_line
-    from ecgdl.rows.budget import budget_of
 
     reference = folder or rows or True
     if not stored_offers(reference):

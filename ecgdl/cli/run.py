@@ -11,7 +11,7 @@ from ecgdl.cli.dataset_options import Data
 from ecgdl.errors import EcgdlError, InputError
 
 if TYPE_CHECKING:
-    from ecgdl.rows.sources import Source
+    from ecgdl.reference.sources import Source
     from ecgdl.runs.plan import Plan
     from ecgdl.study import Study
 
@@ -66,7 +66,7 @@ def _check_can_be_made(folder: Path | None) -> None:
 
 
 def _dry_run(study: "Study", jobs: int | None) -> None:
-    from ecgdl.rows.sources import open_sources
+    from ecgdl.reference.sources import open_sources
     from ecgdl.runs.dry_run import dry_run
 
     sources = open_sources(study.experiments, study.reference)
@@ -97,7 +97,7 @@ def _show_stored_rows(study: "Study", plans: list["Plan"], sources: dict[Any, li
     """Name the baselines that the run would stand beside, with the warnings that it would give."""
     from ecgdl._support.machine import this_machine
     from ecgdl.experiment import common_metric
-    from ecgdl.rows.matching import find_rows
+    from ecgdl.reference.matching import find_rows
     from ecgdl.runs.content import content_hashes
     from ecgdl.runs.manifest import manifest_of
 

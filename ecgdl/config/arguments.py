@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.constructors import call_with_base_settings, optional_parameters, parameters_of, remember_arguments
 from ecgdl.errors import InputError, unknown
 from ecgdl.files.yaml import Scalar
 from ecgdl.models import Classifier
-from ecgdl.own_code.constructors import call_with_base_settings, optional_parameters, parameters_of, remember_arguments
 
 # "0,001" is a decimal comma. "1,000" could also be a thousand, so it is refused.
 _DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})|\d+,\d+[eE][-+]?\d+")

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.loading import load_named
 from ecgdl.config.arguments import convert
 from ecgdl.models import Classifier, Sklearn, TorchNetwork
 from ecgdl.models.classifiers.scikit_learn import is_estimator
 from ecgdl.models.torch_network import is_torch_module
-from ecgdl.own_code.loading import load_named
 
 
 def foreign_model(spec: Any) -> Classifier | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ecgdl import evaluation, models, transforms
+from ecgdl._own_code.loading import load_class, load_named
 from ecgdl.config.arguments import at, construct, convert, known_keys
 from ecgdl.config.foreign_models import foreign_model
 from ecgdl.datasets import DATASETS, Dataset
@@ -19,7 +20,6 @@ from ecgdl.labels.task import TASK_SETTINGS, OwnLabels
 from ecgdl.models.classifiers import CLASSIFIERS
 from ecgdl.models.networks import NETWORKS
 from ecgdl.models.training import recorded_noise
-from ecgdl.own_code.loading import load_class, load_named
 from ecgdl.processing import STEPS, Step
 from ecgdl.runs.stress import Stress
 from ecgdl.runs.tuning.space import Tuning

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgdl._cache.entry import cached_folder
 from ecgdl._support.hashing import digest, file_digest
 from ecgdl._support.progress import progress_bar
-from ecgdl.cache.corpus import Corpus
-from ecgdl.cache.decoded import code_version
-from ecgdl.cache.entry import cached_folder
-from ecgdl.cache.store import SignalStore
 from ecgdl.context.request import Layout
 from ecgdl.context.table import BeatTable, table_arrays
+from ecgdl.datasets.loading.corpus import Corpus
+from ecgdl.datasets.loading.decoded import code_version
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.transforms import detected
 
 

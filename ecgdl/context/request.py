@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ecgdl._support import checks
-from ecgdl.cache.store import samples_in
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.transforms import Beats, Transform
 
 _DOMINANT_S = 0.8

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgdl.cache.leases import Lease
-from ecgdl.cache.store import SignalStore
+from ecgdl._cache.leases import Lease
 from ecgdl.context.request import Layout
 from ecgdl.context.series import COLUMNS, MEASURED, describe_beats
 from ecgdl.context.shapes import MOST_LAG_S
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.errors import EcgdlError
 from ecgdl.processing.leads import rhythm_lead
 

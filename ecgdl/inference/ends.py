@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ecgdl.cache.store import SignalStore
+from ecgdl.datasets.loading.store import SignalStore
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

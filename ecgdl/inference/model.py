@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecgdl._support.hashing import digest
-from ecgdl.cache.store import samples_in
 from ecgdl.context import Context
 from ecgdl.context.table import BeatTable, table_arrays
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.datasets.people import person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import EcgdlError, InputError, some, warn

@@ -7,9 +7,9 @@ from typing import Any
 
 from ecgdl._support import checks
 from ecgdl._support.hashing import digest, settings_of
-from ecgdl.cache.corpus import Corpus
-from ecgdl.cache.store import samples_in
 from ecgdl.context import Context
+from ecgdl.datasets.loading.corpus import Corpus
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn, trained_on_of
 from ecgdl.models import ContextNetwork, Examples

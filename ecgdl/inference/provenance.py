@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.cache.copies import LEADS_COMPARED
-from ecgdl.cache.corpus import Corpus
-from ecgdl.cache.recording import Recording
 from ecgdl.datasets import Dataset, Signal
+from ecgdl.datasets.loading.copies import LEADS_COMPARED
+from ecgdl.datasets.loading.corpus import Corpus
+from ecgdl.datasets.loading.recording import Recording
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text
 from ecgdl.processing.marks import PATTERN_WORDS, Patterns, beat_marks, hashed, matches, turn_marks

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl._support import checks, limits
-from ecgdl.cache.store import SignalStore
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal

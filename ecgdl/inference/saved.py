@@ -11,17 +11,20 @@ from typing import Annotated, Any, NamedTuple
 
 import pydantic
 
+from ecgdl._own_code.constructors import call_with_base_settings
+from ecgdl._own_code.loading import load_class
+from ecgdl._own_code.tracing import UserCode
 from ecgdl._support import limits
 from ecgdl._support.hashing import digest, file_digest, settings_of
 from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
-from ecgdl.cache.store import samples_in
 from ecgdl.context import Context, series
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some, warn
 from ecgdl.files.atomic import PARTIAL, json_text, move, write_atomic
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.earlier_results import check_replaceable, sealed
-from ecgdl.inference.holter_model import HolterModel
+from ecgdl.inference.holter.model import HolterModel
 from ecgdl.inference.model import TrainedModel
 from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
 from ecgdl.inference.provenance import TRAINED_ON_FILE, trained_on_of
@@ -31,9 +34,6 @@ from ecgdl.models.base import NETWORK_FILE
 from ecgdl.models.network import Shape
 from ecgdl.models.saved import KINDS, check_shapes, load_fitted
 from ecgdl.models.spans import Scale
-from ecgdl.own_code.constructors import call_with_base_settings
-from ecgdl.own_code.loading import load_class
-from ecgdl.own_code.tracing import UserCode
 from ecgdl.processing import STEPS
 from ecgdl.transforms.base import TRAINING_SET
 

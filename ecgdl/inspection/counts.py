@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl.cache.corpus import Corpus
+from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.labels import Task
 from ecgdl.transforms import Segments, count_labels
 from ecgdl.transforms.labelled import NO_CLASS, Level, labelled_records

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.cache.corpus import Corpus, load_corpus
-from ecgdl.cache.recording import Recording
 from ecgdl.config import registry
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.folder import NOT_IN_COPY, FolderDataset
+from ecgdl.datasets.loading.corpus import Corpus, load_corpus
+from ecgdl.datasets.loading.recording import Recording
 from ecgdl.errors import DamagedRecord, InputError, some, warn
 from ecgdl.inspection.counts import ClassCounts, LabelCount, count_classes, count_own_labels, count_segments
 from ecgdl.labels import Task

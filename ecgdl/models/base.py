@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ecgdl._own_code.constructors import parameters_of, rebuilt, remembered_arguments
 from ecgdl._support.hashing import settings_of
 from ecgdl.evaluation import Fold
 from ecgdl.labels import Task
@@ -15,7 +16,6 @@ from ecgdl.models.engine import Engine
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recorded_noise import RecordedNoise
-from ecgdl.own_code.constructors import parameters_of, rebuilt, remembered_arguments
 from ecgdl.processing import Step
 from ecgdl.transforms import Segments, Transform
 

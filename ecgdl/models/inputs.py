@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.cache.store import SignalStore
 from ecgdl.context.table import BeatTable
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.errors import InputError
 from ecgdl.models.spans import Scale
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ecgdl._own_code.tracing import UserCode
 from ecgdl._support import checks
 from ecgdl._support.hashing import digest
 from ecgdl.context.request import Layout
 from ecgdl.models.base import Classifier, FitSetup, FittedState, Model, Tensor
 from ecgdl.models.inputs import Examples, Inputs
-from ecgdl.own_code.tracing import UserCode
 
 # Keras's 0.99 needs hundreds of steps to forget its initial statistics, which spoils short trainings.
 BATCH_NORM_MOMENTUM = 0.9

@@ -13,19 +13,19 @@ import pandas as pd
 
 from ecgdl._support import checks
 from ecgdl.errors import EcgdlError, InputError, some
+from ecgdl.reference.config import config_text
+from ecgdl.reference.making import row_of
 from ecgdl.reference.planning import data_overrides, experiment_of
+from ecgdl.reference.row import Row, open_row
+from ecgdl.reference.sources import Reference
 from ecgdl.reference.storing import delete_row, write_row
 from ecgdl.reference.tables import matching, stored_offers, the_one_matching
-from ecgdl.rows.config import config_text
-from ecgdl.rows.making import row_of
-from ecgdl.rows.row import Row, open_row
-from ecgdl.rows.sources import Reference
 from ecgdl.runs.content import PARTS, content_hashes
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold_scores import SplitScores, read_scores
-from ecgdl.runs.resume import register, train_missing_folds
 from ecgdl.runs.storage import RunFolder, StoredExperiment
 from ecgdl.runs.study_plans import plan_all
+from ecgdl.runs.train import register, train_missing_folds
 
 WORK = Path("results") / "rebuild"
 TOLERANCE = 0.05

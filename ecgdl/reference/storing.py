@@ -8,11 +8,11 @@ from typing import Any
 from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.files.atomic import remove, remove_partials, write_folder
 from ecgdl.files.names import file_name
+from ecgdl.reference.config import config_text
+from ecgdl.reference.making import difference_from, row_of, why_not_storable
 from ecgdl.reference.planning import experiment_of
-from ecgdl.rows.config import config_text
-from ecgdl.rows.making import difference_from, row_of, why_not_storable
-from ecgdl.rows.row import ARRAYS, CONFIG, RECORD, Row, read_manifest
-from ecgdl.rows.sources import row_folders
+from ecgdl.reference.row import ARRAYS, CONFIG, RECORD, Row, read_manifest
+from ecgdl.reference.sources import row_folders
 from ecgdl.runs.content import content_hashes
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.storage import RunFolder, StoredExperiment

@@ -5,9 +5,9 @@ from typing import Any
 
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.validation import checked_metric
+from ecgdl.reference.row import Row, open_row
+from ecgdl.reference.sources import Offer, Reference, folders_of, open_source
 from ecgdl.report import Results
-from ecgdl.rows.row import Row, open_row
-from ecgdl.rows.sources import Offer, Reference, folders_of, open_source
 from ecgdl.runs.storage import AXES, DEFAULT_METRIC
 
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS
+from ecgdl.reference.row import Row
 from ecgdl.report.people import patients_known, shared_person, worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.settings import percent, train_share, used_settings
-from ecgdl.rows.row import Row
 from ecgdl.runs.storage import AXES
 
 BASELINES = ("majority", "chance")

@@ -13,6 +13,8 @@ import pandas as pd
 
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.validation import checked_metric
+from ecgdl.reference.attached import attached_to
+from ecgdl.reference.row import Row
 from ecgdl.report import notebook, tables
 from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
@@ -25,8 +27,6 @@ from ecgdl.report.naming import entries_of, stored_entries
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
 from ecgdl.report.variants import History, Variants, count_variants
-from ecgdl.rows.attached import attached_to
-from ecgdl.rows.row import Row
 from ecgdl.runs.storage import AXES, DEFAULT_METRIC, RunFolder, StoredExperiment
 
 if TYPE_CHECKING:

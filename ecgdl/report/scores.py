@@ -13,8 +13,8 @@ from ecgdl.evaluation.auc import auc_evidence
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
 from ecgdl.evaluation.metrics import class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, intervals
+from ecgdl.reference.row import Row
 from ecgdl.report import html
-from ecgdl.rows.row import Row
 from ecgdl.runs.fold_scores import CLASS_METRICS, SPLITS, Pooled, SplitScores, read_ranks, read_scores
 from ecgdl.runs.storage import StoredExperiment
 from ecgdl.runs.stressed import StressedExperiment, stress_levels

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ecgdl.reference.budget import BUDGET_SETTINGS, budget_of, other_budget
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import listed
 from ecgdl.report.settings import other_settings, value_text
-from ecgdl.rows.budget import BUDGET_SETTINGS, budget_of, other_budget
 
 # Settings of a transform that change what a model does with the items, and not the items themselves.
 _USUAL_INPUT = {"standardise": True, "aggregate": "vote"}

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl.reference.row import Row
 from ecgdl.report.description import parameters_of
 from ecgdl.report.entries import Entry, training_s
 from ecgdl.report.published import published
 from ecgdl.report.scores import Scores
 from ecgdl.report.variants import Variants
-from ecgdl.rows.row import Row
 from ecgdl.runs.fold_scores import read_challenge_scores
 
 # The interval of AUC needs all test probabilities at once. For more than this, it waits for `metric: macro_auc`.

@@ -7,13 +7,13 @@ from pathlib import Path
 from ecgdl._support.progress import progress_bar
 from ecgdl._support.version import __version__
 from ecgdl.evaluation.validation import checked_metric
+from ecgdl.reference.attached import state_of_rows
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text, latex_document
 from ecgdl.report.ledger import Ledger
 from ecgdl.report.results import Results, state_of
 from ecgdl.report.variants import History
-from ecgdl.rows.attached import state_of_rows
 from ecgdl.runs.storage import RunFolder
 
 _PAGE = "report.html"

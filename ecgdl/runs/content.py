@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ecgdl.cache.corpus import Corpus
+from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.runs.plan import Plan
 from ecgdl.transforms import Segments
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ecgdl.cache.corpus import Corpus, join_corpora, load_corpus
-from ecgdl.cache.recording import read_recording
 from ecgdl.datasets import Dataset
 from ecgdl.datasets.leads import are_standard, same_leads
+from ecgdl.datasets.loading.corpus import Corpus, join_corpora, load_corpus
+from ecgdl.datasets.loading.recording import read_recording
 from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.evaluation import CrossDatabase, Scheme
 

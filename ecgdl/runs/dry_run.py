@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from ecgdl._support.hashing import digest
-from ecgdl.cache.corpus import load_corpus
-from ecgdl.cache.store import samples_in
 from ecgdl.datasets import Dataset
 from ecgdl.datasets.folder import NOT_IN_COPY
+from ecgdl.datasets.loading.corpus import load_corpus
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, warn
 from ecgdl.models import Network
 from ecgdl.models.context_network import context_of

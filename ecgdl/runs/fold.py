@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgdl._own_code.tracing import Reach
+from ecgdl._own_code.watching import watching
 from ecgdl.errors import EcgdlError
 from ecgdl.evaluation.decisions import DEFAULT_THRESHOLD, choose_thresholds, pool_windows
 from ecgdl.files.atomic import json_text
@@ -18,8 +20,6 @@ from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
 from ecgdl.models.base import FittedState
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.spans import Scale
-from ecgdl.own_code.tracing import Reach
-from ecgdl.own_code.watching import watching
 from ecgdl.runs import fitted_model
 from ecgdl.runs.predictions import SplitAnswers, mistakes_table, predictions_table
 from ecgdl.runs.storage import STRESS_FILE

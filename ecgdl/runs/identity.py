@@ -8,16 +8,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ecgdl._own_code.inputs import changed_files
+from ecgdl._own_code.packages import packages_reached
+from ecgdl._own_code.tracing import Reach, UserCode
 from ecgdl._support.hashing import digest
-from ecgdl.cache.store import own_steps
+from ecgdl.datasets.loading.store import own_steps
 from ecgdl.evaluation.schemes.audit import Audit
 from ecgdl.evaluation.schemes.base import own_seed
 from ecgdl.files.names import file_name
 from ecgdl.models import Classifier, Sklearn, XGBoost
 from ecgdl.models.context_network import context_of
-from ecgdl.own_code.inputs import changed_files
-from ecgdl.own_code.packages import packages_reached
-from ecgdl.own_code.tracing import Reach, UserCode
 from ecgdl.processing.qrs import DETECTOR_VERSION
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.outdated import changes_since

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.cache.corpus import Corpus
-from ecgdl.cache.signal_powers import typical_marks
+from ecgdl.datasets.loading.corpus import Corpus
+from ecgdl.datasets.loading.signal_powers import typical_marks
 from ecgdl.datasets.nstdb import KINDS, NoiseRecords, repetition_note
 from ecgdl.labels import Task
 from ecgdl.models import Answers, Training

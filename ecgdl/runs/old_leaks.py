@@ -11,10 +11,10 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from ecgdl.cache.aliases import spelling_key
-from ecgdl.cache.corpus import Corpus
 from ecgdl.datasets import DATASETS
 from ecgdl.datasets.leads import are_standard, same_leads
+from ecgdl.datasets.loading.aliases import spelling_key
+from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.splits import split_in_paths
 from ecgdl.errors import some
 from ecgdl.files.patient_columns import names_patients

@@ -5,10 +5,10 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from ecgdl._own_code.inputs import changed_inputs, packages_used
+from ecgdl._own_code.packages import last_changed, package_checksum, packages_reached
+from ecgdl._own_code.tracing import Reach
 from ecgdl.errors import InputError
-from ecgdl.own_code.inputs import changed_inputs, packages_used
-from ecgdl.own_code.packages import last_changed, package_checksum, packages_reached
-from ecgdl.own_code.tracing import Reach
 from ecgdl.runs.storage import RunFolder, StoredExperiment
 
 

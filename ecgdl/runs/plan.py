@@ -9,15 +9,17 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from ecgdl._own_code.probing import tried
+from ecgdl._own_code.tracing import UserCode
 from ecgdl._support import checks, limits
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import Machine
-from ecgdl.cache.corpus import Corpus, load_corpus
-from ecgdl.cache.noisy import NoisyCorpus
-from ecgdl.cache.signal_powers import signal_powers
-from ecgdl.cache.store import SignalStore, load_store, own_steps_behaviour, samples_in
 from ecgdl.context.cached import load_table
 from ecgdl.context.table import BeatTable
+from ecgdl.datasets.loading.corpus import Corpus, load_corpus
+from ecgdl.datasets.loading.noisy import NoisyCorpus
+from ecgdl.datasets.loading.signal_powers import signal_powers
+from ecgdl.datasets.loading.store import SignalStore, load_store, own_steps_behaviour, samples_in
 from ecgdl.datasets.nstdb import NoiseHalf, NoiseRecords
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation import Fold
@@ -30,8 +32,6 @@ from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
 from ecgdl.models.spans import Scale
 from ecgdl.models.training.recorded_noise import RecordedNoise
-from ecgdl.own_code.probing import tried
-from ecgdl.own_code.tracing import UserCode
 from ecgdl.runs.corpora import with_more_datasets
 from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 from ecgdl._support import checks, limits
-from ecgdl.cache.store import samples_in
 from ecgdl.datasets import PTBXL, Dataset
 from ecgdl.datasets.leads import choose_leads
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import DamagedRecord, InputError, some, unknown
 from ecgdl.evaluation import Holdout, PatientSpecific, Predefined
 from ecgdl.files.answer_table import read_answers

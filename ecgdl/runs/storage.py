@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from ecgdl.cache.corpus import Corpus
+from ecgdl._own_code.watching import FileRecord
+from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
-from ecgdl.own_code.watching import FileRecord
 from ecgdl.runs import old_leaks, suspects
 
 FORMAT = 1

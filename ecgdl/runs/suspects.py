@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.file_use import passed_between_folds, read_in_two_states
+from ecgdl._own_code.scratch import holds_a_model
+from ecgdl._own_code.watching import FileRecord
 from ecgdl.errors import some
-from ecgdl.own_code.scratch import holds_a_model
-from ecgdl.own_code.watching import FileRecord
-from ecgdl.runs.isolation.file_use import passed_between_folds, read_in_two_states
 
 _RELEASES_WITHOUT_ISOLATION = ("0.1.0", "0.2.0")
 _LAYER_POLICY = re.compile(r'DTypePolicy",\s*"config":\s*\{\s*"name":\s*"(\w+)"')

@@ -15,7 +15,7 @@ from ecgdl.transforms.base import Cuts
 from ecgdl.transforms.labelled import NO_CLASS, OUTSIDE_TASK, LabelledRecord
 
 if TYPE_CHECKING:
-    from ecgdl.cache.recording import Recording
+    from ecgdl.datasets.loading.recording import Recording
     from ecgdl.transforms.beats import Beats
 
 # These rhythms have no beats to mark, so scoring leaves them out (ANSI/AAMI EC57).

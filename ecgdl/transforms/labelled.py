@@ -16,9 +16,9 @@ from ecgdl.labels.spellings import label_map_text, usual_type
 from ecgdl.labels.task import OwnLabels, class_of_label
 
 if TYPE_CHECKING:
-    from ecgdl.cache.corpus import Corpus
-    from ecgdl.cache.recording import Recording
     from ecgdl.datasets import Dataset
+    from ecgdl.datasets.loading.corpus import Corpus
+    from ecgdl.datasets.loading.recording import Recording
 
 Level = Literal["beat", "rhythm", "recording"]
 NO_CLASS = -1

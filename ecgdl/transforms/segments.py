@@ -16,8 +16,8 @@ from ecgdl.transforms.base import Cuts, Transform
 from ecgdl.transforms.labelled import labelled_records
 
 if TYPE_CHECKING:
-    from ecgdl.cache.corpus import Corpus
-    from ecgdl.cache.recording import Recording
+    from ecgdl.datasets.loading.corpus import Corpus
+    from ecgdl.datasets.loading.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)

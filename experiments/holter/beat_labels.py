@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ecgdl.holter.leads import FS
+from ecgdl.inference.holter.leads import FS
 from ecgdl.processing.qrs import around, detect_qrs
 
 # Bits, in the order of the labeller's outputs.

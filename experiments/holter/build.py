@@ -36,8 +36,8 @@ from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl._support.resources import HOLTER_MODEL
 from ecgdl._support.version import __version__
 from ecgdl.datasets.nstdb import NoiseRecords
-from ecgdl.holter.analysis import NETWORK_FILES
-from ecgdl.inference.holter_model import ABOUT_FILE
+from ecgdl.inference.holter.analysis import NETWORK_FILES
+from ecgdl.inference.holter.model import ABOUT_FILE
 
 SEED = 0
 BUNDLED = "bundled"

@@ -12,7 +12,7 @@ import tf2onnx
 from networks import Detector, Labeller
 
 from ecgdl._support.onnx_session import OnnxFunction
-from ecgdl.holter.measuring import SHAPE_COLUMNS, TIMING_COLUMNS
+from ecgdl.inference.holter.measuring import SHAPE_COLUMNS, TIMING_COLUMNS
 
 _TOLERANCE = 1e-3  # of a logit; a probability then differs by a quarter of that at most
 

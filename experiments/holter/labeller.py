@@ -14,8 +14,8 @@ from records import TWELVE_LEADS, UNKNOWN
 from scripts import LENGTH, Script
 from sequences import Run
 
-from ecgdl.holter.labelling import CLASSES
-from ecgdl.holter.measuring import SHAPE_COLUMNS, TIMING_COLUMNS
+from ecgdl.inference.holter.labelling import CLASSES
+from ecgdl.inference.holter.measuring import SHAPE_COLUMNS, TIMING_COLUMNS
 
 STEPS = 3000
 # How many runs of each kind a batch has.

@@ -15,7 +15,7 @@ from records import HOLTERS, TWELVE_LEADS, database
 
 from ecgdl._support.hashing import file_digest
 from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
-from ecgdl.cache.corpus import load_corpus
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn

@@ -5,9 +5,9 @@ from typing import Any
 import keras
 from keras import layers, ops
 
-from ecgdl.holter.detection import JOINT_OUTPUTS, LEAD_OUTPUTS
-from ecgdl.holter.labelling import CLASSES
-from ecgdl.holter.measuring import SHAPE_COLUMNS, TIMING_COLUMNS
+from ecgdl.inference.holter.detection import JOINT_OUTPUTS, LEAD_OUTPUTS
+from ecgdl.inference.holter.labelling import CLASSES
+from ecgdl.inference.holter.measuring import SHAPE_COLUMNS, TIMING_COLUMNS
 
 Tensor = Any
 

@@ -4,7 +4,7 @@ import numpy as np
 from records import prepared
 
 from ecgdl.datasets.nstdb import NoiseRecords
-from ecgdl.holter.leads import FS
+from ecgdl.inference.holter.leads import FS
 from ecgdl.processing.noise import noise_power
 
 # Electrode motion looks most like beats, so it is drawn most often.

@@ -6,7 +6,7 @@ import numpy as np
 from beat_labels import VEB
 from records import UNKNOWN, Record
 
-from ecgdl.holter.leads import FS
+from ecgdl.inference.holter.leads import FS
 
 SAMPLES = 1024  # of a crop
 _P_WAVE_S, _QRS_S = 0.28, 0.09  # how long before its peak a beat's P wave and its QRS may start

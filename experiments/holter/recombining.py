@@ -10,8 +10,8 @@ from beat_labels import NORMAL, SVEB, VEB
 from scripts import LENGTH, Script
 from sequences import Run
 
-from ecgdl.holter.measuring import DETECTOR_COLUMNS, SHAPE_COLUMNS, TIMING_COLUMNS
-from ecgdl.holter.shapes import P_COLUMNS
+from ecgdl.inference.holter.measuring import DETECTOR_COLUMNS, SHAPE_COLUMNS, TIMING_COLUMNS
+from ecgdl.inference.holter.shapes import P_COLUMNS
 
 P_PART = slice(SHAPE_COLUMNS.index(P_COLUMNS[0]), SHAPE_COLUMNS.index(P_COLUMNS[-1]) + 1)
 _FROM_SIGNAL = [TIMING_COLUMNS.index(name) for name in ("has_shapes", "has_p", *DETECTOR_COLUMNS)]

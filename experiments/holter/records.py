@@ -12,7 +12,7 @@ from beat_labels import ANY, ARTEFACT, NORMAL, SVEB, VEB, allowed_of_symbols, mo
 from ecgdl._support.resources import data_root
 from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import DamagedRecord
-from ecgdl.holter.leads import BAND, FS
+from ecgdl.inference.holter.leads import BAND, FS
 from ecgdl.processing.blocks import bridged
 from ecgdl.processing.resample import resample
 

@@ -12,7 +12,7 @@ from beat_labels import NORMAL, SVEB, VEB, allowed_of_symbols
 from records import database, load_rows, save_rows
 
 from ecgdl.context.running import running_quantile
-from ecgdl.holter.measuring import measure_rhythm
+from ecgdl.inference.holter.measuring import measure_rhythm
 
 LENGTH = 128
 _MARGIN = 500  # beats to either side, for the measurements that look far

@@ -8,9 +8,9 @@ from beat_labels import ANY, ARTEFACT, VEB
 from noises import TrainingNoise
 from records import HOLTERS, TWELVE_LEADS, Record
 
-from ecgdl.holter.detection import Network, candidates_of, run_detector
-from ecgdl.holter.leads import FS, usual_heights
-from ecgdl.holter.measuring import measure
+from ecgdl.inference.holter.detection import Network, candidates_of, run_detector
+from ecgdl.inference.holter.leads import FS, usual_heights
+from ecgdl.inference.holter.measuring import measure
 from ecgdl.processing.events import match_events, nearest_events
 from ecgdl.processing.noise import noise_gain
 from ecgdl.processing.resample import resample

@@ -17,7 +17,7 @@ from ecgdl._support.resources import BEAT_MODEL
 from ecgdl.datasets import Dataset, Signal
 from ecgdl.datasets.nstdb import NoiseRecords
 from ecgdl.inference import Prediction
-from ecgdl.inference.holter_model import HolterModel
+from ecgdl.inference.holter.model import HolterModel
 from ecgdl.processing.noise import at_level, signal_power
 from ecgdl.processing.resample import resample
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from ecgdl import EcgdlWarning, InputError
-from ecgdl.cache.corpus import load_corpus
-from ecgdl.cache.store import load_store
 from ecgdl.datasets import Annotation, Dataset, Synthetic
+from ecgdl.datasets.loading.corpus import load_corpus
+from ecgdl.datasets.loading.store import load_store
 from ecgdl.processing import BandPass
 from ecgdl.processing.resample import resample, resample_chunks
 from tests.toys import Given, noise, small_experiment

@@ -6,15 +6,15 @@ import time
 import numpy as np
 import pytest
 
+from ecgdl._cache.inventory import list_entries
 from ecgdl._support import hashing
-from ecgdl.cache.corpus import load_corpus
-from ecgdl.cache.inventory import list_entries
-from ecgdl.cache.noisy import NoisyCorpus
-from ecgdl.cache.signal_powers import signal_powers
-from ecgdl.cache.store import load_store
 from ecgdl.context.cached import load_table
 from ecgdl.context.request import Context
 from ecgdl.datasets import Synthetic
+from ecgdl.datasets.loading.corpus import load_corpus
+from ecgdl.datasets.loading.noisy import NoisyCorpus
+from ecgdl.datasets.loading.signal_powers import signal_powers
+from ecgdl.datasets.loading.store import load_store
 from ecgdl.datasets.nstdb import NoiseHalf
 from ecgdl.processing import Step
 from ecgdl.transforms import Beats

@@ -15,15 +15,15 @@ import pytest
 from filelock import FileLock
 
 from ecgdl import InputError, Study
-from ecgdl.cache.corpus import join_corpora, load_corpus
-from ecgdl.cache.store import load_store
 from ecgdl.cli.main import main
 from ecgdl.datasets import Synthetic
+from ecgdl.datasets.loading.corpus import join_corpora, load_corpus
+from ecgdl.datasets.loading.store import load_store
 from tests.doc_blocks import blocks
 from tests.toys import Centroids, small_experiment
 
 HOLDER = """
-from ecgdl.cache.corpus import load_corpus
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.datasets import Synthetic
 
 corpus = load_corpus(Synthetic(patients=1, duration_s=60, seed=50))
@@ -33,7 +33,7 @@ input()
 
 CHURN = """
 import sys
-from ecgdl.cache.entry import cached_folder
+from ecgdl._cache.entry import cached_folder
 
 for turn in range(150):
     key = f"{(turn + int(sys.argv[1])) % 3:032x}"
@@ -162,7 +162,7 @@ class Clearing(Centroids):
     """Clears the cache in its worker, before it reads its first signal."""
 
     def fit(self, train, val, setup):
-        from ecgdl.cache.eviction import trim
+        from ecgdl._cache.eviction import trim
 
         trim(0)
         return super().fit(train, val, setup)

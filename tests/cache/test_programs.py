@@ -7,7 +7,7 @@ import cloudpickle
 import pytest
 
 from ecgdl import Engine, Training
-from ecgdl.cache.programs import jax_variables, programs_bytes, programs_folder
+from ecgdl._cache.programs import jax_variables, programs_bytes, programs_folder
 from ecgdl.cli.main import main
 from ecgdl.runs.executors import LocalExecutor
 from ecgdl.runs.executors.worker import Parcel

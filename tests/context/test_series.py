@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgdl.cache.store import SignalStore
 from ecgdl.context import COLUMNS, Context
 from ecgdl.context.series import MEASURED, describe_beats
 from ecgdl.context.table import BeatTable, table_arrays
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.transforms import Beats, Windows
 
 FS = 125

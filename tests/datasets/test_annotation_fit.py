@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import Annotation, Dataset, MITBIHSupraventricular, WFDBDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import InputError
 from ecgdl.inspection import inspect
 from tests.toys import heartbeats

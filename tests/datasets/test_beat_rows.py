@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl import Experiment
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import BeatRowsDataset, TableDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import InputError
 from ecgdl.files.collections import has_beat_rows
 from ecgdl.files.signals.opening import open_ecg

@@ -8,9 +8,9 @@ import pytest
 from scipy.signal import lfilter
 from typer.testing import CliRunner
 
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.cli.main import app
 from ecgdl.datasets import TableDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.inference.recording import read_raw
 from ecgdl.inspection import inspect
 from tests.toys import heartbeats

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from ecgdl import load_model
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.cli.main import app
 from ecgdl.datasets import HDF5Dataset, TableDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.files.signals.hdf5 import Exams
 from ecgdl.files.signals.opening import open_ecg

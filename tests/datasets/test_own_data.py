@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import DATASETS, Annotation, Dataset, TableDataset, WFDBDataset
 from ecgdl.datasets.leads import choose_leads
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord, InputError
 from ecgdl.labels import load_task
 from ecgdl.transforms import count_labels

@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import (
     CPSC2018,
     INCART,
@@ -15,6 +14,7 @@ from ecgdl.datasets import (
     MITBIHArrhythmia,
     MITBIHSupraventricular,
 )
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord
 from ecgdl.labels import load_task
 

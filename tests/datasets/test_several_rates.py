@@ -5,8 +5,8 @@ import pytest
 import wfdb
 
 from ecgdl import load_model
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import PhysioNetDataset, WFDBDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.signals.opening import open_file
 from ecgdl.inspection import inspect

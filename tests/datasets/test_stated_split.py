@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ecgdl import Experiment
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import BeatRowsDataset, Dataset
+from ecgdl.datasets.loading.corpus import load_corpus
 
 RANDOM = np.random.default_rng(0)
 WAVES = RANDOM.normal(0, 0.05, (36, 90)).cumsum(axis=1)

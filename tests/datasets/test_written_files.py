@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import DATASETS, PhysioNetDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.files.units import TWELVE_LEADS
 from ecgdl.labels import load_task

@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from ecgdl import InputError
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import Annotation, CinC2017, Dataset, WFDBDataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.datasets.values import HoldoutSplit
 from ecgdl.evaluation import CrossDatabase, Holdout, InterPatientCV, PatientSpecific
 from tests.toys import Given, heartbeats, noise, small_experiment

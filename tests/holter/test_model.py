@@ -10,7 +10,7 @@ import wfdb
 from ecgdl import InputError, load_model
 from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.datasets import DATASETS, Signal, Synthetic
-from ecgdl.holter import detection, labelling
+from ecgdl.inference.holter import detection, labelling
 from ecgdl.processing.events import count_events, match_events
 from ecgdl.processing.resample import resample
 from tests.doc_blocks import blocks

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
 
-from ecgdl.holter import deciding
-from ecgdl.holter.analysis import episodes_of
-from ecgdl.holter.detection import Frames, candidates_of
-from ecgdl.holter.interpolation import windows
-from ecgdl.holter.timing import jump_columns, known_intervals
-from ecgdl.holter.unreadable import unreadable_stretches
+from ecgdl.inference.holter import deciding
+from ecgdl.inference.holter.analysis import episodes_of
+from ecgdl.inference.holter.detection import Frames, candidates_of
+from ecgdl.inference.holter.interpolation import windows
+from ecgdl.inference.holter.timing import jump_columns, known_intervals
+from ecgdl.inference.holter.unreadable import unreadable_stretches
 from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts
 from ecgdl.processing.gaps import common_spans, true_spans
 from ecgdl.processing.quality import Stretch

@@ -10,8 +10,8 @@ import wfdb
 from scipy.io import savemat
 
 from ecgdl import Experiment
-from ecgdl.cache.store import SignalStore
 from ecgdl.datasets import Dataset, Signal, Synthetic
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.inference import load_model, recording, train
 from ecgdl.inference.ends import ContinuedStore

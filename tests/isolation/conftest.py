@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from ecgdl.own_code.loading import load_class
+from ecgdl._own_code.loading import load_class
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from ecgdl import Training
+from ecgdl._own_code.loading import load_class
 from ecgdl.config.registry import MODELS
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import InterPatientCV
-from ecgdl.own_code.loading import load_class
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.jobs import fold_parcels
 from ecgdl.runs.storage import RunFolder

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Study
+from ecgdl._own_code.file_use import passed_between_folds
 from ecgdl.datasets import Annotation
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.processing import Step
 from ecgdl.report import Results
-from ecgdl.runs.isolation.file_use import passed_between_folds
 from tests.toys import Given, noise, small_experiment
 
 INLINE = {"jobs": 0, "report": False}

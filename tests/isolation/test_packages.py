@@ -14,8 +14,8 @@ import pytest
 
 from ecgdl import EcgdlError, __version__
 from ecgdl._support.machine import this_machine
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.config.registry import MODELS
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.runs.executors import cluster
 from ecgdl.runs.executors.worker import Parcel
 from ecgdl.runs.jobs import fold_parcels
@@ -326,9 +326,9 @@ def test_a_fold_that_noted_no_packages_resumes_until_one_is_touched(site, own_fi
 
 
 def test_built_in_models_reach_no_package():
+    from ecgdl._own_code.packages import packages_reached
+    from ecgdl._own_code.tracing import Reach
     from ecgdl.config.registry import build
-    from ecgdl.own_code.packages import packages_reached
-    from ecgdl.own_code.tracing import Reach
 
     settings = {"sklearn": {"estimator": "RandomForestClassifier"}, "answers": {"path": "answers.csv"}}
     for name in MODELS:

@@ -167,7 +167,7 @@ def test_a_checkpoint_that_passes_between_folds_is_suspect(own_file, tmp_path):
 
 
 def test_folds_that_ran_at_once_may_read_each_others_checkpoint():
-    from ecgdl.runs.isolation.file_use import passed_between_folds
+    from ecgdl._own_code.file_use import passed_between_folds
 
     def fold(*during):
         return {"read": {}, "written": {"/a/best.h5": "x"}, "read_back": ["/a/best.h5"], "during": during}

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ecgdl.cache.corpus import join_corpora, load_corpus
 from ecgdl.datasets import Annotation, Dataset, TableDataset
+from ecgdl.datasets.loading.corpus import join_corpora, load_corpus
 from ecgdl.errors import EcgdlWarning
 from ecgdl.inspection import inspect
 from ecgdl.labels import load_task

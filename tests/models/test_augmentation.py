@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Study, Training
-from ecgdl.cache.store import SignalStore
 from ecgdl.context import COLUMNS
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.models import FitSetup, Inputs
 from ecgdl.models.training.augmentation import USUAL, augmented
 from tests.toys import small_experiment

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Training
-from ecgdl.cache.store import samples_in
 from ecgdl.context import COLUMNS, Context
 from ecgdl.datasets import Synthetic
+from ecgdl.datasets.loading.store import samples_in
 from ecgdl.inference import load_model, train
 from ecgdl.models import CNN, ContextNet
 from ecgdl.models.networks.contextnet import INPUTS

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ecgdl._support.machine import this_machine
-from ecgdl.cache.store import SignalStore, samples_in
+from ecgdl.datasets.loading.store import SignalStore, samples_in
 from ecgdl.models import (
     CNN,
     RTACNN,

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from ecgdl import Experiment, InputError, Study, Training
-from ecgdl.cache.store import SignalStore
 from ecgdl.datasets import Dataset
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.evaluation.decisions import pool_windows
 from ecgdl.inference import load_model, train
 from ecgdl.models import Classifier, Examples, Inputs, Model

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import PTBXL, Dataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.inference.provenance import TrainedOn
 from ecgdl.processing.marks import Patterns, matches
 from tests.toys import heartbeats

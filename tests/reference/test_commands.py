@@ -10,9 +10,9 @@ from ecgdl._support.machine import this_machine
 from ecgdl.cli.main import main
 from ecgdl.models import Chance
 from ecgdl.reference import check, rebuild, store, stored_results
+from ecgdl.reference.config import config_text
 from ecgdl.reference.planning import experiment_of
-from ecgdl.rows.config import config_text
-from ecgdl.rows.row import read_manifest
+from ecgdl.reference.row import read_manifest
 from ecgdl.runs.manifest import manifest_of
 from ecgdl.runs.scheduler import Scheduler
 from ecgdl.runs.settings import given_settings

@@ -7,11 +7,11 @@ import pytest
 
 from ecgdl import InputError
 from ecgdl.reference import store, stored_results
+from ecgdl.reference.attached import attach
+from ecgdl.reference.matching import Match
+from ecgdl.reference.row import open_row
 from ecgdl.report import Results, compare, write_report
 from ecgdl.report.figures.catalogue import overview_plots
-from ecgdl.rows.attached import attach
-from ecgdl.rows.matching import Match
-from ecgdl.rows.row import open_row
 from ecgdl.runs.content import PARTS
 from ecgdl.runs.storage import RunFolder
 from tests.report.fake_runs import add, predictions

@@ -11,9 +11,9 @@ import pytest
 from ecgdl import Experiment, InputError, Study
 from ecgdl.datasets import Annotation
 from ecgdl.reference import store, stored_results
+from ecgdl.reference.row import open_row
+from ecgdl.reference.sources import BUNDLED, row_folders
 from ecgdl.report import Results, write_report
-from ecgdl.rows.row import open_row
-from ecgdl.rows.sources import BUNDLED, row_folders
 from ecgdl.runs.content import content_hashes
 from tests.reference.lab import edit_json, run_beside, stored_models, without_hashes
 from tests.toys import Given, noise

@@ -8,10 +8,10 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from ecgdl.reference import store, stored_results
+from ecgdl.reference.attached import attach
+from ecgdl.reference.matching import Match
+from ecgdl.reference.row import open_row
 from ecgdl.report import Results, Scores, compare
-from ecgdl.rows.attached import attach
-from ecgdl.rows.matching import Match
-from ecgdl.rows.row import open_row
 from ecgdl.runs.content import PARTS
 from tests.report.fake_runs import CLASSES, add, predictions
 

@@ -13,17 +13,17 @@ from scipy import signal
 from sklearn.metrics import f1_score
 
 from ecgdl import InputError, Study, Training
-from ecgdl.cache.corpus import load_corpus
-from ecgdl.cache.signal_powers import signal_powers
 from ecgdl.datasets import DATASETS, Annotation, Synthetic
+from ecgdl.datasets.loading.corpus import load_corpus
+from ecgdl.datasets.loading.signal_powers import signal_powers
 from ecgdl.datasets.nstdb import KINDS, REPEATING
 from ecgdl.errors import EcgdlError, EcgdlWarning
 from ecgdl.evaluation import InterPatientCV, IntraPatientCV
 from ecgdl.models.training.augmentation import USUAL, augmented
 from ecgdl.models.training.batches import Batches
 from ecgdl.processing import Step
+from ecgdl.reference.config import config_text
 from ecgdl.report import Results
-from ecgdl.rows.config import config_text
 from ecgdl.runs.jobs import fold_job
 from tests.doc_blocks import all_blocks, run_command
 from tests.noise_records import TONES, share_at, write_noise

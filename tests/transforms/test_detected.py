@@ -8,8 +8,8 @@ import pytest
 from scipy.io import savemat
 
 from ecgdl import Experiment
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import Annotation, Dataset
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.labels import load_task
 from ecgdl.transforms import Beats, segment
 

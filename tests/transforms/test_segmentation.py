@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl import InputError
-from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import Annotation, MITBIHArrhythmia
+from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.labels import Task, load_task
 from ecgdl.transforms import Beats, Episodes, Sequence, Windows, count_labels, segment
 from tests.toys import Given, noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgdl._support import checks
 from ecgdl._support.hashing import added_setting
-from ecgdl.cache.corpus import Corpus
+from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import InputError
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.per_patient import each_patient

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl._support.hashing import added_setting
-from ecgdl.cache.recording import Recording
+from ecgdl.datasets.loading.recording import Recording
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.fixed import patients_apart

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl._support import checks
-from ecgdl.cache.signal_powers import lead_powers
+from ecgdl.datasets.loading.signal_powers import lead_powers
 from ecgdl.datasets.nstdb import KINDS, SNR_LIMITS_DB, NoiseHalf, checked_kinds
 from ecgdl.errors import InputError, unknown
 from ecgdl.models.inputs import Inputs

@@ -10,6 +10,7 @@ from typing import Any
 import keras
 import numpy as np
 
+from ecgdl._own_code.tracing import UserCode
 from ecgdl._support.hashing import digest
 from ecgdl._support.precision import current_precision, using_precision
 from ecgdl.errors import EcgdlError
@@ -27,7 +28,6 @@ from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS
 from ecgdl.models.training.steps import Steps
 from ecgdl.models.training.weight_types import check_weight_types
-from ecgdl.own_code.tracing import UserCode
 
 # The compiled steps of the last built-in network. Folds of one experiment come in a row, so one is enough.
 _compiled: dict[str, Steps] = {}

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
+from ecgdl._own_code.packages import package_checksum
 from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError, InputError, require, warn
-from ecgdl.own_code.packages import package_checksum
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.executors.worker import JobFailed, Parcel, Progress

@@ -6,8 +6,8 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
+from ecgdl._cache.programs import jax_variables, vouch_for_programs
 from ecgdl._support.machine import Machine, this_machine
-from ecgdl.cache.programs import jax_variables, vouch_for_programs
 from ecgdl.errors import EcgdlError
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import Parcel, Progress, Worker

@@ -20,10 +20,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
+from ecgdl._own_code.loading import place_in_user_code
 from ecgdl._support.hashing import is_installed
 from ecgdl._support.resources import PACKAGE
 from ecgdl.errors import EcgdlError, EcgdlWarning, warn
-from ecgdl.own_code.loading import place_in_user_code
 
 Progress = Callable[[float, str], None]
 _LOG_TAIL_BYTES = 4000

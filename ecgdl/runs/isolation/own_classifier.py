@@ -4,11 +4,11 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from ecgdl._own_code.loading import precision_set_by
+from ecgdl._own_code.tracing import UserCode
 from ecgdl._support.hashing import digest
 from ecgdl._support.precision import Precision, current_precision
 from ecgdl.models import Classifier, TorchNetwork, Training
-from ecgdl.own_code.loading import precision_set_by
-from ecgdl.own_code.tracing import UserCode
 
 # Raise this when a correction changes what users' classifiers give. Built-in ones then keep their hashes.
 OWN_CLASSIFIER_REVISION = 2

@@ -12,13 +12,13 @@ from typing import Any
 
 import cloudpickle
 
+from ecgdl._own_code.sandbox import IsolatedJob
 from ecgdl._support.hashing import is_installed
 from ecgdl._support.keras_objects import blueprint_of
 from ecgdl.errors import warn
 from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import JobFailed, Parcel
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
-from ecgdl.runs.isolation.sandbox import IsolatedJob
 
 _CACHED_FUNCTION = type(functools.cache(print))
 _registry_lock = threading.Lock()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl.cache.store import SignalStore
 from ecgdl.context.series import MEASURED
 from ecgdl.context.table import BeatTable, median_beat, table_arrays
+from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.models.inputs import Examples, Inputs
 from ecgdl.models.training.simulation.rhythms import VENTRICULAR, draw_rhythm
 from ecgdl.models.training.simulation.signals import AFTER_S, BEFORE_S, replay, reshaped

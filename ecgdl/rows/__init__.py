@@ -1,1 +1,0 @@
-"""Stored rows: the results of finished experiments, kept small enough to ship, and set beside a run's own."""
