@@ -14,8 +14,6 @@ from types import ModuleType
 # fetch a stranger's package.
 _EXTRAS = {
     "dask": ["dask[distributed]>=2024.8"],
-    "edf": [],
-    "jax": ["jax>=0.7"],
     "onnx": ["onnx>=1.19", "tf2onnx>=1.17"],
     "optuna": ["optuna>=4.0"],
     "torch": ["torch>=2.13"],

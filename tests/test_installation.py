@@ -34,8 +34,8 @@ def test_the_hint_names_the_extras_requirements_and_this_interpreter(monkeypatch
 
 
 def test_the_hint_in_an_environment_without_pip(monkeypatch):
-    assert hinted_command(monkeypatch, "jax", ["uv"]) == ["uv", "pip", "install", "--python", PYTHON, *EXTRAS["jax"]]
-    assert hinted_command(monkeypatch, "jax", [])[:4] == [PYTHON, "-m", "ensurepip", "&&"]
+    assert hinted_command(monkeypatch, "onnx", ["uv"]) == ["uv", "pip", "install", "--python", PYTHON, *EXTRAS["onnx"]]
+    assert hinted_command(monkeypatch, "onnx", [])[:4] == [PYTHON, "-m", "ensurepip", "&&"]
 
 
 @pytest.mark.parametrize(

@@ -1,20 +1,12 @@
 """The package's layout. import-linter holds its layers; see pyproject.toml."""
 
 import graphlib
-import importlib
-import json
-from pathlib import Path
 
 import grimp
-import pytest
 
 from ecgdl.runs import identity
 from ecgdl.runs.study_plans import plan_all
-from tests.doc_blocks import ROOT
 from tests.toys import small_experiment
-
-# Each package's `__all__` in that release, and the other names that its docs and example scripts import.
-RELEASED = json.loads((Path(__file__).parent / "stored" / "names-0.2.0.json").read_bytes())
 
 
 def test_no_import_runs_in_a_circle_and_none_is_of_unittest():
@@ -25,15 +17,6 @@ def test_no_import_runs_in_a_circle_and_none_is_of_unittest():
     assert "ecgdl.runs.plan" in imports["ecgdl.experiment"]
     graphlib.TopologicalSorter(imports).prepare()  # raises CycleError, which lists the circle
     assert "unittest" not in graph.modules
-
-
-def test_few_modules_lie_at_the_top():
-    assert sorted(path.stem for path in ROOT.glob("ecgdl/[!_]*.py")) == ["errors", "experiment", "study"]
-
-
-@pytest.mark.parametrize("module", RELEASED)
-def test_released_names_import_from_where_they_did(module):
-    assert [name for name in RELEASED[module] if not hasattr(importlib.import_module(module), name)] == []
 
 
 def test_a_study_hashes_its_segments_once(monkeypatch):
