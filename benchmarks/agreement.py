@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl import Engine, Study, Training
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.transforms import Segments

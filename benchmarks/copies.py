@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets import DATASETS
 from ecgdl.datasets.loading.corpus import Corpus, load_corpus
 from ecgdl.processing.marks import Patterns, matches

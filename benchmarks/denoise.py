@@ -16,7 +16,7 @@ import numpy as np
 import wfdb
 from scipy import signal
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.processing import BandPass, Butterworth, Chapman, Loess, NonLocalMeans, Notch, Step
 
 FS = 500

@@ -13,7 +13,7 @@ import numpy as np
 import wfdb
 
 from ecgdl import load_model
-from ecgdl._support.resources import BEAT_MODEL, data_root
+from ecgdl._support.paths import BEAT_MODEL, data_root
 from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.inference import TrainedModel
 

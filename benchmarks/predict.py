@@ -21,7 +21,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 
 FS = 360
 SECONDS = {"strip": 30, "day": 24 * 3600}

@@ -18,7 +18,7 @@ import sleepecg
 import wfdb
 from wfdb.processing import xqrs_detect
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets.mitdb import DS1, DS2
 from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS
 from ecgdl.processing.events import EventCounts, count_events

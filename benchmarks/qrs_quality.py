@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets import DATASETS
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.transforms.detected import record_beats

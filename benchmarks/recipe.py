@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl import Engine, Experiment, Training
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold import FoldJob

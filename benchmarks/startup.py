@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 
 # From the files to the first batch of the first fold, in a new process.
 PREPARE = """

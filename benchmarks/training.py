@@ -25,7 +25,7 @@ import psutil
 from training_runs import BATCH, experiment
 
 from ecgdl._support.machine import this_machine
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 
 # So that an epoch takes a second or more.
 PAPER_STEPS = {"cnn": 400, "resnet": 20, "gruattnet": 50, "rtacnn": 10}

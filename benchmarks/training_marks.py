@@ -8,7 +8,7 @@ The data root must hold the folders that are named below.
 import warnings
 
 from ecgdl import load_model
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets import DATASETS
 from ecgdl.errors import DamagedRecord
 from ecgdl.processing.resample import resample

@@ -18,7 +18,7 @@ from pathlib import Path
 import pandas as pd
 
 from ecgdl import Study
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.reference import store
 from ecgdl.reference.row import read_manifest
 from ecgdl.reference.sources import row_folders

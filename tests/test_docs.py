@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from ecgdl import Experiment, Study
-from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
+from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.config import registry
 from ecgdl.datasets import Synthetic
 from ecgdl.reference import stored_results
@@ -169,9 +169,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     python(ROOT, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    assert python(tmp_path / "site", "-c", "import ecgdl._support.resources as r; print(r.TASKS)").startswith(
-        str(tmp_path)
-    )
+    assert python(tmp_path / "site", "-c", "import ecgdl._support.paths as r; print(r.TASKS)").startswith(str(tmp_path))
     config, *overrides = SMALL_DEMO
     options = [f"--set={override}" for override in overrides]
     python(tmp_path / "site", "-m", "ecgdl", "run", config, *options, "--jobs", 1)

@@ -14,7 +14,7 @@ from ecgdl._own_code.inputs import changed_inputs
 from ecgdl._own_code.tracing import Reach
 from ecgdl._own_code.watching import FileRecord, watching
 from ecgdl._support.hashing import digest
-from ecgdl._support.resources import cache_root
+from ecgdl._support.paths import cache_root
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import atomic_path, remove, remove_partials
 

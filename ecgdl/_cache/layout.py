@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from ecgdl._support.resources import cache_root
+from ecgdl._support.paths import cache_root
 
 KEY_LENGTH = 32
 KEY = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}")

@@ -11,7 +11,7 @@ from ecgdl._cache.checksums import add_checksums, damaged_files
 from ecgdl._cache.leases import LOCK_ERRORS, lock_at
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import processor_facts
-from ecgdl._support.resources import cache_root
+from ecgdl._support.paths import cache_root
 
 LIMIT_BYTES = 500_000_000
 _LEAST_COMPILING_S = 0.2  # a quicker program is not worth a file

@@ -1,7 +1,7 @@
 """Names that a package imports on first use, so that the command line starts at once."""
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 
@@ -14,3 +14,17 @@ def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         return getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
 
     return find
+
+
+def classes_in(package: str, lines: Sequence[str]) -> list[Any]:
+    """Import the class of each line, which is written "file:Class"."""
+    classes = []
+    for line in lines:
+        file, _, name = line.partition(":")
+        classes.append(getattr(importlib.import_module(f"{package}.{file}"), name))
+    return classes
+
+
+def by_name(package: str, lines: Sequence[str]) -> dict[str, Any]:
+    """As `classes_in`, under the `name` that each class has in configs."""
+    return {cls.name: cls for cls in classes_in(package, lines)}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgdl._support.resources import cache_root
+from ecgdl._support.paths import cache_root
 from ecgdl.cli.console import out, print_columns
 from ecgdl.errors import EcgdlError, InputError, unknown
 

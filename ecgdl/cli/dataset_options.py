@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ecgdl._support.resources import use_data_root
+from ecgdl._support.paths import use_data_root
 from ecgdl.errors import InputError
 
 if TYPE_CHECKING:

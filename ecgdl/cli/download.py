@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ecgdl._support.resources import use_data_root
+from ecgdl._support.paths import use_data_root
 from ecgdl.cli.console import err, out
 from ecgdl.cli.dataset_options import Data, Settings, build_dataset
 from ecgdl.errors import InputError

@@ -11,7 +11,7 @@ def command(
     data: Data = None,
 ) -> None:
     """List the datasets, tasks, transforms, models, schemes and bundled configs."""
-    from ecgdl._support.resources import CONFIGS, data_root, use_data_root
+    from ecgdl._support.paths import CONFIGS, data_root, use_data_root
     from ecgdl.config import registry
     from ecgdl.config.reading import bundled_configs
     from ecgdl.datasets import DATASETS

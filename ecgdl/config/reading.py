@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ecgdl._support import limits
 from ecgdl._support.hashing import digest
-from ecgdl._support.resources import CONFIGS
+from ecgdl._support.paths import CONFIGS
 from ecgdl.config import registry
 from ecgdl.config.arguments import at, convert, known_keys
 from ecgdl.errors import InputError, some, unknown

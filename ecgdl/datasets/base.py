@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets.arrays import Held, recordings_from
 from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal

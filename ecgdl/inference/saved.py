@@ -16,7 +16,7 @@ from ecgdl._own_code.loading import load_class
 from ecgdl._own_code.tracing import UserCode
 from ecgdl._support import limits
 from ecgdl._support.hashing import digest, file_digest, settings_of
-from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
+from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.context import Context, series
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some, warn

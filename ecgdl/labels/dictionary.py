@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
-from ecgdl._support.resources import LABEL_DICTIONARY
+from ecgdl._support.paths import LABEL_DICTIONARY
 from ecgdl.files.tables import read_table
 
 # PTB-XL's codes for two types that other databases have too.

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from ecgdl._support.resources import LABEL_DICTIONARY
+from ecgdl._support.paths import LABEL_DICTIONARY
 
 
 def _av_block(*degrees: str) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl._support import limits
-from ecgdl._support.resources import TASKS
+from ecgdl._support.paths import TASKS
 from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.files.tables import Row, Table, find_table, readings
 from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type

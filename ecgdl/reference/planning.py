@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.errors import InputError
 from ecgdl.experiment import Experiment
 from ecgdl.study import Study

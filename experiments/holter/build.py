@@ -33,7 +33,7 @@ from sequences import runs_of
 
 from ecgdl._support.hashing import digest
 from ecgdl._support.onnx_session import OnnxFunction
-from ecgdl._support.resources import HOLTER_MODEL
+from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl._support.version import __version__
 from ecgdl.datasets.nstdb import NoiseRecords
 from ecgdl.inference.holter.analysis import NETWORK_FILES

@@ -14,7 +14,7 @@ import numpy as np
 from records import HOLTERS, TWELVE_LEADS, database
 
 from ecgdl._support.hashing import file_digest
-from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
+from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord
 from ecgdl.files.atomic import json_text, write_atomic

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from beat_labels import ANY, ARTEFACT, NORMAL, SVEB, VEB, allowed_of_symbols, model_labelled
 
-from ecgdl._support.resources import data_root
+from ecgdl._support.paths import data_root
 from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import DamagedRecord
 from ecgdl.inference.holter.leads import BAND, FS

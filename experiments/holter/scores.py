@@ -18,7 +18,7 @@ import pandas as pd
 import wfdb
 from trials import SNR_DB, Case, Labels, dataset, healthy_cases, holter_cases, release_labels, twin
 
-from ecgdl._support.resources import HOLTER_MODEL
+from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats
 from ecgdl.evaluation.ec57 import score_ec57
 from ecgdl.evaluation.metrics import FP, TP

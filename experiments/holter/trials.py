@@ -13,7 +13,7 @@ import numpy as np
 from records import database, hashed_group, holter_groups
 
 from ecgdl import load_model
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.datasets import Dataset, Signal
 from ecgdl.datasets.nstdb import NoiseRecords
 from ecgdl.inference import Prediction

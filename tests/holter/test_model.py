@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from ecgdl import InputError, load_model
-from ecgdl._support.resources import BEAT_MODEL, HOLTER_MODEL
+from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.datasets import DATASETS, Signal, Synthetic
 from ecgdl.inference.holter import detection, labelling
 from ecgdl.processing.events import count_events, match_events

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ecgdl import load_model
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.datasets import DATASETS, Synthetic
 from ecgdl.processing.events import match_events

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from ecgdl import Experiment
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.datasets import Synthetic
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.inference import export, exporting, load_model, train

@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from ecgdl import load_model
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.context import series
 from ecgdl.datasets import Signal
 from ecgdl.errors import DamagedRecord, EcgdlWarning

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.inference import exporting, training
 from ecgdl.inference.conversion import Converted

@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from ecgdl import load_model
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.processing.resample import resample
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")

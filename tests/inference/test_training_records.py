@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from ecgdl import Experiment, InputError, load_model
-from ecgdl._support.resources import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.datasets import DATASETS, Synthetic
 from ecgdl.errors import EcgdlWarning

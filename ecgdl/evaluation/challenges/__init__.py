@@ -1,6 +1,6 @@
 """The official scores of competitions. To add one, write a file with a subclass of `Challenge`, and list it here."""
 
-from ecgdl._support.registries import by_name
+from ecgdl._support.lazy import by_name
 
 CHALLENGES = by_name(
     __name__,

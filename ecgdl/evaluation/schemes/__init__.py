@@ -3,7 +3,7 @@
 To add one, write a file with a subclass of `Scheme`, and list it here.
 """
 
-from ecgdl._support.registries import by_name
+from ecgdl._support.lazy import by_name
 
 SCHEMES = by_name(
     __name__,

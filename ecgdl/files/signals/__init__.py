@@ -1,6 +1,6 @@
 """Signal files. To add a format, write a file with a subclass of `SignalFile`, and list it here."""
 
-from ecgdl._support.registries import classes_in
+from ecgdl._support.lazy import classes_in
 
 _FORMATS = classes_in(
     __name__,

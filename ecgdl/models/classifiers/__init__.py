@@ -1,6 +1,6 @@
 """The built-in models that are no networks. To add one, write a file with a `Classifier`, and list it here."""
 
-from ecgdl._support.registries import by_name
+from ecgdl._support.lazy import by_name
 
 CLASSIFIERS = by_name(
     __name__,

@@ -1,6 +1,6 @@
 """The built-in architectures. To add one, write a file with a subclass of `Network`, and list it here."""
 
-from ecgdl._support.registries import by_name
+from ecgdl._support.lazy import by_name
 
 NETWORKS = by_name(
     __name__,

@@ -22,7 +22,7 @@ from typing import IO, Any
 
 from ecgdl._own_code.loading import place_in_user_code
 from ecgdl._support.hashing import is_installed
-from ecgdl._support.resources import PACKAGE
+from ecgdl._support.paths import PACKAGE
 from ecgdl.errors import EcgdlError, EcgdlWarning, warn
 
 Progress = Callable[[float, str], None]
