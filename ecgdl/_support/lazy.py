@@ -1,4 +1,4 @@
-"""Names that a package imports on first use, so that the command line starts at once."""
+"""The lists in a package's `__init__.py`: names that it imports on first use, and classes that a config can name."""
 
 import importlib
 from collections.abc import Callable, Mapping, Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, which takes each name from the submodule that `homes` gives."""
+    """A module's `__getattr__`, which takes each name from the submodule that `homes` gives. It keeps start-up quick."""
 
     def find(name: str) -> Any:
         if name not in homes:

@@ -1,4 +1,4 @@
-"""Cut absolute paths down to their last part: they name a person's folders, and mean nothing to a reader."""
+"""Where bundled files, databases and the cache are; and leaving a person's folders out of what others read."""
 
 import os
 import re
@@ -18,6 +18,13 @@ TASKS = CONFIGS / "tasks"
 BEAT_MODEL = PACKAGE / "inference" / "beat_model"
 HOLTER_MODEL = PACKAGE / "inference" / "holter_model"
 
+# How a path starts on Windows (C:\ or \\server), in a home folder, as a URL, or on other systems.
+_ROOT = r"(?:[A-Za-z]:[\\/]+|\\{2,}|~[\w.-]*[\\/]|file:/+|/)"
+# In running text, a folder's name is taken to have at most three words.
+_FOLDER = r"[^\s\\/,;]+(?: [^\s\\/,;]+){0,2}[\\/]+"
+_WHOLE_PATH = re.compile(_ROOT + r"[^\\/]")
+_FOLDERS_IN_TEXT = re.compile(rf"(?<![\w./\\)\]]){_ROOT}(?:{_FOLDER})+")
+
 
 def data_root(given: str | Path | None = None) -> Path:
     """The folder that holds a subfolder for each database."""
@@ -33,14 +40,6 @@ def use_data_root(given: Path | None) -> None:
 def cache_root() -> Path:
     """The folder of decoded and resampled signals. Whatever is deleted from it is made again."""
     return Path(os.environ.get("ECGDL_CACHE") or platformdirs.user_cache_dir("ecgdl")).expanduser().absolute()
-
-
-# How a path starts on Windows (C:\ or \\server), in a home folder, as a URL, or on other systems.
-_ROOT = r"(?:[A-Za-z]:[\\/]+|\\{2,}|~[\w.-]*[\\/]|file:/+|/)"
-# In running text, a folder's name is taken to have at most three words.
-_FOLDER = r"[^\s\\/,;]+(?: [^\s\\/,;]+){0,2}[\\/]+"
-_WHOLE_PATH = re.compile(_ROOT + r"[^\\/]")
-_FOLDERS_IN_TEXT = re.compile(rf"(?<![\w./\\)\]]){_ROOT}(?:{_FOLDER})+")
 
 
 def without_paths(value: Any) -> Any:
