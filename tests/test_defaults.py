@@ -200,7 +200,7 @@ def test_every_bundled_row_has_the_settings_that_its_script_and_its_config_give(
         # Where a model takes the dataset's rate, only the data can tell it.
         return plain(parts | {"model": {**settings["model"], "fs": None}, "transform": settings["transform"]["name"]})
 
-    script = runpy.run_path(str(Path(__file__).parents[1] / "experiments/baselines.py"))
+    script = runpy.run_path(str(Path(__file__).parents[1] / "experiments/baselines/train.py"))
     scripted = [stated(given_settings(*baseline.study().experiments)) for baseline in script["BASELINES"]]
     for folder in row_folders(script["ROWS"]):
         manifest = read_manifest(folder)

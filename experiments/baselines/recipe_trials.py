@@ -1,6 +1,6 @@
 """Try each network's own recipe beside the ECGDL paper's protocol, at a small and equal budget.
 
-    python experiments/recipe_trials.py [NETWORK ...]
+    python experiments/baselines/recipe_trials.py [NETWORK ...]
 
 Every trial trains on beats of DS1, and is scored on its validation patients alone. The scores go to recipes/own.csv.
 """

@@ -1,6 +1,6 @@
 """Ask whether `training.refit_batch_norm` helps the baselines that have dropout before batch norms.
 
-    python experiments/refit_trials.py
+    python experiments/baselines/refit_trials.py
 
 Each trains on DS1 by its chosen recipe, with and without refitting, and is scored on the validation patients alone.
 The two share a seed, so they differ in nothing but batch norm's statistics. The scores go to recipes/refitting.csv.

@@ -1,6 +1,6 @@
 """Rebuild the beat model that comes with ecgdl, and the scores of its card.
 
-    python experiments/beat_model.py
+    python experiments/beat_model/build.py
 
 That model's patients come from both DS1 and DS2, so a twin that saw DS1 alone is scored on DS2.
 Both are scored through `predict`.

@@ -1,6 +1,6 @@
 """Write the pages of results_tables/ that show the stored baselines, and the README's tables.
 
-    python experiments/baseline_tables.py [--work results/baselines] [--no-readme]
+    python experiments/baselines/baseline_tables.py [--work results/baselines] [--no-readme]
 
 The pages need no data. The README's first table needs MIT-BIH, since it trains the README's own network.
 """
@@ -147,7 +147,7 @@ def refitting_table() -> Table:
     scores = frame.pivot(index="model", columns="refit_batch_norm", values="val_score")
     rows = [[model, Cell(number(row[False])), Cell(number(row[True]))] for model, row in scores.iterrows()]
     notes = [
-        "From experiments/refit_trials.py. Both have dropout before batch norms, and each has its chosen recipe.",
+        "From experiments/baselines/refit_trials.py. Both have dropout before batch norms, and each has its chosen recipe.",
         "Neither gains, so their recipes stay as they won. DS2 was not scored.",
         "rtacnn's chosen trial has another score, since the code that trained it rounded long convolutions otherwise. "
         "That acts as another seed does, and shows how much so few patients leave to chance.",

@@ -1,6 +1,6 @@
 """Train the baselines that ecgdl carries, and store each in the package as soon as it is done.
 
-    python experiments/baselines.py [WORD ...] [--work results/baselines] [--jobs N] [--list]
+    python experiments/baselines/train.py [WORD ...] [--work results/baselines] [--jobs N] [--list]
 
 Words choose some of them, as in `recipes cnn` or `bench-ptbxl`. A baseline that is stored already is passed over, and
 a stopped one goes on from its finished folds. All of them take about a day of one core.
@@ -109,7 +109,7 @@ def trials(model: str) -> pd.DataFrame:
     """A network's trials on DS1, with each setting as a config spells it."""
     path = RECIPES / f"{model}.csv"
     if not path.exists():
-        sys.exit(f"{model} has no recipe yet. Choose it first: python experiments/baselines.py recipes {model}")
+        sys.exit(f"{model} has no recipe yet. Choose it first: python experiments/baselines/train.py recipes {model}")
     return pd.read_csv(path, dtype=dict.fromkeys(CANDIDATES, str)).fillna(dict.fromkeys(CANDIDATES, "null"))
 
 

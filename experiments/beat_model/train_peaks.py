@@ -1,6 +1,6 @@
 """Does a model label better when it was trained on detected peaks, which is where `predict` cuts?
 
-    python experiments/train_peaks.py [cnn] [contextnet]
+    python experiments/beat_model/train_peaks.py [cnn] [contextnet]
 
 It uses DS1 alone. Each half of its patients is labelled by a model that was trained on the other half.
 """

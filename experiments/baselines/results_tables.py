@@ -1,6 +1,6 @@
 """Run the studies of studies.py, and write their pages of results_tables/.
 
-    python experiments/results_tables.py [FOLDER] [--only PAGE ...]
+    python experiments/baselines/results_tables.py [FOLDER] [--only PAGE ...]
 
 The runs are kept in FOLDER, `results` by default, so it can be stopped, and a second call trains nothing.
 """
