@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, which takes each name from the submodule that `homes` gives. It keeps start-up quick."""
+    """A module's `__getattr__`, which takes each name from the submodule that `homes` gives."""
 
     def find(name: str) -> Any:
         if name not in homes:
