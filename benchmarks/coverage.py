@@ -116,11 +116,21 @@ def simulate(design: Design, studies: int, seed: int = 0) -> dict[str, float]:
         )
         detectable.append([test.detectable(items, alpha) for alpha in (ALPHA, CORRECTED)])
     columns = {key: float(np.nanmean([outcome[key] for outcome in outcomes])) for key in outcomes[0]}
+    if design.as_fitted:
+        # The permutation test alone is right at 5%, with no slack, so it takes more studies to tell it from 6%.
+        columns["False verdicts"] = columns["Without luck"] = false_verdicts(design, 3 * studies, seed)
     alone, corrected = np.median(detectable, axis=0)
     columns["Could find"], columns["Could find, of 9"] = alone, corrected
     columns["Power"], columns["Difference"] = _with_a_true_lead(design, alone, ALPHA, studies, rng)
     columns["Power, of 9"], _ = _with_a_true_lead(design, corrected, CORRECTED, studies // 4, rng)
     return columns
+
+
+def false_verdicts(design: Design, studies: int, seed: int) -> float:
+    """The share of studies in which two equally good models are distinguishable."""
+    rng, skills = np.random.default_rng([seed, 1]), design.skills_apart_by(0)
+    pairs = (design.study(rng, skills)[:2] for _ in range(studies))
+    return float(np.mean([PairedTest.of(*pair).p_value < ALPHA for pair in pairs]))
 
 
 def _with_a_true_lead(
