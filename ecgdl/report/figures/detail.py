@@ -62,7 +62,7 @@ def curves(entry: Entry) -> Figure:
     roc, recall = figure.subplots(1, 2)
     scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
     keys: list[tuple[Artist, str]] = []
-    by_class = pooled.curves if pooled and pooled.curves is not None else np.empty(0)
+    by_class: np.ndarray = pooled.curves if pooled and pooled.curves is not None else np.empty((0, 2, 0))
     for index, (sensitivity, ppv) in enumerate(by_class):
         name, row = scores.index[index], scores.iloc[index]
         if np.isnan(row["auc"]):
