@@ -11,7 +11,6 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from baselines import CANDIDATES, NETWORKS, PAPER_NETWORKS, RECIPES, ROWS, trials
 from pages import (
     DEVELOPED_ON,
     ON_DS2,
@@ -26,6 +25,7 @@ from pages import (
     write_page,
 )
 from refit_trials import REFITTING_SCORES
+from train import CANDIDATES, NETWORKS, PAPER_NETWORKS, RECIPES, ROWS, trials
 
 from ecgdl import Study
 from ecgdl.reference import stored_results
@@ -147,7 +147,8 @@ def refitting_table() -> Table:
     scores = frame.pivot(index="model", columns="refit_batch_norm", values="val_score")
     rows = [[model, Cell(number(row[False])), Cell(number(row[True]))] for model, row in scores.iterrows()]
     notes = [
-        "From experiments/baselines/refit_trials.py. Both have dropout before batch norms, and each has its chosen recipe.",
+        "From experiments/baselines/refit_trials.py. Both have dropout before batch norms, and each has its chosen "
+        "recipe.",
         "Neither gains, so their recipes stay as they won. DS2 was not scored.",
         "rtacnn's chosen trial has another score, since the code that trained it rounded long convolutions otherwise. "
         "That acts as another seed does, and shows how much so few patients leave to chance.",

@@ -12,7 +12,7 @@ from ecgdl import Experiment, Study
 from ecgdl.models import Answers
 from ecgdl.report import Results
 
-PAGE = Path(__file__).parents[1] / "docs/other-frameworks.md"
+PAGE = Path(__file__).parents[2] / "docs/other-frameworks.md"
 
 
 def experiments(folder: Path) -> list[Experiment]:

@@ -10,7 +10,7 @@ from ecgdl.evaluation.metrics import macro_f1
 from ecgdl.report import Results
 from ecgdl.report.formats import Cell, Table, csv_text, number
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 _KINDS = ("macro_auc", "macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
 _CAUTIONS = ("Few patients", "Training diverged", "Classes never answered")
 
@@ -77,7 +77,7 @@ def write_page(name: str, page: Page, results: Results, tables: Sequence[Table],
 def write_files(name: str, title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> None:
     folder = ROOT / "results_tables" / name
     folder.mkdir(parents=True, exist_ok=True)
-    paragraphs = [f"# {title}", f"Written by `python experiments/{Path(sys.argv[0]).name}`.", *paragraphs]
+    paragraphs = [f"# {title}", f"Written by `python experiments/baselines/{Path(sys.argv[0]).name}`.", *paragraphs]
     text = "\n\n".join(paragraph.strip() for paragraph in paragraphs if paragraph)
     (folder / "README.md").write_text(text + "\n", encoding="utf-8")
     for table in tables:

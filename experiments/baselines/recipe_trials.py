@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from baselines import NETWORKS, RECIPES
+from train import NETWORKS, RECIPES
 
 from ecgdl import Study, Training
 from ecgdl.runs.executors.local import LocalExecutor

@@ -9,8 +9,8 @@ The two share a seed, so they differ in nothing but batch norm's statistics. The
 from contextlib import closing
 
 import pandas as pd
-from baselines import CUSTOMARY_SPLIT, RECIPES, chosen_recipe
 from recipe_trials import validated
+from train import CUSTOMARY_SPLIT, RECIPES, chosen_recipe
 
 from ecgdl import Study
 from ecgdl.runs.executors.local import LocalExecutor

@@ -14,8 +14,7 @@ PAPER = Study.from_config("mitdb-form").experiments[0].training
 SHORT = Training(epochs=12, learning_rate=1e-3)
 
 MITDB = CONTEXTNET.dataset
-_SPLIT = MITDB.holdout_split()
-DS1, DS2 = sorted([*_SPLIT.train, *_SPLIT.val]), list(_SPLIT.test)
+DS1 = sorted([*MITDB.holdout_split().train, *MITDB.holdout_split().val])
 
 
 def mitdb(model: str, transform: object, evaluation: object) -> Experiment:

@@ -23,7 +23,7 @@ from ecgdl.reference import store
 from ecgdl.reference.row import read_manifest
 from ecgdl.reference.sources import row_folders
 
-ROWS = Path(__file__).parents[1] / "ecgdl" / "reference" / "bundled"
+ROWS = Path(__file__).parents[2] / "ecgdl" / "reference" / "bundled"
 RECIPES = Path(__file__).with_name("recipes")
 
 PAPER_NETWORKS = ("cnn", "gruattnet", "resnet", "rtacnn")

@@ -14,8 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import CONTEXTNET, DS1, DS2, MITDB
+from ecgdl._support.resources import BEAT_MODEL
 
+from ecgdl import Study
 from ecgdl.datasets import DATASETS, Annotation, Dataset, Signal
 from ecgdl.errors import EcgdlWarning
 from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats
@@ -27,7 +28,10 @@ from ecgdl.processing.resample import resample
 from ecgdl.report.formats import Cell, Table, interval
 from ecgdl.transforms import Beats
 
-FOLDER = Path(__file__).parents[1] / "ecgdl/inference/beat_model"
+(CONTEXTNET,) = Study.from_config("mitdb-contextnet").experiments
+MITDB = CONTEXTNET.dataset
+_SPLIT = MITDB.holdout_split()
+DS1, DS2 = sorted([*_SPLIT.train, *_SPLIT.val]), list(_SPLIT.test)
 
 
 class EachLead(Dataset):
@@ -89,7 +93,7 @@ def main() -> None:
     warnings.simplefilter("ignore", EcgdlWarning)
     with tempfile.TemporaryDirectory() as folder:
         twin = trained(DS1, folder)
-    bundled, svdb = trained(MITDB.records(), FOLDER), DATASETS["svdb"]()
+    bundled, svdb = trained(MITDB.records(), BEAT_MODEL), DATASETS["svdb"]()
     on_ds2, on_svdb = ("Twin", twin, MITDB, DS2), ("Bundled", bundled, svdb, svdb.records())
     trials = {
         "DS2, MLII": (*on_ds2, 0, 1, None),
@@ -112,7 +116,7 @@ def main() -> None:
         "The twin was made in the same way from DS1 alone. One person is in both DS1 and DS2.",
     ]
     table = Table("scores", "The beat model on records it has not seen", header, rows, pd.DataFrame(), notes)
-    (FOLDER / "scores.md").write_text(table.markdown(), encoding="utf-8")
+    (BEAT_MODEL / "scores.md").write_text(table.markdown(), encoding="utf-8")
     print(table.text())
 
 

@@ -12,8 +12,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from beat_model import counts
-from studies import CONTEXTNET, DS1, MITDB
+from build import CONTEXTNET, DS1, MITDB, counts
 
 from ecgdl import Experiment, Training
 from ecgdl.datasets import MITBIHArrhythmia
