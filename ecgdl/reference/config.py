@@ -12,7 +12,7 @@ from ecgdl.labels import bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
 from ecgdl.models import Training
 from ecgdl.models.networks import NETWORKS
-from ecgdl.models.ptbxl_layers import GLOROT_START, BenchmarkNetwork
+from ecgdl.models.networks.ptbxl_layers import GLOROT_START, BenchmarkNetwork
 
 
 def config_text(manifest: Mapping[str, Any]) -> str:

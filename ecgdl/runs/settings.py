@@ -10,7 +10,7 @@ from ecgdl.datasets import Dataset
 from ecgdl.errors import InputError
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Answers, Chance, Classifier, Majority, Sklearn, Training, XGBoost
-from ecgdl.models.ptbxl_layers import GLOROT_START
+from ecgdl.models.networks.ptbxl_layers import GLOROT_START
 from ecgdl.runs.parts import ExperimentLike
 from ecgdl.transforms import Beats, Transform
 from ecgdl.transforms.base import TRAINING_SET

@@ -9,7 +9,7 @@ import jax
 import keras
 import numpy as np
 
-from ecgdl.models.training.jax_kernels.barriers import compiler_options
+from ecgdl.models.training.jax_kernels.compiler import compiler_options
 
 _REPORT_EVERY = 500
 _WARM_UP = 0.05  # of the steps

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from ecgdl.models.training.divergence import has_diverged
+from ecgdl.models.training.trainer import has_diverged
 
 
 @pytest.mark.parametrize(

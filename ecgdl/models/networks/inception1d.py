@@ -1,7 +1,7 @@
 """InceptionTime (Ismail Fawaz et al., 2020), as the PTB-XL benchmark has it."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.ptbxl_layers import BENCHMARK_CITATION, BenchmarkNetwork, bare_conv, batch_norm, relu
+from ecgdl.models.networks.ptbxl_layers import BENCHMARK_CITATION, BenchmarkNetwork, bare_conv, batch_norm, relu
 
 _BRANCH_FILTERS = 32
 _KERNELS = (39, 19, 9)

@@ -1,7 +1,7 @@
 """The residual network of Wang et al. (2017), as the PTB-XL benchmark has it."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.ptbxl_layers import (
+from ecgdl.models.networks.ptbxl_layers import (
     BENCHMARK_CITATION,
     WANG_CITATION,
     BenchmarkNetwork,

@@ -1,7 +1,7 @@
 """The ResNet-101 with the changes of He et al. (2019), as the PTB-XL benchmark has it."""
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.ptbxl_layers import (
+from ecgdl.models.networks.ptbxl_layers import (
     BENCHMARK_CITATION,
     BENCHMARK_START,
     BenchmarkNetwork,

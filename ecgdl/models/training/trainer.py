@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -20,10 +20,9 @@ from ecgdl.models.base import FitSetup, FittedState
 from ecgdl.models.inputs import Examples
 from ecgdl.models.training.batch_norm import REFIT_BATCHES, refit_batch_norm
 from ecgdl.models.training.batches import Batches
-from ecgdl.models.training.divergence import has_diverged
 from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validate
 from ecgdl.models.training.initial_weights import build_seeded
-from ecgdl.models.training.rates import step_rates
+from ecgdl.models.training.optimizers import step_rates
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS
 from ecgdl.models.training.steps import Steps
@@ -184,3 +183,21 @@ def _new_steps(model: Any, network: Trainee, setup: FitSetup) -> Steps:
     from ecgdl.models.training.tensorflow_steps import TensorFlowSteps
 
     return TensorFlowSteps(model, network.loss, setup)
+
+
+_SHARE_LOST = 0.5  # of the fall from the first loss to the lowest
+_LEAST_RISE = 0.1  # of the lowest loss, since a loss that hardly fell also wavers
+
+
+def has_diverged(losses: Sequence[float], kept_epoch: int) -> bool:
+    """Whether the loss stopped being a number, or had lost most of its fall by the epoch whose weights are kept.
+
+    Args:
+        losses: The training loss of each epoch.
+        kept_epoch: Counted from 1.
+    """
+    if not all(map(math.isfinite, losses)):
+        return True
+    first, lowest, kept = losses[0], min(losses[:kept_epoch]), losses[kept_epoch - 1]
+    fall, rise = first - lowest, kept - lowest
+    return rise > _SHARE_LOST * fall and rise > _LEAST_RISE * abs(lowest)

@@ -5,6 +5,8 @@ from functools import cache
 import jax
 import numpy as np
 
+from ecgdl.models.base import Tensor
+
 _WANTED: dict[str, str | int] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # or XLA ignores `stored`
     "xla_cpu_prefer_vector_width": 512,  # in bits; a processor without such vectors uses its widest
@@ -24,3 +26,8 @@ def _is_known(name: str, value: str | int) -> bool:
     except RuntimeError:
         return False
     return True
+
+
+def stored(x: Tensor) -> Tensor:
+    """`x` itself, computed once and kept in memory. So is its gradient. It changes speed and nothing else."""
+    return jax.lax.optimization_barrier(x)

@@ -7,9 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.training.jax_kernels.barriers import stored
-from ecgdl.models.training.jax_kernels.bases import Basis
-from ecgdl.models.training.jax_kernels.methods import Method, Sizes, cheapest_method
+from ecgdl.models.training.jax_kernels.compiler import stored
+from ecgdl.models.training.jax_kernels.methods import Basis, Method, Sizes, cheapest_method
 from ecgdl.models.training.jax_kernels.tiles import Tiling, cut
 
 

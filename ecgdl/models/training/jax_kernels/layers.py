@@ -4,6 +4,7 @@ Only the `call` of a layer is replaced, so a user's network gains too, and a sav
 fast form returns None for an input or a setting that it does not cover, and Keras then computes the layer.
 """
 
+import weakref
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,10 +18,30 @@ from keras.src.ops import numpy as operators
 
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.jax_kernels import normalisation, pooling
-from ecgdl.models.training.jax_kernels.barriers import stored
+from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.convolution import convolve
 from ecgdl.models.training.jax_kernels.dropout import drop
-from ecgdl.models.training.jax_kernels.flipping import flip, is_flipped, unflip
+
+_originals: dict[int, Tensor] = {}  # by the id of the tensor in Keras's order, for as long as that lives
+
+
+def is_flipped(x: Tensor) -> bool:
+    """Whether `x` comes from a fast layer, so that flipping it costs nothing."""
+    return id(x) in _originals
+
+
+def flip(x: Tensor) -> Tensor:
+    """From (batch, length, channels) to (channels, length, batch)."""
+    return _originals[id(x)] if is_flipped(x) else stored(x.transpose(2, 1, 0))
+
+
+def unflip(flipped: Tensor) -> Tensor:
+    """From (channels, length, batch) to (batch, length, channels)."""
+    x = stored(flipped).transpose(2, 1, 0)
+    _originals[id(x)] = flipped
+    weakref.finalize(x, _originals.pop, id(x))
+    return x
+
 
 _VALUE_BY_VALUE = {
     getattr(activations, name)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.geometry import geometry
-from ecgdl.models.training.jax_kernels.barriers import stored
+from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.tiles import Tiling, cut, rows
 
 LARGEST_POOL = 8  # each sample of a pool is one more operation to compile
