@@ -23,8 +23,8 @@ import pytest
 
 from ecgdl import Study, load_model
 from ecgdl.report import Results, write_report
-from ecgdl.runs.scheduler import Scheduler
 from ecgdl.runs.storage import RunFolder
+from ecgdl.runs.train import Scheduler
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 

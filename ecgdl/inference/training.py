@@ -25,15 +25,15 @@ from ecgdl.models import Classifier, Engine
 from ecgdl.models.context_network import context_of
 from ecgdl.models.saved import KINDS, foreign_parts
 from ecgdl.processing import STEPS
+from ecgdl.runs.dry_run import Rehearsal
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import JobFailed
 from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.jobs import fold_job, parcel_of
 from ecgdl.runs.manifest import manifest_of
-from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.rehearsal import Rehearsal
+from ecgdl.runs.settings import ExperimentLike
 from ecgdl.runs.study_plans import fetch_missing_data
 from ecgdl.runs.tuning.tuned_fold import TunedFold
 from ecgdl.transforms import Beats, Segments

@@ -10,9 +10,9 @@ import pandas as pd
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.reference.config import config_text
 from ecgdl.reference.row import SETS, Row, RowFold, tests_each_patient_once
+from ecgdl.runs.fold_files import class_names
 from ecgdl.runs.fold_scores import items_digest, read_challenge_scores, read_ranks, read_scores
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.predictions import class_names
 from ecgdl.runs.storage import StoredExperiment
 
 _FOLD_FACTS = ("train_s", "compile_s", "predict_s", "segments", "depends_on_company")

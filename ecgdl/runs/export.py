@@ -12,9 +12,9 @@ from ecgdl._support.hashing import plain
 from ecgdl._support.progress import progress_bar
 from ecgdl.errors import InputError, some
 from ecgdl.files.atomic import atomic_path, json_text
+from ecgdl.runs.fold_files import class_names
 from ecgdl.runs.outputs import Outputs
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.predictions import class_names
 from ecgdl.runs.study_plans import difference_in_split
 
 FORMAT = 1

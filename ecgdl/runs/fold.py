@@ -20,8 +20,8 @@ from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
 from ecgdl.models.base import FittedState
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.spans import Scale
-from ecgdl.runs import fitted_model
-from ecgdl.runs.predictions import SplitAnswers, mistakes_table, predictions_table
+from ecgdl.runs import fold_files as fitted_model
+from ecgdl.runs.fold_files import SplitAnswers, mistakes_table, predictions_table
 from ecgdl.runs.storage import STRESS_FILE
 
 _ASKED_TWICE = 8

@@ -21,8 +21,7 @@ from ecgdl.models.context_network import context_of
 from ecgdl.processing.qrs import DETECTOR_VERSION
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.outdated import changes_since
-from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import without_none
+from ecgdl.runs.settings import ExperimentLike, without_none
 from ecgdl.runs.storage import RunFolder
 from ecgdl.transforms import Beats, Segments, Transform
 from ecgdl.transforms.labelled import hashed_types, labels_by_level

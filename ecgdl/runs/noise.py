@@ -13,8 +13,7 @@ from ecgdl.labels import Task
 from ecgdl.models import Answers, Training
 from ecgdl.models.training.recorded_noise import settings_in
 from ecgdl.processing.qrs import DETECTOR_VERSION
-from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import recipe_of
+from ecgdl.runs.settings import ExperimentLike, recipe_of
 from ecgdl.runs.stress import Stress
 from ecgdl.runs.tuning.space import applied
 from ecgdl.transforms import Segments, Transform, segment

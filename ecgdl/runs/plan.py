@@ -37,9 +37,9 @@ from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
-from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.preconditions import check_input, check_recipe
 from ecgdl.runs.settings import (
+    ExperimentLike,
     hashed_settings,
     own_recipe_keys,
     recipe_of,

@@ -14,8 +14,7 @@ from ecgdl.labels.dictionary import LabelDictionary
 from ecgdl.labels.task import OwnLabels, Task, class_of_label, unknown_class
 from ecgdl.models import Answers, Training
 from ecgdl.models.context_network import context_of
-from ecgdl.runs.parts import ExperimentLike
-from ecgdl.runs.settings import recipe_of, with_lead_of
+from ecgdl.runs.settings import ExperimentLike, recipe_of, with_lead_of
 from ecgdl.runs.tuning.space import applied
 
 _PUBLIC_LEADS = (*TWELVE_LEADS, "MLII", "ECG", "ECG1", "ECG2", "1")

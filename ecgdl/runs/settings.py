@@ -1,19 +1,53 @@
 """An experiment's settings as JSON values: what its manifest shows, and its hash covers."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, Protocol
 
 from ecgdl._support.hashing import plain, settings_of
 from ecgdl.datasets import Dataset
 from ecgdl.errors import InputError
+from ecgdl.evaluation import Scheme
 from ecgdl.labels.task import OwnLabels, Task
-from ecgdl.models import Answers, Chance, Classifier, Majority, Sklearn, Training, XGBoost
+from ecgdl.models import Answers, Chance, Classifier, Engine, Majority, Sklearn, Training, XGBoost
 from ecgdl.models.networks.ptbxl_layers import GLOROT_START
-from ecgdl.runs.parts import ExperimentLike
+from ecgdl.processing import Step
+from ecgdl.runs.stress import Stress
+from ecgdl.runs.tuning.space import Tuning
 from ecgdl.transforms import Beats, Transform
 from ecgdl.transforms.base import TRAINING_SET
+
+
+class ExperimentLike(Protocol):
+    """The parts of an experiment, as objects. `ecgdl.Experiment` describes each."""
+
+    dataset: Dataset
+    transform: Transform
+    classifier: Classifier
+    evaluation: Scheme
+    training: Training
+    preprocess: Sequence[Step]
+    seed: int
+    engine: Engine
+    score_train: bool
+    tune: Any
+    train_share: float | None
+    stress: Any
+
+    @property
+    def datasets(self) -> list[Dataset]: ...
+
+    @property
+    def names(self) -> dict[str, str]: ...
+
+    def check_without_data(self) -> None: ...
+
+    def _built_task(self) -> Task | OwnLabels: ...
+
+    def _tuning(self) -> Tuning | None: ...
+
+    def _stress(self) -> Stress | None: ...
 
 
 def given_settings(experiment: ExperimentLike) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from ecgdl.datasets import Dataset
 from ecgdl.datasets.download import is_half_in_place
 from ecgdl.errors import InputError, warn
 from ecgdl.runs.noise import noise_needed
-from ecgdl.runs.parts import ExperimentLike
 from ecgdl.runs.plan import Plan, Shared
 from ecgdl.runs.preconditions import check_before_download
+from ecgdl.runs.settings import ExperimentLike
 
 
 def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:

@@ -13,7 +13,7 @@ from ecgdl.models import Examples, FitSetup, Network
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.keras_names import LOSSES, NO_DECAY, OPTIMIZERS, SCHEDULES
 from ecgdl.models.training.optimizers import step_rates
-from ecgdl.runs.fitted_model import history_table
+from ecgdl.runs.fold_files import history_table
 from tests.models.test_networks import engine_or_skip, in_worker, slow_and_fast_waves
 from tests.toys import small_experiment
 

@@ -14,8 +14,8 @@ from ecgdl.reference.config import config_text
 from ecgdl.reference.planning import experiment_of
 from ecgdl.reference.row import read_manifest
 from ecgdl.runs.manifest import manifest_of
-from ecgdl.runs.scheduler import Scheduler
 from ecgdl.runs.settings import given_settings
+from ecgdl.runs.train import Scheduler
 from tests.doc_blocks import all_blocks, run_command
 from tests.reference.lab import edit_json, without_hashes
 

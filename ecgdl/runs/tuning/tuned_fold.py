@@ -16,7 +16,7 @@ from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import Parcel
 from ecgdl.runs.jobs import fold_job, fold_seed, packed, parcel_of
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.scheduler import Task
+from ecgdl.runs.train import Task
 from ecgdl.runs.tuning.search import Draw, Search
 from ecgdl.runs.tuning.trial import TRIAL_FILE, TrialJob, fitted_state
 
