@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ecgdl.context.running import running_mean, running_quantile
 from ecgdl.processing.gaps import overlaps
+from ecgdl.processing.running import running_mean, running_quantile
 
 _RR_RANGE_S = (0.2, 3.0)  # a longer wait is more often lost signal than a pause
 

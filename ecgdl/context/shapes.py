@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl.context.running import running_mean, running_quantile
 from ecgdl.processing.filters import BandPass
+from ecgdl.processing.running import running_mean, running_quantile
 
 MOST_LAG_S = 0.08
 

@@ -1,7 +1,7 @@
 """The described beats of all records of a signal store, and the rows that belong to a segment."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgdl._cache.entry import cached_folder
 from ecgdl._cache.leases import Lease
+from ecgdl._support.hashing import digest, file_digest
+from ecgdl._support.progress import progress_bar
 from ecgdl.context.request import Layout
 from ecgdl.context.series import COLUMNS, MEASURED, describe_beats
 from ecgdl.context.shapes import MOST_LAG_S
+from ecgdl.datasets.loading.corpus import Corpus
+from ecgdl.datasets.loading.decoded import code_version
 from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.errors import EcgdlError
 from ecgdl.processing.leads import rhythm_lead
+from ecgdl.transforms import detected
 
 ARRAYS = ("position", "lag", "series", "stretch", "dominant", "first")
 
@@ -107,3 +113,31 @@ def median_beat(signal: np.ndarray, peaks: np.ndarray, samples: int) -> np.ndarr
     beats = signal.take(starts[:, None] + np.arange(samples), axis=0, mode="clip")
     beat = np.median(beats - np.median(beats, axis=1, keepdims=True), axis=0)
     return (beat - beat.mean(axis=0)).astype(np.float32)
+
+
+def load_table(corpus: Corpus, store: SignalStore, layout: Layout, annotated: bool) -> BeatTable:
+    """The beats of a corpus, whose preprocessed signals are `store`.
+
+    Args:
+        annotated: Take where the beats are, but never what they are, from the annotation. Otherwise detect them.
+    """
+    recordings = corpus.recordings
+    marks = [np.asarray(item.annotation.beat_samples) if annotated else None for item in recordings]
+
+    def beat_times_s() -> Iterator[np.ndarray]:
+        with progress_bar(f"Describing the beats of {corpus.name}", len(recordings)) as advance:
+            for index, (item, peaks) in enumerate(zip(recordings, marks, strict=True)):
+                if peaks is None:
+                    peaks = detected.record_beats(corpus.signal(index), item.fs, item.leads, item.gaps).samples
+                yield peaks / item.fs
+                advance()
+
+    def write(folder: Path) -> None:
+        for name, array in table_arrays(store, layout, beat_times_s()).items():
+            np.save(folder / f"{name}.npy", array)
+
+    code = [file_digest(path) for path in (*sorted(Path(__file__).parent.glob("*.py")), Path(detected.__file__))]
+    signals = [[item.signal_digest, item.fs, item.leads, item.gaps] for item in recordings]
+    key = digest([code_version(), code, signals, marks, store.source, store.fs, layout.samples])
+    lease = cached_folder(key, f"{corpus.name}: context of beats at {store.fs:g} Hz", write)
+    return BeatTable(lease.folder, layout, lease)

@@ -18,8 +18,7 @@ from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.decisions import pool_windows
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.hdf5 import exams_in
-from ecgdl.inference.cutting import Places, crosses_an_end, places
-from ecgdl.inference.ends import ContinuedStore
+from ecgdl.inference.cutting import ContinuedStore, Places, crosses_an_end, places
 from ecgdl.inference.pauses import find_pauses, with_quiet_noise_renamed
 from ecgdl.inference.prediction import Prediction, free_paths
 from ecgdl.inference.provenance import TrainedOn

@@ -5,9 +5,8 @@ import numpy as np
 from ecgdl._support.threads import in_threads
 from ecgdl.errors import InputError
 from ecgdl.processing.blocks import Block, blocks, bridged
-from ecgdl.processing.filters import BandPass, low_pass
-from ecgdl.processing.pan_tompkins import beats_of_either_sign
-from ecgdl.processing.ranks import median, running_swing
+from ecgdl.processing.filters import BandPass, low_pass, odd_ended_band_pass
+from ecgdl.processing.running import median, running_swing
 from ecgdl.processing.t_waves import QRS_BAND, without_tall_t_waves
 
 # Raise this with any change that can move, add or drop a beat: it is in the hash of experiments that detect beats.
@@ -124,3 +123,31 @@ def _on_r_peak(lead: np.ndarray, humps: np.ndarray, fs: float) -> np.ndarray:
     # Keeping to the usual direction stops the mark from hopping between R and S of like size.
     offsets = np.maximum(shapes, -0.6 * shapes).argmax(axis=1) - half
     return np.clip(humps + offsets, 0, len(lead) - 1)
+
+
+# The settings of the detector, which are those of Pan and Tompkins (1985) but for the band.
+_BAND_HZ = (5.0, 30.0)
+_SLOPE_WEIGHTS = np.array([-1.0, -2.0, 0.0, 2.0, 1.0])
+_WINDOW_S = 0.15
+
+
+def beats_of_either_sign(lead: np.ndarray, fs: float) -> np.ndarray:
+    """What `sleepecg.detect_heartbeats` finds in a (samples,) lead of over 2 s, and then in its negative.
+
+    Only its last stage, the thresholds, depends on the sign. So the stages before it, which take most of the time,
+    run once. That needs two of sleepecg's private functions, and a test holds the result to the public one's.
+    """
+    import sleepecg
+
+    try:
+        from sleepecg._heartbeat_detection import _squared_moving_integration, _thresholding
+    except ImportError:
+        is_shared = False
+    else:
+        is_shared = lead[0] != lead[1]  # sleepecg has a rule of its own for a flat start
+    if not is_shared:
+        return np.concatenate([sleepecg.detect_heartbeats(signed, fs) for signed in (lead, -lead)])
+
+    band = np.ascontiguousarray(odd_ended_band_pass(lead, fs, _BAND_HZ))
+    energy = _squared_moving_integration(np.correlate(band, _SLOPE_WEIGHTS, "same"), int(_WINDOW_S * fs))
+    return np.concatenate([np.flatnonzero(_thresholding(signed, energy, fs)) for signed in (band, -band)])

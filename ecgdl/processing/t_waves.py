@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.processing.filters import BandPass
-from ecgdl.processing.ranks import highest_around
+from ecgdl.processing.running import highest_around
 
 QRS_BAND = BandPass(5.0, 30.0, order=4)  # the detector's
 _STEEP_BAND = BandPass(18.0, 35.0, order=4)  # a QRS complex has power here, and a T wave next to none

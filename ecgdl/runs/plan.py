@@ -14,8 +14,7 @@ from ecgdl._own_code.tracing import UserCode
 from ecgdl._support import checks, limits
 from ecgdl._support.hashing import digest
 from ecgdl._support.machine import Machine
-from ecgdl.context.cached import load_table
-from ecgdl.context.table import BeatTable
+from ecgdl.context.table import BeatTable, load_table
 from ecgdl.datasets.loading.corpus import Corpus, load_corpus
 from ecgdl.datasets.loading.noisy import NoisyCorpus
 from ecgdl.datasets.loading.signal_powers import signal_powers

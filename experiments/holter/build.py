@@ -36,8 +36,7 @@ from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl._support.version import __version__
 from ecgdl.datasets.nstdb import NoiseRecords
-from ecgdl.inference.holter.analysis import NETWORK_FILES
-from ecgdl.inference.holter.model import ABOUT_FILE
+from ecgdl.inference.holter.model import ABOUT_FILE, NETWORK_FILES
 
 SEED = 0
 BUNDLED = "bundled"

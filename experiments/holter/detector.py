@@ -13,8 +13,7 @@ from rare_rhythms import SAMPLES, CropBeats, beats_near_crop, with_pause, with_t
 from records import HOLTERS, TWELVE_LEADS, UNKNOWN, Record
 
 from ecgdl.inference.holter.detection import FRAME, frame_middles
-from ecgdl.inference.holter.interpolation import cubic_weights
-from ecgdl.inference.holter.leads import FS, LEAST_HEIGHT_MV, scaled
+from ecgdl.inference.holter.leads import FS, LEAST_HEIGHT_MV, cubic_weights, scaled
 from ecgdl.models.training.jax_kernels.layers import use_fast_layers
 from ecgdl.processing.events import nearest_events
 from ecgdl.processing.noise import noise_gain

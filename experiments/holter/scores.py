@@ -23,10 +23,10 @@ from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats
 from ecgdl.evaluation.ec57 import score_ec57
 from ecgdl.evaluation.metrics import FP, TP
 from ecgdl.evaluation.statistics import f1_intervals
-from ecgdl.inference.holter.analysis import Holter, episodes_of
 from ecgdl.inference.holter.deciding import in_fibrillation
 from ecgdl.inference.holter.labelling import label
 from ecgdl.inference.holter.measuring import measure_rhythm
+from ecgdl.inference.holter.model import Holter, episodes_of
 from ecgdl.labels import load_task
 from ecgdl.processing.events import match_events
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number

@@ -11,8 +11,8 @@ import numpy as np
 from beat_labels import NORMAL, SVEB, VEB, allowed_of_symbols
 from records import database, load_rows, save_rows
 
-from ecgdl.context.running import running_quantile
 from ecgdl.inference.holter.measuring import measure_rhythm
+from ecgdl.processing.running import running_quantile
 
 LENGTH = 128
 _MARGIN = 500  # beats to either side, for the measurements that look far

@@ -8,8 +8,8 @@ import pytest
 
 from ecgdl._cache.inventory import list_entries
 from ecgdl._support import hashing
-from ecgdl.context.cached import load_table
 from ecgdl.context.request import Context
+from ecgdl.context.table import load_table
 from ecgdl.datasets import Synthetic
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.datasets.loading.noisy import NoisyCorpus

@@ -11,7 +11,7 @@ from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.inference import exporting, training
 from ecgdl.inference.conversion import Converted
-from ecgdl.inference.holter.analysis import Holter
+from ecgdl.inference.holter.model import Holter
 from ecgdl.inference.saved import open_saved
 from tests.files.known_ecg import ecg_mv
 

@@ -14,7 +14,7 @@ from ecgdl.datasets import Dataset, Signal, Synthetic
 from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.inference import load_model, recording, train
-from ecgdl.inference.ends import ContinuedStore
+from ecgdl.inference.cutting import ContinuedStore
 from ecgdl.labels import Task
 from ecgdl.models import Model
 from ecgdl.processing.events import count_events

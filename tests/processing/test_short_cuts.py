@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from ecgdl._support import threads
 from ecgdl.context.series import describe_beats
 from ecgdl.datasets import Synthetic
-from ecgdl.processing import BandPass, qrs, ranks
-from ecgdl.processing.pan_tompkins import beats_of_either_sign
+from ecgdl.processing import BandPass, qrs
+from ecgdl.processing import running as ranks
+from ecgdl.processing.qrs import beats_of_either_sign
 from ecgdl.processing.quality import find_beats
 
 LENGTHS = st.integers(1, 300)

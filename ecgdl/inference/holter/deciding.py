@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import softmax
 
-from ecgdl.context.running import running_mean
 from ecgdl.processing.gaps import true_spans
+from ecgdl.processing.running import running_mean
 
 N, SVEB, VEB, ARTEFACT = range(4)
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ecgdl.inference.holter import shapes
 from ecgdl.inference.holter.detection import Candidates
-from ecgdl.inference.holter.interpolation import windows
-from ecgdl.inference.holter.leads import FS
+from ecgdl.inference.holter.leads import FS, windows
 from ecgdl.inference.holter.timing import (
     JUMP_COLUMNS,
     RHYTHM_COLUMNS,

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ecgdl.context.running import running_quantile
+from ecgdl.processing.running import running_quantile
 
 BEFORE, LENGTH = 40, 96  # a beat's wave starts 0.32 s before its peak, and has so many samples
 QRS = slice(30, 53)  # -0.08 to 0.1 s

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.context.rhythm import intervals, rhythm_columns
-from ecgdl.context.running import running_mean, running_quantile
 from ecgdl.context.series import RHYTHM
+from ecgdl.processing.running import running_mean, running_quantile
 
 RHYTHM_COLUMNS = (
     *RHYTHM,

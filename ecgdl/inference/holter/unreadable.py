@@ -5,12 +5,12 @@ from functools import reduce
 
 import numpy as np
 
-from ecgdl.context.running import running_mean, running_quantile
 from ecgdl.inference.holter.detection import FRAME, Candidates, Frames, frame_middles
 from ecgdl.inference.holter.leads import FS
 from ecgdl.processing.events import nearest_events
 from ecgdl.processing.gaps import common_spans
 from ecgdl.processing.quality import Cells, Stretch, widened
+from ecgdl.processing.running import running_mean, running_quantile
 
 _REACH = 15  # frames to either side, about a second
 _SURE = 3.0  # a logit that counts as certainty
