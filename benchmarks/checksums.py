@@ -16,7 +16,7 @@ from pathlib import Path
 MEASURE = """
 import json, sys, time, warnings
 from ecgdl import Experiment
-from ecgdl._cache.checksums import damaged_files
+from ecgdl._cache.layout import damaged_files
 from ecgdl._cache.inventory import list_entries
 from ecgdl._cache.layout import DATA, stated_sizes
 warnings.simplefilter("ignore")

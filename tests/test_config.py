@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl import InputError, Study, Training
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl.config.reading import bundled_configs
 from ecgdl.files.yaml import parse_yaml
 

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 
 import ecgdl
 from ecgdl import Experiment, InputError, Training
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl.datasets import PTBXL, Annotation
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.inspection import inspect

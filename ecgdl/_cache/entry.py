@@ -6,14 +6,22 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ecgdl._cache.checksums import add_checksums, damaged_files
-from ecgdl._cache.eviction import limit_bytes, trim
-from ecgdl._cache.layout import ABOUT, BUILD_LOCK, KEY_LENGTH, SIZES, entries_folder, stated_sizes
+from ecgdl._cache.inventory import limit_bytes, trim
+from ecgdl._cache.layout import (
+    ABOUT,
+    BUILD_LOCK,
+    KEY_LENGTH,
+    SIZES,
+    add_checksums,
+    damaged_files,
+    entries_folder,
+    stated_sizes,
+)
 from ecgdl._cache.leases import LOCK_ERRORS, Lease, lock_at, mark_used, take_lease
 from ecgdl._own_code.inputs import changed_inputs
 from ecgdl._own_code.tracing import Reach
+from ecgdl._own_code.values import digest
 from ecgdl._own_code.watching import FileRecord, watching
-from ecgdl._support.hashing import digest
 from ecgdl._support.paths import cache_root
 from ecgdl.errors import EcgdlError
 from ecgdl.files.atomic import atomic_path, remove, remove_partials

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ecgdl._cache.checksums import add_checksums, damaged_files
+from ecgdl._cache.layout import add_checksums, damaged_files
 from ecgdl._cache.leases import LOCK_ERRORS, lock_at
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.machine import processor_facts
 from ecgdl._support.paths import cache_root
 

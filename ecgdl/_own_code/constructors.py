@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ecgdl._support.hashing import attributes, digest
+from ecgdl._own_code.values import attributes, digest
 from ecgdl.errors import InputError
 
 _arguments: dict[int, dict[str, Any]] = {}  # by the id of the part that was made from them

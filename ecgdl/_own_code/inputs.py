@@ -1,12 +1,13 @@
 """Whether the files and packages that a user's code drew on are still what they were."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
+from ecgdl._own_code.origins import belongs_to_a_tool, is_disposable
 from ecgdl._own_code.packages import package_checksum
-from ecgdl._own_code.scratch import belongs_to_a_tool, is_disposable
+from ecgdl._own_code.values import MISSING, file_digest
 from ecgdl._own_code.watching import FileRecord, path_of
-from ecgdl._support.hashing import MISSING, file_digest
 
 
 def files_read(records: Sequence[FileRecord], key: str = "read") -> set[tuple[str, str]]:
@@ -50,3 +51,35 @@ def changed_inputs(
         if (now := package_checksum(name)) and now != checksum:
             changed[name] = now
     return changed
+
+
+def passed_between_folds(records: Sequence[FileRecord], others: Sequence[FileRecord] = ()) -> list[str]:
+    """The names of the files through which a fold may have got what another fold wrote.
+
+    Args:
+        records: Of one experiment's folds.
+        others: Of the folds of the other experiments in its run folder.
+    """
+    written_here = {name for record in records for name in record["written"]}
+    # By content: the user may since have put other weights under that name.
+    written_elsewhere = {digest for record in others for digest in record["written"].values()}
+    passed = set()
+    for reader in records:
+        for name, digest in reader["read"].items():
+            if name in written_here or digest in written_elsewhere:
+                passed.add(name)
+        for writer in [*records, *others] if reader["read_back"] else []:
+            if writer is not reader and _at_once(reader, writer):
+                passed.update(set(reader["read_back"]) & set(writer["written"]))
+    return sorted({PureWindowsPath(name).name for name in passed})
+
+
+def _at_once(first: FileRecord, second: FileRecord) -> bool:
+    (first_start, first_end), (second_start, second_end) = first["during"], second["during"]
+    return first_start < second_end and second_start < first_end
+
+
+def read_in_two_states(records: Sequence[FileRecord]) -> list[str]:
+    """The files and packages that changed while the experiment ran, so that its folds read different contents."""
+    states = Counter(name for name, _ in files_read(records) | packages_used(records) if not belongs_to_a_tool(name))
+    return sorted({PureWindowsPath(name).name for name, count in states.items() if count > 1})

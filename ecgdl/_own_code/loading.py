@@ -10,8 +10,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ecgdl._own_code.values import file_digest, is_library
 from ecgdl._own_code.watching import watching_files
-from ecgdl._support.hashing import file_digest, is_library
 from ecgdl._support.precision import Precision, current_precision, using_precision
 from ecgdl._support.quiet import quiet_libraries
 from ecgdl._support.randomness import seeded

@@ -14,8 +14,8 @@ from importlib.machinery import all_suffixes
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.scratch import belongs_to_a_tool, is_disposable
-from ecgdl._support.hashing import digest, file_checksum, is_installed
+from ecgdl._own_code.origins import belongs_to_a_tool, is_disposable
+from ecgdl._own_code.values import digest, file_checksum, is_installed
 from ecgdl._support.libraries import LIBRARIES
 from ecgdl.errors import EcgdlError
 

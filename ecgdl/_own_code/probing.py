@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.randomness import seeded
 
 PROBE_S = 10

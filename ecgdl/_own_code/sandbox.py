@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-from ecgdl._support.hashing import is_library
-from ecgdl._support.keras_objects import has_state
+from ecgdl._own_code.keras_objects import has_state
+from ecgdl._own_code.values import is_library
 from ecgdl._support.precision import Precision, using_precision
 from ecgdl._support.randomness import seeded
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._own_code.keras_objects import blueprint_of, has_state
+from ecgdl._own_code.origins import holds_a_model
 from ecgdl._own_code.packages import is_platform, top_level
-from ecgdl._own_code.scratch import holds_a_model
-from ecgdl._support.hashing import attributes, digest, file_digest, is_installed, is_library, plain
-from ecgdl._support.keras_objects import blueprint_of, has_state
+from ecgdl._own_code.values import attributes, digest, file_digest, is_installed, is_library, plain
 
 _CLASS_BOOKKEEPING = re.compile(r"_abc_impl|__(?!init__|call__|post_init__)\w+__")
 _ARRAY_SUFFIXES = (".npy", ".npz", ".json", ".bin", ".pb", ".tflite")

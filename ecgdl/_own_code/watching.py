@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.origins import belongs_to_a_tool, holds_a_model
 from ecgdl._own_code.packages import watching_packages
-from ecgdl._own_code.scratch import belongs_to_a_tool, holds_a_model
 from ecgdl._own_code.tracing import Reach
-from ecgdl._support.hashing import digest, file_digest, is_installed, is_library
+from ecgdl._own_code.values import digest, file_digest, is_installed, is_library
 from ecgdl._support.paths import PACKAGE
 
 _CODE_FOLDER = "<code>/"  # stands for the folder of the classifier's file, so that a project can move

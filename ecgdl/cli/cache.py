@@ -30,8 +30,7 @@ def command(
 
 
 def _show() -> None:
-    from ecgdl._cache.eviction import limit_bytes
-    from ecgdl._cache.inventory import list_entries
+    from ecgdl._cache.inventory import limit_bytes, list_entries
     from ecgdl._cache.programs import programs_bytes
 
     limit, entries = limit_bytes(), list_entries()
@@ -54,8 +53,7 @@ def _show() -> None:
 
 
 def _clear() -> None:
-    from ecgdl._cache.eviction import trim
-    from ecgdl._cache.inventory import list_entries
+    from ecgdl._cache.inventory import list_entries, trim
     from ecgdl._cache.leases import LOCK_ERRORS
     from ecgdl._cache.programs import clear_programs
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ecgdl._own_code.values import digest
 from ecgdl._support import limits
-from ecgdl._support.hashing import digest
 from ecgdl._support.paths import CONFIGS
 from ecgdl.config import registry
 from ecgdl.config.arguments import at, convert, known_keys

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.context import Context
 from ecgdl.context.table import BeatTable, table_arrays
 from ecgdl.datasets.loading.store import samples_in

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.values import digest, settings_of
 from ecgdl._support import checks
-from ecgdl._support.hashing import digest, settings_of
 from ecgdl.context import Context
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.loading.store import samples_in

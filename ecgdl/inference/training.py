@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.progress import progress_bar
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation import Fold, Scheme

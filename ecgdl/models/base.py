@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ecgdl._own_code.constructors import parameters_of, rebuilt, remembered_arguments
-from ecgdl._support.hashing import settings_of
+from ecgdl._own_code.values import settings_of
 from ecgdl.evaluation import Fold
 from ecgdl.labels import Task
 from ecgdl.models.engine import Engine

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ecgdl._own_code.tracing import UserCode
+from ecgdl._own_code.values import digest
 from ecgdl._support import checks
-from ecgdl._support.hashing import digest
 from ecgdl.context.request import Layout
 from ecgdl.models.base import Classifier, FitSetup, FittedState, Model, Tensor
 from ecgdl.models.inputs import Examples, Inputs

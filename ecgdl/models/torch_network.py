@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
+from ecgdl._own_code.values import digest, is_library, plain
 from ecgdl._support import checks
-from ecgdl._support.hashing import digest, is_library, plain
 from ecgdl.errors import InputError, missing_extra, unknown
 from ecgdl.models.base import PlannedData, Prepared, Tensor
 from ecgdl.models.network import Network, Shape, with_output

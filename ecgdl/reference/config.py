@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ecgdl._support.hashing import is_added
+from ecgdl._own_code.values import is_added
 from ecgdl.labels import bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
 from ecgdl.models import Training

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets import Dataset
 from ecgdl.datasets.folder import NOT_IN_COPY
 from ecgdl.datasets.loading.corpus import load_corpus

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl._support.progress import progress_bar
 from ecgdl.errors import InputError, some
 from ecgdl.files.atomic import atomic_path, json_text

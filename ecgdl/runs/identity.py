@@ -11,7 +11,7 @@ from typing import Any
 from ecgdl._own_code.inputs import changed_files
 from ecgdl._own_code.packages import packages_reached
 from ecgdl._own_code.tracing import Reach, UserCode
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets.loading.store import own_steps
 from ecgdl.evaluation.schemes.audit import Audit
 from ecgdl.evaluation.schemes.base import own_seed

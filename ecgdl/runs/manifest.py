@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine
 from ecgdl._support.version import __version__

@@ -11,8 +11,8 @@ import numpy as np
 
 from ecgdl._own_code.probing import tried
 from ecgdl._own_code.tracing import UserCode
+from ecgdl._own_code.values import digest
 from ecgdl._support import checks, limits
-from ecgdl._support.hashing import digest
 from ecgdl._support.machine import Machine
 from ecgdl.context.table import BeatTable, load_table
 from ecgdl.datasets.loading.corpus import Corpus, load_corpus

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any, Protocol
 
-from ecgdl._support.hashing import plain, settings_of
+from ecgdl._own_code.values import plain, settings_of
 from ecgdl.datasets import Dataset
 from ecgdl.errors import InputError
 from ecgdl.evaluation import Scheme

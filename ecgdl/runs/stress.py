@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ecgdl._own_code.values import plain
 from ecgdl._support import checks, limits
-from ecgdl._support.hashing import plain
 from ecgdl.datasets.nstdb import SNR_LIMITS_DB, checked_kinds
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.processing.noise import NOISY_S

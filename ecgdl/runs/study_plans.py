@@ -4,7 +4,7 @@ import sys
 from collections.abc import Collection, Sequence
 from functools import partial
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets import Dataset
 from ecgdl.datasets.download import is_half_in_place
 from ecgdl.errors import InputError, warn

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.file_use import passed_between_folds, read_in_two_states
-from ecgdl._own_code.scratch import holds_a_model
+from ecgdl._own_code.inputs import passed_between_folds, read_in_two_states
+from ecgdl._own_code.origins import holds_a_model
 from ecgdl._own_code.watching import FileRecord
 from ecgdl.errors import some
 

@@ -31,7 +31,7 @@ from records import GROUPS, Record, all_records, database
 from scripts import all_scripts
 from sequences import runs_of
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl._support.version import __version__

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ecgdl._cache.inventory import list_entries
-from ecgdl._support import hashing
+from ecgdl._own_code import values as hashing
 from ecgdl.context.request import Context
 from ecgdl.context.table import load_table
 from ecgdl.datasets import Synthetic

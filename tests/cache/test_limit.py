@@ -162,7 +162,7 @@ class Clearing(Centroids):
     """Clears the cache in its worker, before it reads its first signal."""
 
     def fit(self, train, val, setup):
-        from ecgdl._cache.eviction import trim
+        from ecgdl._cache.inventory import trim
 
         trim(0)
         return super().fit(train, val, setup)

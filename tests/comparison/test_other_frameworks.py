@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ecgdl import EcgdlError, Experiment, InputError, Study, train
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import Holdout, InterPatientCV
 from ecgdl.models import Sklearn, TorchNetwork

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Study
-from ecgdl._own_code.file_use import passed_between_folds
+from ecgdl._own_code.inputs import passed_between_folds
 from ecgdl.datasets import Annotation
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.processing import Step
@@ -159,7 +159,7 @@ def test_preprocessing_layers_are_copied_and_given_names_count():
 
     import keras
 
-    from ecgdl._support.hashing import digest
+    from ecgdl._own_code.values import digest
     from ecgdl.runs.isolation.shipping import _pickled
 
     x = np.random.default_rng(0).normal(3, 2, size=(9, 4, 1)).astype("float32")

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.randomness import seeded
 from ecgdl.report import Results
 from ecgdl.runs.isolation.shipping import _pickled, travelling
@@ -167,7 +167,7 @@ def test_a_checkpoint_that_passes_between_folds_is_suspect(own_file, tmp_path):
 
 
 def test_folds_that_ran_at_once_may_read_each_others_checkpoint():
-    from ecgdl._own_code.file_use import passed_between_folds
+    from ecgdl._own_code.inputs import passed_between_folds
 
     def fold(*during):
         return {"read": {}, "written": {"/a/best.h5": "x"}, "read_back": ["/a/best.h5"], "during": during}

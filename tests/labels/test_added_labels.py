@@ -2,7 +2,7 @@
 
 import pytest
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets import DATASETS, Annotation
 from ecgdl.runs.identity import data_identity
 from ecgdl.runs.settings import without_none

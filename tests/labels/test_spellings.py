@@ -116,7 +116,7 @@ def test_an_unknown_class_gets_no_look_alike(name, hint):
     ],
 )
 def test_studies_with_spelled_labels_keep_their_hashes(task, label_map, hashed):
-    from ecgdl._support.hashing import digest
+    from ecgdl._own_code.values import digest
     from ecgdl.runs.identity import data_identity
     from ecgdl.runs.settings import without_none
 

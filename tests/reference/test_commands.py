@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from ecgdl import EcgdlError, InputError, Study
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl._support.machine import this_machine
 from ecgdl.cli.main import main
 from ecgdl.models import Chance

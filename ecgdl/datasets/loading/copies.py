@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl._cache.entry import cached_folder
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.progress import progress_bar
 from ecgdl.datasets.loading.decoded import code_version
 from ecgdl.datasets.loading.recording import Recording

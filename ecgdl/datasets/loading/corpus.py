@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl._cache.leases import Lease
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.loading.aliases import Aliases, join_copies, join_namesakes, join_spellings, spelling_key
 from ecgdl.datasets.loading.annotation_fit import MISFIT, MISFIT_ADVICE

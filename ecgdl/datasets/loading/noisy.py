@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.nstdb import NoiseHalf
 from ecgdl.processing.noise import at_level

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ecgdl._own_code.values import array_digest, digest, plain
 from ecgdl._support import limits
-from ecgdl._support.hashing import array_digest, digest, plain
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.loading.annotation_fit import MISFIT, fit_of
 from ecgdl.datasets.values import Annotation, ReadSignal, Signal

@@ -97,7 +97,7 @@ def samples_in(duration_s: float, fs: float) -> int:
 def load_store(corpus: "Corpus", fs: float, preprocess: Sequence["Step"] = ()) -> SignalStore:
     """The corpus after `preprocess`, at `fs` Hz. Each such combination is computed once."""
     from ecgdl._cache.entry import cached_folder, cached_own_folder
-    from ecgdl._support.hashing import digest
+    from ecgdl._own_code.values import digest
     from ecgdl._support.progress import progress_bar
     from ecgdl.datasets.loading.decoded import SIGNALS, code_version
 

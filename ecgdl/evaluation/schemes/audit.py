@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.randomness import seeded
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme

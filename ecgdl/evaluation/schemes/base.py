@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ecgdl._own_code.values import is_added
 from ecgdl._support import checks
-from ecgdl._support.hashing import is_added
 from ecgdl.datasets.base import Dataset
 from ecgdl.transforms import Segments
 

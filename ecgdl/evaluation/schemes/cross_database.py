@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl._support.hashing import added_setting
+from ecgdl._own_code.values import added_setting
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._own_code.values import added_setting
 from ecgdl._support import checks, limits
-from ecgdl._support.hashing import added_setting
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 
 

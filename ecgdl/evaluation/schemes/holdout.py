@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl._support.hashing import added_setting
+from ecgdl._own_code.values import added_setting
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.fixed import of_same_patients, patients_apart, shared_patients, validation_part

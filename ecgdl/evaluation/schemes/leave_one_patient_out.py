@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ecgdl._support.hashing import added_setting
+from ecgdl._own_code.values import added_setting
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.evaluation.schemes.per_patient import each_patient
 from ecgdl.transforms import Segments

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl._own_code.values import added_setting
 from ecgdl._support import checks
-from ecgdl._support.hashing import added_setting
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import InputError
 from ecgdl.evaluation.schemes.base import Fold, Scheme

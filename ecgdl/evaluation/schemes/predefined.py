@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgdl._support.hashing import added_setting
+from ecgdl._own_code.values import added_setting
 from ecgdl.datasets.loading.recording import Recording
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme

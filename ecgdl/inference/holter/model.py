@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl._support.hashing import digest, file_digest
+from ecgdl._own_code.values import digest, file_digest
 from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl.inference.cutting import Places
 from ecgdl.inference.holter import deciding

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl.errors import EcgdlError, InputError, some
 from ecgdl.evaluation import Fold
 from ecgdl.files.answer_table import AnswerTable, read_answers

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._own_code.values import digest, plain
 from ecgdl._support import checks
-from ecgdl._support.hashing import digest, plain
 from ecgdl._support.randomness import seeded
 from ecgdl.errors import InputError, unknown
 from ecgdl.models.base import Classifier, FitSetup, Model, PlannedData, Prepared

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._own_code.values import added_setting
 from ecgdl._support import checks
-from ecgdl._support.hashing import added_setting
 from ecgdl.errors import InputError
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.models.training import recipe_parts

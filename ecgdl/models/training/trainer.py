@@ -11,7 +11,7 @@ import keras
 import numpy as np
 
 from ecgdl._own_code.tracing import UserCode
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.precision import current_precision, using_precision
 from ecgdl.errors import EcgdlError
 from ecgdl.evaluation.decisions import choose_thresholds, pool_windows

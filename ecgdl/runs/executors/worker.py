@@ -21,7 +21,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from ecgdl._own_code.loading import place_in_user_code
-from ecgdl._support.hashing import is_installed
+from ecgdl._own_code.values import is_installed
 from ecgdl._support.paths import PACKAGE
 from ecgdl.errors import EcgdlError, EcgdlWarning, warn
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecgdl._own_code.loading import precision_set_by
 from ecgdl._own_code.tracing import UserCode
-from ecgdl._support.hashing import digest
+from ecgdl._own_code.values import digest
 from ecgdl._support.precision import Precision, current_precision
 from ecgdl.models import Classifier, TorchNetwork, Training
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import cloudpickle
 
+from ecgdl._own_code.keras_objects import blueprint_of
 from ecgdl._own_code.sandbox import IsolatedJob
-from ecgdl._support.hashing import is_installed
-from ecgdl._support.keras_objects import blueprint_of
+from ecgdl._own_code.values import is_installed
 from ecgdl.errors import warn
 from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import JobFailed, Parcel

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl.errors import EcgdlError, require
 from ecgdl.runs.tuning.space import Candidate, Range, Tuning
 

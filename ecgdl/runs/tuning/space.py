@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._own_code.values import plain
 from ecgdl._support import checks, limits
-from ecgdl._support.hashing import plain
 from ecgdl.errors import InputError, missing_extra, unknown, warn
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.models import Classifier, Training

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ecgdl._support.hashing import plain
+from ecgdl._own_code.values import plain
 from ecgdl.errors import warn
 from ecgdl.evaluation import Fold
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_folder

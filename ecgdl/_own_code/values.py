@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._support.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_name, has_state
+from ecgdl._own_code.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_name, has_state
 
 MISSING = "unreadable"  # in place of the hash of a file that cannot be read
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
