@@ -17,14 +17,14 @@ from ecgdl.models import Answers, Chance, Engine, Majority
 from ecgdl.runs.content import content_hashes
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.inline import InlineExecutor
-from ecgdl.runs.executors.worker import JobFailed, Parcel, describe
+from ecgdl.runs.executors.worker import JobFailed, describe
 from ecgdl.runs.jobs import fold_parcels
 from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.registering import on_installed_libraries
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB
-from ecgdl.runs.tuning.tuned_fold import TunedFold, interleaved
+from ecgdl.runs.tuning.tuned_fold import Task, TunedFold, interleaved
 
 _TABLES_EVERY_S = 20
 _WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the time at most
@@ -118,7 +118,7 @@ class _Tables:
             self.write()
 
 
-def _work(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], executor: Executor) -> Work:
+def _work(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], executor: Executor) -> "Work":
     # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
     if first_engine := stored.manifest["engine"]:
         engine = Engine(**first_engine).resolved(executor.machine())
@@ -164,19 +164,6 @@ def _titles(plans: Sequence[Plan]) -> list[str]:
 
 _POLL_S = 2
 _PLAIN_REPORT_S = 60
-
-
-@dataclass(frozen=True)
-class Task:
-    """One job: a fold, or a trial of one.
-
-    Attributes:
-        finish: Stores what the job returned. It returns the fold, if that is now whole.
-    """
-
-    title: str
-    parcel: Parcel
-    finish: Callable[[Any], StoredFold | None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,24 @@ from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import Parcel
 from ecgdl.runs.jobs import fold_job, fold_seed, packed, parcel_of
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.train import Task
+from ecgdl.runs.storage import StoredFold
 from ecgdl.runs.tuning.search import Draw, Search
 from ecgdl.runs.tuning.trial import TRIAL_FILE, TrialJob, fitted_state
 
 Files = Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One job: a fold, or a trial of one.
+
+    Attributes:
+        finish: Stores what the job returned. It returns the fold, if that is now whole.
+    """
+
+    title: str
+    parcel: Parcel
+    finish: Callable[[Any], StoredFold | None]
 
 
 class TunedFold:
