@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._support.version import __version__
 from ecgdl.context import COLUMNS
 from ecgdl.errors import InputError, missing_extra
@@ -23,7 +24,6 @@ from ecgdl.models.network import Shape
 from ecgdl.models.saved import input_shapes
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.executors.worker import JobFailed
-from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.isolation.shipping import pack
 
 METADATA_FORMAT = 1

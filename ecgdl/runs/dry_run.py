@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.values import digest
 from ecgdl.datasets import Dataset
 from ecgdl.datasets.folder import NOT_IN_COPY
@@ -25,7 +26,6 @@ from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import JobFailed
 from ecgdl.runs.fold_files import saved_files, why_unsaved
-from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.jobs import fold_job
 from ecgdl.runs.noise import noise_needed

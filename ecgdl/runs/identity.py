@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.inputs import changed_files
 from ecgdl._own_code.packages import packages_reached
 from ecgdl._own_code.tracing import Reach, UserCode
@@ -19,7 +20,6 @@ from ecgdl.files.names import file_name
 from ecgdl.models import Classifier, Sklearn, XGBoost
 from ecgdl.models.context_network import context_of
 from ecgdl.processing.qrs import DETECTOR_VERSION
-from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.outdated import changes_since
 from ecgdl.runs.settings import ExperimentLike, without_none
 from ecgdl.runs.storage import RunFolder

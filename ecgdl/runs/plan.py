@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.probing import tried
 from ecgdl._own_code.tracing import UserCode
 from ecgdl._own_code.values import digest
@@ -34,7 +35,6 @@ from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.runs.corpora import with_more_datasets
 from ecgdl.runs.fold import Part
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
-from ecgdl.runs.isolation.own_classifier import OwnClassifier
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.preconditions import check_input, check_recipe
 from ecgdl.runs.settings import (

@@ -12,13 +12,13 @@ from typing import Any
 
 import cloudpickle
 
+from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.keras_objects import blueprint_of
 from ecgdl._own_code.sandbox import IsolatedJob
 from ecgdl._own_code.values import is_installed
 from ecgdl.errors import warn
 from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import JobFailed, Parcel
-from ecgdl.runs.isolation.own_classifier import OwnClassifier
 
 _CACHED_FUNCTION = type(functools.cache(print))
 _registry_lock = threading.Lock()
