@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ecgdl._own_code.values import file_checksum
+from ecgdl._support.hashing import file_checksum
 from ecgdl._support.paths import cache_root
 from ecgdl.files.atomic import write_atomic
 

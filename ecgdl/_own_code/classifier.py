@@ -1,14 +1,14 @@
 """What is known of a classifier that runs code of the user's."""
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ecgdl._own_code.loading import precision_set_by
+from ecgdl._own_code.origins import file_of
 from ecgdl._own_code.tracing import UserCode
 from ecgdl._own_code.values import digest
 from ecgdl._support.precision import Precision, current_precision
-from ecgdl.models import Classifier, TorchNetwork, Training
 
 # Raise this when a correction changes what users' classifiers give. Built-in ones then keep their hashes.
 OWN_CLASSIFIER_REVISION = 2
@@ -23,12 +23,12 @@ class OwnClassifier:
         precision: The number types that its file, or else this process, has set for Keras. None is float32.
     """
 
-    classifier: Classifier
+    classifier: Any  # a `Classifier`, which lies above this package
     code: UserCode
     precision: Precision | None
 
     @classmethod
-    def of(cls, classifier: Classifier, training: Training) -> "OwnClassifier | None":
+    def of(cls, classifier: Any, training: Any) -> "OwnClassifier | None":
         """None for a classifier that is ecgdl's throughout, and is not given a loss or an optimiser of the user's."""
         also = [training] if classifier._ecgdl_training_settings is None and UserCode(training).digest else []
         code = UserCode(classifier, thorough=True, also=also)
@@ -45,18 +45,10 @@ class OwnClassifier:
         return "tensorflow" in self.code.libraries
 
     @property
-    def home(self) -> str:
-        """The name of the module that defines its class, or the PyTorch module in it."""
-        return (
-            self.classifier.module.__module__
-            if isinstance(self.classifier, TorchNetwork)
-            else type(self.classifier).__module__
-        )
-
-    @property
     def folder(self) -> Path | None:
-        """The folder of the file that defines its class. A notebook has none."""
-        file = getattr(sys.modules.get(self.home), "__file__", None)
+        """The folder of the file that defines its class, or the PyTorch module in it. A notebook has none."""
+        defined = self.classifier.module if self.classifier._ecgdl_kind == "pytorch" else type(self.classifier)
+        file = file_of(defined.__module__)
         return Path(file).absolute().parent if file else None
 
     def notes(self) -> list[str]:

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.origins import (
+    top_level,
+)
 from ecgdl._own_code.values import attributes, digest
 from ecgdl.errors import InputError
 
@@ -15,7 +18,7 @@ _arguments: dict[int, dict[str, Any]] = {}  # by the id of the part that was mad
 
 def call_with_base_settings(cls: type, base: type | None, arguments: Mapping[str, Any]) -> Any:
     """`cls(**arguments)`. A user's constructor need not take, or pass on, a setting of `base` such as `fs`."""
-    if base is None or cls.__init__.__module__.partition(".")[0] == "ecgdl":  # type: ignore[misc]
+    if base is None or top_level(cls.__init__.__module__) == "ecgdl":  # type: ignore[misc]
         return cls(**arguments)
     taken, open_ended = parameters_of(cls)
     named = inspect.signature(cls.__init__).parameters  # type: ignore[misc]
@@ -28,14 +31,14 @@ def call_with_base_settings(cls: type, base: type | None, arguments: Mapping[str
     without: Any = object.__new__(cls)
     base.__init__(with_settings, **inherited)  # type: ignore[misc]
     base.__init__(without)  # type: ignore[misc]
-    attributes = {key: value for key, value in vars(with_settings).items() if vars(without).get(key) != value}
-    if not attributes:
+    set_by_base = {key: value for key, value in vars(with_settings).items() if vars(without).get(key) != value}
+    if not set_by_base:
         return cls(**own)
     part: Any = object.__new__(cls)
-    vars(part).update(attributes)  # first, so that the constructor can use them
+    vars(part).update(set_by_base)  # first, so that the constructor can use them
     cls.__init__(part, **own)  # type: ignore[misc]
     if not own.keys() & inherited.keys():
-        vars(part).update(attributes)  # and again, over any default that the constructor has set
+        vars(part).update(set_by_base)  # and again, over any default that the constructor has set
     return part
 
 

@@ -1,13 +1,20 @@
-"""Whether the files and packages that a user's code drew on are still what they were."""
+"""What follows from the files and packages that a user's code was seen to use.
+
+A file that it reads, such as pre-trained weights, decides its result as a setting does. A file that one fold writes
+and another reads can carry what was learned from the second fold's test patients.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path, PureWindowsPath
 
-from ecgdl._own_code.origins import belongs_to_a_tool, is_disposable
+from ecgdl._own_code.origins import (
+    belongs_to_a_tool,
+    is_disposable,
+)
 from ecgdl._own_code.packages import package_checksum
-from ecgdl._own_code.values import MISSING, file_digest
 from ecgdl._own_code.watching import FileRecord, path_of
+from ecgdl._support.hashing import MISSING, file_digest
 
 
 def files_read(records: Sequence[FileRecord], key: str = "read") -> set[tuple[str, str]]:

@@ -10,8 +10,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ecgdl._own_code.values import file_digest, is_library
+from ecgdl._own_code.origins import (
+    is_library,
+    users_files,
+)
 from ecgdl._own_code.watching import watching_files
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.precision import Precision, current_precision, using_precision
 from ecgdl._support.quiet import quiet_libraries
 from ecgdl._support.randomness import seeded
@@ -66,7 +70,7 @@ def _keep_precision(module: ModuleType, precision: Precision, imported: set[str]
         _precisions[module.__name__] = precision
         return
     # The module that set it runs once, so of two files that import it, the second would silently get float32.
-    for name in _users_modules(imported):
+    for name in users_files(imported):
         del sys.modules[name]
     raise InputError(
         f"A module that {module.__file__} imports sets Keras's dtype policy to {precision.policy}. ecgdl cannot "
@@ -103,7 +107,7 @@ def _run_file(path: Path) -> ModuleType:
             raise
         record = use.record()
         _inputs[name] = record["read"] if record else {}
-        _helpers[name] = _users_modules(set(sys.modules) - loaded_before)
+        _helpers[name] = list(users_files(set(sys.modules) - loaded_before))
     return sys.modules[name]
 
 
@@ -115,8 +119,3 @@ def _inputs_changed(name: str) -> bool:
 def _forget(name: str) -> None:
     for module in (name, *_helpers[name]):
         sys.modules.pop(module, None)
-
-
-def _users_modules(names: set[str]) -> list[str]:
-    with_file = [name for name in names if getattr(sys.modules[name], "__dict__", {}).get("__file__")]
-    return [name for name in with_file if not is_library(name)]

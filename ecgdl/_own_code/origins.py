@@ -1,10 +1,17 @@
-"""Telling the files that tools keep for themselves from those that a user's code works on."""
+"""Whose a module or a file is: the user's, an installed library's, or one that a tool keeps for itself."""
 
 import os
 import re
+import sys
+import sysconfig
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
 
+from ecgdl._support.libraries import LIBRARIES
+
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+_ARRAY_SUFFIXES = (".npy", ".npz", ".json", ".bin", ".pb", ".tflite")
 _MODEL_SUFFIXES = (".keras", ".h5", ".hdf5", ".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".ubj", ".joblib", ".pkl")
 _TOOLS_FILE = re.compile(
     r"""
@@ -26,6 +33,43 @@ _TOOLS_FOLDER_VARIABLES = (
     "TRITON_CACHE_DIR",
 )
 _DISPOSABLE_FOLDER = re.compile(r"(.*[._-])?caches?([._-].*)?|\.keras|te?mp", re.IGNORECASE)
+
+
+def top_level(module_name: str) -> str:
+    return module_name.partition(".")[0]
+
+
+def file_of(module_name: str) -> str | None:
+    """The file of a module that is loaded. Its attribute is not asked for, which would wake a lazy module."""
+    file = getattr(sys.modules.get(module_name), "__dict__", {}).get("__file__")
+    return file if isinstance(file, str) else None
+
+
+def users_files(module_names: Iterable[str]) -> dict[str, str]:
+    """The file of each of some loaded modules that is the user's own."""
+    return {name: file for name in module_names if (file := file_of(name)) and not is_library(name)}
+
+
+def is_platform(package: str) -> bool:
+    """Whether a top-level name is Python's, ecgdl's, or that of a library which ecgdl depends on."""
+    return package == "ecgdl" or package in sys.stdlib_module_names or package in LIBRARIES
+
+
+def is_library(module_name: str | None) -> bool:
+    """Whether a module is part of ecgdl, of Python or of any installed library, and so not the user's."""
+    if not module_name or top_level(module_name) in ("ecgdl", *sys.stdlib_module_names):
+        return True
+    return is_installed(getattr(sys.modules.get(module_name), "__file__", None) or "")
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file belongs to Python or to an installed library."""
+    return path.startswith(_STANDARD_LIBRARY) or bool({"site-packages", "dist-packages"} & set(Path(path).parts))
+
+
+def holds_arrays(name: str) -> bool:
+    """Whether a file is named like a model, or like other numbers that a model could be made from."""
+    return holds_a_model(name) or name.endswith(_ARRAY_SUFFIXES)
 
 
 def holds_a_model(name: str) -> bool:

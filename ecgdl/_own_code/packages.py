@@ -14,9 +14,16 @@ from importlib.machinery import all_suffixes
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.origins import belongs_to_a_tool, is_disposable
-from ecgdl._own_code.values import digest, file_checksum, is_installed
-from ecgdl._support.libraries import LIBRARIES
+from ecgdl._own_code.origins import (
+    belongs_to_a_tool,
+    file_of,
+    is_disposable,
+    is_installed,
+    is_platform,
+    top_level,
+)
+from ecgdl._own_code.values import digest
+from ecgdl._support.hashing import file_checksum
 from ecgdl.errors import EcgdlError
 
 _IMPORT = re.compile(
@@ -26,15 +33,6 @@ _CODE_SUFFIXES = tuple(all_suffixes())
 
 _seen_importing: dict[str, set[str]] = defaultdict(set)  # by the package that imported them
 _as_loaded: dict[str, tuple[Any, str]] = {}  # the spec of each package that this process has loaded, and its checksum
-
-
-def top_level(module_name: str) -> str:
-    return module_name.partition(".")[0]
-
-
-def is_platform(name: str) -> bool:
-    """Whether a top-level name is Python's, ecgdl's, or that of a library which ecgdl depends on."""
-    return name == "ecgdl" or name in sys.stdlib_module_names or name in LIBRARIES
 
 
 def packages_reached(modules: Iterable[str], unloaded_too: bool = False) -> set[str]:
@@ -167,9 +165,7 @@ def _is_data(relative: str) -> bool:
 
 def _loaded_files(name: str) -> list[str]:
     """The files of those modules of a package that this process has loaded."""
-    loaded = [module for key, module in list(sys.modules.items()) if top_level(key) == name]
-    files = [getattr(module, "__dict__", {}).get("__file__") for module in loaded]
-    return [file for file in files if isinstance(file, str)]
+    return [file for module in list(sys.modules) if top_level(module) == name and (file := file_of(module))]
 
 
 def _imports_of(name: str, unloaded_too: bool) -> set[str]:

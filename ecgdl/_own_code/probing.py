@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._own_code.values import digest
+from ecgdl._own_code.values import UNCOPYABLE, digest
 from ecgdl._support.randomness import seeded
 
 PROBE_S = 10
@@ -17,7 +17,7 @@ def tried(step: Any, signal_mv: np.ndarray, fs: float) -> np.ndarray:
     """What a step makes of a (samples, leads) signal. It runs on a copy, since a step may learn from its first call."""
     try:
         step = copy.deepcopy(step)
-    except Exception:  # it holds something like a lock
+    except UNCOPYABLE:
         step = copy.copy(step)
     with seeded(0):
         return np.asarray(step.apply(np.array(signal_mv), fs))

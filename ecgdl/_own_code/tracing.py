@@ -3,9 +3,11 @@
 import ast
 import dis
 import functools
+import importlib.util
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
@@ -15,12 +17,18 @@ from typing import Any
 import numpy as np
 
 from ecgdl._own_code.keras_objects import blueprint_of, has_state
-from ecgdl._own_code.origins import holds_a_model
-from ecgdl._own_code.packages import is_platform, top_level
-from ecgdl._own_code.values import attributes, digest, file_digest, is_installed, is_library, plain
+from ecgdl._own_code.origins import (
+    file_of,
+    holds_arrays,
+    is_installed,
+    is_library,
+    is_platform,
+    top_level,
+)
+from ecgdl._own_code.values import attributes, digest, plain
+from ecgdl._support.hashing import file_digest
 
 _CLASS_BOOKKEEPING = re.compile(r"_abc_impl|__(?!init__|call__|post_init__)\w+__")
-_ARRAY_SUFFIXES = (".npy", ".npz", ".json", ".bin", ".pb", ".tflite")
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,7 @@ class UserCode:
         self._homes: set[str] = set()
         self._named: set[str] = set()
         # The part's own package counts even when it is installed like a library.
-        self._package = type(part).__module__.partition(".")[0]
+        self._package = top_level(type(part).__module__)
         self._visit(type(part))
         state = attributes(part, private=bool(self._found))
         state |= {f"also {index}": attributes(other, private=False) for index, other in enumerate(also)}
@@ -88,7 +96,7 @@ class UserCode:
 
     @property
     def reach(self) -> Reach:
-        files = [getattr(sys.modules.get(home), "__dict__", {}).get("__file__") or "" for home in self._homes]
+        files = filter(None, map(file_of, self._homes))
         compiled = [file for file in files if file.endswith(tuple(EXTENSION_SUFFIXES)) and not is_installed(file)]
         modules = {*map(top_level, self._homes | self.modules), *self.libraries}
         return Reach(frozenset(modules), frozenset([*self._named, *compiled]))
@@ -104,11 +112,11 @@ class UserCode:
 
     def _note_file_name(self, value: Any) -> None:
         name = str(value) if isinstance(value, str | Path) else ""
-        if Path(name).suffix and name.isprintable() and (holds_a_model(name) or name.endswith(_ARRAY_SUFFIXES)):
+        if Path(name).suffix and name.isprintable() and holds_arrays(name):
             self._named.add(name)
 
     def _is_users(self, module_name: str | None) -> bool:
-        package = (module_name or "").partition(".")[0]
+        package = top_level(module_name or "")
         return (package == self._package and package != "ecgdl") or not is_library(module_name)
 
     def _visit(self, value: Any) -> None:
@@ -130,8 +138,8 @@ class UserCode:
             self.libraries.add("keras")
             self._visit([type(value), blueprint.arguments, blueprint.state])
         elif not isinstance(value, ModuleType):
-            for inner in ("__func__", "__wrapped__", "fget", "func", "args", "keywords"):
-                if callable(value) or hasattr(type(value), "__get__"):
+            if callable(value) or hasattr(type(value), "__get__"):
+                for inner in ("__func__", "__wrapped__", "fget", "func", "args", "keywords"):
                     self._visit(getattr(value, inner, None))
             # A pipeline of scikit-learn's, or a PyTorch module, can hold the user's functions and classes.
             is_container = self._thorough and any(hasattr(type(value), name) for name in ("get_params", "state_dict"))
@@ -141,16 +149,18 @@ class UserCode:
                 self._visit([type(value), getattr(value, "__dict__", None)])
 
     def _note(self, name: str, value: Any) -> None:
-        code = callable(value) or hasattr(type(value), "__get__")
+        is_descriptor = hasattr(type(value), "__get__")
+        is_code = callable(value) or is_descriptor
         home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        self.libraries.add(str(home).partition(".")[0])
+        self.libraries.add(top_level(str(home)))
         self._note_file_name(value)
-        constant = isinstance(value, str | int | float | tuple)
-        if constant or isinstance(value, functools.partial) or (self._values and not code):
+        is_constant = isinstance(value, str | int | float | tuple | functools.partial)
+        if is_constant or (self._values and not is_code):
             self._found.append([name, plain(value, self._thorough)])
-        elif code:
+        elif is_code:
             self._found.append([name, getattr(value, "__qualname__", None)])
-            if self._values and not hasattr(value, "__qualname__") and not hasattr(type(value), "__get__"):
+            is_callable_object = not (is_descriptor or hasattr(value, "__qualname__"))
+            if self._values and is_callable_object:
                 self._found.append(plain(value, self._thorough))
             elif self._thorough and isinstance(value, MethodType | BuiltinMethodType) and _is_instance(value.__self__):
                 self._note("self", value.__self__)  # as in `embed = encoder.predict`
@@ -216,8 +226,9 @@ class UserCode:
         self, name: str, level: int, members: Sequence[str], package: str | None, used: Sequence[str] | None = None
     ) -> None:
         """An import inside a function. The module may not be loaded yet, so its text, and its imports, stand for it."""
-        parts = (package or "").split(".")[: 1 - level or None] if level else []
-        parts = [part for part in [*parts, *name.split(".")] if part]
+        with suppress(ImportError):  # a relative import outside a package, which a script may try first
+            name = importlib.util.resolve_name("." * level + name, package)
+        parts = name.split(".") if name else []
         self.libraries.update(parts[:1])
         for path in [parts, *([*parts, member] for member in members)]:
             for depth in range(1, len(path) + 1):
@@ -248,7 +259,8 @@ class UserCode:
             if spec.has_location and spec.origin:
                 if is_installed(spec.origin) and parts[0] != self._package:
                     return
-                yield Path(spec.origin), ".".join(parts[: depth + bool(search)])
+                package = parts[: depth + 1] if search else parts[:depth]
+                yield Path(spec.origin), ".".join(package)
 
 
 def _is_instance(owner: Any) -> bool:

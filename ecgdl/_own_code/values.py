@@ -1,15 +1,17 @@
-"""Hashes of settings, arrays and files, so that a change never meets a stale result."""
+"""Settings and other values as JSON, and their hashes. A setting may hold any object of the user's.
 
+These hashes name stored experiments, so a change in what a rule gives has users' studies trained again.
+"""
+
+import copy
 import functools
 import hashlib
 import json
 import logging
 import math
+import pickle
 import re
 import sys
-import sysconfig
-import time
-import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import Field, field, fields, is_dataclass
@@ -20,52 +22,18 @@ from typing import Any
 import numpy as np
 
 from ecgdl._own_code.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_name, has_state
+from ecgdl._own_code.origins import is_installed, is_library, top_level  # noqa: F401
+from ecgdl._support.hashing import file_digest  # noqa: F401
 
-MISSING = "unreadable"  # in place of the hash of a file that cannot be read
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+# What copying raises for such things as a lock, a pointer or a tensor with a gradient.
+UNCOPYABLE = (TypeError, ValueError, RuntimeError, copy.Error, pickle.PickleError)
 _MAX_DEPTH = 12
 _SHORT_BYTES = 1000
-_BLOCK_BYTES = 1 << 20
-_CLOCK_TICK_S = 2  # of the coarsest file systems
 
 
 def digest(value: Any, exact: bool = False) -> str:
     """The SHA-256 of a value's plain form."""
     return hashlib.sha256(json.dumps(plain(value, exact), sort_keys=True).encode()).hexdigest()
-
-
-def file_digest(path: Path) -> str:
-    """The SHA-256 of a file's content, or `MISSING`."""
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return MISSING
-
-
-def file_checksum(path: Path) -> str:
-    """The size and the CRC-32 of a file, or `MISSING`. A process reads a file once, until that is written again."""
-    try:
-        status = path.stat()
-        # A second write within one tick of the clock would leave the file's times as they are.
-        if time.time() - max(status.st_mtime, status.st_ctime) < _CLOCK_TICK_S:
-            return _checksum(path)
-        return _remembered_checksum(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-    except OSError:
-        return MISSING
-
-
-@functools.cache
-def _remembered_checksum(path: Path, state: tuple[int, ...]) -> str:
-    return _checksum(path)
-
-
-def _checksum(path: Path) -> str:
-    crc = 0
-    with open(path, "rb") as file:
-        while block := file.read(_BLOCK_BYTES):
-            crc = zlib.crc32(block, crc)
-        return f"{file.tell()}:{crc:08x}"
 
 
 def array_digest(array: np.ndarray) -> str:
@@ -123,7 +91,10 @@ def plain(value: Any, exact: bool = False, depth: int = 0) -> Any:
 
 
 def added_setting() -> Any:
-    """A dataclass field that an earlier release lacked. While it is None, no hash or manifest shows it."""
+    """A dataclass field that an earlier release lacked. While it is None, no hash or manifest shows it.
+
+    An older field does show its None, as in the hash of a user's network that has a `recipe`.
+    """
     return field(default=None, kw_only=True, metadata={"added": True})
 
 
@@ -170,7 +141,7 @@ def _state(value: Any, exact: bool) -> Any:
         return "logger"
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
-    if type(value).__module__.partition(".")[0] == "ecgdl":
+    if top_level(type(value).__module__) == "ecgdl":
         return attributes(value, private=False)
     if hasattr(value, "get_config"):  # a Keras object, whose generated name differs from run to run
         return [type(value), {key: item for key, item in value.get_config().items() if key != "name"}]
@@ -194,7 +165,7 @@ def _state(value: Any, exact: bool) -> Any:
     if getattr(value, "__dict__", None) or is_dataclass(value):
         return attributes(value, private=not is_library(type(value).__module__))
     if exact and " at 0x" in repr(value):  # its text says nothing, as with __slots__ or a compiled class
-        with suppress(Exception):
+        with suppress(*UNCOPYABLE):
             return value.__reduce_ex__(2)[:3]
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
@@ -215,15 +186,3 @@ def _is_library_model(value: Any) -> bool:
     """Whether it is an estimator of scikit-learn, XGBoost or the like. Those keep part of their fit private."""
     kind = type(value)
     return is_library(kind.__module__) and any(hasattr(kind, method) for method in ("predict", "get_params"))
-
-
-def is_library(module_name: str | None) -> bool:
-    """Whether a module is part of ecgdl, of Python or of an installed library, and so not the user's."""
-    if (module_name or "ecgdl").partition(".")[0] in ("ecgdl", *sys.stdlib_module_names):
-        return True
-    return is_installed(getattr(sys.modules.get(module_name or ""), "__file__", None) or "")
-
-
-def is_installed(path: str) -> bool:
-    """Whether a file belongs to Python or to an installed library."""
-    return path.startswith(_STANDARD_LIBRARY) or bool({"site-packages", "dist-packages"} & set(Path(path).parts))

@@ -10,10 +10,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.origins import belongs_to_a_tool, holds_a_model
+from ecgdl._own_code.origins import (
+    belongs_to_a_tool,
+    holds_a_model,
+    is_installed,
+    users_files,
+)
 from ecgdl._own_code.packages import watching_packages
 from ecgdl._own_code.tracing import Reach
-from ecgdl._own_code.values import digest, file_digest, is_installed, is_library
+from ecgdl._own_code.values import digest
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.paths import PACKAGE
 
 _CODE_FOLDER = "<code>/"  # stands for the folder of the classifier's file, so that a project can move
@@ -115,10 +121,7 @@ def watching_files() -> Iterator[FileUse]:
     finally:
         h5py.File.__init__ = open_hdf5
         _watching.remove(use)
-    for name in set(sys.modules) - modules_before:
-        source = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-        if isinstance(source, str) and not is_library(name):
-            use.read.add(source)
+    use.read.update(users_files(set(sys.modules) - modules_before).values())
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ecgdl._cache.inventory import list_entries
-from ecgdl._own_code import values as hashing
+from ecgdl._support import hashing
 from ecgdl.context.request import Context
 from ecgdl.context.table import load_table
 from ecgdl.datasets import Synthetic
@@ -58,7 +58,7 @@ def test_every_file_of_every_kind_of_entry_is_restored(cache):
 
 
 def test_a_process_reads_a_sound_file_once_and_still_sees_later_damage(monkeypatch):
-    monkeypatch.setattr(hashing, "_CLOCK_TICK_S", 0.02, raising=False)
+    monkeypatch.setattr(hashing, "_CLOCK_TICK_S", 0.02)
     expected, (path,) = small_corpus().signal(1).copy(), small_corpus().signal_files
     time.sleep(0.05)
     small_corpus()

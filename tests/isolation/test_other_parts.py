@@ -159,13 +159,13 @@ def test_preprocessing_layers_are_copied_and_given_names_count():
 
     import keras
 
+    from ecgdl._own_code.shipping import pickled
     from ecgdl._own_code.values import digest
-    from ecgdl.runs.isolation.shipping import _pickled
 
     x = np.random.default_rng(0).normal(3, 2, size=(9, 4, 1)).astype("float32")
     layer = keras.layers.Normalization()
     layer.adapt(x)
-    np.testing.assert_array_equal(pickle.loads(_pickled(layer))(x), layer(x))  # noqa: S301
+    np.testing.assert_array_equal(pickle.loads(pickled(layer))(x), layer(x))  # noqa: S301
 
     def named(*names):
         return digest(keras.Sequential([keras.layers.ReLU(name=name) for name in names]))

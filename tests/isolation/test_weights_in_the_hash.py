@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 
+from ecgdl._own_code.shipping import pickled, travelling
 from ecgdl._own_code.values import digest
 from ecgdl._support.randomness import seeded
 from ecgdl.report import Results
-from ecgdl.runs.isolation.shipping import _pickled, travelling
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
@@ -87,7 +87,7 @@ def test_a_copy_computes_the_same_and_shares_nothing(own_file):
     module = own_file(AWKWARD).__module__
     original, x = sys.modules[module].encoder(), np.random.default_rng(0).normal(size=(3, 12, 1)).astype("float32")
     with travelling([]):
-        copy, layer = pickle.loads(_pickled((original, original.layers[-1])))  # noqa: S301
+        copy, layer = pickle.loads(pickled((original, original.layers[-1])))  # noqa: S301
     np.testing.assert_array_equal(copy(x), original(x))
     assert digest(copy) == digest(original) and layer is copy.layers[-1]
     assert [weight.trainable for weight in copy.weights] == [weight.trainable for weight in original.weights]
