@@ -14,7 +14,7 @@ from ecgdl.config.arguments import at
 from ecgdl.config.reading import read_config
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.experiment import Experiment, StudyResult, common_metric, run_experiments
-from ecgdl.files.names import file_name
+from ecgdl.files.escaping import file_name
 from ecgdl.reference.sources import Reference
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.storage import RunFolder

@@ -15,7 +15,8 @@ import pytest
 
 import ecgdl
 from ecgdl.cli.main import main
-from ecgdl.files import atomic, names
+from ecgdl.files import atomic
+from ecgdl.files import escaping as names
 from ecgdl.runs import tracking
 from ecgdl.runs.executors import worker
 from ecgdl.runs.executors.worker import JobFailed, Parcel, Worker

@@ -10,15 +10,17 @@ from typing import Any, TypeVar
 from ecgdl import evaluation, models, transforms
 from ecgdl._own_code.loading import load_class, load_named
 from ecgdl.config.arguments import at, construct, convert, known_keys
-from ecgdl.config.foreign_models import foreign_model
 from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.schemes import SCHEMES
 from ecgdl.inference.pretrained import Pretrained
 from ecgdl.labels import Task, bundled_tasks, load_task
 from ecgdl.labels.task import TASK_SETTINGS, OwnLabels
+from ecgdl.models import Classifier, Sklearn, TorchNetwork
 from ecgdl.models.classifiers import CLASSIFIERS
+from ecgdl.models.classifiers.scikit_learn import is_estimator
 from ecgdl.models.networks import NETWORKS
+from ecgdl.models.torch_network import is_torch_module
 from ecgdl.models.training import recorded_noise
 from ecgdl.processing import STEPS, Step
 from ecgdl.runs.stress import Stress
@@ -211,3 +213,32 @@ def _class_of(kind: str, name: str, base: type, classes: Mapping[str, type], set
     if key not in classes:
         raise InputError(unknown(kind, name, classes))
     return classes[key]
+
+
+def foreign_model(spec: Any) -> Classifier | None:
+    """The classifier for such a model, or for "file.py:NAME" that is one. None for anything else."""
+    settings = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+    model = settings.pop(next((key for key in settings if str(key).strip().lower() == "name"), None), None)
+    if isinstance(model, str) and model.strip().lower() == Sklearn.name and "estimator" in settings:
+        model = settings.pop("estimator")
+        if ":" not in str(model) or not isinstance(model, str):
+            return Sklearn(model, **_guessed(settings))
+    if isinstance(model, str) and ":" in model:
+        model = load_named(model, getattr(model, "folder", Path()), "class", _could_be_a_model)
+        if isinstance(model, Classifier):  # a file may make one, such as Sklearn(pipeline, "features")
+            return model._ecgdl_with_settings(_guessed(settings)) if settings else model
+    if isinstance(model, type) and issubclass(model, Classifier):
+        return None
+    if is_torch_module(model):
+        return TorchNetwork(model, **_guessed(settings))
+    if is_estimator(model):
+        return Sklearn(model, **_guessed(settings))
+    return None
+
+
+def _could_be_a_model(value: Any) -> bool:
+    return isinstance(value, type | Classifier) or is_torch_module(value) or is_estimator(value)
+
+
+def _guessed(settings: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(key): convert(value, Any, str(key)) for key, value in settings.items()}

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from ecgdl.datasets.people import People
 from ecgdl.datasets.splits import part_in
-from ecgdl.files.patient_columns import names_patients
-from ecgdl.files.tables import Row, Table, column_key, is_blank
+from ecgdl.files.tables import Row, Table, column_key, is_blank, names_patients
 
 FACTS = ("patient", "age", "sex", "fold", "split")
 

@@ -13,7 +13,7 @@ from ecgdl.datasets import own
 from ecgdl.datasets.facts import FACTS, FactReader, Facts, row_that_states
 from ecgdl.datasets.folder import Entry, Files, Listing
 from ecgdl.errors import InputError, some
-from ecgdl.files.collections import collection_kind
+from ecgdl.files.beat_rows import collection_kind
 from ecgdl.files.signals.opening import READERS, locate
 from ecgdl.files.tables import Row, Table, find_table
 from ecgdl.files.units import mv_per_unit

@@ -13,8 +13,8 @@ from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
 from ecgdl.evaluation.training_records import SUMMARY_KEY, SUMMARY_SUFFIX
 from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.files.escaping import columns_text
 from ecgdl.files.signals.leads import Origin
-from ecgdl.files.spreadsheets import columns_text
 from ecgdl.inference.earlier_results import check_replaceable, sealed
 from ecgdl.inference.pauses import Pause, headline, pause_lines
 from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts, rhythm_lines

@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgdl.datasets.leads import choose_leads
 from ecgdl.datasets.table import has_index_header
-from ecgdl.files.collections import collection_kind
+from ecgdl.files.beat_rows import collection_kind
 from ecgdl.files.signals.opening import open_ecg
 from ecgdl.processing.leads import rhythm_lead
 

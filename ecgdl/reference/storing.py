@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.files.atomic import remove, remove_partials, write_folder
-from ecgdl.files.names import file_name
+from ecgdl.files.escaping import file_name
 from ecgdl.reference.config import config_text
 from ecgdl.reference.making import difference_from, row_of, why_not_storable
 from ecgdl.reference.planning import experiment_of

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from ecgdl.files.spreadsheets import csv_text
+from ecgdl.files.escaping import csv_text
 from ecgdl.report import html
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from ecgdl._own_code.values import digest
 from ecgdl.datasets.loading.store import own_steps
 from ecgdl.evaluation.schemes.audit import Audit
 from ecgdl.evaluation.schemes.base import own_seed
-from ecgdl.files.names import file_name
+from ecgdl.files.escaping import file_name
 from ecgdl.models import Classifier, Sklearn, XGBoost
 from ecgdl.models.context_network import context_of
 from ecgdl.processing.qrs import DETECTOR_VERSION

@@ -17,7 +17,7 @@ from ecgdl.datasets.loading.aliases import spelling_key
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.splits import split_in_paths
 from ecgdl.errors import some
-from ecgdl.files.patient_columns import names_patients
+from ecgdl.files.tables import names_patients
 
 Manifest = Mapping[str, Any]
 

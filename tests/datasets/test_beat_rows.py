@@ -12,7 +12,7 @@ from ecgdl import Experiment
 from ecgdl.datasets import BeatRowsDataset, TableDataset
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import InputError
-from ecgdl.files.collections import has_beat_rows
+from ecgdl.files.beat_rows import has_beat_rows
 from ecgdl.files.signals.opening import open_ecg
 from ecgdl.inspection import inspect
 from tests.toys import heartbeats

@@ -10,10 +10,9 @@ import numpy as np
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError, some, unknown
 from ecgdl.files import hdf5
-from ecgdl.files.names import file_name
-from ecgdl.files.patient_columns import names_patients
+from ecgdl.files.escaping import file_name
 from ecgdl.files.signals.base import Channel, SignalFile
-from ecgdl.files.tables import column_key
+from ecgdl.files.tables import column_key, names_patients
 from ecgdl.files.units import TWELVE_LEADS, name_leads
 
 ID_NAMES = ("examid", "examids", "ecgid", "ecgids", "recordid", "record", "records", "id", "ids")

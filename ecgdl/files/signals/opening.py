@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import DamagedRecord, InputError, some, warn
-from ecgdl.files.collections import refuse_beat_rows
+from ecgdl.files.beat_rows import refuse_beat_rows
 from ecgdl.files.signals import READERS, calibration, choice, evidence
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of

@@ -11,7 +11,7 @@ from ecgdl._own_code.values import plain
 from ecgdl.errors import warn
 from ecgdl.evaluation import Fold
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_folder
-from ecgdl.files.spreadsheets import csv_text
+from ecgdl.files.escaping import csv_text
 from ecgdl.models import Engine
 from ecgdl.runs.executors.worker import Parcel
 from ecgdl.runs.jobs import fold_job, fold_seed, packed, parcel_of
