@@ -13,15 +13,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.datasets import DATASETS
-from ecgdl.inference import TrainedModel, load_model
-from ecgdl.inference.saved import BEAT_MODEL
+from ecgdl.inference import SegmentModel, load_model
 from ecgdl.processing.events import match_events
 
 STRIP_S, STRIP_EVERY_S = 30, 120
 
 
-def compared_beats(model: TrainedModel, lead_mv: np.ndarray, fs: float) -> list[pd.DataFrame]:
+def compared_beats(model: SegmentModel, lead_mv: np.ndarray, fs: float) -> list[pd.DataFrame]:
     """For each strip of a record: its beats' labels there and in the whole record, and whether each is near an end."""
     whole = model.predict(lead_mv, fs=fs)
     length, margin = round(STRIP_S * fs), model.transform.duration_s / 2 * fs

@@ -13,7 +13,11 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE.onnx", help="The file to write.")],
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="MODEL", help="A folder from `ecgdl train`. By default, ecgdl's beat model."),
+        typer.Argument(
+            metavar="MODEL",
+            help="A folder from `ecgdl train`. By default, the bundled one-lead beat model. The Holter model, "
+            "which `predict` uses by default, cannot be exported.",
+        ),
     ] = None,
     code: Annotated[
         list[str] | None,

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ecgdl.files.signals.base import SignalFile
 
 
-class _Recording(NamedTuple):
+class _FileOrExam(NamedTuple):
     """A file, or one exam in a file. Its result files take its `name`."""
 
     source: "Path | SignalFile"
@@ -29,7 +29,11 @@ def command(
     records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, text, NPY, MAT or HDF5.")],
     model: Annotated[
         Path | None,
-        typer.Option("--model", metavar="MODEL", help="A folder from `ecgdl train`. By default, the Holter model."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="A folder from `ecgdl train`. By default, the bundled Holter model, for any leads.",
+        ),
     ] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")] = None,
     lead: Annotated[
@@ -95,7 +99,7 @@ def _is_small(path: Path) -> bool:
     return not path.is_file() or path.stat().st_size < 20_000_000
 
 
-def _distinct(records: list[Path], exams: list[str], out: Path) -> list[_Recording]:
+def _distinct(records: list[Path], exams: list[str], out: Path) -> list[_FileOrExam]:
     """Each recording once, though a wildcard names several files of a WFDB record."""
     from ecgdl.files import hdf5
     from ecgdl.files.signals.hdf5 import exams_in
@@ -106,10 +110,10 @@ def _distinct(records: list[Path], exams: list[str], out: Path) -> list[_Recordi
     recordings = []
     for path in paths:
         if exams or path.suffix.lower() in hdf5.SUFFIXES:
-            recordings += [_Recording(exam, path, exam.name) for exam in exams_in(path, exams)]
+            recordings += [_FileOrExam(exam, path, exam.name) for exam in exams_in(path, exams)]
         else:
-            recordings.append(_Recording(path, path, path.stem))
-    by_name: dict[str, _Recording] = {}
+            recordings.append(_FileOrExam(path, path, path.stem))
+    by_name: dict[str, _FileOrExam] = {}
     for recording in recordings:
         # Some file systems do not tell cases apart.
         if (other := by_name.setdefault(recording.name.casefold(), recording)) is not recording:

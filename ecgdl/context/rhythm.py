@@ -8,7 +8,7 @@ from ecgdl.processing.running import running_mean, running_quantile
 _RR_RANGE_S = (0.2, 3.0)  # a longer wait is more often lost signal than a pause
 
 
-def intervals(peak_s: np.ndarray, gaps_s: np.ndarray | None = None) -> np.ndarray:
+def rr_intervals(peak_s: np.ndarray, gaps_s: np.ndarray | None = None) -> np.ndarray:
     """The seconds before each beat and after the last, shaped (beats + 1,).
 
     An interval that is not known gets the median. Those are the two ends, and any that crosses one of `gaps_s`, the
@@ -24,7 +24,7 @@ def rhythm_columns(rr: np.ndarray, like_dominant: np.ndarray) -> dict[str, np.nd
     """Columns shaped (beats,). Ratios are logarithms, scaled so that a premature beat is near -1.
 
     Args:
-        rr: What `intervals` gives.
+        rr: What `rr_intervals` gives.
         like_dominant: Whether each beat has the dominant QRS shape.
     """
     before, after = np.log(rr[:-1]), np.log(rr[1:])

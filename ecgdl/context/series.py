@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl._support.threads import in_threads
-from ecgdl.context.rhythm import intervals, rhythm_columns
-from ecgdl.context.shapes import Shapes, compare_shapes
+from ecgdl.context.rhythm import rhythm_columns, rr_intervals
+from ecgdl.context.shapes import ComparedBeats, compare_shapes
 from ecgdl.processing.blocks import blocks
 
 # Saved models depend on what each column means. A change needs a new version, with the old one kept for them.
@@ -59,9 +59,9 @@ def describe_beats(lead_mv: np.ndarray, fs: float, marks_s: np.ndarray, gaps_s: 
     peak_s, alike, typical = marks_s.copy(), np.zeros(len(marks_s), bool), list[np.ndarray]()
     if not len(marks_s):
         return Described(series, peak_s, stretch, typical)
-    rr_s = intervals(marks_s, gaps_s)
+    rr_s = rr_intervals(marks_s, gaps_s)
 
-    def compared(piece: tuple[slice, slice]) -> tuple[slice, Shapes]:
+    def compared(piece: tuple[slice, slice]) -> tuple[slice, ComparedBeats]:
         signal, beats = piece
         return beats, compare_shapes(lead_mv[signal], fs, marks_s[beats] - signal.start / fs, rr_s[beats])
 
@@ -71,7 +71,7 @@ def describe_beats(lead_mv: np.ndarray, fs: float, marks_s: np.ndarray, gaps_s: 
         peak_s[beats] += shapes.lag_s
         alike[beats], stretch[beats] = shapes.alike, len(typical)
         typical.append(shapes.typical + beats.start)
-    for name, values in rhythm_columns(intervals(peak_s, gaps_s), alike).items():
+    for name, values in rhythm_columns(rr_intervals(peak_s, gaps_s), alike).items():
         series[:, MEASURED.index(name)] = values
     return Described(series.clip(-_LIMIT, _LIMIT), peak_s, stretch, typical)
 

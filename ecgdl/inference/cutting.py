@@ -81,7 +81,10 @@ def places(transform: Transform, raw: RawRecording, found: FoundBeats) -> Places
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ContinuedStore(SignalStore):
-    """One recording, from which whole segments can be cut anywhere.
+    """One recording, from which whole segments can be cut anywhere, so that its first and last beats get a label too.
+
+    Training has only whole segments, and to a model a flat line is a pause. So the recording is continued: its first
+    interval between beats repeats before its start, and its last one after its end.
 
     Attributes:
         first_interval: The samples from its first beat to its second.

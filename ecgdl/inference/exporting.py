@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ecgdl._own_code.classifier import OwnClassifier
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl._support.version import __version__
 from ecgdl.context import COLUMNS
 from ecgdl.errors import InputError, missing_extra
@@ -18,7 +19,7 @@ from ecgdl.inference.conversion import INPUT_NAMES, Conversion, Converted
 from ecgdl.inference.earlier_results import refusal
 from ecgdl.inference.onnx_network import ONNX_FILE
 from ecgdl.inference.prediction import DISCLAIMER
-from ecgdl.inference.saved import Card, Opened, Use, network_shape, open_saved, record_onnx
+from ecgdl.inference.saved import Card, ModelFolder, NetworkUse, network_shape, open_saved, record_onnx
 from ecgdl.models import Engine, Training
 from ecgdl.models.network import Shape
 from ecgdl.models.saved import input_shapes
@@ -56,14 +57,14 @@ def export(
     that is not a network, raise `InputError` with the reason.
 
     Args:
-        model: A folder that `train` wrote, or None for the beat model that comes with ecgdl.
+        model: A folder that `train` wrote, or None for the one-lead beat model that comes with ecgdl.
         out: A file whose name ends in .onnx. If it is model.onnx in the model's own folder, `load_model` uses it.
         code: The network's class, or its "file.py:Class" name, if it has layers of your own.
         overwrite: Replace any file there, and not only an unchanged export of the same model.
     """
     path = Path(out).expanduser()
     _check_destination(path)
-    saved = open_saved(model, code, network_for=Use("exported", "--code"))
+    saved = open_saved(BEAT_MODEL if model is None else model, code, network_for=NetworkUse("exported", "--code"))
     for module in ("tf2onnx", "onnx"):
         if importlib.util.find_spec(module) is None:
             raise InputError(missing_extra(module, "onnx", "Exporting"))
@@ -97,7 +98,7 @@ def _is_export_of(card: Card, content: bytes) -> bool:
     return found is not None and found[0] == _seal(card, content.replace(found[0], _BLANK_SEAL))
 
 
-def _converted(saved: Opened) -> Converted:
+def _converted(saved: ModelFolder) -> Converted:
     shape = network_shape(saved)
     job = Conversion(saved.folder.absolute(), shape, saved.card.leads, saved.network, _metadata(saved.card, shape))
     own = OwnClassifier.of(saved.network, Training()) if saved.network else None

@@ -77,9 +77,10 @@ def _columns(file: Leads, wanted: Sequence[str], lead: str | Sequence[str] | Non
     except (DamagedRecord, InputError):
         if len(wanted) == 1:
             column = rhythm_lead(names)
-            unnamed = names == numbered(1)
-            note = f"The model's own lead is {wanted[0]}, and it is given lead {names[column]}."
-            return [column], [] if unnamed else [note + " Choose another with --lead." * (len(names) > 1)]
+            if names == numbered(1):
+                return [column], []
+            fix = " Choose another with --lead." if len(names) > 1 else ""
+            return [column], [f"The model's own lead is {wanted[0]}, and it is given lead {names[column]}.{fix}"]
         if len(names) == len(wanted) and (names == tuple(wanted) or names == numbered(len(names))):
             return list(range(len(names))), [f"The columns are taken as the leads {some(wanted, 12)}, in that order."]
         raise InputError(

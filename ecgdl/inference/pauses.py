@@ -10,6 +10,7 @@ from ecgdl.processing.filters import BandPass
 from ecgdl.processing.gaps import overlaps, true_spans
 from ecgdl.processing.qrs import around
 from ecgdl.processing.quality import Cells, FoundBeats, Stretch
+from ecgdl.processing.running import swings
 from ecgdl.report.formats import clock, count
 
 PAUSE_S = 2.0
@@ -81,7 +82,7 @@ def _quiet_spans(raw: RawRecording, beats: np.ndarray, part: Stretch) -> np.ndar
         height_mv = max(_qrs_height(lead_mv, raw.fs, side) for side in sides if len(side))
         starts = part.start + cells.starts
         is_present = ~overlaps(gaps, starts, starts + cells.size)
-        is_quiet |= is_present & (_swings(lead_mv, raw.fs, starts, cells.size) < _QUIET * height_mv)
+        is_quiet |= is_present & (_cell_heights(lead_mv, raw.fs, starts, cells.size) < _QUIET * height_mv)
     spans = true_spans(is_quiet, least=min(round(PAUSE_S * raw.fs / cells.size), len(is_quiet)))
     return np.minimum(part.start + spans * cells.size, part.stop)
 
@@ -92,14 +93,14 @@ def _qrs_height(lead_mv: np.ndarray, fs: float, beats: np.ndarray) -> float:
     return float(np.median([np.ptp(_QRS_BAND.apply_lead(piece, fs)[margin:-margin]) for piece in pieces]))
 
 
-def _swings(lead_mv: np.ndarray, fs: float, starts: np.ndarray, size: int) -> np.ndarray:
+def _cell_heights(lead_mv: np.ndarray, fs: float, starts: np.ndarray, size: int) -> np.ndarray:
     """The height of each cell, in the band of the QRS complex."""
-    swings, margin = [], round(_FILTER_MARGIN_S * fs)
+    heights, margin = [], round(_FILTER_MARGIN_S * fs)
     for block in np.split(starts, range(_BLOCK_CELLS, len(starts), _BLOCK_CELLS)):
         first, stop = max(block[0] - margin, 0), block[-1] + size
         band = _QRS_BAND.apply_lead(np.asarray(lead_mv[first : stop + margin]), fs)[: stop - first]
-        swings.append(np.maximum.reduceat(band, block - first) - np.minimum.reduceat(band, block - first))
-    return np.concatenate(swings)
+        heights.append(swings(band, block - first))
+    return np.concatenate(heights)
 
 
 def _joined(parts: Sequence[Stretch]) -> tuple[Stretch, ...]:

@@ -1,6 +1,5 @@
 """The labels of one recording, and the files that hold them."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -20,7 +19,7 @@ from ecgdl.inference.pauses import Pause, headline, pause_lines
 from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts, rhythm_lines
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
-from ecgdl.processing.quality import Stretch, samples_within
+from ecgdl.processing.quality import Stretch, samples_by_reason, samples_within
 from ecgdl.report.formats import clock, count, one_line
 
 if TYPE_CHECKING:
@@ -120,9 +119,7 @@ class Prediction:
     def summary(self) -> dict[str, Any]:
         """Counts, burden and unreadable time, as JSON values. A burden is a share of the labelled rows."""
         counts = dict(zip(self.task.classes, self.chosen.sum(axis=0).tolist(), strict=True))
-        lost: Counter[str] = Counter()
-        for part in self.unreadable:
-            lost[part.reason] += part.stop - part.start
+        lost = samples_by_reason(self.unreadable)
         readable_h = (self.n_samples - lost.total()) / self.fs / 3600
         return {
             "format": SUMMARY_FORMAT,

@@ -7,6 +7,7 @@ from typing import Any
 
 from ecgdl._own_code.values import digest, settings_of
 from ecgdl._support import checks
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.context import Context
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.loading.store import samples_in
@@ -27,7 +28,7 @@ class Pretrained(ContextNetwork):
     patient whom it has seen is refused.
 
     Args:
-        path: The model's folder. By default, the beat model that comes with ecgdl.
+        path: The model's folder. By default, the one-lead beat model that comes with ecgdl.
         train: "all" trains every layer. "head" trains the new output layer alone.
         simulated_records: For a network with context, as for `ContextNet`. By default, as many as it had.
         code: Its class, or "file.py:Class", if it has layers of its author's own.
@@ -49,12 +50,14 @@ class Pretrained(ContextNetwork):
         label: str | None = None,
         different_people: bool = False,
     ) -> None:
-        from ecgdl.inference.saved import Use, open_saved  # `ecgdl list` must not wait for its libraries
+        from ecgdl.inference.saved import NetworkUse, open_saved  # `ecgdl list` must not wait for its libraries
 
         checks.one_of("train", train, ("all", "head"))
         self.path = None if path is None else Path(path).expanduser()
         self.train, self.name = train, label or type(self).name
-        saved = open_saved(self.path, [code] if code else (), network_for=Use("fine-tuned", "code:"))
+        saved = open_saved(
+            self.path or BEAT_MODEL, [code] if code else (), network_for=NetworkUse("fine-tuned", "code:")
+        )
         self._given = {"simulated_records": simulated_records, "code": code, "different_people": different_people}
         self._card = saved.card
         self.network = saved.network  # the author's own class, which the experiment's hash must see

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.processing.gaps import true_spans
-from ecgdl.processing.quality import Stretch, samples_within
+from ecgdl.processing.quality import Stretch, samples_by_reason, samples_within
 from ecgdl.report.formats import clock, count
 
 AFIB = "AFIB"
@@ -113,7 +113,7 @@ def fibrillation_facts(
     """As JSON values. The burden is a share of the readable time: what is unreadable in an episode is left out."""
     starts, stops = (np.array([getattr(episode, edge) for episode in episodes]) * fs for edge in ("start_s", "end_s"))
     in_episodes = float((stops - starts - samples_within(unreadable, starts, stops)).clip(min=0).sum())
-    readable = samples - sum(part.stop - part.start for part in unreadable)
+    readable = samples - samples_by_reason(unreadable).total()
     return {
         "episodes": [asdict(episode) for episode in episodes],
         "duration_s": sum(episode.duration_s for episode in episodes),

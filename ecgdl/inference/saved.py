@@ -28,6 +28,7 @@ from ecgdl.inference.holter.model import HolterModel
 from ecgdl.inference.model import TrainedModel
 from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
 from ecgdl.inference.provenance import TRAINED_ON_FILE, trained_on_of
+from ecgdl.inference.segment_model import SegmentModel
 from ecgdl.labels import Task
 from ecgdl.models import Classifier, Model
 from ecgdl.models.base import NETWORK_FILE
@@ -45,7 +46,7 @@ LOG_FILES = ("history.csv", "trials.csv")
 _FileName = Annotated[str, pydantic.StringConstraints(pattern=r"^\w[\w.-]*$")]
 
 
-class Part(pydantic.BaseModel):
+class SavedPart(pydantic.BaseModel):
     """A step, a transform or a classifier.
 
     Attributes:
@@ -58,7 +59,7 @@ class Part(pydantic.BaseModel):
     code: str | None = None
 
     @classmethod
-    def of(cls, part: Any, name: str | None) -> "Part":
+    def of(cls, part: Any, name: str | None) -> "SavedPart":
         """Describe a part under one of ecgdl's names, or with None, as the user's own."""
         # A saved model gets passed on, so it does not say where the one that it came from was.
         is_pretrained = getattr(part, "_ecgdl_kind", None) == "pretrained"
@@ -82,7 +83,7 @@ class SavedScale(pydantic.BaseModel):
 
 
 class Card(pydantic.BaseModel):
-    """The content of model.json. `TrainedModel` describes the fields that it shares.
+    """The content of model.json. `SegmentModel` describes the fields that it shares.
 
     Attributes:
         files: The SHA-256 of each other file that the model needs.
@@ -98,9 +99,9 @@ class Card(pydantic.BaseModel):
     per_recording: bool
     fs: float = pydantic.Field(ge=1, le=limits.MAX_FS)
     leads: list[str] = pydantic.Field(min_length=1, max_length=limits.LEADS)
-    transform: Part
-    preprocess: list[Part]
-    classifier: Part
+    transform: SavedPart
+    preprocess: list[SavedPart]
+    classifier: SavedPart
     context: SavedContext | None = None
     scale: SavedScale | None = None
     about: dict[str, Any]
@@ -120,7 +121,7 @@ class Card(pydantic.BaseModel):
         return list(dict.fromkeys(part.name for part in (*self.preprocess, self.classifier) if part.code))
 
 
-def check_destination(folder: Path) -> None:
+def check_model_folder(folder: Path) -> None:
     """Refuse a place where saving would fail, or would mix the model with other things."""
     existing = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
@@ -175,21 +176,29 @@ def _recorded_onnx(folder: Path) -> str | None:
 
 
 def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) -> TrainedModel:
-    """Load what `train` saved. Nothing that is stored with the model is run.
+    """Load what `train` saved, or the Holter model. Nothing that is stored with the model is run.
 
     Args:
         path: The model's folder. By default, the Holter model that comes with ecgdl.
         code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
             a Keras layer of your own. A network of standard layers needs none.
     """
-    if path is None:
-        return HolterModel.load(HOLTER_MODEL, load_model(BEAT_MODEL))
+    return HolterModel.load(HOLTER_MODEL) if path is None else _load_saved(path, code)
+
+
+def load_beat_model() -> SegmentModel:
+    """The one-lead beat model that comes with ecgdl. `export` and `Pretrained` take it unless given another."""
+    return _load_saved(BEAT_MODEL, ())
+
+
+def _load_saved(path: Path | str, code: Sequence[str | type]) -> SegmentModel:
     saved = open_saved(path, code)
     folder, card, own, _ = saved
     shape = network_shape(saved)
     try:
         task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
-        if (len(card.thresholds) if card.thresholds else 0) != len(task.classes) * task.multi_label:
+        expected_thresholds = len(task.classes) if task.multi_label else 0
+        if len(card.thresholds or ()) != expected_thresholds:
             raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
         transform = _build(card.transform, TRANSFORMS, own)
         if (transform.standardise == TRAINING_SET) != (card.scale is not None):
@@ -199,14 +208,24 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
         fitted = _exported_network(saved, shape) or _fitted(saved, shape)
     except Exception as error:  # Keras, ONNX Runtime and XGBoost raise many kinds for a file that they cannot use
         raise _cannot_load(folder, error) from error
-    shared = {name: getattr(card, name) for name in ("fs", "leads", "thresholds", "per_recording", "about")}
-    shared["fingerprint"] = card.fingerprint
-    shared["trained_on"] = trained_on_of(folder) if TRAINED_ON_FILE in card.files else None
-    shared["scale"] = Scale(**card.scale.model_dump()) if card.scale else None
-    return TrainedModel(fitted=fitted, task=task, transform=transform, preprocess=preprocess, context=context, **shared)
+    return SegmentModel(
+        task=task,
+        fs=card.fs,
+        leads=card.leads,
+        about=card.about,
+        fingerprint=card.fingerprint,
+        thresholds=card.thresholds,
+        per_recording=card.per_recording,
+        trained_on=trained_on_of(folder) if TRAINED_ON_FILE in card.files else None,
+        fitted=fitted,
+        transform=transform,
+        preprocess=preprocess,
+        context=context,
+        scale=Scale(**card.scale.model_dump()) if card.scale else None,
+    )
 
 
-class Use(NamedTuple):
+class NetworkUse(NamedTuple):
     """A use of a model's network alone, in the words that its errors need.
 
     Attributes:
@@ -218,7 +237,7 @@ class Use(NamedTuple):
     code_option: str
 
 
-class Opened(NamedTuple):
+class ModelFolder(NamedTuple):
     """A model's folder, checked but not loaded.
 
     Attributes:
@@ -232,13 +251,13 @@ class Opened(NamedTuple):
     network: Any
 
 
-def open_saved(path: Path | str | None, code: Sequence[str | type], network_for: Use | None = None) -> Opened:
+def open_saved(path: Path | str, code: Sequence[str | type], network_for: NetworkUse | None = None) -> ModelFolder:
     """Read a model's card and check its files, without loading Keras. `load_model` describes the arguments.
 
     Args:
         network_for: With this, any other model is refused, and the classes of its preprocessing are not needed.
     """
-    folder = BEAT_MODEL if path is None else Path(path).expanduser()
+    folder = Path(path).expanduser()
     folder = folder.parent if folder.name == CARD_FILE else folder
     card = _read_card(folder)
     given = [code] if isinstance(code, str | type) else code
@@ -261,10 +280,10 @@ def open_saved(path: Path | str | None, code: Sequence[str | type], network_for:
         network = _build(card.classifier, {}, own) if card.classifier.code else None
     except Exception as error:
         raise _cannot_load(folder, error) from error
-    return Opened(folder, card, own, network)
+    return ModelFolder(folder, card, own, network)
 
 
-def network_shape(saved: Opened) -> Shape:
+def network_shape(saved: ModelFolder) -> Shape:
     """What a model takes and gives, by its card."""
     card = saved.card
     try:
@@ -276,7 +295,7 @@ def network_shape(saved: Opened) -> Shape:
     return Shape(samples, len(card.leads), len(card.classes), card.multi_label, layout)
 
 
-def _exported_network(saved: Opened, shape: Shape) -> Model | None:
+def _exported_network(saved: ModelFolder, shape: Shape) -> Model | None:
     """The model's ONNX copy, which loads in a fraction of the time. The model is whole without it."""
     path = saved.folder / ONNX_FILE
     if saved.card.onnx is None or not path.is_file():
@@ -290,7 +309,7 @@ def _exported_network(saved: Opened, shape: Shape) -> Model | None:
     return network
 
 
-def _fitted(saved: Opened, shape: Shape) -> Model:
+def _fitted(saved: ModelFolder, shape: Shape) -> Model:
     kind = "network" if saved.network else _known(saved.card.classifier.name, KINDS)
     as_saved = (shape.samples, saved.card.leads, shape.classes, shape.multi_label)
     return load_fitted(kind, saved.folder, as_saved, saved.network, shape.layout)
@@ -335,7 +354,7 @@ def _known(name: str, classes: Mapping[str, type]) -> str:
     return name
 
 
-def _build(part: Part, classes: Mapping[str, type], own: Mapping[str, type]) -> Any:
+def _build(part: SavedPart, classes: Mapping[str, type], own: Mapping[str, type]) -> Any:
     """Names in a model's file are looked up in fixed tables. They are never imported."""
     if not part.code:
         return classes[_known(part.name, classes)](**part.settings)
@@ -346,6 +365,6 @@ def _build(part: Part, classes: Mapping[str, type], own: Mapping[str, type]) -> 
     if base and "fs" in part.settings:
         settings["fs"] = part.settings["fs"]
     built = call_with_base_settings(own[part.name], base, settings)
-    if Part.of(built, None) != part:
+    if SavedPart.of(built, None) != part:
         warn(f"{part.name} differs in code or settings from the class that the model was trained with.")
     return built

@@ -20,7 +20,15 @@ from ecgdl.evaluation.schemes.stratify import validation_patients
 from ecgdl.inference.cutting import check_transform
 from ecgdl.inference.pretrained import Pretrained
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
-from ecgdl.inference.saved import LOG_FILES, Card, Part, SavedContext, check_destination, check_earlier_model, save
+from ecgdl.inference.saved import (
+    LOG_FILES,
+    Card,
+    SavedContext,
+    SavedPart,
+    check_earlier_model,
+    check_model_folder,
+    save,
+)
 from ecgdl.models import Classifier, Engine
 from ecgdl.models.context_network import context_of
 from ecgdl.models.saved import KINDS, foreign_parts
@@ -78,7 +86,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
     folder, classifier = Path(out).expanduser(), experiment.classifier
     kind = _savable_kind(classifier)
     check_transform(experiment.transform)
-    check_destination(folder)
+    check_model_folder(folder)
     if experiment.evaluation.more_datasets():
         warn(f"Only {experiment.dataset.name} is trained on: the datasets under `evaluation` play no part.")
     experiment = copy.copy(experiment)
@@ -137,11 +145,11 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         per_recording=plan.segments.per_recording,
         fs=plan.fs,
         leads=list(plan.corpus.leads),
-        transform=Part.of(plan.transform, plan.transform.kind),
+        transform=SavedPart.of(plan.transform, plan.transform.kind),
         preprocess=[
-            Part.of(step, step.name if type(step) in STEPS.values() else None) for step in experiment.preprocess
+            SavedPart.of(step, step.name if type(step) in STEPS.values() else None) for step in experiment.preprocess
         ],
-        classifier=Part.of(classifier, None if kind == "network" and _needs_class(files) else kind),
+        classifier=SavedPart.of(classifier, None if kind == "network" and _needs_class(files) else kind),
         context=SavedContext(neighbours=context.neighbours) if context else None,
         scale=info.get("scale"),
         made_from=made_from,

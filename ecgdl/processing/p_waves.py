@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.processing.gaps import true_spans
+from ecgdl.processing.running import swings
 
 _LEAST_WAIT_S = 3.0  # a detector lowers its threshold that far only after some seconds without a beat
 _HALF_QRS_S = 0.06
@@ -32,7 +33,7 @@ def lone_p_waves(signal_mv: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndar
         return is_p_wave
     half = round(_HALF_QRS_S * fs)
     edges = np.column_stack([peaks - half, peaks + half]).clip(0, len(signal_mv) - 1).ravel()
-    heights = sum((np.maximum.reduceat(lead, edges) - np.minimum.reduceat(lead, edges))[::2] for lead in signal_mv.T)
+    heights = sum(swings(lead, edges)[::2] for lead in signal_mv.T)
     usual = percentile_filter(heights, _USUAL_PERCENTILE, min(_USUAL_BEATS, len(peaks)), mode="reflect")
     is_faint = heights < _FAINT * usual
     beats = peaks[~is_faint]

@@ -5,6 +5,7 @@ import numpy as np
 from ecgdl._support.threads import in_threads
 from ecgdl.errors import InputError
 from ecgdl.processing.blocks import Block, blocks, bridged
+from ecgdl.processing.events import nearest_events
 from ecgdl.processing.filters import BandPass, low_pass, odd_ended_band_pass
 from ecgdl.processing.running import median, running_swing
 from ecgdl.processing.t_waves import QRS_BAND, without_tall_t_waves
@@ -18,6 +19,10 @@ _BLOCK_S, _MARGIN_S = 120.0, 10.0
 _REFRACTORY_S = 0.24
 _T_WAVE_S = 0.36
 _PEAK_BAND = BandPass(2.0, 30.0)
+# The settings of sleepecg's detector, which are those of Pan and Tompkins (1985) but for the band.
+_BAND_HZ = (5.0, 30.0)
+_SLOPE_WEIGHTS = np.array([-1.0, -2.0, 0.0, 2.0, 1.0])
+_WINDOW_S = 0.15
 
 
 def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
@@ -99,7 +104,7 @@ def _candidates(lead: np.ndarray, fs: float) -> np.ndarray:
 
 
 def _nearest(humps: np.ndarray, candidates: np.ndarray, reach: float) -> np.ndarray:
-    nearest = humps[np.searchsorted((humps[1:] + humps[:-1]) / 2, candidates)]
+    nearest = humps[nearest_events(humps, candidates)]
     return np.unique(nearest[np.abs(nearest - candidates) <= reach])
 
 
@@ -123,12 +128,6 @@ def _on_r_peak(lead: np.ndarray, humps: np.ndarray, fs: float) -> np.ndarray:
     # Keeping to the usual direction stops the mark from hopping between R and S of like size.
     offsets = np.maximum(shapes, -0.6 * shapes).argmax(axis=1) - half
     return np.clip(humps + offsets, 0, len(lead) - 1)
-
-
-# The settings of the detector, which are those of Pan and Tompkins (1985) but for the band.
-_BAND_HZ = (5.0, 30.0)
-_SLOPE_WEIGHTS = np.array([-1.0, -2.0, 0.0, 2.0, 1.0])
-_WINDOW_S = 0.15
 
 
 def beats_of_either_sign(lead: np.ndarray, fs: float) -> np.ndarray:

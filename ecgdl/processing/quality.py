@@ -1,5 +1,6 @@
 """Signal quality: which stretches of a lead cannot be read, and the beats in the rest."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -58,6 +59,14 @@ def samples_within(stretches: Sequence[Stretch], starts: np.ndarray, stops: np.n
     edges = np.array([0, *(edge for part in stretches for edge in (part.start, part.stop))])
     before = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2 == 0))
     return (np.interp(stops, edges, before) - np.interp(starts, edges, before)).round().astype(np.int64)
+
+
+def samples_by_reason(stretches: Sequence[Stretch]) -> Counter[str]:
+    """How many samples the stretches hold for each of their reasons."""
+    samples: Counter[str] = Counter()
+    for part in stretches:
+        samples[part.reason] += part.stop - part.start
+    return samples
 
 
 class Cells:

@@ -1,20 +1,28 @@
-"""Statistics over each beat's neighbours, `reach` beats to either side. The ends are mirrored."""
+"""Statistics of the values around each sample or beat, and of stretches of them."""
 
 import numpy as np
 
 
 def running_mean(values: np.ndarray, reach: int) -> np.ndarray:
-    """Along the first axis."""
+    """Along the first axis, over `reach` values to either side. The ends are mirrored."""
     from scipy.ndimage import uniform_filter1d
 
     return uniform_filter1d(values, 2 * min(reach, len(values) - 1) + 1, axis=0, mode="reflect")
 
 
 def running_quantile(values: np.ndarray, reach: int, quantile: float) -> np.ndarray:
-    """Of (beats,) values, for a quantile from 0 to 1."""
+    """As `running_mean`, of (beats,) values, for a quantile from 0 to 1."""
     from scipy.ndimage import percentile_filter
 
     return percentile_filter(values, 100 * quantile, 2 * min(reach, (len(values) - 1) // 2) + 1, mode="reflect")
+
+
+def swings(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The highest less the lowest of the (samples,) values from each start to the next, or to the end."""
+    return np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
+
+
+# Each of these gives exactly what NumPy or `scipy.ndimage` does, several times as fast.
 
 
 def median(values: np.ndarray) -> float:

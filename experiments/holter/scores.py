@@ -18,15 +18,15 @@ import pandas as pd
 import wfdb
 from trials import SNR_DB, Case, Labels, dataset, healthy_cases, holter_cases, release_labels, twin
 
+from ecgdl import load_model
 from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats
 from ecgdl.evaluation.ec57 import score_ec57
 from ecgdl.evaluation.metrics import FP, TP
 from ecgdl.evaluation.statistics import f1_intervals
-from ecgdl.inference.holter.deciding import in_fibrillation
+from ecgdl.inference.holter.deciding import episodes_of, in_fibrillation
 from ecgdl.inference.holter.labelling import label
 from ecgdl.inference.holter.measuring import measure_rhythm
-from ecgdl.inference.holter.model import Holter, episodes_of
 from ecgdl.labels import load_task
 from ecgdl.processing.events import match_events
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number
@@ -212,7 +212,7 @@ def _ec57_table(title: str, results: dict[str, Any], statistics: dict[str, str],
 
 def _episodes_from_times(folder: Path) -> Iterator[str]:
     """Write rhythm annotations for each record of afdb that has signals, and yield its name."""
-    labeller, afdb = Holter.load(HOLTER_MODEL).labeller, dataset("afdb").folder
+    labeller, afdb = load_model().labeller, dataset("afdb").folder
     for header in sorted(afdb.glob("*.hea")):
         if wfdb.rdheader(str(header.with_suffix(""))).n_sig:
             beats = wfdb.rdann(str(header.with_suffix("")), "qrs")

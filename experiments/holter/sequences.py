@@ -8,7 +8,7 @@ from beat_labels import ANY, ARTEFACT, VEB
 from noises import TrainingNoise
 from records import HOLTERS, TWELVE_LEADS, Record
 
-from ecgdl.inference.holter.detection import Network, candidates_of, run_detector
+from ecgdl.inference.holter.detection import NetworkFunction, candidates_of, run_detector
 from ecgdl.inference.holter.leads import FS, usual_heights
 from ecgdl.inference.holter.measuring import measure
 from ecgdl.processing.events import match_events, nearest_events
@@ -38,7 +38,7 @@ class Run:
     fibrillation: np.ndarray
 
 
-def runs_of(records: Sequence[Record], detector: Network, seed: int) -> Iterator[Run]:
+def runs_of(records: Sequence[Record], detector: NetworkFunction, seed: int) -> Iterator[Run]:
     random, noise = np.random.default_rng(seed), TrainingNoise()
     for record in records:
         for kind, version in _versions(record, random, noise):
@@ -102,7 +102,7 @@ def _noisy(record: Record, random: np.random.Generator, noise: TrainingNoise) ->
     return replace(record, signal_mv=signal)
 
 
-def _measured(kind: str, record: Record, detector: Network, random: np.random.Generator) -> Run | None:
+def _measured(kind: str, record: Record, detector: NetworkFunction, random: np.random.Generator) -> Run | None:
     beats = candidates_of(run_detector(detector, record.signal_mv), len(record.signal_mv))
     # Now and then a few beats are lost, as they are in an unreadable stretch.
     loss_starts = random.random(len(beats.peaks)) < _CHANCE_OF_A_LOSS

@@ -12,13 +12,12 @@ from pathlib import Path
 import numpy as np
 from records import database, hashed_group, holter_groups
 
-from ecgdl import load_model
-from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.datasets import Dataset, Signal
 from ecgdl.datasets.nstdb import NoiseRecords
 from ecgdl.inference import Prediction
 from ecgdl.inference.holter.model import HolterModel
 from ecgdl.processing.noise import at_level, signal_power
+from ecgdl.processing.quality import samples_by_reason
 from ecgdl.processing.resample import resample
 
 SNR_DB = 6
@@ -63,7 +62,7 @@ class Labels:
 
     @classmethod
     def of(cls, prediction: Prediction) -> "Labels":
-        lost = sum(part.stop - part.start for part in prediction.unreadable)
+        lost = samples_by_reason(prediction.unreadable).total()
         return cls(prediction.samples, prediction.chosen.argmax(axis=1), lost, len(prediction.episodes))
 
 
@@ -110,7 +109,7 @@ def healthy_cases(name: str) -> Iterator[Case]:
 @cache
 def twin(work: Path, group: int) -> HolterModel:
     """The model that was trained without this group."""
-    return HolterModel.load(work / str(group), load_model(BEAT_MODEL))
+    return HolterModel.load(work / str(group))
 
 
 def release_labels(release: Path, cases: list[Case], kept: Path) -> list[Labels]:

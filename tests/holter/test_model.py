@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 import wfdb
 
-from ecgdl import InputError, load_model
+from ecgdl import InputError, TrainedModel, load_model
 from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.datasets import DATASETS, Signal, Synthetic
+from ecgdl.inference import load_beat_model, saved
 from ecgdl.inference.holter import detection, labelling
+from ecgdl.labels import load_task
 from ecgdl.processing.events import count_events, match_events
 from ecgdl.processing.resample import resample
 from tests.doc_blocks import blocks
@@ -35,6 +37,13 @@ def test_it_is_small_and_its_card_credits_each_database():
     card = " ".join((HOLTER_MODEL / "README.md").read_text(encoding="utf-8").split())
     credit = json.loads((HOLTER_MODEL / "about.json").read_bytes())["credit"]
     assert len(credit) == 7 and [source["title"] for source in credit if source["title"] not in card] == []
+
+
+def test_it_loads_without_the_one_lead_model_and_has_none_of_its_parts(monkeypatch, tmp_path):
+    monkeypatch.setattr(saved, "BEAT_MODEL", tmp_path)
+    model, form = load_model(), load_task("form")
+    assert isinstance(model, TrainedModel) and (model.task.classes, model.task.types) == (form.classes, form.types)
+    assert model.leads is None and not hasattr(model, "fitted") and not hasattr(model, "transform")
 
 
 def test_the_example_of_its_page(capsys):
@@ -108,7 +117,7 @@ def test_the_size_of_a_block_changes_no_label(model, monkeypatch):
 def test_without_an_episode_the_file_has_its_header_and_another_model_leaves_none(model, tmp_path):
     assert len(model.predict(ecg_mv(FS, 20), fs=FS).write(tmp_path)) == 4
     assert (tmp_path / "signal.episodes.csv").read_text() == "start_s,end_s,label\n"
-    other = load_model(BEAT_MODEL).predict(ecg_mv(FS, 20), fs=FS)
+    other = load_beat_model().predict(ecg_mv(FS, 20), fs=FS)
     other.write(tmp_path, overwrite=True)
     assert not (tmp_path / "signal.episodes.csv").exists() and other.summary()["atrial_fibrillation"] is None
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from ecgdl.inference.holter import deciding
+from ecgdl.inference.holter.deciding import episodes_of
 from ecgdl.inference.holter.detection import Frames, candidates_of
 from ecgdl.inference.holter.leads import windows
-from ecgdl.inference.holter.model import episodes_of
 from ecgdl.inference.holter.timing import jump_columns, known_intervals
 from ecgdl.inference.holter.unreadable import unreadable_stretches
 from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgdl import load_model
 from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.datasets import DATASETS, Synthetic
+from ecgdl.inference import load_beat_model
 from ecgdl.processing.events import match_events
 from ecgdl.processing.resample import resample
 
 
 @pytest.fixture(scope="module")
 def model():
-    return load_model(BEAT_MODEL)
+    return load_beat_model()
 
 
 def test_it_is_small_and_credits_its_data():

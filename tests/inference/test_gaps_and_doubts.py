@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 import wfdb
 
-from ecgdl import load_model
-from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.context import series
 from ecgdl.datasets import Signal
 from ecgdl.errors import DamagedRecord, EcgdlWarning
+from ecgdl.inference import load_beat_model, load_model
 from tests.files.known_ecg import beat_times_s, ecg_mv
 
 FS = 250
@@ -59,14 +58,14 @@ def test_every_result_reports_the_gap_and_keeps_true_times(model, lost_packets, 
 def test_the_model_gets_no_interval_across_a_gap(lost_packets, monkeypatch):
     given, rhythm_columns = [], series.rhythm_columns
     monkeypatch.setattr(series, "rhythm_columns", lambda rr, alike: given.append(rr) or rhythm_columns(rr, alike))
-    load_model(BEAT_MODEL).predict(lost_packets)
+    load_beat_model().predict(lost_packets)
     np.testing.assert_allclose(given[0], 0.8, atol=0.04)
 
 
 def test_a_square_wave_among_standard_leads_is_labelled_only_on_request(model):
     signal = Signal(np.column_stack([ECG, TIMES % 1 < 0.5, -ECG]), FS, ["I", "II", "III"])
     with pytest.raises(DamagedRecord, match="channel II does not look like an ECG"):
-        load_model(BEAT_MODEL).predict(signal)
+        load_beat_model().predict(signal)
     with pytest.warns(EcgdlWarning, match="Channel II is not used"):
         assert model.predict(signal).leads == ("I", "III")
     with pytest.warns(EcgdlWarning) as warnings:
@@ -85,4 +84,4 @@ def test_a_named_lead_with_a_high_st_segment_is_not_refused_as_a_square_wave():
     plateaus_mv = 2 * ((1 - np.exp(-since_s / 0.015)) / (1 + np.exp((since_s - 0.3).clip(max=1) / 0.04))).sum(axis=1)
     signal = Signal((ECG / 3 + plateaus_mv)[:, None], FS, ["II"])
     with pytest.warns(EcgdlWarning, match=r"II does not look like an ECG \(a square wave\)"):
-        assert len(load_model(BEAT_MODEL).predict(signal).samples) > 40
+        assert len(load_beat_model().predict(signal).samples) > 40

@@ -11,7 +11,7 @@ from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.cli.main import main
 from ecgdl.inference import exporting, training
 from ecgdl.inference.conversion import Converted
-from ecgdl.inference.holter.model import Holter
+from ecgdl.inference.holter.model import HolterModel
 from ecgdl.inference.saved import open_saved
 from tests.files.known_ecg import ecg_mv
 
@@ -59,7 +59,7 @@ def assert_needs_overwrite(ecgdl, line, work, words):
 )
 def test_predict_keeps_the_results_of_other_inputs(ecgdl, second):
     assert ecgdl(PREDICT)[0] == 0
-    assert_needs_overwrite(ecgdl, second, (Holter, "analyse"), "another recording, model or settings")
+    assert_needs_overwrite(ecgdl, second, (HolterModel, "_output"), "another recording, model or settings")
 
 
 @pytest.mark.parametrize("name", ["ecg.csv", "ecg.episodes.csv", "ecg.ecgdl", "ecg.html", "ecg.summary.json"])
@@ -68,7 +68,7 @@ def test_predict_keeps_an_edited_result(ecgdl, name):
     path = Path("predictions", name)
     content = path.read_bytes()
     path.write_bytes(content.replace(b'"notes": [', b'"mine": 1, "notes": [') if "json" in name else content + b"  ")
-    assert_needs_overwrite(ecgdl, PREDICT, (Holter, "analyse"), f"{name}, which changed")
+    assert_needs_overwrite(ecgdl, PREDICT, (HolterModel, "_output"), f"{name}, which changed")
 
 
 def test_the_same_prediction_can_be_repeated_and_mends_a_deleted_file(ecgdl):

@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from ecgdl._support import threads
 from ecgdl.context.series import describe_beats
 from ecgdl.datasets import Synthetic
-from ecgdl.processing import BandPass, qrs
-from ecgdl.processing import running as ranks
+from ecgdl.processing import BandPass, qrs, running
 from ecgdl.processing.qrs import beats_of_either_sign
 from ecgdl.processing.quality import find_beats
 
@@ -28,11 +27,11 @@ def noise(samples):
 @given(LENGTHS, st.integers(1, 80))
 def test_highest_lowest_and_middle_values(samples, width):
     values, odd, places = noise(samples), width | 1, np.arange(samples)[::-3][::-1]
-    assert ranks.median(values) == np.median(values)
+    assert running.median(values) == np.median(values)
     swing = ndimage.maximum_filter1d(values, odd) - ndimage.minimum_filter1d(values, odd)
-    np.testing.assert_array_equal(ranks.running_swing(values, odd), swing)
+    np.testing.assert_array_equal(running.running_swing(values, odd), swing)
     highest = ndimage.maximum_filter1d(values, width)[places]
-    np.testing.assert_array_equal(ranks.highest_around(values, places, width), highest)
+    np.testing.assert_array_equal(running.highest_around(values, places, width), highest)
 
 
 @given(LENGTHS, st.floats(2, 20))

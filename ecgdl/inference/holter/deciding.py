@@ -22,6 +22,7 @@ _ROUNDS = 8
 _COST_OF_A_CHANGE = 12.0  # in logits: the evidence that a start or an end of an episode needs
 _MOST_EVIDENCE = 4.0  # of one beat
 _LEAST_EVIDENCE, _LEAST_BEATS = 8.0, 6  # of any episode
+_EDGE_S = 2.0  # an episode whose first or last beat is so near an end of the recording reaches that end
 
 
 def is_beat(logits: np.ndarray, detector_logits: np.ndarray) -> np.ndarray:
@@ -67,6 +68,24 @@ def in_fibrillation(logits: np.ndarray, is_cut: np.ndarray | None = None) -> np.
             marking[first:stop] = stop - first >= _LEAST_BEATS and part[first:stop].sum() >= _LEAST_EVIDENCE
         markings.append(marking)
     return np.concatenate(markings)
+
+
+def episodes_of(time_s: np.ndarray, is_inside: np.ndarray, is_cut: np.ndarray, duration_s: float) -> np.ndarray:
+    """The (episodes, 2) starts and ends of the runs of beats that are inside an episode.
+
+    Args:
+        is_cut: Whether no episode may go on from each beat to the next.
+    """
+    if not is_inside.any():
+        return np.empty((0, 2))
+    goes_on = is_inside[:-1] & is_inside[1:] & ~is_cut
+    firsts = np.flatnonzero(is_inside & ~np.append(False, goes_on))
+    lasts = np.flatnonzero(is_inside & ~np.append(goes_on, False))
+    # An episode reaches half way to the next beat outside it.
+    half_rr_s = np.minimum(np.diff(time_s) / 2, 0.5)
+    to_start_s, to_end_s = (rest if rest < _EDGE_S else 0.5 for rest in (time_s[0], duration_s - time_s[-1]))
+    before_s, after_s = np.append(to_start_s, half_rr_s), np.append(half_rr_s, to_end_s)
+    return np.column_stack([(time_s - before_s)[firsts], (time_s + after_s)[lasts]])
 
 
 def best_marking(evidence: Sequence[float], cost: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from ecgdl._support.threads import in_threads
 from ecgdl.inference.holter.leads import FS, heights_at, scaled, usual_heights
 from ecgdl.processing.blocks import Block, blocks
 
-Network = Callable[[Sequence[np.ndarray]], Sequence[np.ndarray]]
+NetworkFunction = Callable[[Sequence[np.ndarray]], Sequence[np.ndarray]]
 
 FRAME = 8  # the detector answers once for so many samples
 MULTIPLE = 32  # its input's length must be a multiple of this
@@ -59,7 +59,7 @@ class Candidates:
         return Candidates(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
 
 
-def run_detector(detector: Network, signal_mv: np.ndarray) -> Frames:
+def run_detector(detector: NetworkFunction, signal_mv: np.ndarray) -> Frames:
     """Answer for a band-passed signal at `FS` Hz, shaped (samples, leads). It is read in blocks."""
     samples, leads = signal_mv.shape
     count = -(-samples // FRAME)

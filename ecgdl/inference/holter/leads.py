@@ -1,9 +1,9 @@
-"""Bringing leads to the rate, band and size that the detector was trained on."""
+"""Bringing a lead to the rate, band and size that the networks were trained on, and reading it between samples."""
 
 import numpy as np
 
 from ecgdl.processing.filters import BandPass
-from ecgdl.processing.running import running_quantile
+from ecgdl.processing.running import running_quantile, swings
 
 FS = 125
 BAND = BandPass(0.67, 40.0)
@@ -16,7 +16,7 @@ _REACH = 15  # cells to either side; a pause must not change the height
 def usual_heights(lead_mv: np.ndarray) -> np.ndarray:
     """For every 2 s of a lead, its usual height from peak to peak in the minute around them, in mV."""
     starts = np.arange(0, max(len(lead_mv) - _CELL // 2, 1), _CELL)
-    heights = np.maximum.reduceat(lead_mv, starts) - np.minimum.reduceat(lead_mv, starts)
+    heights = swings(lead_mv, starts)
     return np.maximum(running_quantile(heights, _REACH, 0.5), LEAST_HEIGHT_MV)
 
 
@@ -31,7 +31,10 @@ def scaled(lead_mv: np.ndarray, height_mv: np.ndarray | float) -> np.ndarray:
 
 
 def cubic_weights(fraction: np.ndarray) -> list[np.ndarray]:
-    """Catmull and Rom's weights of the samples -1, 0, 1 and 2, for a point `fraction` after sample 0."""
+    """Catmull and Rom's weights of the samples -1, 0, 1 and 2, for a point `fraction` after sample 0.
+
+    Straight lines would blunt a narrow QRS.
+    """
     f = fraction.astype(np.float32)
     return [
         f * (f * (2 - f) - 1) / 2,

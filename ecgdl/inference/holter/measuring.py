@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgdl.context.shapes import QRS
 from ecgdl.inference.holter import shapes
 from ecgdl.inference.holter.detection import Candidates
 from ecgdl.inference.holter.leads import FS, windows
@@ -87,10 +88,10 @@ def as_table(columns: Mapping[str, np.ndarray], names: Sequence[str]) -> np.ndar
 
 def _lags(leads: np.ndarray, peaks: np.ndarray, lead_weights: np.ndarray, ventricular: np.ndarray) -> np.ndarray:
     """How many samples after its mark each beat fits the usual QRS best, in all leads together."""
-    length, lags = shapes.QRS.stop - shapes.QRS.start, 2 * _MOST_LAG + 1
+    length, lags = QRS.stop - QRS.start, 2 * _MOST_LAG + 1
     fits = np.zeros((lags, len(peaks)), np.float32)
     for lead, share in zip(leads, lead_weights / lead_weights.sum(axis=0), strict=True):
-        wide = windows(lead, peaks - shapes.BEFORE + shapes.QRS.start - _MOST_LAG, length + lags - 1)
+        wide = windows(lead, peaks - shapes.BEFORE + QRS.start - _MOST_LAG, length + lags - 1)
         shifted = [shapes.detrended(wide[lag : lag + length]) for lag in range(lags)]
         usual = shapes.template(shifted[_MOST_LAG], shapes.normality(ventricular), shapes.FAR)
         fits += share * np.array([shapes.correlation(qrs, usual) for qrs in shifted])

@@ -1,8 +1,7 @@
 """The model that `predict` uses unless it is given another."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,109 +10,67 @@ from ecgdl._own_code.values import digest, file_digest
 from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl.inference.cutting import Places
 from ecgdl.inference.holter import deciding
-from ecgdl.inference.holter.detection import FRAME, Frames, Network, candidates_of, run_detector
+from ecgdl.inference.holter.detection import FRAME, Frames, NetworkFunction, candidates_of, run_detector
 from ecgdl.inference.holter.labelling import run_labeller
 from ecgdl.inference.holter.leads import BAND, FS
 from ecgdl.inference.holter.unreadable import noisy_frames, unreadable_stretches
-from ecgdl.inference.model import Answers, TrainedModel
+from ecgdl.inference.model import ModelOutput, TrainedModel
 from ecgdl.inference.provenance import trained_on_of
 from ecgdl.inference.recording import RawRecording
 from ecgdl.inference.rhythm import Episode
+from ecgdl.labels import Task
 from ecgdl.processing.p_waves import lone_p_waves
 from ecgdl.processing.quality import FoundBeats, samples_within
 
 ABOUT_FILE = "about.json"
+NETWORK_FILES = ("detector.onnx", "labeller.onnx")
+# Like a saved model, it keeps the classes as they were at its training.
+TASK = Task(
+    "form",
+    ("N", "SVEB", "VEB"),
+    (("N", "RBBB", "LBBB", "e", "j"), ("PAC", "aPAC", "J", "SVARR"), ("PVC", "VEB")),
+    False,
+)
+
+_SHORTEST_S = 2.4  # no shorter recording is labelled; a summary gives this as `segment_s`
+_DOUBTFUL_BEAT_LOGIT = -3.0  # more than this is a hint of a beat
+_CLEAR_OF_BEATS = 3  # frames
+_LONGEST_BREAK_S = 30.0  # an episode goes on through less unreadable time than this
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HolterModel(TrainedModel):
     """Finds and labels the beats of all leads together, and finds episodes of atrial fibrillation.
 
-    `predict` runs `networks`, which `about` describes. They have the `task` and `fs` of the one-lead beat model. That
-    model, from which fine-tuning starts, gives the attributes that only a model of segments has, such as `fitted`.
-    """
-
-    networks: Holter
-
-    @classmethod
-    def load(cls, folder: Path, beat_model: TrainedModel) -> "HolterModel":
-        shared = {field.name: getattr(beat_model, field.name) for field in fields(beat_model)}
-        shared["about"] = json.loads((folder / ABOUT_FILE).read_bytes())
-        shared["fingerprint"] = digest([file_digest(folder / name) for name in NETWORK_FILES])
-        shared["trained_on"] = trained_on_of(folder)
-        return cls(**shared, networks=Holter.load(folder))
-
-    def _wanted_leads(self) -> None:
-        return None
-
-    def _answers(self, raw: RawRecording) -> Answers:
-        if raw.duration_s < self.transform.duration_s:
-            no_beats = np.empty(0, np.int64)
-            probabilities = np.empty((0, len(self.task.classes)), np.float32)
-            return Answers(FoundBeats(no_beats, ()), self._places(no_beats, raw.fs), probabilities, episodes=[])
-        findings = self.networks.analyse(raw.signal_mv, raw.fs, raw.lead_gaps, raw.resampled_then(BAND, FS))
-        return Answers(
-            found=findings.beats,
-            where=self._places(findings.beats.samples, raw.fs),
-            probabilities=findings.probabilities,
-            episodes=[Episode(round(start_s, 4), round(end_s, 4)) for start_s, end_s in findings.episodes_s.tolist()],
-            best_lead=findings.best_lead,
-            may_hide_beat=findings.may_hide_beat,
-        )
-
-    def _places(self, samples: np.ndarray, fs: float) -> Places:
-        half_s = self.transform.duration_s / 2
-        return Places(samples, samples / fs - half_s, samples / fs + half_s, skipped={})
-
-
-NETWORK_FILES = ("detector.onnx", "labeller.onnx")
-
-_DOUBTFUL_BEAT_LOGIT = -3.0  # more than this is a hint of a beat
-_CLEAR_OF_BEATS = 3  # frames
-_LONGEST_BREAK_S = 30.0  # an episode goes on through less unreadable time than this
-_EDGE_S = 2.0  # an episode whose first or last beat is so near an end of the recording reaches that end
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """What the model finds in a recording. Samples are at the recording's own rate.
+    It is two networks with rules between them, and cuts no segments. So it can be neither exported nor fine-tuned.
 
     Attributes:
-        beats: Their R peaks, and the stretches that cannot be read.
-        probabilities: Of N, SVEB and VEB, shaped (beats, 3).
-        best_lead: The lead that counted most for each beat, shaped (beats,).
-        may_hide_beat: Whether the detector saw a hint of a beat between each beat and the next, shaped (beats - 1,).
-        episodes_s: The start and end of each episode of atrial fibrillation, shaped (episodes, 2).
+        detector: The network that finds the beats in the waveform.
+        labeller: The network that names each beat from a row of measurements.
     """
 
-    beats: FoundBeats
-    probabilities: np.ndarray
-    best_lead: np.ndarray
-    may_hide_beat: np.ndarray
-    episodes_s: np.ndarray
-
-
-@dataclass(frozen=True)
-class Holter:
-    """The two networks."""
-
-    detector: Network
-    labeller: Network
+    detector: NetworkFunction
+    labeller: NetworkFunction
 
     @classmethod
-    def load(cls, folder: Path) -> "Holter":
-        return cls(*(OnnxFunction((folder / name).read_bytes()) for name in NETWORK_FILES))
+    def load(cls, folder: Path) -> "HolterModel":
+        """From a folder that experiments/holter/build.py wrote."""
+        detector_file, labeller_file = (folder / name for name in NETWORK_FILES)
+        return cls(
+            task=TASK,
+            fs=float(FS),
+            leads=None,
+            about=json.loads((folder / ABOUT_FILE).read_bytes()),
+            fingerprint=digest([file_digest(detector_file), file_digest(labeller_file)]),
+            trained_on=trained_on_of(folder),
+            detector=OnnxFunction(detector_file.read_bytes()),
+            labeller=OnnxFunction(labeller_file.read_bytes()),
+        )
 
-    def analyse(
-        self, raw_mv: np.ndarray, fs: float, lead_gaps: Sequence[np.ndarray], signal_mv: np.ndarray
-    ) -> Findings:
-        """Find and label the beats of a recording.
-
-        Args:
-            raw_mv: As recorded at `fs` Hz, shaped (samples, leads), with its gaps filled.
-            lead_gaps: For each lead, the (spans, 2) start and stop samples of what was missing.
-            signal_mv: The same leads at `FS` Hz, after `BAND`.
-        """
+    def _output(self, raw: RawRecording) -> ModelOutput:
+        if raw.duration_s < _SHORTEST_S:
+            return _too_short(raw.fs)
+        raw_mv, fs, signal_mv = raw.signal_mv, raw.fs, raw.resampled_then(BAND, FS)
 
         def as_recorded(peaks: np.ndarray) -> np.ndarray:
             return np.rint(peaks * fs / FS).astype(np.int64).clip(0, len(raw_mv) - 1)
@@ -122,45 +79,48 @@ class Holter:
         candidates = candidates_of(frames, len(signal_mv))
         candidates = candidates.take(~lone_p_waves(raw_mv, fs, as_recorded(candidates.peaks)))
         peaks = as_recorded(candidates.peaks)
-        unreadable = unreadable_stretches(raw_mv, fs, lead_gaps, peaks, noisy_frames(frames, candidates))
+        unreadable = unreadable_stretches(raw_mv, fs, raw.lead_gaps, peaks, noisy_frames(frames, candidates))
         is_readable = samples_within(unreadable, peaks, peaks + 1) == 0
         peaks, candidates = peaks[is_readable], candidates.take(is_readable)
         is_broken = samples_within(unreadable, peaks[:-1], peaks[1:]) > 0
-        answers = run_labeller(self.labeller, signal_mv, candidates, is_broken)
+        labelled = run_labeller(self.labeller, signal_mv, candidates, is_broken)
 
-        is_beat = deciding.is_beat(answers.logits, candidates.beat)
-        samples = as_recorded(answers.peaks[is_beat])
+        is_beat = deciding.is_beat(labelled.logits, candidates.beat)
+        samples = as_recorded(labelled.peaks[is_beat])
         # Aligning a beat may have moved it just into an unreadable stretch.
         has_strayed = samples_within(unreadable, samples, samples + 1) > 0
         samples = np.where(has_strayed, peaks[is_beat], samples)
         lost_s = samples_within(unreadable, samples[:-1], samples[1:]) / fs
         is_cut = lost_s >= _LONGEST_BREAK_S
-        in_fibrillation = deciding.in_fibrillation(answers.fibrillation[is_beat], is_cut)
-        return Findings(
-            beats=FoundBeats(samples, unreadable),
-            probabilities=deciding.class_probabilities(answers.logits[is_beat], in_fibrillation),
+        in_fibrillation = deciding.in_fibrillation(labelled.fibrillation[is_beat], is_cut)
+        episodes_s = deciding.episodes_of(samples / fs, in_fibrillation, is_cut, raw.duration_s)
+        return ModelOutput(
+            found=FoundBeats(samples, unreadable),
+            where=_places(samples, fs),
+            probabilities=deciding.class_probabilities(labelled.logits[is_beat], in_fibrillation),
+            unit="beat",
+            segment_s=_SHORTEST_S,
+            episodes=[Episode(round(start_s, 4), round(end_s, 4)) for start_s, end_s in episodes_s.tolist()],
             best_lead=candidates.weight.argmax(axis=0)[is_beat],
-            may_hide_beat=_may_hide_beat(frames, answers.peaks[is_beat]),
-            episodes_s=episodes_of(samples / fs, in_fibrillation, is_cut, len(raw_mv) / fs),
+            may_hide_beat=_may_hide_beat(frames, labelled.peaks[is_beat]),
         )
 
 
-def episodes_of(time_s: np.ndarray, is_inside: np.ndarray, is_cut: np.ndarray, duration_s: float) -> np.ndarray:
-    """The (episodes, 2) starts and ends of the runs of beats that are inside an episode.
+def _too_short(fs: float) -> ModelOutput:
+    no_beats = np.empty(0, np.int64)
+    return ModelOutput(
+        found=FoundBeats(no_beats, ()),
+        where=_places(no_beats, fs),
+        probabilities=np.empty((0, len(TASK.classes)), np.float32),
+        unit="beat",
+        segment_s=_SHORTEST_S,
+        is_too_short=True,
+        episodes=[],
+    )
 
-    Args:
-        is_cut: Whether no episode may go on from each beat to the next.
-    """
-    if not is_inside.any():
-        return np.empty((0, 2))
-    goes_on = is_inside[:-1] & is_inside[1:] & ~is_cut
-    firsts = np.flatnonzero(is_inside & ~np.append(False, goes_on))
-    lasts = np.flatnonzero(is_inside & ~np.append(goes_on, False))
-    # An episode reaches half way to the next beat outside it.
-    half_rr_s = np.minimum(np.diff(time_s) / 2, 0.5)
-    to_start_s, to_end_s = (rest if rest < _EDGE_S else 0.5 for rest in (time_s[0], duration_s - time_s[-1]))
-    before_s, after_s = np.append(to_start_s, half_rr_s), np.append(half_rr_s, to_end_s)
-    return np.column_stack([(time_s - before_s)[firsts], (time_s + after_s)[lasts]])
+
+def _places(samples: np.ndarray, fs: float) -> Places:
+    return Places(samples, samples / fs - _SHORTEST_S / 2, samples / fs + _SHORTEST_S / 2, skipped={})
 
 
 def _may_hide_beat(frames: Frames, peaks: np.ndarray) -> np.ndarray:

@@ -1,22 +1,24 @@
 """Each beat's shape in one lead, against the beats around it. Nothing here depends on the lead's gain or polarity.
 
 Waves are shaped (samples, beats), and measurements (beats,). A **template** is a weighted mean of other beats' waves.
+`context/shapes.py` has columns of the same names, but against a median beat. Each set is fixed by the networks that
+were trained on it.
 """
 
 from functools import cache
 
 import numpy as np
 
+from ecgdl.context.shapes import QRS, TINY_MV, P, T, against_usual, stretched
 from ecgdl.processing.running import running_quantile
 
 BEFORE, LENGTH = 40, 96  # a beat's wave starts 0.32 s before its peak, and has so many samples
-QRS = slice(30, 53)  # -0.08 to 0.1 s
 FAR = 128  # beats to either side that make the dominant template
 
 _WIDE_QRS = slice(26, 58)  # -0.11 to 0.14 s
-_P, _LATE_P, _T = slice(6, 33), slice(15, 33), slice(55, 90)  # -0.27 and -0.2 to -0.06 s; 0.12 to 0.39 s
+_LATE_P = slice(15, 33)  # -0.2 to -0.06 s
 _NEAR = 8  # beats to either side that make the local template
-_TINY_MV = 1e-4
+_USUAL = 16  # beats to either side that say what distance is usual
 
 QRS_COLUMNS = (
     *("qrs_likeness", "qrs_like_local", "qrs_like_previous", "qrs_like_next", "slope_likeness", "slope_share"),
@@ -41,12 +43,12 @@ def shape_columns(waves: np.ndarray, ventricular: np.ndarray, is_late: np.ndarra
     weights = _typicality(waves, ventricular)
     dominant = template(waves, weights, FAR)
     local = _local_template(waves, weights, dominant)
-    size = _spread(detrended(dominant[QRS])) + _TINY_MV
+    size = _spread(detrended(dominant[QRS])) + TINY_MV
     return {
         **_qrs_columns(waves, dominant, local, size),
         **_recurrence_columns(waves, ventricular),
         **_t_and_noise_columns(waves, dominant, local, size),
-        **_p_columns(waves[_P], weights * (is_late + np.float32(0.05)), size),
+        **_p_columns(waves[P], weights * (is_late + np.float32(0.05)), size),
     }
 
 
@@ -76,7 +78,7 @@ def _typicality(waves: np.ndarray, ventricular: np.ndarray) -> np.ndarray:
     likeness = correlation(qrs, template(qrs, weights, FAR))
     weights = weights * (np.float32(0.02) + 1 / (1 + np.exp((0.8 - likeness) / 0.06)))
     coarse = waves[::4]
-    departure = _spread(coarse - template(coarse, weights, FAR)) + _TINY_MV
+    departure = _spread(coarse - template(coarse, weights, FAR)) + TINY_MV
     return weights / (1 + np.minimum(departure / running_quantile(departure, FAR, 0.3), 10) ** 3)
 
 
@@ -92,7 +94,7 @@ def _qrs_columns(waves: np.ndarray, dominant: np.ndarray, local: np.ndarray, siz
     qrs, dominant_qrs, local_qrs = (detrended(each[QRS]) for each in (waves, dominant, local))
     # Slopes hold little of electrode motion, so they show a normal QRS that rides on an artefact.
     slopes, local_slopes = (np.diff(each[_WIDE_QRS], axis=0) for each in (waves, local))
-    slope_size = _spread(local_slopes) + _TINY_MV
+    slope_size = _spread(local_slopes) + TINY_MV
     distance = _spread(qrs - local_qrs) / size + 0.02
     slope_distance = _spread(slopes - local_slopes) / slope_size + 0.02
     like_previous = correlation(qrs, _previous(qrs))
@@ -105,11 +107,11 @@ def _qrs_columns(waves: np.ndarray, dominant: np.ndarray, local: np.ndarray, siz
         "slope_likeness": _stretched(correlation(slopes, local_slopes)),
         "slope_share": 2 * (_share(slopes, local_slopes) - 1),
         "qrs_distance": np.log(distance / 0.2),
-        "qrs_surprise": _against_usual(distance),
+        "qrs_surprise": against_usual(distance, _USUAL),
         "slope_distance": np.log(slope_distance / 0.3),
-        "slope_surprise": _against_usual(slope_distance),
-        "qrs_size": 2 * np.log((_spread(qrs) + _TINY_MV) / size),
-        "slope_size": 2 * np.log((_spread(slopes) + _TINY_MV) / slope_size),
+        "slope_surprise": against_usual(slope_distance, _USUAL),
+        "qrs_size": 2 * np.log((_spread(qrs) + TINY_MV) / size),
+        "slope_size": 2 * np.log((_spread(slopes) + TINY_MV) / slope_size),
         "qrs_width": 3 * np.log(width_s / 0.06),
         "qrs_widening": 3 * np.log(width_s / _width_s(local_slopes)),
     }
@@ -131,15 +133,15 @@ def _t_and_noise_columns(
     waves: np.ndarray, dominant: np.ndarray, local: np.ndarray, size: np.ndarray
 ) -> dict[str, np.ndarray]:
     residual = waves - local
-    t_distance = _spread(residual[_T]) / size + 0.02
+    t_distance = _spread(residual[T]) / size + 0.02
     noise_before = np.log(_spread(detrended(residual[: QRS.start])) / size / 0.1 + 0.1)
-    areas = [residual[part].mean(axis=0) / size for part in (QRS, _T)]
+    areas = [residual[part].mean(axis=0) / size for part in (QRS, T)]
     return {
-        "t_likeness": correlation(_centred(waves[_T]), _centred(dominant[_T])),
+        "t_likeness": correlation(_centred(waves[T]), _centred(dominant[T])),
         "t_distance": np.log(t_distance / 0.2),
-        "t_surprise": _against_usual(t_distance),
+        "t_surprise": against_usual(t_distance, _USUAL),
         "t_opposes_qrs": np.arcsinh(-10 * areas[0] * areas[1]) / 2,
-        "noise": np.log(_spread(np.diff(residual[_T], axis=0)) / size / 0.03 + 0.1),
+        "noise": np.log(_spread(np.diff(residual[T], axis=0)) / size / 0.03 + 0.1),
         "noise_before": noise_before,
         "noise_nearby": running_quantile(noise_before, 4, 0.5),
     }
@@ -150,7 +152,7 @@ def _p_columns(region: np.ndarray, weights: np.ndarray, size: np.ndarray) -> dic
     p = detrended(region)
     dominant = template(p, weights, FAR)
     local = _local_template(p, weights, dominant)
-    late_part = slice(_LATE_P.start - _P.start, None)
+    late_part = slice(_LATE_P.start - P.start, None)
     floor = np.float32(0.01) * size
     distance, local_size = _spread(p - local) + floor, _spread(local) + floor
     like_local, like_previous = correlation(p, local), correlation(p, _previous(p))
@@ -162,7 +164,7 @@ def _p_columns(region: np.ndarray, weights: np.ndarray, size: np.ndarray) -> dic
         "p_like_previous": like_previous,
         "p_share": np.arcsinh(_share(p, local) - 1),
         "p_distance": np.log(distance / local_size),
-        "p_surprise": _against_usual(distance),
+        "p_surprise": against_usual(distance, _USUAL),
         "p_size": np.log((_spread(p) + floor) / local_size),
         "p_template_size": np.log(local_size / size / 0.08),
         "p_consistency": 3 * template(like_local, weights, _NEAR) - 2,
@@ -208,15 +210,10 @@ def _share(waves: np.ndarray, templates: np.ndarray) -> np.ndarray:
 
 
 def _stretched(likeness: np.ndarray) -> np.ndarray:
-    """Most of what matters in a QRS correlation happens above 0.9."""
-    return -np.log((1.005 - likeness.clip(max=1)) / 0.1) / 2
-
-
-def _against_usual(distance: np.ndarray) -> np.ndarray:
-    return np.log(distance / running_quantile(distance, 16, 0.3))
+    return stretched(likeness.clip(max=1))
 
 
 def _width_s(slopes: np.ndarray) -> np.ndarray:
     """How long the complex would last if it were equally steep throughout."""
-    steepness = np.abs(slopes) + np.float32(_TINY_MV / 10)
+    steepness = np.abs(slopes) + np.float32(TINY_MV / 10)
     return 0.004 * steepness.sum(axis=0) ** 2 / _dot(steepness, steepness)

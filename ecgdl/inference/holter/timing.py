@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgdl.context.rhythm import intervals, rhythm_columns
+from ecgdl.context.rhythm import rhythm_columns, rr_intervals
 from ecgdl.context.series import RHYTHM
 from ecgdl.processing.running import running_mean, running_quantile
 
@@ -24,7 +24,7 @@ def known_intervals(peak_s: np.ndarray, is_broken: np.ndarray) -> tuple[np.ndarr
         is_broken: Whether unreadable signal lies between a beat and the next. Such an interval, and the two at the
             ends, get the usual length around them.
     """
-    rr, is_known = intervals(peak_s), np.concatenate([[False], ~is_broken, [False]])
+    rr, is_known = rr_intervals(peak_s), np.concatenate([[False], ~is_broken, [False]])
     if is_known.any():
         usual = running_quantile(rr[is_known], 4, 0.5)
         rr[~is_known] = np.interp(np.flatnonzero(~is_known), np.flatnonzero(is_known), usual)

@@ -1,0 +1,85 @@
+"""A saved model, which labels the beats, windows or sequences that its transform cuts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecgdl.context import Context
+from ecgdl.context.table import BeatTable, table_arrays
+from ecgdl.datasets.loading.store import samples_in
+from ecgdl.errors import EcgdlError
+from ecgdl.evaluation.decisions import pool_windows
+from ecgdl.inference.cutting import ContinuedStore, Places, crosses_an_end, places
+from ecgdl.inference.model import ModelOutput, TrainedModel
+from ecgdl.inference.recording import RawRecording
+from ecgdl.models import Inputs, Model
+from ecgdl.models.spans import Scale
+from ecgdl.processing import Step
+from ecgdl.processing.p_waves import lone_p_waves
+from ecgdl.transforms import Sequence as SequenceTransform
+from ecgdl.transforms import Transform
+from ecgdl.transforms.detected import record_beats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SegmentModel(TrainedModel):
+    """A model that `train` saved. It cuts a recording into segments, as in its training, and labels each.
+
+    Attributes:
+        fitted: Gives the probabilities of segments.
+        transform: How it cuts a recording.
+        preprocess: The steps that come before resampling.
+        context: What it takes from the rest of a recording, if anything.
+        scale: The mean and deviation of its training set, if its transform standardises by them.
+    """
+
+    leads: Sequence[str]
+    fitted: Model
+    transform: Transform
+    preprocess: Sequence[Step]
+    context: Context | None = None
+    scale: Scale | None = None
+
+    def _output(self, raw: RawRecording) -> ModelOutput:
+        found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
+        found = replace(found, samples=found.samples[~lone_p_waves(raw.signal_mv, raw.fs, found.samples)])
+        where = places(self.transform, raw, found)
+        probabilities = self._probabilities(raw, where, found.samples)
+        is_padded = isinstance(self.transform, SequenceTransform)
+        return ModelOutput(
+            found=found,
+            where=where,
+            probabilities=probabilities,
+            unit="segment" if self.transform.unit == "recording" else self.transform.unit,
+            segment_s=self.transform.duration_s,
+            is_too_short=raw.duration_s < self.transform.duration_s and not is_padded,
+            recording_classes=self._recording_classes(probabilities),
+        )
+
+    def _probabilities(self, raw: RawRecording, where: Places, peaks: np.ndarray) -> np.ndarray:
+        shape = (len(where.sample), len(self.task.classes))
+        if not shape[0]:
+            return np.empty(shape, np.float32)
+        store, record = raw.store(self.preprocess, self.fs, self.leads), np.zeros(shape[0], np.int32)
+        samples = samples_in(self.transform.duration_s, self.fs)
+        start, length = store.locate(record, where.start_s, where.end_s, samples)
+        beats = None
+        if self.context:
+            layout = self.context.layout(self.transform, self.fs)
+            beats = BeatTable(table_arrays(store, layout, [peaks / raw.fs], [raw.gaps / raw.fs]), layout)
+        if (is_crossing := crosses_an_end(where.start_s, where.end_s, raw)).any():
+            store = ContinuedStore.of(store, peaks / raw.fs)
+            start[is_crossing] = np.rint(where.start_s[is_crossing] * self.fs)
+        inputs = Inputs(store, record, start, length, samples, self.scale or bool(self.transform.standardise), beats)
+        probabilities = self.fitted.predict(inputs)
+        if probabilities.shape != shape or not np.isfinite(probabilities).all():
+            raise EcgdlError(f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}.")
+        return probabilities
+
+    def _recording_classes(self, probabilities: np.ndarray) -> list[str] | None:
+        if not self.per_recording or not len(probabilities):
+            return None
+        aggregate = getattr(self.transform, "aggregate", "mean")
+        _, pooled, winner = pool_windows(np.zeros(len(probabilities), int), probabilities, aggregate)
+        return [self.task.classes[index] for index in np.flatnonzero(self._chosen(pooled, winner)[0])]
