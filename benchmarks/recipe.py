@@ -19,18 +19,17 @@ from ecgdl import Engine, Experiment, Training
 from ecgdl._support.paths import data_root
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.runs.executors import choose_executor
-from ecgdl.runs.fold import FoldJob
+from ecgdl.runs.fold import FoldFit
 from ecgdl.runs.isolation.shipping import pack
-from ecgdl.runs.jobs import fold_job
 
 # Steps in an epoch, so that one takes about a second.
 STEPS = {"cnn": 200, "resnet": 12, "gruattnet": 25, "rtacnn": 6}
 RICHER = {"optimizer": "adamw", "loss": "focal", "schedule": "one-cycle"}
 
 
-def epoch_seconds(job: FoldJob, progress: Any) -> list[float]:
-    train, val = (job.parts[split].for_fitting() for split in ("train", "val"))
-    return [row["seconds"] for row in job.classifier.fit(train, val, job.setup).history[1:]]
+def epoch_seconds(fit: FoldFit, progress: Any) -> list[float]:
+    train, val = (fit.parts[split].for_fitting() for split in ("train", "val"))
+    return [row["seconds"] for row in fit.classifier.fit(train, val, fit.setup).history[1:]]
 
 
 def main() -> None:
@@ -53,8 +52,8 @@ def main() -> None:
             for _ in range(options.rounds):
                 for times, (executor, training) in zip(seconds, turns, strict=True):
                     plan = Experiment(dataset, "form", "beats0.72s", network, training=training, engine=engine).plan()
-                    job = fold_job(plan, 0, next(plan.folds()), plan.engine(executor.machine()))
-                    times += executor.run(pack(partial(epoch_seconds, job), job.setup.engine), lambda *_: None)
+                    fit = plan.fold_fit(0, next(plan.folds()), plan.engine(executor.machine()))
+                    times += executor.run(pack(partial(epoch_seconds, fit), fit.setup.engine), lambda *_: None)
         plain, richer = map(statistics.median, seconds)
         print(f"| `{network}` | {plain:.3f} | {richer:.3f} | {richer / plain:.2f} |", flush=True)
 

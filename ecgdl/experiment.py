@@ -9,7 +9,8 @@ An experiment goes through six steps, which `run_experiments` takes in turn:
 5. Predict that fold's validation and test sets.
 6. Store the predictions, from which every score is computed.
 
-`runs/plan.py` has the first three, and `runs/fold.py` the others.
+`runs/plan.py` has the first three. `runs/train.py` sends each missing fold to a worker, where `runs/fold.py` fits and
+predicts. `runs/storage.py` stores.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,11 +36,12 @@ from ecgdl.report import Scores, write_report
 from ecgdl.report.results import study_html
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan
+from ecgdl.runs.registering import register
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
 from ecgdl.runs.stress import Stress
 from ecgdl.runs.study_plans import plan_all
 from ecgdl.runs.tracking import WandB
-from ecgdl.runs.train import register, train_missing_folds
+from ecgdl.runs.train import train_missing_folds
 from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform
 

@@ -19,29 +19,30 @@ from ecgdl.files import atomic
 from ecgdl.files import escaping as names
 from ecgdl.runs import tracking
 from ecgdl.runs.executors import worker
-from ecgdl.runs.executors.worker import JobFailed, Parcel, Worker
+from ecgdl.runs.executors.worker import Worker
+from ecgdl.runs.job import Job, JobFailed
 
 WINDOWS = SimpleNamespace(platform="win32", executable=sys.executable)
 
 
-def run_in_worker(job, **environment):
+def run_in_worker(function, **environment):
     with closing(Worker(environment)) as process:
-        return process.run(Parcel(cloudpickle.dumps(job), environment), print)
+        return process.run(Job(cloudpickle.dumps(function), environment), print)
 
 
 def test_a_job_may_print_what_the_systems_encoding_lacks():
-    def job(progress):
+    def function(progress):
         print("━━━ 1/1", flush=True)
         return "printed"
 
-    assert run_in_worker(job, PYTHONIOENCODING="cp1252") == "printed"
+    assert run_in_worker(function, PYTHONIOENCODING="cp1252") == "printed"
 
 
 def test_no_thread_of_a_worker_waits_on_standard_input():
-    def job(progress):
+    def function(progress):
         return os.path.samestat(os.fstat(0), os.stat(os.devnull))
 
-    assert run_in_worker(job)
+    assert run_in_worker(function)
 
 
 def test_a_worker_that_exits_reports_its_own_status():

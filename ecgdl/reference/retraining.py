@@ -23,9 +23,10 @@ from ecgdl.reference.tables import matching, stored_offers, the_one_matching
 from ecgdl.runs.content import PARTS, content_hashes
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold_scores import SplitScores, read_scores
+from ecgdl.runs.registering import register
 from ecgdl.runs.storage import RunFolder, StoredExperiment
 from ecgdl.runs.study_plans import plan_all
-from ecgdl.runs.train import register, train_missing_folds
+from ecgdl.runs.train import train_missing_folds
 
 WORK = Path("results") / "rebuild"
 TOLERANCE = 0.05

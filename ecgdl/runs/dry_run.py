@@ -1,7 +1,7 @@
-"""Checking a study without training it."""
+"""Checking a study without training it, so that a mistake shows in seconds and not after hours."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -24,10 +24,9 @@ from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.training.weight_types import check_weight_types
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.executors.base import Executor
-from ecgdl.runs.executors.worker import JobFailed
 from ecgdl.runs.fold_files import saved_files, why_unsaved
 from ecgdl.runs.isolation.shipping import pack
-from ecgdl.runs.jobs import fold_job
+from ecgdl.runs.job import JobFailed, Progress
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.preconditions import check_before_download, stated_leads
@@ -49,7 +48,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
-    """A job that builds a network. Given a batch, it also takes one training step, predicts and saves.
+    """Builds a network in a worker. Given a batch, it also takes one training step, predicts and saves.
 
     Attributes:
         batch: Examples to train on, with their `setup`.
@@ -71,12 +70,12 @@ class Rehearsal:
         is_known = plan.own is None and plan.prepared.content is None
         if is_known or type(network).fit is not Network.fit:
             return cls(network, shape)
-        job = fold_job(plan, 0, next(plan.folds()), engine, stress=False)
-        train, training = job.parts["train"].for_fitting(), job.setup.training
+        fit = plan.fold_fit(0, next(plan.folds()), engine, stress=False)
+        train, training = fit.parts["train"].for_fitting(), fit.setup.training
         batch = train.select(np.linspace(0, len(train) - 1, min(training.batch_size, len(train))).astype(int))
-        return cls(network, shape, batch, replace(job.setup, training=replace(training, epochs=1, warmup_epochs=None)))
+        return cls(network, shape, batch, replace(fit.setup, training=replace(training, epochs=1, warmup_epochs=None)))
 
-    def __call__(self, progress: Callable[[float, str], None]) -> Outcome:
+    def __call__(self, progress: Progress) -> Outcome:
         if self.batch is None or self.setup is None:
             from ecgdl.models.training.initial_weights import build_seeded
 

@@ -1,9 +1,8 @@
 """One fold: fit the classifier, predict, and make the files that are stored. This is what a worker runs."""
 
-import io
 import time
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +12,23 @@ import pandas as pd
 
 from ecgdl._own_code.tracing import Reach
 from ecgdl._own_code.watching import watching
-from ecgdl.errors import EcgdlError
+from ecgdl.errors import EcgdlError, warn
 from ecgdl.evaluation.decisions import DEFAULT_THRESHOLD, choose_thresholds, pool_windows
 from ecgdl.files.atomic import json_text
 from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
 from ecgdl.models.base import FittedState
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.spans import Scale
-from ecgdl.runs import fold_files as fitted_model
-from ecgdl.runs.fold_files import SplitAnswers, mistakes_table, predictions_table
+from ecgdl.runs.fold_files import (
+    SplitAnswers,
+    history_table,
+    mistakes_table,
+    model_facts,
+    model_files,
+    parquet,
+    predictions_table,
+)
+from ecgdl.runs.job import Progress, describe
 from ecgdl.runs.storage import STRESS_FILE
 
 _ASKED_TWICE = 8
@@ -43,8 +50,8 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FoldJob:
-    """All that a fold needs but the signals, which it reads from the cache.
+class FoldFit:
+    """The function of a fold's job. It holds all that it needs but the signals, which it reads from the cache.
 
     Attributes:
         parts: The `train`, `val` and `test` segments.
@@ -73,7 +80,7 @@ class FoldJob:
     given: Mapping[str, np.ndarray] | None = None
     stressed: Mapping[tuple[str, float], Part] = field(default_factory=dict)
 
-    def __call__(self, progress: Callable[[float, str], None]) -> dict[str, bytes]:
+    def __call__(self, progress: Progress) -> dict[str, bytes]:
         """Fit, predict, and return the files to store, by name."""
         model, answers, facts = self.fit_and_predict(progress)
         if self.is_users and self._depends_on_company(model):
@@ -81,12 +88,10 @@ class FoldJob:
         files = self._files(model, answers, facts)
         # This comes last, so that it can change nothing of the clean results.
         if self.stressed:
-            files[STRESS_FILE] = _parquet(self._under_noise(model, facts, progress))
+            files[STRESS_FILE] = parquet(self._under_noise(model, facts, progress))
         return files
 
-    def fit_and_predict(
-        self, progress: Callable[[float, str], None]
-    ) -> tuple[Model, dict[str, SplitAnswers], dict[str, Any]]:
+    def fit_and_predict(self, progress: Progress) -> tuple[Model, dict[str, SplitAnswers], dict[str, Any]]:
         """The model, its answers for each scored split, and the content of fold.json."""
         with watching(self.reach, self.code_folder) if self.reach else nullcontext() as file_use:
             started = time.perf_counter()
@@ -115,7 +120,7 @@ class FoldJob:
             answers = {split: part.above(thresholds) for split, part in answers.items()}
         return model, answers, facts
 
-    def _fit(self, progress: Callable[[float, str], None]) -> Model:
+    def _fit(self, progress: Progress) -> Model:
         if self.given is not None:
             return _FittedElsewhere()
         train, val = self.parts["train"].for_fitting(), self.parts["val"].for_fitting()
@@ -129,9 +134,7 @@ class FoldJob:
             )
         return model
 
-    def _under_noise(
-        self, model: Model, facts: Mapping[str, Any], progress: Callable[[float, str], None]
-    ) -> pd.DataFrame:
+    def _under_noise(self, model: Model, facts: Mapping[str, Any], progress: Progress) -> pd.DataFrame:
         """The rows of stress.parquet. Any thresholds stay those that the clean validation set chose."""
         tables = []
         for (kind, snr_db), part in self.stressed.items():
@@ -184,11 +187,15 @@ class FoldJob:
         company = np.union1d(few, asked[: 4 * _ASKED_TWICE])
         # A model that looks at many segments together may fail on a few. It is then asked about half of them.
         for some, more in ((few, company), (asked[: len(asked) // 2], asked)):
-            with suppress(Exception):
+            try:
                 alone = self._predict(model, part.examples.inputs.select(some))
                 in_company = self._predict(model, part.examples.inputs.select(more))
+            except Exception as error:  # a user's model can raise anything, and its fold must not be lost
+                failure = describe(error).partition("\n")[0]
+            else:
                 return not np.allclose(alone, in_company[np.isin(more, some)], atol=_ROUNDING)
-        return True  # it answers all validation segments together, and no fewer
+        warn(f"{self.classifier.name} answers all validation segments together, but fails on fewer. {failure}")
+        return True
 
     def _facts(self, model: Model, train_s: float, predict_s: float) -> dict[str, Any]:
         """What every fold.json holds."""
@@ -202,7 +209,7 @@ class FoldJob:
             "predict_s": round(predict_s, 3),
             "segments": segments,
             "class_counts": class_counts,
-            "model": fitted_model.model_facts(model, self.classifier.name),
+            "model": model_facts(model, self.classifier.name),
         }
 
     def _files(self, model: Model, answers: Mapping[str, SplitAnswers], facts: Mapping[str, Any]) -> dict[str, bytes]:
@@ -212,10 +219,10 @@ class FoldJob:
         return {
             "split.json": json_text(self.split).encode(),
             "fold.json": json_text(facts).encode(),
-            "predictions.parquet": _parquet(predictions),
-            "mistakes.parquet": _parquet(mistakes),
-            "history.csv": fitted_model.history_table(model, name).to_csv(index=False).encode(),
-            **fitted_model.model_files(model, name),
+            "predictions.parquet": parquet(predictions),
+            "mistakes.parquet": parquet(mistakes),
+            "history.csv": history_table(model, name).to_csv(index=False).encode(),
+            **model_files(model, name),
         }
 
     def _by_class(self, values: np.ndarray) -> dict[str, Any]:
@@ -229,7 +236,10 @@ class _FittedElsewhere(Model):
         raise EcgdlError("This model was trained elsewhere, and cannot be asked.")
 
 
-def _parquet(table: pd.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    table.to_parquet(buffer, index=False)
-    return buffer.getvalue()
+def fold_seed(seed: int, index: int) -> int:
+    """The seed of one fold of an experiment."""
+    (random_bits,) = np.random.SeedSequence([seed, index]).generate_state(1)
+    return int(random_bits >> 1)  # 31 bits, which every library takes
+
+
+FoldJob = FoldFit

@@ -1,6 +1,10 @@
-"""A fold's answers as the tables that are stored."""
+"""The files that a fold stores: its answers as tables, and what is kept of its model.
+
+A failure to keep the model, its facts or its history is a warning, since it must not lose the predictions.
+"""
 
 import errno
+import io
 import json
 import re
 import tempfile
@@ -19,6 +23,7 @@ from ecgdl.models import Inputs, Model
 
 _MISTAKES_PER_CLASS = 3
 _STRIP_S = 10
+_HISTORY = ["epoch", "loss", "val_loss", "learning_rate", "seconds"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,13 @@ def mistakes_table(
     )
 
 
+def parquet(table: pd.DataFrame) -> bytes:
+    """The content of a table's file."""
+    buffer = io.BytesIO()
+    table.to_parquet(buffer, index=False)
+    return buffer.getvalue()
+
+
 def _text(names: Sequence[str], indices: np.ndarray) -> pd.Categorical:
     return pd.Categorical(names).take(indices).remove_unused_categories()
 
@@ -119,9 +131,6 @@ def class_names(chosen: np.ndarray, classes: Sequence[str], first: np.ndarray | 
         in_order = [index for index in present if index == leader] + [index for index in present if index != leader]
         texts.append(LABEL_SEPARATOR.join(classes[index] for index in in_order))
     return _text(texts, which.ravel())
-
-
-_HISTORY = ["epoch", "loss", "val_loss", "learning_rate", "seconds"]
 
 
 def model_files(model: Model, name: str) -> dict[str, bytes]:

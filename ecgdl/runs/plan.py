@@ -1,4 +1,7 @@
-"""The first half of an experiment: load the records, cut them into segments, and split those into folds."""
+"""The first half of an experiment: load the records, cut them into segments, and split those into folds.
+
+A plan then makes each fold's job, which `train.py` hands to an executor.
+"""
 
 import copy
 import itertools
@@ -27,14 +30,16 @@ from ecgdl.evaluation.schemes.audit import Audit, audit_folds
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS, own_seed
 from ecgdl.evaluation.shares import with_share
 from ecgdl.labels.task import OwnLabels, Task
-from ecgdl.models import Engine, Examples, Inputs, Network, TorchNetwork
+from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network, TorchNetwork
 from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
 from ecgdl.models.spans import Scale
 from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.runs.corpora import with_more_datasets
-from ecgdl.runs.fold import Part
+from ecgdl.runs.fold import FoldFit, Part, fold_seed
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
+from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.job import Job, Progress
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.preconditions import check_input, check_recipe
 from ecgdl.runs.settings import (
@@ -143,6 +148,52 @@ class Plan:
         whole = self.experiment.evaluation.split(self.segments, seed) if self.audit.kept is None else self.audit.kept
         for index, fold in enumerate(whole):
             yield with_share(fold, self.segments, share, np.random.default_rng([seed, index])) if share else fold
+
+    def fold_job(self, index: int, fold: Fold, engine: Engine) -> Job:
+        """The job that fits and predicts one fold, and returns its files by name."""
+        fit = self.fold_fit(index, fold, engine)
+        return self.job(fit, fit.setup)
+
+    def fold_fit(self, index: int, fold: Fold, engine: Engine, stress: bool = True) -> FoldFit:
+        """The function of a fold's job. Its randomness depends on the experiment's seed and on `index` alone.
+
+        Args:
+            stress: False leaves out the stress test, whose noisy records take time to prepare.
+        """
+        experiment, recordings = self.experiment, self.corpus.recordings
+        setup = FitSetup(
+            classes=self.task.classes,
+            multi_label=self.task.multi_label,
+            training=self.training,
+            seed=fold_seed(experiment.seed, index),
+            engine=engine,
+            aggregate=getattr(self.transform, "aggregate", "vote") if self.segments.per_recording else None,
+            noise=self.noise,
+        )
+        given = self.prepared.given[index] if self.prepared.given else None
+        scored = ("train", "val", "test") if experiment.score_train else ("val", "test")
+        scale = self.scale(fold)
+        return FoldFit(
+            classifier=experiment.classifier,
+            setup=setup,
+            parts={split: self.part(indices, scale) for split, indices in fold.parts().items()},
+            scored=tuple(split for split in scored if given is None or split in given),
+            records=[recording.name for recording in recordings],
+            patients=[str(recording.patient) for recording in recordings],
+            split={split: self.segments.patients_of(indices) for split, indices in fold.parts().items()},
+            is_users=self.own is not None,
+            reach=self.identity.model_reach if self.own or self.identity.model_packages else None,
+            code_folder=self.own.folder if self.own else None,
+            given=given,
+            stressed=self.noisy_parts(fold.test, scale) if stress else {},
+        )
+
+    def job(self, function: Callable[[Progress], Any], setup: FitSetup) -> Job:
+        """The job of any function that fits the classifier with this `setup`, such as a trial."""
+        job = pack(function, setup.engine, self.own, setup.seed)
+        # A package can keep what it learns too, so its process ends with the fold.
+        packages = self.identity.model_packages
+        return replace(job, last=job.last or bool(packages), packages=packages)
 
     def of_candidate(self, candidate: Candidate) -> "Plan":
         """The plan of the same experiment with one choice of the settings that it tunes."""

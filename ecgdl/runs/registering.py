@@ -1,22 +1,49 @@
-"""What becomes of a stored experiment when a library that ecgdl computes with has been upgraded.
+"""Giving each plan its folder in the run folder, and setting aside the stored folds that it must not resume from.
 
-A finished experiment stays: it is a true result of the versions that its manifest names. One that is half finished
-starts again, so that all its folds come from the same versions.
+After an upgrade of a library that ecgdl computes with, a finished experiment stays: it is a true result of the
+versions that its manifest names. One that is half finished starts again, so that all its folds come from the same.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
 
 from ecgdl._support.libraries import LIBRARIES, NUMERICAL, installed_versions
 from ecgdl.errors import some, warn
 from ecgdl.files.atomic import json_text, remove, write_atomic
 from ecgdl.models import XGBoost
+from ecgdl.runs.content import content_hashes
+from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.storage import StoredExperiment
+from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment
 
 _USED_BY_ALL = ("numpy", "scipy", "soxr")
 
 
-def on_installed_libraries(plans: Sequence[Plan], experiments: Sequence[StoredExperiment]) -> list[StoredExperiment]:
+def register(
+    plans: Sequence[Plan], folder: RunFolder, name: str, executor: Executor, metric: str = DEFAULT_METRIC
+) -> list[StoredExperiment]:
+    """Give each plan its folder in the run folder, and its row in the tables. The caller holds the lock."""
+    manifests: list[Mapping[str, Any]] = []
+    for plan in plans:
+        plan.identity = plan.identity.settled_in(folder, plan.own)
+        if earlier := folder.manifest(plan.name):
+            manifest = {**earlier, **description_of(plan)}
+        else:
+            manifest = manifest_of(plan, executor.machine())
+        if "hashes" not in manifest:  # they take a pass over all signals
+            manifest["hashes"] = content_hashes(plan)
+        manifests.append(manifest)
+    experiments = folder.register(name, manifests, metric)
+    for experiment in experiments:
+        experiment.set_aside_suspect_folds()
+    for experiment, corpus in product(folder.readable(), {plan.corpus for plan in plans}):
+        experiment.note_copies_in(corpus)
+    return _on_installed_libraries(plans, experiments)
+
+
+def _on_installed_libraries(plans: Sequence[Plan], experiments: Sequence[StoredExperiment]) -> list[StoredExperiment]:
     """The experiments, of which the unfinished hold no fold of other libraries. The caller holds the lock."""
     installed = installed_versions(NUMERICAL)
     ready, kept_from = [], set()

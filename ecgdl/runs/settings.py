@@ -1,4 +1,4 @@
-"""An experiment's settings as JSON values: what its manifest shows, and its hash covers."""
+"""An experiment's parts, and their settings as JSON values: what its manifest shows, and its hash covers."""
 
 import copy
 from collections.abc import Mapping, Sequence

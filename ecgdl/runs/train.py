@@ -1,4 +1,8 @@
-"""The second half of an experiment: train and store the folds that a run folder lacks."""
+"""The second half of an experiment: train and store the folds that a run folder lacks.
+
+Each missing fold is one job. The plan makes it, an executor runs it (see `fold.py`), and `storage.py` stores the
+files that it returns. A `JobState` follows it all the way. With `tune`, a job for each trial comes first.
+"""
 
 import queue
 import sys
@@ -8,49 +12,48 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import Any
 
 from ecgdl._support.progress import new_progress
-from ecgdl.errors import EcgdlError
+from ecgdl.evaluation import Fold
 from ecgdl.models import Answers, Chance, Engine, Majority
-from ecgdl.runs.content import content_hashes
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.inline import InlineExecutor
-from ecgdl.runs.executors.worker import JobFailed, describe
-from ecgdl.runs.jobs import fold_parcels
-from ecgdl.runs.manifest import description_of, manifest_of
+from ecgdl.runs.job import Job, JobFailed, describe
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.registering import on_installed_libraries
-from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment, StoredFold
+from ecgdl.runs.storage import StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB
-from ecgdl.runs.tuning.tuned_fold import Task, TunedFold, interleaved
+from ecgdl.runs.tuning.tuned_fold import TunedFold
 
+_POLL_S = 2
+_PLAIN_REPORT_S = 60
 _TABLES_EVERY_S = 20
 _WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the time at most
 _BASELINE_COST = 0.001  # of a fold, against that of any other model
 
 
-def register(
-    plans: Sequence[Plan], folder: RunFolder, name: str, executor: Executor, metric: str = DEFAULT_METRIC
-) -> list[StoredExperiment]:
-    """Give each plan its folder in the run folder, and its row in the tables. The caller holds the lock."""
-    manifests: list[Mapping[str, Any]] = []
-    for plan in plans:
-        plan.identity = plan.identity.settled_in(folder, plan.own)
-        if earlier := folder.manifest(plan.name):
-            manifest = {**earlier, **description_of(plan)}
-        else:
-            manifest = manifest_of(plan, executor.machine())
-        if "hashes" not in manifest:  # they take a pass over all signals
-            manifest["hashes"] = content_hashes(plan)
-        manifests.append(manifest)
-    experiments = folder.register(name, manifests, metric)
-    for experiment in experiments:
-        experiment.set_aside_suspect_folds()
-    for experiment, corpus in product(folder.readable(), {plan.corpus for plan in plans}):
-        experiment.note_copies_in(corpus)
-    return on_installed_libraries(plans, experiments)
+@dataclass(eq=False)
+class JobState:
+    """The record of one job, from waiting to stored.
+
+    Attributes:
+        title: Its name in progress lines.
+        make: Makes the job, when its turn has come.
+        finish: Stores the files that the job returned. It returns the fold, if that is now whole.
+        is_ready: Whether the trials that it depends on have ended.
+        weight: Its rough cost, for the time remaining.
+        share: How much of it is done.
+    """
+
+    experiment: StoredExperiment
+    title: str
+    make: Callable[[], Job]
+    finish: Callable[[Mapping[str, bytes]], StoredFold | None]
+    is_ready: Callable[[], bool] = lambda: True
+    weight: float = 1
+    share: float = 0
+    started: float = 0
+    bar: Any = None
 
 
 def train_missing_folds(
@@ -71,14 +74,15 @@ def train_missing_folds(
     Returns:
         The cause for each experiment that failed, by its name. One failure does not stop the others.
     """
-    works = []
+    states: list[JobState] = []
     for plan, experiment, title in zip(plans, stored, _titles(plans), strict=True):
         finished = {fold.index for fold in experiment.folds()}
         wanted = range(plan.audit.folds) if only is None else sorted(only)
         missing = [index for index in wanted if index not in finished]
         if missing:
-            works.append(_work(plan, experiment, title, missing, executor))
-    if not works:
+            experiment.set_error(None)
+            states += _states(plan, experiment, title, missing, executor)
+    if not states:
         return {}
 
     tables = _Tables(write_tables)
@@ -89,7 +93,8 @@ def train_missing_folds(
         tables.write_if_due()
 
     tables.write()  # from here on they say that the run is partial, however it ends
-    scheduler = Scheduler(works, executor, after_fold)
+    scheduler = Scheduler(states, executor, after_fold)
+    states.clear()  # so that a tuned fold lets go of its segments once it is stored
     try:
         scheduler.run()
     except BaseException:
@@ -98,6 +103,53 @@ def train_missing_folds(
             tables.write()
         raise
     return scheduler.failures
+
+
+def _states(
+    plan: Plan, stored: StoredExperiment, title: str, missing: Sequence[int], executor: Executor
+) -> Iterator[JobState]:
+    """The jobs of an experiment's missing folds. None is made yet, since each lists all its segments."""
+    # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
+    if first_engine := stored.manifest["engine"]:
+        engine = Engine(**first_engine).resolved(executor.machine())
+    else:
+        engine = plan.engine(executor.machine())
+    is_trivial = isinstance(plan.experiment.classifier, Majority | Chance | Answers)
+    state = partial(JobState, stored, weight=_BASELINE_COST if is_trivial else 1)
+
+    # Folds are begun in order, so the segments are split only once.
+    remaining = enumerate(plan.folds())
+
+    def fold_at(index: int) -> Fold:
+        return next(fold for position, fold in remaining if position == index)
+
+    def fold_job(index: int) -> Job:
+        return plan.fold_job(index, fold_at(index), engine)
+
+    for index in missing:
+        fold_title, store = f"{title} {stored.fold_folder(index).name}", partial(stored.add_fold, index)
+        if plan.tuning is None:
+            yield state(fold_title, partial(fold_job, index), store)
+            continue
+        tuned = TunedFold(plan, index, partial(fold_at, index), engine, stored.trials_folder(index))
+        for number in tuned.missing_trials():
+            make, keep = partial(tuned.trial_job, number), partial(tuned.keep_trial, number)
+            yield state(f"{fold_title} trial {number}", make, keep, partial(tuned.can_start, number))
+        yield state(fold_title, tuned.winner_job, partial(tuned.finish, store), tuned.has_winner)
+
+
+def _titles(plans: Sequence[Plan]) -> list[str]:
+    """For progress lines: the model, and whatever else tells an experiment from the others."""
+    names = []
+    for plan in plans:
+        share = plan.experiment.train_share or 1
+        names.append({**plan.names, "share": f"{share:.0%}", "seed": f"seed {plan.experiment.seed}"})
+    varied = {axis for own in names for axis in own if own[axis] != names[0][axis]}
+    titles = []
+    for own in names:
+        words = [name for axis, name in own.items() if axis == "model" or axis in varied]
+        titles.append(" ".join(words))
+    return titles
 
 
 class _Tables:
@@ -118,165 +170,77 @@ class _Tables:
             self.write()
 
 
-def _work(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], executor: Executor) -> "Work":
-    # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
-    if first_engine := stored.manifest["engine"]:
-        engine = Engine(**first_engine).resolved(executor.machine())
-    else:
-        engine = plan.engine(executor.machine())
-    is_trivial = isinstance(plan.experiment.classifier, Majority | Chance | Answers)
-    weight = _BASELINE_COST if is_trivial else 1
-    if plan.tuning is None:
-        return Work(stored, title, _fold_tasks(plan, stored, title, folds, engine), len(folds), weight)
-
-    trials_done = sum(len(list(stored.trials_folder(index).glob("trial-*"))) for index in folds)
-    size = len(folds) * (plan.tuning.trials + 1) - trials_done
-    return Work(stored, title, interleaved(_tuned_folds(plan, stored, title, folds, engine)), size, weight)
-
-
-def _fold_tasks(plan: Plan, stored: StoredExperiment, title: str, folds: list[int], engine: Engine) -> Iterator[Task]:
-    for index, parcel in zip(folds, fold_parcels(plan, set(folds), engine), strict=True):
-        yield Task(f"{title} {stored.fold_folder(index).name}", parcel, partial(stored.add_fold, index))
-
-
-def _tuned_folds(
-    plan: Plan, stored: StoredExperiment, title: str, folds: list[int], engine: Engine
-) -> Iterator[Iterator[Task | None]]:
-    for index, fold in enumerate(plan.folds()):
-        if index in folds:
-            tuned = TunedFold(plan, index, fold, engine, stored.trials_folder(index))
-            yield tuned.tasks(f"{title} {stored.fold_folder(index).name}", partial(stored.add_fold, index))
-
-
-def _titles(plans: Sequence[Plan]) -> list[str]:
-    """For progress lines: the model, and whatever else tells an experiment from the others."""
-    names = []
-    for plan in plans:
-        share = plan.experiment.train_share or 1
-        names.append({**plan.names, "share": f"{share:.0%}", "seed": f"seed {plan.experiment.seed}"})
-    varied = {axis for own in names for axis in own if own[axis] != names[0][axis]}
-    titles = []
-    for own in names:
-        words = [name for axis, name in own.items() if axis == "model" or axis in varied]
-        titles.append(" ".join(words))
-    return titles
-
-
-_POLL_S = 2
-_PLAIN_REPORT_S = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Work:
-    """The missing folds of one experiment.
-
-    Attributes:
-        tasks: Makes their jobs one by one. It gives None while it needs the result of one that is running.
-        size: How many jobs those are.
-        weight: A job's rough cost, for the time remaining.
-    """
-
-    experiment: StoredExperiment
-    title: str
-    tasks: Iterator[Task | None]
-    size: int
-    weight: float = 1
-
-
-@dataclass(eq=False)
-class _Running:
-    work: Work
-    task: Task
-    bar: Any = None
-    share: float = 0
-    started: float = 0
-
-    @property
-    def title(self) -> str:
-        return self.task.title
-
-
 class Scheduler:
-    """Feeds an executor. An experiment whose fold fails is given up, and the others go on.
+    """Feeds an executor, and shows the progress. An experiment whose job fails is given up, and the others go on.
 
     Args:
-        stored: Called after each fold is safely stored.
+        states: The jobs, in the order in which they should start.
+        after_fold: Called after each fold is safely stored.
 
     Attributes:
         failures: The cause for each experiment that failed, by its name.
     """
 
     def __init__(
-        self,
-        works: Sequence[Work],
-        executor: Executor,
-        stored: Callable[[StoredExperiment, StoredFold], None],
+        self, states: Sequence[JobState], executor: Executor, after_fold: Callable[[StoredExperiment, StoredFold], None]
     ) -> None:
         self.failures: dict[str, str] = {}
-        self._works, self._executor, self._stored = list(works), executor, stored
-        self._ended: queue.Queue[tuple[_Running, Any]] = queue.Queue()
-        self._running: list[_Running] = []
+        self._executor, self._after_fold = executor, after_fold
+        self._waiting = list(states)
+        self._running: dict[JobState, Job] = {}
+        self._ended: queue.Queue[tuple[JobState, Any]] = queue.Queue()
         self._progress = new_progress()
-        self._total = sum(work.size for work in works)
-        self._weight = sum(work.size * work.weight for work in works)
-        self._unit = "fits" if any("trials" in work.experiment.manifest for work in works) else "folds"
+        self._total, self._weight = len(states), sum(state.weight for state in states)
+        self._unit = "fits" if any("trials" in state.experiment.manifest for state in states) else "folds"
         self._overall = self._progress.add_task(f"0/{self._total} {self._unit}", total=self._weight)
         self._done, self._done_weight = 0, 0.0
         self._started = self._said = time.monotonic()
 
     def run(self) -> None:
         """Return when every fold is stored or given up."""
-        for work in self._works:
-            work.experiment.set_error(None)
         with self._progress:
-            while self._works or self._running:
-                item = self._next()
-                if item is None:
+            while self._waiting or self._running:
+                ready = self._next_job()
+                if ready is None:
                     self._collect()
                     continue
-                while not self._has_room(item):
+                state, job = ready
+                while self._running and not self._executor.has_room(job, list(self._running.values())):
                     self._collect()
-                if item.work.experiment.name not in self.failures:
-                    self._start(item)
+                if state.experiment.name not in self.failures:
+                    self._start(state, job)
 
-    def _has_room(self, item: _Running) -> bool:
-        running = [other.task.parcel for other in self._running]
-        return not running or self._executor.has_room(item.task.parcel, running)
-
-    def _next(self) -> _Running | None:
-        """The first job that is ready. Works that have ended or failed are taken off the list."""
-        for work in list(self._works):
+    def _next_job(self) -> tuple[JobState, Job] | None:
+        """Make the first job that is ready. None if all must wait, or if it cannot be made."""
+        for state in self._waiting:
             try:
-                if work.experiment.name not in self.failures:
-                    if task := next(work.tasks):
-                        return _Running(work, task)
-                    continue
-            except StopIteration:
-                pass
+                if state.is_ready():
+                    self._waiting.remove(state)
+                    return state, state.make()
             except Exception as error:
                 if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
                     raise  # a full disk would fail the others too
-                self._fail(work, work.title, JobFailed(describe(error)))
-            self._works.remove(work)
+                self._fail(state, describe(error))
+                break
         return None
 
-    def _start(self, item: _Running) -> None:
+    def _start(self, state: JobState, job: Job) -> None:
         def report(share: float, text: str) -> None:
-            item.share = share
-            self._progress.update(item.bar, completed=share, description=f"  {item.title}: {text}")
+            state.share = share
+            self._progress.update(state.bar, completed=share, description=f"  {state.title}: {text}")
             self._update_overall()
             if self._progress.disable and time.monotonic() - self._said > _PLAIN_REPORT_S:
-                self._say(f"{item.title}: {text}")
+                self._say(f"{state.title}: {text}")
 
         def work() -> None:
             try:
-                self._ended.put((item, self._executor.run(item.task.parcel, report)))
+                self._ended.put((state, self._executor.run(job, report)))
             except Exception as error:
-                self._ended.put((item, error))
+                self._ended.put((state, error))
 
-        item.bar = self._progress.add_task(f"  {item.title}", total=1)
-        item.started = time.monotonic()
-        self._running.append(item)
+        state.bar = self._progress.add_task(f"  {state.title}", total=1)
+        state.started = time.monotonic()
+        self._running[state] = job
         if isinstance(self._executor, InlineExecutor):
             work()
             self._collect()
@@ -284,37 +248,41 @@ class Scheduler:
             threading.Thread(target=work, daemon=True).start()
 
     def _collect(self) -> None:
+        """Wait a moment for a job to end, and store what it returned."""
         if not self._running:
             return
         try:
-            item, outcome = self._ended.get(timeout=_POLL_S)
+            state, outcome = self._ended.get(timeout=_POLL_S)
         except queue.Empty:
             return
-        self._running.remove(item)
-        self._progress.remove_task(item.bar)
+        del self._running[state]
+        self._progress.remove_task(state.bar)
         if isinstance(outcome, JobFailed):
-            self._fail(item.work, item.title, outcome)
+            self._fail(state, str(outcome))
             return
         if isinstance(outcome, Exception):
             raise outcome
-        fold = item.task.finish(outcome)
+        fold = state.finish(outcome)
         self._done += 1
-        self._done_weight += item.work.weight
+        self._done_weight += state.weight
         self._update_overall()
         if self._progress.disable:
-            self._say(f"{item.title}: done in {_duration(time.monotonic() - item.started)}")
+            self._say(f"{state.title}: done in {_duration(time.monotonic() - state.started)}")
         if fold:
-            self._stored(item.work.experiment, fold)
+            self._after_fold(state.experiment, fold)
 
-    def _fail(self, work: Work, title: str, error: EcgdlError) -> None:
-        if work.experiment.name not in self.failures:
-            cause = str(error).partition("\n")[0]
-            self.failures[work.experiment.name] = cause
-            work.experiment.set_error(f"{error}\n")
-            self._say(f"{title}: failed. {cause}")
+    def _fail(self, failed: JobState, error: str) -> None:
+        """Give up a job's experiment. The first line of `error` is the cause."""
+        experiment = failed.experiment
+        if experiment.name in self.failures:
+            return
+        self._waiting = [state for state in self._waiting if state.experiment is not experiment]
+        cause = self.failures[experiment.name] = error.partition("\n")[0]
+        experiment.set_error(f"{error}\n")
+        self._say(f"{failed.title}: failed. {cause}")
 
     def _completed(self) -> float:
-        return self._done_weight + sum(item.share * item.work.weight for item in list(self._running))
+        return self._done_weight + sum(state.share * state.weight for state in list(self._running))
 
     def _update_overall(self) -> None:
         self._progress.update(

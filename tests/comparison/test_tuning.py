@@ -132,8 +132,9 @@ def test_optuna_learns_from_earlier_trials():
     pytest.importorskip("optuna")
     search = Search(Tuning.of({"training.learning_rate": {"low": 1e-6, "high": 1, "log": True}, "trials": 30}), seed=0)
     misses = []
-    while trial := search.next_trial():
-        number, draw = trial
+    for number in range(30):
+        assert search.can_start(number) and search.can_start(number + 1) == (number < 9)
+        draw = search.draw(number)
         misses.append(abs(np.log10(draw["training.learning_rate"]) + 2))
         search.finished[number] = {"draw": draw, "val_score": 1 / (1 + misses[-1])}
     # Half of all blind draws miss by more than 1.5 decades.

@@ -9,7 +9,7 @@ from ecgdl import EcgdlError, Engine, InputError
 from ecgdl._support.machine import Machine, processor_name, visible_gpus
 from ecgdl.runs.executors import local
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.executors.worker import JobFailed, Parcel
+from ecgdl.runs.job import Job, JobFailed
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment, wait_for
 
@@ -64,8 +64,8 @@ def test_the_engine_follows_the_machine_and_the_user():
 
 def test_folds_fill_the_cores_and_the_memory():
     def room(machine, running, threads=1, jobs=None):
-        parcel = Parcel(b"", {}, threads)
-        return LocalExecutor(jobs, machine).has_room(parcel, [parcel] * running)
+        job = Job(b"", {}, threads)
+        return LocalExecutor(jobs, machine).has_room(job, [job] * running)
 
     assert room(CPU, 7) and not room(CPU, 8)
     assert room(CPU, 1, threads=4) and not room(CPU, 2, threads=4)
@@ -74,7 +74,7 @@ def test_folds_fill_the_cores_and_the_memory():
 
 
 def test_each_gpu_gets_one_fold(tmp_path):
-    def job(progress):
+    def function(progress):
         import time
 
         (tmp_path / os.environ["CUDA_VISIBLE_DEVICES"]).touch()
@@ -82,9 +82,9 @@ def test_each_gpu_gets_one_fold(tmp_path):
         while not (tmp_path / "open").exists() and time.monotonic() < deadline:
             time.sleep(0.02)
 
-    executor, parcel = LocalExecutor(jobs=8, machine=GPUS), Parcel(cloudpickle.dumps(job), {}, gpu=True)
-    assert executor.has_room(parcel, [parcel]) and not executor.has_room(parcel, [parcel, parcel])
-    threads = [threading.Thread(target=executor.run, args=(parcel, print)) for _ in range(2)]
+    executor, job = LocalExecutor(jobs=8, machine=GPUS), Job(cloudpickle.dumps(function), {}, gpu=True)
+    assert executor.has_room(job, [job]) and not executor.has_room(job, [job, job])
+    threads = [threading.Thread(target=executor.run, args=(job, print)) for _ in range(2)]
     try:
         for thread in threads:
             thread.start()
@@ -99,8 +99,8 @@ def test_each_gpu_gets_one_fold(tmp_path):
 def test_a_resumed_experiment_keeps_its_engine(tmp_path, monkeypatch):
     used = []
 
-    def refuse(self, parcel, progress):
-        used.append((parcel.environment["KERAS_BACKEND"], parcel.threads))
+    def refuse(self, job, progress):
+        used.append((job.environment["KERAS_BACKEND"], job.threads))
         raise JobFailed("not now")
 
     monkeypatch.setattr(LocalExecutor, "run", refuse)

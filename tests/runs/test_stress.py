@@ -24,7 +24,6 @@ from ecgdl.models.training.batches import Batches
 from ecgdl.processing import Step
 from ecgdl.reference.config import config_text
 from ecgdl.report import Results
-from ecgdl.runs.jobs import fold_job
 from tests.doc_blocks import all_blocks, run_command
 from tests.noise_records import TONES, share_at, write_noise
 from tests.toys import Centroids, Given, heartbeats, small_experiment
@@ -54,13 +53,13 @@ def spikes(seconds=20, heights_mv=(2.0, 0.5)):
     return Given(content, lead="all")
 
 
-def first_job(plan):
-    return fold_job(plan, 0, next(plan.folds()), plan.experiment.engine)
+def first_fit(plan):
+    return plan.fold_fit(0, next(plan.folds()), plan.experiment.engine)
 
 
 def added_noise(plan, level, record):
     """What the stress test has added to a record, as the model gets it."""
-    return first_job(plan).stressed[level].examples.inputs.store.signal(record) - plan.store.signal(record)
+    return first_fit(plan).stressed[level].examples.inputs.store.signal(record) - plan.store.signal(record)
 
 
 def test_each_record_and_lead_gets_its_own_level_from_the_second_half():
@@ -126,9 +125,9 @@ def test_stress_comes_before_preprocessing_and_context_and_every_model_gets_the_
     raw = small_experiment(stress=STRESS).plan()
     changes = {"preprocess": [Rectified()], "classifier": {"name": "contextnet", "fs": 100}, "seed": 5}
     plan = small_experiment(stress=STRESS, **changes).plan()
-    noisy, rectified = (first_job(each).stressed["em", -12].examples.inputs for each in (raw, plan))
+    noisy, rectified = (first_fit(each).stressed["em", -12].examples.inputs for each in (raw, plan))
     np.testing.assert_array_equal(rectified.store.signal(3), np.abs(noisy.store.signal(3)))
-    clean_context = first_job(plan).parts["test"].examples.inputs.context_mv(slice(5))
+    clean_context = first_fit(plan).parts["test"].examples.inputs.context_mv(slice(5))
     assert not any(map(np.allclose, rectified.context_mv(slice(5)), clean_context))
 
 

@@ -8,7 +8,7 @@ from ecgdl.runs.executors.local import LocalExecutor
 
 
 def choose_executor(jobs: int | None = None, cluster: str | None = None) -> Executor:
-    """The executor for `--jobs` and `--cluster`. It starts nothing until it is given a parcel."""
+    """The executor for `--jobs` and `--cluster`. It starts nothing until it is given a job."""
     if jobs is not None:
         checks.whole_number("jobs", jobs, least=0, most=4096)
     if cluster is not None:

@@ -13,7 +13,7 @@ from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError, InputError, require, warn
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.executors.worker import JobFailed, Parcel, Progress
+from ecgdl.runs.job import Job, JobFailed, Progress
 
 _CONNECT_S = 4
 
@@ -50,15 +50,15 @@ class ClusterExecutor(Executor):
                 raise EcgdlError(f"The Dask workers cannot import ecgdl ({error}). Install it there.") from error
         return self._machine
 
-    def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
+    def has_room(self, job: Job, running: Sequence[Job]) -> bool:
         try:
             return len(running) < (self._jobs or sum(self._client.nthreads().values()))
-        except Exception:  # the running folds report a lost scheduler
+        except (OSError, RuntimeError):  # the running folds report a lost scheduler
             return False
 
-    def run(self, parcel: Parcel, progress: Progress) -> Any:
+    def run(self, job: Job, progress: Progress) -> Any:
         progress(0, "on the cluster")
-        return self._call(_run_on_worker, parcel, self._run, __version__, _software(parcel))
+        return self._call(_run_on_worker, job, self._run, __version__, _software(job))
 
     def close(self) -> None:
         if self._client is None:
@@ -66,7 +66,7 @@ class ClusterExecutor(Executor):
         try:
             if self._client.status == "running":
                 self._client.run(_release, self._run, on_error="ignore", callback_timeout=_CONNECT_S)
-        except Exception:  # nothing is left to release on a cluster that is gone
+        except (OSError, RuntimeError):  # nothing is left to release on a cluster that is gone
             pass
         self._client.close(timeout=_CONNECT_S)
         self._client = None
@@ -91,18 +91,18 @@ class ClusterExecutor(Executor):
             ) from error
 
 
-def _software(parcel: Parcel) -> dict[str, str]:
+def _software(job: Job) -> dict[str, str]:
     """What this machine has of the libraries and packages that compute a job. A build, as in 2.13+cpu, may differ."""
     versions = {name: version.partition("+")[0] for name, version in installed_versions(NUMERICAL).items()}
-    checksums = {name: package_checksum(name) for name in parcel.packages}
+    checksums = {name: package_checksum(name) for name in job.packages}
     return versions | {name: f"with the checksum {checksum[:8]}" for name, checksum in checksums.items() if checksum}
 
 
-def _run_on_worker(parcel: Parcel, run: str, version: str, software: Mapping[str, str]) -> Any:
+def _run_on_worker(job: Job, run: str, version: str, software: Mapping[str, str]) -> Any:
     if version != __version__:
         raise EcgdlError(f"A Dask worker has ecgdl {__version__}, and this run has {version}. Install the same.")
     # The manifest names this run's versions, and the next run compares its own packages with those of the folds.
-    for name, here in _software(parcel).items():
+    for name, here in _software(job).items():
         if software.get(name, here) != here:
             raise EcgdlError(
                 f"A Dask worker has {name} {here}, and this run has {name} {software[name]}. Install the same."
@@ -113,7 +113,7 @@ def _run_on_worker(parcel: Parcel, run: str, version: str, software: Mapping[str
         for other in _children.values():
             if other is not executor:
                 other.close_idle()
-    return executor.run(parcel, lambda share, text: None)
+    return executor.run(job, lambda share, text: None)
 
 
 def _release(run: str) -> None:

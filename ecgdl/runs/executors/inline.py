@@ -13,7 +13,7 @@ from ecgdl._support.precision import using_precision
 from ecgdl.errors import warn
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.executors.worker import JobFailed, Parcel, Progress, describe
+from ecgdl.runs.job import Job, JobFailed, Progress, describe
 
 
 class InlineExecutor(Executor):
@@ -26,18 +26,18 @@ class InlineExecutor(Executor):
         """This one. If Keras is loaded, its back end is the one to choose where the choice is open."""
         return replace(this_machine(), preferred_backend=_loaded_backend())
 
-    def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
+    def has_room(self, job: Job, running: Sequence[Job]) -> bool:
         return False
 
-    def run(self, parcel: Parcel, progress: Progress) -> Any:
-        backend, loaded = parcel.environment.get("KERAS_BACKEND"), _loaded_backend()
+    def run(self, job: Job, progress: Progress) -> Any:
+        backend, loaded = job.environment.get("KERAS_BACKEND"), _loaded_backend()
         if backend and loaded and backend != loaded:
             warn(f"This process has loaded Keras with {loaded}, so folds on {backend} run in a worker.")
-            return self._others.run(parcel, progress)
+            return self._others.run(job, progress)
         try:
             # The precision that this process has set is for the user's own classifiers, whose jobs set it again.
-            with _environment(parcel.environment), using_precision(None):
-                return pickle.loads(parcel.job)(progress)  # noqa: S301
+            with _environment(job.environment), using_precision(None):
+                return pickle.loads(job.function)(progress)  # noqa: S301
         except Exception as error:
             raise JobFailed(describe(error)) from error
 

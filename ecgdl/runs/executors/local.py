@@ -10,7 +10,8 @@ from ecgdl._cache.programs import jax_variables, vouch_for_programs
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl.errors import EcgdlError
 from ecgdl.runs.executors.base import Executor
-from ecgdl.runs.executors.worker import Parcel, Progress, Worker
+from ecgdl.runs.executors.worker import Worker
+from ecgdl.runs.job import Job, Progress
 
 _WORKER_GB = 2
 
@@ -35,23 +36,23 @@ class LocalExecutor(Executor):
     def machine(self) -> Machine:
         return self._machine or this_machine()
 
-    def has_room(self, parcel: Parcel, running: Sequence[Parcel]) -> bool:
+    def has_room(self, job: Job, running: Sequence[Job]) -> bool:
         machine = self.machine()
-        if parcel.gpu and sum(other.gpu for other in running) >= len(machine.gpus):
+        if job.gpu and sum(other.gpu for other in running) >= len(machine.gpus):
             return False
         if self._jobs is not None:
             return len(running) < self._jobs
-        threads = parcel.threads + sum(other.threads for other in running)
+        threads = job.threads + sum(other.threads for other in running)
         return threads <= machine.cores and (len(running) + 1) * _WORKER_GB <= machine.memory_gb
 
-    def run(self, parcel: Parcel, progress: Progress) -> Any:
-        worker = self._take(parcel)
+    def run(self, job: Job, progress: Progress) -> Any:
+        worker = self._take(job)
         try:
-            return worker.run(parcel, progress)
+            return worker.run(job, progress)
         finally:
             with self._lock:
                 self._busy.remove(worker)
-                if worker.alive and not parcel.last:
+                if worker.alive and not job.last:
                     self._idle.append(worker)
                 else:
                     worker.close()
@@ -87,15 +88,15 @@ class LocalExecutor(Executor):
             self._kept_programs = jax_variables()
         return self._kept_programs
 
-    def _take(self, parcel: Parcel) -> Worker:
+    def _take(self, job: Job) -> Worker:
         with self._lock:
             if self._closed:
                 raise EcgdlError("The run was stopped.")
-            environment = dict(parcel.environment)
-            if parcel.gpu and self.machine().gpus:
+            environment = dict(job.environment)
+            if job.gpu and self.machine().gpus:
                 taken = [worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy]
                 environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
-            if parcel.last:
+            if job.last:
                 environment |= self._shared_compilation()
             elif environment.get("KERAS_BACKEND") == "jax" and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
                 environment |= self._kept_compilation()

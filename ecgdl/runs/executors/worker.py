@@ -14,61 +14,22 @@ import subprocess
 import sys
 import tempfile
 import threading
-import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import IO, Any
 
-from ecgdl._own_code.loading import place_in_user_code
 from ecgdl._own_code.values import is_installed
 from ecgdl._support.paths import PACKAGE
-from ecgdl.errors import EcgdlError, EcgdlWarning, warn
+from ecgdl.errors import EcgdlWarning, warn
+from ecgdl.runs.job import Job, JobFailed, Progress, describe
 
-Progress = Callable[[float, str], None]
 _LOG_TAIL_BYTES = 4000
 _EXIT_WAIT_S = 5
 # Linux and macOS end such a process with SIGKILL. Windows has STATUS_NO_MEMORY and STATUS_COMMITMENT_LIMIT.
 _OUT_OF_MEMORY_STATUSES = (-9, 0xC0000017, 0xC000012D)
 
 
-@dataclass(frozen=True)
-class Parcel:
-    """A job, and the process that it needs.
-
-    Attributes:
-        job: A pickled function that takes a `Progress`.
-        environment: Variables to set in the process.
-        threads: The cores that it keeps busy.
-        gpu: Whether it needs a GPU to itself.
-        import_paths: Where users' modules are.
-        last: Whether its process ends with it. A user's code could leave anything behind for the next job.
-        packages: The installed packages that the user's model names.
-    """
-
-    job: bytes
-    environment: Mapping[str, str]
-    threads: int = 1
-    gpu: bool = False
-    import_paths: Sequence[str] = ()
-    last: bool = False
-    packages: Sequence[str] = ()
-
-
-class JobFailed(EcgdlError):
-    """A job raised, or its process died. The first line is the cause, and any traceback follows."""
-
-
-def describe(error: BaseException) -> str:
-    """The text of a `JobFailed`."""
-    if isinstance(error, EcgdlError):
-        return str(error)
-    # Keras wraps a cause in a heading and a list of arguments, in bold.
-    lines = [line for line in str(error).replace("\x1b[1m", "").replace("\x1b[0m", "").splitlines() if line.strip()]
-    cause = " ".join(lines[:2])[:400]
-    place = place_in_user_code(error)
-    where = f"{place}: " if place else ""
-    return f"{where}{type(error).__name__}: {cause}\n\n{''.join(traceback.format_exception(error))}"
+Parcel = Job
 
 
 class Worker:
@@ -95,11 +56,11 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, parcel: Parcel, progress: Progress) -> Any:
+    def run(self, job: Job, progress: Progress) -> Any:
         """Run a job and return its result."""
         assert self._process.stdin and self._process.stdout
         try:
-            _send(self._process.stdin, parcel)
+            _send(self._process.stdin, job)
             while True:
                 kind, *content = pickle.load(self._process.stdout)  # noqa: S301
                 if kind == "progress":
@@ -168,8 +129,8 @@ def _send(pipe: IO[bytes], message: object) -> None:
 def serve() -> None:
     """The child's main loop."""
     requests, replies = _take_pipes()
-    parcels: queue.Queue[Parcel] = queue.Queue()
-    threading.Thread(target=_listen, args=(requests, parcels), daemon=True).start()
+    jobs: queue.Queue[Job] = queue.Queue()
+    threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
     if os.environ.get("KERAS_BACKEND") in ("jax", "torch"):
         # Keras imports TensorFlow if it can, which costs seconds and hundreds of MB.
         sys.modules["tensorflow"] = None  # type: ignore[assignment]
@@ -180,21 +141,21 @@ def serve() -> None:
 
     warnings.showwarning = forward
     while True:
-        parcel = parcels.get()
-        sys.path += [path for path in parcel.import_paths if path not in sys.path]
+        job = jobs.get()
+        sys.path += [path for path in job.import_paths if path not in sys.path]
         try:
-            job = pickle.loads(parcel.job)  # noqa: S301
-            reply = ("done", job(lambda share, text: _send(replies, ("progress", share, text))))
+            function = pickle.loads(job.function)  # noqa: S301
+            reply = ("done", function(lambda share, text: _send(replies, ("progress", share, text))))
         except Exception as error:
             reply = ("failed", describe(error))
         _send(replies, reply)
-        parcel = job = reply = None  # type: ignore[assignment]
+        job = function = reply = None  # type: ignore[assignment]
 
 
-def _listen(requests: IO[bytes], parcels: "queue.Queue[Parcel]") -> None:
+def _listen(requests: IO[bytes], jobs: "queue.Queue[Job]") -> None:
     try:
         while True:
-            parcels.put(pickle.load(requests))  # noqa: S301
+            jobs.put(pickle.load(requests))  # noqa: S301
     finally:
         # The pipe closes when the parent dies, even by SIGKILL.
         os._exit(0)

@@ -27,23 +27,20 @@ class Search:
     tuning: Tuning
     seed: int
     finished: dict[int, Mapping[str, Any]] = field(default_factory=dict)
-    _started: set[int] = field(default_factory=set)
 
     @property
     def is_over(self) -> bool:
         return len(self.finished) == self.tuning.trials
 
-    def next_trial(self) -> tuple[int, Draw] | None:
-        """The number and the draw of a trial that can start now, or None while there is none."""
-        waiting = set(range(self.tuning.trials)) - self._started - self.finished.keys()
-        if not waiting:
-            return None
-        number = min(waiting)
-        needs_the_earlier_ones = not self.tuning.is_grid and number >= self._random_trials()
-        if needs_the_earlier_ones and len(self.finished) < number:
-            return None
-        self._started.add(number)
-        return number, self._of_grid(number) if self.tuning.is_grid else self._proposed(number)
+    def can_start(self, number: int) -> bool:
+        """Whether a trial is drawn blindly, or all those that it learns from have ended."""
+        if self.tuning.is_grid or number < self._random_trials():
+            return True
+        return all(earlier in self.finished for earlier in range(number))
+
+    def draw(self, number: int) -> Draw:
+        """What to try in a trial that can start."""
+        return self._of_grid(number) if self.tuning.is_grid else self._proposed(number)
 
     def candidate(self, draw: Draw) -> Candidate:
         """The values that a draw stands for."""

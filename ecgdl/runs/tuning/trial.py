@@ -4,7 +4,7 @@ import io
 import json
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +15,8 @@ from ecgdl.evaluation.validation import validation_score
 from ecgdl.files.atomic import json_text
 from ecgdl.models import Network
 from ecgdl.models.base import FittedState
-from ecgdl.runs.executors.worker import describe
-from ecgdl.runs.fold import FoldJob
+from ecgdl.runs.fold import FoldFit
+from ecgdl.runs.job import Progress, describe
 from ecgdl.runs.tuning.search import Draw
 
 TRIAL_FILE = "trial.json"
@@ -24,23 +24,25 @@ _WEIGHTS_FILE = "weights.npz"
 
 
 @dataclass(frozen=True, eq=False)
-class TrialJob:
-    """A job that gives a trial's files by name. A candidate that fails, as by diverging, gets no score.
+class Trial:
+    """The function of a trial's job, which gives its files by name.
+
+    A candidate that fails, as by diverging, gets no score.
 
     Attributes:
-        fold: The candidate's job, without the test segments.
+        fit: The candidate's fold, without the test segments.
     """
 
-    fold: FoldJob
+    fit: FoldFit
     draw: Draw
     score: str
 
     @classmethod
-    def of(cls, job: FoldJob, draw: Draw, score: str) -> "TrialJob":
-        parts = {split: job.parts[split] for split in ("train", "val")}
-        return cls(replace(job, parts=parts, scored=("val",), split={}), draw, score)
+    def of(cls, fit: FoldFit, draw: Draw, score: str) -> "Trial":
+        parts = {split: fit.parts[split] for split in ("train", "val")}
+        return cls(replace(fit, parts=parts, scored=("val",), split={}), draw, score)
 
-    def __call__(self, progress: Callable[[float, str], None]) -> dict[str, bytes]:
+    def __call__(self, progress: Progress) -> dict[str, bytes]:
         started = time.perf_counter()
         try:
             outcome, files = self._outcome(progress)
@@ -51,8 +53,8 @@ class TrialJob:
             outcome, files = {"val_score": None, "train_s": round(time.perf_counter() - started, 3), "error": cause}, {}
         return {TRIAL_FILE: json_text({"draw": self.draw, **outcome}).encode(), **files}
 
-    def _outcome(self, progress: Callable[[float, str], None]) -> tuple[dict[str, Any], dict[str, bytes]]:
-        model, answers, facts = self.fold.fit_and_predict(progress)
+    def _outcome(self, progress: Progress) -> tuple[dict[str, Any], dict[str, bytes]]:
+        model, answers, facts = self.fit.fit_and_predict(progress)
         val = answers["val"]
         score = validation_score(self.score, val.predicted, val.probabilities, val.targets)
         if math.isnan(score):
@@ -63,7 +65,7 @@ class TrialJob:
             "error": None,
             "facts": facts,
         }
-        if type(self.fold.classifier).fit is not Network.fit:
+        if type(self.fit.classifier).fit is not Network.fit:
             return outcome, {}
         # A network that wins need not be trained again.
         weights = io.BytesIO()
@@ -79,3 +81,6 @@ def fitted_state(files: Mapping[str, bytes]) -> FittedState | None:
     with np.load(io.BytesIO(files[_WEIGHTS_FILE])) as arrays:
         weights = [arrays[f"arr_{index}"] for index in range(len(arrays.files))]
     return FittedState(weights, trial["history"], trial["facts"]["model"])
+
+
+TrialJob = Trial

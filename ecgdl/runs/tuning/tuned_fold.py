@@ -2,88 +2,86 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from ecgdl._own_code.values import plain
 from ecgdl.errors import warn
 from ecgdl.evaluation import Fold
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_folder
-from ecgdl.files.escaping import csv_text
+from ecgdl.files.spreadsheets import csv_text
 from ecgdl.models import Engine
-from ecgdl.runs.executors.worker import Parcel
-from ecgdl.runs.jobs import fold_job, fold_seed, packed, parcel_of
+from ecgdl.runs.fold import fold_seed
+from ecgdl.runs.job import Job
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.storage import StoredFold
-from ecgdl.runs.tuning.search import Draw, Search
-from ecgdl.runs.tuning.trial import TRIAL_FILE, TrialJob, fitted_state
+from ecgdl.runs.tuning.search import Search
+from ecgdl.runs.tuning.trial import TRIAL_FILE, Trial, fitted_state
 
 Files = Mapping[str, bytes]
-
-
-@dataclass(frozen=True)
-class Task:
-    """One job: a fold, or a trial of one.
-
-    Attributes:
-        finish: Stores what the job returned. It returns the fold, if that is now whole.
-    """
-
-    title: str
-    parcel: Parcel
-    finish: Callable[[Any], StoredFold | None]
 
 
 class TunedFold:
     """The jobs of one fold of a plan that has `tuning`.
 
     Args:
+        fold: The fold, or a function that gives it. That is called once, when the first job is made.
         folder: Where each trial is kept until the fold is stored, so that a stopped run repeats none.
     """
 
-    def __init__(self, plan: Plan, index: int, fold: Fold, engine: Engine, folder: Path) -> None:
+    def __init__(self, plan: Plan, index: int, fold: Fold | Callable[[], Fold], engine: Engine, folder: Path) -> None:
         assert plan.tuning
-        self._plan, self._index, self._fold, self._engine, self._folder = plan, index, fold, engine, folder
-        self._search = Search(plan.tuning, fold_seed(plan.experiment.seed, index))
-        remove_partials(folder)
-        for path in folder.glob(f"trial-*/{TRIAL_FILE}"):
-            self._search.finished[int(path.parent.name.removeprefix("trial-"))] = json.loads(path.read_bytes())
+        self._plan, self._tuning, self._index, self._engine, self._folder = plan, plan.tuning, index, engine, folder
+        self._fold = cache(fold) if callable(fold) else lambda: fold
 
-    def tasks(self, title: str, store: Callable[[Files], Any]) -> Iterator[Task | None]:
-        """Each trial, then the winner's job, whose files go to `store`. None while running trials must end first."""
-        while not self._search.is_over:
-            if trial := self._search.next_trial():
-                number, draw = trial
-                yield Task(f"{title} trial {number}", self._trial(draw), partial(self._keep_trial, number))
-            else:
-                yield None
-        yield Task(title, self._winner(), partial(self._finish, store))
+    def tasks(self, title: str, store: Callable[[Files], Any]) -> Iterator[Any]:
+        for number in self.missing_trials():
+            finish = partial(self.keep_trial, number)
+            yield SimpleNamespace(title=f"{title} trial {number}", parcel=self.trial_job(number), finish=finish)
+        yield SimpleNamespace(title=title, parcel=self.winner_job(), finish=partial(self.finish, store))
+
+    def missing_trials(self) -> list[int]:
+        """The numbers of the trials that are not kept yet."""
+        numbers = range(self._tuning.trials)
+        return [number for number in numbers if not (self._trial_folder(number) / TRIAL_FILE).exists()]
+
+    def can_start(self, number: int) -> bool:
+        """Whether the trials that this one learns from have ended."""
+        return self._search.can_start(number)
+
+    def trial_job(self, number: int) -> Job:
+        """The job of a trial that can start. Its files go to `keep_trial`."""
+        draw = self._search.draw(number)
+        plan = self._plan.of_candidate(self._search.candidate(draw))
+        fit = plan.fold_fit(self._index, self._fold(), self._engine, stress=False)
+        return plan.job(Trial.of(fit, draw, self._tuning.score), fit.setup)
+
+    def keep_trial(self, number: int, files: Files) -> None:
+        write_folder(self._trial_folder(number), files)
+        trial = self._search.finished[number] = json.loads(files[TRIAL_FILE])
+        if trial["error"]:
+            warn(f"A candidate of {self._plan.experiment.classifier.name} failed, and is left out. {trial['error']}")
+
+    def has_winner(self) -> bool:
+        """Whether all trials have ended."""
+        return self._search.is_over
 
     def winning_plan(self) -> Plan:
         """The plan of the best candidate, once all have ended."""
         winner = self._search.finished[self._search.winner()]
         return self._plan.of_candidate(self._search.candidate(winner["draw"]))
 
-    def _trial(self, draw: Draw) -> Parcel:
-        plan = self._plan.of_candidate(self._search.candidate(draw))
-        job = fold_job(plan, self._index, self._fold, self._engine, stress=False)
-        return packed(plan, TrialJob.of(job, draw, self._search.tuning.score), job.setup)
-
-    def _keep_trial(self, number: int, files: Files) -> None:
-        write_folder(self._trial_folder(number), files)
-        trial = self._search.finished[number] = json.loads(files[TRIAL_FILE])
-        if trial["error"]:
-            warn(f"A candidate of {self._plan.experiment.classifier.name} failed, and is left out. {trial['error']}")
-
-    def _winner(self) -> Parcel:
+    def winner_job(self) -> Job:
+        """The job of the fold itself, with the best candidate. Its files go to `finish`."""
         number, plan = self._search.winner(), self.winning_plan()
         files = {path.name: path.read_bytes() for path in self._trial_folder(number).iterdir()}
-        job = fold_job(plan, self._index, self._fold, self._engine)
-        return parcel_of(plan, replace(job, fitted=fitted_state(files)))
+        fit = plan.fold_fit(self._index, self._fold(), self._engine)
+        return plan.job(replace(fit, fitted=fitted_state(files)), fit.setup)
 
-    def _finish(self, store: Callable[[Files], Any], files: Files) -> Any:
+    def finish(self, store: Callable[[Files], Any], files: Files) -> Any:
+        """Add what the trials showed to the winner's files, `store` those, and delete the trials."""
         trials = list(self._search.finished.values())
         winner = self._search.finished[self._search.winner()]
         facts = json.loads(files["fold.json"])
@@ -100,30 +98,13 @@ class TunedFold:
         remove(self._folder)
         return stored
 
+    @cached_property
+    def _search(self) -> Search:
+        remove_partials(self._folder)
+        finished = {}
+        for path in self._folder.glob(f"trial-*/{TRIAL_FILE}"):
+            finished[int(path.parent.name.removeprefix("trial-"))] = json.loads(path.read_bytes())
+        return Search(self._tuning, fold_seed(self._plan.experiment.seed, self._index), finished)
+
     def _trial_folder(self, number: int) -> Path:
         return self._folder / f"trial-{number:03d}"
-
-
-def interleaved(sources: Iterator[Iterator[Task | None]]) -> Iterator[Task | None]:
-    """The tasks of several folds. A later fold is begun only while all the earlier ones must wait."""
-    begun: list[Iterator[Task | None]] = []
-    while True:
-        if task := first_ready(begun):
-            yield task
-        elif source := next(sources, None):
-            begun.append(source)
-        elif begun:
-            yield None
-        else:
-            return
-
-
-def first_ready(sources: list[Iterator[Task | None]]) -> Task | None:
-    """The first task that one of the sources has ready. Those that have ended are taken off the list."""
-    for source in list(sources):
-        try:
-            if task := next(source):
-                return task
-        except StopIteration:
-            sources.remove(source)
-    return None

@@ -1,0 +1,50 @@
+"""A job, and what runs one. `executors/` has the places where jobs run."""
+
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ecgdl._own_code.loading import place_in_user_code
+from ecgdl.errors import EcgdlError
+
+# Takes the share of a job that is done, and a few words on what it is doing.
+Progress = Callable[[float, str], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A function for an executor to run, and the process that it needs.
+
+    Attributes:
+        function: Pickled. It takes a `Progress`, as a `FoldFit`, a `Trial` and a `Rehearsal` do.
+        environment: Variables to set in the process.
+        threads: The cores that it keeps busy.
+        gpu: Whether it needs a GPU to itself.
+        import_paths: Where users' modules are.
+        last: Whether its process ends with it. A user's code could leave anything behind for the next job.
+        packages: The installed packages that the user's model names.
+    """
+
+    function: bytes
+    environment: Mapping[str, str]
+    threads: int = 1
+    gpu: bool = False
+    import_paths: Sequence[str] = ()
+    last: bool = False
+    packages: Sequence[str] = ()
+
+
+class JobFailed(EcgdlError):
+    """A job raised, or its process died. The first line is the cause, and any traceback follows."""
+
+
+def describe(error: BaseException) -> str:
+    """The text of a `JobFailed`."""
+    if isinstance(error, EcgdlError):
+        return str(error)
+    # Keras wraps a cause in a heading and a list of arguments, in bold.
+    lines = [line for line in str(error).replace("\x1b[1m", "").replace("\x1b[0m", "").splitlines() if line.strip()]
+    cause = " ".join(lines[:2])[:400]
+    place = place_in_user_code(error)
+    where = f"{place}: " if place else ""
+    return f"{where}{type(error).__name__}: {cause}\n\n{''.join(traceback.format_exception(error))}"
