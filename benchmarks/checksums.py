@@ -16,9 +16,8 @@ from pathlib import Path
 MEASURE = """
 import json, sys, time, warnings
 from ecgdl import Experiment
-from ecgdl._cache.layout import damaged_files
 from ecgdl._cache.inventory import list_entries
-from ecgdl._cache.layout import DATA, stated_sizes
+from ecgdl._cache.layout import DATA, damaged_files, stated_checksums
 warnings.simplefilter("ignore")
 
 def seconds(work):
@@ -28,7 +27,7 @@ def seconds(work):
 
 def check():
     for entry in list_entries():
-        assert not damaged_files(entry.home / DATA, stated_sizes(entry.home / DATA))
+        assert not damaged_files(entry.home / DATA, stated_checksums(entry.home / DATA))
 
 experiment = Experiment(*json.loads(sys.argv[1]))
 times = [seconds(check), seconds(check), seconds(lambda: experiment.plan().store)]

@@ -11,11 +11,10 @@ from ecgdl._cache.layout import (
     ABOUT,
     BUILD_LOCK,
     KEY_LENGTH,
-    SIZES,
     add_checksums,
     damaged_files,
     entries_folder,
-    stated_sizes,
+    stated_checksums,
 )
 from ecgdl._cache.leases import LOCK_ERRORS, Lease, lock_at, mark_used, take_lease
 from ecgdl._own_code.inputs import changed_inputs
@@ -92,11 +91,9 @@ def _fill(folder: Path, about: str, build: Callable[[Path], None]) -> None:
             partial.mkdir()
             build(partial)
             (partial / ABOUT).write_text(about, encoding="utf-8", errors="replace")
-            sizes = {path.name: path.stat().st_size for path in partial.iterdir()}
-            add_checksums(partial, sizes)
-            (partial / SIZES).write_text(json.dumps(sizes), encoding="utf-8")
+            add_checksums(partial, sorted(path.name for path in partial.iterdir()))
 
 
 def _is_whole(folder: Path) -> bool:
-    names = stated_sizes(folder)
+    names = stated_checksums(folder)
     return bool(names) and not damaged_files(folder, names)

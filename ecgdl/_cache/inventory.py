@@ -1,4 +1,7 @@
-"""What the cache holds. Its folder may hold a user's own files too, and those are never listed."""
+"""What the cache holds, its size limit, and the deletion of entries that nobody is using.
+
+Its folder may hold a user's own files too. Those are never listed or deleted.
+"""
 
 import math
 import os
@@ -7,24 +10,24 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgdl._cache.layout import ABOUT, BUILD_LOCK, DATA, KEY, SIZES, entries_folder, stated_sizes
-from ecgdl._cache.leases import is_locked, leased_keys, leases_frozen, remove_dead_leases
+from ecgdl._cache.layout import ABOUT, BUILD_LOCK, CHECKSUMS, DATA, KEY, entries_folder, stated_checksums
+from ecgdl._cache.leases import leased_keys, leases_frozen, remove_dead_leases
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import PARTIAL, remove_partials
 
-# Release 0.2.0 wrote no description, so one of an entry's files tells its kind. The first that it has counts.
-_KIND_BY_FILE = {"index.json": "decoded records", "position.npy": "context of beats", "signals.f32": "prepared signals"}
+DEFAULT_LIMIT_GB = 20
+GB = 10**9
 
 
 @dataclass(frozen=True)
-class Entry:
+class CacheEntry:
     """One entry of the cache, as it was when it was listed.
 
     Attributes:
         home: Its folder.
         about: What it holds, in a few words.
         last_use: In seconds since 1970.
-        finished: False while it is built, and after its builder failed or was killed.
+        usable: False while it is built, after its builder was killed, and if it has no list of its files.
     """
 
     home: Path
@@ -32,10 +35,10 @@ class Entry:
     size_bytes: int
     last_use: float
     in_use: bool
-    finished: bool
+    usable: bool
 
 
-def list_entries() -> list[Entry]:
+def list_entries() -> list[CacheEntry]:
     """The entries, the least recently used first."""
     folder = entries_folder()
     if not folder.is_dir():
@@ -50,40 +53,22 @@ def list_entries() -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.last_use)
 
 
-def _read_entry(home: Path, leased: bool) -> Entry | None:
+def _read_entry(home: Path, in_use: bool) -> CacheEntry | None:
     data = home / DATA
     if not KEY.fullmatch(home.name) or home.is_symlink() or data.is_symlink():
         return None
-    about = _about(data)
+    usable = ABOUT in stated_checksums(data) and (data / ABOUT).exists()
     partials = list(home.glob(f"{PARTIAL}*"))
-    if about is None and not partials and not (home / BUILD_LOCK).exists():
+    if not (usable or partials or (home / BUILD_LOCK).exists()):  # ecgdl has never built anything here
         return None
-
-    # Release 0.2.0 takes no lease, but it does lock what it builds.
-    being_built = (about is None or bool(partials)) and is_locked(home / BUILD_LOCK)
-    folders = partials if about is None else [data, *partials]
-    dated = home if about is None else data / SIZES
-    return Entry(
+    return CacheEntry(
         home,
-        about="unfinished" if about is None else about,
-        size_bytes=sum(path.stat().st_size for folder in folders for path in folder.glob("*")),
-        last_use=dated.stat().st_mtime,
-        in_use=leased or being_built,
-        finished=about is not None,
+        about=(data / ABOUT).read_text(encoding="utf-8", errors="replace") if usable else "nothing usable",
+        size_bytes=sum(path.stat().st_size for folder in (data, *partials) for path in folder.glob("*")),
+        last_use=(data / CHECKSUMS if usable else home).stat().st_mtime,
+        in_use=in_use,
+        usable=usable,
     )
-
-
-def _about(data: Path) -> str | None:
-    """What a finished folder holds. None for any other, which may be the user's."""
-    files = stated_sizes(data)
-    if ABOUT in files:
-        with suppress(FileNotFoundError):
-            return (data / ABOUT).read_text(encoding="utf-8", errors="replace")
-    return next((kind for name, kind in _KIND_BY_FILE.items() if name in files), None)
-
-
-DEFAULT_LIMIT_GB = 20
-GB = 10**9
 
 
 def limit_bytes() -> float:
@@ -101,10 +86,10 @@ def limit_bytes() -> float:
     return gigabytes * GB
 
 
-def trim(limit: float) -> list[Entry]:
+def trim(limit: float) -> list[CacheEntry]:
     """Delete the least recently used entries until the rest fit in `limit` bytes, and return those that went.
 
-    An entry in use stays, whatever the limit. What a failed or killed build left goes, whatever the limit.
+    An entry in use stays, whatever the limit. One that is not usable goes, whatever the limit.
     """
     if not list_entries():  # so that not even a lock file is left in a folder that is not a cache
         return []
@@ -113,20 +98,20 @@ def trim(limit: float) -> list[Entry]:
         remove_dead_leases(entries_folder())
         entries = list_entries()
         total = sum(entry.size_bytes for entry in entries)
-        unfinished_first = sorted(entries, key=lambda entry: entry.finished)
-        for entry in unfinished_first:
-            should_go = total > limit or not entry.finished
+        unusable_first = sorted(entries, key=lambda entry: entry.usable)
+        for entry in unusable_first:
+            should_go = total > limit or not entry.usable
             if should_go and not entry.in_use and _delete(entry):
                 deleted.append(entry)
                 total -= entry.size_bytes
     return deleted
 
 
-def _delete(entry: Entry) -> bool:
+def _delete(entry: CacheEntry) -> bool:
     """Whether the entry went. It may be another user's, and Windows refuses while one of its files is open."""
     home = entry.home
     try:
-        if entry.finished:
+        if (home / DATA).exists():
             # After one rename it is either whole or gone, even if this process is killed.
             (home / DATA).rename(home / f"{PARTIAL}{uuid.uuid4().hex[:12]}")
         remove_partials(home)

@@ -1,4 +1,7 @@
-"""The names of the cache's files. An entry's home is ROOT/signals/KEY, and its content is in the folder DATA there."""
+"""The cache's files, and the checksums that keep a damaged one from being used.
+
+An entry's home is ROOT/signals/KEY, and its content is in the folder DATA there.
+"""
 
 import json
 import re
@@ -16,8 +19,8 @@ KEY = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}")
 DATA = "data"
 BUILD_LOCK = ".lock"
 
-# In DATA. SIZES lists the other files, and the time of its last change is the entry's last use.
-SIZES = "sizes.json"
+# In DATA. CHECKSUMS lists the other files, and the time of its last change is the entry's last use.
+CHECKSUMS = "checksums.json"
 ABOUT = "about.txt"
 
 
@@ -26,35 +29,23 @@ def entries_folder() -> Path:
     return cache_root() / "signals"
 
 
-def stated_sizes(folder: Path) -> dict[str, int]:
-    """The bytes of each file, as its builder left them. Empty for a folder that ecgdl did not finish."""
+def stated_checksums(folder: Path) -> dict[str, str]:
+    """The checksum of each file, as it was written. Empty for a folder that ecgdl did not finish."""
     try:
-        sizes = json.loads((folder / SIZES).read_bytes())
+        checksums = json.loads((folder / CHECKSUMS).read_bytes())
     except (OSError, ValueError):
         return {}
-    is_ours = isinstance(sizes, dict) and all(isinstance(size, int) for size in sizes.values())
-    return sizes if is_ours else {}
-
-
-CHECKSUMS = "checksums.json"
+    return checksums if isinstance(checksums, dict) else {}
 
 
 def add_checksums(folder: Path, names: Iterable[str]) -> None:
     """Vouch for files that have just been written. One that has a checksum already keeps it."""
-    stated = _stated(folder)
+    stated = stated_checksums(folder)
     checksums = {name: stated.get(name) or file_checksum(folder / name) for name in names}
     write_atomic(folder / CHECKSUMS, json.dumps(checksums))
 
 
 def damaged_files(folder: Path, names: Iterable[str]) -> list[str]:
     """Those of some files that are missing, have changed, or have no checksum."""
-    stated = _stated(folder)
+    stated = stated_checksums(folder)
     return [name for name in names if stated.get(name) != file_checksum(folder / name)]
-
-
-def _stated(folder: Path) -> dict[str, str]:
-    try:
-        checksums = json.loads((folder / CHECKSUMS).read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return checksums if isinstance(checksums, dict) else {}

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
 
-from ecgdl._cache.layout import DATA, SIZES
+from ecgdl._cache.layout import CHECKSUMS, DATA
 
 # filelock raises the second where a file system has no locks.
 LOCK_ERRORS = (OSError, NotImplementedError)
@@ -78,7 +78,7 @@ def remove_dead_leases(entries_folder: Path) -> None:
                 path.unlink()
 
 
-def is_locked(path: Path) -> bool:
+def _is_locked(path: Path) -> bool:
     """Whether someone holds a lock file. One that cannot be tried counts as held."""
     if not path.exists():
         return False
@@ -92,7 +92,7 @@ def is_locked(path: Path) -> bool:
 def mark_used(folder: Path) -> None:
     """Make now the last use of an entry, if the cache can be written."""
     with suppress(OSError):
-        os.utime(folder / SIZES)
+        os.utime(folder / CHECKSUMS)
 
 
 def _lease_files(entries_folder: Path) -> dict[Path, str]:
@@ -102,7 +102,7 @@ def _lease_files(entries_folder: Path) -> dict[Path, str]:
 
 def _is_live(path: Path) -> bool:
     # On some network file systems, a process does not meet its own locks.
-    return path in _leases_of_this_process or is_locked(path)
+    return path in _leases_of_this_process or _is_locked(path)
 
 
 def lock_at(path: Path) -> BaseFileLock:

@@ -11,7 +11,7 @@ from ecgdl.cli.console import out, print_columns
 from ecgdl.errors import EcgdlError, InputError, unknown
 
 if TYPE_CHECKING:
-    from ecgdl._cache.inventory import Entry
+    from ecgdl._cache.inventory import CacheEntry
 
 
 def command(
@@ -75,7 +75,7 @@ def _clear() -> None:
         )
 
 
-def _amount(entries: list["Entry"]) -> str:
+def _amount(entries: list["CacheEntry"]) -> str:
     noun = "entry" if len(entries) == 1 else "entries"
     return f"{_size(sum(entry.size_bytes for entry in entries))} in {len(entries):,} {noun}"
 

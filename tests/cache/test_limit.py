@@ -15,6 +15,7 @@ import pytest
 from filelock import FileLock
 
 from ecgdl import InputError, Study
+from ecgdl._cache.entry import cached_folder
 from ecgdl.cli.main import main
 from ecgdl.datasets import Synthetic
 from ecgdl.datasets.loading.corpus import join_corpora, load_corpus
@@ -72,8 +73,8 @@ def entry_of(seed):
     return corpus_of(seed).signal_files[0]
 
 
-def old_entry(root, key):
-    """An entry as release 0.2.0 writes it."""
+def unusable_entry(root, key):
+    """An entry with no checksums, as earlier releases wrote them."""
     data = root / "signals" / (key * 32) / "data"
     data.mkdir(parents=True)
     (data.parent / ".lock").touch()
@@ -95,7 +96,7 @@ def test_the_least_recently_used_entry_goes_first(monkeypatch):
     monkeypatch.setenv("ECGDL_CACHE_GB", "0.0003")  # room for three
     files = [entry_of(seed) for seed in range(3)]
     for age, file in enumerate(files):
-        os.utime(file.with_name("sizes.json"), (1000 + age, 1000 + age))
+        os.utime(file.with_name("checksums.json"), (1000 + age, 1000 + age))
     entry_of(0)
     files.append(entry_of(3))
     assert [file.exists() for file in files] == [True, False, True, True]
@@ -190,23 +191,23 @@ def test_a_bad_limit_is_named(ecgdl, monkeypatch, text):
 
 def test_the_listing(ecgdl, root):
     assert "0 B in 0 entries" in ecgdl("cache") and "Deleted 0 B" in ecgdl("cache clear") and not root.exists()
-    os.utime(old_entry(root, "a") / "data/sizes.json", (1e9, 1e9))
     store = load_store(corpus_of(0), 100)
+    os.utime(unusable_entry(root, "a"), (1e9, 1e9))
     printed = ecgdl("cache")
     assert str(root) in printed and "in 3 entries" in printed and "20.0 GB" in printed
     *_, first, second, oldest = (" ".join(line.split()) for line in printed.splitlines())
     assert f"{store.signal(0).nbytes / 1000:.0f}.1 kB yes synthetic: signals at 100 Hz" in first + second
     assert "no synthetic: 1 records, decoded" in first + second
-    assert oldest.startswith("2001-09-0") and oldest.endswith("4.0 kB no prepared signals")
+    assert oldest.startswith("2001-09-0") and oldest.endswith("4.0 kB no nothing usable")
     assert "Unknown action 'wipe'" in ecgdl("cache wipe", status=2)
 
 
 def test_clearing_deletes_all_that_is_ours_and_nothing_else(ecgdl, root, tmp_path):
     new = entry_of(0).parents[1]
-    old, killed, visited = (old_entry(root, key) for key in "abc")
+    old, killed, visited = (unusable_entry(root, key) for key in "abc")
     (killed / "data").rename(killed / ".partial-0123456789ab")
     names = ["thesis.txt", "signals/100.dat", "signals/my.lease", "signals/mine/data/signals.f32"]
-    names += [f"signals/{'d' * 32}/data/signals.f32", f"signals/{'e' * 32}/data/sizes.json", f"signals/{'f' * 32}"]
+    names += [f"signals/{'d' * 32}/data/signals.f32", f"signals/{'e' * 32}/data/checksums.json", f"signals/{'f' * 32}"]
     own = [*(root / name for name in names), visited / "notes.txt"]
     for path in own:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -219,12 +220,12 @@ def test_clearing_deletes_all_that_is_ours_and_nothing_else(ecgdl, root, tmp_pat
     assert all(path.read_text() == '{"ecg.csv": 12}' for path in own)
 
 
-def test_what_an_older_release_is_building_stays(ecgdl, root):
-    home = old_entry(root, "a")
-    (home / "data").rename(home / ".partial-0123456789ab")
-    with FileLock(home / ".lock"):
+def test_an_entry_that_is_being_built_stays(ecgdl):
+    def build(folder):
+        (folder / "content").write_text("whole")
         assert "Kept" in ecgdl("cache clear")
-    assert (home / ".partial-0123456789ab/signals.f32").exists()
+
+    assert (cached_folder("a" * 32, "built", build).folder / "content").read_text() == "whole"
 
 
 def refuse(*arguments, **options):
