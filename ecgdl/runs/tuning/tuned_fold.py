@@ -12,7 +12,7 @@ from ecgdl._own_code.values import plain
 from ecgdl.errors import warn
 from ecgdl.evaluation import Fold
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_folder
-from ecgdl.files.spreadsheets import csv_text
+from ecgdl.files.escaping import csv_text
 from ecgdl.models import Engine
 from ecgdl.runs.fold import fold_seed
 from ecgdl.runs.job import Job
