@@ -20,7 +20,7 @@ from ecgdl._support.paths import data_root
 from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold import FoldFit
-from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.job import Job
 
 # Steps in an epoch, so that one takes about a second.
 STEPS = {"cnn": 200, "resnet": 12, "gruattnet": 25, "rtacnn": 6}
@@ -53,7 +53,7 @@ def main() -> None:
                 for times, (executor, training) in zip(seconds, turns, strict=True):
                     plan = Experiment(dataset, "form", "beats0.72s", network, training=training, engine=engine).plan()
                     fit = plan.fold_fit(0, next(plan.folds()), plan.engine(executor.machine()))
-                    times += executor.run(pack(partial(epoch_seconds, fit), fit.setup.engine), lambda *_: None)
+                    times += executor.run(Job.of(partial(epoch_seconds, fit), fit.setup.engine), lambda *_: None)
         plain, richer = map(statistics.median, seconds)
         print(f"| `{network}` | {plain:.3f} | {richer:.3f} | {richer / plain:.2f} |", flush=True)
 

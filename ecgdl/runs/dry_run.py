@@ -25,8 +25,7 @@ from ecgdl.models.training.weight_types import check_weight_types
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.fold_files import saved_files, why_unsaved
-from ecgdl.runs.isolation.shipping import pack
-from ecgdl.runs.job import JobFailed, Progress
+from ecgdl.runs.job import Job, JobFailed, Progress
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.preconditions import check_before_download, stated_leads
@@ -185,7 +184,7 @@ def _try_network(row: Checked, executor: Executor, shared: Shared) -> None:
 
     def rehearse() -> Outcome | JobFailed:
         try:
-            return executor.run(pack(rehearsal, engine, own), lambda share, text: None)
+            return executor.run(Job.of(rehearsal, engine, own), lambda share, text: None)
         except JobFailed as error:
             return error
 

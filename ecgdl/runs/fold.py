@@ -240,6 +240,3 @@ def fold_seed(seed: int, index: int) -> int:
     """The seed of one fold of an experiment."""
     (random_bits,) = np.random.SeedSequence([seed, index]).generate_state(1)
     return int(random_bits >> 1)  # 31 bits, which every library takes
-
-
-FoldJob = FoldFit

@@ -2,10 +2,16 @@
 
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
+from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.loading import place_in_user_code
+from ecgdl._own_code.shipping import import_paths, pickled
 from ecgdl.errors import EcgdlError
+
+if TYPE_CHECKING:
+    from ecgdl.models import Engine
 
 # Takes the share of a job that is done, and a few words on what it is doing.
 Progress = Callable[[float, str], None]
@@ -32,6 +38,24 @@ class Job:
     import_paths: Sequence[str] = ()
     last: bool = False
     packages: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls, function: Callable[[Progress], Any], engine: "Engine", own: OwnClassifier | None = None, seed: int = 0
+    ) -> "Job":
+        """The job that runs a function on an engine.
+
+        Args:
+            own: The user's classifier in it, if there is one. Its code and its Keras objects travel by value: the
+                worker runs what was hashed, and needs no copy of the file.
+            seed: For whatever the user's code draws without naming a seed.
+        """
+        try:
+            packed = pickled(function, own, seed)
+        except EcgdlError as error:
+            raise JobFailed(str(error)) from error
+        job = cls(packed, engine.environment(), engine.threads or 1, engine.device == "gpu")
+        return replace(job, import_paths=import_paths(), last=True) if own else job
 
 
 class JobFailed(EcgdlError):

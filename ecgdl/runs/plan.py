@@ -38,7 +38,6 @@ from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.runs.corpora import with_more_datasets
 from ecgdl.runs.fold import FoldFit, Part, fold_seed
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
-from ecgdl.runs.isolation.shipping import pack
 from ecgdl.runs.job import Job, Progress
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.preconditions import check_input, check_recipe
@@ -190,7 +189,7 @@ class Plan:
 
     def job(self, function: Callable[[Progress], Any], setup: FitSetup) -> Job:
         """The job of any function that fits the classifier with this `setup`, such as a trial."""
-        job = pack(function, setup.engine, self.own, setup.seed)
+        job = Job.of(function, setup.engine, self.own, setup.seed)
         # A package can keep what it learns too, so its process ends with the fold.
         packages = self.identity.model_packages
         return replace(job, last=job.last or bool(packages), packages=packages)

@@ -51,9 +51,12 @@ class ClusterExecutor(Executor):
         return self._machine
 
     def has_room(self, job: Job, running: Sequence[Job]) -> bool:
+        # If the scheduler is lost, there is none: the running folds report that.
+        if self._client.status != "running":
+            return False
         try:
             return len(running) < (self._jobs or sum(self._client.nthreads().values()))
-        except (OSError, RuntimeError):  # the running folds report a lost scheduler
+        except (OSError, RuntimeError):
             return False
 
     def run(self, job: Job, progress: Progress) -> Any:
