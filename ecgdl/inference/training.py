@@ -35,9 +35,9 @@ from ecgdl.models.saved import KINDS, foreign_parts
 from ecgdl.processing import STEPS
 from ecgdl.runs.dry_run import Rehearsal
 from ecgdl.runs.executors import choose_executor
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import JobFailed
 from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.job import Executor
 from ecgdl.runs.jobs import fold_job, parcel_of
 from ecgdl.runs.manifest import manifest_of
 from ecgdl.runs.plan import Plan

@@ -23,9 +23,8 @@ from ecgdl.models.network import Shape
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.training.weight_types import check_weight_types
 from ecgdl.runs.executors import choose_executor
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.fold_files import saved_files, why_unsaved
-from ecgdl.runs.job import Job, JobFailed, Progress
+from ecgdl.runs.job import Executor, Job, JobFailed, Progress
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.preconditions import check_before_download, stated_leads

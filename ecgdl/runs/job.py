@@ -1,6 +1,7 @@
 """A job, and what runs one. `executors/` has the places where jobs run."""
 
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.loading import place_in_user_code
 from ecgdl._own_code.shipping import import_paths, pickled
+from ecgdl._support.machine import Machine, this_machine
 from ecgdl.errors import EcgdlError
 
 if TYPE_CHECKING:
@@ -72,3 +74,23 @@ def describe(error: BaseException) -> str:
     place = place_in_user_code(error)
     where = f"{place}: " if place else ""
     return f"{where}{type(error).__name__}: {cause}\n\n{''.join(traceback.format_exception(error))}"
+
+
+class Executor(ABC):
+    """Runs jobs. `run` blocks, and is called from a thread for each running job."""
+
+    def machine(self) -> Machine:
+        """The machine that will do the work."""
+        return this_machine()
+
+    @abstractmethod
+    def has_room(self, job: Job, running: Sequence[Job]) -> bool:
+        """Whether a job can start beside one or more running ones."""
+
+    @abstractmethod
+    def run(self, job: Job, progress: Progress) -> Any:
+        """The job's result. Raises `JobFailed` if the job is at fault, and `EcgdlError` if the executor is."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop whatever still runs."""

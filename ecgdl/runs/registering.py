@@ -13,7 +13,7 @@ from ecgdl.errors import some, warn
 from ecgdl.files.atomic import json_text, remove, write_atomic
 from ecgdl.models import XGBoost
 from ecgdl.runs.content import content_hashes
-from ecgdl.runs.executors.base import Executor
+from ecgdl.runs.job import Executor
 from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment

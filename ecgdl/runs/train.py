@@ -17,9 +17,8 @@ from typing import Any
 from ecgdl._support.progress import new_progress
 from ecgdl.evaluation import Fold
 from ecgdl.models import Answers, Chance, Engine, Majority
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.inline import InlineExecutor
-from ecgdl.runs.job import Job, JobFailed, describe
+from ecgdl.runs.job import Executor, Job, JobFailed, describe
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.storage import StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB

@@ -1,10 +1,10 @@
 """Where folds run: in worker processes, in this process, or on a Dask cluster."""
 
 from ecgdl._support import checks
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.cluster import ClusterExecutor
 from ecgdl.runs.executors.inline import InlineExecutor
 from ecgdl.runs.executors.local import LocalExecutor
+from ecgdl.runs.job import Executor
 
 
 def choose_executor(jobs: int | None = None, cluster: str | None = None) -> Executor:

@@ -11,9 +11,8 @@ from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError, InputError, require, warn
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.job import Job, JobFailed, Progress
+from ecgdl.runs.job import Executor, Job, JobFailed, Progress
 
 _CONNECT_S = 4
 

@@ -11,9 +11,8 @@ from typing import Any
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl._support.precision import using_precision
 from ecgdl.errors import warn
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.job import Job, JobFailed, Progress, describe
+from ecgdl.runs.job import Executor, Job, JobFailed, Progress, describe
 
 
 class InlineExecutor(Executor):

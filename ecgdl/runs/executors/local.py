@@ -9,9 +9,8 @@ from typing import Any
 from ecgdl._cache.programs import jax_variables, vouch_for_programs
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl.errors import EcgdlError
-from ecgdl.runs.executors.base import Executor
 from ecgdl.runs.executors.worker import Worker
-from ecgdl.runs.job import Job, Progress
+from ecgdl.runs.job import Executor, Job, Progress
 
 _WORKER_GB = 2
 
