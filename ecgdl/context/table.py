@@ -1,4 +1,4 @@
-"""The described beats of all records of a signal store, and the rows that belong to a segment."""
+"""The described beats of all records of a signal store, computed once, and the rows that belong to a segment."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -13,7 +13,7 @@ import numpy as np
 from ecgdl.context.series import MEASURED
 from ecgdl.datasets import Synthetic
 from ecgdl.errors import EcgdlError
-from ecgdl.inference.onnx_network import OnnxNetwork
+from ecgdl.inference.onnx_network import OnnxNetwork, brief_cause
 from ecgdl.models.network import Network, Shape
 from ecgdl.models.saved import load_fitted
 
@@ -70,8 +70,7 @@ def checked_difference(model: Any, content: bytes) -> float:
         exported = OnnxNetwork(content)
         answers = [exported.run(batch) for batch in batches]
     except Exception as error:  # ONNX Runtime's errors have no common base
-        cause = str(error).strip().partition("\n")[0].rstrip(".")[:300]
-        raise EcgdlError(f"ONNX Runtime cannot run the converted network: {cause}.") from error
+        raise EcgdlError(f"ONNX Runtime cannot run the converted network: {brief_cause(error)}.") from error
     expected = np.concatenate([np.asarray(_called(model, batch)) for batch in batches])
     if not np.isfinite(expected).all():
         raise EcgdlError("It gives NaN or infinity for trial inputs, so a converted copy cannot be checked.")

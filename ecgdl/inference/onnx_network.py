@@ -50,3 +50,8 @@ class OnnxNetwork(Model):
 
         in_threads(answer, range(0, len(inputs), size))
         return probabilities
+
+
+def brief_cause(error: Exception) -> str:
+    """The start of an error of ONNX Runtime or Keras, whose messages can fill pages."""
+    return str(error).strip().partition("\n")[0].rstrip(".")[:300]

@@ -95,7 +95,9 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
     finite = signal[np.isfinite(signal)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     # As on an electrocardiograph, the gain is halved or doubled when the trace would not fit or not show.
-    gain = 2.0 ** min(np.floor(np.log2(4.5 / max(high - low, 1e-9))), int(high - low < 1))
+    doublings_that_fit = np.floor(np.log2(4.5 / max(high - low, 1e-9)))
+    doublings_wanted = 1 if high - low < 1 else 0
+    gain = 2.0 ** min(doublings_that_fit, doublings_wanted)
     height = _LARGE_SQUARE * max(3, int(np.ceil((high - low) * gain * _PER_MV / _LARGE_SQUARE + 0.5)))
     y = _LABEL_ROOM + height / 2 - (signal - (low + high) / 2) * gain * _PER_MV
     shown = np.arange(0, len(signal), max(1, len(signal) // _MOST_POINTS))

@@ -12,13 +12,10 @@ from ecgdl.context import Context
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some
-from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn, trained_on_of
 from ecgdl.models import ContextNetwork, Examples
 from ecgdl.models.base import NETWORK_FILE, PlannedData, Prepared, Tensor
 from ecgdl.models.network import Shape, with_output
 from ecgdl.models.saved import load_fitted
-
-_ABOUT_KEYS = ("model", "dataset", "data_fingerprint", "credit", "synthetic")
 
 
 class Pretrained(ContextNetwork):
@@ -69,7 +66,7 @@ class Pretrained(ContextNetwork):
         self.simulated_records = simulated_records or 0
         # It travels with each fold, so that a worker needs no copy of the folder.
         self._network_file = (saved.folder / NETWORK_FILE).read_bytes()
-        self._trained_on = _trained_on(saved.folder, saved.card)
+        self._trained_on = saved.trained_on()
 
     def features(self, x: Tensor, context: Any = None) -> Tensor:
         raise NotImplementedError("The saved network computes them.")
@@ -181,9 +178,3 @@ class Pretrained(ContextNetwork):
         if self._ecgdl_standardise != data.transform.standardise:
             notes.append(f"{self._called} was trained with another value of `standardise`, so it may do worse here.")
         return notes
-
-
-def _trained_on(folder: Path, card: Any) -> TrainedOn:
-    if TRAINED_ON_FILE not in card.files:
-        return TrainedOn(unrecorded=[{key: card.about[key] for key in _ABOUT_KEYS if key in card.about}])
-    return trained_on_of(folder)

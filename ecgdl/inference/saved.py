@@ -26,8 +26,8 @@ from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.earlier_results import check_replaceable, sealed
 from ecgdl.inference.holter.model import HolterModel
 from ecgdl.inference.model import TrainedModel
-from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork
-from ecgdl.inference.provenance import TRAINED_ON_FILE, trained_on_of
+from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork, brief_cause
+from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn, trained_on_of
 from ecgdl.inference.segment_model import SegmentModel
 from ecgdl.labels import Task
 from ecgdl.models import Classifier, Model
@@ -38,11 +38,11 @@ from ecgdl.models.spans import Scale
 from ecgdl.processing import STEPS
 from ecgdl.transforms.base import TRAINING_SET
 
-# Format 2 adds `context`, and format 3 `scale`. A model is written in the lowest that holds it, for older releases.
-FORMATS = (1, 2, 3)
+FORMATS = (1, 2, 3)  # see `lowest_format`
 CARD_FILE = "model.json"
 LOG_FILES = ("history.csv", "trials.csv")
 
+_ABOUT_ITS_DATA = ("model", "dataset", "data_fingerprint", "credit", "synthetic")
 _FileName = Annotated[str, pydantic.StringConstraints(pattern=r"^\w[\w.-]*$")]
 
 
@@ -119,6 +119,16 @@ class Card(pydantic.BaseModel):
     def own_classes(self) -> list[str]:
         """The user's classes that loading needs."""
         return list(dict.fromkeys(part.name for part in (*self.preprocess, self.classifier) if part.code))
+
+
+def lowest_format(has_context: bool, has_scale: bool) -> int:
+    """The format to write a model in, so that earlier releases read all that they can.
+
+    Each format only adds a field of `Card`, so one reader serves all: 2 adds `context`, and 3 adds `scale`.
+    """
+    if has_scale:
+        return 3
+    return 2 if has_context else 1
 
 
 def check_model_folder(folder: Path) -> None:
@@ -250,6 +260,12 @@ class ModelFolder(NamedTuple):
     own: Mapping[str, type]
     network: Any
 
+    def trained_on(self) -> TrainedOn:
+        """Whom it was trained on. A model of release 0.2.0 has no marks, and names only its dataset."""
+        if TRAINED_ON_FILE in self.card.files:
+            return trained_on_of(self.folder)
+        return TrainedOn(unrecorded=[{key: self.card.about[key] for key in _ABOUT_ITS_DATA if key in self.card.about}])
+
 
 def open_saved(path: Path | str, code: Sequence[str | type], network_for: NetworkUse | None = None) -> ModelFolder:
     """Read a model's card and check its files, without loading Keras. `load_model` describes the arguments.
@@ -316,8 +332,7 @@ def _fitted(saved: ModelFolder, shape: Shape) -> Model:
 
 
 def _cannot_load(folder: Path, error: Exception) -> InputError:
-    cause = str(error).strip().partition("\n")[0].rstrip(".")[:300]
-    return InputError(f"The model {folder} cannot be loaded: {cause}.")
+    return InputError(f"The model {folder} cannot be loaded: {brief_cause(error)}.")
 
 
 def _is_ours(path: Path) -> bool:

@@ -27,6 +27,7 @@ from ecgdl.inference.saved import (
     SavedPart,
     check_earlier_model,
     check_model_folder,
+    lowest_format,
     save,
 )
 from ecgdl.models import Classifier, Engine
@@ -137,7 +138,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
     info = json.loads(results["fold.json"])
     context = context_of(classifier) if kind == "network" else None
     card = Card(
-        format=3 if "scale" in info else 2 if context else 1,
+        format=lowest_format(has_context=context is not None, has_scale="scale" in info),
         task=plan.task.name,
         classes=dict(zip(plan.task.classes, map(list, plan.task.types), strict=True)),
         multi_label=plan.task.multi_label,

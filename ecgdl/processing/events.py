@@ -96,7 +96,10 @@ def _contested(truth: list[int], answers: list[int], tolerance: int) -> list[tup
         gap = answers[j] - truth[i]
         if abs(gap) <= tolerance:
             earliest.append((i, j))
-        i, j = i + (gap >= -tolerance), j + (gap <= tolerance)
+        if gap >= -tolerance:
+            i += 1
+        if gap <= tolerance:
+            j += 1
 
     # A nearer partner that is still free can then only lie later.
     pairs = [(len(truth), len(answers))]
