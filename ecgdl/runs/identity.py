@@ -137,19 +137,22 @@ class Identity:
             return self
         stored = folder.family(self.family[:SHORT_HASH])
         if any(earlier.manifest.get("observed") not in (None, self.observed) for earlier in stored):
-            return replace(self, family=digest([self.family, self.observed])).settled_in(folder, own)
+            return self._successor(self.observed).settled_in(folder, own)
 
         code_folder = own.folder if own else None
-        if of_model := changes_since(stored, "files", self.model_reach, code_folder, folder):
+        if of_model := _changes_since(stored, "files", self.model_reach, code_folder, folder):
             # Release 0.3.0 named a successor after libraries' scratch files too.
             with_scratch = changed_files([record for each in stored for record in each.file_records()], code_folder)
-            if with_scratch and folder.family(digest([self.family, with_scratch])[:SHORT_HASH]):
+            if with_scratch and folder.family(self._successor(with_scratch).family[:SHORT_HASH]):
                 of_model = with_scratch
             model_code = self.model_code and digest([self.model_code, of_model])
-            return replace(self, family=digest([self.family, of_model]), model_code=model_code).settled_in(folder, own)
-        if of_steps := changes_since(stored, "step_files", self.steps_reach, None, folder):
-            return replace(self, family=digest([self.family, of_steps])).settled_in(folder, own)
+            return replace(self._successor(of_model), model_code=model_code).settled_in(folder, own)
+        if of_steps := _changes_since(stored, "step_files", self.steps_reach, None, folder):
+            return self._successor(of_steps).settled_in(folder, own)
         return self
+
+    def _successor(self, changes: Any) -> "Identity":
+        return replace(self, family=digest([self.family, changes]))
 
 
 def _detects_beats(transform: Transform, classifier: Classifier) -> bool:
@@ -177,7 +180,7 @@ def data_identity(segments: Segments) -> dict[str, Any]:
     }
 
 
-def changes_since(
+def _changes_since(
     stored: Sequence[StoredExperiment], key: str, reach: Reach, code_folder: Path | None, folder: RunFolder
 ) -> dict[str, str]:
     """The present hash of each file and package that is not what the stored folds had.
