@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl._cache.entry import cached_folder
 from ecgdl._cache.leases import Lease
-from ecgdl._own_code.values import digest, file_digest
+from ecgdl._own_code.values import digest
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.progress import progress_bar
 from ecgdl.context.request import Layout
 from ecgdl.context.series import COLUMNS, MEASURED, describe_beats

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.values import file_digest
+from ecgdl._support.hashing import file_digest
 from ecgdl.errors import InputError, some
 
 # `export` adds `onnx` to a model's card, which is no edit.

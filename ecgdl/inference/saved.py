@@ -14,8 +14,9 @@ import pydantic
 from ecgdl._own_code.constructors import call_with_base_settings
 from ecgdl._own_code.loading import load_class
 from ecgdl._own_code.tracing import UserCode
-from ecgdl._own_code.values import digest, file_digest, settings_of
+from ecgdl._own_code.values import digest, settings_of
 from ecgdl._support import limits
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.context import Context, series
 from ecgdl.datasets.loading.store import samples_in

@@ -6,7 +6,8 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from ecgdl._own_code.values import digest, is_library, plain
+from ecgdl._own_code.origins import is_library
+from ecgdl._own_code.values import digest, plain
 from ecgdl._support import checks
 from ecgdl.errors import InputError, missing_extra, unknown
 from ecgdl.models.base import PlannedData, Prepared, Tensor

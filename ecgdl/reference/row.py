@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl._own_code.values import file_digest
+from ecgdl._support.hashing import file_digest
 from ecgdl.errors import InputError
 from ecgdl.evaluation.auc import Ranks
 from ecgdl.evaluation.metrics import Tally

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ecgdl._own_code.values import file_digest
+from ecgdl._support.hashing import file_digest
 from ecgdl.errors import some, warn
 from ecgdl.files.atomic import json_text, move, write_atomic
 

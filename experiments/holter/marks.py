@@ -13,7 +13,7 @@ from operator import or_
 import numpy as np
 from records import HOLTERS, TWELVE_LEADS, database
 
-from ecgdl._own_code.values import file_digest
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import DamagedRecord

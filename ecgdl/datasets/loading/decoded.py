@@ -13,7 +13,8 @@ import numpy as np
 from ecgdl._cache.entry import cached_folder, cached_own_folder
 from ecgdl._cache.leases import Lease
 from ecgdl._own_code.tracing import Reach, UserCode
-from ecgdl._own_code.values import digest, file_digest, settings_of
+from ecgdl._own_code.values import digest, settings_of
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.libraries import installed_versions
 from ecgdl._support.progress import progress_bar
 from ecgdl.datasets.base import Dataset

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgdl._own_code.values import digest, file_digest
+from ecgdl._own_code.values import digest
+from ecgdl._support.hashing import file_digest
 from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl.inference.cutting import Places
 from ecgdl.inference.holter import deciding

@@ -18,7 +18,7 @@ import warnings
 from collections.abc import Mapping
 from typing import IO, Any
 
-from ecgdl._own_code.values import is_installed
+from ecgdl._own_code.origins import is_installed
 from ecgdl._support.paths import PACKAGE
 from ecgdl.errors import EcgdlWarning, warn
 from ecgdl.runs.job import Job, JobFailed, Progress, describe
