@@ -10,6 +10,7 @@ from typing import Any
 
 import keras
 
+from ecgdl._support.keras_internals import all_layers, replace_call
 from ecgdl.models.inputs import Batch
 
 REFIT_BATCHES = 50
@@ -18,7 +19,7 @@ _MOMENTUM = 0.9  # after those batches, 0.5% of the old statistics is left
 
 def refit_batch_norm(model: Any, batches: Iterable[Batch]) -> None:
     """Change the moving means and variances of a `keras.Model`, and nothing else. A frozen layer keeps its own."""
-    norms = [layer for layer in model._flatten_layers() if isinstance(layer, keras.layers.BatchNormalization)]
+    norms = [layer for layer in all_layers(model) if isinstance(layer, keras.layers.BatchNormalization)]
     norms = [layer for layer in norms if layer.trainable]
     if not norms:
         return
@@ -40,8 +41,10 @@ def _measuring(layer: Any) -> Iterator[None]:
     def call(*arguments: Any, **options: Any) -> Any:
         return usual_call(*arguments, **{**options, "training": True})
 
-    layer.call, layer.momentum = call, _MOMENTUM
+    replace_call(layer, call)
+    layer.momentum = _MOMENTUM
     try:
         yield
     finally:
-        layer.call, layer.momentum = usual_call, usual_momentum
+        replace_call(layer, usual_call)
+        layer.momentum = usual_momentum

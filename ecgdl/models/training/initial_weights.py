@@ -16,14 +16,18 @@ from typing import Any
 import keras
 import numpy as np
 
+from ecgdl._support.keras_internals import ValueNeeded, set_waiting_initializer, waiting_initializer, without_values
+
 _TRUNCATED_DEVIATION = 0.87962566103423978  # of a unit normal cut at -2 and 2
+# Keras refuses a variable made from an array with a ValueError, which it may pass on as one of the other two.
+_NEEDS_VALUES = (ValueNeeded, ValueError, TypeError, RuntimeError)
 
 
 def build_seeded(build: Callable[[], Any], seed: int) -> Any:
     """The `keras.Model` that `build` makes. All that it draws follows from `seed`."""
     if keras.backend.backend() != "torch":  # a PyTorch module draws its own
         keras.utils.set_random_seed(seed)
-        with suppress(_ValueNeeded, Exception), _WithoutValues():
+        with suppress(*_NEEDS_VALUES), without_values():
             model = build()
             _use_quick_initializers(model.variables)
             return model
@@ -52,29 +56,15 @@ def _use_quick_initializers(variables: Iterable[Any]) -> None:
         keras.initializers.Ones.__call__: lambda _, shape: np.ones(shape),
     }
     for variable in variables:
-        initializer = variable._initializer
+        initializer = waiting_initializer(variable)
         draw = draws.get(type(initializer).__call__)
         has_plain_seed = isinstance(getattr(initializer, "seed", 0), int)
         if draw and has_plain_seed and getattr(initializer, "input_axes", None) is None and variable.dtype == "float32":
-            variable._initializer = partial(_drawn, draw, initializer)
+            set_waiting_initializer(variable, partial(_drawn, draw, initializer))
 
 
 def _drawn(draw: Callable[..., np.ndarray], initializer: Any, shape: tuple[int, ...], dtype: str) -> Any:
     return keras.ops.convert_to_tensor(draw(initializer, tuple(shape)).astype(dtype))
-
-
-class _ValueNeeded(BaseException):
-    """Not an `Exception`, so that no handler in the user's code takes it for a failure of its own."""
-
-
-class _WithoutValues(keras.StatelessScope):
-    """Ends at the first use of a variable's value. An ordinary scope would silently drop an assignment."""
-
-    def add_update(self, update: Any) -> None:
-        raise _ValueNeeded
-
-    def get_current_value(self, variable: Any) -> Any:
-        raise _ValueNeeded
 
 
 def _variance_scaling(initializer: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -10,7 +10,6 @@ import numpy as np
 from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.jax_kernels.compiler import compiler_options
-from ecgdl.models.training.jax_kernels.layers import use_fast_layers
 from ecgdl.models.training.steps import Steps
 
 
@@ -29,6 +28,8 @@ class JaxSteps(Steps):
         self._evaluate = self.timed(jax.jit(self._forward, compiler_options=options))
 
     def use_fast_layers(self, model: Any) -> None:
+        from ecgdl.models.training.jax_kernels.layers import use_fast_layers  # `kernels: native` does without
+
         use_fast_layers(model)
 
     def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""The Keras optimiser that a recipe describes."""
+"""The Keras optimiser that a recipe describes, and the learning rate of each of its steps."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +9,11 @@ import numpy as np
 from ecgdl.models.training.keras_names import NO_DECAY, OPTIMIZERS, SCHEDULES
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS
+
+# As PyTorch's OneCycleLR has them.
+_RISING_SHARE = 0.3
+_FIRST_SHARE_OF_PEAK = 1 / 25
+_LAST_SHARE_OF_PEAK = _FIRST_SHARE_OF_PEAK / 10_000
 
 
 def new_optimizer(training: Training) -> Any:
@@ -35,12 +40,6 @@ def _rate_or_schedule(training: Training) -> Any:
     if "initial_learning_rate" in known.settings:
         settings.setdefault("initial_learning_rate", float(training.learning_rate))
     return getattr(keras.optimizers.schedules, known.keras_class)(**settings)
-
-
-# As PyTorch's OneCycleLR has them.
-_RISING_SHARE = 0.3
-_FIRST_SHARE_OF_PEAK = 1 / 25
-_LAST_SHARE_OF_PEAK = _FIRST_SHARE_OF_PEAK / 10_000
 
 
 def step_rates(training: Training, val_losses: Sequence[float], steps_per_epoch: int) -> np.ndarray:

@@ -7,6 +7,7 @@ the user's own stays an object.
 from collections.abc import Mapping
 from typing import Any
 
+from ecgdl._support.keras_internals import excludes_variables_from_decay, names_excluded_from_decay, rate_schedule
 from ecgdl.errors import InputError
 from ecgdl.models.training.keras_names import (
     LOSSES,
@@ -42,15 +43,16 @@ def _of_object(given: Any) -> dict[str, Any]:
     given = getattr(given, "inner_optimizer", given)  # ecgdl scales the loss itself
     if getattr(given, "use_ema", False) or hasattr(given, "swap_to_eval"):
         raise InputError("An optimiser that keeps an average of the weights is not supported. Turn use_ema off.")
-    if getattr(given, "_exclude_from_weight_decay", None):
+    if excludes_variables_from_decay(given):
         raise InputError("Each fold has new variables, so exclude them from weight decay by var_names, not var_list.")
     optimizer = described(given, OPTIMIZERS) or {"name": type(given), **changed_settings(given)}
-    if pattern := getattr(given, "_exclude_from_weight_decay_pattern", None):
-        optimizer[NO_DECAY] = pattern.pattern
-    if hasattr(given._learning_rate, "numpy"):
+    if pattern := names_excluded_from_decay(given):
+        optimizer[NO_DECAY] = pattern
+    schedule = rate_schedule(given)
+    if schedule is None:
         optimizer["learning_rate"] = float(f"{float(given.learning_rate.numpy()):.7g}")  # as typed, before float32
     else:
-        optimizer["schedule"] = given._learning_rate
+        optimizer["schedule"] = schedule
     return optimizer
 
 

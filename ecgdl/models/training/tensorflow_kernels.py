@@ -12,6 +12,7 @@ import keras
 import numpy as np
 from keras import ops
 
+from ecgdl._support.keras_internals import all_layers, replace_call
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.geometry import geometry
 
@@ -23,12 +24,12 @@ _FOURIER_BLOCK = 64
 
 def use_fast_layers(model: Any) -> None:
     """Replace the `call` of each long convolution, also inside other layers. A saved model is an ordinary one."""
-    for layer in model._flatten_layers():
+    for layer in all_layers(model):
         if type(layer) is not keras.layers.Conv1D or layer.kernel_size[0] < _LONG_KERNEL:
             continue
         is_plain = layer.groups == 1 and layer.dilation_rate == (1,) and layer.padding != "causal"
         if is_plain and layer.data_format == "channels_last" and layer.compute_dtype == "float32":
-            layer.call = partial(_convolution, layer)
+            replace_call(layer, partial(_convolution, layer))
 
 
 def _convolution(layer: Any, inputs: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ import keras
 import numpy as np
 import torch
 
+from ecgdl._support.keras_internals import all_layers
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.steps import Steps
 
@@ -87,7 +88,5 @@ class TorchSteps(Steps):
         return [layer.module for layer in self.model.layers if isinstance(layer, TorchBody)]
 
     def _buffers(self) -> list[Any]:
-        wrappers = [
-            layer for layer in self.model._flatten_layers() if isinstance(layer, keras.layers.TorchModuleWrapper)
-        ]
+        wrappers = [layer for layer in all_layers(self.model) if isinstance(layer, keras.layers.TorchModuleWrapper)]
         return [buffer for wrapper in wrappers for buffer in wrapper.module.buffers()]

@@ -28,6 +28,10 @@ from ecgdl.models.training.recipe_parts import CLIPS
 from ecgdl.models.training.steps import Steps
 from ecgdl.models.training.weight_types import check_weight_types
 
+# A training has diverged if its loss fell, and then rose by more than both of these shares.
+_SHARE_LOST = 0.5  # of the fall from the first loss to the lowest
+_LEAST_RISE = 0.1  # of the lowest loss, since a loss that hardly fell also wavers
+
 # The compiled steps of the last built-in network. Folds of one experiment come in a row, so one is enough.
 _compiled: dict[str, Steps] = {}
 
@@ -183,10 +187,6 @@ def _new_steps(model: Any, network: Trainee, setup: FitSetup) -> Steps:
     from ecgdl.models.training.tensorflow_steps import TensorFlowSteps
 
     return TensorFlowSteps(model, network.loss, setup)
-
-
-_SHARE_LOST = 0.5  # of the fall from the first loss to the lowest
-_LEAST_RISE = 0.1  # of the lowest loss, since a loss that hardly fell also wavers
 
 
 def has_diverged(losses: Sequence[float], kept_epoch: int) -> bool:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ecgdl._support.keras_internals import all_layers
 from ecgdl.errors import InputError
 
 
@@ -24,4 +25,4 @@ def check_weight_types(name: str, model: Any) -> None:
 
 def needs_loss_scaling(model: Any) -> bool:
     """Whether a layer computes in float16, in which small gradients vanish unless the loss is scaled up."""
-    return any(layer.compute_dtype == "float16" for layer in model._flatten_layers())
+    return any(layer.compute_dtype == "float16" for layer in all_layers(model))

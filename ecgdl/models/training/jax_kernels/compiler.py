@@ -1,4 +1,4 @@
-"""The settings of XLA, JAX's compiler, under which these kernels are fastest on a CPU."""
+"""What XLA, JAX's compiler, is told so that these kernels are fast on a CPU: its settings, and what to store."""
 
 from functools import cache
 

@@ -2,6 +2,9 @@
 
 Only the `call` of a layer is replaced, so a user's network gains too, and a saved model is an ordinary one. Each
 fast form returns None for an input or a setting that it does not cover, and Keras then computes the layer.
+
+Every layer still returns Keras's order of axes, so any layer can follow any other. But the flipped original is
+remembered, and the next fast layer starts from that. The compiler then drops the transposition that nothing reads.
 """
 
 import weakref
@@ -13,15 +16,18 @@ import jax
 import jax.numpy as jnp
 import keras
 from keras import activations, layers
-from keras.src.backend.common.masking import get_keras_mask
-from keras.src.ops import numpy as operators
 
+from ecgdl._support.keras_internals import all_layers, arithmetic_operators, has_mask, replace_call
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.jax_kernels import normalisation, pooling
 from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.convolution import convolve
 from ecgdl.models.training.jax_kernels.dropout import drop
 
+_VALUE_BY_VALUE = {
+    getattr(activations, name)
+    for name in ("linear", "relu", "relu6", "leaky_relu", "elu", "selu", "gelu", "silu", "mish", "sigmoid", "tanh")
+}
 _originals: dict[int, Tensor] = {}  # by the id of the tensor in Keras's order, for as long as that lives
 
 
@@ -43,15 +49,9 @@ def unflip(flipped: Tensor) -> Tensor:
     return x
 
 
-_VALUE_BY_VALUE = {
-    getattr(activations, name)
-    for name in ("linear", "relu", "relu6", "leaky_relu", "elu", "selu", "gelu", "silu", "mish", "sigmoid", "tanh")
-}
-
-
 def use_fast_layers(model: Any) -> None:
     """Change the layers that have a fast form, those inside other layers too."""
-    for layer in model._flatten_layers():
+    for layer in all_layers(model):
         channels_last = getattr(layer, "data_format", "channels_last") == "channels_last"
         if layer.compute_dtype != "float32" or not channels_last:
             continue
@@ -59,11 +59,11 @@ def use_fast_layers(model: Any) -> None:
         steps = layer.operations if isinstance(layer, keras.Function) else []
         for step in [layer, *(step for step in steps if not isinstance(step, layers.Layer))]:
             if type(step) in _FAST_FORMS:
-                step.call = partial(_fast_or_plain, step)
+                replace_call(step, partial(_fast_or_plain, step))
 
 
 def _fast_or_plain(step: Any, *arguments: Any, **options: Any) -> Tensor:
-    has_masked_input = any(get_keras_mask(x) is not None for x in jax.tree.leaves((arguments, options)))
+    has_masked_input = any(map(has_mask, jax.tree.leaves((arguments, options))))
     is_masked = has_masked_input or options.get("mask") is not None
     fast = None if is_masked else _FAST_FORMS[type(step)](step, *arguments, **options)
     return type(step).call(step, *arguments, **options) if fast is None else fast
@@ -80,7 +80,7 @@ def _convolution(layer: Any, inputs: Tensor) -> Tensor | None:
 
 
 def _batch_norm(layer: Any, inputs: Tensor, training: bool | None = None, mask: None = None) -> Tensor | None:
-    if not is_flipped(inputs) or layer.axis not in (2, -1) or layer.synchronized or getattr(layer, "renorm", False):
+    if not is_flipped(inputs) or layer.axis not in (2, -1) or layer.synchronized or layer.renorm:
         return None
     x = flip(inputs)
     ones = jnp.ones((len(x), 1, 1))
@@ -161,5 +161,5 @@ _FAST_FORMS: dict[type, Callable[..., Tensor | None]] = {
     layers.Concatenate: _concatenation,
     **dict.fromkeys((layers.UpSampling1D, layers.Cropping1D, layers.ZeroPadding1D), _along_time),
     **dict.fromkeys((layers.ReLU, layers.LeakyReLU, layers.Add, layers.Multiply), _value_by_value),
-    **dict.fromkeys((operators.Add, operators.Subtract, operators.Multiply), _value_by_value),
+    **dict.fromkeys(arithmetic_operators(), _value_by_value),
 }

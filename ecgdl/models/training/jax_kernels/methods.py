@@ -1,4 +1,8 @@
-"""Choosing how to compute a convolution. Only its sizes decide, so the choice is the same on every machine."""
+"""The ways to compute a convolution, and the choice among them. Only sizes decide, so every machine chooses alike.
+
+A tile of `outputs + taps - 1` samples gives `outputs` values. Two of the ways change its basis, which turns the
+convolution into products point by point, and needs far fewer than `outputs * taps` multiplications.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -7,16 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgdl.models.training.geometry import geometry
-from ecgdl.models.training.jax_kernels import methods as bases
 from ecgdl.models.training.jax_kernels.tiles import Tiling
 
 # With more points than these and infinity, float32 loses too many digits.
 _POINTS = (0, 1, -1, 2, -2, 1 / 2, -1 / 2)
-MOST_POLYNOMIAL_POINTS = len(_POINTS) + 1
+_MOST_POLYNOMIAL_POINTS = len(_POINTS) + 1
+
+# Costs are counted in multiplications. These are rounded from timings on an AVX2 processor.
+_COPY = 7  # of moving one value
+_OPERAND = 5  # of reading or writing one value in a matrix product
+_WEIGHT = 120  # of making one value of the rearranged kernel, and taking its gradient
+
+_TILE_OUTPUTS = (1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 24, 32, 48, 64, 96)
 
 
 class Basis(NamedTuple):
-    """The value at each point has one part if it is real, and two if it is complex.
+    """A change of basis. The value at each point has one part if it is real, and two if it is complex.
 
     Attributes:
         forward: From samples to values, shaped (points * parts, samples).
@@ -70,14 +80,6 @@ def _in_float32(*matrices: np.ndarray) -> Basis:
     return Basis(*(matrix.astype(np.float32) for matrix in matrices))
 
 
-# Costs are counted in multiplications. These are rounded from timings on an AVX2 processor.
-_COPY = 7  # of moving one value
-_OPERAND = 5  # of reading or writing one value in a matrix product
-_WEIGHT = 120  # of making one value of the rearranged kernel, and taking its gradient
-
-_TILE_OUTPUTS = (1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 24, 32, 48, 64, 96)
-
-
 class Sizes(NamedTuple):
     """Of a convolution. `length` and `size`, the kernel's, are in samples. `same` is Keras's padding of that name."""
 
@@ -124,10 +126,10 @@ class Method(NamedTuple):
     name: str
     outputs: int
 
-    def basis(self, sizes: Sizes) -> bases.Basis:
+    def basis(self, sizes: Sizes) -> Basis:
         tiling, skipped = sizes.tiling(self.outputs, whole_strides=True)
         samples = np.arange(skipped // sizes.stride, (skipped + tiling.width) // sizes.stride)
-        make = bases.polynomial if self.name == "polynomial" else bases.fourier
+        make = polynomial if self.name == "polynomial" else fourier
         return make(sizes.taps, self.outputs, samples)
 
 
@@ -144,7 +146,7 @@ def methods(sizes: Sizes) -> Iterator[Method]:
         yield Method("banded", outputs)
         if sizes.taps > 1 and outputs > 1:
             yield Method("fourier", outputs)
-            if outputs + sizes.taps - 1 <= bases.MOST_POLYNOMIAL_POINTS:
+            if outputs + sizes.taps - 1 <= _MOST_POLYNOMIAL_POINTS:
                 yield Method("polynomial", outputs)
 
 
