@@ -125,6 +125,14 @@ def named(what: str, given: str | Mapping[str, Any], table: Mapping[str, Known])
     return {"name": name, **settings}
 
 
+def name_in(setting: Any, table: Mapping[str, Known]) -> str | None:
+    """The name of a stored optimiser, loss or schedule. A user's own object has none, whatever it calls itself."""
+    name = setting.get("name") if isinstance(setting, Mapping) else None
+    if not isinstance(name, str) or name not in table:
+        return None
+    return name if setting.keys() <= {"name", *table[name].settings.split()} else None
+
+
 def described(keras_object: Any, table: Mapping[str, Known]) -> dict[str, Any] | None:
     """An object of one of the table's classes as `named` gives it, or None if that would lose something."""
     kind = type(keras_object)
