@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgdl.models.base import Tensor
 
-_WANTED: dict[str, str | int] = {
+WANTED: dict[str, str | int] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # or XLA ignores `stored`
     "xla_cpu_prefer_vector_width": 512,  # in bits; a processor without such vectors uses its widest
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # reads a result while it is still in the cache
@@ -17,7 +17,7 @@ _WANTED: dict[str, str | int] = {
 @cache
 def compiler_options() -> dict[str, str | int]:
     """Those of the wanted settings that the installed release of XLA has."""
-    return {name: value for name, value in _WANTED.items() if _is_known(name, value)}
+    return {name: value for name, value in WANTED.items() if _is_known(name, value)}
 
 
 def _is_known(name: str, value: str | int) -> bool:
