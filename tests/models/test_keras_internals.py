@@ -228,8 +228,14 @@ def test_native_kernels_train_without_the_fast_layers_internals(backend, keras_p
 
 
 def train_after_keras_has_changed():
-    from ecgdl.models import Engine, FitSetup, ResNet, Training
+    from ecgdl.models import Engine, FitSetup, Network, Training
     from tests.models.test_networks import slow_and_fast_waves
+
+    class Convolves(Network):
+        def features(self, x):
+            from keras import layers
+
+            return layers.Flatten()(layers.Conv1D(2, 9)(x))  # long enough to have a fast form on both back ends
 
     def renamed(*_):
         raise ImportError("renamed")
@@ -240,7 +246,7 @@ def train_after_keras_has_changed():
 
     def fit(kernels):
         setup = FitSetup(classes="ab", training=Training(epochs=1, batch_size=4), engine=Engine(kernels=kernels))
-        return ResNet(widths=[4]).fit(examples, examples, setup)
+        return Convolves().fit(examples, examples, setup)
 
     assert np.isfinite(fit("native").predict(examples.inputs)).all()
     with pytest.raises(ImportError, match="renamed"):
