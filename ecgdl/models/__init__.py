@@ -1,4 +1,8 @@
-"""Segments to class probabilities. Importing this package does not load Keras; building a network does."""
+"""Segments to class probabilities. Importing this package does not load Keras; building a network does.
+
+A built-in network goes in `networks/`, and any other model in `classifiers/`: one file, and one line in that folder's
+list. The base classes are in `base`, `network`, `context_network` and `torch_network`. `training/` fits networks.
+"""
 
 from ecgdl.models.base import Classifier, FitSetup, Model
 from ecgdl.models.classifiers.answers import Answers

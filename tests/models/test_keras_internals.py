@@ -122,7 +122,7 @@ class TestLayers:
         model = keras.Model(signal, block(signal))
         model.compile("sgd", "mse")
         model.fit(np.ones((1, 2)), np.ones((1, 2)), verbose=0)
-        of_any_layer = set("@@".split())
+        of_any_layer = set(["@@"])
         assert set(internals.attributes_to_copy(block)) - of_any_layer == {
             "factor",
             "inner",

@@ -1,4 +1,7 @@
-"""The built-in models that are no networks. To add one, write a file with a `Classifier`, and list it here."""
+"""The built-in models that are no networks. To add one, write a file with a `Classifier`, and list it here.
+
+`Pretrained` is in `ecgdl.inference`, since it opens the folders that `ecgdl train` writes.
+"""
 
 from ecgdl._support.lazy import by_name
 

@@ -1,4 +1,7 @@
-"""The built-in architectures. To add one, write a file with a subclass of `Network`, and list it here."""
+"""The built-in architectures. To add one, write a file with a subclass of `Network`, and list it here.
+
+`fcn_wang.py` is a short example. Import Keras inside `features`, so that listing the networks does not load it.
+"""
 
 from ecgdl._support.lazy import by_name
 

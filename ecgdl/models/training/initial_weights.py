@@ -1,4 +1,4 @@
-"""Drawing a network's first weights with NumPy.
+"""A network's first weights: drawing them with NumPy, and checking their number types.
 
 JAX compiles a random generator for every shape of weight, about a second each. These draw from the same
 distributions at once, and give a seed the same weights on every back end.
@@ -13,7 +13,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import keras
 import numpy as np
 
 from ecgdl._support.keras_internals import ValueNeeded, set_waiting_initializer, waiting_initializer, without_values
@@ -25,6 +24,8 @@ _NEEDS_VALUES = (ValueNeeded, ValueError, TypeError, RuntimeError)
 
 def build_seeded(build: Callable[[], Any], seed: int) -> Any:
     """The `keras.Model` that `build` makes. All that it draws follows from `seed`."""
+    import keras
+
     if keras.backend.backend() != "torch":  # a PyTorch module draws its own
         keras.utils.set_random_seed(seed)
         with suppress(*_NEEDS_VALUES), without_values():
@@ -37,7 +38,9 @@ def build_seeded(build: Callable[[], Any], seed: int) -> Any:
 
 
 def build_quickly(optimizer: Any, variables: Sequence[Any]) -> None:
-    """`optimizer.build(variables)`."""
+    """`optimizer.build(variables)`, with its first values made by NumPy too."""
+    import keras
+
     kind = type(getattr(optimizer, "inner_optimizer", optimizer))
     if kind not in (keras.optimizers.Adam, keras.optimizers.AdamW) or keras.backend.backend() == "torch":
         optimizer.build(variables)  # another may assign to its variables as it makes them
@@ -49,6 +52,8 @@ def build_quickly(optimizer: Any, variables: Sequence[Any]) -> None:
 
 def _use_quick_initializers(variables: Iterable[Any]) -> None:
     """Have NumPy fill those of the variables that are waiting for one of the usual initialisers."""
+    import keras
+
     draws = {
         keras.initializers.VarianceScaling.__call__: _variance_scaling,
         keras.initializers.Orthogonal.__call__: _orthogonal,
@@ -64,6 +69,8 @@ def _use_quick_initializers(variables: Iterable[Any]) -> None:
 
 
 def _drawn(draw: Callable[..., np.ndarray], initializer: Any, shape: tuple[int, ...], dtype: str) -> Any:
+    import keras
+
     return keras.ops.convert_to_tensor(draw(initializer, tuple(shape)).astype(dtype))
 
 

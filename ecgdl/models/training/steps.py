@@ -9,12 +9,12 @@ from typing import Any
 import keras
 import numpy as np
 
+from ecgdl._support.keras_internals import all_layers
 from ecgdl.models.base import NETWORK_FILE, FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.initial_weights import build_quickly
 from ecgdl.models.training.losses import SegmentLoss, probabilities
 from ecgdl.models.training.optimizers import new_optimizer
-from ecgdl.models.training.weight_types import needs_loss_scaling
 
 
 class Steps(ABC):
@@ -38,7 +38,8 @@ class Steps(ABC):
         self.optimizer = new_optimizer(training)
         # The variable that takes each step's rate. A schedule of Keras's runs inside the optimiser.
         self.rate = self.optimizer.learning_rate if isinstance(training.schedule, str) else None
-        if needs_loss_scaling(model):
+        # In float16, small gradients vanish unless the loss is scaled up.
+        if any(layer.compute_dtype == "float16" for layer in all_layers(model)):
             self.optimizer = keras.optimizers.LossScaleOptimizer(self.optimizer)
         build_quickly(self.optimizer, self.body.trainable_variables)
         self._fresh_optimizer = [variable.numpy() for variable in self.optimizer.variables]

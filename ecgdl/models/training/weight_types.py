@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ecgdl._support.keras_internals import all_layers
 from ecgdl.errors import InputError
 
 
@@ -21,8 +20,3 @@ def check_weight_types(name: str, model: Any) -> None:
             f"{name} asks for float64, which JAX would round to float32. "
             "Use float32, or engine: {backend: tensorflow}."
         )
-
-
-def needs_loss_scaling(model: Any) -> bool:
-    """Whether a layer computes in float16, in which small gradients vanish unless the loss is scaled up."""
-    return any(layer.compute_dtype == "float16" for layer in all_layers(model))
