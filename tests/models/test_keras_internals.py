@@ -122,7 +122,7 @@ class TestLayers:
         model = keras.Model(signal, block(signal))
         model.compile("sgd", "mse")
         model.fit(np.ones((1, 2)), np.ones((1, 2)), verbose=0)
-        of_any_layer = set(["@@"])
+        of_any_layer = {"@@"}
         assert set(internals.attributes_to_copy(block)) - of_any_layer == {
             "factor",
             "inner",
@@ -223,7 +223,7 @@ def test_xla_knows_every_setting_that_it_is_given():
 
 @pytest.mark.parametrize("backend", ["jax", "tensorflow"])
 def test_native_kernels_train_without_the_fast_layers_internals(backend, keras_processes):
-    code = f"import sys; sys.path.insert(0, {str(ROOT)!r}); import runpy; runpy.run_path({__file__!r}, run_name='__main__')"
+    code = f"import runpy, sys; sys.path.append({str(ROOT)!r}); runpy.run_path({__file__!r}, run_name='__main__')"
     keras_processes.run(code, backend)
 
 
