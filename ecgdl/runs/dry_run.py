@@ -21,7 +21,7 @@ from ecgdl.models import Engine, Examples, FitSetup, Network
 from ecgdl.models.context_network import context_of
 from ecgdl.models.network import Shape
 from ecgdl.models.probabilities import checked_probabilities
-from ecgdl.models.training.weight_types import check_weight_types
+from ecgdl.models.training.initial_weights import check_weight_types
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold_files import saved_files, why_unsaved
 from ecgdl.runs.job import Executor, Job, JobFailed, Progress

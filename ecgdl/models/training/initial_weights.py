@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl._support.keras_internals import ValueNeeded, set_waiting_initializer, waiting_initializer, without_values
+from ecgdl.errors import InputError
 
 _TRUNCATED_DEVIATION = 0.87962566103423978  # of a unit normal cut at -2 and 2
 # Keras refuses a variable made from an array with a ValueError, which it may pass on as one of the other two.
@@ -96,3 +97,20 @@ def _orthogonal(initializer: Any, shape: tuple[int, ...]) -> np.ndarray:
     q, r = np.linalg.qr(normal)
     q *= np.sign(np.diag(r))
     return initializer.gain * (q.T if rows < columns else q).reshape(shape)
+
+
+def check_weight_types(name: str, model: Any) -> None:
+    """Refuse a `keras.Model` whose weights could not be trained in the type that they ask for."""
+    import keras
+
+    types = {variable.dtype for variable in model.trainable_variables}
+    if narrow := sorted(types & {"float16", "bfloat16"}):
+        raise InputError(
+            f"{name} keeps its weights in {narrow[0]}, in which small updates round to nothing. "
+            f"Use the dtype policy 'mixed_{narrow[0]}', or float32."
+        )
+    if "float64" in types and keras.backend.backend() == "jax":
+        raise InputError(
+            f"{name} asks for float64, which JAX would round to float32. "
+            "Use float32, or engine: {backend: tensorflow}."
+        )

@@ -21,12 +21,11 @@ from ecgdl.models.inputs import Examples
 from ecgdl.models.training.batch_norm import REFIT_BATCHES, refit_batch_norm
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validate
-from ecgdl.models.training.initial_weights import build_seeded
+from ecgdl.models.training.initial_weights import build_seeded, check_weight_types
 from ecgdl.models.training.optimizers import step_rates
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS
 from ecgdl.models.training.steps import Steps
-from ecgdl.models.training.weight_types import check_weight_types
 
 # A training has diverged if its loss fell, and then rose by more than both of these shares.
 _SHARE_LOST = 0.5  # of the fall from the first loss to the lowest
