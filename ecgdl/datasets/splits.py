@@ -28,12 +28,16 @@ def split_in_paths(files: Mapping[str, Path], top: Path) -> HoldoutSplit | None:
     distinct = set(files.values())
     files_hold_many = len(distinct) < len(files)
     in_holder, in_name = {}, {}
+    places_of_tests = set()
     for file in distinct:
         *folders, name = (file.relative_to(top) if top in file.parents else file).parts
         holders = [*folders, name] if files_hold_many else folders
         in_holder[file] = next(filter(None, map(part_in, reversed(holders))), None)
         in_name[file] = part_in(name)
-    if split := split_of({record: in_holder[file] for record, file in files.items()}):
+        places_of_tests |= {tuple(holders[:depth]) for depth, holder in enumerate(holders) if part_in(holder) == "test"}
+    # With nothing called train, a folder `test` in each person's folder is a visit, as beside `retest` or `baseline`.
+    are_visits = "train" not in in_holder.values() and len(places_of_tests) > 1
+    if not are_visits and (split := split_of({record: in_holder[file] for record, file in files.items()})):
         return split
     # One recording is often called a test. It takes others that are called train to make that a split.
     if "train" in in_name.values():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl._support.hashing import added_setting
+from ecgdl.cache.corpus import Corpus
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
@@ -50,4 +51,18 @@ class CrossDatabase(Scheme):
                 f"Every training patient is also in the test dataset {self.test.name} "
                 f"({some(segments.patients_of(~test))}), so nobody is left to train on. Test on other patients{advice}."
             )
-        yield patients_apart(segments, test, validation_part(segments, unseen, seed))
+        fold = patients_apart(segments, test, validation_part(segments, unseen, seed))
+        yield Fold(fold.train, fold.val, fold.test, [*fold.notes, *self._doubts(segments.corpus)])
+
+    def _doubts(self, corpus: Corpus) -> list[str]:
+        """Where no patients are given, an equal name of a file may be no more than an equal number."""
+        if self.different_people or corpus.patients_known:
+            return []
+        last = len(corpus.datasets) - 1
+        tested_names = {item.local_name for item in corpus.recordings if item.source == last} - {None}
+        namesakes = sum(item.source != last and item.local_name in tested_names for item in corpus.recordings)
+        note = (
+            f"Training leaves out {namesakes:,} of its records because test files have the same names. "
+            "If they are of other people, set different_people: true."
+        )
+        return [note] if namesakes else []

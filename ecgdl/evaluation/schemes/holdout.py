@@ -68,8 +68,15 @@ class Holdout(Scheme):
         train = (~test if lists.train is None else mask(lists.train)) & ~val
         tests_the_given_part = given is not None and set(lists.test or ()) == set(given.test)
         mends_overlap = tests_the_given_part and not self.customary
+        candidates = train & ~of_same_patients(segments, test) if mends_overlap else train
+        if train.any() and not candidates.any():
+            is_stated = corpus.datasets[0].stated_split() is not None
+            cure = "Set the dataset's pooled to true, to deal its patients into folds" if is_stated else "Add records"
+            raise InputError(
+                f"In the split of {corpus.name}, every training patient is also tested, so nobody is left to train on. "
+                f"{cure}. Or keep the split, marked for what it is, with {{name: holdout, customary: true}}."
+            )
         if not val.any():
-            candidates = train & ~of_same_patients(segments, test) if mends_overlap else train
             val = validation_part(segments, candidates, seed)
         train &= ~val
 
