@@ -177,7 +177,10 @@ def _holds_parts(cells: Sequence[str]) -> bool:
     if len(counts) > 20:
         return False
     parts = {cell: part for cell in counts if (part := part_in(cell))}
-    return 2 * sum(counts[cell] for cell in parts) > len(cells) and set(parts.values()) != {"val"}
+    found = set(parts.values())
+    # Such as "pre-test" and "post-test", or "Valsalva test" and "rest". A file that is all "test" is a part.
+    are_visits = found == {"test"} and len(counts) > 1
+    return 2 * sum(counts[cell] for cell in parts) > len(cells) and found != {"val"} and not are_visits
 
 
 def _patient(table: Table, row: Row) -> str:

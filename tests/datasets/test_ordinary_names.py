@@ -13,22 +13,24 @@ PATIENTS = 12
 def experiment_on(folder, layout, visits, **settings):
     """Each patient has a recording of each visit, in the file that `layout` names."""
     random = np.random.default_rng(0)
-    rows = ["file,label,patient"]
+    rows = ["file,label,patient,visit"]
     for patient in range(PATIENTS):
         for visit in visits:
             name = layout.format(patient=f"p{patient}", visit=visit)
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             np.savetxt(folder / name, random.normal(0, 0.3, 200), header="II", comments="")
-            rows.append(f"{name},{'ab'[patient % 2]},p{patient}")
+            rows.append(f"{name},{'ab'[patient % 2]},p{patient},{visit}")
     (folder / "index.csv").write_text("\n".join(rows))
     dataset = registry.build("dataset", {"name": "table", "path": folder, "fs": 100, "units": "mV", **settings})
     return Experiment(dataset, "labels", "sequence2s", "majority")
 
 
-@pytest.mark.parametrize("visits", [("test", "retest"), ("baseline", "post_test")])
-def test_a_test_in_each_patients_folder_is_cross_validated_with_the_rest(tmp_path, visits):
+@pytest.mark.parametrize(
+    "visits", [("test", "retest"), ("pre-test", "post-test"), ("rest", "Valsalva test", "cold test")]
+)
+def test_visits_in_folders_and_in_a_column_are_all_cross_validated(tmp_path, visits):
     plan = experiment_on(tmp_path, "{patient}/{visit}/ecg.csv", visits).plan()
-    assert sorted(index for fold in plan.folds() for index in fold.test) == list(range(2 * PATIENTS))
+    assert sorted(index for fold in plan.folds() for index in fold.test) == list(range(len(visits) * PATIENTS))
 
 
 def test_train_and_test_in_each_of_several_folders_are_still_a_split(tmp_path):
