@@ -131,6 +131,13 @@ def test_the_lead_of_a_dataset_wins_over_that_of_its_task():
     assert leads == [2, 1, 1, 1]
 
 
+def test_a_task_that_reads_other_leads_leaves_earlier_results_in_the_tables(tmp_path):
+    dataset = recordings([("LBBB",), ("RBBB",)] * 4, leads=2)
+    for task in ({**TWO_BLOCKS, "name": "one"}, {**TWO_BLOCKS, "name": "all", "lead": "all"}):
+        with_controls(dataset=dataset, task=task, classifier="majority").run(tmp_path, jobs=0, report=False)
+    assert [len(stored.manifest["data"]["leads"]) for stored in RunFolder(tmp_path).experiments()] == [1, 2]
+
+
 def test_the_default_scaling_is_hashed_as_what_it_stands_for():
     def name(leads, classifier="cnn", **scaling):
         dataset = recordings([("LBBB",), ("RBBB",)] * 4, leads, lead="all")

@@ -18,6 +18,8 @@ from ecgdl.cache.recording import Recording
 from ecgdl.datasets.base import Dataset
 from ecgdl.errors import InputError, some, warn
 
+# Why the test part of a stated split is left out. Manifests hold this text, and are told by it.
+SET_ASIDE = "set aside for testing; holdout scores them, and pooled deals them too"
 _MOST_DOUBTS = 10
 
 
@@ -102,7 +104,7 @@ def load_corpus(dataset: Dataset, without_test_part: bool = False) -> Corpus:
     """
     records, absent = _chosen_records(dataset)
     if without_test_part and (split := dataset.stated_split()):
-        absent |= dict.fromkeys(split.test, "set aside for testing; holdout scores them, and pooled deals them too")
+        absent |= dict.fromkeys(split.test, SET_ASIDE)
         records = [record for record in records if record not in absent]
     decoded = decode(dataset, records)
     damage = [f"{record} ({error})" for record, error in decoded.damaged.items()]

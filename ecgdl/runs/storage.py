@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from ecgdl.cache.corpus import Corpus
+from ecgdl.cache.corpus import SET_ASIDE, Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.validation import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
@@ -25,6 +25,7 @@ STRESS_FILE = "stress.parquet"
 _LEAK_FILE = "leak.txt"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
+_AXES_BUT_SCHEME = AXES[:-1]
 
 
 @dataclass(frozen=True)
@@ -316,38 +317,47 @@ def _read_versioned(path: Path) -> dict[str, Any]:
 def _still_shown(earlier: Sequence[StoredExperiment], manifests: Sequence[Mapping[str, Any]]) -> list[StoredExperiment]:
     """The earlier experiments that stay in the tables beside new ones.
 
-    Those of the same names and seed leave. So do those that had other data or another task under the same name,
-    with a warning.
+    Those of the same names and seed leave, and a suspect one whatever the scheme, whose default may have changed.
+    So do those that had other data or another task under the same name, with a warning.
     """
     slots = {_slot(manifest) for manifest in manifests}
-    meanings = defaultdict(list)
-    for manifest in manifests:
-        for named, meaning in _meanings(manifest).items():
-            meanings[named].append(meaning)
+    slots_of_any_scheme = {_slot(manifest, _AXES_BUT_SCHEME) for manifest in manifests}
 
-    def is_outdated(experiment: StoredExperiment) -> bool:
-        own = _meanings(experiment.manifest).items()
-        return any(named in meanings and meaning not in meanings[named] for named, meaning in own)
+    def is_replaced(experiment: StoredExperiment) -> bool:
+        if _slot(experiment.manifest) in slots:
+            return True
+        return _slot(experiment.manifest, _AXES_BUT_SCHEME) in slots_of_any_scheme and bool(experiment.suspect)
 
-    others = [experiment for experiment in earlier if _slot(experiment.manifest) not in slots]
-    if outdated := [experiment.name for experiment in others if is_outdated(experiment)]:
+    others = [experiment for experiment in earlier if not is_replaced(experiment)]
+    if outdated := [experiment.name for experiment in others if _is_outdated(experiment.manifest, manifests)]:
         warn(f"The data or the task has changed, so these earlier results leave the tables: {some(outdated, 3)}.")
     return [experiment for experiment in others if experiment.name not in outdated]
 
 
-def _slot(manifest: Mapping[str, Any]) -> tuple[Any, ...]:
+def _slot(manifest: Mapping[str, Any], axes: Sequence[str] = AXES) -> tuple[Any, ...]:
     """Experiments with the same slot stand for the same row of a table."""
     settings = manifest["settings"]
-    return (*(manifest["names"][axis] for axis in AXES), settings["seed"], settings.get("train_share"))
+    return (*(manifest["names"][axis] for axis in axes), settings["seed"], settings.get("train_share"))
 
 
-def _meanings(manifest: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
-    """What the names of its dataset and its task stand for."""
-    names = manifest["names"]
-    return {
-        ("dataset", names["dataset"]): manifest["data"]["fingerprint"],
-        ("task", names["task"]): manifest["settings"]["task"],
-    }
+def _is_outdated(earlier: Mapping[str, Any], manifests: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether the name of its dataset or of its task stands for something else in the new manifests."""
+    tasks = [new["settings"]["task"] for new in manifests if new["names"]["task"] == earlier["names"]["task"]]
+    fingerprints = [new["data"]["fingerprint"] for new in manifests if _read_the_same_part(earlier, new)]
+    has_other_task = bool(tasks) and earlier["settings"]["task"] not in tasks
+    has_other_data = bool(fingerprints) and earlier["data"]["fingerprint"] not in fingerprints
+    return has_other_task or has_other_data
+
+
+def _read_the_same_part(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """Whether two manifests should have the same data. A task may choose the leads, and a scheme the records."""
+    if first["names"]["dataset"] != second["names"]["dataset"]:
+        return False
+    if first["names"]["task"] != second["names"]["task"] and first["data"]["leads"] != second["data"]["leads"]:
+        return False
+    if first["names"]["evaluation"] == second["names"]["evaluation"]:
+        return True
+    return (SET_ASIDE in first["data"]["left_out"].values()) == (SET_ASIDE in second["data"]["left_out"].values())
 
 
 def _flat_settings(manifest: Mapping[str, Any]) -> dict[tuple[str, str], str]:

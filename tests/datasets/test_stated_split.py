@@ -6,6 +6,7 @@ import pytest
 from ecgdl import Experiment
 from ecgdl.cache.corpus import load_corpus
 from ecgdl.datasets import BeatRowsDataset, Dataset
+from ecgdl.runs.storage import RunFolder
 
 RANDOM = np.random.default_rng(0)
 WAVES = RANDOM.normal(0, 0.05, (36, 90)).cumsum(axis=1)
@@ -40,6 +41,16 @@ def test_by_default_the_test_file_is_scored_and_never_trained_on(folder):
 def test_cross_validation_stays_out_of_the_test_file(folder, scheme):
     counts = rows_in_folds(BeatRowsDataset(folder, fs=125), evaluation=scheme)
     assert (counts["train"], counts["val"][1], counts["test"]) == ((24, 0), 0, (24, 0))
+
+
+def test_the_holdout_stays_in_the_tables_when_cross_validation_follows(folder, tmp_path_factory):
+    run = RunFolder(tmp_path_factory.mktemp("run"))
+    for scheme in ("holdout", {"name": "inter-patient", "folds": 3}):
+        experiment = Experiment(
+            BeatRowsDataset(folder, fs=125), "labels", "sequence0.72s", "majority", evaluation=scheme
+        )
+        experiment.run(run.path, jobs=0, report=False)
+    assert [stored.manifest["folds"] for stored in run.experiments()] == [1, 3]
 
 
 def test_the_files_can_be_pooled(folder):

@@ -40,6 +40,11 @@ def test_a_leak_is_marked_without_the_data_and_is_trained_again(name, reason, tm
     assert reason in old.suspect and shown.name != old.name
 
 
+def test_a_pooled_test_file_gives_way_to_the_holdout_that_is_the_default(tmp_path):
+    old, shown = run_again("pooled", tmp_path, "evaluation=holdout")
+    assert old.suspect and shown.manifest["names"]["evaluation"] == "holdout"
+
+
 def test_copies_are_marked_once_the_data_is_read(tmp_path):
     old, shown = run_again("copies", tmp_path)
     assert "in its training data too, under other names" in old.suspect
