@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from ecgdl._own_code.shipping import travelling
 from ecgdl._support.machine import this_machine
 from ecgdl.datasets.loading.store import SignalStore, samples_in
 from ecgdl.models import (
@@ -25,7 +26,7 @@ from ecgdl.models import (
     XResNet1d101,
 )
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.isolation.shipping import pack, travelling
+from ecgdl.runs.job import Job
 
 PAPER_SECONDS = (0.72, 2.4, 2.5, 10)
 LOAD = """
@@ -54,11 +55,11 @@ def engine_or_skip(backend):
     return Engine(backend=backend, threads=1).resolved(this_machine())
 
 
-def in_worker(job, engine):
-    with travelling({__name__, job.__module__}):
-        parcel = pack(job, engine)
+def in_worker(work, engine):
+    with travelling({__name__, work.__module__}):
+        job = Job.of(work, engine)
     with closing(LocalExecutor()) as executor:
-        return executor.run(parcel, lambda share, text: None)
+        return executor.run(job, lambda share, text: None)
 
 
 @pytest.mark.parametrize("network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name)

@@ -18,7 +18,6 @@ from ecgdl.models.spans import Scale
 from ecgdl.models.training.batches import Batches
 from ecgdl.report import Results
 from ecgdl.runs.export import write_folds
-from ecgdl.runs.jobs import fold_job
 from tests.report.fake_runs import add
 from tests.toys import small_experiment
 
@@ -56,7 +55,7 @@ def test_every_set_is_scaled_by_the_mean_and_deviation_of_its_folds_training_rec
     plan = experiment().plan()
     for index, fold in enumerate(plan.folds()):
         mean, deviation = moments(plan.segments.patients_of(fold.train))
-        for part in fold_job(plan, index, fold, plan.experiment.engine).parts.values():
+        for part in plan.fold_fit(index, fold, plan.experiment.engine).parts.values():
             inputs = part.examples.inputs
             expected = (inputs.signal_mv(slice(None)) - mean) / deviation
             np.testing.assert_allclose(inputs.batch(slice(None)), expected, atol=1e-5)
