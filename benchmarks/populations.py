@@ -13,7 +13,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 from ecgdl.evaluation.auc import Ranks, auc_evidence
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
 from ecgdl.evaluation.metrics import FN, FP, TP, class_f1, ratio
-from ecgdl.reference.tables import open_rows
+from ecgdl.reference.reading import open_rows
 
 
 @dataclass(frozen=True, eq=False)

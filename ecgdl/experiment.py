@@ -25,7 +25,7 @@ from ecgdl.config import registry
 from ecgdl.datasets import Dataset
 from ecgdl.errors import EcgdlError, InputError
 from ecgdl.evaluation import Holdout, InterPatientCV, Scheme
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
 from ecgdl.processing import Step

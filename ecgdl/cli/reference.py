@@ -29,7 +29,7 @@ def listing(
 ) -> None:
     """List stored rows, with their scores, budgets and versions."""
     from ecgdl.reference.budget import budget_of
-    from ecgdl.reference.tables import open_rows, stored_offers
+    from ecgdl.reference.reading import open_rows, stored_offers
     from ecgdl.report.formats import NOTHING, number, one_line
 
     reference = folder or rows or True

@@ -10,7 +10,7 @@ from ecgdl._support.paths import CONFIGS
 from ecgdl.config import registry
 from ecgdl.config.arguments import at, convert, known_keys
 from ecgdl.errors import InputError, some, unknown
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.text import read_text
 from ecgdl.files.yaml import Scalar, parse_yaml
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from ecgdl._support.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from ecgdl.reference.reading import stored_results
     from ecgdl.reference.retraining import Check, check, rebuild
     from ecgdl.reference.storing import store
-    from ecgdl.reference.tables import stored_results
 
 __all__ = ["Check", "check", "rebuild", "store", "stored_results"]
 _HOMES = {

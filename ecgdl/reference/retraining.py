@@ -16,10 +16,10 @@ from ecgdl.errors import EcgdlError, InputError, some
 from ecgdl.reference.config import config_text
 from ecgdl.reference.making import row_of
 from ecgdl.reference.planning import data_overrides, experiment_of
+from ecgdl.reference.reading import matching, stored_offers, the_one_matching
 from ecgdl.reference.row import Row, open_row
 from ecgdl.reference.sources import Reference
 from ecgdl.reference.storing import delete_row, write_row
-from ecgdl.reference.tables import matching, stored_offers, the_one_matching
 from ecgdl.runs.content import PARTS, content_hashes
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold_scores import SplitScores, read_scores

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ecgdl.errors import InputError
 from ecgdl.evaluation.evidence import Evidence
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.evaluation.paired import PairedTest
 from ecgdl.evaluation.statistics import ALPHA, Estimate, difference_interval, holm
-from ecgdl.evaluation.validation import checked_metric
 from ecgdl.report import html
 from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import number, p_text

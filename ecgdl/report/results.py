@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ecgdl.errors import InputError, some, unknown
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.reference.attached import attached_to
 from ecgdl.reference.row import Row
 from ecgdl.report import notebook, tables

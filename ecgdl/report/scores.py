@@ -15,9 +15,17 @@ from ecgdl.evaluation.metrics import class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.reference.row import Row
 from ecgdl.report import html
-from ecgdl.runs.fold_scores import CLASS_METRICS, SPLITS, Pooled, SplitScores, read_ranks, read_scores
+from ecgdl.runs.fold_scores import (
+    CLASS_METRICS,
+    SPLITS,
+    Pooled,
+    SplitScores,
+    StressedExperiment,
+    read_ranks,
+    read_scores,
+    stress_levels,
+)
 from ecgdl.runs.storage import StoredExperiment
-from ecgdl.runs.stressed import StressedExperiment, stress_levels
 
 NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from ecgdl.datasets.nstdb import KINDS, repetition_note
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import listed
+from ecgdl.runs.fold_scores import stress_levels
 from ecgdl.runs.stress import CONTINUOUS, INTERMITTENT
-from ecgdl.runs.stressed import stress_levels
 
 TIMINGS = {INTERMITTENT: "for two minutes in every four", CONTINUOUS: "throughout"}
 # For a kind of noise and its timing: each entry's scores by the level in dB, from the mildest.

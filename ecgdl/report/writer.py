@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecgdl._support.progress import progress_bar
 from ecgdl._support.version import __version__
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.reference.attached import state_of_rows
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots

@@ -28,7 +28,7 @@ from ecgdl.errors import InputError, some
 from ecgdl.evaluation import Fold
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS, own_seed
-from ecgdl.evaluation.shares import with_share
+from ecgdl.evaluation.schemes.stratify import with_share
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network, TorchNetwork
 from ecgdl.models.base import PlannedData, Prepared

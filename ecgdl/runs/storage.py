@@ -15,9 +15,10 @@ from filelock import FileLock, Timeout
 from ecgdl._own_code.watching import FileRecord
 from ecgdl.datasets.loading.corpus import SET_ASIDE, Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
-from ecgdl.runs import old_leaks, suspects
+from ecgdl.runs import old_faults as old_leaks
+from ecgdl.runs import suspects
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ecgdl import Study
-from ecgdl.reference.tables import open_rows
+from ecgdl.reference.reading import open_rows
 from ecgdl.report import Results, write_report
 from ecgdl.report.description import Description
 from ecgdl.runs.storage import RunFolder

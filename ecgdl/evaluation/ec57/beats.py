@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgdl.evaluation.ec57.tally import Tally
+from ecgdl.evaluation.ec57.agreement import Tally
 from ecgdl.evaluation.ec57.timeline import CLASS_SYMBOLS, Timeline
 from ecgdl.processing.gaps import within
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgdl.evaluation.ec57.tally import Tally
+from ecgdl.evaluation.ec57.agreement import Tally
 from ecgdl.evaluation.ec57.timeline import total_length
 
 _SHORTEST_S = {"af": 0.0, "af_30s": 30.0}

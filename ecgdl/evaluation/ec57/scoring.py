@@ -10,12 +10,11 @@ import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import InputError, some, warn
+from ecgdl.evaluation.ec57.agreement import Tally, average, gross
 from ecgdl.evaluation.ec57.beats import LABELS, WINDOW_S, beat_matrix, beat_tallies
-from ecgdl.evaluation.ec57.cautions import cautions
 from ecgdl.evaluation.ec57.episodes import af_tallies
 from ecgdl.evaluation.ec57.folders import AnnotationFolder, names_in
-from ecgdl.evaluation.ec57.records import Record, read_record
-from ecgdl.evaluation.ec57.tally import Tally, average, gross
+from ecgdl.evaluation.ec57.records import Record, cautions, read_record
 from ecgdl.evaluation.ec57.timeline import AF, clipped, total_length
 from ecgdl.evaluation.training_records import REASON, check_others_are_left, note_on, training_records_among
 

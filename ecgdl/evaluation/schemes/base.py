@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecgdl._own_code.values import is_added
-from ecgdl._support import checks
+from ecgdl._own_code.values import added_setting, is_added
+from ecgdl._support import checks, limits
 from ecgdl.datasets.base import Dataset
 from ecgdl.transforms import Segments
 
@@ -81,3 +81,18 @@ def own_seed(scheme: Scheme) -> int | None:
     if seed is not None:
         checks.whole_number("The evaluation's seed", seed, 0, 2**32 - 1)
     return seed
+
+
+@dataclass(frozen=True)
+class KFold(Scheme):
+    deals_records = True
+
+    folds: int = 10
+    seed: int | None = added_setting()
+
+    def __post_init__(self) -> None:
+        checks.whole_number("folds (one tests, one validates, the rest train)", self.folds, 3, limits.FOLDS)
+
+    def _rotated(self, assigned: np.ndarray) -> Iterator[Fold]:
+        for fold in range(self.folds):
+            yield Fold.of(test=assigned == fold, val=assigned == (fold - 1) % self.folds)

@@ -8,8 +8,7 @@ import numpy as np
 from ecgdl._own_code.values import added_setting
 from ecgdl._support import checks
 from ecgdl.errors import InputError
-from ecgdl.evaluation.schemes.base import Fold
-from ecgdl.evaluation.schemes.cross_validation import KFold
+from ecgdl.evaluation.schemes.base import Fold, KFold
 from ecgdl.evaluation.schemes.listed import checked_groups, listed_groups
 from ecgdl.evaluation.schemes.stratify import hashed_groups, stratified_groups
 from ecgdl.transforms import Segments

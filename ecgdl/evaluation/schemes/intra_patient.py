@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl.errors import InputError
-from ecgdl.evaluation.schemes.base import Fold
-from ecgdl.evaluation.schemes.cross_validation import KFold
+from ecgdl.evaluation.schemes.base import Fold, KFold
 from ecgdl.evaluation.schemes.stratify import stratified_groups
 from ecgdl.transforms import Segments
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ecgdl._own_code.values import added_setting
 from ecgdl.evaluation.schemes.base import Fold, Scheme
-from ecgdl.evaluation.schemes.per_patient import each_patient
+from ecgdl.evaluation.schemes.stratify import each_patient
 from ecgdl.transforms import Segments
 
 

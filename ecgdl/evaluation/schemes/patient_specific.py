@@ -10,7 +10,7 @@ from ecgdl._support import checks
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import InputError
 from ecgdl.evaluation.schemes.base import Fold, Scheme
-from ecgdl.evaluation.schemes.per_patient import each_patient
+from ecgdl.evaluation.schemes.stratify import each_patient
 from ecgdl.transforms import Segments
 
 

@@ -1,9 +1,14 @@
 """Dealing patients into folds that have similar classes."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+
+from ecgdl.errors import InputError
+from ecgdl.evaluation.schemes.base import Fold
+from ecgdl.transforms import Segments
 
 _ORDER_JITTER = 0.5
 
@@ -78,3 +83,39 @@ def validation_patients(counts: np.ndarray, among: np.ndarray, seed: int) -> np.
         shares = np.array([counts[candidates[groups == fold]].sum(axis=0) for fold in range(folds)]) / totals
         chosen[candidates[groups == np.abs(shares - 1 / folds).sum(axis=1).argmin()]] = True
     return chosen
+
+
+def each_patient(name: str, segments: Segments, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Masks of each patient's segments, and of the segments that validate for that patient."""
+    patients = len(segments.patients)
+    if patients < 3:
+        raise InputError(
+            f"{name} needs 3 patients (to train, validate and test), but only {patients} of "
+            f"{segments.corpus.name} have segments. Add patients, or use intra-patient, which is optimistic."
+        )
+    groups = min(10, patients)
+    group_of = stratified_groups(segments.patient_counts, groups, seed)
+    assigned = group_of[segments.patient]
+    for patient in range(patients):
+        yield segments.patient == patient, assigned == (group_of[patient] - 1) % groups
+
+
+def with_share(fold: Fold, segments: Segments, share: float, random: np.random.Generator) -> Fold:
+    """The fold with the nearest whole number of its training patients, and at least one.
+
+    With the same generator, a smaller share is a part of a larger one.
+    """
+    patients = _in_order_of_joining(np.unique(segments.patient[fold.train]), segments.patient_counts, random)
+    kept = patients[: max(int(share * len(patients) + 0.5), 1)]
+    return replace(fold, train=fold.train[np.isin(segments.patient[fold.train], kept)])
+
+
+def _in_order_of_joining(patients: np.ndarray, counts: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """At random, but for the first few, who between them have every class. `counts` is (all patients, classes)."""
+    shuffled = random.permutation(patients)
+    has_class = counts[shuffled] > 0
+    first: list[int] = []
+    for index in np.argsort(has_class.sum(axis=0), kind="stable"):  # the class with the fewest patients first
+        if has_class[:, index].any() and not has_class[first, index].any():
+            first.append(int(has_class[:, index].argmax()))
+    return np.concatenate([shuffled[first], np.delete(shuffled, first)])

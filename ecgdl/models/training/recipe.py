@@ -11,7 +11,7 @@ import numpy as np
 from ecgdl._own_code.values import added_setting
 from ecgdl._support import checks
 from ecgdl.errors import InputError
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.models.training import recipe_parts
 from ecgdl.models.training.augmentation import checked_amounts
 

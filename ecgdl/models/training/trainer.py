@@ -15,7 +15,7 @@ from ecgdl._own_code.values import digest
 from ecgdl._support.precision import current_precision, using_precision
 from ecgdl.errors import EcgdlError
 from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
-from ecgdl.evaluation.validation import validation_score
+from ecgdl.evaluation.metrics import validation_score
 from ecgdl.models.base import FitSetup, FittedState
 from ecgdl.models.inputs import Examples
 from ecgdl.models.training.batch_norm import REFIT_BATCHES, refit_batch_norm

@@ -10,8 +10,8 @@ from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Co
 from ecgdl.report.description import Block
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug
+from ecgdl.report.notes import what_seeds_vary
 from ecgdl.report.people import worded
-from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.stored import stored_note, stored_summary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
 

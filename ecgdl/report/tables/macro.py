@@ -10,8 +10,8 @@ import pandas as pd
 from ecgdl.report.description import Block
 from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
+from ecgdl.report.notes import what_seeds_vary
 from ecgdl.report.people import worded
-from ecgdl.report.seeds import what_seeds_vary
 from ecgdl.report.stored import stored_columns
 from ecgdl.report.tables.parts import (
     by_transform,

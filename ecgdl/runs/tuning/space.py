@@ -12,7 +12,7 @@ import numpy as np
 from ecgdl._own_code.values import plain
 from ecgdl._support import checks, limits
 from ecgdl.errors import InputError, missing_extra, unknown, warn
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.models import Classifier, Training
 
 # A value for each tuned setting, under names such as "training.learning_rate".

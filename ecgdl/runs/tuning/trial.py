@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl.errors import EcgdlError
-from ecgdl.evaluation.validation import validation_score
+from ecgdl.evaluation.metrics import validation_score
 from ecgdl.files.atomic import json_text
 from ecgdl.models import Network
 from ecgdl.models.base import FittedState

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ecgdl.errors import InputError, some, unknown
-from ecgdl.evaluation.validation import checked_metric
+from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.reference.row import Row, open_row
 from ecgdl.reference.sources import Offer, Reference, folders_of, open_source
 from ecgdl.report import Results
