@@ -129,7 +129,7 @@ class _Hashes:
         settings = {key: value for key, value in manifest["settings"].items() if key in kept}
         key = json.dumps(settings)
         if key not in self._plans:
-            config = config_text({"settings": {**settings, "model": "majority", "training": {}}})
+            config = config_text({"settings": {**settings, "model": {"name": "majority"}, "training": {}}})
             self._plans[key] = experiment_of(config, [*_path_as_given(settings), *self._overrides]).plan()
         return self._plans[key]
 

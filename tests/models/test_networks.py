@@ -134,7 +134,8 @@ def test_which_networks_can_tell_the_middle_beat_from_its_neighbours(network, ca
     segments = np.zeros((2, 240, 1), np.float32)
     segments[:, [56, 120, 184], 0] = [[-5, 5, 5], [5, -5, 5]]
     odd_first, odd_middle = np.asarray(build_seeded(lambda: network.build(240, 1, 3), seed=0)(segments))
-    assert np.allclose(odd_first, odd_middle, atol=1e-5) != can_tell
+    # In logarithms, since an untrained network may be all but sure.
+    assert np.allclose(np.log(odd_first), np.log(odd_middle), atol=1e-3) != can_tell
 
 
 def test_weights_that_a_network_sets_while_it_is_built_are_kept():
