@@ -15,26 +15,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-# A layer's links to its process and its back end. A new layer makes its own.
-_LAYER_WIRING = {
-    *("build", "_tracker", "_tracked", "_lock", "_called", "_call_signature", "_path", "_parent_path"),
-    *("_layers", "_metrics", "_seed_generators", "_trainable_variables", "_non_trainable_variables"),
-    *("_inbound_nodes", "_outbound_nodes", "_losses", "_loss_ids", "_losses_override"),
-}
-_STORES = ("trainable_variables", "non_trainable_variables", "seed_generators")
-_TENSORFLOW_WIRING = ("_self_", "_saved_model_")
-# What a model holds of its graph, and of `compile` and `fit`. Both are made again.
-_MODEL_WIRING = {
-    *("_functional", "_inputs", "_inputs_struct", "_outputs", "_outputs_struct", "output_names"),
-    *("_nodes", "_nodes_by_depth", "_operations", "_operations_by_depth"),
-    *("compiled", "optimizer", "loss", "history", "stop_training", "stop_evaluating", "stop_predicting"),
-    *("_compile_loss", "_compile_metrics", "_compile_config", "_compiled_trainable_state", "_loss_tracker"),
-    *("train_function", "test_function", "predict_function", "steps_per_execution", "unrolled_steps_per_execution"),
-    *("_jit_compile", "_run_eagerly", "_initial_epoch", "_distribute_strategy", "_eval_epoch_iterator"),
-    *("_jax_state", "_jax_state_synced"),
-}
-# Keys that a hash leaves out: generated names, what repeats them, and what only the back end decides.
-INCIDENTAL_KEYS = {"name", "_auto_config", "_build_shapes_dict", "_input_spec", "supports_jit"}
+from ecgdl._support import keras_internals
 
 
 class Blueprint(NamedTuple):
@@ -110,7 +91,7 @@ def _new_tensor(values: Any) -> Any:
 
 def _variable_blueprint(variable: Any) -> Blueprint:
     options = {"name": variable.name, "dtype": variable.dtype, "trainable": variable.trainable}
-    options["autocast"] = variable._autocast
+    options["autocast"] = keras_internals.is_autocast(variable)
     limits = {"regularizer": variable.regularizer, "constraint": variable.constraint}
     return Blueprint(_new_variable, (variable.numpy(), options), limits, _set_attributes)
 
@@ -128,12 +109,13 @@ def _optimizer_blueprint(optimizer: Any) -> Blueprint:
     # The objects themselves, since a config cannot name a class of the user's.
     if isinstance(optimizer, keras.optimizers.LossScaleOptimizer):
         config["inner_optimizer"] = optimizer.inner_optimizer
-    elif not isinstance(optimizer._learning_rate, keras.Variable):
-        config["learning_rate"] = optimizer._learning_rate
+    elif (schedule := keras_internals.rate_schedule(optimizer)) is not None:
+        config["learning_rate"] = schedule
     if not optimizer.built:
         return Blueprint(_new_optimizer, (type(optimizer), config))
     owner = getattr(optimizer, "inner_optimizer", optimizer)
-    state = {"trains": list(owner._trainable_variables), "values": [item.numpy() for item in optimizer.variables]}
+    values = [variable.numpy() for variable in optimizer.variables]
+    state = {"trains": keras_internals.trained_variables(owner), "values": values}
     return Blueprint(_new_optimizer, (type(optimizer), config), state, _fill_optimizer)
 
 
@@ -158,30 +140,22 @@ def _layer_blueprint(layer: Any) -> Blueprint:
     import keras
 
     kind = type(layer)
-    # A layer lists what it holds, in the order of `get_weights`. Some of it may be in no attribute.
-    members = {store: list(getattr(layer, f"_{store}")) for store in _STORES}
+    members, inner_layers = keras_internals.members_of(layer), keras_internals.inner_layers(layer)
     state = {
         "members": members,
         "attributes": _attributes(layer),
         "compile": _compile_arguments(layer) if getattr(layer, "compiled", False) is True else None,
     }
     if isinstance(layer, keras.Sequential):
-        return Blueprint(_new_sequential, (kind, list(layer._layers)), state, _fill_layer)
+        return Blueprint(_new_sequential, (kind, inner_layers), state, _fill_layer)
     if isinstance(layer, keras.Function):
         return Blueprint(_new_functional, (kind, *_graph_of(layer)), state, _fill_layer)
-    members["layers"] = list(layer._layers)
+    members["layers"] = inner_layers
     return Blueprint(_new_layer, (kind,), state, _fill_layer)
 
 
 def _attributes(operation: Any) -> dict[str, Any]:
-    import keras
-
-    wiring = _LAYER_WIRING | _MODEL_WIRING if isinstance(operation, keras.Model) else _LAYER_WIRING
-    return {
-        name: _untracked(value)
-        for name, value in vars(operation).items()
-        if name not in wiring and not name.startswith(_TENSORFLOW_WIRING)
-    }
+    return _untracked(keras_internals.attributes_to_copy(operation))
 
 
 def _untracked(value: Any) -> Any:
@@ -199,9 +173,7 @@ def _compile_arguments(model: Any) -> dict[str, Any]:
     return {
         "optimizer": model.optimizer,
         "loss": _untracked(model.loss),
-        "loss_weights": _untracked(getattr(model._compile_loss, "_user_loss_weights", None)),
-        "metrics": _untracked(getattr(model._compile_metrics, "_user_metrics", None)),
-        "weighted_metrics": _untracked(getattr(model._compile_metrics, "_user_weighted_metrics", None)),
+        **_untracked(keras_internals.hidden_compile_arguments(model)),
         "run_eagerly": model.run_eagerly,
         "steps_per_execution": model.steps_per_execution,
         "auto_scale_loss": False,  # the optimiser is wrapped already if it needs to be
@@ -218,14 +190,13 @@ def _graph_of(model: Any) -> tuple[list[dict[str, Any]], list[tuple[Any, Any]], 
         return keras.tree.map_structure(lambda item: slots.get(id(item), item), _untracked(structure))
 
     calls = []
-    for depth in sorted(model._nodes_by_depth, reverse=True):
-        for node in model._nodes_by_depth[depth]:
-            if not all(id(tensor) in slots for tensor in node.outputs):
-                calls.append((node.operation, with_slots((node.arguments.args, node.arguments.kwargs))))
-                for tensor in node.outputs:
-                    slots[id(tensor)] = _Slot(len(slots))
+    for call in keras_internals.graph_calls(model):
+        if not all(id(tensor) in slots for tensor in call.outputs):
+            calls.append((call.operation, with_slots((call.args, call.kwargs))))
+            for tensor in call.outputs:
+                slots[id(tensor)] = _Slot(len(slots))
     inputs = [{"batch_shape": tensor.shape, "dtype": tensor.dtype, "name": tensor.name} for tensor in model.inputs]
-    return inputs, calls, with_slots((model._inputs_struct, model._outputs_struct))
+    return inputs, calls, with_slots((model.input, model.output))
 
 
 def _new_functional(kind: Any, inputs: list[dict[str, Any]], calls: list[tuple[Any, Any]], ends: Any) -> Any:
@@ -262,9 +233,7 @@ def _new_layer(kind: Any) -> Any:
 
 
 def _fill_layer(layer: Any, state: Mapping[str, Any]) -> None:
-    for store, members in state["members"].items():
-        for member in members:
-            layer._tracker.add_to_store(store, member)
+    keras_internals.add_members(layer, state["members"])
     _fill_operation(layer, state["attributes"])
     if state["compile"]:
         layer.compile(**state["compile"])

@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._own_code.keras_objects import INCIDENTAL_KEYS, blueprint_of, given_name, has_state
-from ecgdl._own_code.origins import is_installed, is_library, top_level  # noqa: F401
-from ecgdl._support.hashing import file_digest  # noqa: F401
+from ecgdl._own_code.keras_objects import blueprint_of, given_name, has_state
+from ecgdl._own_code.origins import is_library, top_level
+from ecgdl._support.keras_internals import INCIDENTAL_KEYS
 
 # What copying raises for such things as a lock, a pointer or a tensor with a gradient.
 UNCOPYABLE = (TypeError, ValueError, RuntimeError, copy.Error, pickle.PickleError)

@@ -10,7 +10,7 @@ from ecgdl import Engine, Training
 from ecgdl._cache.programs import jax_variables, programs_bytes, programs_folder
 from ecgdl.cli.main import main
 from ecgdl.runs.executors import LocalExecutor
-from ecgdl.runs.executors.worker import Parcel
+from ecgdl.runs.job import Job
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
@@ -59,7 +59,7 @@ def test_a_damaged_program_is_replaced_and_a_sound_one_is_kept():
 
     def run():
         with closing(LocalExecutor(jobs=1)) as executor:
-            return executor.run(Parcel(cloudpickle.dumps(job), Engine(backend="jax").environment()), print)
+            return executor.run(Job(cloudpickle.dumps(job), Engine(backend="jax").environment()), print)
 
     run()
     sound, damaged = sorted(programs_folder().glob("*/*-cache"))

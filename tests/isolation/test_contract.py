@@ -16,7 +16,6 @@ from ecgdl.config.registry import MODELS
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import InterPatientCV
 from ecgdl.runs.executors import choose_executor
-from ecgdl.runs.jobs import fold_parcels
 from ecgdl.runs.storage import RunFolder
 from tests.toys import small_experiment
 
@@ -50,8 +49,9 @@ def last_fold(classifier, folds, **where):
     plan = experiment_with(classifier).plan()
     with closing(choose_executor(**where)) as executor:
         engine = plan.engine(executor.machine())
-        for parcel in fold_parcels(plan, folds, engine):
-            files = executor.run(parcel, lambda share, text: None)
+        for index, fold in enumerate(plan.folds()):
+            if index in folds:
+                files = executor.run(plan.fold_job(index, fold, engine), lambda share, text: None)
     return pd.read_parquet(io.BytesIO(files["predictions.parquet"])), json.loads(files["fold.json"])
 
 

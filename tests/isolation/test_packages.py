@@ -17,8 +17,7 @@ from ecgdl._support.machine import this_machine
 from ecgdl.config.registry import MODELS
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.runs.executors import cluster
-from ecgdl.runs.executors.worker import Parcel
-from ecgdl.runs.jobs import fold_parcels
+from ecgdl.runs.job import Job
 from tests.doc_blocks import ROOT
 from tests.toys import small_experiment
 
@@ -156,17 +155,17 @@ def test_an_estimator_of_a_package_counts(site):
 
 def test_an_estimator_of_a_package_gets_a_process_for_each_fold(site):
     plan = small_experiment(classifier=importlib.import_module("lab").Estimator()).plan()
-    assert next(fold_parcels(plan, {0}, plan.engine(this_machine()))).last
+    assert plan.fold_job(0, next(plan.folds()), plan.engine(this_machine())).last
 
 
 def test_a_dask_worker_with_other_software_is_refused(site):
-    parcel = Parcel(b"", {}, packages=["lab_core"])
-    software = cluster._software(parcel)
+    job = Job(b"", {}, packages=["lab_core"])
+    software = cluster._software(job)
     with pytest.raises(EcgdlError, match=r"this run has numpy 1\.0"):
-        cluster._run_on_worker(parcel, "run", __version__, {**software, "numpy": "1.0"})
+        cluster._run_on_worker(job, "run", __version__, {**software, "numpy": "1.0"})
     site.install(2)
     with pytest.raises(EcgdlError, match="worker has lab_core with the checksum"):
-        cluster._run_on_worker(parcel, "run", __version__, software)
+        cluster._run_on_worker(job, "run", __version__, software)
 
 
 def test_a_layer_inside_a_pytorch_module_counts(site):
