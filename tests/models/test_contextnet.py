@@ -42,7 +42,8 @@ def inputs_of(**changes):
 def test_it_learns_and_predict_gives_what_evaluation_gives(task, transform, level, lead, tmp_path):
     patients, duration_s = (12, 60) if level == "beat" else (90, 10)
     dataset = Synthetic(patients=patients, duration_s=duration_s, level=level, lead=lead)
-    experiment = small_experiment(dataset=dataset, task=task, transform=transform, classifier="contextnet")
+    network = {"name": "contextnet", "simulated_records": 30}
+    experiment = small_experiment(dataset=dataset, task=task, transform=transform, classifier=network)
     experiment = replace(experiment, training=replace(TRAINING, epochs=4 if level == "beat" else 25))
     model = load_model(train(experiment, tmp_path, jobs=0))
     assert json.loads((tmp_path / "model.json").read_bytes())["format"] == 2

@@ -2,8 +2,6 @@ import math
 
 import pytest
 
-from ecgdl.models.training.trainer import has_diverged
-
 
 @pytest.mark.parametrize(
     ("losses", "kept_epoch", "expected"),
@@ -23,4 +21,6 @@ from ecgdl.models.training.trainer import has_diverged
     ],
 )
 def test_a_loss_that_rose_again_is_told_from_one_that_wavers(losses, kept_epoch, expected):
+    from ecgdl.models.training.trainer import has_diverged
+
     assert has_diverged(losses, kept_epoch) is expected

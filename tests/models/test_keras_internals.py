@@ -93,7 +93,7 @@ def block(keras):
             self.fixed = self.add_weight((), "ones", trainable=False)
 
         def call(self, x):
-            return self.factor * self.inner(x)
+            return self.factor * self.learnt * self.inner(x)
 
     return Block()
 
@@ -116,21 +116,21 @@ class TestLayers:
         assert list(map(id, other.trainable_variables)) == [id(block.learnt)]
         assert internals.all_layers(other) == [other, block.inner]
 
-    def test_what_is_copied_of_a_layer_is_its_settings_and_what_is_known_here(self, keras, block):
+    def test_no_unknown_attribute_of_kerass_is_copied(self, keras, block):
         """A new attribute of Keras's would be copied and hashed. Decide whether it is wiring, then list it."""
         signal = keras.Input((2,))
         model = keras.Model(signal, block(signal))
         model.compile("sgd", "mse")
         model.fit(np.ones((1, 2)), np.ones((1, 2)), verbose=0)
-        of_any_layer = {"@@"}
-        assert set(internals.attributes_to_copy(block)) - of_any_layer == {
-            "factor",
-            "inner",
-            "seeds",
-            "learnt",
-            "fixed",
+        of_any_layer = internals.INCIDENTAL_KEYS | {
+            *("_allow_non_tensor_positional_args", "_call_context_args", "_call_has_context_arg", "_call_has_mask_arg"),
+            *("_call_has_training_arg", "_convert_input_args", "_dtype_policy", "_is_quantized", "_remat_mode"),
+            *("_supports_masking", "_trainable", "activity_regularizer", "autocast", "built"),
+            *("call_signature_parameters", "quantization_config"),
         }
-        assert set(internals.attributes_to_copy(model)) - of_any_layer == set()
+        own = {"factor", "inner", "seeds", "learnt", "fixed"}
+        assert set(internals.attributes_to_copy(block)) == of_any_layer | own
+        assert set(internals.attributes_to_copy(model)) == of_any_layer | {"_compute_loss_has_training_arg"}
 
     def test_calls_come_in_an_order_in_which_they_can_be_made_again(self, keras):
         signal, dropout = keras.Input((2,)), keras.layers.Dropout(0.5)
@@ -142,12 +142,12 @@ class TestLayers:
         assert middle.outputs[0] is end.args[0] is dropped and end.outputs[0] is total
 
     def test_the_arguments_of_compile_are_read_back(self, keras, block):
-        model = keras.Sequential([keras.Input((2,)), block])
+        model, bare = (keras.Sequential([keras.Input((2,)), block]) for _ in range(2))
         given = {"loss_weights": [2.0], "metrics": ["mae"], "weighted_metrics": ["mse"]}
         model.compile("sgd", "mse", **given)
         assert internals.hidden_compile_arguments(model) == given
-        model.compile("sgd")
-        assert internals.hidden_compile_arguments(model) == dict.fromkeys(given)
+        bare.compile("sgd")
+        assert internals.hidden_compile_arguments(bare) == dict.fromkeys(given)
 
     def test_a_replaced_call_is_the_one_that_runs_and_is_not_saved(self, keras, tmp_path):
         signal = keras.Input((1,))
