@@ -24,8 +24,7 @@ from ecgdl.models import Engine, Training
 from ecgdl.models.network import Shape
 from ecgdl.models.saved import input_shapes
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.executors.worker import JobFailed
-from ecgdl.runs.isolation.shipping import pack
+from ecgdl.runs.job import Job, JobFailed
 
 METADATA_FORMAT = 1
 
@@ -100,11 +99,13 @@ def _is_export_of(card: Card, content: bytes) -> bool:
 
 def _converted(saved: ModelFolder) -> Converted:
     shape = network_shape(saved)
-    job = Conversion(saved.folder.absolute(), shape, saved.card.leads, saved.network, _metadata(saved.card, shape))
+    conversion = Conversion(
+        saved.folder.absolute(), shape, saved.card.leads, saved.network, _metadata(saved.card, shape)
+    )
     own = OwnClassifier.of(saved.network, Training()) if saved.network else None
     try:
         with closing(LocalExecutor(jobs=1)) as executor:
-            return executor.run(pack(job, _ENGINE, own), lambda share, text: None)
+            return executor.run(Job.of(conversion, _ENGINE, own), lambda share, text: None)
     except JobFailed as error:
         reason = str(error).splitlines()[0]
         if own and "jax" in own.code.libraries:

@@ -36,10 +36,7 @@ from ecgdl.models.saved import KINDS, foreign_parts
 from ecgdl.processing import STEPS
 from ecgdl.runs.dry_run import Rehearsal
 from ecgdl.runs.executors import choose_executor
-from ecgdl.runs.executors.worker import JobFailed
-from ecgdl.runs.isolation.shipping import pack
-from ecgdl.runs.job import Executor
-from ecgdl.runs.jobs import fold_job, parcel_of
+from ecgdl.runs.job import Executor, Job, JobFailed
 from ecgdl.runs.manifest import manifest_of
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.settings import ExperimentLike
@@ -123,7 +120,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
                 plan, results = _tuned(plan, fold, engine, executor, progress)
                 manifest, classifier = manifest_of(plan, executor.machine()), plan.experiment.classifier
             else:
-                results = executor.run(parcel_of(plan, fold_job(plan, 0, fold, engine)), progress)
+                results = executor.run(plan.fold_job(0, fold, engine), progress)
         except JobFailed as error:
             raise EcgdlError(f"Training failed. {str(error).splitlines()[0]}") from error
 
@@ -185,18 +182,19 @@ def _tuned(
     jobs = plan.tuning.trials + 1
     results: dict[str, bytes] = {}
     with tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
-        tuned = TunedFold(plan, 0, fold, engine, Path(folder) / "trials")
-        for done, task in enumerate(tuned.tasks("", results.update)):
-            assert task  # one runs at a time, so none has to wait
-            task.finish(executor.run(task.parcel, lambda share, text: None))
-            progress((done + 1) / jobs, task.title)
+        tuned = TunedFold(plan, 0, lambda: fold, engine, Path(folder) / "trials")
+        for number in tuned.missing_trials():
+            tuned.keep_trial(number, executor.run(tuned.trial_job(number), lambda share, text: None))
+            progress((number + 1) / jobs, f"trial {number}")
+        tuned.finish(results.update, executor.run(tuned.winner_job(), lambda share, text: None))
+        progress(1, "")
     return tuned.winning_plan(), results
 
 
 def _refuse_unsavable(plan: Plan, executor: Executor) -> None:
     """Say so before the training, not after it."""
     engine = plan.engine(executor.machine())
-    outcome = executor.run(pack(Rehearsal.of(plan, engine), engine, plan.own), lambda share, text: None)
+    outcome = executor.run(Job.of(Rehearsal.of(plan, engine), engine, plan.own), lambda share, text: None)
     if outcome.unsaved:
         raise InputError(f"{plan.experiment.classifier.name} could not be saved. {outcome.unsaved}")
 

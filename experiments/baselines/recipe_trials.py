@@ -16,9 +16,7 @@ from train import NETWORKS, RECIPES
 
 from ecgdl import Study, Training
 from ecgdl.runs.executors.local import LocalExecutor
-from ecgdl.runs.isolation.shipping import pack
-from ecgdl.runs.jobs import fold_job
-from ecgdl.runs.tuning.trial import TRIAL_FILE, TrialJob
+from ecgdl.runs.tuning.trial import TRIAL_FILE, Trial
 
 SCORES = RECIPES / "own.csv"
 _PROBLEM = {"dataset": "mitdb", "task": "form", "preprocess": "bandpass", "transform": "beats0.72s"}
@@ -29,9 +27,9 @@ def validated(study: Study, executor: LocalExecutor) -> dict[str, Any]:
     """The `val_score` and `error` of a study's one fold. A study with `tune` would also score its test set."""
     (plan,) = study.plan()
     (fold,), engine = plan.folds(), plan.engine(executor.machine())
-    job = fold_job(plan, 0, fold, engine)
-    parcel = pack(TrialJob.of(job, {}, "macro_f1"), engine, seed=job.setup.seed)
-    return json.loads(executor.run(parcel, lambda share, text: None)[TRIAL_FILE])
+    fit = plan.fold_fit(0, fold, engine)
+    job = plan.job(Trial.of(fit, {}, "macro_f1"), fit.setup)
+    return json.loads(executor.run(job, lambda share, text: None)[TRIAL_FILE])
 
 
 def main() -> None:

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ecgdl._support.resources import BEAT_MODEL
 
 from ecgdl import Study
+from ecgdl._support.paths import BEAT_MODEL
 from ecgdl.datasets import DATASETS, Annotation, Dataset, Signal
 from ecgdl.errors import EcgdlWarning
 from ecgdl.evaluation.detected_beats import UNSCORED, count_detected_beats

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,17 +22,23 @@ def model(request):
     return load_model(request.param)
 
 
+@cache
+def wave_of_each_beat(at_s, width_s):
+    """Shaped (samples, beats), with a height of 1."""
+    since_s = np.arange(90 * FS)[:, None] / FS - BEATS_S
+    return np.exp(-0.5 * ((since_s - at_s) / width_s) ** 2)
+
+
 def lead_without(*spans_s, p_waves=False, hiss_mv=0.01):
     """90 s with a beat at each of `BEATS_S`, but for those in the spans."""
-    since_s = np.arange(90 * FS)[:, None] / FS - BEATS_S
     conducted = ~np.any([(start < BEATS_S) & (end > BEATS_S) for start, end in spans_s], axis=0)
 
     def waves(height_mv, at_s, width_s, of=conducted):
-        return height_mv * np.exp(-0.5 * ((since_s[:, of] - at_s) / width_s) ** 2).sum(axis=1)
+        return height_mv * (wave_of_each_beat(at_s, width_s) @ of)
 
     atria = waves(0.17, -0.17, 0.02, conducted | p_waves)
     ventricles = waves(1.1, 0, 0.011) + waves(-0.25, 0.03, 0.01) + waves(0.25, 0.26, 0.05)
-    return atria + ventricles + np.random.default_rng(0).normal(0, hiss_mv, len(since_s))
+    return atria + ventricles + np.random.default_rng(0).normal(0, hiss_mv, 90 * FS)
 
 
 def spans(prediction):
