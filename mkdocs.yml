@@ -8,54 +8,37 @@ exclude_docs: |
   __pycache__/
 
 nav:
-  - Start:
-      - README.md
+  - README.md
+  - docs/guide.md
+  - Guides:
       - docs/benchmarks.md
-      - docs/guide.md
-      - docs/glossary.md
-      - docs/configs.md
-      - results_tables/README.md
-  - Data:
-      - docs/datasets.md
       - docs/own-data.md
-      - docs/files.md
-      - docs/collections.md
       - docs/labels.md
-      - docs/preprocessing.md
-      - docs/segments.md
-      - docs/detection.md
-  - Models:
-      - docs/models.md
-      - docs/contextnet.md
-      - docs/training.md
-      - docs/tuning.md
-      - docs/fine-tuning.md
-      - docs/predict.md
-      - docs/holter.md
-      - docs/export.md
-  - Scores:
-      - docs/evaluation.md
-      - docs/results.md
-      - docs/statistics.md
-      - docs/noise.md
-      - docs/baselines.md
-      - docs/challenges.md
-      - docs/ec57.md
-      - docs/ptbxl.md
-  - Your own code:
-      - docs/python.md
-      - docs/notebooks.md
       - docs/extending.md
       - docs/other-frameworks.md
-      - docs/own-models.md
-  - Large studies:
+      - docs/tuning.md
+      - docs/noise.md
+      - docs/predict.md
+      - docs/saved-models.md
+      - docs/scoring.md
+      - docs/python.md
+      - docs/large-studies.md
+  - Reference:
+      - docs/glossary.md
+      - docs/configs.md
+      - docs/datasets.md
+      - docs/files.md
+      - docs/segments.md
+      - docs/models.md
+      - docs/training.md
+      - docs/evaluation.md
+      - docs/statistics.md
+      - docs/results.md
       - docs/run-folder.md
-      - docs/speed.md
-      - docs/cache.md
-      - docs/cluster.md
-      - docs/tracking.md
+      - docs/measurements.md
+  - results_tables/README.md
   - docs/development.md
-  # The reference follows. It is generated.
+  # The Python reference follows. It is generated.
 
 # Under `strict`, each warning fails the build.
 validation:

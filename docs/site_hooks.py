@@ -16,7 +16,7 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
-REFERENCE = "docs/reference.md"
+PYTHON_PAGE = "docs/python.md"
 
 _LINK_TARGET = re.compile(r"\]\(([^)#:\s]+)[)#]")
 _FENCE_WITH_FILE_NAME = re.compile(r"(?m)^```(\w+) (\S+)$")
@@ -27,7 +27,7 @@ _CODE_SPAN = re.compile(r"`[^`]*`")
 def on_config(config: MkDocsConfig) -> None:
     """Add the reference to the navigation."""
     pages = [{package.__name__: _page_of(package)} for package in _public_packages()]
-    config.nav.append({"Reference": [REFERENCE, *pages]})
+    config.nav.append({"Python reference": pages})
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -49,10 +49,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
-    """Translate what MkDocs would read differently, and list the packages on the reference's first page."""
+    """Translate what MkDocs would read differently, and list the packages at the end of the page on Python."""
     markdown = _FENCE_WITH_FILE_NAME.sub(r'```\1 title="\2"', markdown)
     markdown = _TABLE_ROW.sub(lambda row: _without_escaped_bars(row[0]), markdown)
-    if page.file.src_uri == REFERENCE:
+    if page.file.src_uri == PYTHON_PAGE:
         markdown += "\n\n| Package | Holds |\n|---|---|\n"
         for package in _public_packages():
             summary = package.__doc__.splitlines()[0]

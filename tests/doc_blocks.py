@@ -20,9 +20,20 @@ class Block(NamedTuple):
     text: str
 
 
+def anchor(heading):
+    """What follows the # in a link to this heading."""
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def page_text(page):
-    """A page, named by its path in the repository."""
-    return (ROOT / page).read_text(encoding="utf-8")
+    """A page, named by its path in the repository. With an anchor, as in "docs/python.md#notebooks", that section."""
+    path, _, wanted = page.partition("#")
+    text = (ROOT / path).read_text(encoding="utf-8")
+    if not wanted:
+        return text
+    (heading,) = [found for found in re.finditer(r"(?m)^(##+) (.*)", text) if anchor(found[2]) == wanted]
+    next_section = rf"(?m)^#{{2,{len(heading[1])}}} "
+    return re.split(next_section, text[heading.end() :])[0]
 
 
 def all_blocks(page):

@@ -18,7 +18,7 @@ from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.config import registry
 from ecgdl.datasets import Synthetic
 from ecgdl.reference import stored_results
-from tests.doc_blocks import ROOT, all_blocks, blocks, page_text, run_command
+from tests.doc_blocks import ROOT, all_blocks, anchor, blocks, page_text, run_command
 
 PAGES = [
     ROOT / "README.md",
@@ -38,14 +38,15 @@ def python(folder, *arguments, **options):
     return done.stdout
 
 
-PAGES_WITH_CONFIGS = ("configs", "segments", "detection", "models", "training", "evaluation", "speed")
-PAGES_WITH_CONFIGS += ("tuning", "fine-tuning")
+PAGES_WITH_CONFIGS = ["configs", "segments", "models", "training", "evaluation", "tuning"]
+PAGES_WITH_CONFIGS += ["saved-models", "large-studies"]
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES_WITH_CONFIGS)])
 def test_configs_load(page, tmp_path):
-    assert blocks(page, "yaml")
-    for text in blocks(page, "yaml"):
+    configs = [text for text in blocks(page, "yaml") if "dataset:" in text]
+    assert configs
+    for text in configs:
         (tmp_path / "study.yaml").write_text(text)
         assert Study.from_config(tmp_path / "study.yaml").experiments
 
@@ -73,7 +74,7 @@ def pooled_f1(study):
 
 
 def test_the_python_page(in_process, capsys):
-    (script,) = blocks("docs/python.md", "python")
+    (script,) = blocks("docs/python.md#in-a-script", "python")
     exec(script, {"__name__": "__main__"})
     assert "majority" in capsys.readouterr().out
 
@@ -110,7 +111,7 @@ def test_the_dataset_of_the_extending_page(extending_page, capsys):
 
 
 def test_the_readme_labels_a_recording_that_the_reader_has(tmp_path, monkeypatch):
-    (command,) = [line for line in blocks("README.md", "sh")[1].splitlines() if line.startswith("ecgdl predict")]
+    (command,) = re.findall(r"(?m)^ecgdl predict .*", page_text("README.md"))
     monkeypatch.chdir(ROOT)
     run_command(command, "--out", str(tmp_path))
     assert (tmp_path / "synthetic.html").is_file()
@@ -157,12 +158,12 @@ def test_the_stated_sizes_of_the_networks(name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for target, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
-        if anchor:
+        if section:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
-            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
+            assert section in map(anchor, headings), section
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
@@ -183,14 +184,16 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert "contextnet" in python(tmp_path / "site", "-m", "ecgdl", "reference", "list")
 
 
-def test_the_result_scripts_plan_a_page_for_each_study_and_for_each_kind_of_stored_row():
+def test_the_result_scripts_plan_each_page_and_study():
     script = """
-import baseline_tables as stored, beat_model, results_tables as run
-assert [*run.STUDIES, "frameworks"] == [*run.PAGES]
-print(*run.PAGES, stored.PAPER_CELLS, *(name for name, (_, names) in stored.PAGES.items() if stored.has_rows(names)))
+import baseline_tables as stored, studies
+print(stored.PAPER_CELLS, *(name for name, (_, names) in stored.PAGES.items() if stored.has_rows(names)))
+print(*studies.STUDIES)
 """
-    pages = python(ROOT / "experiments", "-B", "-c", script).split()
-    assert sorted(pages) == sorted(path.parent.name for path in ROOT.glob("results_tables/*/README.md"))
+    pages, studies = map(str.split, python(ROOT / "experiments/baselines", "-B", "-c", script).splitlines())
+    assert {*pages, "studies"} == {path.parent.name for path in ROOT.glob("results_tables/*/README.md")}
+    assert set(studies) == set(re.findall(r"studies.py ([a-z-]+)`", page_text("results_tables/studies/README.md")))
+    python(ROOT / "experiments/beat_model", "-B", "-c", "import train_peaks")
 
 
 def test_the_scripts_of_the_holter_model_draw_their_groups_and_rhythms(real_data):
@@ -213,7 +216,7 @@ def test_the_readme_shows_every_stored_baseline_of_its_benchmark():
 @pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
 def test_the_readmes_command_finds_those_baselines(real_data, in_process, capsys):
     Path("nets.py").write_text(blocks("README.md", "python")[0])
-    run_command(blocks("README.md", "sh")[0], "--data", str(real_data), "--dry-run")
+    run_command(blocks("README.md#test-your-own-network", "sh")[0], "--data", str(real_data), "--dry-run")
     printed = " ".join("".join(capsys.readouterr()).split())
     assert "Stored baselines for mitdb" in printed and "contextnet" in printed
     assert "not used, since" not in printed and "The budget of" not in printed

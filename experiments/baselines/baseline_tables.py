@@ -12,10 +12,6 @@ from pathlib import Path
 
 import pandas as pd
 from pages import (
-    DEVELOPED_ON,
-    ON_DS2,
-    PUBLISHED_ON_CINC,
-    PUBLISHED_ON_DS2,
     ROOT,
     Page,
     by_record,
@@ -23,6 +19,7 @@ from pages import (
     usual_tables,
     write_files,
     write_page,
+    write_references,
 )
 from refit_trials import REFITTING_SCORES
 from train import CANDIDATES, NETWORKS, PAPER_NETWORKS, RECIPES, ROWS, trials
@@ -37,6 +34,21 @@ from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text
 from ecgdl.report.published import CITATION, published_macro_f1
 
 _MITDB_FOLDS = {"dataset": "mitdb", "evaluation": "inter-patient"}
+DEVELOPED_ON = "contextnet was developed on {}, which these folds include, so its score is somewhat flattered."
+PUBLISHED_ON_DS2 = (
+    "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
+    "of 0.92 (Zahid et al., 2022)."
+)
+PUBLISHED_ON_CINC = "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here."
+PUBLISHED_ON_PTBXL = """The macro AUC of Strodthoff et al. (2021) for each task, on fold 10 of the whole release 1.0.1.
+That release has 38 more records than 1.0.3, which ecgdl downloads.
+
+| Model | all | diagnostic | subdiagnostic | superdiagnostic | form | rhythm |
+|---|--:|--:|--:|--:|--:|--:|
+| `xresnet1d101` | 0.925 | 0.937 | 0.929 | 0.928 | 0.896 | 0.957 |
+| `inception1d` | 0.925 | 0.931 | 0.930 | 0.921 | 0.899 | 0.953 |
+| `resnet1d_wang` | 0.919 | 0.936 | 0.928 | 0.930 | 0.880 | 0.946 |
+| `fcn_wang` | 0.918 | 0.926 | 0.927 | 0.925 | 0.869 | 0.931 |"""
 _CHOSEN_ON = (
     "Each network's learning rate and sampling were [chosen on three patients of DS1](../recipes/README.md), "
     "who are in these folds too. "
@@ -73,6 +85,7 @@ PAGES = {
             "The sample has 1,987 of the database's 21,799 records, each in its official fold, and {patients} test "
             "patients. **These scores are not comparable with those published for the whole database**, whose models "
             "learn from eleven times as many records. Every network has the benchmark's own recipe, untuned.",
+            PUBLISHED_ON_PTBXL,
         ),
         {"dataset": "ptbxl", "metric": "macro_auc"},
     ),
@@ -97,8 +110,8 @@ PAGES = {
     "recipes": (
         Page(
             "Choosing each network's recipe on DS1, and its score on DS2",
-            f"Only a network's chosen trial was scored on DS2. {ON_DS2} contextnet has had [other trials "
-            "before these](../README.md#what-was-developed-on-which-patients).",
+            "Only a network's chosen trial was scored on DS2. Much of that score rests on record 232, as shown below. "
+            "contextnet has had [other trials before these](../README.md#what-was-developed-on-which-patients).",
             PUBLISHED_ON_DS2,
         ),
         {"dataset": "mitdb", "evaluation": "holdout"},
@@ -262,6 +275,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("results/baselines"), help="where the README's run is kept")
     parser.add_argument("--no-readme", action="store_true", help="leave the README's first table as it is")
     options = parser.parse_args()
+    references = []
     for name, (page, names) in PAGES.items():
         if has_rows(names):
             results = stored_results(**names)
@@ -269,6 +283,8 @@ def main() -> None:
             if name == "recipes":
                 tables = [trial_table(), *tables, by_record(results), refitting_table()]
             write_page(name, page, results, tables)
+            references += results.methods.references
+    write_references(references)
     write_paper_cells()
     replace_readme_table("Macro F1 on new patients", headline_table())
     if not options.no_readme:

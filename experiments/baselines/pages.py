@@ -11,16 +11,21 @@ from ecgdl.report import Results
 from ecgdl.report.formats import Cell, Table, csv_text, number
 
 ROOT = Path(__file__).parents[2]
-_KINDS = ("macro_auc", "macro_f1", "inter_vs_intra", "patients_needed", "challenge", "classes", "comparisons")
+_KINDS = ("macro_auc", "macro_f1", "challenge", "classes", "comparisons")
+_CITATION_NUMBER = re.compile(r" \[\d+\]")
 _CAUTIONS = ("Few patients", "Training diverged", "Classes never answered")
-
-ON_DS2 = "Much of the score rests on record 232, as shown below."
-PUBLISHED_ON_DS2 = (
-    "With annotated peaks, F1 of SVEB and VEB: 0.51 and 0.80 (de Chazal et al., 2004); 0.82 and 0.95, with a macro F1 "
-    "of 0.92 (Zahid et al., 2022)."
+# How the notes start that every page would repeat. results_tables/README.md explains those columns once.
+_LEGENDS = (
+    "Pooled:",
+    "Validation:",
+    "Trials:",
+    "Scores of the test predictions",
+    "Se:",
+    "The interval and p",
+    "The verdict",
+    "Could find:",
+    "As fitted:",
 )
-PUBLISHED_ON_CINC = "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here."
-DEVELOPED_ON = "contextnet was developed on {}, which these folds include, so its score is somewhat flattered."
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,24 @@ class Page:
 
 
 def usual_tables(results: Results) -> list[Table]:
-    """Without their cautions, which a page gives once."""
-    tables = [table for kind in _KINDS for table in results.tables.values() if table.name.startswith(kind)]
-    return [replace(table, cautions={}) for table in tables]
+    """The report's tables, without what a page says once or leaves to results_tables/README.md."""
+    tables, said = [], list(_LEGENDS)
+    for table in (table for kind in _KINDS for table in results.tables.values() if table.name.startswith(kind)):
+        notes = [note for note in table.notes if not note.startswith(tuple(said))]
+        said += notes
+        shortened = replace(table, notes=notes, cautions={})
+        tables.append(_of_the_leader(shortened) if table.name.startswith("comparisons") else shortened)
+    return tables
+
+
+def _of_the_leader(comparisons: Table) -> Table:
+    """Only the best model's pairs, which come first. The CSV file keeps them all."""
+    ahead = comparisons.header.index("Ahead")
+    rows = [row for row in comparisons.rows if row[ahead] == comparisons.rows[0][ahead]]
+    if len(rows) == len(comparisons.rows):
+        return comparisons
+    note = f"comparisons.csv has all {len(comparisons.rows)} pairs, and Holm's correction is for them all."
+    return replace(comparisons, rows=rows, notes=[*comparisons.notes, note])
 
 
 def by_record(results: Results) -> Table:
@@ -60,24 +80,31 @@ def by_record(results: Results) -> Table:
     return Table("records", "contextnet on each record", header, rows, frame, [note])
 
 
-def write_page(name: str, page: Page, results: Results, tables: Sequence[Table], findings: Iterable[str] = ()) -> None:
+def write_page(name: str, page: Page, results: Results, tables: Sequence[Table]) -> None:
     """The first table comes before the page's words, and the others after them."""
     note = page.note.format(patients=f"{results.summary.test_patients.max():,}")
-    parts = [tables[0].markdown(), note, *findings]
+    parts = [tables[0].markdown(), note]
     if page.published:
         parts.append(f"**Published, not measured here.** {page.published}")
     parts += [table.markdown() for table in tables[1:]]
     if cautions := [sentence for heading in _CAUTIONS for sentence in results.warnings.get(heading, ())]:
         parts += ["## Cautions", "\n".join(f"- {sentence}" for sentence in cautions)]
-    references = "\n".join(f"{index}. {text}" for index, text in enumerate(results.methods.references, 1))
-    parts += ["## Method, budget and hardware", results.methods.text, _hardware(results), references]
+    # The rest of the methods paragraph repeats the recipes under the first table, and docs/statistics.md.
+    data = results.methods.text.partition(" The classifiers were:")[0]
+    parts += ["## Data and hardware", _CITATION_NUMBER.sub("", data), _hardware(results)]
     write_files(name, page.title, parts, tables)
+
+
+def write_references(references: Iterable[str]) -> None:
+    lines = "\n".join(f"- {reference}" for reference in sorted(set(references)))
+    text = f"# References\n\nThe databases and models of [these results](README.md).\n\n{lines}\n"
+    (ROOT / "results_tables/references.md").write_text(text, encoding="utf-8")
 
 
 def write_files(name: str, title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> None:
     folder = ROOT / "results_tables" / name
     folder.mkdir(parents=True, exist_ok=True)
-    paragraphs = [f"# {title}", f"Written by `python experiments/baselines/{Path(sys.argv[0]).name}`.", *paragraphs]
+    paragraphs = [f"# {title}", "See [how these pages are made and read](../README.md).", *paragraphs]
     text = "\n\n".join(paragraph.strip() for paragraph in paragraphs if paragraph)
     (folder / "README.md").write_text(text + "\n", encoding="utf-8")
     for table in tables:

@@ -1,12 +1,18 @@
-"""The studies behind those pages of results_tables/ that show no stored baselines."""
+"""Run the studies of results_tables/studies/, which have no stored rows.
 
+    python experiments/baselines/studies.py [NAME ...]
+
+Each gets a run folder with its report, results/NAME, so a second call trains nothing.
+"""
+
+import argparse
+import sys
 from dataclasses import replace
 
 from ecgdl import Experiment, Study, Training
 from ecgdl.datasets import MITBIHArrhythmia
-from ecgdl.evaluation import Holdout, InterPatientCV
+from ecgdl.evaluation import InterPatientCV
 from ecgdl.models import ContextNet
-from ecgdl.transforms import Beats
 
 (CONTEXTNET,) = Study.from_config("mitdb-contextnet").experiments
 
@@ -27,18 +33,13 @@ def mitdb(model: str, transform: object, evaluation: object) -> Experiment:
 # On DS1 alone, so that it costs no look at a test set.
 _WHOLE = replace(CONTEXTNET, dataset=MITBIHArrhythmia(records=DS1), evaluation=InterPatientCV(folds=7))
 _INPUTS = ContextNet().inputs
-ABLATIONS = {
-    "The whole model": _WHOLE,
-    **{
-        f"Without {left_out}": replace(
-            _WHOLE, classifier=ContextNet(inputs=[name for name in _INPUTS if name != left_out])
-        )
-        for left_out in _INPUTS
-    },
-    "The waveform alone": replace(_WHOLE, classifier=ContextNet(inputs=["waveform"])),
-    "Without simulated records": replace(_WHOLE, classifier=ContextNet(simulated_records=0)),
-    "Without augmentation": replace(_WHOLE, training=replace(_WHOLE.training, augment=None)),
-}
+ABLATIONS = [
+    _WHOLE,
+    *(replace(_WHOLE, classifier=ContextNet(inputs=[name for name in _INPUTS if name != out])) for out in _INPUTS),
+    replace(_WHOLE, classifier=ContextNet(inputs=["waveform"])),
+    replace(_WHOLE, classifier=ContextNet(simulated_records=0)),
+    replace(_WHOLE, training=replace(_WHOLE.training, augment=None)),
+]
 
 _MODELS = ("majority", "cnn", "contextnet")
 STUDIES = {
@@ -50,8 +51,24 @@ STUDIES = {
             mitdb("contextnet", "beats0.72s", scheme),
         )
     ],
-    "ds1-to-ds2-detected": [mitdb(model, Beats(2.4, peaks="detected"), Holdout(customary=True)) for model in _MODELS],
     "mitdb-to-svdb": [mitdb(model, "beats2.4s", {"name": "cross-database", "test": "svdb"}) for model in _MODELS],
-    "ablation": list(ABLATIONS.values()),
+    "ablation": ABLATIONS,
     "svdb-fine-tuning": list(Study.from_config("svdb-fine-tuning").experiments),
 }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(STUDIES)}; by default all")
+    names = parser.parse_args().names or list(STUDIES)
+    if unknown := [name for name in names if name not in STUDIES]:
+        parser.error(f"There is no study {unknown[0]}. Choose from {', '.join(STUDIES)}.")
+    for name in names:
+        run = Study(STUDIES[name], name=name).run(f"results/{name}")
+        if run.failures:
+            sys.exit(f"{name} failed: {run.failures}")
+        print(run.table)
+
+
+if __name__ == "__main__":
+    main()

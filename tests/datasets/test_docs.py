@@ -38,7 +38,8 @@ def test_from_csv_files_to_a_results_table(capsys, monkeypatch):
     # Rendering would take most of the time. Each figure is still made, and other tests render them.
     save_blank = Figure(figsize=(1, 1)).savefig
     monkeypatch.setattr(Figure, "savefig", lambda figure, *arguments, **options: save_blank(*arguments, **options))
-    follow("docs/own-data.md")
+    for section in ("from-csv-files-to-a-results-table", "a-folder-of-wfdb-records", "arrays"):
+        follow(f"docs/own-data.md#{section}")
     summary = pd.read_csv("results/summary.csv")
     assert sorted(summary.model) == ["cnn", "majority"]
     assert (summary.folds_done == 3).all() and summary.macro_f1.between(0.1, 1).all()
@@ -47,10 +48,10 @@ def test_from_csv_files_to_a_results_table(capsys, monkeypatch):
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(1 / 3)
 
 
-def test_collections_page(monkeypatch):
+def test_many_exams_or_beats_in_one_file(monkeypatch):
     monkeypatch.setattr("ecgdl.report.writer._draw_missing", lambda *arguments: None)
     monkeypatch.setattr("ecgdl.report.page.page", lambda *arguments: "")
-    follow("docs/collections.md")
+    follow("docs/own-data.md#many-exams-or-beats-in-one-file")
     assert Path("predictions/exams-103.csv").is_file()
     assert list(pd.read_csv("results/summary.csv").evaluation) == ["inter-record"]
 
