@@ -96,7 +96,10 @@ def write_page(name: str, page: Page, results: Results, tables: Sequence[Table])
 
 
 def write_references(references: Iterable[str]) -> None:
-    lines = "\n".join(f"- {reference}" for reference in sorted(set(references)))
+    distinct = set(references)
+    # A paper that gave both a database and a model is cited twice, once with the database's licence after it.
+    fullest = [text for text in distinct if not any(other.startswith(text) for other in distinct - {text})]
+    lines = "\n".join(f"- {text}" for text in sorted(fullest))
     text = f"# References\n\nThe databases and models of [these results](README.md).\n\n{lines}\n"
     (ROOT / "results_tables/references.md").write_text(text, encoding="utf-8")
 
