@@ -1,4 +1,4 @@
-# The PTB-XL benchmark of Strodthoff et al. (2021), on its five diagnostic superclasses. See docs/ptbxl.md.
+# The PTB-XL benchmark of Strodthoff et al. (2021), on its five diagnostic superclasses. See docs/benchmarks.md.
 # For another task, add --set task=ptbxl-all. For a copy or a sample elsewhere, add --set dataset.path=FOLDER.
 name: bench-ptbxl
 dataset: {name: ptbxl, fs: 100, lead: all}

@@ -1,4 +1,4 @@
-"""docs/notebooks.md, run in a real Jupyter kernel; and what the report's objects give a notebook to show."""
+"""The manual's notebook, run in a real Jupyter kernel; and what the report's objects give a notebook to show."""
 
 import base64
 
@@ -9,7 +9,7 @@ from ecgdl.report import Results, compare
 from tests.doc_blocks import ROOT, blocks
 from tests.report.fake_runs import add
 
-NETWORK, RUN, *LOOKS = blocks("docs/notebooks.md", "python")
+NETWORK, RUN, *LOOKS = blocks("docs/python.md#notebooks", "python")
 FOLDS = "print(sorted((str(p), p.stat().st_mtime_ns) for p in run.folder.glob('*/*Small*/fold-*/fold.json')))"
 CELLS = {
     "no widgets": "import sys; sys.modules['ipywidgets'] = None",

@@ -33,13 +33,13 @@ def sample(tmp_path, monkeypatch):
 
 
 def test_the_commands_of_the_page_name_what_exists(sample):
-    for line in blocks("docs/ptbxl.md", "sh")[0].splitlines():
+    for line in blocks("docs/benchmarks.md#ptb-xl", "sh")[0].splitlines():
         _, _, config, *options = shlex.split(line)
         assert Study.from_config(config, options[1::2]).experiments
 
 
 def test_the_page_gives_each_tasks_classes():
-    stated = re.findall(r"(?m)^\| `(ptbxl-\w+)`[^|]*\| (\d+)", page_text("docs/ptbxl.md"))
+    stated = re.findall(r"(?m)^\| `(ptbxl-\w+)`[^|]*\| (\d+)", page_text("docs/benchmarks.md#ptb-xl"))
     assert len(stated) == 6
     assert all(len(load_task(name).classes) == int(classes) for name, classes in stated)
 

@@ -1,4 +1,4 @@
-"""All that meets the user's own code and objects. docs/own-models.md says what it promises.
+"""All that meets the user's own code and objects. docs/extending.md says what it promises.
 
 A fold knows nothing of another: `shipping` gives it a copy of the classifier, in a process of its own. With
 `--jobs 0`, `shared_process` puts back what it changed.

@@ -1,4 +1,4 @@
-"""A row of numbers for each beat of a record. docs/contextnet.md describes the columns."""
+"""A row of numbers for each beat of a record. docs/models.md describes the columns."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Writing a saved network as an ONNX file: docs/export.md describes its inputs and metadata."""
+"""Writing a saved network as an ONNX file: docs/saved-models.md describes its inputs and metadata."""
 
 import hashlib
 import importlib.util

@@ -1,4 +1,4 @@
-"""A saved model's folder: docs/predict.md describes the format."""
+"""A saved model's folder: docs/saved-models.md describes the format."""
 
 import hashlib
 import inspect

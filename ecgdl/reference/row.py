@@ -1,4 +1,4 @@
-"""One stored row, and its files. docs/baselines.md describes the format."""
+"""One stored row, and its files. docs/run-folder.md describes the format."""
 
 import hashlib
 import io

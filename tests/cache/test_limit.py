@@ -213,7 +213,7 @@ def test_clearing_deletes_all_that_is_ours_and_nothing_else(ecgdl, root, tmp_pat
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text('{"ecg.csv": 12}')
 
-    for line in blocks("docs/cache.md", "sh")[0].splitlines():
+    for line in blocks("docs/large-studies.md#the-cache", "sh")[0].splitlines():
         printed = ecgdl(line.removeprefix("ecgdl "))
     assert "in 4 entries" in printed
     assert not any(path.exists() for path in (old, killed, visited / "data", new))

@@ -95,27 +95,28 @@ def test_the_folder_that_predict_wrote_can_be_scored(ecgdl, model):
 
 
 def test_the_example_of_the_challenges_page(ecgdl):
-    reference, answers = blocks("docs/challenges.md", "csv")
+    reference, answers = blocks("docs/scoring.md#scoring-answer-files", "csv")
     Path("REFERENCE.csv").write_text(reference)
     Path("answers.csv").write_text(answers)
-    command, *shown = blocks("docs/challenges.md", "console")[0].splitlines()
+    command, *shown = blocks("docs/scoring.md#scoring-answer-files", "console")[0].splitlines()
     assert ecgdl(command.removeprefix("$ ecgdl "))[:2] == (0, "\n".join(shown) + "\n")
 
 
 @pytest.mark.slow
 def test_the_example_of_the_predict_page(ecgdl):
     pytest.importorskip("xgboost")
-    exec(blocks("docs/predict.md", "python")[0], {})
+    exec(blocks("docs/saved-models.md#training", "python")[0], {})
     assert json.loads(Path("predictions/signal.summary.json").read_text())["labelled"] > 0
 
 
 def test_the_examples_of_the_preprocessing_page(tmp_path):
     names = {}
-    for block in blocks("docs/preprocessing.md", "python") + blocks("docs/models.md", "python"):
+    pages = ["docs/segments.md", "docs/extending.md#a-preprocessing-step", "docs/models.md"]
+    for block in (block for page in pages for block in blocks(page, "python")):
         exec(block, names)
     assert names["clean"].shape == names["record"].signal_mv.shape and len(names["features"]) == 63
     assert names["Clip"]().apply(np.array([-9.0, 1.0]), 250).tolist() == [-5, 1]
-    settings = yaml.safe_load(CONFIG) | yaml.safe_load(blocks("docs/preprocessing.md", "yaml")[0])
+    settings = yaml.safe_load(CONFIG) | yaml.safe_load(blocks("docs/segments.md#preprocessing", "yaml")[0])
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(settings))
     assert Study.from_config(tmp_path / "config.yaml").experiments[0].preprocess == tuple(names["steps"])
 

@@ -281,10 +281,10 @@ def test_the_docs_score_what_predict_wrote(capsys):
     lead[380 * FS :] = 0
     write("data/incartdb/800.atr", zip(annotation.beat_samples / FS, annotation.beat_labels, strict=True))
     wfdb.wrsamp("800", FS, ["mV"], ["II"], lead, fmt=["16"], write_dir="data/incartdb")
-    for line in blocks("docs/ec57.md", "sh")[0].splitlines():
+    for line in blocks("docs/scoring.md#ec57-statistics", "sh")[0].splitlines():
         run_command(line.replace("*", "800"))
     names = {}
-    exec(blocks("docs/ec57.md", "python")[0], names)
+    exec(blocks("docs/scoring.md#ec57-statistics", "python")[0], names)
     capsys.readouterr()
     run_command("ecgdl score ec57 data/incartdb predictions --json")
     assert json.loads(capsys.readouterr().out) == names["result"]

@@ -47,7 +47,7 @@ def test_it_loads_without_the_one_lead_model_and_has_none_of_its_parts(monkeypat
 
 
 def test_the_example_of_its_page(capsys):
-    exec(*blocks("docs/holter.md", "python"), {})
+    exec(*blocks("docs/predict.md#in-python", "python"), {})
     assert "atrial fibrillation" in capsys.readouterr().out
 
 

@@ -54,10 +54,10 @@ def released_answers():
 
 def test_the_example_of_the_docs(converter, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    run_command(blocks("docs/export.md", "sh")[0].splitlines()[0])
+    run_command(blocks("docs/saved-models.md#exporting-to-onnx", "sh")[0].splitlines()[0])
     assert "Wrote beats.onnx" in capsys.readouterr().out
     names = {}
-    exec(blocks("docs/export.md", "python")[0], names)
+    exec(blocks("docs/saved-models.md#exporting-to-onnx", "python")[0], names)
     assert (names["about"]["classes"], names["about"]["fs"]) == (["N", "SVEB", "VEB"], 125)
     described = [(each["name"], each["shape"]) for each in names["about"]["inputs"]]
     assert described == [(each.name, each.shape) for each in names["session"].get_inputs()]

@@ -200,5 +200,6 @@ def test_the_example_of_the_docs(own_file, tmp_path):
     for seed in (1, 2, 1):
         keras.utils.set_random_seed(seed)
         keras.Sequential([keras.Input((72, 1)), keras.layers.Conv1D(2, 5)]).save(tmp_path / "encoder.keras")
-        names.append(name_of(own_file(blocks("docs/own-models.md", "python")[0], "FineTuned", f"{len(names)}.py")()))
+        (source,) = blocks("docs/extending.md#how-your-code-is-run", "python")
+        names.append(name_of(own_file(source, "FineTuned", f"{len(names)}.py")()))
     assert names[0] == names[2] != names[1]

@@ -117,9 +117,9 @@ def test_mistakes(settings):
 
 @pytest.mark.slow
 def test_the_page_describes_every_column_and_its_network_runs(tmp_path):
-    text = page_text("docs/contextnet.md")
+    text = page_text("docs/models.md")
     assert [name for name in COLUMNS if f"`{name}`" not in text] == []
-    (tmp_path / "nets.py").write_text(blocks("docs/contextnet.md", "python")[0])
+    (tmp_path / "nets.py").write_text(blocks("docs/extending.md#a-network-with-context", "python")[0])
     experiment = small_experiment(classifier=f"{tmp_path / 'nets.py'}:Timing", training=TRAINING)
     model = load_model(train(experiment, tmp_path / "model", jobs=0))
     assert model.context == Context(neighbours=4)

@@ -122,7 +122,7 @@ def test_a_rebuild_goes_on_past_a_failure_and_resumes(lab, tmp_path, monkeypatch
 @pytest.mark.slow
 def test_the_page_of_baselines(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for block in all_blocks("docs/baselines.md"):
+    for block in all_blocks("docs/benchmarks.md#stored-baselines"):
         if block.file:
             (tmp_path / block.file).write_text(block.text)
         elif block.language == "python":

@@ -94,7 +94,7 @@ def test_no_path_of_this_machine_is_logged(wandb, tmp_path):
 
 @pytest.mark.slow
 def test_the_documented_config_logs_a_run_for_each_fold(wandb, tmp_path):
-    (tmp_path / "study.yaml").write_text(blocks("docs/tracking.md", "yaml")[0])
+    (tmp_path / "study.yaml").write_text(blocks("docs/large-studies.md#tracking", "yaml")[0])
     result = Study.from_config(tmp_path / "study.yaml").run(tmp_path / "out", jobs=0, report=False)
     assert not result.failures
     assert len(list(tmp_path.glob("out/wandb/offline-run-*/*.wandb"))) == 3

@@ -1,4 +1,4 @@
-"""Scoring a folder of answers against a folder of reference annotations: docs/ec57.md has the rules and the keys."""
+"""Scoring a folder of answers against a folder of reference annotations: docs/scoring.md has the rules."""
 
 import math
 from collections.abc import Sequence

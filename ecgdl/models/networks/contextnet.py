@@ -33,7 +33,7 @@ _SERIES_STACK = (_Conv(filters=32, kernel=3, stride=1),)
 class ContextNet(ContextNetwork):
     """A small network on a segment's waveform, the record's dominant beat and the series of beats around it.
 
-    It looks ahead in the record, and turns each lead so that its dominant QRS points up. docs/contextnet.md has more.
+    It looks ahead in the record, and turns each lead so that its dominant QRS points up. docs/models.md has more.
 
     Args:
         fs: The rate of its input in Hz; 125 by default.

@@ -1,1 +1,1 @@
-"""What keeps the folds of a user's classifier apart. docs/own-models.md describes it."""
+"""What keeps the folds of a user's classifier apart. docs/extending.md describes it."""
