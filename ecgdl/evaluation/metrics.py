@@ -13,6 +13,8 @@ import pandas as pd
 from ecgdl.errors import InputError, unknown
 from ecgdl.labels.task import LABEL_SEPARATOR
 
+# What models are compared by, and what chooses an epoch or a candidate.
+METRICS = ("macro_f1", "macro_auc")
 TP, FP, FN = range(3)
 # Where curves are read off, so that those of several folds can be averaged.
 CURVE_STEPS = np.linspace(0, 1, 1001)
@@ -204,9 +206,6 @@ def _single(sets: np.ndarray) -> np.ndarray:
     return np.where(sets.any(axis=1), sets.argmax(axis=1), sets.shape[1])
 
 
-METRICS = ("macro_f1", "macro_auc")
-
-
 def checked_metric(setting: str, given: object) -> str:
     """One of `METRICS`, in any case and with or without "val_" before it."""
     metric = str(given).strip().lower().replace("-", "_").removeprefix("val_")
@@ -217,12 +216,15 @@ def checked_metric(setting: str, given: object) -> str:
 
 def validation_score(metric: str, predicted: np.ndarray, probabilities: np.ndarray, targets: np.ndarray) -> float:
     """The mean over the classes for which the metric is defined, or NaN. All arrays are shaped (items, classes)."""
-    by_class = []
-    for answered, probability, truth in zip(predicted.T, probabilities.T, targets.T, strict=True):
-        if metric == "macro_f1" and (truth.any() or answered.any()):
-            by_class.append(2 * (answered & truth).sum() / (answered.sum() + truth.sum()))
-        elif metric == "macro_auc" and truth.any() and not truth.all():
-            from sklearn.metrics import roc_auc_score
+    if metric == "macro_f1":
+        outcomes = [predicted & targets, predicted & ~targets, ~predicted & targets]
+        f1 = class_f1(np.stack(outcomes, axis=-1).sum(axis=0))
+        by_class = list(f1[~np.isnan(f1)])
+    else:
+        from sklearn.metrics import roc_auc_score
 
-            by_class.append(roc_auc_score(truth, np.nan_to_num(probability, nan=-1)))  # a missed beat ranks last
+        ranked = np.nan_to_num(probabilities, nan=-1)  # a missed beat ranks last
+        columns = zip(targets.T, ranked.T, strict=True)
+        by_class = [roc_auc_score(truth, column) for truth, column in columns if truth.any() and not truth.all()]
+    # `mean_defined` adds in another order. Its last bit could choose another epoch than a stored fold had.
     return float(np.mean(by_class)) if by_class else float("nan")

@@ -11,7 +11,7 @@ from typing import Any
 from ecgdl.errors import InputError
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
 from ecgdl.reference.matching import Match
-from ecgdl.reference.row import ARRAYS, CONFIG, RECORD, Row, open_row
+from ecgdl.reference.row import ARRAYS, CONFIG, RECORD, StoredRow, open_row
 from ecgdl.runs.outputs import Outputs
 from ecgdl.runs.storage import AXES, StoredExperiment
 
@@ -25,7 +25,7 @@ _NAME_LENGTH = 16
 class Attached:
     """The rows beside some experiments, and the sentences on those that could not be used."""
 
-    rows: Sequence[Row]
+    rows: Sequence[StoredRow]
     notes: Sequence[str]
 
 
@@ -65,7 +65,7 @@ def attach(run: Path, experiments: Sequence[StoredExperiment], matches: Sequence
 def attached_to(run: Path, experiments: Collection[str]) -> Attached:
     """The rows beside the experiments of these names. Each has the names of their setting in `shown_as`."""
     index = _read_index(run)
-    rows: dict[tuple[Any, ...], Row] = {}
+    rows: dict[tuple[Any, ...], StoredRow] = {}
     notes: list[str] = []
     for entry in (index[name] for name in experiments if name in index):
         setting = tuple((axis, entry["setting"][axis]) for axis in AXES if axis != "model")
@@ -89,7 +89,7 @@ def _copies(entries: Collection[Mapping[str, Any]]) -> set[str]:
     return {name for entry in entries for name in entry["rows"]}
 
 
-def _copied(row: Row, folder: Path) -> str:
+def _copied(row: StoredRow, folder: Path) -> str:
     """Write a row under a name that its content gives, and return that."""
     files = row.files()
     name = _name_of(files.values())
@@ -119,7 +119,7 @@ def _holds(folder: Path, files: Mapping[str, bytes]) -> bool:
 
 # A study's tables are written again after each fold. A copy's name stands for its content, so it is read once.
 @lru_cache(maxsize=256)
-def _shown(folder: Path, setting: tuple[tuple[str, str], ...]) -> Row:
+def _shown(folder: Path, setting: tuple[tuple[str, str], ...]) -> StoredRow:
     return replace(open_row(folder), shown_as=dict(setting))
 
 

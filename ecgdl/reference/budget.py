@@ -28,7 +28,7 @@ class Budget(NamedTuple):
 
 def budget_of(manifest: Mapping[str, Any]) -> Budget | None:
     """None unless ecgdl's own loop trained the model."""
-    if manifest["engine"] is None or manifest["model"].get("own_fit"):
+    if manifest["engine"] is None or manifest["model"]["own_fit"]:
         return None
     settings = manifest["settings"]
     tuned = settings.get("tune") or {}

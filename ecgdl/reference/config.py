@@ -11,8 +11,6 @@ from ecgdl._own_code.values import is_added
 from ecgdl.labels import bundled_tasks, load_task
 from ecgdl.labels.task import OwnLabels
 from ecgdl.models import Training
-from ecgdl.models.networks import NETWORKS
-from ecgdl.models.networks.ptbxl_layers import GLOROT_START, BenchmarkNetwork
 
 
 def config_text(manifest: Mapping[str, Any]) -> str:
@@ -27,14 +25,11 @@ def config_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "dataset": _dataset(settings["dataset"]),
         "task": _task(settings["task"]),
         "transform": _transform(settings["transform"]),
-        "model": _model(settings["model"]),
+        "model": settings["model"],
         "evaluation": _evaluation(settings["evaluation"]),
         "training": _training(settings["training"]),
         "seed": settings["seed"],
     }
-    # Release 0.3.0 had the customary split by default, and only this note shows it.
-    if any(note.startswith("The holdout split puts") for note in manifest.get("notes", ())):
-        config["evaluation"]["customary"] = True
     for key in ("preprocess", "engine", "train_share", "score_train"):
         if settings.get(key):
             config[key] = settings[key]
@@ -51,13 +46,6 @@ def _dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     if arguments.get("path") == arguments["name"]:
         del arguments["path"]
     return arguments
-
-
-def _model(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A manifest of release 0.3.0 does not say how the weights started."""
-    if issubclass(NETWORKS.get(settings["name"], object), BenchmarkNetwork):
-        return {**settings, "initial_weights": settings.get("initial_weights", GLOROT_START)}
-    return dict(settings)
 
 
 def _training(settings: Mapping[str, Any]) -> dict[str, Any]:

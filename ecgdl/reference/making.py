@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.reference.config import config_text
-from ecgdl.reference.row import SETS, Row, RowFold, tests_each_patient_once
+from ecgdl.reference.row import SETS, RowFold, StoredRow, tests_each_patient_once
 from ecgdl.runs.fold_files import class_names
 from ecgdl.runs.fold_scores import items_digest, read_challenge_scores, read_ranks, read_scores
 from ecgdl.runs.plan import Plan
@@ -27,7 +27,7 @@ def why_not_storable(stored: StoredExperiment) -> str | None:
     return "its scores are suspect" if stored.suspect else None
 
 
-def row_of(stored: StoredExperiment, hashes: Mapping[str, str], with_ranks: bool) -> Row:
+def row_of(stored: StoredExperiment, hashes: Mapping[str, str], with_ranks: bool) -> StoredRow:
     """The row of an experiment that is storable.
 
     Args:
@@ -40,7 +40,7 @@ def row_of(stored: StoredExperiment, hashes: Mapping[str, str], with_ranks: bool
         split = fold.split()
         patients = {name: np.array(sorted(split[name]), str) for name in SETS}
         finished.append(RowFold(fold.index, stored.folder, _kept_facts(fold.info()), patients))
-    return Row(
+    return StoredRow(
         stored.folder,
         manifest,
         scores=read_scores(stored),
@@ -107,9 +107,8 @@ def _without_local_names(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "left_out": {record: text_without_paths(reason) for record, reason in data["left_out"].items()},
     }
     kept["notes"] = [text_without_paths(note) for note in manifest["notes"]]
-    if hardware := manifest.get("hardware"):
-        # A device's identifier would single out the machine.
-        kept["hardware"] = {**hardware, "gpus": len(hardware.get("gpus", ()))}
+    # A device's identifier would single out the machine.
+    kept["hardware"] = {**manifest["hardware"], "gpus": len(manifest["hardware"].get("gpus", ()))}
     return kept
 
 

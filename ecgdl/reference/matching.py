@@ -7,7 +7,7 @@ from typing import Any
 from ecgdl.errors import some, warn
 from ecgdl.reference.budget import other_budget
 from ecgdl.reference.making import difference_from, row_of
-from ecgdl.reference.row import Row, open_row
+from ecgdl.reference.row import StoredRow, open_row
 from ecgdl.reference.sources import Offer, Source
 from ecgdl.runs.content import PARTS
 from ecgdl.runs.plan import Plan
@@ -23,7 +23,7 @@ class Match:
         notes: Sentences on the rows that it does not get.
     """
 
-    rows: list[Row] = field(default_factory=list)
+    rows: list[StoredRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -67,7 +67,7 @@ class _Matcher:
 
     def __init__(self, manifests: Sequence[Manifest]) -> None:
         self._manifests = manifests
-        self._rows: dict[Offer, Row] = {}
+        self._rows: dict[Offer, StoredRow] = {}
         self._differences: dict[tuple[Any, ...], str | None] = {}
 
     def match(self, plan: Plan, own: Manifest, sources: Sequence[Source]) -> Match:
@@ -86,7 +86,7 @@ class _Matcher:
         return match
 
     def _first_difference(self, offer: Offer, plan: Plan, own: Manifest) -> str | None:
-        if hashes := offer.manifest.get("hashes"):
+        if hashes := offer.manifest["hashes"]:
             return next((part for part in PARTS if hashes[part] != own["hashes"][part]), None)
         assert offer.experiment is not None  # every row has hashes
         key = (offer, *own["hashes"].values(), own["names"]["transform"])
@@ -99,7 +99,7 @@ class _Matcher:
         alike = {other["names"]["transform"] for other in self._manifests if other["hashes"] == own["hashes"]}
         return theirs["names"]["transform"] in alike - {own["names"]["transform"]}
 
-    def _row(self, offer: Offer, own: Manifest) -> Row:
+    def _row(self, offer: Offer, own: Manifest) -> StoredRow:
         if offer not in self._rows:
             if offer.experiment is None:
                 self._rows[offer] = open_row(offer.folder)
@@ -110,7 +110,7 @@ class _Matcher:
 
 def _is_related(theirs: Manifest, own: Manifest) -> bool:
     """Whether it is for the same dataset and task, by name or by content."""
-    same_signals = theirs.get("hashes", {}).get("signals") == own["hashes"]["signals"]
+    same_signals = theirs["hashes"] is not None and theirs["hashes"]["signals"] == own["hashes"]["signals"]
     same_dataset = same_signals or theirs["names"]["dataset"] == own["names"]["dataset"]
     return same_dataset and (theirs["names"]["task"] == own["names"]["task"] or theirs["classes"] == own["classes"])
 

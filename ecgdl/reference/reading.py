@@ -5,7 +5,7 @@ from typing import Any
 
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.metrics import checked_metric
-from ecgdl.reference.row import Row, open_row
+from ecgdl.reference.row import StoredRow, open_row
 from ecgdl.reference.sources import Offer, Reference, folders_of, open_source
 from ecgdl.report import Results
 from ecgdl.runs.storage import AXES, DEFAULT_METRIC
@@ -24,7 +24,7 @@ def stored_results(reference: Reference = True, *, metric: str = DEFAULT_METRIC,
     return Results._of_rows("stored baselines", rows, metric)
 
 
-def open_rows(reference: Reference, names: Mapping[str, str] | None = None) -> list[Row]:
+def open_rows(reference: Reference, names: Mapping[str, str] | None = None) -> list[StoredRow]:
     """One or more rows, in the order of their names."""
     offers = stored_offers(reference)
     if not offers:

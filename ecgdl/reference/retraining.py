@@ -17,7 +17,7 @@ from ecgdl.reference.config import config_text
 from ecgdl.reference.making import row_of
 from ecgdl.reference.planning import data_overrides, experiment_of
 from ecgdl.reference.reading import matching, stored_offers, the_one_matching
-from ecgdl.reference.row import Row, open_row
+from ecgdl.reference.row import StoredRow, open_row
 from ecgdl.reference.sources import Reference
 from ecgdl.reference.storing import delete_row, write_row
 from ecgdl.runs.content import PARTS, content_hashes
@@ -173,7 +173,7 @@ def rebuild(
 
 
 def _trained(
-    row: Row,
+    row: StoredRow,
     work: Path,
     overrides: list[str],
     jobs: int | None,
@@ -214,7 +214,7 @@ def _are_identical(old: SplitScores, new: SplitScores) -> bool:
     return all(np.allclose(one, other, rtol=0, atol=1e-12, equal_nan=True) for one, other in pairs)
 
 
-def _differences(row: Row, new: Mapping[str, Any]) -> list[str]:
+def _differences(row: StoredRow, new: Mapping[str, Any]) -> list[str]:
     """What may change the rounding, or the result itself, between a row and a new manifest."""
     old = row.manifest
     found = []

@@ -20,6 +20,7 @@ from ecgdl.evaluation.metrics import Tally
 from ecgdl.files.atomic import json_text
 from ecgdl.runs.content import PARTS
 from ecgdl.runs.fold_scores import FoldScores, Pooled, SplitScores
+from ecgdl.runs.old_manifests import is_old, upgraded
 from ecgdl.runs.storage import AXES, StoredExperiment, StoredFold
 
 FORMAT = 1
@@ -55,7 +56,7 @@ class RowFold(StoredFold):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Row(StoredExperiment):
+class StoredRow(StoredExperiment):
     """A finished experiment without its predictions. Tables take it as they take one of a run folder.
 
     Attributes:
@@ -142,7 +143,7 @@ def tests_each_patient_once(folds: Sequence[RowFold]) -> bool:
     return len(tested) == len(set(tested))
 
 
-def open_row(folder: Path) -> Row:
+def open_row(folder: Path) -> StoredRow:
     """Read a row's folder."""
     manifest = read_manifest(folder)
     try:
@@ -165,7 +166,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads((folder / RECORD).read_bytes())
         if (version := record["format"]) == FORMAT:
-            return _checked(record["manifest"])
+            manifest = _checked(record["manifest"])
+            return upgraded(manifest, [facts["model"] for facts in record["folds"]]) if is_old(manifest) else manifest
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise _damaged(folder, error) from error
     raise InputError(f"{folder / RECORD} has format {version}, and this ecgdl reads format {FORMAT}. Upgrade ecgdl.")
@@ -189,7 +191,7 @@ def _damaged(folder: Path, error: Exception) -> InputError:
 
 def _row_of(
     folder: Path, manifest: dict[str, Any], record: Mapping[str, Any], arrays: Mapping[str, np.ndarray], config: str
-) -> Row:
+) -> StoredRow:
     patients, members = arrays["patients"], arrays["members"]
     finished = []
     for index, (facts, in_sets) in enumerate(zip(record["folds"], members, strict=True)):
@@ -204,7 +206,7 @@ def _row_of(
     confusion = arrays["confusion"].astype(np.int64) if "confusion" in arrays else None
     tally = Tally(tested, counts, items, correct, confusion)
     folds = {"test": _split_scores("test", arrays), "val": _split_scores("val", arrays), "train": {}}
-    # Not from the arrays `pooled_...`, for which release 0.3.0 ranked the items of all folds together.
+    # Not from the arrays `pooled_...`: an earlier method ranked the items of all folds together for those.
     pooled = Pooled(tally, SplitScores.together(tally, folds["test"].values()))
 
     ranks = None
@@ -212,7 +214,7 @@ def _row_of(
         patient = np.repeat(np.arange(len(tested), dtype=np.int32), items)
         fold = is_tested.argmax(axis=0)[is_tested.any(axis=0)][patient]
         ranks = Ranks(tested, patient, fold, arrays["targets"].T, arrays["ranks"].T.astype(np.int32))
-    return Row(
+    return StoredRow(
         folder,
         {**manifest, "data": {**manifest["data"], "left_out": dict(arrays["left_out"].tolist())}},
         scores=FoldScores(folds, {"test": pooled}, int(record["test_items"], 16)),

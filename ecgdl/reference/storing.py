@@ -11,7 +11,7 @@ from ecgdl.files.escaping import file_name
 from ecgdl.reference.config import config_text
 from ecgdl.reference.making import difference_from, row_of, why_not_storable
 from ecgdl.reference.planning import experiment_of
-from ecgdl.reference.row import ARRAYS, CONFIG, RECORD, Row, read_manifest
+from ecgdl.reference.row import ARRAYS, CONFIG, RECORD, StoredRow, read_manifest
 from ecgdl.reference.sources import row_folders
 from ecgdl.runs.content import content_hashes
 from ecgdl.runs.plan import Plan
@@ -63,7 +63,7 @@ def store(
     return written
 
 
-def write_row(row: Row, out: Path) -> Path:
+def write_row(row: StoredRow, out: Path) -> Path:
     """Write a row into a folder of rows, over an earlier one of the same experiment."""
     folder, files = _folder_of(row, out), row.files()
     delete_row(folder)
@@ -82,12 +82,12 @@ def delete_row(folder: Path) -> None:
         remove(folder)
 
 
-def _folder_of(row: Row, out: Path) -> Path:
+def _folder_of(row: StoredRow, out: Path) -> Path:
     # In parts, since a whole name is longer than `file_name` allows.
     return out / "_".join(map(file_name, row.name.split("_")))
 
 
-def _refuse_other_configs(rows: Iterable[Row], out: Path) -> None:
+def _refuse_other_configs(rows: Iterable[StoredRow], out: Path) -> None:
     """A row's config is the one file of it that a user may have edited."""
     for row in rows:
         path = _folder_of(row, out) / CONFIG
@@ -103,7 +103,7 @@ class _Hashes:
         self._plans: dict[str, Plan] = {}
 
     def of(self, stored: StoredExperiment) -> Mapping[str, str]:
-        if "hashes" in stored.manifest:
+        if stored.manifest["hashes"]:
             return stored.manifest["hashes"]
         fix = (
             "Give the place of its data with --data or --set dataset.path=DIR. "

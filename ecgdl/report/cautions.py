@@ -278,7 +278,7 @@ def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
     for model, group in grouped(entries, lambda entry: entry.model).items():
         keys = _differing(group, "model") + _differing([e for e in group if e.has_epochs], "training")
         keys += _differing(group, "tune")
-        if len({entry.manifest.get("model_code") for entry in group} - {None}) > 1:
+        if len({entry.manifest["model_code"] for entry in group} - {None}) > 1:
             keys.append("code")
         if keys:
             yield f"{model} is not the same in all its experiments: they differ in {some(keys)}."
@@ -288,7 +288,7 @@ def _given_differently(entries: Sequence[Entry]) -> list[str]:
     """The training settings that the user gave unequally. A network's own recipe is a part of that network."""
     keys = []
     for key in _differing(entries, "training"):
-        given = [entry for entry in entries if key not in entry.manifest["model"].get("own_recipe", ())]
+        given = [entry for entry in entries if key not in entry.manifest["model"]["own_recipe"]]
         if key in differing(given, "training"):
             keys.append(key)
     return keys

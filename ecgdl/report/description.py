@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS
-from ecgdl.reference.row import Row
-from ecgdl.report.people import patients_known, shared_person, worded
+from ecgdl.reference.row import StoredRow
+from ecgdl.report.people import worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.settings import percent, train_share, used_settings
 from ecgdl.runs.storage import AXES
@@ -20,7 +20,7 @@ BASELINES = ("majority", "chance")
 _FITTED_BY_NO_USER_CODE = ("scikit-learn", "answers")
 
 
-class Block(NamedTuple):
+class TableBlock(NamedTuple):
     """What the entries of one table share: they differ in model and segmentation."""
 
     dataset: str
@@ -52,10 +52,10 @@ class Description:
     variant: str = ""
 
     @property
-    def row(self) -> Row | None:
+    def row(self) -> StoredRow | None:
         """The stored row of its first seed, unless it is an experiment of this run."""
         stored = self.runs[0].stored
-        return stored if isinstance(stored, Row) else None
+        return stored if isinstance(stored, StoredRow) else None
 
     @property
     def manifest(self) -> Mapping[str, Any]:
@@ -73,19 +73,21 @@ class Description:
         return {axis: names[axis] for axis in AXES}
 
     @property
-    def block(self) -> Block:
+    def block(self) -> TableBlock:
         names = self.names
-        return Block(names["dataset"], names["task"], names["evaluation"], self.runs[0].optimistic, self.patients_known)
+        return TableBlock(
+            names["dataset"], names["task"], names["evaluation"], self.runs[0].optimistic, self.patients_known
+        )
 
     @property
     def patients_known(self) -> bool:
         """False if records stand in for its patients."""
-        return patients_known(self.manifest)
+        return self.manifest["data"]["patients_known"]
 
     @property
     def shared_person(self) -> str | None:
         """Whom its customary holdout split has on both sides, as a sentence."""
-        return shared_person(self.manifest)
+        return self.manifest.get("shared_person")
 
     @property
     def transform(self) -> str:
@@ -117,8 +119,8 @@ class Description:
 
     @property
     def kind(self) -> str | None:
-        """Such as "network", "scikit-learn" or "answers". Release 0.2.0 did not record it."""
-        return self.manifest["model"].get("kind")
+        """Such as "network", "scikit-learn" or "answers". None if it is not known."""
+        return self.manifest["model"]["kind"]
 
     @property
     def trained_elsewhere(self) -> bool:
@@ -142,14 +144,7 @@ class Description:
     @property
     def own_fit(self) -> bool:
         """Whether the user's own code fitted it, so that the report cannot know how."""
-        if self.kind in _FITTED_BY_NO_USER_CODE:
-            return False
-        if "own_fit" in self.manifest["model"]:
-            return bool(self.manifest["model"]["own_fit"])
-        # Release 0.2.0 did not record it. Of a user's classifier, only the traces of ecgdl's own fitting tell.
-        traces = {"best_epoch"} if self.manifest["engine"] else {"trees", "importances"}
-        fitted_by_ecgdl = any(traces <= facts["model"].keys() for facts in self.fold_facts)
-        return bool(self.manifest.get("model_code")) and not fitted_by_ecgdl
+        return self.kind not in _FITTED_BY_NO_USER_CODE and self.manifest["model"]["own_fit"]
 
     @property
     def has_epochs(self) -> bool:
@@ -169,21 +164,12 @@ class Description:
     @property
     def detector(self) -> int | None:
         """The version of the QRS detector that gave its segments, context or features; None if none did."""
-        if "detector" in self.manifest:
-            return int(self.manifest["detector"])
-        # The first version was not recorded.
-        peaks = self.settings["transform"].get("peaks")
-        has_features = self.has_trees or self.settings["model"].get("inputs") == "features"
-        return 1 if peaks == "detected" or has_features or (self.looks_ahead and peaks != "annotated") else None
+        return self.manifest.get("detector")
 
     @property
     def looks_ahead(self) -> bool:
         """Whether it takes context from the whole record, and so from after the segment that it labels."""
-        if "looks_ahead" in self.manifest["model"]:
-            return bool(self.manifest["model"]["looks_ahead"])
-        # Release 0.2.0 did not record it. Only its networks with context counted simulated beats.
-        with_context = any("simulated_beats" in facts["model"] for facts in self.fold_facts)
-        return with_context or self.names["model"] == "contextnet"
+        return self.manifest["model"]["looks_ahead"]
 
     @property
     def seeds(self) -> list[int]:
@@ -229,11 +215,11 @@ class Description:
     def method(self) -> str:
         """Equal for the entries that differ in their scheme alone, which can also change the overlap."""
         settings = self.settings
-        # A setting that an earlier release lacked is None in a later one.
+        # A manifest may omit a setting that is off.
         training = {key: value for key, value in settings["training"].items() if value is not None}
         parts = [training, *(settings[key] for key in ("task", "model", "preprocess", "tune")), self.share]
         parts += [{**settings["transform"], "overlap": None}, self.manifest["data"]["fingerprint"]]
-        parts += [self.manifest.get("model_code"), self.row is None]
+        parts += [self.manifest["model_code"], self.row is None]
         return json.dumps([self.block.dataset, *parts], sort_keys=True)
 
     def _with_share(self, name: str) -> str:
@@ -242,9 +228,9 @@ class Description:
 
 def has_training(manifest: Mapping[str, Any]) -> bool:
     """Whether all training settings can affect the result: it is a network, or the user's code may read them."""
-    if manifest["model"].get("kind") in _FITTED_BY_NO_USER_CODE:
+    if manifest["model"]["kind"] in _FITTED_BY_NO_USER_CODE:
         return False
-    return manifest["engine"] is not None or bool(manifest.get("model_code"))
+    return manifest["engine"] is not None or bool(manifest["model_code"])
 
 
 def parameters_of(fold_facts: Sequence[Mapping[str, Any]]) -> int | None:

@@ -12,6 +12,7 @@ import pandas as pd
 from ecgdl.evaluation.metrics import Tally, mean_defined
 from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.report.description import Description
+from ecgdl.report.formats import listed
 from ecgdl.report.published import Published, published
 from ecgdl.report.scores import NO_ESTIMATE, Scores
 from ecgdl.report.settings import SCORE_NAMES
@@ -179,6 +180,20 @@ def by_arena(entries: Sequence[Entry]) -> list[list[Entry]]:
         by_share = grouped(same_transform, lambda entry: entry.share)
         groups += [by_share[share] for share in sorted(by_share)]
     return groups
+
+
+def what_seeds_vary(entries: Sequence[Entry]) -> str:
+    """A sentence, or nothing if no entry has several seeds."""
+    repeated = [entry for entry in entries if len(entry.runs) > 1]
+    with_other_folds = [entry for entry in repeated if entry.seeds_vary_folds]
+    if not repeated:
+        return ""
+    if not with_other_folds:
+        return "The seeds varied training alone, on the same folds."
+    if len(with_other_folds) == len(repeated):
+        return "The seeds varied the folds as well as training."
+    names = listed([f"{entry.model} ({entry.block.title})" for entry in with_other_folds])
+    return f"The seeds varied the folds as well as training for {names}, and training alone otherwise."
 
 
 def training_s(facts: Mapping[str, Any]) -> float:

@@ -9,9 +9,9 @@ from ecgdl.errors import some
 from ecgdl.evaluation import statistics
 from ecgdl.report import html, published, recipes, stored, stress, tuning
 from ecgdl.report.comparisons import NOT_SEEN
-from ecgdl.report.entries import Entry, differing, grouped
+from ecgdl.report.entries import Entry, differing, grouped, what_seeds_vary
 from ecgdl.report.formats import count, listed
-from ecgdl.report.notes import method_notes, what_seeds_vary
+from ecgdl.report.notes import method_notes
 from ecgdl.report.people import worded
 from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
@@ -147,7 +147,7 @@ class Methods:
             worded |= {"trees", "depth", "learning_rate", "patience"}
         worded |= recipes.WORDED_MODEL_SETTINGS.get(entry.kind or "", set())
         own = other_settings(settings, worded)
-        precision = f" in {model['dtype_policy']} precision" if model.get("dtype_policy") else ""
+        precision = f" in {model['dtype_policy']} precision" if model["dtype_policy"] else ""
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}{precision}"
 
 
@@ -160,7 +160,7 @@ def _leads(data: Mapping[str, Any]) -> str:
     *trained, tested = data["datasets"]
     if not trained:
         return named(data["leads"])
-    if "leads" not in tested:  # up to release 0.3.0, a manifest names only the commonest
+    if tested["leads"] is None:  # only the commonest of all the datasets are known
         return f"mostly {named(data['leads'])}; the last database was the test set"
     in_training = listed([named(source["leads"]) for source in trained], "; ")
     return f"trained on {in_training}, and tested on {named(tested['leads'])} of the last database"
@@ -298,7 +298,7 @@ def _varied(entries: Sequence[Entry], part: str, word: Callable[[Entry], str]) -
 
 
 def _preprocessing(entry: Entry) -> str:
-    steps = [step["name"] + other_settings(step) for step in entry.settings.get("preprocess") or []]
+    steps = [step["name"] + other_settings(step) for step in entry.settings["preprocess"]]
     return f"each record was first processed by {', then '.join(steps)}." if steps else ""
 
 

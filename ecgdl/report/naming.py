@@ -58,7 +58,7 @@ def _variant_names(experiments: Sequence[StoredExperiment]) -> dict[str, str]:
 
 def _apart_from_share(stored: StoredExperiment) -> str:
     manifest = stored.manifest
-    code = [manifest.get("model_code"), manifest.get("observed")]
+    code = [manifest["model_code"], manifest.get("observed")]
     parts = [manifest["names"], _naming_settings(stored), manifest["data"]["fingerprint"], code]
     return json.dumps(parts, sort_keys=True)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from ecgdl.errors import some
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import count, listed
+from ecgdl.report.formats import count
 
 # How the data was read or the model was run: these belong in the methods.
 _OF_METHOD = (
@@ -56,17 +56,3 @@ def _notes(entries: Sequence[Entry]) -> list[tuple[Entry, str]]:
 
 def _has(note: str, wordings: Sequence[str]) -> bool:
     return any(words in note for words in wordings)
-
-
-def what_seeds_vary(entries: Sequence[Entry]) -> str:
-    """A sentence, or nothing if no entry has several seeds."""
-    repeated = [entry for entry in entries if len(entry.runs) > 1]
-    with_other_folds = [entry for entry in repeated if entry.seeds_vary_folds]
-    if not repeated:
-        return ""
-    if not with_other_folds:
-        return "The seeds varied training alone, on the same folds."
-    if len(with_other_folds) == len(repeated):
-        return "The seeds varied the folds as well as training."
-    names = listed([f"{entry.model} ({entry.block.title})" for entry in with_other_folds])
-    return f"The seeds varied the folds as well as training for {names}, and training alone otherwise."

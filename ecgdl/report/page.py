@@ -11,14 +11,14 @@ from ecgdl._support.paths import text_without_paths
 from ecgdl._support.version import __version__
 from ecgdl.report import formats, html
 from ecgdl.report.comparisons import Contest
-from ecgdl.report.description import Block
+from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped, meaningful_baselines
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
 from ecgdl.report.notes import data_notes
 from ecgdl.report.people import worded
 from ecgdl.report.results import Results
-from ecgdl.report.tables import macro_table
+from ecgdl.report.tables import headings, macro_table
 
 # Further answers are folded away, so that the warnings stay near the top.
 _MOST_ANSWERS = 10
@@ -26,7 +26,7 @@ _MOST_ANSWERS = 10
 
 def page(
     results: Results,
-    overviews: Mapping[Block, Sequence[Plot]],
+    overviews: Mapping[TableBlock, Sequence[Plot]],
     details: Mapping[Entry, Sequence[Plot]],
     folder: Path,
 ) -> str:
@@ -45,6 +45,7 @@ def page(
             "patients_known": block.patients_known,
             "macro": macro_table(entries),
             "tables": results.block_tables[block],
+            "headings": headings(block),
             "plots": overviews[block],
             "details": {entry: plots for entry, plots in details.items() if entry.block == block},
             "undrawn": sum(bool(e.scored) and not (e.baseline or e.row) and e not in details for e in entries),
@@ -84,8 +85,9 @@ def _data(entries: Sequence[Entry]) -> list[str]:
             for name, amount in data["class_counts"].items()
         ]
         skipped = "; ".join(f"{reason}: {amount:,}" for reason, amount in data["skipped"].items())
-        sentences.append(f"{entry.transform}: {', '.join(classes)}." + f" Left out: {skipped}." * bool(skipped))
-        for reading, records in data.get("read_as", {}).items():
+        left_out = f" Left out: {skipped}." if skipped else ""
+        sentences.append(f"{entry.transform}: {', '.join(classes)}." + left_out)
+        for reading, records in data["read_as"].items():
             sentences.append(f"{formats.count(records, 'record')} read as: {reading}.")
     return [text_without_paths(sentence) for sentence in dict.fromkeys(sentences + data_notes(entries))]
 

@@ -79,7 +79,7 @@ def _same_setting(manifest: Mapping[str, Any]) -> bool:
     records = data["records"] + sum(data["skipped"].values()) * (manifest["unit"] == "recording")
     own_lead = str(settings["dataset"].get("lead") or lead)
     return (
-        not (data["synthetic"] or manifest["multi_label"] or settings["preprocess"] or manifest.get("own_code"))
+        not (data["synthetic"] or manifest["multi_label"] or settings["preprocess"] or manifest["own_code"])
         and records >= _WHOLE * size
         and train_share(manifest) == 1
         and manifest["folds"] == _FOLDS

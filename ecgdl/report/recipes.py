@@ -8,7 +8,7 @@ from typing import Any
 
 from ecgdl.datasets.nstdb import KINDS
 from ecgdl.models.training import recorded_noise
-from ecgdl.models.training.keras_names import LOSSES, OPTIMIZERS, SCHEDULES, Known
+from ecgdl.models.training.keras_names import LOSSES, OPTIMIZERS, SCHEDULES, name_in
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import count, listed
 from ecgdl.report.settings import SCORE_NAMES, Tuned, other_settings, percent, value_text
@@ -107,21 +107,21 @@ def _optimiser(recipe: Settings) -> str:
     optimiser = recipe.get("optimizer") or {"name": "adam"}
     if isinstance(optimiser, Tuned):
         return "a tuned choice of optimiser"
-    if not (name := _keras_name(optimiser, OPTIMIZERS)):
+    if not (name := name_in(optimiser, OPTIMIZERS)):
         return "a custom optimiser"
     return _OPTIMISERS.get(name, name.capitalize()) + other_settings(optimiser)
 
 
 def _loss(entry: Entry) -> str:
-    """Nothing for a manifest of release 0.2.0, which did not record the network's own loss."""
-    loss = entry.settings["training"].get("loss") or entry.manifest["model"].get("loss")
+    """Nothing if the network's own loss is not known."""
+    loss = entry.settings["training"].get("loss") or entry.manifest["model"]["loss"]
     if not loss:
         return ""
     if isinstance(loss, Tuned):
         return "a tuned choice of loss"
     if loss in ("crossentropy", "en", "focal"):
         loss = {"name": loss}
-    if not (name := _keras_name(loss, LOSSES)):
+    if not (name := name_in(loss, LOSSES)):
         return f"a custom loss ({value_text(loss)})" if isinstance(loss, str) else "a custom loss"
     multi_label = entry.manifest["multi_label"]
     if name == "focal":
@@ -149,7 +149,7 @@ def _learning_rate(recipe: Settings) -> str:
         # Some schedules have rates of their own, and one-cycle makes its own use of a warm-up.
         settings = other_settings({key: recipe.get(key) for key in ("learning_rate", "warmup_epochs")})
         return f"a tuned choice of schedule for the learning rate{settings}"
-    if name := _keras_name(schedule, SCHEDULES):
+    if name := name_in(schedule, SCHEDULES):
         has_own_rates = "initial_learning_rate" in schedule or "values" in schedule
         start = "a learning rate" if has_own_rates else f"{rate} at first,"
         return f"{start} on Keras's {name} schedule{other_settings(schedule)}"
@@ -163,7 +163,7 @@ def _learning_rate(recipe: Settings) -> str:
 def _amounts(recipe: Settings) -> list[str]:
     """Label smoothing, weight decay and clipping, as far as they were used."""
     amounts = {key: recipe.get(key) for key in _AMOUNTS}
-    if amounts["weight_decay"] is None and _keras_name(recipe.get("optimizer"), OPTIMIZERS) == "adamw":
+    if amounts["weight_decay"] is None and name_in(recipe.get("optimizer"), OPTIMIZERS) == "adamw":
         amounts["weight_decay"] = _ADAMW_DECAY
     return [_either(amount, *_AMOUNTS[key]) for key, amount in amounts.items() if amount]
 
@@ -232,14 +232,6 @@ def _monitored(recipe: Settings) -> str:
 def _class_weights(recipe: Settings) -> str:
     weights = recipe.get("class_weights")
     return f"class weights ({value_text(weights)})" if weights else "no class weights"
-
-
-def _keras_name(setting: Any, known: Mapping[str, Known]) -> str | None:
-    """The name of an optimiser, loss or schedule of Keras's. A user's own object has none, whatever it calls itself."""
-    name = setting.get("name") if isinstance(setting, Mapping) else None
-    if not isinstance(name, str) or name not in known:
-        return None
-    return name if setting.keys() <= {"name", *known[name].settings.split()} else None
 
 
 def _either(value: Any, wording: str, if_tuned: str) -> str:

@@ -14,11 +14,11 @@ import pandas as pd
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.reference.attached import attached_to
-from ecgdl.reference.row import Row
+from ecgdl.reference.row import StoredRow
 from ecgdl.report import notebook, tables
 from ecgdl.report.cautions import beyond_notes, cautions, printed
 from ecgdl.report.comparisons import Contest, contests, mean_ranks
-from ecgdl.report.description import Block
+from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.figures.catalogue import DETAILS, OVERVIEWS, Plot, detail_plots, shown_in
 from ecgdl.report.formats import Table, one_line
@@ -64,7 +64,7 @@ class Results:
         self._history = History.of(run)
 
     @classmethod
-    def _of_rows(cls, name: str, rows: Sequence[Row], metric: str) -> "Results":
+    def _of_rows(cls, name: str, rows: Sequence[StoredRow], metric: str) -> "Results":
         """Stored rows alone, which then take the place of a run's experiments."""
         results = cls.__new__(cls)
         results.experiments = {row.name: Scores.of(row) for row in rows}
@@ -149,7 +149,7 @@ class Results:
         return Methods.of(self.entries, compared, self._variants)
 
     @cached_property
-    def blocks(self) -> dict[Block, list[Entry]]:
+    def blocks(self) -> dict[TableBlock, list[Entry]]:
         """The entries of each dataset, task and scheme; optimistic schemes last."""
         return grouped(sorted(self.entries, key=lambda entry: entry.block.optimistic), lambda e: e.block)
 
@@ -158,30 +158,16 @@ class Results:
         return contests(self.entries)
 
     @cached_property
-    def block_tables(self) -> dict[Block, dict[str, Table]]:
+    def block_tables(self) -> dict[TableBlock, dict[str, Table]]:
         return {block: self._tables_of(block, entries) for block, entries in self.blocks.items()}
 
     @cached_property
     def _variants(self) -> dict[Entry, Variants]:
         return count_variants(self.entries, self._history)
 
-    def _tables_of(self, block: Block, entries: Sequence[Entry]) -> dict[str, Table]:
+    def _tables_of(self, block: TableBlock, entries: Sequence[Entry]) -> dict[str, Table]:
         own_contests = [contest for contest in self.contests if contest.entries[0].block == block]
-        found = {"grid": tables.grid_table(block, entries)}
-        if tested := [contest for contest in own_contests if contest.comparisons]:
-            found["comparisons"] = tables.comparison_table(block, tested)
-        if against_stored := tables.against_stored_table(block, own_contests):
-            found["against_stored"] = against_stored
-        if stored := tables.stored_table(block, entries):
-            found["stored"] = stored
-        if curves := tables.share_table(block, entries):
-            found["patients_needed"] = curves
-        if under_noise := tables.stress_table(block, entries):
-            found["stress"] = under_noise
-        if challenge := tables.challenge_table(block, entries):
-            found["challenge"] = challenge
-        if scored := [entry for entry in entries if entry.scored]:
-            found["classes"] = tables.class_table(block, scored)
+        found = tables.block_tables(block, entries, own_contests)
         own_cautions = beyond_notes(cautions(entries, own_contests, self._variants))
         return {kind: replace(table, cautions=own_cautions) for kind, table in found.items()}
 
@@ -202,11 +188,11 @@ class Results:
             blocks.append(notebook.ShownBlock(tables.macro_table(entries), self._leads(block), more))
         return notebook.results_html(blocks, self.tables[self.metric].notes, self.warnings)
 
-    def _shown_with_scores(self, block: Block) -> list[Table]:
+    def _shown_with_scores(self, block: TableBlock) -> list[Table]:
         own = self.block_tables[block]
         return [own[kind] for kind in ("against_stored", "challenge", "stress") if kind in own]
 
-    def _leads(self, block: Block) -> list[str]:
+    def _leads(self, block: TableBlock) -> list[str]:
         """How the best model of each setting stands against the next."""
         return [
             f"{contest.entries[0].arena}: {contest.comparisons[0]}"
@@ -269,7 +255,7 @@ def state_of(stored: StoredExperiment) -> str:
 
 # The tests of a pair are remembered by its scores, so a row keeps one object for them.
 @lru_cache(maxsize=256)
-def _scores_of_row(row: Row) -> Scores:
+def _scores_of_row(row: StoredRow) -> Scores:
     return Scores.of(row)
 
 

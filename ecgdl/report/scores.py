@@ -13,7 +13,7 @@ from ecgdl.evaluation.auc import auc_evidence
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
 from ecgdl.evaluation.metrics import class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, intervals
-from ecgdl.reference.row import Row
+from ecgdl.reference.row import StoredRow
 from ecgdl.report import html
 from ecgdl.runs.fold_scores import (
     CLASS_METRICS,
@@ -49,7 +49,7 @@ class Scores:
     @classmethod
     def of(cls, stored: StoredExperiment) -> "Scores":
         """Read an experiment's predictions, one split of one fold at a time. A stored row has its scores already."""
-        scores = stored.scores if isinstance(stored, Row) else read_scores(stored)
+        scores = stored.scores if isinstance(stored, StoredRow) else read_scores(stored)
         return cls(stored, scores.folds, scores.pooled, scores.test_items)
 
     @property
@@ -277,11 +277,11 @@ class Scores:
         marks = ", optimistic" if self.optimistic else ""
         if self.stored.suspect:
             marks += ", suspect"
-        if self.stored.manifest["model"].get("kind") == "answers":
+        if self.stored.manifest["model"]["kind"] == "answers":
             marks += ", trained elsewhere"
         if isinstance(self.stored, StressedExperiment):
             marks += f", with {self.stored.noise} at {self.stored.snr_db:g} dB"
-        if isinstance(self.stored, Row):
+        if isinstance(self.stored, StoredRow):
             marks += ", stored"
         if not self.complete:
             return f"Scores({self.name}: partial, {self.folds_done} of {self.folds} folds done{marks})"
@@ -308,7 +308,7 @@ class Scores:
     @property
     def _has_ranks(self) -> bool:
         """Whether AUC can have an interval and a test. A stored row may keep counts alone."""
-        return not isinstance(self.stored, Row) or self.stored.ranks is not None
+        return not isinstance(self.stored, StoredRow) or self.stored.ranks is not None
 
     def _evidence(self, metric: str) -> Evidence:
         """What the intervals and tests of "macro_f1" or "macro_auc" take. There is a finished fold."""
@@ -316,7 +316,9 @@ class Scores:
             # More folds may have ended since these scores were read.
             folds = [fold for fold in self.stored.folds() if fold.index in self._folds["test"]]
             if metric == "macro_auc":
-                ranks = self.stored.ranks if isinstance(self.stored, Row) else read_ranks(self.stored.manifest, folds)
+                ranks = (
+                    self.stored.ranks if isinstance(self.stored, StoredRow) else read_ranks(self.stored.manifest, folds)
+                )
                 assert ranks is not None
                 evidence = auc_evidence(ranks)
             else:

@@ -35,7 +35,7 @@ def _recipe_parts(entry: Entry) -> list[str]:
             parts.append(f"{key}: {_part_text(value)}")
         elif value not in (None, [], {}):
             parts.append(f"{key}: {value_text(value)}")
-    if steps := settings.get("preprocess"):
+    if steps := settings["preprocess"]:
         parts.append(f"preprocess: {' then '.join(map(_part_text, steps))}")
     for key, usual in _USUAL_INPUT.items():
         if (value := settings["transform"].get(key, usual)) != usual:
@@ -50,12 +50,12 @@ def budget_text(entry: Entry) -> str:
 
 def versions_of(entries: Sequence[Entry]) -> str:
     """The releases of ecgdl that trained these entries."""
-    return listed([str(run.stored.manifest["versions"].get("ecgdl", "")) for entry in entries for run in entry.runs])
+    return listed([run.stored.manifest["versions"]["ecgdl"] for entry in entries for run in entry.runs])
 
 
 def machine_text(entry: Entry) -> str:
     """Such as "AMD EPYC, 2 cores, jax"."""
-    hardware, engine = entry.manifest.get("hardware") or {}, entry.manifest["engine"] or {}
+    hardware, engine = entry.manifest["hardware"], entry.manifest["engine"] or {}
     cores = f"{hardware['cores']} cores" if hardware.get("cores") else None
     device = "GPU" if engine.get("device") == "gpu" else None
     return ", ".join(filter(None, [hardware.get("processor"), cores, engine.get("backend"), device]))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.reference.row import Row
+from ecgdl.reference.row import StoredRow
 from ecgdl.report.description import parameters_of
 from ecgdl.report.entries import Entry, training_s
 from ecgdl.report.published import published
@@ -72,6 +72,6 @@ def first_line(text: str | None) -> str:
 @lru_cache(maxsize=1024)
 def challenge_scores(run: Scores) -> dict[str, float]:
     """The official scores of a challenge's task. Some are sums over records, so a partial run has none."""
-    if isinstance(run.stored, Row):
+    if isinstance(run.stored, StoredRow):
         return dict(run.stored.challenge)
     return read_challenge_scores(run.stored) if run.complete else {}

@@ -92,7 +92,7 @@ class _Attempt:
         method = {part: self.settings[part] for part in ("model", "preprocess", "task", "tune")}
         method["transform"] = {**self.settings["transform"], "overlap": None}
         method["training"] = self._training()
-        method["code"] = self.manifest.get("model_code")
+        method["code"] = self.manifest["model_code"]
         method["data"] = self.manifest["data"]["fingerprint"]
         return method
 
@@ -194,7 +194,7 @@ def _differing_keys(settings: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _given(value: Any) -> Any:
-    """Without the settings that are None, which an earlier release may have lacked."""
+    """Without the settings that are None, which a manifest may omit."""
     return {key: item for key, item in value.items() if item is not None} if isinstance(value, dict) else value
 
 

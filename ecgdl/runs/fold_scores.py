@@ -1,4 +1,4 @@
-"""The scores of stored folds: of one split of one fold, and of all folds together."""
+"""The scores of stored folds: of one split of one fold, and of all folds together, on clean records or under noise."""
 
 import hashlib
 import json
@@ -251,7 +251,7 @@ class StressedExperiment(StoredExperiment):
 
     @classmethod
     def of(cls, clean: StoredExperiment, noise: str, snr_db: float, indices: Collection[int]) -> "StressedExperiment":
-        return cls(clean.folder, clean.manifest, clean.variant, noise=noise, snr_db=snr_db, indices=indices)
+        return cls(**vars(clean), noise=noise, snr_db=snr_db, indices=indices)
 
     def folds(self) -> list[StoredFold]:
         return [StressedFold(index, self.fold_folder(index), self.noise, self.snr_db) for index in sorted(self.indices)]

@@ -56,6 +56,8 @@ def description_of(plan: Plan) -> dict[str, Any]:
         description["observed"] = identity.observed
     if identity.detector:
         description["detector"] = identity.detector
+    if plan.audit.shared_person:
+        description["shared_person"] = plan.audit.shared_person
     if plan.tuning:
         description["trials"] = plan.tuning.trials
     for records in noise_needed(plan.experiment):

@@ -1,10 +1,11 @@
-"""The leaks and wrong leads that releases up to 0.3.0 let through, as far as a stored experiment shows them.
+"""The leaks, wrong leads and other faults of releases up to 0.3.0, as far as a stored experiment shows them.
 
-Running such a study again gives other folds or other data, and so a new experiment. Where it gives the same, the
-manifest is renewed, and nothing here applies any more.
+Running a study with a leak again gives other folds or other data, and so a new experiment. Where it gives the same,
+the manifest is renewed, and the leak no longer applies. Leaks are looked for in a manifest as it was written.
 """
 
 import re
+import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -27,16 +28,13 @@ _READ_LEADS = re.compile(r"leads? ([^,;]+),")
 _ROW_NUMBERS = ("hdf5", "beat-rows", "arrays")  # where they name no patients, their records have no names either
 _USERS_FILES = ("table", "wfdb", "hdf5", "beat-rows")
 _DEALING_SCHEMES = ("inter-", "intra-", "leave-one-", "patient-specific")
+_RELEASES_WITHOUT_ISOLATION = ("0.1.0", "0.2.0")
+_LAYER_POLICY = re.compile(r'DTypePolicy",\s*"config":\s*\{\s*"name":\s*"(\w+)"')
 
 
 class _Fold(Protocol):
     def split(self) -> dict[str, list[str]]: ...
     def predictions(self, split: str | None = None) -> pd.DataFrame: ...
-
-
-def is_old(manifest: Manifest) -> bool:
-    """Whether it was last planned by a release up to 0.3.0, which did not record each dataset's leads."""
-    return "leads" not in manifest["data"]["datasets"][0]
 
 
 def leak_in(manifest: Manifest, folds: Sequence[_Fold]) -> str | None:
@@ -66,6 +64,40 @@ def leak_of_copies(manifest: Manifest, folds: Sequence[_Fold], corpus: Corpus) -
     if twice := _on_both_sides(manifest, folds, corpus.aliases.person):
         return f"Its test patients {some(twice)} were in its training data too, under other names. {_AGAIN}"
     return None
+
+
+def fault_of_isolation(manifest: Manifest, folds: Sequence[Path]) -> str | None:
+    """What one fold may have left behind for the next, before they were kept apart, and what to do about it."""
+    if manifest["model_code"] and _lacked_isolation(manifest):
+        return (
+            "It is a classifier of your own that ecgdl 0.2.0 ran. That release could carry trained weights from one "
+            "fold into the next, and scored answers that were not probabilities. Run the study again to replace it."
+        )
+    if folds_with_leaked_precision(manifest, folds):
+        return (
+            "ecgdl 0.2.0 trained some of its folds in a precision that was set for another network. "
+            "Run the study again to replace them."
+        )
+    return None
+
+
+def folds_with_leaked_precision(manifest: Mapping[str, Any], folds: Sequence[Path]) -> list[Path]:
+    """The folds of a built-in network whose stored model shows that it was not trained in float32."""
+    if manifest["model_code"] or manifest["engine"] is None or not _lacked_isolation(manifest):
+        return []
+    return [fold for fold in folds if _policies_in(fold / "model" / "model.keras") - {"float32"}]
+
+
+def _lacked_isolation(manifest: Mapping[str, Any]) -> bool:
+    return manifest["versions"]["ecgdl"] in _RELEASES_WITHOUT_ISOLATION
+
+
+def _policies_in(saved_model: Path) -> set[str]:
+    try:
+        with zipfile.ZipFile(saved_model) as archive:
+            return set(_LAYER_POLICY.findall(archive.read("config.json").decode()))
+    except (OSError, KeyError, ValueError, zipfile.BadZipFile):
+        return set()
 
 
 def _on_both_sides(manifest: Manifest, folds: Sequence[_Fold], person: Callable[[str], str]) -> list[str]:

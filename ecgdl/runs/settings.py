@@ -1,4 +1,9 @@
-"""An experiment's parts, and their settings as JSON values: what its manifest shows, and its hash covers."""
+"""An experiment's parts, and their settings as JSON values: what its manifest shows, and its hash covers.
+
+A setting of one part, such as a network or a scheme, is a field of that part's class, and nothing here changes.
+Declare a new one with `added_setting()`, so that stored experiments keep their hashes. A setting of the whole
+experiment is a field of `ecgdl.Experiment` and of `ExperimentLike`, which `resolved_settings` adds only when it is set.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence

@@ -17,8 +17,7 @@ from ecgdl.datasets.loading.corpus import SET_ASIDE, Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
-from ecgdl.runs import old_faults as old_leaks
-from ecgdl.runs import suspects
+from ecgdl.runs import old_faults, old_manifests, suspects
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
@@ -71,17 +70,25 @@ class StoredExperiment:
     """One experiment's folder.
 
     Attributes:
+        manifest: With all of today's keys, whichever release wrote it.
         variant: The settings that tell it from others of the same names and seed, such as "fs=250".
+        old_manifest: The manifest as it was written, if it had to be upgraded.
     """
 
     folder: Path
     manifest: Mapping[str, Any]
     variant: str = ""
+    old_manifest: Mapping[str, Any] | None = None
 
     @classmethod
     def open(cls, folder: Path) -> "StoredExperiment":
         """Read the manifest in `folder`."""
-        return cls(folder, _read_versioned(folder / "manifest.json"))
+        written = _read_versioned(folder / "manifest.json")
+        stored = cls(folder, written)
+        if not old_manifests.is_old(written):
+            return stored
+        fitted = [fold.info()["model"] for fold in stored.folds()] if old_manifests.needs_folds(written) else []
+        return cls(folder, old_manifests.upgraded(written, fitted), old_manifest=written)
 
     @property
     def name(self) -> str:
@@ -101,7 +108,7 @@ class StoredExperiment:
 
     def file_records(self, key: str = "files") -> list[FileRecord]:
         """The files and packages that a user's classifier used in each finished fold; with "step_files", the steps."""
-        if not self.manifest.get("own_code"):
+        if not self.manifest["own_code"]:
             return []
         records = []
         for facts in (fold.info() for fold in self.folds()):
@@ -113,22 +120,26 @@ class StoredExperiment:
     @property
     def suspect(self) -> str | None:
         """Why its stored folds may be wrong, and what to do about it; None if nothing is known against them."""
-        if leak := self._old_leak():
+        folds = self.folds()
+        if not folds:
+            return None
+        if leak := self._old_leak(folds):
             return leak
+        if fault := old_faults.fault_of_isolation(self.manifest, [fold.folder for fold in folds]):
+            return fault
         files = self.file_records()
-        others_files = self._others_file_records() if files else []
-        return suspects.doubt_about(self.manifest, [fold.folder for fold in self.folds()], files, others_files)
+        return suspects.doubt_about(files, self._others_file_records()) if files else None
 
-    def _old_leak(self) -> str | None:
-        if not old_leaks.is_old(self.manifest) or not (folds := self.folds()):
+    def _old_leak(self, folds: Sequence[StoredFold]) -> str | None:
+        if self.old_manifest is None:
             return None
         noted = self.folder / _LEAK_FILE
         of_copies = noted.read_text(encoding="utf-8") if noted.exists() else None
-        return old_leaks.leak_in(self.manifest, folds) or of_copies
+        return old_faults.leak_in(self.old_manifest, folds) or of_copies
 
     def note_copies_in(self, corpus: Corpus) -> None:
         """Record a leak of an earlier release that only its data shows. The caller holds the lock."""
-        if old_leaks.is_old(self.manifest) and (leak := old_leaks.leak_of_copies(self.manifest, self.folds(), corpus)):
+        if self.old_manifest and (leak := old_faults.leak_of_copies(self.old_manifest, self.folds(), corpus)):
             write_atomic(self.folder / _LEAK_FILE, leak)
 
     def _others_file_records(self) -> list[FileRecord]:
@@ -141,7 +152,7 @@ class StoredExperiment:
 
     def set_aside_suspect_folds(self) -> None:
         """Rename the folds that are to be trained again under the same hash. The caller holds the lock."""
-        for folder in suspects.folds_with_leaked_precision(self.manifest, [fold.folder for fold in self.folds()]):
+        for folder in old_faults.folds_with_leaked_precision(self.manifest, [fold.folder for fold in self.folds()]):
             aside = folder.with_name(f"suspect-{folder.name}")
             remove(aside)
             folder.rename(aside)
@@ -182,9 +193,7 @@ class RunFolder:
     @property
     def grids(self) -> list[list[str]]:
         """The names of the experiments that were planned together, before any of them had a score."""
-        index = self._index()
-        # Up to release 0.3.0 this was not recorded. What its tables show together counts as one grid.
-        return index.get("grids", [index["experiments"]] if "experiments" in index else [])
+        return self._index()["grids"]
 
     def experiments(self, everything: bool = False) -> list[StoredExperiment]:
         """The experiments that the tables show; with `everything`, also those that a later run replaced."""
@@ -213,7 +222,7 @@ class RunFolder:
         return [experiment for experiment in self.readable() if experiment.manifest["family"] == family]
 
     def manifest(self, experiment: str) -> Mapping[str, Any] | None:
-        """The manifest of an experiment, if it is stored here."""
+        """The manifest of an experiment as it was written, if it is stored here."""
         path = self.path / "experiments" / experiment / "manifest.json"
         return _read_versioned(path) if path.exists() else None
 
@@ -293,7 +302,7 @@ class RunFolder:
 
     def _index(self) -> dict[str, Any]:
         path = self.path / "run.json"
-        return _read_versioned(path) if path.exists() else {}
+        return old_manifests.upgraded_index(_read_versioned(path) if path.exists() else {})
 
 
 def _json_object(path: Path) -> dict[str, Any]:

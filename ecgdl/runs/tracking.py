@@ -4,7 +4,7 @@ import importlib.util
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -113,21 +113,23 @@ def _public(settings: dict[str, Any]) -> dict[str, Any]:
     for axis in ("dataset", "evaluation"):
         names_no_records = [key for key, value in settings[axis].items() if not isinstance(value, list | dict)]
         public[axis] = {key: value for key, value in settings[axis].items() if key in (*names_no_records, "lead")}
-    return _without_paths(public)
+    # A class or a label may have a slash in its name, as AF/AFL has.
+    labels = {label for name, types in (settings["task"].get("classes") or {}).items() for label in (name, *types)}
+    return _without_paths(public, labels)
 
 
-def _without_paths(value: Any) -> Any:
+def _without_paths(value: Any, labels: Collection[str]) -> Any:
     """A value less every path in it, at any depth. A part of the user's own may keep one under any key."""
+
+    def is_path(item: Any) -> bool:
+        return isinstance(item, str) and item not in labels and any(slash in item for slash in "/\\")
+
     if isinstance(value, dict):
         kept = {key: item for key, item in value.items() if key.rpartition(".")[2] != "path"}
-        return {key: _without_paths(item) for key, item in kept.items() if not (_is_path(key) or _is_path(item))}
+        return {key: _without_paths(item, labels) for key, item in kept.items() if not (is_path(key) or is_path(item))}
     if isinstance(value, list):
-        return [_without_paths(item) for item in value if not _is_path(item)]
+        return [_without_paths(item, labels) for item in value if not is_path(item)]
     return value
-
-
-def _is_path(value: Any) -> bool:
-    return isinstance(value, str) and any(slash in value for slash in "/\\")
 
 
 def _summary(experiment: "StoredExperiment", fold: "StoredFold") -> dict[str, float]:

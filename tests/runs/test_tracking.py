@@ -77,7 +77,8 @@ def test_no_path_of_this_machine_is_logged(wandb, tmp_path):
     settings = {
         "model": {"path": str(file), "units": 8, "options": {"files": [str(file), r"C:\Users\jane-doe\w.pt"]}},
         "preprocess": [{"name": "Mine", "template": str(file)}],
-        "training": {"path": "jane-doe.keras"},
+        "training": {"path": "jane-doe.keras", "class_weights": {"AF/AFL": 2}, "start": "jane-doe/w.keras"},
+        "task": {"classes": {"AF/AFL": ["AFIB", "AFL"], "other": ["N/A"]}},
     }
     stored = add(tmp_path, done=1, settings=settings)
     WandB(mode="offline").track(stored, stored.folds()[0])
@@ -85,7 +86,9 @@ def test_no_path_of_this_machine_is_logged(wandb, tmp_path):
 
     (log,) = tmp_path.glob("wandb/offline-run-*/*.wandb")
     found = list(records(log))
-    assert values(next(record.run for record in found if record.HasField("run")).config.update)["model"]["units"] == 8
+    config = values(next(record.run for record in found if record.HasField("run")).config.update)
+    assert config["model"]["units"] == 8 and config["training"]["class_weights"] == {"AF/AFL": 2}
+    assert config["task"]["classes"] == settings["task"]["classes"]
     files = [path.read_text() for path in log.parent.glob("files/**/*") if path.is_file()]
     sent = " ".join([*map(str, found), *files])
     for private in (tmp_path.name, "jane-doe", str(Path.cwd()), sys.prefix):

@@ -7,7 +7,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Tally:
+class Agreement:
     """Numbers of beats or episodes, or seconds.
 
     Attributes:
@@ -34,16 +34,16 @@ class Tally:
         return {"sensitivity": self.sensitivity, "positive_predictivity": self.positive_predictivity, **asdict(self)}
 
 
-def gross(records: Sequence[Tally]) -> dict[str, Any]:
+def gross(records: Sequence[Agreement]) -> dict[str, Any]:
     """The ratios of the summed counts of one or more records."""
-    return Tally(*map(sum, zip(*map(astuple, records), strict=True))).as_json()
+    return Agreement(*map(sum, zip(*map(astuple, records), strict=True))).as_json()
 
 
-def average(records: Sequence[Tally]) -> dict[str, Any]:
+def average(records: Sequence[Agreement]) -> dict[str, Any]:
     """The mean of each ratio over the records where it is defined, and how many those are."""
     means: dict[str, Any] = {}
     for ratio in ("sensitivity", "positive_predictivity"):
-        values = [value for tally in records if (value := getattr(tally, ratio)) is not None]
+        values = [value for agreement in records if (value := getattr(agreement, ratio)) is not None]
         means[ratio] = fmean(values) if values else None
         means[f"{ratio}_records"] = len(values)
     return means

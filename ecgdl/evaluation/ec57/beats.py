@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgdl.evaluation.ec57.agreement import Tally
+from ecgdl.evaluation.ec57.agreement import Agreement
 from ecgdl.evaluation.ec57.timeline import CLASS_SYMBOLS, Timeline
 from ecgdl.processing.gaps import within
 
@@ -70,20 +70,20 @@ def beat_matrix(reference: Timeline, answers: Timeline, fs: float, start: int, s
     return matrix
 
 
-def beat_tallies(matrix: np.ndarray, for_totals: bool = False) -> dict[str, Tally]:
+def beat_tallies(matrix: np.ndarray, for_totals: bool = False) -> dict[str, Agreement]:
     """The QRS, VEB and SVEB counts of a matrix.
 
     Args:
         for_totals: sumstats excuses fusion beats that were called S, though bxb counts them against a record.
     """
 
-    def of_class(index: int, excused: list[int]) -> Tally:
+    def of_class(index: int, excused: list[int]) -> Agreement:
         hits, counted = int(matrix[index, index]), np.delete(matrix[:, index], excused)
-        return Tally(reference=int(matrix[index].sum()), found=hits, answered=int(counted.sum()), true=hits)
+        return Agreement(reference=int(matrix[index].sum()), found=hits, answered=int(counted.sum()), true=hits)
 
     paired = int(matrix[:_NONE, :_NONE].sum())
     return {
-        "qrs": Tally(int(matrix[:_NONE].sum()), paired, int(matrix[:, :_NONE].sum()), paired),
+        "qrs": Agreement(int(matrix[:_NONE].sum()), paired, int(matrix[:, :_NONE].sum()), paired),
         "veb": of_class(_V, excused=[_F, _Q]),
         "sveb": of_class(_S, excused=[_F, _Q] if for_totals else [_Q]),
     }

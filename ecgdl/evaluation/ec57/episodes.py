@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgdl.evaluation.ec57.agreement import Tally
+from ecgdl.evaluation.ec57.agreement import Agreement
 from ecgdl.evaluation.ec57.timeline import total_length
 
 _SHORTEST_S = {"af": 0.0, "af_30s": 30.0}
@@ -19,17 +19,17 @@ class _Coverage(NamedTuple):
     overlap_s: float
 
 
-def af_tallies(reference: np.ndarray, answers: np.ndarray, fs: float) -> dict[str, Tally]:
+def af_agreements(reference: np.ndarray, answers: np.ndarray, fs: float) -> dict[str, Agreement]:
     """The episode and duration counts of two sets of (episodes, 2) spans, for all and for the long ones.
 
     A long episode is confirmed by one of any length.
     """
-    tallies = {}
+    agreements = {}
     for name, shortest_s in _SHORTEST_S.items():
         truth, given = _coverage(reference, answers, fs, shortest_s), _coverage(answers, reference, fs, shortest_s)
-        tallies[f"{name}_episodes"] = Tally(truth.episodes, truth.overlapped, given.episodes, given.overlapped)
-        tallies[f"{name}_duration"] = Tally(truth.duration_s, truth.overlap_s, given.duration_s, given.overlap_s)
-    return tallies
+        agreements[f"{name}_episodes"] = Agreement(truth.episodes, truth.overlapped, given.episodes, given.overlapped)
+        agreements[f"{name}_duration"] = Agreement(truth.duration_s, truth.overlap_s, given.duration_s, given.overlap_s)
+    return agreements
 
 
 def _coverage(spans: np.ndarray, others: np.ndarray, fs: float, shortest_s: float) -> _Coverage:

@@ -1,4 +1,4 @@
-"""One record's reference and answers, on the same clock."""
+"""One record's reference and answers on the same clock, and what in them may make a score mislead."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.ec57.folders import AnnotationFolder
 from ecgdl.evaluation.ec57.timeline import Timeline, joined
+
+_PAST_THE_END_S = 1.0
+_EARLY_END = 0.9  # of the time that the reference's beats cover
+_UNANNOTATED_S = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +63,6 @@ def read_record(
     else:
         stop = max(truth.last, given.last) + 1
     return Record(name, fs, stop, truth, given, answers_rate_is_assumed=is_unstated and not answers_fs)
-
-
-_PAST_THE_END_S = 1.0
-_EARLY_END = 0.9  # of the time that the reference's beats cover
-_UNANNOTATED_S = 60.0
 
 
 def cautions(records: Sequence[Record], start_s: float, af_label: str) -> Iterator[str]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import InputError, some, warn
-from ecgdl.evaluation.ec57.agreement import Tally, average, gross
+from ecgdl.evaluation.ec57.agreement import Agreement, average, gross
 from ecgdl.evaluation.ec57.beats import LABELS, WINDOW_S, beat_matrix, beat_tallies
-from ecgdl.evaluation.ec57.episodes import af_tallies
+from ecgdl.evaluation.ec57.episodes import af_agreements
 from ecgdl.evaluation.ec57.folders import AnnotationFolder, names_in
 from ecgdl.evaluation.ec57.records import Record, cautions, read_record
 from ecgdl.evaluation.ec57.timeline import AF, clipped, total_length
@@ -100,7 +100,7 @@ def score_ec57(
 
     # Some databases mark no rhythm at all, and others mark one only in the records where it is abnormal.
     has_rhythms = any(record.reference.rhythms for record in chosen)
-    scores = {record.name: RecordScore.of(record, start_s, has_rhythms) for record in chosen}
+    scores = {record.name: RecordCounts.of(record, start_s, has_rhythms) for record in chosen}
     return {
         "challenge": "ec57",
         "format": FORMAT,
@@ -120,54 +120,54 @@ def score_ec57(
 
 
 @dataclass(frozen=True, eq=False)
-class RecordScore:
+class RecordCounts:
     """The counts of one record.
 
     Attributes:
         matrix: What `beat_matrix` gives, or None if the reference marks no beat.
-        af: What `af_tallies` gives, or nothing if the reference marks no rhythm.
+        af: What `af_agreements` gives, or nothing if the reference marks no rhythm.
         unreadable_s: How much of the scored time the answers call unreadable.
     """
 
     matrix: np.ndarray | None
-    af: dict[str, Tally]
+    af: dict[str, Agreement]
     scored_s: float
     unreadable_s: float
 
     @classmethod
-    def of(cls, record: Record, start_s: float, has_rhythms: bool) -> "RecordScore":
+    def of(cls, record: Record, start_s: float, has_rhythms: bool) -> "RecordCounts":
         truth, given, fs = record.reference, record.answers, record.fs
         start, stop = math.floor(start_s * fs + 0.5), record.stop
         return cls(
             matrix=beat_matrix(truth, given, fs, start, stop) if len(truth.beats) else None,
-            af=af_tallies(clipped(truth.af, start, stop), clipped(given.af, start, stop), fs) if has_rhythms else {},
+            af=af_agreements(clipped(truth.af, start, stop), clipped(given.af, start, stop), fs) if has_rhythms else {},
             scored_s=max(stop - start, 0) / fs,
             unreadable_s=total_length(clipped(given.unreadable, start, stop)) / fs,
         )
 
-    def tallies(self, for_totals: bool = False) -> dict[str, Tally]:
+    def agreements(self, for_totals: bool = False) -> dict[str, Agreement]:
         return ({} if self.matrix is None else beat_tallies(self.matrix, for_totals)) | self.af
 
     def as_json(self) -> dict[str, Any]:
-        tallies = self.tallies()
+        agreements = self.agreements()
         return {
-            **{name: tallies[name].as_json() if name in tallies else None for name in STATISTICS},
+            **{name: agreements[name].as_json() if name in agreements else None for name in STATISTICS},
             **_beats_and_times([self]),
         }
 
 
-def totals(scores: Sequence[RecordScore]) -> dict[str, Any]:
+def totals(scores: Sequence[RecordCounts]) -> dict[str, Any]:
     """The `gross` and `average` statistics of some records."""
-    of_records = [score.tallies(for_totals=True) for score in scores]
+    of_records = [score.agreements(for_totals=True) for score in scores]
     summed: dict[str, Any] = dict.fromkeys(STATISTICS)
     means: dict[str, Any] = dict.fromkeys(STATISTICS)
     for name in STATISTICS:
-        if tallies := [each[name] for each in of_records if name in each]:
-            summed[name], means[name] = gross(tallies), average(tallies)
+        if agreements := [each[name] for each in of_records if name in each]:
+            summed[name], means[name] = gross(agreements), average(agreements)
     return {"gross": summed | _beats_and_times(scores), "average": means}
 
 
-def _beats_and_times(scores: Sequence[RecordScore]) -> dict[str, Any]:
+def _beats_and_times(scores: Sequence[RecordCounts]) -> dict[str, Any]:
     matrix = None
     if matrices := [score.matrix for score in scores if score.matrix is not None]:
         rows = zip(LABELS, np.sum(matrices, axis=0).tolist(), strict=True)

@@ -24,6 +24,7 @@ class Audit:
         digest: A hash of them.
         notes: What a reader should know about them.
         optimistic: Whether the test patients are among those that a model is fitted on.
+        shared_person: Whom a customary holdout split has on both sides, as one of the notes.
         kept: The folds themselves, for a scheme of the user's, which might give others if it were asked again.
     """
 
@@ -31,6 +32,7 @@ class Audit:
     digest: str
     notes: Sequence[str]
     optimistic: bool
+    shared_person: str | None
     kept: Sequence[Fold] | None
 
 
@@ -65,14 +67,16 @@ def audit_folds(scheme: Scheme, segments: Segments, seed: int) -> Audit:
     optimistic = scheme.optimistic or (kept is not None and trains_on_tested)
     if optimistic:
         notes.append(f"{scheme.name} evaluation trains on its test patients: its scores are optimistic for new ones.")
+    shared_person = None
     if shared and not scheme.optimistic:
         records = some(item.name for item in segments.corpus.recordings if item.patient in shared)
         who = "one person" if len(shared) == 1 else f"{len(shared)} people"
         notes.append(f"The {scheme.name} split puts {who} on both sides: records {records}.")
+        shared_person = notes[-1] if scheme.name == "holdout" else None
     if kept is not None:
         notes += _testing_notes(scheme, segments, times_tested, optimistic)
     notes += _class_notes(segments, lacking)
-    return Audit(len(digests), digest(digests), list(dict.fromkeys(notes)), optimistic, kept)
+    return Audit(len(digests), digest(digests), list(dict.fromkeys(notes)), optimistic, shared_person, kept)
 
 
 def _testing_notes(scheme: Scheme, segments: Segments, times_tested: np.ndarray, optimistic: bool) -> list[str]:

@@ -85,6 +85,8 @@ def own_seed(scheme: Scheme) -> int | None:
 
 @dataclass(frozen=True)
 class KFold(Scheme):
+    """What the k-fold schemes share: fold k tests, fold k-1 validates, and the rest train."""
+
     deals_records = True
 
     folds: int = 10

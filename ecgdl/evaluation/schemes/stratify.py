@@ -1,4 +1,4 @@
-"""Dealing patients into folds that have similar classes."""
+"""Choosing patients by their classes: for folds, for validation, and for a share of the training set."""
 
 import hashlib
 from collections.abc import Iterator, Sequence

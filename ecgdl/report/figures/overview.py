@@ -206,7 +206,7 @@ def _hollow_key(entries: Sequence[Entry]) -> list[tuple[Artist, str]]:
 
 
 def _time_label(entries: Sequence[Entry]) -> str:
-    """Release 0.2.0 did not time compilation apart. A worker compiles once, so the median mostly escapes it."""
+    """Not every fold times compilation apart. A worker compiles once, so the median mostly escapes it."""
     networks = [entry for entry in entries if entry.manifest["engine"] is not None]
     if any(entry.own_fit for entry in entries) or any(
         "compile_s" not in facts for entry in networks for facts in entry.fold_facts

@@ -1,39 +1,51 @@
-"""The tables of a study."""
+"""The tables of a study.
 
-from typing import TYPE_CHECKING
+To add one, write a function in a file of this package, as `shares.py` does, and name it in `block_tables` and in
+`headings`. It is then written to tables/ in every format, and shown in report.html. The few tables that span all
+blocks are listed in `Results.tables`.
+"""
 
-from ecgdl._support.lazy import lazy_names
+from collections.abc import Sequence
 
-if TYPE_CHECKING:
-    from ecgdl.report.tables.comparison import against_stored_table, comparison_frame, comparison_table, rank_table
-    from ecgdl.report.tables.detail import challenge_table, class_table
-    from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
-    from ecgdl.report.tables.shares import share_table
-    from ecgdl.report.tables.stored import stored_table
-    from ecgdl.report.tables.stress import stress_table
+from ecgdl.report.comparisons import Contest
+from ecgdl.report.description import TableBlock
+from ecgdl.report.entries import Entry
+from ecgdl.report.formats import Table
+from ecgdl.report.tables.comparison import against_stored_table, comparison_frame, comparison_table, rank_table
+from ecgdl.report.tables.detail import challenge_table, class_table
+from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
+from ecgdl.report.tables.shares import share_table
+from ecgdl.report.tables.stored import stored_table
+from ecgdl.report.tables.stress import stress_table
 
-__all__ = [
-    "against_stored_table",
-    "challenge_table",
-    "class_table",
-    "comparison_frame",
-    "comparison_table",
-    "grid_table",
-    "macro_table",
-    "rank_table",
-    "scheme_table",
-    "share_table",
-    "stored_table",
-    "stress_table",
-]
-__getattr__ = lazy_names(
-    __name__,
-    {
-        **dict.fromkeys(("against_stored_table", "comparison_frame", "comparison_table", "rank_table"), "comparison"),
-        **dict.fromkeys(("challenge_table", "class_table"), "detail"),
-        **dict.fromkeys(("grid_table", "macro_table", "scheme_table"), "macro"),
-        "share_table": "shares",
-        "stored_table": "stored",
-        "stress_table": "stress",
-    },
-)
+__all__ = ["block_tables", "class_table", "comparison_frame", "headings", "macro_table", "rank_table", "scheme_table"]
+
+
+def block_tables(block: TableBlock, entries: Sequence[Entry], contests: Sequence[Contest]) -> dict[str, Table]:
+    """The tables of one dataset, task and scheme, by their kind. One that would have nothing to show is left out."""
+    tested = [contest for contest in contests if contest.comparisons]
+    scored = [entry for entry in entries if entry.scored]
+    tables = {
+        "grid": grid_table(block, entries),
+        "comparisons": comparison_table(block, tested) if tested else None,
+        "against_stored": against_stored_table(block, contests),
+        "stored": stored_table(block, entries),
+        "patients_needed": share_table(block, entries),
+        "stress": stress_table(block, entries),
+        "challenge": challenge_table(block, entries),
+        "classes": class_table(block, scored) if scored else None,
+    }
+    return {kind: table for kind, table in tables.items() if table}
+
+
+def headings(block: TableBlock) -> dict[str, str]:
+    """The heading of each kind of table that report.html folds away, in the order of the page."""
+    return {
+        "patients_needed": "Patients needed" if block.patients_known else "Records needed",
+        "stress": "Under noise",
+        "challenge": "Challenge scores",
+        "grid": "Model by segmentation",
+        "comparisons": "Paired comparisons",
+        "classes": "Scores by class",
+        "stored": "How the stored baselines were trained",
+    }

@@ -7,10 +7,9 @@ from dataclasses import asdict, replace
 import pandas as pd
 
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Comparison, Contest
-from ecgdl.report.description import Block
-from ecgdl.report.entries import Entry
+from ecgdl.report.description import TableBlock
+from ecgdl.report.entries import Entry, what_seeds_vary
 from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug
-from ecgdl.report.notes import what_seeds_vary
 from ecgdl.report.people import worded
 from ecgdl.report.stored import stored_note, stored_summary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
@@ -53,7 +52,7 @@ def _stored_marks(contest: Contest, test: Comparison) -> dict[str, str]:
     return {"first_note": by_model[test.first], "second_note": by_model[test.second]}
 
 
-def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
+def comparison_table(block: TableBlock, contests: Sequence[Contest]) -> Table:
     """A line for each tested pair of models in a block."""
     tests = [(contest, test) for contest in contests for test in contest.comparisons]
     entries = [entry for contest in contests for entry in contest.entries]
@@ -86,7 +85,7 @@ def comparison_table(block: Block, contests: Sequence[Contest]) -> Table:
     return table_of(slug("comparisons", *block[:3]), title, columns, comparison_frame(contests), notes)
 
 
-def against_stored_table(block: Block, contests: Sequence[Contest]) -> Table | None:
+def against_stored_table(block: TableBlock, contests: Sequence[Contest]) -> Table | None:
     """A line for each model of this run and each stored baseline; None if there is no such pair."""
     seen_from_own = [replace(contest, comparisons=contest.against_stored()) for contest in contests]
     tests = [(contest, test) for contest in seen_from_own for test in contest.comparisons]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecgdl.evaluation.challenges.columns import challenge_notes
-from ecgdl.report.description import Block
+from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena
 from ecgdl.report.formats import Cell, Table, interval, number, slug
 from ecgdl.report.people import worded
@@ -14,7 +14,7 @@ from ecgdl.report.summary import challenge_scores
 from ecgdl.report.tables.parts import footnotes, marked, published_text, row_note, share_column, table_of
 
 
-def class_table(block: Block, entries: Sequence[Entry]) -> Table:
+def class_table(block: TableBlock, entries: Sequence[Entry]) -> Table:
     """A line for each class of each entry that has a finished fold."""
     records = []
     for entry in (entry for group in by_arena(entries) for entry in group):
@@ -61,7 +61,7 @@ def class_table(block: Block, entries: Sequence[Entry]) -> Table:
     return table_of(slug("classes", *block[:3]), title, columns, frame, notes + footnotes(entries, with_published))
 
 
-def challenge_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+def challenge_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     """The challenges' own scores of the complete entries that have any, as means over seeds."""
     scored = {
         entry: pd.DataFrame(map(challenge_scores, entry.runs)).mean()

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgdl.report.description import Block
-from ecgdl.report.entries import Entry, by_arena, grouped
+from ecgdl.report.description import TableBlock
+from ecgdl.report.entries import Entry, by_arena, grouped, what_seeds_vary
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
-from ecgdl.report.notes import what_seeds_vary
 from ecgdl.report.people import worded
 from ecgdl.report.stored import stored_columns
 from ecgdl.report.tables.parts import (
@@ -72,7 +71,7 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     return table_of(metric, title, columns, frame, notes + footnotes(entries, with_recipes=True))
 
 
-def grid_table(block: Block, entries: Sequence[Entry]) -> Table:
+def grid_table(block: TableBlock, entries: Sequence[Entry]) -> Table:
     """Model by segmentation, as in the ECGDL paper."""
     models = grouped(entries, lambda entry: entry.label)
     cells = dict(zip(entries, pooled_cells(entries), strict=True))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ecgdl.report.description import Block
+from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import Cell, Table, mean_count, slug
 from ecgdl.report.people import worded
@@ -14,7 +14,7 @@ from ecgdl.report.tables.parts import footnotes, pooled_columns, row_note, share
 _PATIENTS = "Patients: how many a fold trained on, as a mean over folds; its validation patients come on top."
 
 
-def share_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+def share_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     """A row for each share and a column for each model; None unless there are several shares."""
     entries = [entry for entry in entries if entry.scored and not entry.trained_elsewhere]
     if len({entry.share for entry in entries}) < 2:

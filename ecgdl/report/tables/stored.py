@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ecgdl.report.description import Block
+from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, training_s
 from ecgdl.report.formats import NOTHING, Cell, Table, clock, slug
 from ecgdl.report.stored import machine_text, recipe_notes, stored_columns
@@ -17,7 +17,7 @@ _NOTES = [
 ]
 
 
-def stored_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+def stored_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     """A line for each stored entry of a block; None if there is none."""
     stored = [entry for rivals in by_arena(entries) for entry in rivals if entry.row]
     if not stored:

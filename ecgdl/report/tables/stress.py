@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ecgdl.datasets.nstdb import KINDS
-from ecgdl.report.description import Block
+from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, grouped
 from ecgdl.report.formats import Cell, Table, listed, slug
 from ecgdl.report.people import worded
@@ -30,7 +30,7 @@ class _Line:
     snr_db: float | None = None
 
 
-def stress_table(block: Block, entries: Sequence[Entry]) -> Table | None:
+def stress_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     """A row for each kind and level and a column for each model; None without a stress test."""
     tested = stressed(entries)
     if not tested:
