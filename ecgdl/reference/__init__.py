@@ -15,6 +15,6 @@ _HOMES = {
     "check": "retraining",
     "rebuild": "retraining",
     "store": "storing",
-    "stored_results": "tables",
+    "stored_results": "reading",
 }
 __getattr__ = lazy_names(__name__, _HOMES)
