@@ -86,7 +86,7 @@ class _Matcher:
         return match
 
     def _first_difference(self, offer: Offer, plan: Plan, own: Manifest) -> str | None:
-        if hashes := offer.manifest["hashes"]:
+        if hashes := offer.manifest.get("hashes"):
             return next((part for part in PARTS if hashes[part] != own["hashes"][part]), None)
         assert offer.experiment is not None  # every row has hashes
         key = (offer, *own["hashes"].values(), own["names"]["transform"])
@@ -110,7 +110,7 @@ class _Matcher:
 
 def _is_related(theirs: Manifest, own: Manifest) -> bool:
     """Whether it is for the same dataset and task, by name or by content."""
-    same_signals = theirs["hashes"] is not None and theirs["hashes"]["signals"] == own["hashes"]["signals"]
+    same_signals = "hashes" in theirs and theirs["hashes"]["signals"] == own["hashes"]["signals"]
     same_dataset = same_signals or theirs["names"]["dataset"] == own["names"]["dataset"]
     return same_dataset and (theirs["names"]["task"] == own["names"]["task"] or theirs["classes"] == own["classes"])
 

@@ -103,7 +103,7 @@ class _Hashes:
         self._plans: dict[str, Plan] = {}
 
     def of(self, stored: StoredExperiment) -> Mapping[str, str]:
-        if stored.manifest["hashes"]:
+        if "hashes" in stored.manifest:
             return stored.manifest["hashes"]
         fix = (
             "Give the place of its data with --data or --set dataset.path=DIR. "

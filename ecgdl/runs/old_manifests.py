@@ -1,6 +1,7 @@
 """The one step that turns what releases 0.1.0 to 0.3.0 stored into what today's would, as it is read.
 
 Run folders and stored rows both pass through it, so all else knows only today's manifest. Nothing is written.
+Only `hashes` stays absent where it was: it takes the data, so `registering.py` and `reference/` compute it.
 `old_faults.py` says which of those results may be wrong.
 """
 
@@ -13,7 +14,7 @@ from ecgdl.models.networks.ptbxl_layers import GLOROT_START, BenchmarkNetwork
 Manifest = Mapping[str, Any]
 
 # What stands for each key that a release did not record. None means that it is not known, or that there is none.
-_UNRECORDED = {"own_code": False, "model_code": None, "hashes": None}
+_UNRECORDED = {"own_code": False, "model_code": None}
 _UNRECORDED_OF_MODEL: Manifest = {"kind": None, "loss": None, "dtype_policy": None, "own_recipe": []}
 _SETTINGS_OF_TREES = {"trees", "depth", "learning_rate", "patience"}
 

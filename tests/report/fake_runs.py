@@ -1,4 +1,7 @@
-"""Run folders made through the storage API from invented predictions, with no training."""
+"""Run folders made through the storage API from invented predictions, with no training.
+
+Their manifests have only the keys that every release wrote, so they are upgraded as they are read.
+"""
 
 import hashlib
 import io

@@ -9,6 +9,7 @@ import pytest
 from ecgdl.evaluation.statistics import holm
 from ecgdl.report import Comparison, Results, Scores, compare
 from ecgdl.report.published import published
+from ecgdl.runs.old_manifests import upgraded
 from ecgdl.runs.storage import RunFolder
 from tests.report.fake_runs import TRAINING, add, manifest, predictions
 from tests.report.test_published import as_in_the_paper
@@ -191,7 +192,7 @@ def test_another_share_replaces_no_variant_but_other_settings_at_it_are_one(tmp_
 
 def test_no_published_figure_stands_beside_a_share_or_passes_a_tuned_model_as_the_papers():
     def paper(settings=()):
-        return manifest(**as_in_the_paper(settings))
+        return upgraded(manifest(**as_in_the_paper(settings)), [])
 
     assert published(paper()).same_training
     assert published(paper({"train_share": 0.5})) is None

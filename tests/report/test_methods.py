@@ -2,7 +2,8 @@ import pytest
 
 from ecgdl.report import Results
 from ecgdl.report.methods import Methods
-from tests.report.fake_runs import add
+from ecgdl.runs.old_manifests import upgraded
+from tests.report.fake_runs import add, manifest
 
 OWN_FIT = {"model": "MyNet", "model_code": "abc", "about": {"own_fit": True}}
 TREES = {"trees": 40, "depth": 3, "learning_rate": 0.2, "patience": 7}
@@ -120,5 +121,7 @@ def test_a_customary_holdout_is_marked_wherever_its_scores_are(tmp_path):
 def test_the_methods_name_the_lead_of_each_database(tmp_path):
     source = {"title": None, "licence": None, "citation": None}
     datasets = [{**source, "name": "here", "leads": ["I"]}, {**source, "name": "there", "leads": ["V1"]}]
-    add(tmp_path, evaluation="cross-database", data={"datasets": datasets})
+    today = upgraded(manifest(), [])
+    data = {**today["data"], "datasets": datasets}
+    add(tmp_path, evaluation="cross-database", data=data, about=today["model"], own_code=False, model_code=None)
     assert "(trained on lead I, and tested on lead V1 of the last database)" in Results(tmp_path).methods.text

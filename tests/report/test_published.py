@@ -8,6 +8,7 @@ from ecgdl.models import CNN
 from ecgdl.report import Results
 from ecgdl.report.published import published
 from ecgdl.runs.manifest import manifest_of
+from ecgdl.runs.old_manifests import upgraded
 from tests.report.fake_runs import add, manifest
 
 FORM = load_task("form")
@@ -52,7 +53,7 @@ def test_the_figure_stands_beside_ours_marked_as_published(tmp_path):
     ids=str,
 )
 def test_any_other_setting_has_no_published_figure(changes):
-    assert published(manifest(**as_in_the_paper(**changes))) is None
+    assert published(upgraded(manifest(**as_in_the_paper(**changes)), [])) is None
 
 
 @pytest.mark.parametrize("model", ["cnn", "resnet", "gruattnet", "rtacnn"])

@@ -81,6 +81,3 @@ def fitted_state(files: Mapping[str, bytes]) -> FittedState | None:
     with np.load(io.BytesIO(files[_WEIGHTS_FILE])) as arrays:
         weights = [arrays[f"arr_{index}"] for index in range(len(arrays.files))]
     return FittedState(weights, trial["history"], trial["facts"]["model"])
-
-
-TrialJob = Trial

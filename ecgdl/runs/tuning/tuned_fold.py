@@ -1,11 +1,10 @@
 """A fold with `tune`: its trials, and then the winner, which alone is given the test segments."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from ecgdl._own_code.values import plain
@@ -27,20 +26,14 @@ class TunedFold:
     """The jobs of one fold of a plan that has `tuning`.
 
     Args:
-        fold: The fold, or a function that gives it. That is called once, when the first job is made.
+        fold: Gives the fold. It is called once, when the first job is made.
         folder: Where each trial is kept until the fold is stored, so that a stopped run repeats none.
     """
 
-    def __init__(self, plan: Plan, index: int, fold: Fold | Callable[[], Fold], engine: Engine, folder: Path) -> None:
+    def __init__(self, plan: Plan, index: int, fold: Callable[[], Fold], engine: Engine, folder: Path) -> None:
         assert plan.tuning
         self._plan, self._tuning, self._index, self._engine, self._folder = plan, plan.tuning, index, engine, folder
-        self._fold = cache(fold) if callable(fold) else lambda: fold
-
-    def tasks(self, title: str, store: Callable[[Files], Any]) -> Iterator[Any]:
-        for number in self.missing_trials():
-            finish = partial(self.keep_trial, number)
-            yield SimpleNamespace(title=f"{title} trial {number}", parcel=self.trial_job(number), finish=finish)
-        yield SimpleNamespace(title=title, parcel=self.winner_job(), finish=partial(self.finish, store))
+        self._fold = cache(fold)
 
     def missing_trials(self) -> list[int]:
         """The numbers of the trials that are not kept yet."""
