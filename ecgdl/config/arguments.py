@@ -1,6 +1,5 @@
 """A config's values, converted to what a constructor's annotations ask for."""
 
-import re
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,11 +8,9 @@ from typing import Any
 
 from ecgdl._own_code.constructors import call_with_base_settings, optional_parameters, parameters_of, remember_arguments
 from ecgdl.errors import InputError, unknown
+from ecgdl.files.cells import decimal_marks
 from ecgdl.files.yaml import Scalar
 from ecgdl.models import Classifier
-
-# "0,001" is a decimal comma. "1,000" could also be a thousand, so it is refused.
-_DECIMAL_COMMA = re.compile(r"0,\d+|\d+,(\d{1,2}|\d{4,})|\d+,\d+[eE][-+]?\d+")
 
 
 class _Placed(InputError):
@@ -50,7 +47,7 @@ def known_keys(given: Mapping[Any, Any], names: list[str], what: str) -> dict[st
         name = key if key in names else spelling.get(str(key).strip().lower().replace("-", "_"))
         with at(key):
             if name is None:
-                hint = " Inside braces, a number needs a decimal point, not a comma." * str(key).isdigit()
+                hint = " Inside braces, a number needs a decimal point, not a comma." if str(key).isdigit() else ""
                 raise InputError(unknown(what, key, names) + hint)
             if name in found:
                 raise InputError(f"'{name}' is set twice. Keep one.")
@@ -115,7 +112,7 @@ def _validated(value: Any, annotation: Any, name: str, numeric: bool) -> Any:
         adapter = pydantic.TypeAdapter(annotation)
     except pydantic.PydanticUserError:
         return _mapped(value, Scalar.guess)
-    text = _mapped(value, lambda s: s.replace(",", ".") if numeric and _DECIMAL_COMMA.fullmatch(s) else str(s))
+    text = _mapped(value, _with_decimal_point if numeric else str)
     problems = []
     # One value may stand for a list of one.
     for candidate in (text, [text]) if isinstance(text, str) else (text,):
@@ -128,6 +125,11 @@ def _validated(value: Any, annotation: Any, name: str, numeric: bool) -> Any:
         problems[0] = f"it should be true, false or {' or '.join(words)}"
     shown = "empty" if text is None else repr(text)[:80]
     raise InputError(f"'{name}' is {shown}, but {problems[0].replace('a valid ', 'a plain ')}.")
+
+
+def _with_decimal_point(text: str) -> str:
+    """0,001 has a decimal comma. 1,000 could also be a thousand, so it is left to be refused."""
+    return text.replace(",", ".") if decimal_marks([text]) == "," else str(text)
 
 
 def _mentioned(annotation: Any) -> Iterator[Any]:

@@ -53,7 +53,7 @@ def build(kind: str, spec: Any) -> Any:
     if isinstance(spec, base):
         return spec
     with at(spec):
-        if kind == "model" and (foreign := foreign_model(spec)):
+        if kind == "model" and (foreign := _foreign_model(spec)):
             return foreign
         name, settings = _name_and_settings(kind, spec)
         with at(name):
@@ -182,11 +182,19 @@ def _folder(name: Any) -> Path:
     return getattr(name, "folder", Path())
 
 
+def _split_off_name(spec: Any) -> tuple[Any, dict[Any, Any]]:
+    """What stands under `name`, in any case, and the other settings. All but a mapping is a name alone."""
+    if not isinstance(spec, Mapping):
+        return spec, {}
+    settings = dict(spec)
+    name_key = next((key for key in settings if str(key).strip().lower() == "name"), None)
+    return settings.pop(name_key, None), settings
+
+
 def _name_and_settings(kind: str, spec: Any) -> tuple[str, dict[Any, Any]]:
     if isinstance(spec, type):
         raise InputError(f"The {kind} is the class {spec.__name__} itself. Call it: {spec.__name__}().")
-    settings = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
-    name = settings.pop(next((key for key in settings if str(key).strip().lower() == "name"), None), None)
+    name, settings = _split_off_name(spec)
     if not isinstance(name, str):
         raise InputError(f"The {kind} must be a name, or settings with a `name`, but is {spec!r}.")
     return name, settings
@@ -215,16 +223,15 @@ def _class_of(kind: str, name: str, base: type, classes: Mapping[str, type], set
     return classes[key]
 
 
-def foreign_model(spec: Any) -> Classifier | None:
-    """The classifier for such a model, or for "file.py:NAME" that is one. None for anything else."""
-    settings = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
-    model = settings.pop(next((key for key in settings if str(key).strip().lower() == "name"), None), None)
+def _foreign_model(spec: Any) -> Classifier | None:
+    """The classifier for a PyTorch module or a scikit-learn estimator, or for "file.py:NAME" that is one, or None."""
+    model, settings = _split_off_name(spec)
     if isinstance(model, str) and model.strip().lower() == Sklearn.name and "estimator" in settings:
         model = settings.pop("estimator")
         if ":" not in str(model) or not isinstance(model, str):
             return Sklearn(model, **_guessed(settings))
     if isinstance(model, str) and ":" in model:
-        model = load_named(model, getattr(model, "folder", Path()), "class", _could_be_a_model)
+        model = load_named(model, _folder(model), "class", _could_be_a_model)
         if isinstance(model, Classifier):  # a file may make one, such as Sklearn(pipeline, "features")
             return model._ecgdl_with_settings(_guessed(settings)) if settings else model
     if isinstance(model, type) and issubclass(model, Classifier):

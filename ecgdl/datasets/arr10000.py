@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.datasets.download import addresses, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.folder import NOT_IN_COPY, Files, FolderDataset, ListedRecord, Listing, partial_copy
 from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_diagnoses, header_person
 from ecgdl.datasets.values import Annotation, Signal
@@ -135,7 +135,9 @@ class Arr10000(FolderDataset):
                 raise table.error(row, f"{name} is listed twice. Keep one of the rows.")
             labels = (table.required(row, "Rhythm"), *(table.text(row, "Beat").split() or ["NONE"]))
             metadata = person(table.text(row, "PatientAge"), table.text(row, "Gender"))
-            entries[name] = Entry((signals.get(name, index.with_name(f"{name}.csv")), index), labels, name, metadata)
+            entries[name] = ListedRecord(
+                (signals.get(name, index.with_name(f"{name}.csv")), index), labels, name, metadata
+            )
         absent = {name: NOT_IN_COPY for name in entries if name not in signals}
         absent |= {name: f"not in {index.name}" for name in signals if name not in entries}
         notes = [f"The {'denoised' if denoised else 'raw'} signals are read."] if signals else []
@@ -144,7 +146,7 @@ class Arr10000(FolderDataset):
 
 def _scan_physionet(found: Mapping[str, Path]) -> Listing:
     entries = {
-        name: Entry((path.with_suffix(".hea"), path.with_suffix(".mat")), patient=name)
+        name: ListedRecord((path.with_suffix(".hea"), path.with_suffix(".mat")), patient=name)
         for name, path in found.items()
         if int(name[2:]) <= _RECORDS
     }

@@ -10,12 +10,13 @@ import numpy as np
 from ecgdl._support import checks, limits
 from ecgdl.datasets import own
 from ecgdl.datasets.facts import FactReader, Facts, is_fact
-from ecgdl.datasets.folder import Entry, Files, Listing
+from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.datasets.values import ReadSignal, Signal
 from ecgdl.errors import InputError, some
-from ecgdl.files import tables
-from ecgdl.files.beat_rows import FEWEST_SAMPLES, SUFFIXES, BeatRows, Row
+from ecgdl.files.beat_rows import FEWEST_SAMPLES, SUFFIXES, BeatFile, BeatRow
+from ecgdl.files.cells import to_number
 from ecgdl.files.signals.calibration import why_not_mv
+from ecgdl.files.tables import Row, Table
 from ecgdl.files.units import check_units
 
 _LABEL_HEADERS = ("label", *own.LABEL_HEADERS, "target", "type", "y")
@@ -33,9 +34,9 @@ class _Columns:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RowEntry(Entry):
-    table: BeatRows
-    row: Row
+class _ListedRow(ListedRecord):
+    table: BeatFile
+    row: BeatRow
     samples: range
 
 
@@ -83,7 +84,7 @@ class BeatRowsDataset(own.OwnDataset):
 
     def get_signal(self, record: str) -> Signal:
         entry = self._entry(record)
-        assert isinstance(entry, _RowEntry) and self.fs
+        assert isinstance(entry, _ListedRow) and self.fs
         if self.gain:
             scale, units = 1 / self.gain, f"{self.gain:g} counts a mV, as given"
         else:
@@ -98,7 +99,7 @@ class BeatRowsDataset(own.OwnDataset):
 
     def _scan(self) -> Listing:
         paths = [self.folder] if self.folder.is_file() else list(Files(self.folder).matching(r".+\.(csv|tsv|txt)"))
-        files = [BeatRows(path) for path in paths]
+        files = [BeatFile(path) for path in paths]
         if not files:
             return Listing()
         for table in files:
@@ -114,7 +115,7 @@ class BeatRowsDataset(own.OwnDataset):
             for index, row in enumerate(of_table):
                 label = row.cells[table.side_columns.index(columns.label)]
                 labels = own.split_labels(label) if label.lower() != "nan" else ()
-                entry = _RowEntry(
+                entry = _ListedRow(
                     (table.path,), labels, **vars(facts[index]), table=table, row=row, samples=columns.samples
                 )
                 entries[f"{stem}:{index + 1}"] = entry
@@ -123,7 +124,7 @@ class BeatRowsDataset(own.OwnDataset):
             notes += _unused(files[0], columns)
         return Listing(entries, notes=notes)
 
-    def _check_is_beats(self, table: BeatRows, first: BeatRows) -> None:
+    def _check_is_beats(self, table: BeatFile, first: BeatFile) -> None:
         if (table.width, table.header, table.series) != (first.width, first.header, first.series):
             raise InputError(f"{table.path} has other columns than {first.path}. Keep tables of one layout together.")
         if not table.has_waves_in_rows():
@@ -135,7 +136,7 @@ class BeatRowsDataset(own.OwnDataset):
         if self.units is None and self.gain is None and (fault := why_not_mv([samples])):
             raise InputError(f"{table.path} states no units, and {fault}")
 
-    def _columns(self, table: BeatRows, rows: Sequence[Row]) -> _Columns:
+    def _columns(self, table: BeatFile, rows: Sequence[BeatRow]) -> _Columns:
         named = {fact: _given(table, "columns", header) for fact, header in (self.columns or {}).items()}
         if self.patient_column is not None:
             named["patient"] = _given(table, "patient_column", self.patient_column)
@@ -163,15 +164,15 @@ class BeatRowsDataset(own.OwnDataset):
         return _Columns(range(samples[0], samples[-1] + 1), label, named)
 
 
-def _facts_in(table: BeatRows, rows: Sequence[Row], columns: _Columns, reader: FactReader) -> list[Facts]:
+def _facts_in(table: BeatFile, rows: Sequence[BeatRow], columns: _Columns, reader: FactReader) -> list[Facts]:
     sides = table.side_columns
     header = tuple(table.header[column] if table.header else f"column {column + 1}" for column in sides)
     used = {name: sides.index(column) for name, column in {"label": columns.label, **columns.named}.items()}
-    cells = tuple(tables.Row(row.line, row.cells) for row in rows)
-    return reader.read(tables.Table(table.path, header, used, cells), [[row] for row in cells], _RECORD_HEADERS)
+    cells = tuple(Row(row.line, row.cells) for row in rows)
+    return reader.read(Table(table.path, header, used, cells), [[row] for row in cells], _RECORD_HEADERS)
 
 
-def _unused(table: BeatRows, columns: _Columns) -> list[str]:
+def _unused(table: BeatFile, columns: _Columns) -> list[str]:
     """A note on the columns that might name the patients, for a table in which none is known to."""
     used = (columns.label, *columns.named.values())
     unused = [column for column in table.side_columns if column not in used and column not in table.series]
@@ -181,7 +182,7 @@ def _unused(table: BeatRows, columns: _Columns) -> list[str]:
     return []
 
 
-def _given(table: BeatRows, setting: str, value: str) -> int:
+def _given(table: BeatFile, setting: str, value: str) -> int:
     """The column that a setting names."""
     column = table.column_named([str(value)])
     if column is None:
@@ -192,7 +193,7 @@ def _given(table: BeatRows, setting: str, value: str) -> int:
     return column
 
 
-def _likely_label(table: BeatRows, rows: Sequence[Row], taken: Sequence[int]) -> int:
+def _likely_label(table: BeatFile, rows: Sequence[BeatRow], taken: Sequence[int]) -> int:
     """The one of the first and last columns that holds a few different words or whole numbers."""
     likely = []
     for column in {0, table.width - 1} - set(taken):
@@ -210,13 +211,11 @@ def _likely_label(table: BeatRows, rows: Sequence[Row], taken: Sequence[int]) ->
 
 
 def _is_fraction(text: str) -> bool:
-    try:
-        return not float(text.replace(",", ".")).is_integer()
-    except ValueError:
-        return False
+    number = to_number(text)
+    return number is not None and number % 1 > 0
 
 
-def _counts_rows(table: BeatRows, rows: Sequence[Row], column: int) -> bool:
+def _counts_rows(table: BeatFile, rows: Sequence[BeatRow], column: int) -> bool:
     """Whether a column goes 0, 1, 2..., as the index that pandas writes does."""
     if column not in table.side_columns or len(rows) < 3:
         return False

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ecgdl.datasets.download import download_files, physionet_addresses
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.folder import NOT_IN_COPY, Files, FolderDataset, ListedRecord, Listing, partial_copy
 from ecgdl.datasets.physionet import PHYSIONET
 from ecgdl.errors import InputError
 from ecgdl.files.fetch import RemoteFile
@@ -62,7 +62,9 @@ class CinC2017(FolderDataset):
         entries = {}
         for name in sorted({*found, *labels}):
             path = found.get(name, reference.with_name(name))
-            entries[name] = Entry((path.with_suffix(".hea"), path.with_suffix(".mat"), reference), labels.get(name, ()))
+            entries[name] = ListedRecord(
+                (path.with_suffix(".hea"), path.with_suffix(".mat"), reference), labels.get(name, ())
+            )
         is_final = reference.name.lower() == _REFERENCES[0].lower()
         note = f"The labels are those of {reference.name}" + (
             "." if is_final else f", which differ from the final ones in {_REFERENCES[0]}."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ecgdl.datasets.download import Release, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.folder import NOT_IN_COPY, Files, FolderDataset, ListedRecord, Listing, partial_copy
 from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_diagnoses, header_person
 from ecgdl.datasets.values import Annotation, Signal
@@ -93,7 +93,7 @@ class CPSC2018(FolderDataset):
         for name in sorted({*found, *labels}):
             signal = found.get(name, self.folder / name).with_suffix(".mat")
             sources = [headers.get(name), signal, reference]
-            entries[name] = Entry(tuple(path for path in sources if path), labels.get(name, ()))
+            entries[name] = ListedRecord(tuple(path for path in sources if path), labels.get(name, ()))
         notes = partial_copy(len(entries), 6877)
         if reference is None:
             notes.append(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgdl.datasets.download import addresses, download_files
-from ecgdl.datasets.folder import Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.folder import Files, FolderDataset, ListedRecord, Listing, partial_copy
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import DamagedRecord, warn
 from ecgdl.files.fetch import RemoteFile
@@ -66,5 +66,5 @@ class CPSC2020(FolderDataset):
         for number in sorted({name[1:] for name in (*signals, *references)}):
             signal = signals.get(f"A{number}", self.folder / "data" / f"A{number}.mat")
             reference = references.get(f"R{number}", self.folder / "ref" / f"R{number}.mat")
-            entries[f"A{number}"] = Entry((signal, reference), patient=f"A{number}")
+            entries[f"A{number}"] = ListedRecord((signal, reference), patient=f"A{number}")
         return Listing(entries, notes=partial_copy(len(entries), 10))

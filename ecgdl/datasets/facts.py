@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from ecgdl.datasets.people import People
 from ecgdl.datasets.splits import part_in
-from ecgdl.files.tables import Row, Table, column_key, is_blank, names_patients
+from ecgdl.files.cells import is_blank
+from ecgdl.files.tables import Row, Table, column_key, names_patients
 
 FACTS = ("patient", "age", "sex", "fold", "split")
 

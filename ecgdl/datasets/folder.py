@@ -20,7 +20,7 @@ _IGNORED_FOLDERS = ("old", "x_mitdb", "mitdbdir", "__MACOSX")
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedRecord:
     """What a scan learns of one record without opening its files.
 
     Attributes:
@@ -42,7 +42,7 @@ class Entry:
 class Listing:
     """The result of a scan. A record that is `absent` can still have an entry, for its labels."""
 
-    entries: Mapping[str, Entry] = field(default_factory=dict)
+    entries: Mapping[str, ListedRecord] = field(default_factory=dict)
     absent: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
@@ -106,7 +106,7 @@ class FolderDataset(Dataset):
             self._listing = self._scan()
         return self._listing
 
-    def _entry(self, record: str) -> Entry:
+    def _entry(self, record: str) -> ListedRecord:
         listing = self._scanned()
         if record in listing.entries:
             return listing.entries[record]

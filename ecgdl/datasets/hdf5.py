@@ -12,7 +12,7 @@ import numpy as np
 from ecgdl._support import checks, limits
 from ecgdl.datasets import own
 from ecgdl.datasets.facts import FACTS, FactReader, Facts, first_disagreement, is_fact
-from ecgdl.datasets.folder import Entry, Files, Listing
+from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.datasets.values import Annotation, Signal
 from ecgdl.errors import InputError, some
 from ecgdl.files.hdf5 import SUFFIXES
@@ -27,7 +27,7 @@ _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _ExamEntry(Entry):
+class _ListedExam(ListedRecord):
     exams: Exams
     index: int
 
@@ -95,7 +95,7 @@ class HDF5Dataset(own.OwnDataset):
 
     def get_annotation(self, record: str) -> Annotation:
         entry = self._entry(record)
-        assert isinstance(entry, _ExamEntry)
+        assert isinstance(entry, _ListedExam)
         # With no labels at all, the exams can still be inspected.
         return super().get_annotation(record) if self.labels or entry.exams.labels else Annotation()
 
@@ -104,7 +104,7 @@ class HDF5Dataset(own.OwnDataset):
 
     def _file(self, record: str) -> SignalFile:
         entry = self._entry(record)
-        assert isinstance(entry, _ExamEntry)
+        assert isinstance(entry, _ListedExam)
         if self._last_read is not None and self._last_read is not entry.exams:
             self._last_read.forget()
         self._last_read = entry.exams
@@ -130,7 +130,7 @@ class HDF5Dataset(own.OwnDataset):
         absent = {name: "several exams have its id" for name, count in counts.items() if count > 1}
         return Listing(entries, absent, [*notes, *reader.notes()])
 
-    def _entries_of(self, exams: Exams, reader: FactReader, several: bool) -> list[tuple[str, _ExamEntry]]:
+    def _entries_of(self, exams: Exams, reader: FactReader, several: bool) -> list[tuple[str, _ListedExam]]:
         stem = exams.path.relative_to(self.folder).with_suffix("").as_posix()
         files = (exams.path, self.labels) if self.labels else (exams.path,)
         facts = self._facts_in(exams, reader)
@@ -141,7 +141,7 @@ class HDF5Dataset(own.OwnDataset):
             elif not exams.has_ids and several:
                 name = f"{stem}/{name}"
             labels = own.split_labels(exams.labels[index]) if exams.labels and exams.labels[index] != "nan" else ()
-            named.append((name, _ExamEntry(files, labels, **vars(facts[index]), exams=exams, index=index)))
+            named.append((name, _ListedExam(files, labels, **vars(facts[index]), exams=exams, index=index)))
         return named
 
     def _facts_in(self, exams: Exams, reader: FactReader) -> list[Facts]:
@@ -156,8 +156,8 @@ class HDF5Dataset(own.OwnDataset):
         return reader.read(table, [[row] for row in rows])
 
     def _with_table(
-        self, named: Sequence[tuple[str, _ExamEntry]], has_ids: bool, reader: FactReader
-    ) -> tuple[list[tuple[str, _ExamEntry]], list[str]]:
+        self, named: Sequence[tuple[str, _ListedExam]], has_ids: bool, reader: FactReader
+    ) -> tuple[list[tuple[str, _ListedExam]], list[str]]:
         """The entries with what the `labels` table says of them, and notes."""
         assert self.labels
         required: dict[str, Sequence[str]] = {"label": own.LABEL_HEADERS}
@@ -211,7 +211,7 @@ def _by_id(table: Table, names: Sequence[str]) -> list[Row | None]:
     return [rows.get(name) for name in names]
 
 
-def _in_order(table: Table, entries: Sequence[_ExamEntry]) -> list[Row | None]:
+def _in_order(table: Table, entries: Sequence[_ListedExam]) -> list[Row | None]:
     """With nothing to join them by, only a row for each exam of one file will do."""
     fix = "Give the table a column exam_id, and the file an array exam_id."
     if len({entry.exams.path for entry in entries}) > 1:

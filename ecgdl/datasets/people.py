@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 
 from ecgdl.errors import InputError, some
-from ecgdl.files.tables import is_blank
+from ecgdl.files.cells import is_blank
 
 _OLDEST_YEARS = 125
 _UNKNOWN = "-1"  # as PhysioNet's headers write it

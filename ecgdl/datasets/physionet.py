@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.datasets.download import Release, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.folder import NOT_IN_COPY, Files, FolderDataset, ListedRecord, Listing, partial_copy
 from ecgdl.datasets.people import person
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import some
@@ -81,7 +81,7 @@ class PhysioNetDataset(FolderDataset):
         has_list = (home / "RECORDS").is_file()
         listed = (has_list and read_text(home / "RECORDS", limits.TABLE_BYTES).split()) or found
         entries = {
-            name: Entry(tuple(home / f"{name}.{end}" for end in ("hea", "dat", self.annotator)), patient=name)
+            name: ListedRecord(tuple(home / f"{name}.{end}" for end in ("hea", "dat", self.annotator)), patient=name)
             for name in listed
             if name in found
         }

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl.datasets.download import Release, download_files
-from ecgdl.datasets.folder import NOT_IN_COPY, Entry, Files, FolderDataset, Listing, partial_copy
+from ecgdl.datasets.folder import NOT_IN_COPY, Files, FolderDataset, ListedRecord, Listing, partial_copy
 from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import PHYSIONET
 from ecgdl.datasets.values import HoldoutSplit
 from ecgdl.errors import InputError
+from ecgdl.files.cells import to_number
 from ecgdl.files.tables import Row, Table, read_table
 
 _INDEX = "ptbxl_database.csv"
@@ -87,7 +88,9 @@ class PTBXL(FolderDataset):
                 absent[name] = f"{NOT_IN_COPY} at {self.fs} Hz"
             path = found.get(stem, index.with_name(stem))
             sources = (path.with_suffix(".hea"), path.with_suffix(".dat"), index)
-            entries[name] = Entry(sources, _codes(table, row), _whole(table, row, "patient_id"), _metadata(table, row))
+            entries[name] = ListedRecord(
+                sources, _codes(table, row), _whole(table, row, "patient_id"), _metadata(table, row)
+            )
         release = _RELEASES.get(len(entries))
         notes = [
             f"PTB-XL{f' {release}' if release else ''} is read at {self.fs} Hz.",
@@ -100,8 +103,8 @@ class PTBXL(FolderDataset):
 
 def _whole(table: Table, row: Row, column: str) -> str:
     """An identifier, which the index writes as a float."""
-    number, _, decimals = table.required(row, column).replace(",", ".").partition(".")
-    if not number.isdecimal() or decimals.strip("0"):
+    number = to_number(table.required(row, column))
+    if number is None or not number.is_integer() or number < 0:
         raise table.error(row, f"{column} is '{table.text(row, column)}', which is not a whole number.")
     return str(int(number))
 

@@ -11,7 +11,7 @@ from ecgdl._support import limits
 from ecgdl._support.checks import number
 from ecgdl.datasets import own
 from ecgdl.datasets.facts import FACTS, FactReader, Facts, row_that_states
-from ecgdl.datasets.folder import Entry, Files, Listing
+from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.errors import InputError, some
 from ecgdl.files.beat_rows import collection_kind
 from ecgdl.files.signals.opening import READERS, locate
@@ -37,7 +37,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 @dataclass(frozen=True)
-class _TableEntry(Entry):
+class _ListedFile(ListedRecord):
     fs: float | None = None
     units: str | None = None
 
@@ -100,7 +100,7 @@ class TableDataset(own.OwnDataset):
 
     def _stated(self, record: str) -> tuple[float | None, str | None]:
         entry = self._entry(record)
-        assert isinstance(entry, _TableEntry)
+        assert isinstance(entry, _ListedFile)
         return entry.fs or self.fs, entry.units or self.units
 
     def _scan(self) -> Listing:
@@ -125,14 +125,14 @@ class TableDataset(own.OwnDataset):
             notes.append(f"{table.path.name} has several rows for {some(repeated, 4)}; their labels are joined.")
         return Listing(entries, notes=notes)
 
-    def _describe(self, path: Path, table: Table, rows: Sequence[Row], facts: Facts) -> _TableEntry:
+    def _describe(self, path: Path, table: Table, rows: Sequence[Row], facts: Facts) -> _ListedFile:
         fs_row, units_row = row_that_states(table, rows, "fs"), row_that_states(table, rows, "units")
         fs, units = table.number(fs_row, "fs", "Hz"), table.text(units_row, "units")
         if fs is not None and not 1 <= fs <= limits.MAX_FS:
             raise table.error(fs_row, f"fs is {fs:g}. Give a rate in Hz from 1 to {limits.MAX_FS:g}.")
         if units and mv_per_unit(units) is None:
             raise table.error(units_row, f"the units are '{units}'. Choose from: mV, uV, V.")
-        return _TableEntry(
+        return _ListedFile(
             files=(*(own.header_files(path) if path.suffix == ".hea" else [path]), table.path),
             labels=own.labels_in(table, rows),
             **vars(facts),

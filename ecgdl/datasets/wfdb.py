@@ -8,7 +8,7 @@ from typing import Any
 
 from ecgdl.datasets import own
 from ecgdl.datasets.facts import FACTS, FactReader, Facts
-from ecgdl.datasets.folder import Entry, Files, Listing
+from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.datasets.people import People
 from ecgdl.datasets.physionet import header_age_and_sex, header_diagnoses, read_annotation
 from ecgdl.datasets.values import Annotation
@@ -20,7 +20,7 @@ _RECORD_COLUMN = {"record": ("file", *own.FILE_HEADERS)}
 
 
 @dataclass(frozen=True)
-class _WFDBEntry(Entry):
+class _ListedHeader(ListedRecord):
     annotations: Path | None = None
 
 
@@ -73,7 +73,7 @@ class WFDBDataset(own.OwnDataset):
 
     def get_annotation(self, record: str) -> Annotation:
         entry = self._entry(record)
-        assert isinstance(entry, _WFDBEntry)
+        assert isinstance(entry, _ListedHeader)
         if self.labels:
             return super().get_annotation(record)
         header = read_header(entry.files[0])
@@ -123,7 +123,7 @@ class WFDBDataset(own.OwnDataset):
                 self.labels,
                 self.patients,
             ]
-            entries[name] = _WFDBEntry(
+            entries[name] = _ListedHeader(
                 files=tuple(path for path in sources if path),
                 labels=labels.get(name, ()),
                 **vars(_with_header(facts[name], header, reader.people)),

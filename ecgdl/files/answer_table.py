@@ -1,6 +1,5 @@
 """Reading a table of predictions: `id`, `fold`, and `p_<class>` for each class."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,10 +8,8 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import InputError, some
-from ecgdl.files.tables import Row, Table, column_key, is_blank, read_table
-
-_WHOLE_NUMBER = re.compile(r"(\d{1,15})(?:[.,]0{1,2})?")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[ ,.'\u00a0\u202f]\d{3})+")  # a spreadsheet's thousands
+from ecgdl.files.cells import MARKS, thousands_marks, to_number
+from ecgdl.files.tables import Row, Table, column_key, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +49,7 @@ def read_answers(path: Path, classes: Sequence[str]) -> AnswerTable:
         raise InputError(f"{path} has {some(strange)}, but the task's classes are {some(classes)}. Check the task.")
     table = replace(table, columns={**table.columns, **columns})
 
-    ids = [_whole_number(table, row, "id") for row in table.rows]
-    folds = [_whole_number(table, row, "fold") for row in table.rows]
+    ids, folds = _whole_numbers(table, "id"), _whole_numbers(table, "fold")
     probabilities = [[_probability(table, row, column) for column in columns] for row in table.rows]
     lines = [row.line for row in table.rows]
     return AnswerTable(path, np.array(lines), np.array(ids), np.array(folds), np.array(probabilities, np.float32))
@@ -99,24 +95,23 @@ def _column_of(table: Table, name: str, classes: Sequence[str]) -> int:
     return positions[0]
 
 
-def _whole_number(table: Table, row: Row, column: str) -> int:
-    text = table.required(row, column)
-    if match := _WHOLE_NUMBER.fullmatch(text):
-        return int(match[1])
-    if _GROUPED.fullmatch(text):
-        return int(re.sub(r"\D", "", text))
-    raise table.error(
-        row, f"the {column} '{text[:40]}' is unknown. It is a whole number from 0, as `ecgdl folds` wrote it."
-    )
+def _whole_numbers(table: Table, column: str) -> list[int]:
+    texts = [table.required(row, column) for row in table.rows]
+    thousands = thousands_marks(texts, thousands=MARKS)  # no id is a fraction
+    numbers = []
+    for row, text in zip(table.rows, texts, strict=True):
+        number = to_number(text, thousands)
+        if number is None or not number.is_integer() or not 0 <= number < 2**53:
+            raise table.error(
+                row, f"the {column} '{text[:40]}' is unknown. It is a whole number from 0, as `ecgdl folds` wrote it."
+            )
+        numbers.append(int(number))
+    return numbers
 
 
 def _probability(table: Table, row: Row, column: str) -> float:
     text = table.text(row, column)
-    if is_blank(text):
-        return np.nan
-    # Unlike other numbers, "1,000" is not in doubt here: no probability is a thousand.
-    number = text.replace(",", ".").replace("\u2212", "-")
-    try:
-        return float(number.removesuffix("%")) / 100 if number.endswith("%") else float(number)
-    except ValueError:
-        raise table.error(row, f"'{text[:40]}' in the column '{column}' is not a number. Write it as 0.25.") from None
+    number = to_number(text.removesuffix("%"))  # no probability is a thousand
+    if number is None:
+        raise table.error(row, f"'{text[:40]}' in the column '{column}' is not a number. Write it as 0.25.")
+    return number / 100 if text.endswith("%") else number

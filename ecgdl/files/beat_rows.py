@@ -1,11 +1,12 @@
-"""Text tables with a beat in each row: its samples, its label, and perhaps its patient."""
+"""Text tables with a beat in each row: its samples, its label, and perhaps its patient.
 
-import codecs
-import csv
+The last functions tell such a file, or one of many exams, from a file of one recording.
+"""
+
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -13,9 +14,19 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files import beat_rows, hdf5
-from ecgdl.files.tables import column_key, is_blank
-from ecgdl.files.text import OR_WINDOWS, detect_encoding
+from ecgdl.files import hdf5
+from ecgdl.files.cells import (
+    BadCell,
+    decimal_marks,
+    is_blank,
+    split_line,
+    thousands_marks,
+    to_number,
+    to_numbers,
+    usual_delimiter,
+)
+from ecgdl.files.tables import column_key
+from ecgdl.files.text import encoding_of
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 FEWEST_SAMPLES = 32
@@ -24,27 +35,26 @@ _ROWS_LOOKED_AT = 200
 _MOST_TITLE_LINES = 30
 _MOST_LEADS = 16
 _FILLED_CELL = re.compile(r'[^\s,;"\x00\x1a]+')
+_WRITTEN_AS_FLOAT = re.compile(r"[-+]?\d+[.,]\d*([eE][-+]?\d{1,2})?")
 _NUMBERED = re.compile(r"(\D*)(\d{1,6})")
 
 
 @dataclass(frozen=True)
-class Row:
+class BeatRow:
     """Where a row is, and what it holds beside its samples.
 
     Attributes:
         line: Its number in the file, from 1.
-        offset: The byte at which it starts.
-        size: Its length in bytes.
+        position: Where it starts, as `tell` gives it.
         cells: The text in each of its table's `side_columns`.
     """
 
     line: int
-    offset: int
-    size: int
-    cells: tuple[str, ...] = ()
+    position: int
+    cells: tuple[str, ...]
 
 
-class BeatRows:
+class BeatFile:
     """The layout of such a table. Opening it reads only its first rows.
 
     Attributes:
@@ -59,12 +69,11 @@ class BeatRows:
             raise InputError(f"{path} does not exist. Check the path.")
         if path.stat().st_size > limits.BEAT_TABLE_BYTES:
             raise InputError(f"{path} is larger than the limit of {limits.BEAT_TABLE_BYTES:,} bytes. Split it.")
-        self._encoding = _exact_encoding(path)
+        self._encoding = encoding_of(path)
         self._titles = self._count_titles()
-        lines = [text for _, text in islice(self._lines(), self._titles, self._titles + _ROWS_LOOKED_AT)]
-        # With semicolons or tabs between the cells, a comma is a decimal mark.
-        self._delimiter = next((mark for mark in ";\t," if lines[0].count(mark) >= FEWEST_SAMPLES), None)
-        ends = [self._split(text)[-2:] for text in lines]
+        lines = [text for _, _, text in islice(self._lines(), self._titles, self._titles + _ROWS_LOOKED_AT)]
+        self._delimiter = usual_delimiter(lines[:1], FEWEST_SAMPLES)
+        ends = [split_line(text, self._delimiter)[-2:] for text in lines]
         self._has_last_separator = all(len(end) == 2 and end[0].strip() and not end[1].strip() for end in ends)
         self.width = len(self._cells(lines[0]))
         if self.width > limits.BEAT_COLUMNS:
@@ -76,38 +85,44 @@ class BeatRows:
         if len(self.series) < FEWEST_SAMPLES or not self._top:
             raise self._too_narrow()
         self.side_columns = tuple(column for column in range(self.width) if column not in self.series[1:-1])
+        samples = [cell.strip() for cells in self._top for cell in cells[self.series.start + 1 : self.series.stop - 1]]
+        self._decimal = decimal_marks(samples) or "."
+        try:
+            self._thousands = thousands_marks(samples, decimal=self._decimal)
+        except BadCell as error:
+            raise InputError(f"{path}: {error}.") from None
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[BeatRow]:
         """Every row under the header, without its samples."""
-        rows: list[Row] = []
-        for row, text in islice(self._lines(), self._titles + bool(self.header), None):
+        rows: list[BeatRow] = []
+        for line, position, text in islice(self._lines(), self._titles + bool(self.header), None):
             cells = self._cells(text)
             if len(cells) != self.width:
                 raise InputError(
-                    f"{self.path}, line {row.line}: it has {len(cells):,} cells, and the first row has {self.width:,}. "
+                    f"{self.path}, line {line}: it has {len(cells):,} cells, and the first row has {self.width:,}. "
                     "Give all rows one length: fill short beats with zeros or empty cells."
                 )
             if len(rows) == limits.EXAMS:
                 raise InputError(f"{self.path} has over {limits.EXAMS:,} rows, which is the limit. Use a part of it.")
-            rows.append(replace(row, cells=tuple(self._text(cells[column]) for column in self.side_columns)))
+            rows.append(BeatRow(line, position, tuple(_side_text(cells[column]) for column in self.side_columns)))
         return rows
 
-    def samples(self, row: Row, columns: range) -> np.ndarray:
+    def samples(self, row: BeatRow, columns: range) -> np.ndarray:
         """The numbers in some columns of a row, shaped (samples,), less the zeros or empty cells that fill it up."""
-        with self.path.open("rb") as file:
-            file.seek(row.offset)
-            cells = self._cells(self._decoded(file.read(row.size)))[columns.start : columns.stop]
+        with self.path.open(encoding=self._encoding) as file:
+            file.seek(row.position)
+            cells = self._cells(_unpadded(file.readline()))[columns.start : columns.stop]
         try:
             values = self._numbers(cells)
-        except ValueError as error:
-            raise DamagedRecord("not a number", f"{self.path}, line {row.line}: {str(error)[:80]}") from None
+        except BadCell as error:
+            raise DamagedRecord("not a number", f"{self.path}, line {row.line}: {error}") from None
         used = np.flatnonzero(np.nan_to_num(values))
         return values[: used[-1] + 1] if len(used) else values
 
     def top_samples(self) -> np.ndarray:
         """The first rows, less both ends of `series`, shaped (rows, samples). What is no number is NaN."""
         inner = slice(self.series.start + 1, self.series.stop - 1)
-        return np.array([[self._number(cell) for cell in cells[inner]] for cells in self._top])
+        return np.array([[to_number(cell, self._thousands) for cell in cells[inner]] for cells in self._top], float)
 
     def column_named(self, names: Sequence[str]) -> int | None:
         """The first side column whose header is one of these, in any case."""
@@ -128,7 +143,7 @@ class BeatRows:
 
     def is_no_sample(self, column: int) -> bool:
         """Whether a column at an end of `series` holds something else, such as ids, to judge by the first rows."""
-        own = np.array([self._number(cells[column]) for cells in self._top])
+        own = np.array([to_number(cells[column], self._thousands) for cells in self._top], float)
         own, inner = own[np.isfinite(own)], np.nan_to_num(self.top_samples()[:, 1:-1])
         if not own.any():
             return False
@@ -138,7 +153,7 @@ class BeatRows:
 
     def _count_titles(self) -> int:
         """How many lines come before the first that is long enough for a beat."""
-        for count, (_, text) in enumerate(islice(self._lines(), _MOST_TITLE_LINES)):
+        for count, (_, _, text) in enumerate(islice(self._lines(), _MOST_TITLE_LINES)):
             cells = _FILLED_CELL.findall(text)
             if sum(any(map(str.isdigit, cell)) for cell in cells) >= FEWEST_SAMPLES:
                 return count
@@ -150,49 +165,28 @@ class BeatRows:
             "For files that each hold a recording, use the dataset table."
         )
 
-    def _lines(self) -> Iterator[tuple[Row, str]]:
-        """The place and the text of each line that is not empty."""
-        # Either handler gives back the very bytes, so that offsets can be counted.
-        errors = "surrogateescape" if self._encoding == "utf-8" else "surrogatepass"
-        offset = 0
+    def _lines(self) -> Iterator[tuple[int, int, str]]:
+        """The number, the position and the text of each line that is not empty."""
+        position = 0
         try:
-            with self.path.open(encoding=self._encoding, errors=errors, newline="") as file:
-                for line, raw in enumerate(iter(lambda: file.readline(limits.BEAT_ROW_CHARACTERS), ""), start=1):
-                    if len(raw) == limits.BEAT_ROW_CHARACTERS:
-                        raise InputError(f"{self.path}, line {line}: it reaches the limit of {len(raw):,} characters.")
-                    content = raw.encode(self._encoding, errors)
-                    text = self._decoded(content)
-                    if _FILLED_CELL.search(text):
-                        yield Row(line, offset, len(content)), text
-                    offset += len(content)
+            with self.path.open(encoding=self._encoding) as file:
+                for line, text in enumerate(iter(lambda: file.readline(limits.BEAT_ROW_CHARACTERS), ""), start=1):
+                    if len(text) == limits.BEAT_ROW_CHARACTERS:
+                        raise InputError(f"{self.path}, line {line}: it reaches the limit of {len(text):,} characters.")
+                    if _FILLED_CELL.search(text := _unpadded(text)):
+                        yield line, position, text
+                    position = file.tell()
         except UnicodeError:
-            raise InputError(f"{self.path} is not whole {self._encoding} text. Save it as UTF-8.") from None
-
-    def _decoded(self, content: bytes) -> str:
-        try:
-            text = content.decode(self._encoding, OR_WINDOWS)
-        except UnicodeDecodeError:
-            text = content.decode(self._encoding, "replace")
-        return text.lstrip("\ufeff").rstrip("\r\n\x00\x1a")
+            raise InputError(f"{self.path} does not go on in the encoding it starts in. Save it as UTF-8.") from None
 
     def _cells(self, text: str) -> list[str]:
-        cells = self._split(text)
+        cells = split_line(text, self._delimiter)
         return cells[:-1] if self._has_last_separator and cells and not cells[-1].strip() else cells
-
-    def _split(self, text: str) -> list[str]:
-        if self._delimiter is None:
-            return text.split()
-        if '"' not in text:
-            return text.split(self._delimiter)
-        try:
-            return next(csv.reader([text], delimiter=self._delimiter))
-        except csv.Error as error:
-            raise InputError(f"{self.path} has a row that is not CSV ({error}): {text[:40]!r}") from None
 
     def _is_header(self, cells: Sequence[str]) -> bool:
         """Names, or the numbers 0, 1, 2... that pandas gives columns without names."""
         middle = cells[len(cells) // 4 : 3 * len(cells) // 4]
-        numbers = np.array([self._number(cell) for cell in middle])
+        numbers = np.array([to_number(cell) for cell in middle], float)
         are_words = bool(np.isnan(numbers).all()) and not all(is_blank(cell.strip()) for cell in middle)
         return are_words or (bool(np.isfinite(numbers).all()) and bool((np.diff(numbers) == 1).all()))
 
@@ -210,47 +204,30 @@ class BeatRows:
         return range(columns[0], columns[-1] + 1)
 
     def _is_mostly_text(self, column: int) -> bool:
-        cells = [row[column].strip() for row in self._top]
-        words = [cell for cell in cells if not is_blank(cell) and np.isnan(self._number(cell))]
-        return 2 * len(words) > len(cells)
+        return 2 * sum(to_number(cells[column]) is None for cells in self._top) > len(self._top)
 
     def _numbers(self, cells: Sequence[str]) -> np.ndarray:
-        texts = ["nan" if is_blank(cell.strip()) else cell.replace(",", ".") for cell in cells]
+        thousands = thousands_marks(cells, decimal=self._decimal, thousands=self._thousands)
         with np.errstate(over="ignore"):
-            values = np.array(texts, np.float64).astype(np.float32)
+            values = np.array(to_numbers(cells, thousands)).astype(np.float32)
         return np.where(np.isinf(values), np.float32(np.nan), values)
 
-    @staticmethod
-    def _number(cell: str) -> float:
-        try:
-            return float(cell.replace(",", "."))
-        except ValueError:
-            return np.nan
 
-    def _text(self, cell: str) -> str:
-        """A label or a patient. NumPy writes the label 2 as 2.000000000000000000e+00."""
-        text = cell.strip()
-        is_written_as_float = re.fullmatch(r"[-+]?\d+[.,]\d*([eE][-+]?\d{1,2})?", text)
-        return str(int(self._number(text))) if is_written_as_float and self._number(text).is_integer() else text
+def _unpadded(line: str) -> str:
+    return line.lstrip("\ufeff").rstrip("\n\x00\x1a")
+
+
+def _side_text(cell: str) -> str:
+    """A label or a patient. NumPy writes the label 2 as 2.000000000000000000e+00."""
+    text = cell.strip()
+    number = to_number(text) if _WRITTEN_AS_FLOAT.fullmatch(text) else None
+    return str(int(number)) if number is not None and number.is_integer() else text
 
 
 def _mean_step(values: np.ndarray, distance: int, axis: int) -> float:
     """How far apart values are that lie `distance` places from one another."""
     values = np.moveaxis(np.clip(np.nan_to_num(values), -1e30, 1e30), axis, 0)
     return float(np.abs(values[distance:] - values[:-distance]).mean())
-
-
-def _exact_encoding(path: Path) -> str:
-    """An encoding that names the order of its bytes, so that a line can be decoded alone."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    encoding = detect_encoding(start).removesuffix("-sig")
-    if encoding in ("utf-16", "utf-32"):
-        return encoding + ("-le" if start.startswith(codecs.BOM_LE) else "-be")
-    return encoding
 
 
 def collection_kind(path: Path) -> str | None:
@@ -262,10 +239,10 @@ def collection_kind(path: Path) -> str | None:
 
 def has_beat_rows(path: Path) -> bool:
     """Whether a file is a text table with a beat in each row. Only its first rows are read."""
-    if path.suffix.lower() not in beat_rows.SUFFIXES:
+    if path.suffix.lower() not in SUFFIXES:
         return False
     try:
-        return beat_rows.BeatRows(path).is_no_recording()
+        return BeatFile(path).is_no_recording()
     except InputError:
         return False
 

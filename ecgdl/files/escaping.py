@@ -1,4 +1,4 @@
-"""Writing CSV files that are safe to open in a spreadsheet."""
+"""Users' text, made harmless as the name of a file or as a cell that a spreadsheet opens."""
 
 import csv
 import io
@@ -9,6 +9,18 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Windows takes these for devices, in any folder and with any suffix.
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def file_name(text: str) -> str:
+    """A name that is safe on this system, and cannot lead out of its folder."""
+    name = re.sub(r"[^A-Za-z0-9_.+-]+", "-", text)[:80].strip(".+-") or "unnamed"
+    # Elsewhere such a name stays, so that stored experiments are found under it.
+    if sys.platform == "win32" and _DEVICE.fullmatch(name):
+        return f"_{name}"
+    return name
 
 
 def csv_text(frame: "pd.DataFrame") -> str:
@@ -38,16 +50,3 @@ def columns_text(columns: Mapping[str, Sequence[object]]) -> str:
 def _spreadsheet(value: object) -> object:
     risky = isinstance(value, str) and (value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r"))
     return f"'{value}" if risky else value
-
-
-# Windows takes these for devices, in any folder and with any suffix.
-_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-
-
-def file_name(text: str) -> str:
-    """A name that is safe on this system, and cannot lead out of its folder."""
-    name = re.sub(r"[^A-Za-z0-9_.+-]+", "-", text)[:80].strip(".+-") or "unnamed"
-    # Elsewhere such a name stays, so that stored experiments are found under it.
-    if sys.platform == "win32" and _DEVICE.fullmatch(name):
-        return f"_{name}"
-    return name

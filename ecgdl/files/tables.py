@@ -1,6 +1,5 @@
 """CSV and Excel tables, read as text, so that a name such as `04015` or `1e3` stays what it is."""
 
-import csv
 import io
 import math
 import re
@@ -8,17 +7,28 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from ecgdl._support import limits
 from ecgdl.errors import InputError, some
+from ecgdl.files.cells import DELIMITERS, BadCell, OpenQuote, is_blank, split_rows, thousands_marks, to_number
 from ecgdl.files.text import decode, read_bytes
 
-DELIMITERS = ",;\t|"
 _TITLE_ROWS = 30
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+_PERSON = "(patient|patienten|paciente|paziente|subject|subj|person|participant|proband|individual)"
+_ID = "(id|identifier|uid|uuid|no|nr|num|number|nummer|code|key|ref|hash|token|pseudonym|index|idx)"
+_ANONYMOUS = "(anon|anonymous|anonymised|anonymized|deid|deidentified|hashed|pseudo|study|unique)"
+_PATIENT_FORMS = (
+    f"{_ANONYMOUS}?{_ID}?{_PERSON}s?",  # patient, id_patient, anon_subject
+    f".*{_PERSON}{_ID}s?",  # PatientID, hospital_patient_no
+    f"(pat|pt){_ID}s?|pids?",
+    f".*mrn{_ID}?s?|(medicalrecord|nhs)(no|number)",
+)
+_PATIENT_HEADER = re.compile("|".join(_PATIENT_FORMS))
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class Table:
     columns: Mapping[str, int]
     rows: tuple[Row, ...]
     row_word: str = "line"
+    _thousands: dict[str, str] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def text(self, row: Row, column: str) -> str:
         """A cell; empty if the row or the table lacks it."""
@@ -63,19 +74,24 @@ class Table:
         text = self.text(row, column)
         if is_blank(text):
             return None
-        try:
-            return parse_number(text.lower().removesuffix(unit.lower()))
-        except ValueError as error:
-            raise self.error(row, f"'{text}' in the column '{column}' {error}") from None
+        value = to_number(_without(unit, text), self._thousands_in(column, unit))
+        if value is None or not math.isfinite(value):
+            raise self.error(row, f"'{text}' in the column '{column}' is not a number. Write it as 500 or 128.5.")
+        return value
 
     def error(self, row: Row, message: str) -> InputError:
         """An error that names the file and the line."""
         return InputError(f"{self.path}, {self.row_word} {row.line}: {message}")
 
-
-def is_blank(text: str) -> bool:
-    """Whether a cell is empty, or holds one of the usual marks for a missing value."""
-    return text.lower() in ("", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown")
+    def _thousands_in(self, column: str, unit: str) -> str:
+        if column not in self._thousands:
+            cells = [_without(unit, self.text(row, column)) for row in self.rows]
+            try:
+                self._thousands[column] = thousands_marks(cells)
+            except BadCell as error:
+                row = self.rows[cells.index(error.text)]
+                raise self.error(row, f"'{self.text(row, column)}' in the column '{column}' {error.fault}.") from None
+        return self._thousands[column]
 
 
 def one_line(text: str) -> str:
@@ -84,23 +100,14 @@ def one_line(text: str) -> str:
     return " ".join(filter(None, map(str.strip, lines)))
 
 
-def parse_number(text: str) -> float:
-    """A finite number with a decimal point or comma. The ValueError's text completes a sentence about it."""
-    text = re.sub(r"[\s']", "", text).replace("\u2212", "-")
-    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
-        raise ValueError("is ambiguous: the mark may separate thousands or decimals. Write it as 1000 or 1.5.")
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError("is not a number. Write it as 500 or 128.5.")
-    return value
-
-
 def column_key(name: str) -> str:
     """A header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def names_patients(header: str) -> bool:
+    """Whether a column or an array of this name says who each record is from. `patient_age` does not."""
+    return _PATIENT_HEADER.fullmatch(column_key(header)) is not None
 
 
 def readings(path: Path | str) -> Iterator[Iterator[Row]]:
@@ -171,6 +178,10 @@ def headless_rows(path: Path | str) -> list[Row]:
     return max((list(rows) for rows in readings(path)), key=lambda rows: sum(len(r.cells) > 1 for r in rows))
 
 
+def _without(unit: str, text: str) -> str:
+    return text.lower().removesuffix(unit.lower()).strip()
+
+
 def _matches(header: Row, wanted: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
     """Where each column is. Its own name wins over its other names."""
     keys = [column_key(cell) for cell in header.cells]
@@ -211,20 +222,11 @@ def _row(line: int, values: Sequence[str]) -> Iterator[Row]:
 
 
 def _rows(text: str, delimiter: str, path: Path | str) -> Iterator[Row]:
-    # An open quote swallows the rest of the file; the added last line shows whether that happened.
-    end = "\x1a"
-    reader = csv.reader(chain(io.StringIO(text), [end]), delimiter=delimiter, skipinitialspace=True)
-    line = 1
     try:
-        for values in reader:
-            if values == [end]:
-                return
-            if values and values[-1].endswith(end):
-                raise csv.Error
-            yield from _row(line, values)
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{path}, line {line}: a quote is not closed, or a cell is far too long.") from None
+        for line, cells in split_rows(io.StringIO(text), delimiter):
+            yield from _row(line, cells)
+    except OpenQuote as error:
+        raise InputError(f"{path}, line {error.line}: a quote is not closed, or a cell is far too long.") from None
 
 
 def _sheets(content: bytes, path: Path | str) -> Iterator[Iterator[Row]]:
@@ -253,20 +255,3 @@ def _cell_text(cell: object) -> str:
         shown = getattr(cell, "number_format", "") or ""
         return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
     return "" if value is None else str(value)
-
-
-_PERSON = "(patient|patienten|paciente|paziente|subject|subj|person|participant|proband|individual)"
-_ID = "(id|identifier|uid|uuid|no|nr|num|number|nummer|code|key|ref|hash|token|pseudonym|index|idx)"
-_ANONYMOUS = "(anon|anonymous|anonymised|anonymized|deid|deidentified|hashed|pseudo|study|unique)"
-_FORMS = (
-    f"{_ANONYMOUS}?{_ID}?{_PERSON}s?",  # patient, id_patient, anon_subject
-    f".*{_PERSON}{_ID}s?",  # PatientID, hospital_patient_no
-    f"(pat|pt){_ID}s?|pids?",
-    f".*mrn{_ID}?s?|(medicalrecord|nhs)(no|number)",
-)
-_PATIENT_HEADER = re.compile("|".join(_FORMS))
-
-
-def names_patients(header: str) -> bool:
-    """Whether a column or an array of this name says who each record is from. `patient_age` does not."""
-    return _PATIENT_HEADER.fullmatch(column_key(header)) is not None

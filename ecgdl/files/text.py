@@ -1,34 +1,16 @@
 """Text files, in whichever encoding an editor or a spreadsheet saved them."""
 
-import codecs
-import re
 import unicodedata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ecgdl.errors import InputError, warn
+from ecgdl.errors import InputError
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-OR_WINDOWS = "ecgdl-or-windows-1252"
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
 
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are Windows-1252. Taken singly, a file edited in both reads right."""
-    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
-        raise error
-    try:
-        return error.object[error.start : error.end].decode("cp1252"), error.end
-    except UnicodeDecodeError:
-        raise error from None
-
-
-codecs.register_error(OR_WINDOWS, _as_windows_1252)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_START_BYTES = 1 << 19  # what tells the encoding of a file that is too large to hold
 
 
 def read_bytes(path: Path | str, max_bytes: int | None = None) -> bytes:
@@ -52,34 +34,51 @@ def read_bytes(path: Path | str, max_bytes: int | None = None) -> bytes:
     return content
 
 
-def detect_encoding(start: bytes) -> str:
-    """The encoding of a file that begins with these bytes; decode with the error handler `OR_WINDOWS`."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[:4096:2], start[1:4096:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return "utf-8"
+def read_text(path: Path | str, max_bytes: int | None = None) -> str:
+    """The text of a file in UTF-8 or Windows-1252, or in UTF-16 or UTF-32 with a byte-order mark."""
+    return decode(read_bytes(path, max_bytes), path)
 
 
-def decode(content: bytes, path: Path | str) -> str:
-    """Bytes as text, with "\\n" line ends and composed accents. `path` is for the message."""
-    try:
-        text = content.decode(detect_encoding(content), OR_WINDOWS)
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not text at byte {error.start:,}. Save it as UTF-8.") from None
-    # Western words have an accent here and there; a run of such bytes is another script.
-    if (run := re.search("[\u00a1-\u00ff]{4}", text)) and run[0].encode("latin-1") in content:
-        warn(f"{path} is read as Windows-1252, which gives '{run[0]}'. If that is wrong, save it as UTF-8.")
-    text = text.rstrip("\x00\x1a").lstrip("\ufeff")
-    if "\x00" in text:
-        raise InputError(f"{path} holds binary data, where text was expected. Save it as UTF-8 text.")
+def decode(content: bytes, source: Path | str) -> str:
+    """Bytes as text, with "\\n" line ends and composed accents. `source` is for the message."""
+    text = str(_match(content, source)).rstrip("\x00\x1a").lstrip("\ufeff")
+    _refuse_binary(text, source)
     return unicodedata.normalize("NFC", text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def read_text(path: Path | str, max_bytes: int | None = None) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with or without a byte-order mark."""
-    return decode(read_bytes(path, max_bytes), path)
+def encoding_of(path: Path) -> str:
+    """The encoding of the start of a file, for one that is read a piece at a time."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_START_BYTES)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    end = len(start)
+    if end == _START_BYTES:
+        # Do not stop inside a character. Steps of four bytes keep those of UTF-16 and UTF-32 whole too.
+        while end and not start[end - 2 : end].isascii():
+            end -= 4
+    match = _match(start[:end], path)
+    _refuse_binary(str(match)[:2], path)
+    return match.encoding
+
+
+def field_text(field: bytes) -> str:
+    """A short field of a binary file. None is refused, since any bytes are Latin-1."""
+    return str(_match(field, "A field", ["utf_8", "latin_1"]))
+
+
+def _match(content: bytes, source: Path | str, encodings: list[str] = _ENCODINGS) -> "CharsetMatch":
+    from charset_normalizer import from_bytes
+
+    # With no chunk to judge by, the first encoding that fits is taken. Judged as prose, a table in UTF-8 can look
+    # better in Windows-1252.
+    match = from_bytes(content, steps=1, chunk_size=0, cp_isolation=encodings).best()
+    if match is None:
+        raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    return match
+
+
+def _refuse_binary(text: str, source: Path | str) -> None:
+    if "\x00" in text:
+        raise InputError(f"{source} holds binary data, where text was expected. Save it as UTF-8 text.")

@@ -22,7 +22,7 @@ _GAIN = re.compile(rf"(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<uni
 
 
 @dataclass(frozen=True)
-class Channel:
+class SignalLine:
     """One signal line. A physical value is (digital - baseline) / gain, in `units`.
 
     The signal's rate is `samples_per_frame` times the header's.
@@ -50,7 +50,7 @@ class Header:
     path: Path
     fs: float
     n_samples: int | None
-    channels: tuple[Channel, ...]
+    channels: tuple[SignalLine, ...]
     segments: tuple[str, ...]
     comments: tuple[str, ...]
 
@@ -118,7 +118,7 @@ def _parse(path: Path, lines: list[str]) -> Header:
     return Header(path, fs, n_samples, tuple(map(_channel, rest)), (), comments)
 
 
-def _channel(line: str) -> Channel:
+def _channel(line: str) -> SignalLine:
     fields = line.split(None, 8)
     stored = _FORMAT.fullmatch(fields[1]) if len(fields) > 1 else None
     scale = _GAIN.fullmatch(fields[2] if len(fields) > 2 else "0")
@@ -127,7 +127,7 @@ def _channel(line: str) -> Channel:
     # Some writers leave out the last numbers and still give a name.
     words = fields[5:]
     numbers = next((i for i, word in enumerate(words[:3]) if not re.fullmatch(r"[-+]?\d+", word)), 3)
-    return Channel(
+    return SignalLine(
         file=_local(fields[0]),
         format=int(stored["format"]),
         samples_per_frame=int(stored["frames"] or 0) or 1,

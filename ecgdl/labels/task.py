@@ -20,7 +20,7 @@ TASK_SETTINGS = {"multi_label": bool, "keep_negatives": bool, "lead": str}
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 
 # A class as a file gives it: the line of its types, its name, and the text that lists its types.
-_Entry = tuple[int, str, str]
+_ClassLine = tuple[int, str, str]
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,7 @@ def _type_words(listed: str, known: Collection[str]) -> list[str]:
     return found
 
 
-def _row_per_class(table: Table) -> list[_Entry]:
+def _row_per_class(table: Table) -> list[_ClassLine]:
     entries = []
     for row in table.rows:
         # Types typed without quotes spill into the cells past the header.
@@ -197,7 +197,7 @@ def _settings(table: Table) -> dict[str, Any]:
     return settings
 
 
-def _two_rows(path: Path) -> list[_Entry]:
+def _two_rows(path: Path) -> list[_ClassLine]:
     for reading in readings(path):
         rows = [row for row in reading if len(row.cells) > 1 or not row.cells[0].startswith("#")]
         if _is_two_row_form(rows):

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgdl._support import limits
-from ecgdl.errors import EcgdlWarning, InputError
-from ecgdl.files.tables import parse_number, read_table
-from ecgdl.files.text import read_text
+from ecgdl.errors import InputError
+from ecgdl.files.tables import read_table
+from ecgdl.files.text import encoding_of, read_text
 
 CLEAN = "file,label,fs\n04015,Müller,128.5\n1e3,AF,500\n00,é,\n"
 EXPECTED = [("04015", "Müller", 128.5), ("1e3", "AF", 500), ("00", "é", None)]
@@ -21,7 +21,7 @@ def read(path):
     return [(table.text(row, "file"), table.text(row, "label"), table.number(row, "fs")) for row in table.rows]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends_give_the_same_text(tmp_path, encoding, newline):
     text = CLEAN + "café"
@@ -78,6 +78,8 @@ def test_a_workbook_gives_the_same_cells_from_whichever_sheet_has_them(tmp_path)
         (b"\xd0\xcf\x11\xe0abc", "Save it as .xlsx"),
         (b"PK\x03\x04abc", "not a readable workbook"),
         (b"\x89PNG\x00\x00\x01 and so on", "binary data"),
+        (CLEAN.encode("utf-16-le"), "binary data.*Save it as UTF-8"),
+        ("名前、レート".encode("shift_jis"), "is not text.*Save it as UTF-8"),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, message):
@@ -93,19 +95,24 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
         read(tmp_path / "t.csv")
 
 
-def test_a_file_edited_in_two_encodings(tmp_path):
-    (tmp_path / "t").write_bytes("Müller, ".encode() + "José".encode("cp1252"))
-    assert read_text(tmp_path / "t") == "Müller, José"
+word = st.sampled_from(["Müller", "ECG_µV", "°C", "№1", "™", "ÄÖÜ", "房颤", "+0,5", "-1.2", "#0.csv", ";", "\t", "\n"])
 
 
-def test_another_code_page_gets_a_warning(tmp_path):
-    (tmp_path / "t").write_bytes("шлюз".encode("cp1251"))
-    with pytest.warns(EcgdlWarning, match="save it as UTF-8"):
-        read_text(tmp_path / "t")
+@given(st.lists(word, max_size=60), st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+def test_text_is_read_back_however_little_it_looks_like_prose(tmp_path_factory, words, encoding):
+    content = " ".join(words).encode(encoding, "ignore")
+    path = tmp_path_factory.getbasetemp() / "words.txt"
+    path.write_bytes(content)
+    assert read_text(path) == content.decode(encoding)
 
 
-def test_numbers():
-    assert [parse_number(text) for text in ["0,125", "1 000", "1e3", "128.5"]] == [0.125, 1000, 1000, 128.5]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("start_bytes", [8, 12, 16, 20])
+def test_the_start_of_a_large_file_may_end_inside_a_character(tmp_path, monkeypatch, encoding, start_bytes):
+    monkeypatch.setattr("ecgdl.files.text._START_BYTES", start_bytes)
+    text = "ECG 房颤, µV, é\n" * 3
+    (tmp_path / "t").write_bytes(text.encode(encoding))
+    assert (tmp_path / "t").read_text(encoding=encoding_of(tmp_path / "t")) == text
 
 
 cell = st.text('ab01,;|"é \n', min_size=1, max_size=8).filter(lambda text: text == text.strip())

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord
+from ecgdl.files.text import field_text
 
 _PART_BYTES = 256  # the header has one such part, and one more for each signal
 _FIELD_BYTES = {
@@ -162,11 +163,7 @@ def _count_records(
 
 
 def _text(field: bytes) -> str:
-    field = field.split(b"\0")[0]
-    try:
-        text = field.decode("utf-8")
-    except UnicodeDecodeError:
-        text = field.decode("latin-1")
+    text = field_text(field.split(b"\0")[0])
     return "".join(character if character.isprintable() else " " for character in text).strip()
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ecgdl.files.cells import to_number
 from ecgdl.files.signals.text import words
-from ecgdl.files.signals.text.cells import to_number
 from ecgdl.files.units import is_other_quantity, mv_per_unit
 
 _LIMB_LEADS = ("I", "II", "III", "MLII")

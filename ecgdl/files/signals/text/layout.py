@@ -11,24 +11,26 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.files.cells import bare_cells, decimal_marks, to_number, usual_delimiter
 from ecgdl.files.signals.text import statements, words
-from ecgdl.files.signals.text.cells import split, to_number
 from ecgdl.files.signals.text.header import Column, columns_from_json, columns_from_rows
 from ecgdl.files.signals.text.times import TIME_OF_DAY
 
 _SPOILT = re.compile(r"\d[.,]\d+$|^#?[A-Z/0]+[!?]$")
 _DATE_AND_TIME = re.compile(r"(?<![\d.])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4},?[ T]|(?<!,))\d{1,6}:\d\d?(:\d\d?)?( ?[AP]M)?")
 _SAMPLE_LINES = 200
+_TOP_LINES = 10  # where a clock is still under one second, and so shows its decimal mark
 _MOST_HEADER_LINES = 2000
 _MOST_CHANNELS_IN_TURN = 15
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """Where the samples are in a text file, and what the lines above them say.
 
     Attributes:
         delimiter: What separates cells; None is any white space.
+        decimal: The marks that are decimal in a column that does not tell: those of the others, or else the point.
         first_line: The index of the first line under the header.
         least_width: The cells that every row must have.
         columns: What the header says of each column that a row may have.
@@ -40,6 +42,7 @@ class Layout:
     """
 
     delimiter: str | None
+    decimal: str
     first_line: int
     least_width: int
     columns: tuple[Column, ...]
@@ -50,7 +53,7 @@ class Layout:
     stated_lead: str
 
 
-def detect_layout(lines: Sequence[str], path: Path) -> Layout:
+def detect_layout(lines: Sequence[str], path: Path) -> TextLayout:
     """The layout of a file that begins with `lines`."""
     filled = [i for i, line in enumerate(lines) if line.strip(" \t,;|\xa0")]
     if not filled:
@@ -58,7 +61,7 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
     # The later half is surely past any title and header.
     sample = [lines[i] for i in filled[max(len(filled) // 2, len(filled) - _SAMPLE_LINES) :]]
     delimiter = _delimiter(sample, [lines[i] for i in filled[:_MOST_HEADER_LINES]], path)
-    body = [split(line, delimiter) for line in sample]
+    body = [bare_cells(line, delimiter) for line in sample]
     width = Counter(map(len, body)).most_common(1)[0][0]
     if width > limits.LEADS:
         raise DamagedRecord("too large", f"{path} has {width:,} columns; the limit is {limits.LEADS:,}")
@@ -85,9 +88,12 @@ def detect_layout(lines: Sequence[str], path: Path) -> Layout:
             )
     # In a row of names such as "time,mV", the unit belongs to one column only.
     has_names = any(column.name for column in columns) and width > 1
-    return Layout(
+    first_line = above[-1] + 1 if above else 0
+    top = [bare_cells(line, delimiter) for line in lines[first_line : first_line + _TOP_LINES]]
+    return TextLayout(
         delimiter=delimiter,
-        first_line=above[-1] + 1 if above else 0,
+        decimal=decimal_marks([row[c] for row in top + body for c in used if c < len(row)]) or ".",
+        first_line=first_line,
         least_width=max([*used, *times], default=0) + 1,
         columns=tuple(columns),
         numbers=tuple(numbers),
@@ -120,7 +126,7 @@ def _columns(preamble: Sequence[str], delimiter: str | None, width: int, n_used:
         # Facts may lie under the names as well as above them.
         header = [line for line in header[-3:] if not statements.is_statement(line, has_one_column=width == 1)]
         header = [] if width <= 2 else header
-    rows = [_names(line, width) if delimiter is None else split(line, delimiter) for line in header]
+    rows = [_names(line, width) if delimiter is None else bare_cells(line, delimiter) for line in header]
     # Some loggers end a row early when its last columns, such as the heart rate, have nothing new.
     names_more = rows and delimiter and 1 < width < len(rows[-1]) and all(rows[-1][:width])
     if names_more and not any(cell and to_number(cell) is not None for cell in rows[-1]):
@@ -131,7 +137,7 @@ def _columns(preamble: Sequence[str], delimiter: str | None, width: int, n_used:
 def _names(line: str, width: int) -> list[str]:
     """The cells of a header whose names are parted by spaces, and may hold spaces too."""
     by_word = re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", line)
-    readings = (split(line, None), re.split(r"\s{2,}", line.strip()), by_word)
+    readings = (bare_cells(line, None), re.split(r"\s{2,}", line.strip()), by_word)
     return next((cells for cells in readings if len(cells) == width), [""] * (width + 1) + [line])
 
 
@@ -148,8 +154,8 @@ def _lines_above_samples(
     least = max((c + 1 for c in numeric if typical[c]), default=1)
     above: list[int] = []
     for i, following in zip_longest(filled, filled[1:]):
-        row = split(lines[i].removeprefix("# "), delimiter)
-        below = [] if following is None else split(lines[following], delimiter)
+        row = bare_cells(lines[i].removeprefix("# "), delimiter)
+        below = [] if following is None else bare_cells(lines[following], delimiter)
         cells = [row[c] for c in numeric if c < len(row)]
         numbers = [to_number(cell) for cell in cells]
         is_text = len(row) < least or None in numbers or not cells or lines[i].startswith("# ")
@@ -180,9 +186,8 @@ def _mostly_numbers(cells: Sequence[str]) -> bool:
 def _delimiter(sample: Sequence[str], top: Sequence[str], path: Path) -> str | None:
     """The delimiter of the rows in `sample`. `top` is the first lines of the file."""
     bare = [_DATE_AND_TIME.sub("0", re.sub(r'"[^"]*"', "0.0", line.strip(" "))) for line in sample]
-    for mark in ";|\t":
-        if sum(mark in line for line in bare) * 2 > len(bare) and not (mark == "\t" and ",\t" in bare[0]):
-            return mark
+    if (delimiter := usual_delimiter(bare)) not in (",", None):
+        return delimiter
     is_spaced = sum(bool(re.search("\\d +[-+\u2212.\\d]", line)) for line in bare) * 2 > len(bare)
     if is_spaced and not all(to_number(line) is not None for line in bare):
         return None

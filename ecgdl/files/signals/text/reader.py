@@ -14,18 +14,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgdl._support import limits
-from ecgdl.errors import DamagedRecord
+from ecgdl.errors import DamagedRecord, InputError
+from ecgdl.files.cells import MARKS, bare_cells, usual_delimiter
 from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.text import words
-from ecgdl.files.signals.text.cells import NumberColumn, split
 from ecgdl.files.signals.text.clock import Clock
-from ecgdl.files.signals.text.layout import Layout, detect_layout
+from ecgdl.files.signals.text.layout import TextLayout, detect_layout
 from ecgdl.files.signals.text.roles import find_roles
-from ecgdl.files.signals.text.rows import RowParser
+from ecgdl.files.signals.text.rows import NumberColumn, RowParser
 from ecgdl.files.signals.text.times import TimeColumn
 from ecgdl.files.signals.text.timing import TimeSource, settle_timing
-from ecgdl.files.text import OR_WINDOWS, detect_encoding
+from ecgdl.files.text import encoding_of
 from ecgdl.files.units import TWELVE_LEADS, name_leads
 
 _BLOCK_CHARS = 1 << 20
@@ -45,14 +45,13 @@ class TextSignal(SignalFile):
             raise DamagedRecord("too large", f"{path} has {size:,} bytes; the limit is {limits.SIGNAL_TEXT_BYTES:,}")
         self._store = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._store.close)
-        with path.open("rb") as file:
-            encoding = detect_encoding(file.read(1 << 16))
         try:
-            with path.open(encoding=encoding, errors=OR_WINDOWS) as text:
-                self._load(self._blocks(text))
-        except UnicodeError:
-            cause = f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8"
-            raise DamagedRecord("unreadable signal", cause) from None
+            encoding = encoding_of(path)
+        except InputError as error:
+            raise DamagedRecord("unreadable signal", str(error).rstrip(".")) from None
+        # Far down the file, text is a note that is not used. A number with such a byte in it is refused.
+        with path.open(encoding=encoding, errors="replace") as text:
+            self._load(self._blocks(text))
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._runs.read(start, stop, len(indices), partial(self._read_stored, list(indices)))
@@ -91,7 +90,7 @@ class TextSignal(SignalFile):
         self.fs_source, self.fs_is_guess, self.fs_doubt, self.notes = rate.source, rate.is_guess, rate.doubt, rate.notes
         self._describe(layout, roles.channels, rate.fs)
 
-    def _keep(self, values: Mapping[int, np.ndarray], positions: Sequence[int], layout: Layout) -> None:
+    def _keep(self, values: Mapping[int, np.ndarray], positions: Sequence[int], layout: TextLayout) -> None:
         samples = np.empty((len(values[positions[0]]), len(positions)), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
             for at, position in enumerate(positions):
@@ -99,7 +98,7 @@ class TextSignal(SignalFile):
                 samples[:, at] = (values[position] - column.zero) * column.scale
         self._store.write(samples.tobytes())
 
-    def _describe(self, layout: Layout, positions: Sequence[int], fs: float) -> None:
+    def _describe(self, layout: TextLayout, positions: Sequence[int], fs: float) -> None:
         columns = [layout.columns[position] for position in positions]
         names = [column.name for column in columns]
         if len(columns) == 1 and layout.stated_lead and kind_of(Channel(names[0], 0, 0)) in (ECG, None):
@@ -143,9 +142,8 @@ class TextSignal(SignalFile):
             )
         lines += [line for block in islice(blocks, _MOST_COLUMNS) for line in block.split("\n")]
         self._check_no_lists(lines)
-        longest = max(lines, key=len)
-        delimiter = next((mark for mark in ";\t," if mark in longest), None)
-        rows = [split(line.rstrip(",;\t "), delimiter) for line in lines]
+        delimiter = usual_delimiter([max(lines, key=len)], _MOST_COLUMNS)
+        rows = [bare_cells(line.rstrip(",;\t "), delimiter) for line in lines]
         rows = [row for row in rows if len(row) > _MOST_COLUMNS]
         if len(rows) > _MOST_COLUMNS or len({len(row) for row in rows}) != 1:
             raise DamagedRecord("unreadable signal", f"{self.path} has long rows that are not one lead each")
@@ -161,18 +159,19 @@ class TextSignal(SignalFile):
                 )
 
 
-def _converters(layout: Layout) -> dict[int, NumberColumn | TimeColumn]:
+def _converters(layout: TextLayout) -> dict[int, NumberColumn | TimeColumn]:
     numbers = [p for p in layout.numbers if not words.LABEL.fullmatch(words.plain(layout.columns[p].name))]
     converters: dict[int, NumberColumn | TimeColumn] = {position: TimeColumn() for position in layout.times}
     for position in numbers or layout.numbers:
         column = layout.columns[position]
         # A word in a column of status or heart rate is no reason to refuse the ECG beside it.
         kind = kind_of(Channel(column.name, 0, 0))
-        converters[position] = NumberColumn(is_lenient=kind not in (ECG, None) and not words.TIME.search(column.name))
+        is_lenient = kind not in (ECG, None) and not words.TIME.search(column.name)
+        converters[position] = NumberColumn(MARKS if is_lenient else layout.decimal, is_lenient)
     return converters
 
 
-def _time_source(layout: Layout, position: int, clock: Clock) -> TimeSource:
+def _time_source(layout: TextLayout, position: int, clock: Clock) -> TimeSource:
     column = layout.columns[position]
     title = f"the column '{column.name}'" if column.name else f"column {position + 1}"
     return TimeSource(title, clock, 1.0 if position in layout.times else words.seconds_in(column.unit))

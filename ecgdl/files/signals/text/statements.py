@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ecgdl._support import limits
+from ecgdl.files.cells import to_number
 from ecgdl.files.signals.text import words
 from ecgdl.files.units import mv_per_unit
 
@@ -121,7 +122,7 @@ def _rate(key: str, number: str, unit: str, line: str) -> StatedRate | None:
     is_rate = words.RATE.search(key)
     if words.NOT_THE_RATE.search(key) and not (is_rate and re.search("e[ck]g", key)):
         return None
-    value = _value(number)
+    value = to_number(number) or 0.0
     if seconds and (words.INTERVAL.search(key) or re.search(r"/ ?sample", unit, re.I)):
         fs = 1 / (value * seconds) if value else 0.0
         return StatedRate(round(fs, 6), line) if 20 <= fs <= limits.MAX_FS else None
@@ -138,11 +139,3 @@ def _rate(key: str, number: str, unit: str, line: str) -> StatedRate | None:
         return StatedRate(value, line) if value else None
     is_likely = _LEAST_UNEXPLAINED_FS <= value <= limits.MAX_FS and value not in _USUAL_CUT_OFFS_HZ
     return StatedRate(value, line, is_guess=True) if is_likely else None
-
-
-def _value(number: str) -> float:
-    """A number whose last point or comma is its decimal mark."""
-    whole, fraction = re.fullmatch(r"(.*?)(?:[.,]([^.,]*))?", number).groups("0")  # type: ignore[union-attr]
-    if "e" in whole.lower():
-        return float(whole)
-    return float(re.sub(r"\D", "", whole) + "." + fraction)

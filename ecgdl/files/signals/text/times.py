@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgdl.files.signals.text.cells import NotANumber
-from ecgdl.files.tables import is_blank
+from ecgdl.files.cells import BadCell, is_blank
 
 TIME_OF_DAY = re.compile(r"\d:\d{1,2}(:\d|[.,]\d)")
 
@@ -30,12 +29,12 @@ class TimeColumn:
         self._day = 0
 
     def convert(self, cells: pa.Array) -> np.ndarray:
-        """Float64, with NaN for an empty cell. Other text raises `NotANumber`."""
+        """Float64, with NaN for an empty cell. Other text raises `BadCell`."""
         parts = pc.extract_regex(cells, _PARTS)
         is_time = parts.is_valid().to_numpy(zero_copy_only=False)
         for text in pc.unique(cells.filter(parts.is_null())).to_pylist():
             if not is_blank(text):
-                raise NotANumber(pc.index(cells, text).as_py(), text)
+                raise BadCell(text, "is not a time")
         times = np.full(len(cells), np.nan)
         if is_time.any():
             times[is_time] = self._seconds(parts.drop_null())
