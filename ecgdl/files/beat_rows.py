@@ -86,9 +86,9 @@ class BeatFile:
             raise self._too_narrow()
         self.side_columns = tuple(column for column in range(self.width) if column not in self.series[1:-1])
         samples = [cell.strip() for cells in self._top for cell in cells[self.series.start + 1 : self.series.stop - 1]]
-        self._decimal = decimal_marks(samples) or "."
+        self._decimal = decimal_marks(samples)
         try:
-            self._thousands = thousands_marks(samples, decimal=self._decimal)
+            self._thousands = thousands_marks(samples, decimal=self._decimal or ".")
         except BadCell as error:
             raise InputError(f"{path}: {error}.") from None
 
@@ -207,7 +207,9 @@ class BeatFile:
         return 2 * sum(to_number(cells[column]) is None for cells in self._top) > len(self._top)
 
     def _numbers(self, cells: Sequence[str]) -> np.ndarray:
-        thousands = thousands_marks(cells, decimal=self._decimal, thousands=self._thousands)
+        # A mark that the first rows do not have may start later, so each row is asked too.
+        in_row = thousands_marks(cells, decimal=self._decimal or ".", thousands=self._thousands)
+        thousands = "".join(mark for mark in in_row if mark not in self._decimal)
         with np.errstate(over="ignore"):
             values = np.array(to_numbers(cells, thousands)).astype(np.float32)
         return np.where(np.isinf(values), np.float32(np.nan), values)

@@ -67,6 +67,12 @@ def test_a_point_that_nothing_explains_is_decimal_in_samples_and_refused_in_a_ta
         in_a_table(tmp_path / "t.csv", ["1.000"])
 
 
+def test_the_first_beats_show_the_decimal_mark_of_later_ones(tmp_path):
+    (tmp_path / "b.csv").write_text("512,512.5," * REPEATS + "1\n" + "512,512.125," * REPEATS + "1\n", "utf-8")
+    file = BeatFile(tmp_path / "b.csv")
+    assert file.samples(file.rows()[1], range(2)).tolist() == [512, 512.125]
+
+
 def test_the_clock_shows_the_decimal_comma_of_a_signal(tmp_path):
     rows = [f"{row / 250:.3f};{1 + row % 7 / 100:.3f}\n".replace(".", ",") for row in range(1000)]
     (tmp_path / "s.csv").write_text("time (s);II (mV)\n" + "".join(rows), "utf-8")
