@@ -1,6 +1,7 @@
 """Optimisers, losses and schedules do what Keras's own `fit` does."""
 
-import inspect
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import cycle
 from types import SimpleNamespace
@@ -12,7 +13,6 @@ from ecgdl import InputError, Study, Training
 from ecgdl.models import Examples, FitSetup, Network
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.keras_names import LOSSES, NO_DECAY, OPTIMIZERS, SCHEDULES
-from ecgdl.models.training.optimizers import step_rates
 from ecgdl.runs.fold_files import history_table
 from tests.models.test_networks import engine_or_skip, in_worker, slow_and_fast_waves
 from tests.toys import small_experiment
@@ -69,21 +69,21 @@ def by_keras(case, examples):
         callbacks = [keras.callbacks.LearningRateScheduler(lambda epoch: RATE * OUR_SHARES[schedule_name][epoch])]
     else:
         first = {} if "values" in schedule else {"initial_learning_rate": RATE}
-        rate = getattr(keras.optimizers.schedules, SCHEDULES[schedule_name].keras_class)(**first, **schedule)
+        rate = getattr(keras.optimizers.schedules, SCHEDULES[schedule_name])(**first, **schedule)
     settings = dict(SETTINGS.get(optimizer_name, {}))
     not_decayed = settings.pop(NO_DECAY, None)
-    optimizer = getattr(keras.optimizers, OPTIMIZERS[optimizer_name].keras_class)(rate, **settings, **extra)
+    optimizer = getattr(keras.optimizers, OPTIMIZERS[optimizer_name])(rate, **settings, **extra)
     if not_decayed:
         optimizer.exclude_from_weight_decay(var_names=[not_decayed])
     ours = {"crossentropy": "Crossentropy", "focal": "FocalCrossentropy"}
-    loss_class = LOSSES[loss_name].keras_class or ("Binary" if multi_label else "Categorical") + ours[loss_name]
+    loss_class = LOSSES[loss_name] or ("Binary" if multi_label else "Categorical") + ours[loss_name]
     smoothed = {"label_smoothing": smoothing} if smoothing else {}
     loss = getattr(keras.losses, loss_class)(**SETTINGS.get(loss_name, {}), **smoothed)
 
     is_sparse = "sparse" in loss_name or "generalized" in loss_name
     y = examples.labels if is_sparse else examples.targets.astype("float32")
     weight = None if multi_label or loss_name in ("dice", "tversky") else np.where(examples.labels, 2.0, 1.0)
-    model.compile(optimizer, loss)
+    model.compile(optimizer, loss, run_eagerly=keras.backend.backend() == "tensorflow")  # tracing takes longer
     x = examples.inputs.batch(slice(None))
     history = model.fit(x, y, len(y), STEPS, verbose=0, callbacks=callbacks, sample_weight=weight, shuffle=False)
     return model.get_weights(), history.history["loss"]
@@ -125,17 +125,26 @@ def test_a_few_steps_agree_with_fit(backend):
             np.testing.assert_allclose(ours, theirs, atol=2e-4, err_msg=str(case))
 
 
-def test_the_listed_settings_are_kerass():
-    import keras
+def test_settings_are_checked_without_loading_keras_into_the_planning_process():
+    code = """
+import sys, pytest
+from ecgdl import InputError, Training
+assert Training(optimizer={"name": "sgd", "momentum": 0.9}).optimizer == {"name": "sgd", "momentum": 0.9}
+with pytest.raises(InputError, match="Did you mean 'delta'"):
+    Training(loss={"name": "huber", "delt": 2})
+assert "keras" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
-    homes = [(OPTIMIZERS, keras.optimizers), (LOSSES, keras.losses), (SCHEDULES, keras.optimizers.schedules)]
-    for table, home in homes:
-        for known in (known for known in table.values() if known.keras_class):
-            parameters = inspect.signature(getattr(home, known.keras_class).__init__).parameters
-            assert set(known.settings.split()) - {NO_DECAY} <= set(parameters), known
+
+def test_names_alone_do_not_wait_for_keras(monkeypatch):
+    monkeypatch.setattr("ecgdl.models.training.keras_names.signatures", lambda: pytest.fail("Keras was asked"))
+    assert Training(optimizer="AdamW", loss="mse", schedule="one-cycle").loss == {"name": "mean_squared_error"}
 
 
 def test_one_cycle_is_pytorchs_and_warm_up_rises_at_each_step():
+    from ecgdl.models.training.optimizers import step_rates
+
     warm = Training(epochs=3, learning_rate=1, warmup_epochs=1.5)
     rates = np.concatenate([step_rates(warm, [1] * epoch, 4) for epoch in range(2)])
     np.testing.assert_allclose(rates, np.array([1, 2, 3, 4, 5, 6, 6, 6]) / 6)
@@ -190,6 +199,7 @@ def test_default_settings_keep_their_hash():
     [
         ({"optimizer": "rmsprob"}, "Did you mean 'rmsprop'"),
         ({"optimizer": {"name": "sgd", "momentun": 0.9}}, "Did you mean 'momentum'"),
+        ({"optimizer": {"name": "adam", "use_ema": True}}, "Unknown setting of the optimizer adam 'use_ema'"),
         ({"optimizer": {"momentum": 0.9}}, "needs a name"),
         ({"loss": {"name": "focal", "gamma": "high"}}, "must be a number"),
         ({"schedule": "exponential_decay"}, "needs decay_steps, decay_rate"),

@@ -1,82 +1,44 @@
-"""The optimisers, losses and schedules that a recipe can name, and their settings.
-
-They are listed here so that a config is checked without the seconds that Keras takes to load. A test compares the
-lists with Keras's own classes.
-"""
+"""The optimisers, losses and schedules that a recipe can name. Keras itself says which settings each takes."""
 
 import inspect
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from ecgdl.errors import InputError, some, unknown
+from ecgdl.models.training.keras_signatures import signatures
+
+# From each name to that of its class in Keras, or to None for one of ecgdl's own.
+Names = Mapping[str, str | None]
 
 
-class Known(NamedTuple):
-    """A class of Keras's, the settings that it takes, and those of them that have no default."""
-
-    keras_class: str
-    settings: str = ""
-    required: str = ""
+def _in_snake_case(*classes: str) -> Names:
+    return {re.sub(r"(?<=.)([A-Z][a-z])", r"_\1", name).lower(): name for name in classes}
 
 
-_ADAM = "beta_1 beta_2 epsilon"
-_ANY_OPTIMIZER = "learning_rate weight_decay clipnorm global_clipnorm clipvalue gradient_accumulation_steps"
-_OPTIMIZERS = {
-    "adam": Known("Adam", f"{_ADAM} amsgrad"),
-    "adamw": Known("AdamW", f"{_ADAM} amsgrad"),
-    "sgd": Known("SGD", "momentum nesterov"),
-    "rmsprop": Known("RMSprop", "rho momentum epsilon centered"),
-    "adadelta": Known("Adadelta", "rho epsilon"),
-    "adafactor": Known("Adafactor", "beta_2_decay epsilon_1 epsilon_2 clip_threshold relative_step"),
-    "adagrad": Known("Adagrad", "initial_accumulator_value epsilon"),
-    "adamax": Known("Adamax", _ADAM),
-    "ftrl": Known(
-        "Ftrl",
-        "learning_rate_power initial_accumulator_value l1_regularization_strength l2_regularization_strength "
-        "l2_shrinkage_regularization_strength beta",
-    ),
-    "lamb": Known("Lamb", _ADAM),
-    "lion": Known("Lion", "beta_1 beta_2"),
-    "muon": Known(
-        "Muon",
-        "adam_beta_1 adam_beta_2 adam_weight_decay epsilon exclude_layers exclude_embeddings muon_a muon_b muon_c "
-        "adam_lr_ratio momentum ns_steps nesterov rms_rate",
-    ),
-    "nadam": Known("Nadam", _ADAM),
+# A test trains with each of these names, and compares the result with that of Keras's `fit`.
+OPTIMIZERS: Names = {
+    name.lower(): name
+    for name in (
+        *("Adam", "AdamW", "SGD", "RMSprop", "Adadelta", "Adafactor", "Adagrad", "Adamax", "Ftrl", "Lamb", "Lion"),
+        *("Muon", "Nadam"),
+    )
 }
-# Not an argument of the constructor: patterns of the names of the weights that do not decay.
-NO_DECAY = "exclude_from_weight_decay"
-OPTIMIZERS = {
-    name: known._replace(settings=f"{known.settings} {_ANY_OPTIMIZER} {NO_DECAY}")
-    for name, known in _OPTIMIZERS.items()
+LOSSES: Names = {
+    **dict.fromkeys(("crossentropy", "en", "focal")),  # they fit single-label and multi-label tasks alike
+    **_in_snake_case(
+        *("CategoricalCrossentropy", "CategoricalFocalCrossentropy", "CategoricalGeneralizedCrossEntropy"),
+        *("CategoricalHinge", "SparseCategoricalCrossentropy", "BinaryCrossentropy", "BinaryFocalCrossentropy"),
+        *("CosineSimilarity", "Dice", "Hinge", "Huber", "KLDivergence", "LogCosh", "MeanAbsoluteError"),
+        *("MeanSquaredError", "MeanSquaredLogarithmicError", "Poisson", "SquaredHinge", "Tversky"),
+    ),
 }
-
-_SMOOTHED = "from_logits label_smoothing"
-LOSSES = {
-    # These three are ecgdl's. They fit single-label and multi-label tasks alike.
-    "crossentropy": Known(""),
-    "en": Known(""),
-    "focal": Known("", "gamma alpha"),
-    "categorical_crossentropy": Known("CategoricalCrossentropy", _SMOOTHED),
-    "categorical_focal_crossentropy": Known("CategoricalFocalCrossentropy", f"alpha gamma {_SMOOTHED}"),
-    "categorical_generalized_cross_entropy": Known("CategoricalGeneralizedCrossEntropy", "q"),
-    "categorical_hinge": Known("CategoricalHinge"),
-    "sparse_categorical_crossentropy": Known("SparseCategoricalCrossentropy", "from_logits"),
-    "binary_crossentropy": Known("BinaryCrossentropy", _SMOOTHED),
-    "binary_focal_crossentropy": Known("BinaryFocalCrossentropy", f"apply_class_balancing alpha gamma {_SMOOTHED}"),
-    "cosine_similarity": Known("CosineSimilarity"),
-    "dice": Known("Dice", "axis"),
-    "hinge": Known("Hinge"),
-    "huber": Known("Huber", "delta"),
-    "kl_divergence": Known("KLDivergence"),
-    "log_cosh": Known("LogCosh"),
-    "mean_absolute_error": Known("MeanAbsoluteError"),
-    "mean_squared_error": Known("MeanSquaredError"),
-    "mean_squared_logarithmic_error": Known("MeanSquaredLogarithmicError"),
-    "poisson": Known("Poisson"),
-    "squared_hinge": Known("SquaredHinge"),
-    "tversky": Known("Tversky", "alpha beta axis"),
+SCHEDULES: Names = {
+    **dict.fromkeys(("constant", "cosine", "plateau", "one-cycle")),
+    **_in_snake_case(
+        *("CosineDecay", "CosineDecayRestarts", "ExponentialDecay", "InverseTimeDecay", "PiecewiseConstantDecay"),
+        "PolynomialDecay",
+    ),
 }
 _SHORT_NAMES = {
     "mse": "mean_squared_error",
@@ -86,25 +48,30 @@ _SHORT_NAMES = {
     "bce": "binary_crossentropy",
 }
 
-_DECAY = "initial_learning_rate decay_steps"
-SCHEDULES = {
-    # These four are ecgdl's.
-    "constant": Known(""),
-    "cosine": Known(""),
-    "plateau": Known(""),
-    "one-cycle": Known(""),
-    "cosine_decay": Known("CosineDecay", f"{_DECAY} alpha warmup_target warmup_steps", "decay_steps"),
-    "cosine_decay_restarts": Known(
-        "CosineDecayRestarts", "initial_learning_rate first_decay_steps t_mul m_mul alpha", "first_decay_steps"
-    ),
-    "exponential_decay": Known("ExponentialDecay", f"{_DECAY} decay_rate staircase", "decay_steps decay_rate"),
-    "inverse_time_decay": Known("InverseTimeDecay", f"{_DECAY} decay_rate staircase", "decay_steps decay_rate"),
-    "piecewise_constant_decay": Known("PiecewiseConstantDecay", "boundaries values", "boundaries values"),
-    "polynomial_decay": Known("PolynomialDecay", f"{_DECAY} end_learning_rate power cycle", "decay_steps"),
+NO_DECAY = "exclude_from_weight_decay"  # no argument of a constructor: patterns of the names of some weights
+FIRST_RATE = "initial_learning_rate"  # of a schedule; by default the recipe's `learning_rate`
+# Keras's settings that ecgdl's training loop decides itself, or cannot honour.
+_NOT_OFFERED = {
+    *("name", "dtype", "reduction", "ignore_class"),
+    *("loss_scale_factor", "use_ema", "ema_momentum", "ema_overwrite_frequency"),
 }
 
 
-def named(what: str, given: str | Mapping[str, Any], table: Mapping[str, Known]) -> dict[str, Any]:
+def settings_taken(name: str, table: Names) -> list[str]:
+    """Those that can be given with a name. For one of Keras's, the first call may take seconds."""
+    keras_class = table[name]
+    if keras_class is None:
+        return ["gamma", "alpha"] if name == "focal" else []
+    withheld = set(_NOT_OFFERED)
+    if name not in ("dice", "tversky"):  # in the others it is the axis of the classes, which is always the last
+        withheld.add("axis")
+    if name == "sparse_categorical_crossentropy":
+        withheld.add("label_smoothing")
+    offered = [key for key in signatures()[keras_class] if key not in withheld]
+    return [*offered, NO_DECAY] if table is OPTIMIZERS else offered
+
+
+def named(what: str, given: str | Mapping[str, Any], table: Names) -> dict[str, Any]:
     """A name, or a mapping of `name` and settings, as a mapping in the table's spelling."""
     settings = {"name": given} if isinstance(given, str) else {str(key).lower(): item for key, item in given.items()}
     written = settings.pop("name", None)
@@ -114,33 +81,34 @@ def named(what: str, given: str | Mapping[str, Any], table: Mapping[str, Known])
     name = spellings.get(_letters(_SHORT_NAMES.get(written.lower(), written)))
     if name is None:
         raise InputError(unknown(what, written, table))
-    takes = table[name].settings.split()
     for key, value in settings.items():
-        if key not in takes:
-            raise InputError(unknown(f"setting of the {what} {name}", key, takes))
+        if key not in settings_taken(name, table):
+            raise InputError(unknown(f"setting of the {what} {name}", key, settings_taken(name, table)))
         if isinstance(value, str) and key not in (NO_DECAY, "exclude_layers"):
             raise InputError(f"The {what}'s {key} must be a number, or true or false, but is {value!r}.")
-    if missing := [key for key in table[name].required.split() if key not in settings]:
-        raise InputError(f"The {what} {name} needs {some(missing)}, as in {{name: {name}, {missing[0]}: ...}}.")
+    if keras_class := SCHEDULES.get(name):  # optimisers and losses have a default for everything
+        required = [key for key, is_required in signatures()[keras_class].items() if is_required]
+        if missing := [key for key in required if key not in (*settings, FIRST_RATE)]:
+            raise InputError(f"The {what} {name} needs {some(missing)}, as in {{name: {name}, {missing[0]}: ...}}.")
     return {"name": name, **settings}
 
 
-def name_in(setting: Any, table: Mapping[str, Known]) -> str | None:
+def name_in(setting: Any, table: Names) -> str | None:
     """The name of a stored optimiser, loss or schedule. A user's own object has none, whatever it calls itself."""
     name = setting.get("name") if isinstance(setting, Mapping) else None
     if not isinstance(name, str) or name not in table:
         return None
-    return name if setting.keys() <= {"name", *table[name].settings.split()} else None
+    return name if all(key == "name" or key in settings_taken(name, table) for key in setting) else None
 
 
-def described(keras_object: Any, table: Mapping[str, Known]) -> dict[str, Any] | None:
+def described(keras_object: Any, table: Names) -> dict[str, Any] | None:
     """An object of one of the table's classes as `named` gives it, or None if that would lose something."""
     kind = type(keras_object)
-    name = next((name for name, known in table.items() if known.keras_class == kind.__name__), None)
+    name = next((name for name, keras_class in table.items() if keras_class == kind.__name__), None)
     if name is None or not kind.__module__.startswith("keras."):
         return None
-    settings = changed_settings(keras_object)
-    return {"name": name, **settings} if set(settings) <= set(table[name].settings.split()) else None
+    setting = {"name": name, **changed_settings(keras_object)}
+    return setting if name_in(setting, table) else None
 
 
 def changed_settings(keras_object: Any) -> dict[str, Any]:

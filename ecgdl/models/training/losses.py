@@ -78,7 +78,7 @@ def _keras_loss(loss: Any, multi_label: bool) -> Any:
         return keras.losses.BinaryFocalCrossentropy(apply_class_balancing="alpha" in settings, **settings)
     if name == "focal":
         return keras.losses.CategoricalFocalCrossentropy(**settings)
-    return getattr(keras.losses, LOSSES[name].keras_class)(**settings)
+    return keras.losses.get({"class_name": LOSSES[name], "config": settings})
 
 
 def segment_losses(name: str, multi_label: bool, targets: Tensor, logits: Tensor, weights: Tensor) -> Tensor:

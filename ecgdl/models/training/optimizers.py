@@ -6,7 +6,7 @@ from typing import Any
 import keras
 import numpy as np
 
-from ecgdl.models.training.keras_names import NO_DECAY, OPTIMIZERS, SCHEDULES
+from ecgdl.models.training.keras_names import FIRST_RATE, NO_DECAY, OPTIMIZERS, SCHEDULES, settings_taken
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS
 
@@ -23,8 +23,11 @@ def new_optimizer(training: Training) -> Any:
     for key in ("weight_decay", *CLIPS):
         if getattr(training, key) is not None:
             settings[key] = getattr(training, key)
-    kind = name if isinstance(name, type) else getattr(keras.optimizers, OPTIMIZERS[name].keras_class)
-    optimizer = kind(learning_rate=_rate_or_schedule(training), **settings)
+    settings["learning_rate"] = _rate_or_schedule(training)
+    if isinstance(name, type):  # the user's own class
+        optimizer = name(**settings)
+    else:
+        optimizer = keras.optimizers.get({"class_name": OPTIMIZERS[name], "config": settings})
     if not_decayed:
         optimizer.exclude_from_weight_decay(var_names=[not_decayed] if isinstance(not_decayed, str) else not_decayed)
     return optimizer
@@ -36,10 +39,10 @@ def _rate_or_schedule(training: Training) -> Any:
     if not isinstance(training.schedule, Mapping):
         return training.schedule
     settings = dict(training.schedule)
-    known = SCHEDULES[settings.pop("name")]
-    if "initial_learning_rate" in known.settings:
-        settings.setdefault("initial_learning_rate", float(training.learning_rate))
-    return getattr(keras.optimizers.schedules, known.keras_class)(**settings)
+    name = settings.pop("name")
+    if FIRST_RATE in settings_taken(name, SCHEDULES):
+        settings.setdefault(FIRST_RATE, float(training.learning_rate))
+    return keras.optimizers.schedules.deserialize({"class_name": SCHEDULES[name], "config": settings})
 
 
 def step_rates(training: Training, val_losses: Sequence[float], steps_per_epoch: int) -> np.ndarray:

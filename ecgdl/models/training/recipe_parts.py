@@ -71,7 +71,7 @@ def schedule_of(given: Any) -> Any:
     """The name of one of ecgdl's, a mapping of `name` and settings for one of Keras's, or the user's own object."""
     if isinstance(given, str | Mapping):
         schedule = named("schedule", given, SCHEDULES)
-        return schedule if SCHEDULES[schedule["name"]].keras_class else schedule["name"]
+        return schedule if SCHEDULES[schedule["name"]] else schedule["name"]
     if not any(base.__name__ == "LearningRateSchedule" for base in type(given).__mro__):
         raise InputError(f"schedule must be a name such as one-cycle, or a Keras schedule object. Received {given!r}.")
     return described(given, SCHEDULES) or given
