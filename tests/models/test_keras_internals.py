@@ -13,8 +13,8 @@ from tests.doc_blocks import ROOT
 
 HOME = ROOT / "ecgdl/_support/keras_internals.py"
 PRIVATE_MODULE = re.compile(r"(keras\.src|jax\._src|jaxlib|tensorflow\.python)\b")
-# Of Python's named tuples and frames, and of PyTorch's modules.
-OF_OTHER_LIBRARIES = {"_asdict", "_fields", "_replace", "_getframe", "_forward_hooks", "_forward_pre_hooks"}
+# Of Python's standard library, and of PyTorch's modules.
+OF_OTHER_LIBRARIES = {"_asdict", "_exit", "_fields", "_replace", "_getframe", "_forward_hooks", "_forward_pre_hooks"}
 
 
 def is_private(name):
