@@ -14,6 +14,7 @@ LIBRARIES = {
             *("tf2onnx", "threadpoolctl", "torch", "typer", "urllib3", "wandb", "wfdb", "xgboost"),
         )
     },
+    "charset_normalizer": "charset-normalizer",
     "sklearn": "scikit-learn",
     "yaml": "pyyaml",
 }

@@ -170,10 +170,11 @@ class Clearing(Centroids):
 
 
 @pytest.mark.parametrize("jobs", [0, 1])
-@pytest.mark.usefixtures("warm_workers")
+@pytest.mark.slow
 def test_a_study_larger_than_the_limit_runs_and_then_lets_go(ecgdl, monkeypatch, tmp_path, jobs):
     monkeypatch.setenv("ECGDL_CACHE_GB", "0")
-    experiments = [small_experiment(classifier=Clearing(), preprocess=steps) for steps in ([], ["bandpass"])]
+    parts = {"classifier": Clearing(), "evaluation": {"name": "holdout", "val": ["s001"], "test": ["s000"]}}
+    experiments = [small_experiment(**parts, preprocess=steps) for steps in ([], ["bandpass"])]
     study = Study(experiments)
     result = study.run(tmp_path / "run", jobs=jobs, report=False)
     assert not result.failures

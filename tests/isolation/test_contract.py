@@ -22,18 +22,16 @@ from tests.toys import small_experiment
 PROJECT = Path(__file__).parent / "project"
 SETTINGS = {
     "resnet": {"widths": [8]},
-    "rtacnn": {"fs": 50},
     "contextnet": {"simulated_records": 2},
     "sklearn": {"estimator": "RandomForestClassifier", "n_estimators": 3, "warm_start": True},
     "pretrained": {"simulated_records": 2},
 }
-KINDS = ("module", "unbuilt", "setting", "attribute", "closure", "cached", "late import", "constants")
 
 
-def experiment_with(classifier):
+def experiment_with(classifier, **recipe):
     # After three large steps, fcn_wang would be sure of one class, and any two results would be equal.
     rate = 1e-4 if classifier == {"name": "fcn_wang"} else 1e-2
-    training = Training(epochs=1, batch_size=16, learning_rate=rate, max_segments_per_epoch=48)
+    training = Training(epochs=1, batch_size=16, learning_rate=rate, max_segments_per_epoch=48, **recipe)
     dataset = Synthetic(patients=6, duration_s=30, fs=100)
     is_bundled = isinstance(classifier, dict) and classifier["name"] == "pretrained"
     parts = {"transform": "beats2.4s" if is_bundled else "beats0.72s", "evaluation": InterPatientCV(3)}
@@ -44,9 +42,9 @@ def own(name, **settings):
     return load_class(f"own_models.py:{name}", PROJECT)(**settings)
 
 
-def last_fold(classifier, folds, **where):
+def last_fold(classifier, folds, recipe=None, **where):
     """The predictions and fold.json of the last fold, from a new executor that trains `folds` in turn."""
-    plan = experiment_with(classifier).plan()
+    plan = experiment_with(classifier, **recipe or {}).plan()
     with closing(choose_executor(**where)) as executor:
         engine = plan.engine(executor.machine())
         for index, fold in enumerate(plan.folds()):
@@ -55,38 +53,42 @@ def last_fold(classifier, folds, **where):
     return pd.read_parquet(io.BytesIO(files["predictions.parquet"])), json.loads(files["fold.json"])
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def dask_address():
+    """It must not outlive its test: its threads draw from `random`, which a fold in this process shares."""
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
     with distributed.LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **options) as cluster:
         yield cluster.scheduler_address
 
 
-# Answers are not fitted at all. fcn_wang stands for the PTB-XL benchmark's networks, which take long to compile.
-FITTED_HERE = [name for name in MODELS if name not in ("answers", "resnet1d_wang", "inception1d", "xresnet1d101")]
-CASES = {
-    **{name: (lambda name=name: {"name": name, **SETTINGS.get(name, {})}, 1) for name in FITTED_HERE},
-    **{f"{kind}, in this process": (lambda kind=kind: own("Outliving", kinds=[kind]), 0) for kind in KINDS},
-    "own fit, in this process": (lambda: own("OwnFit"), 0),
-    "every kind, in workers": (lambda: own("Outliving"), 1),
-    "own fit, in workers": (lambda: own("OwnFit"), 1),
-    "every kind, on Dask": (lambda: own("Outliving"), "dask"),
-}
+# Answers are not fitted at all. The others take long to compile: fcn_wang stands for the PTB-XL benchmark's networks,
+# and a small resnet, trained as rtacnn is, for that one.
+STOOD_FOR = ("answers", "resnet1d_wang", "inception1d", "xresnet1d101", "rtacnn")
+RECIPES = {"resnet": {"loss": "en", "sampling": "sqrt", "refit_batch_norm": True}}
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in STOOD_FOR])
 @pytest.mark.usefixtures("warm_workers")
-def test_the_last_fold_is_the_same_alone_and_after_the_others(case, request):
-    make, jobs = CASES[case]
-    if case == "xgboost":
+def test_the_last_fold_is_the_same_alone_and_after_the_others(name):
+    if name == "xgboost":
         pytest.importorskip("xgboost")
-    where = {"cluster": request.getfixturevalue("dask_address")} if jobs == "dask" else {"jobs": jobs}
-    classifier = make()
-    alone, _ = last_fold(classifier, {2}, **where)
-    after, _ = last_fold(classifier, {0, 1, 2}, **where)
+    classifier = {"name": name, **SETTINGS.get(name, {})}
+    alone, after = (last_fold(classifier, folds, RECIPES.get(name), jobs=1)[0] for folds in ({2}, {0, 1, 2}))
     pd.testing.assert_frame_equal(alone, after, check_exact=True)
-    assert case == "majority" or alone.p_N.nunique() > 1
+    assert name == "majority" or alone.p_N.nunique() > 1
+
+
+@pytest.mark.parametrize(
+    ("name", "jobs"), [("Outliving", 0), ("Outliving", 1), ("Outliving", "dask"), ("OwnFit", 0), ("OwnFit", 1)]
+)
+@pytest.mark.usefixtures("warm_workers")
+def test_a_fold_of_a_users_model_is_the_same_alone_and_after_another(name, jobs, request):
+    where = {"cluster": request.getfixturevalue("dask_address")} if jobs == "dask" else {"jobs": jobs}
+    classifier = own(name)
+    alone, after = (last_fold(classifier, folds, **where)[0] for folds in ({2}, {1, 2}))
+    pd.testing.assert_frame_equal(alone, after, check_exact=True)
+    assert alone.p_N.nunique() > 1
 
 
 @pytest.mark.parametrize("jobs", [0, 2])
