@@ -21,8 +21,10 @@ from ecgdl.reference.config import config_text
 from ecgdl.reference.planning import experiment_of
 from ecgdl.reference.row import read_manifest
 from ecgdl.reference.sources import row_folders
+from ecgdl.runs.old_manifests import upgraded
 from ecgdl.runs.settings import given_settings, recipe_of
 from ecgdl.runs.storage import RunFolder
+from tests.report import fake_runs
 from tests.toys import Given, noise, small_experiment
 
 TWO_BLOCKS = {"classes": {"left": "LBBB", "right": "RBBB"}, "multi_label": True}
@@ -219,7 +221,7 @@ def test_a_row_of_an_earlier_release_is_trained_again_as_it_was():
     settings = given_settings(Experiment("ptbxl", "ptbxl-diagnostic", "sequence10s", "fcn_wang"))
     # Release 0.3.0 wrote no lead for the usual one, and had no setting for the first weights.
     del settings["dataset"]["lead"], settings["model"]["initial_weights"]
-    again = experiment_of(config_text({"settings": settings}))
+    again = experiment_of(config_text(upgraded({**fake_runs.manifest(), "settings": settings}, [])))
     assert given_settings(again)["dataset"].get("lead") is None
     assert again.classifier.initial_weights == "glorot"
 
