@@ -8,9 +8,8 @@ from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.report.comparisons import NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
-from ecgdl.report.formats import count, listed, one_line
+from ecgdl.report.formats import count, listed, one_line, worded
 from ecgdl.report.notes import caution_notes
-from ecgdl.report.people import worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.stored import other_budgets
 from ecgdl.report.summary import first_line

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS
 from ecgdl.reference.row import StoredRow
-from ecgdl.report.people import worded
+from ecgdl.report.formats import worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.settings import percent, train_share, used_settings
 from ecgdl.runs.storage import AXES

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from rich.cells import cell_len
 
@@ -258,3 +258,18 @@ def clock(seconds: float) -> str:
     """A time as hours:minutes:seconds."""
     whole = round(seconds)
     return f"{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
+
+
+class _Scored(Protocol):
+    @property
+    def patients_known(self) -> bool: ...
+
+
+def worded(text: str, entries: Sequence[_Scored]) -> str:
+    """A phrase of the report, with "record" for "patient" if none of these entries knows its patients.
+
+    Pass it before a user's own words are put in, since a class or a model may be called "patient" too.
+    """
+    if any(entry.patients_known for entry in entries):
+        return text
+    return text.replace("patient", "record").replace("Patient", "Record")

@@ -10,9 +10,8 @@ from ecgdl.evaluation import statistics
 from ecgdl.report import html, published, recipes, stored, stress, tuning
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped, what_seeds_vary
-from ecgdl.report.formats import count, listed
+from ecgdl.report.formats import count, listed, worded
 from ecgdl.report.notes import method_notes
-from ecgdl.report.people import worded
 from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
 

@@ -15,8 +15,8 @@ from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped, meaningful_baselines
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
+from ecgdl.report.formats import worded
 from ecgdl.report.notes import data_notes
-from ecgdl.report.people import worded
 from ecgdl.report.results import Results
 from ecgdl.report.tables import headings, macro_table
 

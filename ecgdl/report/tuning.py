@@ -6,8 +6,7 @@ from statistics import median
 from typing import Any
 
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import count, listed
-from ecgdl.report.people import worded
+from ecgdl.report.formats import count, listed, worded
 from ecgdl.report.settings import SCORE_NAMES, bracketed_text, candidates_text, search_space
 
 _HOW = (

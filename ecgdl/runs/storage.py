@@ -12,12 +12,15 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from ecgdl._own_code.inputs import passed_between_folds, read_in_two_states
+from ecgdl._own_code.origins import holds_a_model
 from ecgdl._own_code.watching import FileRecord
 from ecgdl.datasets.loading.corpus import SET_ASIDE, Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
-from ecgdl.runs import old_faults, old_manifests, suspects
+from ecgdl.runs import old_faults, old_manifests
+from ecgdl.runs import storage as suspects
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
@@ -401,3 +404,15 @@ def with_variants(experiments: list[StoredExperiment]) -> list[StoredExperiment]
             twin = texts.count(text) > 1
             variants[experiment.name] = f"{text} {experiment.name[-6:]}".strip() if twin else text
     return [replace(experiment, variant=variants[experiment.name]) for experiment in experiments]
+
+
+def doubt_about(files: Sequence[FileRecord], others_files: Sequence[FileRecord]) -> str | None:
+    """Why an experiment's folds may be wrong, and what to do about it. None if nothing is known against them."""
+    if passed := [name for name in passed_between_folds(files, others_files) if holds_a_model(name)]:
+        return (
+            f"One of its folds may have read {some(passed)} as another fold wrote it, and with it what was learned "
+            "from its own test patients. Let each fit write to a folder of its own, such as tempfile.mkdtemp()."
+        )
+    if changed := read_in_two_states(files):
+        return f"Its folds read {some(changed)}, which changed while they ran. Run the study again to replace it."
+    return None

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import slug
-from ecgdl.report.people import worded
+from ecgdl.report.formats import slug, worded
 from ecgdl.report.stress import stressed
 
 if TYPE_CHECKING:

@@ -25,8 +25,7 @@ from ecgdl.report.figures.style import (
     new_figure,
     text,
 )
-from ecgdl.report.formats import number
-from ecgdl.report.people import worded
+from ecgdl.report.formats import number, worded
 from ecgdl.report.settings import SCORE_NAMES
 
 _MOST_CLASSES = 24

@@ -14,8 +14,7 @@ from matplotlib.transforms import offset_copy
 from ecgdl.datasets.nstdb import KINDS
 from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines, training_s
 from ecgdl.report.figures.style import COLOURS, FAINT, GREY, INK, legend_below, line_look, look, new_figure, text
-from ecgdl.report.formats import interval, mean_count
-from ecgdl.report.people import worded
+from ecgdl.report.formats import interval, mean_count, worded
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import stored_caption
 from ecgdl.report.stress import TIMINGS, curves_of, repeated_noise

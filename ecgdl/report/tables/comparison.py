@@ -9,8 +9,7 @@ import pandas as pd
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Comparison, Contest
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, what_seeds_vary
-from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug
-from ecgdl.report.people import worded
+from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug, worded
 from ecgdl.report.stored import stored_note, stored_summary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
 

@@ -8,8 +8,7 @@ import pandas as pd
 from ecgdl.evaluation.challenges.columns import challenge_notes
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena
-from ecgdl.report.formats import Cell, Table, interval, number, slug
-from ecgdl.report.people import worded
+from ecgdl.report.formats import Cell, Table, interval, number, slug, worded
 from ecgdl.report.summary import challenge_scores
 from ecgdl.report.tables.parts import footnotes, marked, published_text, row_note, share_column, table_of
 

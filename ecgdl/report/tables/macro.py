@@ -9,8 +9,7 @@ import pandas as pd
 
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, grouped, what_seeds_vary
-from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread
-from ecgdl.report.people import worded
+from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread, worded
 from ecgdl.report.stored import stored_columns
 from ecgdl.report.tables.parts import (
     by_transform,

@@ -7,8 +7,7 @@ import pandas as pd
 
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import NOTHING, Cell, Table, listed, number
-from ecgdl.report.people import worded
+from ecgdl.report.formats import NOTHING, Cell, Table, listed, number, worded
 from ecgdl.report.published import Published
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import recipe_notes, stored_note, stored_summary

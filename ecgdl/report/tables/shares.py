@@ -6,8 +6,7 @@ import pandas as pd
 
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, grouped
-from ecgdl.report.formats import Cell, Table, mean_count, slug
-from ecgdl.report.people import worded
+from ecgdl.report.formats import Cell, Table, mean_count, slug, worded
 from ecgdl.report.tables.macro import pooled_cells, pooled_note
 from ecgdl.report.tables.parts import footnotes, pooled_columns, row_note, share_column, table_of
 

@@ -8,8 +8,7 @@ import pandas as pd
 from ecgdl.datasets.nstdb import KINDS
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, grouped
-from ecgdl.report.formats import Cell, Table, listed, slug
-from ecgdl.report.people import worded
+from ecgdl.report.formats import Cell, Table, listed, slug, worded
 from ecgdl.report.stress import TIMINGS, curves_of, left_out, repeated_noise, stressed
 from ecgdl.report.tables.macro import pooled_cells
 from ecgdl.report.tables.parts import footnotes, pooled_columns, row_note, share_column, table_of
