@@ -1,4 +1,7 @@
-"""A table as text, CSV, Markdown and LaTeX. Whatever a name holds, it stays text in each."""
+"""Numbers and phrases as a report words them, and a table as text, CSV, Markdown and LaTeX.
+
+Whatever a name holds, it stays text in each.
+"""
 
 import hashlib
 import re

@@ -83,7 +83,7 @@ class Methods:
             _testing(entries) if compared else "",
             _auc(entries),
             stored.methods_sentence(entries),
-            "Some experiments are not finished." * (not all(entry.complete for entry in entries)),
+            "" if all(entry.complete for entry in entries) else "Some experiments are not finished.",
             _suspect(entries),
             f"The study was run with ecgdl {versions}, which follows the ECGDL framework"
             f"{methods._cite(published.CITATION)}.",
@@ -110,7 +110,7 @@ class Methods:
 
     def _credited(self, source: Mapping[str, Any]) -> str:
         """A database's title, and the number of its reference."""
-        licence = f"{_LICENCE}{source['licence']}." * bool(source["licence"])
+        licence = f"{_LICENCE}{source['licence']}." if source["licence"] else ""
         citation = source["citation"] and source["citation"] + licence
         return without_paths(source["title"] or source["name"]) + self._cite(citation)
 

@@ -88,6 +88,8 @@ def _trained_on(entry: Entry) -> list[str]:
 
 def _test_text(entry: Entry) -> str:
     stress = entry.settings["stress"]
-    kinds = listed([KINDS[kind] for kind in stress["noise"]]) + " in turn" * (len(stress["noise"]) > 1)
+    kinds = listed([KINDS[kind] for kind in stress["noise"]])
+    if len(stress["noise"]) > 1:
+        kinds += " in turn"
     levels = listed([f"{snr_db:g}" for snr_db in stress["snr_db"]])
     return f"{kinds}, added {TIMINGS[stress['timing']]} at {levels} dB"

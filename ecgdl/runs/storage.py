@@ -20,7 +20,6 @@ from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
 from ecgdl.runs import old_faults, old_manifests
-from ecgdl.runs import storage as suspects
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
@@ -131,7 +130,7 @@ class StoredExperiment:
         if fault := old_faults.fault_of_isolation(self.manifest, [fold.folder for fold in folds]):
             return fault
         files = self.file_records()
-        return suspects.doubt_about(files, self._others_file_records()) if files else None
+        return _doubt_about_files(files, self._others_file_records()) if files else None
 
     def _old_leak(self, folds: Sequence[StoredFold]) -> str | None:
         if self.old_manifest is None:
@@ -406,8 +405,8 @@ def with_variants(experiments: list[StoredExperiment]) -> list[StoredExperiment]
     return [replace(experiment, variant=variants[experiment.name]) for experiment in experiments]
 
 
-def doubt_about(files: Sequence[FileRecord], others_files: Sequence[FileRecord]) -> str | None:
-    """Why an experiment's folds may be wrong, and what to do about it. None if nothing is known against them."""
+def _doubt_about_files(files: Sequence[FileRecord], others_files: Sequence[FileRecord]) -> str | None:
+    """Why the files that a user's code read and wrote may have spoiled its folds, and what to do about it."""
     if passed := [name for name in passed_between_folds(files, others_files) if holds_a_model(name)]:
         return (
             f"One of its folds may have read {some(passed)} as another fold wrote it, and with it what was learned "

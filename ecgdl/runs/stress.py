@@ -42,7 +42,7 @@ class Stress:
         settings = _DEFAULTS | {str(name).strip().lower().replace("-", "_"): value for name, value in given.items()}
         for name in settings:
             if name not in _DEFAULTS:
-                hint = " Several levels go in brackets, as in snr_db: [12, 6]." * name.lstrip("_").isdigit()
+                hint = " Several levels go in brackets, as in snr_db: [12, 6]." if name.lstrip("_").isdigit() else ""
                 raise InputError(unknown("setting of stress", name, _DEFAULTS) + hint)
 
         levels = settings["snr_db"] if isinstance(settings["snr_db"], list | tuple | range) else [settings["snr_db"]]

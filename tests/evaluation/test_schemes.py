@@ -17,6 +17,7 @@ from ecgdl.evaluation import (
 )
 from ecgdl.evaluation.decisions import choose_thresholds, pool_windows
 from ecgdl.evaluation.schemes.stratify import stratified_groups
+from ecgdl.runs.plan import Plan, Shared
 from tests.toys import Given, noise, small_experiment
 
 
@@ -50,10 +51,9 @@ def people(owners, labels=None, **options):
 )
 def test_no_patient_is_on_two_sides_and_all_is_tested_once(extra, folds, seed):
     owners, labels = zip(*[*enumerate("NNNNNV"), *extra], strict=True)
+    dataset, shared = people(owners, labels), Shared()  # so that the records are loaded and cut once
     for scheme in (InterPatientCV(folds), LeaveOnePatientOut()):
-        plan = small_experiment(
-            dataset=people(owners, labels), transform="windows1s", evaluation=scheme, seed=seed
-        ).plan()
+        plan = Plan(small_experiment(dataset=dataset, transform="windows1s", evaluation=scheme, seed=seed), shared)
         assert_no_leak(plan)
         assert_tested_once(plan)
 

@@ -212,10 +212,11 @@ def test_a_cluster_survives_a_killed_worker_and_matches_a_local_run(config, gate
 
 
 @pytest.mark.slow
-def test_an_unreachable_scheduler_is_an_error(tmp_path):
+def test_an_unreachable_scheduler_is_an_error(tmp_path, monkeypatch):
     import socket
 
     pytest.importorskip("distributed")
+    monkeypatch.setattr("ecgdl.runs.executors.cluster._CONNECT_S", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="No Dask scheduler answers"):

@@ -8,7 +8,8 @@ from typing import Any
 
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation.challenges.base import RecordScore
-from ecgdl.files.tables import Row, column_key, find_table, headless_rows, is_blank
+from ecgdl.files.cells import is_blank
+from ecgdl.files.tables import Row, column_key, find_table, headless_rows
 
 RECORD_HEADERS = ("record", "recording", "recordname", "name", "id", "file", "filename")
 _CLASS_HEADERS = ("result", "first_label", "answer", "class", "prediction", "predicted")

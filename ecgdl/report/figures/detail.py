@@ -96,7 +96,7 @@ def learning(entry: Entry) -> Figure:
                 **style,
                 linewidth=1,
                 alpha=0.8,
-                marker="." * (len(history) == 1),
+                marker="." if len(history) == 1 else "",
             )
         best = history[history["epoch"] == fold.info()["model"].get("best_epoch")]
         axes.plot(best["epoch"], best["val_loss"], **kept)
@@ -180,8 +180,8 @@ def mistakes(entry: Entry) -> Figure:
         true, said = (text(name or "none", 22 // columns - 1) for name in (strip.label, strip.predicted))
         where = f"record {text(strip.record, 12)} at {strip.start_s:,.1f} s, {text(strip.lead, 7)}"
         axes.set_title(f"{true} taken for {said} ({_percent(strip.confidence)})\n{where}", loc="left", size=8.5)
-        axes.set(xlim=(0, len(signal_mv) / strip.fs), ylabel="mV" * (place % columns == 0))
-        axes.set(xlabel="Seconds" * (place >= len(wrong) - columns))
+        axes.set(xlim=(0, len(signal_mv) / strip.fs), ylabel="mV" if place % columns == 0 else "")
+        axes.set(xlabel="Seconds" if place >= len(wrong) - columns else "")
         axes.locator_params(nbins=5)
         axes.grid(color="#f3d5d5", linewidth=0.6)
     return figure

@@ -267,7 +267,8 @@ def _intervals(
     if figures := [theirs for entry in shown if (theirs := entry.published)]:
         same = all(theirs.same_training for theirs in figures)
         keys.append((Line2D([], [], **_FOLD_MEAN), "our mean over folds"))
-        keys.append((Line2D([], [], **_PUBLISHED), "published mean (ECGDL)" + ", other training" * (not same)))
+        label_of_published = "published mean (ECGDL)" if same else "published mean (ECGDL), other training"
+        keys.append((Line2D([], [], **_PUBLISHED), label_of_published))
     legend_below(figure, keys, 2)
     return figure
 

@@ -161,7 +161,7 @@ def rank_table(ranks: pd.DataFrame, entries: Sequence[Entry]) -> Table:
     """A line for each row of `Results.ranks`."""
     lowest = ranks.groupby(["evaluation", "train_share"])["mean_rank"].transform("min")
     columns: dict[str, Sequence[str | Cell]] = {
-        "Evaluation": [row.evaluation + " (optimistic)" * row.optimistic for row in ranks.itertuples()],
+        "Evaluation": [row.evaluation + (" (optimistic)" if row.optimistic else "") for row in ranks.itertuples()],
         **share_column(list(ranks["train_share"])),
         "Model": list(ranks["model"]),
         "Mean rank": [Cell(number(a, 2), a == b) for a, b in zip(ranks["mean_rank"], lowest, strict=True)],

@@ -203,4 +203,4 @@ def _status(entry: Entry) -> str:
 
 
 def _scheme(entry: Entry) -> str:
-    return entry.block.scheme + " (optimistic)" * entry.block.optimistic
+    return f"{entry.block.scheme} (optimistic)" if entry.block.optimistic else entry.block.scheme

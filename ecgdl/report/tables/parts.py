@@ -80,7 +80,9 @@ def published_text(theirs: Published | None, name: str | None = None) -> str:
     if theirs is None:
         return NOTHING
     value = theirs.macro_f1 if name is None else theirs.by_class.get(name)
-    return NOTHING if value is None else number(value) + "*" * (not theirs.same_training)
+    if value is None:
+        return NOTHING
+    return number(value) if theirs.same_training else f"{number(value)}*"
 
 
 def footnotes(entries: Sequence[Entry], with_published: bool = True, with_recipes: bool = False) -> list[str]:
