@@ -8,7 +8,7 @@ from typing import Any
 
 from ecgdl.datasets.nstdb import KINDS
 from ecgdl.models.training import recorded_noise
-from ecgdl.models.training.keras_names import LOSSES, OPTIMIZERS, SCHEDULES, name_in
+from ecgdl.models.training.recipe_parts import LOSSES, OPTIMIZERS, SCHEDULES, name_in
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import count, listed
 from ecgdl.report.settings import SCORE_NAMES, Tuned, other_settings, percent, value_text

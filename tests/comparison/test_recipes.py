@@ -12,7 +12,7 @@ import pytest
 from ecgdl import InputError, Study, Training
 from ecgdl.models import Examples, FitSetup, Network
 from ecgdl.models.training.batches import Batches
-from ecgdl.models.training.keras_names import LOSSES, NO_DECAY, OPTIMIZERS, SCHEDULES
+from ecgdl.models.training.recipe_parts import LOSSES, NO_DECAY, OPTIMIZERS, SCHEDULES
 from ecgdl.runs.fold_files import history_table
 from tests.models.test_networks import engine_or_skip, in_worker, slow_and_fast_waves
 from tests.toys import small_experiment
@@ -138,7 +138,7 @@ assert "keras" not in sys.modules
 
 
 def test_names_alone_do_not_wait_for_keras(monkeypatch):
-    monkeypatch.setattr("ecgdl.models.training.keras_names.signatures", lambda: pytest.fail("Keras was asked"))
+    monkeypatch.setattr("ecgdl.models.training.recipe_parts.signatures", lambda: pytest.fail("Keras was asked"))
     assert Training(optimizer="AdamW", loss="mse", schedule="one-cycle").loss == {"name": "mean_squared_error"}
 
 

@@ -7,8 +7,7 @@ import keras
 from keras import ops
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.training.keras_names import LOSSES
-from ecgdl.models.training.recipe_parts import takes_class_numbers
+from ecgdl.models.training.recipe_parts import LOSSES, takes_class_numbers
 
 _EN_POWER = 0.3
 _EN_CLIP = 1e-7

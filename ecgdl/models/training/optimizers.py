@@ -6,9 +6,8 @@ from typing import Any
 import keras
 import numpy as np
 
-from ecgdl.models.training.keras_names import FIRST_RATE, NO_DECAY, OPTIMIZERS, SCHEDULES, settings_taken
 from ecgdl.models.training.recipe import Training
-from ecgdl.models.training.recipe_parts import CLIPS
+from ecgdl.models.training.recipe_parts import CLIPS, FIRST_RATE, NO_DECAY, OPTIMIZERS, SCHEDULES, settings_taken
 
 # As PyTorch's OneCycleLR has them.
 _RISING_SHARE = 0.3
