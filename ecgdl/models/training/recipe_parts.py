@@ -1,7 +1,7 @@
 """A recipe's optimiser, loss and schedule in one form each, however the user gave them.
 
 One of Keras's becomes a mapping of `name` and settings, which can be hashed, shown and sent to any back end. One of
-the user's own stays an object.
+the user's own stays an object. The names are listed here; Keras itself says which settings each takes.
 """
 
 import inspect
@@ -53,6 +53,8 @@ _SHORT_NAMES = {
     "bce": "binary_crossentropy",
 }
 
+CLIPS = ("clipnorm", "global_clipnorm", "clipvalue")
+_OF_THE_RECIPE = ("learning_rate", "schedule", "weight_decay", *CLIPS)
 NO_DECAY = "exclude_from_weight_decay"  # no argument of a constructor: patterns of the names of some weights
 FIRST_RATE = "initial_learning_rate"  # of a schedule; by default the recipe's `learning_rate`
 # Keras's settings that ecgdl's training loop decides itself, or cannot honour.
@@ -130,10 +132,6 @@ def changed_settings(keras_object: Any) -> dict[str, Any]:
 
 def _letters(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
-
-
-CLIPS = ("clipnorm", "global_clipnorm", "clipvalue")
-_OF_THE_RECIPE = ("learning_rate", "schedule", "weight_decay", *CLIPS)
 
 
 def optimizer_and_its_settings(given: Any) -> tuple[dict[str, Any] | None, dict[str, Any]]:
