@@ -136,7 +136,8 @@ def write_module(folder, shares):
     ("expression", "write"),
     [
         ("np.load('prior.npy')", write_numpy),
-        ("h5py.File(HERE / 'prior.weights.h5')['shares'][:]", write_hdf5),
+        # The name is computed, so only the opening shows it.
+        ("h5py.File(next(HERE.glob('prior.*')))['shares'][:]", write_hdf5),
         ("importlib.import_module('prior').SHARES", write_module),
     ],
 )

@@ -1,1 +1,0 @@
-"""What keeps the folds of a user's classifier apart. docs/extending.md describes it."""
