@@ -7,9 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.origins import (
-    top_level,
-)
+from ecgdl._own_code.origins import top_level
 from ecgdl._own_code.values import attributes, digest
 from ecgdl.errors import InputError
 

@@ -8,10 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path, PureWindowsPath
 
-from ecgdl._own_code.origins import (
-    belongs_to_a_tool,
-    is_disposable,
-)
+from ecgdl._own_code.origins import belongs_to_a_tool, is_disposable
 from ecgdl._own_code.packages import package_checksum
 from ecgdl._own_code.watching import FileRecord, path_of
 from ecgdl._support.hashing import MISSING, file_digest

@@ -10,10 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ecgdl._own_code.origins import (
-    is_library,
-    users_files,
-)
+from ecgdl._own_code.origins import is_library, users_files
 from ecgdl._own_code.watching import watching_files
 from ecgdl._support.hashing import file_digest
 from ecgdl._support.precision import Precision, current_precision, using_precision

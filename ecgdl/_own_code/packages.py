@@ -14,14 +14,7 @@ from importlib.machinery import all_suffixes
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.origins import (
-    belongs_to_a_tool,
-    file_of,
-    is_disposable,
-    is_installed,
-    is_platform,
-    top_level,
-)
+from ecgdl._own_code.origins import belongs_to_a_tool, file_of, is_disposable, is_installed, is_platform, top_level
 from ecgdl._own_code.values import digest
 from ecgdl._support.hashing import file_checksum
 from ecgdl.errors import EcgdlError

@@ -10,10 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ecgdl._own_code.keras_objects import has_state
-from ecgdl._own_code.origins import (
-    top_level,
-    users_files,
-)
+from ecgdl._own_code.origins import top_level, users_files
 
 
 @contextmanager

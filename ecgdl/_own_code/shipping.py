@@ -20,10 +20,7 @@ import cloudpickle
 
 from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.keras_objects import blueprint_of
-from ecgdl._own_code.origins import (
-    is_installed,
-    top_level,
-)
+from ecgdl._own_code.origins import is_installed, top_level
 from ecgdl._own_code.shared_process import forgetting_imports, keeping_variables
 from ecgdl._support.precision import Precision, using_precision
 from ecgdl._support.randomness import seeded

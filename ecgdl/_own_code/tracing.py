@@ -17,14 +17,7 @@ from typing import Any
 import numpy as np
 
 from ecgdl._own_code.keras_objects import blueprint_of, has_state
-from ecgdl._own_code.origins import (
-    file_of,
-    holds_arrays,
-    is_installed,
-    is_library,
-    is_platform,
-    top_level,
-)
+from ecgdl._own_code.origins import file_of, holds_arrays, is_installed, is_library, is_platform, top_level
 from ecgdl._own_code.values import attributes, digest, plain
 from ecgdl._support.hashing import file_digest
 

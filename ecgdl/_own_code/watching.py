@@ -10,12 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ecgdl._own_code.origins import (
-    belongs_to_a_tool,
-    holds_a_model,
-    is_installed,
-    users_files,
-)
+from ecgdl._own_code.origins import belongs_to_a_tool, holds_a_model, is_installed, users_files
 from ecgdl._own_code.packages import watching_packages
 from ecgdl._own_code.tracing import Reach
 from ecgdl._own_code.values import digest
