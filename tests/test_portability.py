@@ -97,7 +97,7 @@ def test_no_file_is_named_like_a_device_on_windows(monkeypatch):
 
 @pytest.mark.parametrize("path", ["ward/smith.csv", "ward\\smith.csv"])
 def test_tracking_leaves_out_paths_with_either_slash(path):
-    settings = {"dataset": {"name": "table", "index": path}, "evaluation": {}}
+    settings = {"dataset": {"name": "table", "index": path}, "task": {}, "evaluation": {}}
     assert tracking._public(settings)["dataset"] == {"name": "table"}
 
 

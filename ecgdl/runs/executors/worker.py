@@ -29,9 +29,6 @@ _EXIT_WAIT_S = 5
 _OUT_OF_MEMORY_STATUSES = (-9, 0xC0000017, 0xC000012D)
 
 
-Parcel = Job
-
-
 class Worker:
     """The parent's end of one process."""
 
