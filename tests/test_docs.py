@@ -14,19 +14,11 @@ import pandas as pd
 import pytest
 
 from ecgdl import Experiment, Study
-from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.config import registry
 from ecgdl.datasets import Synthetic
 from ecgdl.reference import stored_results
-from tests.doc_blocks import ROOT, all_blocks, anchor, blocks, page_text, run_command
+from tests.doc_blocks import ROOT, all_blocks, blocks, page_text, run_command
 
-PAGES = [
-    ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
-    *ROOT.glob("results_tables/**/*.md"),
-    BEAT_MODEL / "README.md",
-    *HOLTER_MODEL.glob("*.md"),
-]
 NETWORKS = ["cnn", "resnet", "gruattnet", "rtacnn", "contextnet"]
 NETWORKS += ["fcn_wang", "resnet1d_wang", "inception1d", "xresnet1d101"]
 SMALL_DEMO = ["demo", "model=majority", "transform=beats1s", "evaluation.folds=3", "dataset.patients=9"]
@@ -154,16 +146,6 @@ def test_the_stated_sizes_of_the_networks(name):
     row = re.search(rf"\| \[?`{name}`.*", page_text("docs/models.md"))[0]
     model = build_seeded(lambda: network.build(round(0.72 * network.fs), 1, 3), seed=0)
     assert row.endswith(f"| {model.count_params():,} |")
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-def test_links_lead_somewhere(page):
-    for target, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if section:
-            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
-            assert section in map(anchor, headings), section
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path):

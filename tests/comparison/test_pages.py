@@ -35,7 +35,8 @@ def test_the_guide(follow, capsys):
     check, compare = follow("docs/guide.md")
     run_command(check, *SMALL, *ONE_FOLD, *QUICK)
     assert "of 2 trials" in capsys.readouterr().out
-    run_command(compare, *SMALL, *ONE_FOLD, *QUICK)
+    # The dry run has built cnn. Training it too would double the time.
+    run_command(compare, *SMALL, *ONE_FOLD, *QUICK, "--set", 'model=[majority, "nets.py:Dilated"]')
     assert "distinguishable" in capsys.readouterr().out
     summary = pd.read_csv("paper/summary.csv")
     assert summary.query("model == 'Dilated'").trials.tolist() == [2, 2]
