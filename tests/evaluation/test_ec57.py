@@ -15,7 +15,7 @@ from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.evaluation.challenges_files import score_files
 from ecgdl.evaluation.ec57 import score_ec57
 from ecgdl.evaluation.ec57.beats import pair_beats, window_samples
-from ecgdl.evaluation.ec57.episodes import af_tallies
+from ecgdl.evaluation.ec57.episodes import af_agreements
 from ecgdl.files.wfdb_annotations import read_marks
 from ecgdl.processing.gaps import true_spans
 from tests.doc_blocks import blocks, run_command
@@ -166,7 +166,7 @@ def test_af_episodes_and_durations():
 @given(st.lists(st.tuples(st.booleans(), st.booleans()), min_size=1))
 def test_af_counts_equal_those_of_masks(samples):
     truth, answered = np.array(samples).T
-    tallies = af_tallies(true_spans(truth), true_spans(answered), 1)
+    tallies = af_agreements(true_spans(truth), true_spans(answered), 1)
     assert tallies["af_duration"].found == tallies["af_duration"].true == (truth & answered).sum()
     assert tallies["af_episodes"].found == sum(answered[start:stop].any() for start, stop in true_spans(truth))
 
