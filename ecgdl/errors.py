@@ -14,6 +14,7 @@ from types import ModuleType
 # fetch a stranger's package.
 _EXTRAS = {
     "dask": ["dask[distributed]>=2024.8"],
+    "jax": ["jax>=0.7,<0.11"],  # no extra, but a user may have removed it
     "onnx": ["onnx>=1.19", "tf2onnx>=1.17"],
     "optuna": ["optuna>=4.0"],
     "torch": ["torch>=2.13"],

@@ -33,6 +33,10 @@ def test_the_hint_names_the_extras_requirements_and_this_interpreter(monkeypatch
     assert hinted_command(monkeypatch, extra, ["pip", "uv"]) == [PYTHON, "-m", "pip", "install", *EXTRAS[extra]]
 
 
+def test_the_hint_for_jax_has_its_bounds(monkeypatch):
+    assert hinted_command(monkeypatch, "jax", ["pip"])[-1] in PYPROJECT["project"]["dependencies"]
+
+
 def test_the_hint_in_an_environment_without_pip(monkeypatch):
     assert hinted_command(monkeypatch, "onnx", ["uv"]) == ["uv", "pip", "install", "--python", PYTHON, *EXTRAS["onnx"]]
     assert hinted_command(monkeypatch, "onnx", [])[:4] == [PYTHON, "-m", "ensurepip", "&&"]
