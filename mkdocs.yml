@@ -8,8 +8,8 @@ exclude_docs: |
   __pycache__/
 
 nav:
-  - README.md
-  - docs/guide.md
+  - Overview: README.md
+  - Tutorial: docs/guide.md
   - Guides:
       - docs/benchmarks.md
       - docs/own-data.md
