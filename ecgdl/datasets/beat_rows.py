@@ -16,7 +16,7 @@ from ecgdl.errors import InputError, some
 from ecgdl.files.beat_rows import FEWEST_SAMPLES, SUFFIXES, BeatFile, BeatRow
 from ecgdl.files.cells import to_number
 from ecgdl.files.signals.calibration import why_not_mv
-from ecgdl.files.tables import Row, Table
+from ecgdl.files.tables import Row, TextTable
 from ecgdl.files.units import check_units
 
 _LABEL_HEADERS = ("label", *own.LABEL_HEADERS, "target", "type", "y")
@@ -169,7 +169,7 @@ def _facts_in(table: BeatFile, rows: Sequence[BeatRow], columns: _Columns, reade
     header = tuple(table.header[column] if table.header else f"column {column + 1}" for column in sides)
     used = {name: sides.index(column) for name, column in {"label": columns.label, **columns.named}.items()}
     cells = tuple(Row(row.line, row.cells) for row in rows)
-    return reader.read(Table(table.path, header, used, cells), [[row] for row in cells], _RECORD_HEADERS)
+    return reader.read(TextTable(table.path, header, used, cells), [[row] for row in cells], _RECORD_HEADERS)
 
 
 def _unused(table: BeatFile, columns: _Columns) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from ecgdl.datasets.people import People
 from ecgdl.datasets.splits import part_in
 from ecgdl.files.cells import is_blank
-from ecgdl.files.tables import Row, Table, column_key, names_patients
+from ecgdl.files.tables import Row, TextTable, column_key, names_patients
 
 FACTS = ("patient", "age", "sex", "fold", "split")
 
@@ -62,7 +62,9 @@ class FactReader:
         self._pooled, self._patient_setting = pooled, patient_setting
         self._notes: dict[str, None] = {}
 
-    def read(self, table: Table, records: Sequence[Sequence[Row]], record_headers: Sequence[str] = ()) -> list[Facts]:
+    def read(
+        self, table: TextTable, records: Sequence[Sequence[Row]], record_headers: Sequence[str] = ()
+    ) -> list[Facts]:
         """The facts of each record, from its rows.
 
         Args:
@@ -87,7 +89,7 @@ class FactReader:
         return [*self._notes, *self.people.notes()]
 
     def _patient_column(
-        self, table: Table, free: Sequence[int], rows: Sequence[Row], record_headers: Sequence[str]
+        self, table: TextTable, free: Sequence[int], rows: Sequence[Row], record_headers: Sequence[str]
     ) -> int | None:
         named = [position for position in free if names_patients(table.header[position])]
         if filled := [position for position in named if not all(map(is_blank, _cells(rows, position)))]:
@@ -107,7 +109,7 @@ class FactReader:
                 return position
         return None
 
-    def _split_column(self, table: Table, free: Sequence[int], rows: Sequence[Row]) -> int | None:
+    def _split_column(self, table: TextTable, free: Sequence[int], rows: Sequence[Row]) -> int | None:
         if self._pooled:
             return None
         stating = [position for position in free if _holds_parts(_cells(rows, position))]
@@ -115,7 +117,7 @@ class FactReader:
             return _one_of(table, rows, stating, "split", "columns: {split: HEADER}")
         return _first_named(table, free, _HEADERS["split"])
 
-    def _facts(self, table: Table, rows: Sequence[Row]) -> Facts:
+    def _facts(self, table: TextTable, rows: Sequence[Row]) -> Facts:
         row_with = {name: row_that_states(table, rows, name) for name in FACTS}
         age, sex = table.text(row_with["age"], "age"), table.text(row_with["sex"], "sex")
         if sex and column_key(table.header[table.columns["sex"]]) == "ismale":
@@ -128,7 +130,7 @@ class FactReader:
         return Facts(patient, metadata, part)
 
 
-def row_that_states(table: Table, rows: Sequence[Row], column: str) -> Row:
+def row_that_states(table: TextTable, rows: Sequence[Row], column: str) -> Row:
     """Of one record's rows, the first that fills a column. The others must agree, or leave it empty."""
     first, *others = [row for row in rows if table.text(row, column)] or rows[:1]
     for other in others:
@@ -149,7 +151,7 @@ def first_disagreement(names: Sequence[str | None], others: Sequence[str | None]
     return None
 
 
-def _one_of(table: Table, rows: Sequence[Row], positions: Sequence[int], fact: str, setting: str) -> int:
+def _one_of(table: TextTable, rows: Sequence[Row], positions: Sequence[int], fact: str, setting: str) -> int:
     """The first of some columns that each state a fact. Guessing among those that disagree could cause a leak."""
     first, *others = positions
     for other in others:
@@ -163,7 +165,7 @@ def _one_of(table: Table, rows: Sequence[Row], positions: Sequence[int], fact: s
     return first
 
 
-def _first_named(table: Table, positions: Sequence[int], keys: Sequence[str]) -> int | None:
+def _first_named(table: TextTable, positions: Sequence[int], keys: Sequence[str]) -> int | None:
     return next((at for key in keys for at in positions if column_key(table.header[at]) == key), None)
 
 
@@ -183,7 +185,7 @@ def _holds_parts(cells: Sequence[str]) -> bool:
     return 2 * sum(counts[cell] for cell in parts) > len(cells) and found != {"val"} and not are_visits
 
 
-def _patient(table: Table, row: Row) -> str:
+def _patient(table: TextTable, row: Row) -> str:
     """A guess here could put one person on both sides of a split, so none is made."""
     text = table.text(row, "patient")
     if is_blank(text):
@@ -194,7 +196,7 @@ def _patient(table: Table, row: Row) -> str:
     return re.sub(r"^(\d+)[.,]0$", r"\1", text)  # as pandas writes a column of whole numbers that had a gap
 
 
-def _part(table: Table, row: Row) -> str:
+def _part(table: TextTable, row: Row) -> str:
     text = table.text(row, "split")
     if part := part_in(text):
         return part

@@ -18,7 +18,7 @@ from ecgdl.errors import InputError, some
 from ecgdl.files.hdf5 import SUFFIXES
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.hdf5 import Exams
-from ecgdl.files.tables import Row, Table
+from ecgdl.files.tables import Row, TextTable
 
 NO_LABEL_MARKED = "none"
 
@@ -152,7 +152,7 @@ class HDF5Dataset(own.OwnDataset):
             raise InputError(f"{exams.path} has no array {some(missing)} with a value for each exam. Check columns.")
         header = tuple(lists)
         rows = tuple(Row(index, tuple(cells[index] for cells in lists.values())) for index in range(len(exams)))
-        table = Table(exams.path, header, {fact: header.index(name) for fact, name in given.items()}, rows, "exam")
+        table = TextTable(exams.path, header, {fact: header.index(name) for fact, name in given.items()}, rows, "exam")
         return reader.read(table, [[row] for row in rows])
 
     def _with_table(
@@ -192,7 +192,7 @@ class HDF5Dataset(own.OwnDataset):
             described.append((name, replace(entry, labels=labels, **vars(facts))))
         return described, notes
 
-    def _marked(self, table: Table, row: Row) -> tuple[str, ...]:
+    def _marked(self, table: TextTable, row: Row) -> tuple[str, ...]:
         marks = {column: table.text(row, column).lower() for column in self.label_columns}
         for column, mark in marks.items():
             if mark not in (*_YES, *_NO):
@@ -200,7 +200,7 @@ class HDF5Dataset(own.OwnDataset):
         return tuple(column for column, mark in marks.items() if mark in _YES) or (NO_LABEL_MARKED,)
 
 
-def _by_id(table: Table, names: Sequence[str]) -> list[Row | None]:
+def _by_id(table: TextTable, names: Sequence[str]) -> list[Row | None]:
     rows: dict[str, Row] = {}
     for row in table.rows:
         name = re.sub(r"^(\d+)[.,]0$", r"\1", table.required(row, "id"))
@@ -211,7 +211,7 @@ def _by_id(table: Table, names: Sequence[str]) -> list[Row | None]:
     return [rows.get(name) for name in names]
 
 
-def _in_order(table: Table, entries: Sequence[_ListedExam]) -> list[Row | None]:
+def _in_order(table: TextTable, entries: Sequence[_ListedExam]) -> list[Row | None]:
     """With nothing to join them by, only a row for each exam of one file will do."""
     fix = "Give the table a column exam_id, and the file an array exam_id."
     if len({entry.exams.path for entry in entries}) > 1:

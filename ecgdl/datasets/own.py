@@ -19,7 +19,7 @@ from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.leads import Leads
 from ecgdl.files.signals.opening import open_ecg, open_file
-from ecgdl.files.tables import Row, Table, one_line, read_table
+from ecgdl.files.tables import Row, TextTable, one_line, read_table
 from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header
 
@@ -110,7 +110,7 @@ class OwnDataset(FolderDataset):
 
     def _read_table(
         self, path: Path, required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]] | None = None
-    ) -> Table:
+    ) -> TextTable:
         """As `read_table`. A header in `columns` is required, and wins over one with the column's usual name."""
         given = self.columns or {}
         required = {name: others for name, others in required.items() if name not in given}
@@ -219,6 +219,6 @@ def split_labels(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(label for part in _LABEL.findall(one_line(text)) if (label := part.strip())))
 
 
-def labels_in(table: Table, rows: Sequence[Row]) -> tuple[str, ...]:
+def labels_in(table: TextTable, rows: Sequence[Row]) -> tuple[str, ...]:
     """The labels in the rows of one record."""
     return tuple(dict.fromkeys(label for row in rows for label in split_labels(table.text(row, "label"))))

@@ -11,7 +11,7 @@ from ecgdl.datasets.physionet import PHYSIONET
 from ecgdl.datasets.values import HoldoutSplit
 from ecgdl.errors import InputError
 from ecgdl.files.cells import to_number
-from ecgdl.files.tables import Row, Table, read_table
+from ecgdl.files.tables import Row, TextTable, read_table
 
 _INDEX = "ptbxl_database.csv"
 _SUFFIXES = {500: "hr", 100: "lr"}
@@ -101,7 +101,7 @@ class PTBXL(FolderDataset):
         return Listing(entries, absent, notes)
 
 
-def _whole(table: Table, row: Row, column: str) -> str:
+def _whole(table: TextTable, row: Row, column: str) -> str:
     """An identifier, which the index writes as a float."""
     number = to_number(table.required(row, column))
     if number is None or not number.is_integer() or number < 0:
@@ -109,7 +109,7 @@ def _whole(table: Table, row: Row, column: str) -> str:
     return str(int(number))
 
 
-def _codes(table: Table, row: Row) -> tuple[str, ...]:
+def _codes(table: TextTable, row: Row) -> tuple[str, ...]:
     text = table.required(row, "scp_codes")
     try:
         # This parses a literal and runs nothing.
@@ -121,7 +121,7 @@ def _codes(table: Table, row: Row) -> tuple[str, ...]:
     return tuple(map(str, codes))
 
 
-def _metadata(table: Table, row: Row) -> dict[str, float | str]:
+def _metadata(table: TextTable, row: Row) -> dict[str, float | str]:
     age = table.number(row, "age")
     # From release 1.0.2, any age over 89 is written as 300.
     metadata = person(90 if age == 300 else age, {0.0: "M", 1.0: "F", None: None}.get(table.number(row, "sex")))

@@ -15,7 +15,7 @@ from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.errors import InputError, some
 from ecgdl.files.beat_rows import collection_kind
 from ecgdl.files.signals.opening import READERS, locate
-from ecgdl.files.tables import Row, Table, find_table
+from ecgdl.files.tables import Row, TextTable, find_table
 from ecgdl.files.units import mv_per_unit
 
 _REQUIRED = {"file": own.FILE_HEADERS, "label": own.LABEL_HEADERS}
@@ -125,7 +125,7 @@ class TableDataset(own.OwnDataset):
             notes.append(f"{table.path.name} has several rows for {some(repeated, 4)}; their labels are joined.")
         return Listing(entries, notes=notes)
 
-    def _describe(self, path: Path, table: Table, rows: Sequence[Row], facts: Facts) -> _ListedFile:
+    def _describe(self, path: Path, table: TextTable, rows: Sequence[Row], facts: Facts) -> _ListedFile:
         fs_row, units_row = row_that_states(table, rows, "fs"), row_that_states(table, rows, "units")
         fs, units = table.number(fs_row, "fs", "Hz"), table.text(units_row, "units")
         if fs is not None and not 1 <= fs <= limits.MAX_FS:
@@ -140,7 +140,7 @@ class TableDataset(own.OwnDataset):
             units=units or None,
         )
 
-    def _read_index(self) -> Table | None:
+    def _read_index(self) -> TextTable | None:
         index = self.index or (self.path if self.path and self.path.is_file() else self._find_index())
         if index is None:
             return None
@@ -185,7 +185,7 @@ class _Finder:
         self._folder = folder
         self._by_name: dict[str, set[Path]] | None = None
 
-    def find(self, table: Table, row: Row) -> Path:
+    def find(self, table: TextTable, row: Row) -> Path:
         text = table.required(row, "file").replace("\\", "/")
         path = locate(Path(os.path.normpath(self._folder / text)))
         if path.is_file():

@@ -13,7 +13,7 @@ from ecgdl.datasets.people import People
 from ecgdl.datasets.physionet import header_age_and_sex, header_diagnoses, read_annotation
 from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord, InputError, some
-from ecgdl.files.tables import Row, Table, read_table
+from ecgdl.files.tables import Row, TextTable, read_table
 from ecgdl.files.wfdb_header import read_header
 
 _RECORD_COLUMN = {"record": ("file", *own.FILE_HEADERS)}
@@ -160,7 +160,7 @@ def _with_header(facts: Facts, header: Path, people: People) -> Facts:
     return facts.over(Facts(metadata=people.read(age, sex, header.name)))
 
 
-def _by_record(table: Table, records: Mapping[str, Path]) -> dict[str, list[Row]]:
+def _by_record(table: TextTable, records: Mapping[str, Path]) -> dict[str, list[Row]]:
     """The rows of a table for each record, which it names by path or, if that is enough, by file name."""
     if not table.rows:
         raise InputError(f"{table.path} has no rows under its header. Add one for each record.")

@@ -4,14 +4,19 @@ Throughout, `counts` has shape (..., classes, 3): true positives, false positive
 An undefined score is NaN.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ecgdl.errors import InputError, unknown
 from ecgdl.labels.task import LABEL_SEPARATOR
+
+if TYPE_CHECKING:  # a recipe names a metric, and `ecgdl list` must not wait for pandas
+    import pandas as pd
 
 # What models are compared by, and what chooses an epoch or a candidate.
 METRICS = ("macro_f1", "macro_auc")
@@ -62,9 +67,9 @@ class Tally:
     confusion: np.ndarray | None
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, classes: Sequence[str], multi_label: bool = False) -> "Tally":
+    def of(cls, rows: pd.DataFrame, classes: Sequence[str], multi_label: bool = False) -> Tally:
         """Count rows that have `patient`, `label` and `predicted`. An empty name is no class."""
-        patient, patients = pd.factorize(rows["patient"])
+        patient, patients = rows["patient"].factorize()
         label, true_sets = _class_sets(rows["label"], classes, multi_label)
         answer, answer_sets = _class_sets(rows["predicted"], classes, multi_label)
         shape = (max(len(patients), 1), len(true_sets), len(answer_sets))
@@ -85,7 +90,7 @@ class Tally:
         )
 
     @classmethod
-    def merged(cls, tallies: Sequence["Tally"]) -> "Tally":
+    def merged(cls, tallies: Sequence[Tally]) -> Tally:
         """Add up one or more tallies. A patient who is in several stays one patient."""
         confusions = [tally.confusion for tally in tallies if tally.confusion is not None]
         return cls._by_patient(
@@ -104,7 +109,7 @@ class Tally:
         items: np.ndarray,
         correct: np.ndarray,
         confusion: np.ndarray | None,
-    ) -> "Tally":
+    ) -> Tally:
         patients, index = np.unique(names, return_inverse=True)
 
         def added(values: np.ndarray) -> np.ndarray:
@@ -150,7 +155,7 @@ class Ranking:
     negatives: np.ndarray
 
     @classmethod
-    def of_classes(cls, rows: pd.DataFrame, classes: Sequence[str], multi_label: bool) -> list["Ranking"]:
+    def of_classes(cls, rows: pd.DataFrame, classes: Sequence[str], multi_label: bool) -> list[Ranking]:
         """One for each class, from rows that have `label` and `p_<class>`. A missed beat ranks last."""
         label, true_sets = _class_sets(rows["label"], classes, multi_label)
         rankings = []
@@ -191,7 +196,7 @@ def targets_of(rows: pd.DataFrame, classes: Sequence[str], multi_label: bool) ->
 
 def _class_sets(names: pd.Series, classes: Sequence[str], multi_label: bool) -> tuple[np.ndarray, np.ndarray]:
     """A code for each row, and for each code a (classes,) mask."""
-    codes, texts = pd.factorize(names)
+    codes, texts = names.factorize()
     index = {name: position for position, name in enumerate(classes)}
     sets = np.zeros((len(texts) + 1, len(classes)), bool)
     for code, text in enumerate(texts):

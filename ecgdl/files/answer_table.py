@@ -9,7 +9,7 @@ import numpy as np
 from ecgdl._support import limits
 from ecgdl.errors import InputError, some
 from ecgdl.files.cells import MARKS, thousands_marks, to_number
-from ecgdl.files.tables import Row, Table, column_key, read_table
+from ecgdl.files.tables import Row, TextTable, column_key, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def _is_parquet(path: Path) -> bool:
     return path.suffix.lower() in (".parquet", ".pq")
 
 
-def _parquet_as_table(path: Path) -> Table:
+def _parquet_as_table(path: Path) -> TextTable:
     import pyarrow.parquet
 
     try:
@@ -76,10 +76,10 @@ def _parquet_as_table(path: Path) -> Table:
         *(["" if value is None else str(value) for value in column] for column in content.values()), strict=True
     )
     rows = tuple(Row(number, cells) for number, cells in enumerate(texts, start=1))
-    return Table(path, tuple(content), {name: keys.index(name) for name in ("id", "fold")}, rows)
+    return TextTable(path, tuple(content), {name: keys.index(name) for name in ("id", "fold")}, rows)
 
 
-def _column_of(table: Table, name: str, classes: Sequence[str]) -> int:
+def _column_of(table: TextTable, name: str, classes: Sequence[str]) -> int:
     """As it is spelled, or else in any case and punctuation, unless that could be another class's too."""
     wanted = f"p_{name}"
     positions = [position for position, header in enumerate(table.header) if header == wanted]
@@ -95,7 +95,7 @@ def _column_of(table: Table, name: str, classes: Sequence[str]) -> int:
     return positions[0]
 
 
-def _whole_numbers(table: Table, column: str) -> list[int]:
+def _whole_numbers(table: TextTable, column: str) -> list[int]:
     texts = [table.required(row, column) for row in table.rows]
     thousands = thousands_marks(texts, thousands=MARKS)  # no id is a fraction
     numbers = []
@@ -109,7 +109,7 @@ def _whole_numbers(table: Table, column: str) -> list[int]:
     return numbers
 
 
-def _probability(table: Table, row: Row, column: str) -> float:
+def _probability(table: TextTable, row: Row, column: str) -> float:
     text = table.text(row, column)
     number = to_number(text.removesuffix("%"))  # no probability is a thousand
     if number is None:

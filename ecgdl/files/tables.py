@@ -40,7 +40,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The rows under a header.
 
     Attributes:
@@ -132,7 +132,7 @@ def read_table(
     optional: Mapping[str, Sequence[str]] | None = None,
     *,
     ragged: bool = False,
-) -> Table:
+) -> TextTable:
     """Read the table whose header has the `required` columns; rows above the header are passed over.
 
     Args:
@@ -161,7 +161,7 @@ def find_table(
     optional: Mapping[str, Sequence[str]] | None = None,
     *,
     ragged: bool = False,
-) -> Table | None:
+) -> TextTable | None:
     """As `read_table`, but None if the file has no such header."""
     for rows in readings(path):
         header = None
@@ -194,11 +194,13 @@ def _matches(header: Row, wanted: Mapping[str, Sequence[str]]) -> dict[str, list
     return found
 
 
-def _table(path: Path, header: Row, rows: Iterator[Row], wanted: Mapping[str, Sequence[str]], ragged: bool) -> Table:
+def _table(
+    path: Path, header: Row, rows: Iterator[Row], wanted: Mapping[str, Sequence[str]], ragged: bool
+) -> TextTable:
     found = _matches(header, wanted)
     # Files that were joined end to end repeat their header.
     body = tuple(row for row in rows if row.cells != header.cells)
-    table = Table(path, header.cells, {name: positions[0] for name, positions in found.items()}, body)
+    table = TextTable(path, header.cells, {name: positions[0] for name, positions in found.items()}, body)
     for name, positions in found.items():
         if len(positions) > 1:
             both = " and ".join(f"'{header.cells[position]}'" for position in positions)

@@ -10,7 +10,7 @@ from typing import Any
 from ecgdl._support import limits
 from ecgdl._support.paths import TASKS
 from ecgdl.errors import InputError, some, unknown, warn
-from ecgdl.files.tables import Row, Table, find_table, readings
+from ecgdl.files.tables import Row, TextTable, find_table, readings
 from ecgdl.labels.dictionary import LabelDictionary, match_name, match_type
 from ecgdl.labels.spellings import unknown_type, usual_type
 
@@ -173,7 +173,7 @@ def _type_words(listed: str, known: Collection[str]) -> list[str]:
     return found
 
 
-def _row_per_class(table: Table) -> list[_ClassLine]:
+def _row_per_class(table: TextTable) -> list[_ClassLine]:
     entries = []
     for row in table.rows:
         # Types typed without quotes spill into the cells past the header.
@@ -184,7 +184,7 @@ def _row_per_class(table: Table) -> list[_ClassLine]:
     return entries
 
 
-def _settings(table: Table) -> dict[str, Any]:
+def _settings(table: TextTable) -> dict[str, Any]:
     """The `TASK_SETTINGS` that the file has a column for. Each holds for the whole task, so its rows must agree."""
     settings: dict[str, Any] = {}
     for row in table.rows:

@@ -15,7 +15,7 @@ from ecgdl.evaluation.challenges.base import Challenge
 from ecgdl.evaluation.challenges.record_files import RECORD_HEADERS, answer_faults, record_name
 from ecgdl.evaluation.training_records import check_others_are_left, note_on, training_records_among
 from ecgdl.files.signals.mat import read_mat
-from ecgdl.files.tables import Row, Table, read_table
+from ecgdl.files.tables import Row, TextTable, read_table
 from ecgdl.processing.events import EventCounts, Samples, count_events
 
 CPSC2020_FS = 400.0
@@ -119,7 +119,7 @@ def _read_events(paths: Sequence[Path]) -> tuple[_Events, dict[str, int]]:
     return events, lengths
 
 
-def _sample(table: Table, row: Row, column: str) -> int:
+def _sample(table: TextTable, row: Row, column: str) -> int:
     value = table.number(row, column)
     if value is None or not value.is_integer() or not 0 <= value < 2**53:
         raise table.error(
