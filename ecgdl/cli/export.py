@@ -27,7 +27,7 @@ def command(
         bool, typer.Option("--overwrite", help="Replace a file that is not this model's export.")
     ] = False,
 ) -> None:
-    """Write a trained network as an ONNX file, and check it against Keras."""
+    """Write a trained network as an ONNX file. Its answers are checked against those of Keras."""
     from ecgdl.inference import export
 
     with progress_bar("Converting the network", None):

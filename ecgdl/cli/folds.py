@@ -20,7 +20,7 @@ def command(
     ] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The signals' rate. By default the dataset's.")] = None,
 ) -> None:
-    """Write a study's segments and folds, to train a model outside ecgdl."""
+    """Write segments and folds, to train a model outside ecgdl."""
     from ecgdl.runs.export import check_destination, the_one_split, write_folds
     from ecgdl.study import Study
 

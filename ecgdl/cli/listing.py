@@ -10,7 +10,7 @@ from ecgdl.cli.dataset_options import Data
 def command(
     data: Data = None,
 ) -> None:
-    """List the datasets, tasks, transforms, models, schemes and bundled configs."""
+    """List the names that a config can use, and bundled configs."""
     from ecgdl._support.paths import CONFIGS, data_root, use_data_root
     from ecgdl.config import registry
     from ecgdl.config.reading import bundled_configs

@@ -1,4 +1,4 @@
-"""`ecgdl report`."""
+"""ecgdl report"""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +20,7 @@ def command(
         str | None, typer.Option(metavar="NAME", help="macro_f1 or macro_auc, in place of the run's own.")
     ] = None,
 ) -> None:
-    """Rebuild tables, statistics, figures and report.html from stored predictions."""
+    """Rebuild a run's tables, figures and report.html. It needs only the stored predictions."""
     from ecgdl.report import write_report
     from ecgdl.runs.storage import RunFolder
 

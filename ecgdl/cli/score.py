@@ -42,7 +42,7 @@ def command(
         str | None, typer.Option(metavar="NAME", help="ec57: the answers' name for AF; AFIB by default.")
     ] = None,
 ) -> None:
-    """Give a challenge's official score of an answer file, or the EC57 statistics of annotation files."""
+    """Score answers by a challenge's rules, or by EC57. A challenge takes an answer file, and EC57 annotation files."""
     from ecgdl.evaluation.challenges_files import score_files
     from ecgdl.evaluation.ec57 import score_ec57
 

@@ -15,7 +15,7 @@ _CHAIN = (Butterworth(), Loess(), NonLocalMeans())
 
 @dataclass(frozen=True)
 class Chapman(Step):
-    """`Butterworth`, `Loess` and `NonLocalMeans` in turn, as in Zheng et al. (2020).
+    """`Butterworth`, `Loess` and `NonLocalMeans` in turn: the chain of the Chapman-Shaoxing paper (Zheng 2020).
 
     To change a setting, list the three steps instead.
     """
