@@ -43,7 +43,15 @@ def summary_page(prediction: "Prediction") -> str:
         strips=[_drawing(prediction, strip) for strip in prediction.strips],
         clock=clock,
         counted=count,
+        bin_length=_bin_length,
     )
+
+
+def _bin_length(seconds: int) -> str:
+    """One of `_BINS_S` with its unit, so that it is not read as a time in the recording."""
+    if seconds < 60:
+        return f"{seconds} s"
+    return f"{seconds // 60} min" if seconds < 3600 else f"{seconds // 3600} h"
 
 
 def _timeline(prediction: "Prediction") -> dict[str, Any]:
