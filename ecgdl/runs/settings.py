@@ -1,8 +1,6 @@
 """An experiment's parts, and their settings as JSON values: what its manifest shows, and its hash covers.
 
-A setting of one part, such as a network or a scheme, is a field of that part's class, and nothing here changes.
-Declare a new one with `added_setting()`, so that stored experiments keep their hashes. A setting of the whole
-experiment is a field of `ecgdl.Experiment` and of `ExperimentLike`, which `resolved_settings` adds only when it is set.
+A new setting must leave the hashes of stored experiments as they are. docs/development.md says how to add one.
 """
 
 import copy

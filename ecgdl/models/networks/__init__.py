@@ -1,6 +1,7 @@
 """The built-in architectures. To add one, write a file with a subclass of `Network`, and list it here.
 
-`cnn.py` is a short example. Import Keras inside `features`, so that listing the networks does not load it.
+`cnn.py` is a short example. Configs use its `name`, and `ecgdl list` shows the first sentence of its docstring.
+Import Keras inside `features`, so that listing the networks does not load it.
 """
 
 from ecgdl._support.lazy import by_name

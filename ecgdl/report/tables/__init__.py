@@ -39,7 +39,7 @@ def block_tables(block: TableBlock, entries: Sequence[Entry], contests: Sequence
 
 
 def headings(block: TableBlock) -> dict[str, str]:
-    """The heading of each kind of table that report.html folds away, in the order of the page."""
+    """The heading of each kind of table that has a section in report.html, in the order of the page."""
     return {
         "patients_needed": "Patients needed" if block.patients_known else "Records needed",
         "stress": "Under noise",
