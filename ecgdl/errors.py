@@ -67,6 +67,11 @@ def some(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def plural(noun: str, amount: float) -> str:
+    """A noun as it is written after `amount`: "fold" after 1, and "folds" after any other number."""
+    return noun if amount == 1 else f"{noun}s"
+
+
 def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     """Word the message for a name that is not among `choices`, with the nearest one."""
     by_lower = {choice.lower(): choice for choice in choices}

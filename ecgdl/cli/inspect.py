@@ -147,7 +147,10 @@ def _print_counts(inspection: "Inspection", scope: str) -> None:
             )
         return
     people = "patients" if inspection.corpus.patients_known else "records"
-    rows = [["class", counts.unit, people] + ["time"] * bool(counts.seconds)]
+    header = ["class", counts.unit, people]
+    if counts.seconds:
+        header.append("time")
+    rows = [header]
     for name, count in counts.classes.items():
         time = [_duration(counts.seconds[name])] if counts.seconds else []
         rows.append([name, f"{count:,}", f"{counts.patients[name]:,}", *time])
@@ -162,15 +165,18 @@ def _print_counts(inspection: "Inspection", scope: str) -> None:
 def _table(title: str, rows: list[list[str]], text_columns: int) -> None:
     if len(rows) > 1:
         out.print(f"\n{title}", style="bold")
-        widths = [max(map(len, column)) * (at >= text_columns) for at, column in enumerate(zip(*rows, strict=True))]
+        columns = zip(*rows, strict=True)
+        widths = [0 if at < text_columns else max(map(len, column)) for at, column in enumerate(columns)]
         print_columns([list(map(str.rjust, row, widths)) for row in rows], "  ")
 
 
 def _section(title: str, lines: list[str]) -> None:
     if lines:
-        rest = [f"and {len(lines) - _MOST_LINES:,} more; --json lists all"] * (len(lines) > _MOST_LINES)
+        shown = lines[:_MOST_LINES]
+        if len(lines) > _MOST_LINES:
+            shown.append(f"and {len(lines) - _MOST_LINES:,} more; --json lists all")
         out.print(f"\n{title}", style="bold")
-        print_columns([[line] for line in lines[:_MOST_LINES] + rest], "  ")
+        print_columns([[line] for line in shown], "  ")
 
 
 def _duration(seconds: float) -> str:

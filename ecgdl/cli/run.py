@@ -8,7 +8,7 @@ import typer
 from ecgdl._support.paths import use_data_root
 from ecgdl.cli import console
 from ecgdl.cli.dataset_options import Data
-from ecgdl.errors import EcgdlError, InputError
+from ecgdl.errors import EcgdlError, InputError, plural
 
 if TYPE_CHECKING:
     from ecgdl.reference.sources import Source
@@ -51,7 +51,8 @@ def command(
         console.err.print("Stopped. Finished folds are kept: the same command goes on from there.")
         raise typer.Exit(_INTERRUPTED) from None
     console.out.print(result.table)
-    console.err.print(f"Results are in {result.folder}" + (f"; open {result.folder / 'report.html'}" * report))
+    hint = f"; open {result.folder / 'report.html'}" if report else ""
+    console.err.print(f"Results are in {result.folder}{hint}")
     if result.failures:
         causes = (
             f"\n  {result.folder}/experiments/{name}/error.txt: {cause}" for name, cause in result.failures.items()
@@ -79,7 +80,7 @@ def _dry_run(study: "Study", jobs: int | None) -> None:
         parameters = "" if row.parameters is None else f"{row.parameters:,}"
         rows.append([*names.values(), str(row.experiment.seed), parameters, "fails" if row.failure else row.status])
     console.print_columns(rows)
-    console.out.print(f"\n{len(checked)} experiment{'' if len(checked) == 1 else 's'}.")
+    console.out.print(f"\n{len(checked)} {plural('experiment', len(checked))}.")
     _show_stored_rows(study, [row.plan for row in checked if row.plan and sources[row.experiment]], sources)
 
     missing = {dataset.folder: dataset for row in checked for dataset in row.missing}

@@ -9,7 +9,7 @@ import typer
 from ecgdl._support.paths import use_data_root
 from ecgdl.cli import console
 from ecgdl.cli.dataset_options import Data
-from ecgdl.errors import InputError
+from ecgdl.errors import InputError, plural
 
 
 def command(
@@ -43,5 +43,5 @@ def command(
     for split, title in (("train", "Fitted on"), ("val", "Validated on")):
         counts = ", ".join(f"{name} {count:,}" for name, count in about["class_counts"][split].items())
         patients = about["patients"][split]
-        console.out.print(f"{title} {patients:,} {person}{'s' * (patients != 1)}: {counts}")
+        console.out.print(f"{title} {patients:,} {plural(person, patients)}: {counts}")
     console.out.print(f"Saved {about['model']} in {folder}. Use it with: ecgdl predict RECORD --model {folder}")

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from ecgdl.errors import InputError, some
+from ecgdl.errors import InputError, plural, some
 from ecgdl.files.cells import is_blank
 
 _OLDEST_YEARS = 125
@@ -80,7 +80,7 @@ class People:
         for name, unread in self._unread.items():
             if unread:
                 texts = some(dict.fromkeys(f"'{text[:20]}'" for text, _ in unread), 5)
-                records = f"{len(unread):,} record{'s' if len(unread) > 1 else ''}"
+                records = f"{len(unread):,} {plural('record', len(unread))}"
                 first_place = unread[0][1]
                 notes.append(
                     f"The {name} of {records} is ambiguous or unreadable, and is left out: {texts} "

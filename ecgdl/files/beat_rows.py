@@ -80,7 +80,8 @@ class BeatFile:
             raise InputError(f"{path} has {self.width:,} columns, and the limit is {limits.BEAT_COLUMNS:,}.")
         top = [self._cells(text) for text in lines]
         self.header = tuple(top[0]) if self._is_header(top[0]) else ()
-        self._top = [cells for cells in top[bool(self.header) :] if len(cells) == self.width]
+        body = top[1:] if self.header else top
+        self._top = [cells for cells in body if len(cells) == self.width]
         self.series = self._series()
         if len(self.series) < FEWEST_SAMPLES or not self._top:
             raise self._too_narrow()

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
-from ecgdl.errors import InputError
+from ecgdl.errors import InputError, plural
 from ecgdl.inspection.counts import UNITS, ClassCounts
 from ecgdl.report.figures.style import COLOURS, GREY, files_of, new_figure, styled, text
 from ecgdl.runs.outputs import Outputs
@@ -69,7 +69,7 @@ def _classes(counts: ClassCounts, title: str, patients_known: bool) -> Figure:
     shown = dict(list(counts.classes.items())[:_MOST_BARS])
     figure = new_figure("Classes", title, 7, 0.7 + 0.3 * len(shown))
     person = "patient" if patients_known else "record"
-    people = {name: f"{number:,} {person}{'s' * (number != 1)}" for name, number in counts.patients.items()}
+    people = {name: f"{number:,} {plural(person, number)}" for name, number in counts.patients.items()}
     texts = [f"{count:,} in {people[name]}" if count else "0" for name, count in shown.items()]
     _bars(figure.subplots(), shown, texts, [_BLUE] * len(shown), counts.unit)
     return figure

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from rich.cells import cell_len
 
+from ecgdl.errors import plural
 from ecgdl.files.escaping import csv_text
 from ecgdl.report import html
 
@@ -213,7 +214,7 @@ def p_text(p_value: float) -> str:
 
 def count(amount: float, noun: str) -> str:
     """Such as "1 fold" and "2,000 beats"."""
-    return f"{amount:,.0f} {noun}{'' if amount == 1 else 's'}"
+    return f"{amount:,.0f} {plural(noun, amount)}"
 
 
 def mean_count(mean: float) -> str:

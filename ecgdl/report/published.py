@@ -75,8 +75,9 @@ def published_macro_f1(names: Mapping[str, str]) -> float:
 def _same_setting(manifest: Mapping[str, Any]) -> bool:
     names, data, settings = manifest["names"], manifest["data"], used_settings(manifest)
     lead, size = _DATABASES[names["dataset"]]
-    # A recording whose labels are outside the task was read, but has no segment.
-    records = data["records"] + sum(data["skipped"].values()) * (manifest["unit"] == "recording")
+    records = data["records"]
+    if manifest["unit"] == "recording":  # one whose labels are outside the task was read, but has no segment
+        records += sum(data["skipped"].values())
     own_lead = str(settings["dataset"].get("lead") or lead)
     return (
         not (data["synthetic"] or manifest["multi_label"] or settings["preprocess"] or manifest["own_code"])

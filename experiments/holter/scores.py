@@ -144,7 +144,8 @@ class Scorer:
             unseen = []
             for case in holter_cases("mitdb"):
                 twin(self.work, case.group).predict(dataset("mitdb").folder / case.record).write(on_mitdb)
-                unseen += [case.record] * (case.group != 0 and case.record not in _PACED)
+                if case.group != 0 and case.record not in _PACED:
+                    unseen.append(case.record)
             whole = score_ec57(dataset("mitdb").folder, on_mitdb)
             results = {
                 f"MIT-BIH, {whole['records']} records": whole,

@@ -16,7 +16,7 @@ from ecgdl.datasets.loading.annotation_fit import MISFIT, MISFIT_ADVICE
 from ecgdl.datasets.loading.copies import copies_among
 from ecgdl.datasets.loading.decoded import decode
 from ecgdl.datasets.loading.recording import Recording
-from ecgdl.errors import InputError, some, warn
+from ecgdl.errors import InputError, plural, some, warn
 
 # Why the test part of a stated split is left out. Manifests hold this text, and are told by it.
 SET_ASIDE = "set aside for testing; holdout scores them, and pooled deals them too"
@@ -243,7 +243,7 @@ def _doubts(recordings: Sequence[Recording]) -> list[str]:
             records[doubt].append(recording.name)
     commonest = sorted(records, key=lambda doubt: -len(records[doubt]))
     notes = [
-        f"Record{'s' * (len(records[doubt]) > 1)} {some(records[doubt], 4)}: {doubt}"
+        f"{plural('Record', len(records[doubt]))} {some(records[doubt], 4)}: {doubt}"
         for doubt in commonest[:_MOST_DOUBTS]
     ]
     if rest := commonest[_MOST_DOUBTS:]:

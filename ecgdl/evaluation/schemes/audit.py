@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgdl._own_code.values import digest
 from ecgdl._support.randomness import seeded
-from ecgdl.errors import InputError, some
+from ecgdl.errors import InputError, plural, some
 from ecgdl.evaluation.schemes.base import Fold, Scheme
 from ecgdl.transforms import Segments
 
@@ -116,7 +116,7 @@ def _class_notes(segments: Segments, lacking: dict[str, dict[str, list[int]]]) -
     for name, count in carriers.items():
         if count and lacking[name]:
             where = "; ".join(
-                f"the {word} set of fold{'s' * (len(folds) > 1)} {some(folds, 12)}"
+                f"the {word} set of {plural('fold', len(folds))} {some(folds, 12)}"
                 for split, word in _SETS.items()
                 if (folds := lacking[name].get(split))
             )

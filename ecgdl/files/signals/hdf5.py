@@ -110,7 +110,10 @@ class Exams:
 
     def _find_axes(self, shape: tuple[int, ...], beside: Mapping[str, Any]) -> None:
         listed = _first_of(beside, (*ID_NAMES, *filter(names_patients, beside), *_LABEL_NAMES))
-        count = None if listed is None or not listed.shape else max(listed.shape[0], listed.size * (1 in listed.shape))
+        count = None
+        if listed is not None and listed.shape:
+            is_row_or_column = 1 in listed.shape
+            count = max(listed.shape[0], listed.size) if is_row_or_column else listed.shape[0]
         exam_axis = _exam_axis(shape, count)
         if exam_axis is None:
             raise InputError(

@@ -233,7 +233,8 @@ def _heat_map(
             axes.text(column, row, cell, ha="center", va="center", size=8, color=colour, in_layout=False)
     across, down = -(-len(columns) // 24), -(-len(rows) // 60)
     names = [text(name, 14) for name in list(columns)[::across]]
-    axes.set_xticks(range(0, len(columns), across), names, rotation=90 * (max(map(len, names)) > 6))
+    rotation = 90 if max(map(len, names)) > 6 else 0
+    axes.set_xticks(range(0, len(columns), across), names, rotation=rotation)
     axes.set_yticks(range(0, len(rows), down), [text(name, 14) for name in list(rows)[::down]])
     axes.invert_yaxis()
     axes.tick_params(length=0)

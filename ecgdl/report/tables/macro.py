@@ -119,7 +119,8 @@ def scheme_table(entries: Sequence[Entry]) -> Table | None:
     }
     frame = pd.DataFrame([entry.names for entry in inters]).drop(columns="evaluation").assign(model=models)
     for heading, key, side in (("Inter", "inter_patient", inters), ("Intra", "intra_patient", intras)):
-        columns[f"{heading}-patient{' (optimistic)' * side[0].block.optimistic}"] = pooled_cells(side)
+        caution = " (optimistic)" if side[0].block.optimistic else ""
+        columns[f"{heading}-patient{caution}"] = pooled_cells(side)
         frame[key] = [entry.fold_mean for entry in side]
         frame[f"{key}_note"] = [row_note(entry) for entry in side]
         if any(theirs := [entry.published for entry in side]):
