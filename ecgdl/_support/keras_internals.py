@@ -4,6 +4,7 @@ tests/models/test_keras_internals.py has a test for each assumption, and fails i
 before raising the bound on Keras. Importing this module does not load Keras.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -172,6 +173,28 @@ def excludes_variables_from_decay(optimizer: Any) -> bool:
 
 
 def names_excluded_from_decay(optimizer: Any) -> str | None:
-    """The `var_names` that its `exclude_from_weight_decay` was given, as one regular expression."""
+    """The `var_names` that its `exclude_from_weight_decay` was given, as one regular expression.
+
+    Keras joins them in the order of a set, which differs between processes. They are sorted, so that a hash stays.
+    """
     pattern = getattr(optimizer, "_exclude_from_weight_decay_pattern", None)
-    return pattern.pattern if pattern else None
+    return "|".join(sorted(_alternatives(pattern.pattern))) if pattern else None
+
+
+def _alternatives(pattern: str) -> list[str]:
+    """The parts of a regular expression between its bars. One in brackets or after a backslash parts nothing."""
+    parts: list[str] = []
+    for piece in pattern.split("|"):
+        if parts and not _is_whole(parts[-1]):
+            parts[-1] += f"|{piece}"
+        else:
+            parts.append(piece)
+    return parts
+
+
+def _is_whole(pattern: str) -> bool:
+    try:
+        re.compile(pattern)
+    except re.error:
+        return False
+    return True

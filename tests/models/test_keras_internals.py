@@ -211,6 +211,20 @@ class TestOptimizers:
         assert list(map(internals.names_excluded_from_decay, optimizers)) == [None, "bias", None]
         assert list(map(internals.excludes_variables_from_decay, optimizers)) == [False, False, True]
 
+    @pytest.mark.parametrize(
+        ("names", "expected"),
+        [
+            # Keras joins a set, whose order follows PYTHONHASHSEED. One of 40,320 orders is the sorted one.
+            (list("hgfedcba"), "a|b|c|d|e|f|g|h"),
+            (["gamma|beta"], "beta|gamma"),
+            (["kernel", "[z|a]", "((gamma|beta)|bias)$", r"z\|a"], r"((gamma|beta)|bias)$|[z|a]|kernel|z\|a"),
+        ],
+    )
+    def test_several_excluded_names_are_read_back_alike_in_every_process(self, keras, names, expected):
+        optimizer = keras.optimizers.AdamW()
+        optimizer.exclude_from_weight_decay(var_names=names)
+        assert internals.names_excluded_from_decay(optimizer) == expected
+
 
 @pytest.mark.slow
 @pytest.mark.skipif(int(version("jax").split(".")[1]) < 10, reason="an older XLA lacks some, and does without")
