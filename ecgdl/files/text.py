@@ -1,5 +1,6 @@
 """Text files, in whichever encoding an editor or a spreadsheet saved them."""
 
+import re
 import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from charset_normalizer import CharsetMatch
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_SIGNS_OF_UTF_8 = re.compile(rb"^\xef\xbb\xbf|\xc3[\x80-\xbf]")  # its byte-order mark, or a Western letter in it
 _START_BYTES = 1 << 19  # what tells the encoding of a file that is too large to hold
 
 
@@ -72,10 +74,15 @@ def _match(content: bytes, source: Path | str, encodings: list[str] = _ENCODINGS
     from charset_normalizer import from_bytes
 
     # With no chunk to judge by, the first encoding that fits is taken. Judged as prose, a table in UTF-8 can look
-    # better in Windows-1252.
-    match = from_bytes(content, steps=1, chunk_size=0, cp_isolation=encodings).best()
+    # better in Windows-1252. Nor does it count that the text names an encoding, as a note in it may.
+    match = from_bytes(content, steps=1, chunk_size=0, cp_isolation=encodings, preemptive_behaviour=False).best()
     if match is None:
         raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    if match.encoding == "cp1252" and _SIGNS_OF_UTF_8.search(content):
+        # Read so, a header would be garbled, and one patient's name could be two.
+        raise InputError(
+            f"{source} mixes UTF-8 with another encoding. Mend its accented letters, and save it as UTF-8."
+        )
     return match
 
 

@@ -29,6 +29,20 @@ def test_encodings_and_line_ends_give_the_same_text(tmp_path, encoding, newline)
     assert read_text(tmp_path / "t") == text
 
 
+@pytest.mark.parametrize("start", ["patient\nMüller\n", "\ufeffpatient\n"], ids=["letter", "byte-order mark"])
+@pytest.mark.parametrize("reader", [read_text, encoding_of])
+def test_utf_8_with_rows_of_windows_1252_is_refused_and_not_garbled(tmp_path, start, reader):
+    (tmp_path / "t.csv").write_bytes(start.encode() + "Müller\n".encode("cp1252"))
+    with pytest.raises(InputError, match=r"t\.csv mixes UTF-8 with another encoding"):
+        reader(tmp_path / "t.csv")
+
+
+def test_a_note_that_names_an_encoding_does_not_choose_it(tmp_path):
+    text = "Exported with encoding: windows-1252\n" + CLEAN
+    (tmp_path / "t").write_bytes(text.encode())
+    assert read_text(tmp_path / "t") == text
+
+
 @pytest.mark.parametrize(
     "text",
     [
