@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 from ecgdl.datasets.values import HoldoutSplit
@@ -29,12 +30,13 @@ def split_in_paths(files: Mapping[str, Path], top: Path) -> HoldoutSplit | None:
     files_hold_many = len(distinct) < len(files)
     in_holder, in_name = {}, {}
     places_of_tests = set()
+    part_of = cache(part_in)  # many files share their folders
     for file in distinct:
-        *folders, name = (file.relative_to(top) if top in file.parents else file).parts
+        *folders, name = _names_below(top, file)
         holders = [*folders, name] if files_hold_many else folders
-        in_holder[file] = next(filter(None, map(part_in, reversed(holders))), None)
-        in_name[file] = part_in(name)
-        places_of_tests |= {tuple(holders[:depth]) for depth, holder in enumerate(holders) if part_in(holder) == "test"}
+        in_holder[file] = next(filter(None, map(part_of, reversed(holders))), None)
+        in_name[file] = part_of(name)
+        places_of_tests |= {tuple(holders[:depth]) for depth, holder in enumerate(holders) if part_of(holder) == "test"}
     # With nothing called train, a folder `test` in each person's folder is a visit, as beside `retest` or `baseline`.
     are_visits = "train" not in in_holder.values() and len(places_of_tests) > 1
     if not are_visits and (split := split_of({record: in_holder[file] for record, file in files.items()})):
@@ -43,6 +45,13 @@ def split_in_paths(files: Mapping[str, Path], top: Path) -> HoldoutSplit | None:
     if "train" in in_name.values():
         return split_of({record: in_name[file] for record, file in files.items()})
     return None
+
+
+def _names_below(top: Path, file: Path) -> tuple[str, ...]:
+    """The names from `top` down to a file, or all of a file elsewhere. `relative_to` is slow for many files."""
+    depth = len(top.parts)
+    is_below = len(file.parts) > depth and file.parts[:depth] == top.parts
+    return file.parts[depth:] if is_below else file.parts
 
 
 def split_of(parts: Mapping[str, str | None]) -> HoldoutSplit | None:
