@@ -35,7 +35,7 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show a dataset's records, patients and classes, and what is left out and why."""
+    """Show a dataset's records, patients and classes. It also says what is left out, and why."""
     from ecgdl.datasets import DATASETS
     from ecgdl.files.signals.opening import locate
     from ecgdl.inspection import inspect

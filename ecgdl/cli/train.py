@@ -24,7 +24,7 @@ def command(
         bool, typer.Option("--overwrite", help="Replace a model that was edited, or came from other data or settings.")
     ] = False,
 ) -> None:
-    """Fit one experiment on all its patients, and save it for `predict`."""
+    """Train a model to keep, for `predict`. It fits one experiment on all its patients."""
     from ecgdl.inference import train
     from ecgdl.inference.saved import CARD_FILE
     from ecgdl.study import Study
