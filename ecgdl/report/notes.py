@@ -19,6 +19,7 @@ _OF_METHOD = (
     "Records that are copies of one another ",
     "These records are kept out of training, ",
     "These names are taken as one patient",
+    "The holdout split does not use the records ",
     " runs under the dtype policy ",
 )
 _OF_FOLDS = (" carry the class ",)

@@ -113,3 +113,10 @@ def test_plain_facts_are_in_the_methods_and_on_the_page(tmp_path, quick_figures)
     write_report(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert of_folds in page and "1 record left out (no signal): r99." in page
+
+
+def test_the_records_that_a_holdout_leaves_aside_are_no_caution(tmp_path):
+    fact = "The holdout split does not use the records 102, 104, 107, 217."
+    add(tmp_path, predictions(patients=40), notes=[fact])
+    results = Results(tmp_path)
+    assert results.warnings == {} and fact in results.methods.text
