@@ -67,7 +67,7 @@ def split_line(line: str, delimiter: str | None) -> list[str]:
         return cells
     try:
         return next(split_rows([line if delimiter else " ".join(cells)], delimiter or " "))[1]
-    except OpenQuote:
+    except (OpenQuote, StopIteration):  # a quote with nothing after it gives no row
         return cells
 
 

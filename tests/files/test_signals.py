@@ -89,6 +89,10 @@ def test_encodings_of_a_csv(tmp_path, encoding):
     np.testing.assert_allclose(opened(tmp_path, NAMED["units in names"], encoding, fs=360).read(), MV, atol=1e-6)
 
 
+def test_a_title_line_of_one_quote_is_text(tmp_path):
+    np.testing.assert_allclose(opened(tmp_path, '"\n' + CLEAN, fs=360).read(), MV, atol=1e-6)
+
+
 @pytest.mark.parametrize("header", ["", "ECG\n", "Lead II (mV)\n"])
 def test_one_column_with_decimal_commas(tmp_path, header):
     text = header + "\n".join(str(value).replace(".", ",") for value in MV[:, 0])
