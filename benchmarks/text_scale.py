@@ -62,12 +62,12 @@ def read_export(path: Path, parts: int) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=float, default=24)
-    all_parts = round(parser.parse_args().hours * 3600 / PART_S)
+    all_parts = max(round(parser.parse_args().hours * 3600 / PART_S), 1)
     print("| Hours | File, MB | Wall, s | CPU, s | Peak, MB |\n|---|---|---|---|---|")
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         path = Path(folder) / "export.txt"
-        for parts in (round(all_parts / 10), all_parts):
+        for parts in (max(round(all_parts / 10), 1), all_parts):
             pool.submit(write_export, path, parts).result()
             wall, cpu, peak = pool.submit(read_export, path, parts).result()
             size = path.stat().st_size / 1e6
