@@ -56,7 +56,7 @@ class KerasProcesses:
     def popen(self, command, **options):
         """Stands in for `subprocess.Popen`. It forks ecgdl's workers for networks, and starts all else as usual."""
         environment = options.get("env") or {}
-        is_worker = isinstance(command, list) and str(command[-1]).endswith("serve()")
+        is_worker = isinstance(command, list) and "executors.worker import serve" in str(command[-1])
         backend = environment.get("KERAS_BACKEND")
         if CAN_FORK and is_worker and backend:
             # These are read when Python or Keras is loaded, so a fork has the template's.

@@ -120,6 +120,7 @@ def run_and_exit(code, environment, folder, streams):
         for number, stream in enumerate(streams):
             os.dup2(stream, number)
             os.close(stream)
+        os.setsid()
         os.environ.clear()
         os.environ.update(environment)
         os.chdir(folder)

@@ -30,6 +30,7 @@ class Job:
         gpu: Whether it needs a GPU to itself.
         import_paths: Where users' modules are.
         last: Whether its process ends with it. A user's code could leave anything behind for the next job.
+        starts_with_keras: Whether it imports Keras before any of the user's code runs, so that can be done ahead.
         packages: The installed packages that the user's model names.
     """
 
@@ -39,6 +40,7 @@ class Job:
     gpu: bool = False
     import_paths: Sequence[str] = ()
     last: bool = False
+    starts_with_keras: bool = False
     packages: Sequence[str] = ()
 
     @classmethod
@@ -57,7 +59,9 @@ class Job:
         except EcgdlError as error:
             raise JobFailed(str(error)) from error
         job = cls(packed, engine.environment(), engine.threads or 1, engine.device == "gpu")
-        return replace(job, import_paths=import_paths(), last=True) if own else job
+        if own is None:
+            return job
+        return replace(job, import_paths=import_paths(), last=True, starts_with_keras="keras" in own.code.libraries)
 
 
 class JobFailed(EcgdlError):

@@ -9,7 +9,7 @@ from typing import Any
 from ecgdl._cache.programs import jax_variables, vouch_for_programs
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl.errors import EcgdlError
-from ecgdl.runs.executors.worker import Worker
+from ecgdl.runs.executors.worker import Worker, can_fork_for
 from ecgdl.runs.job import Executor, Job, Progress
 
 _WORKER_GB = 2
@@ -51,7 +51,7 @@ class LocalExecutor(Executor):
         finally:
             with self._lock:
                 self._busy.remove(worker)
-                if worker.alive and not job.last:
+                if worker.alive and (worker.forks or not job.last):
                     self._idle.append(worker)
                 else:
                     worker.close()
@@ -99,12 +99,14 @@ class LocalExecutor(Executor):
                 environment |= self._shared_compilation()
             elif environment.get("KERAS_BACKEND") == "jax" and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
                 environment |= self._kept_compilation()
-            worker = next((idle for idle in self._idle if idle.alive and idle.environment == environment), None)
+            forks = can_fork_for(job)
+            alike = (idle for idle in self._idle if idle.environment == environment and idle.forks == forks)
+            worker = next((idle for idle in alike if idle.alive), None)
             if worker:
                 self._idle.remove(worker)
             else:
                 # Idle workers of another kind would only hold memory, or the GPU.
                 self.close_idle()
-                worker = Worker(environment)
+                worker = Worker(environment, forks)
             self._busy.append(worker)
             return worker

@@ -6,10 +6,14 @@ and ends as soon as its parent does. Parent and child exchange pickles over thei
 """
 
 import contextlib
+import gc
+import importlib
 import io
 import os
 import pickle
 import queue
+import select
+import signal
 import subprocess
 import sys
 import tempfile
@@ -25,20 +29,35 @@ from ecgdl.runs.job import Job, JobFailed, Progress, describe
 
 _LOG_TAIL_BYTES = 4000
 _EXIT_WAIT_S = 5
+_ANSWERED_STATUS = 113  # not 0, with which a user's code may exit before there is an answer
 # Linux and macOS end such a process with SIGKILL. Windows has STATUS_NO_MEMORY and STATUS_COMMITMENT_LIMIT.
 _OUT_OF_MEMORY_STATUSES = (-9, 0xC0000017, 0xC000012D)
 
 
-class Worker:
-    """The parent's end of one process."""
+def can_fork_for(job: Job) -> bool:
+    """Whether a job can run in a copy of a process that has imported Keras.
 
-    def __init__(self, environment: Mapping[str, str]) -> None:
-        self.environment = dict(environment)
+    A copy has none of the original's threads or devices. JAX on a processor starts neither until it first computes.
+    """
+    on_jax = job.environment.get("KERAS_BACKEND") == "jax" and not job.gpu
+    return job.starts_with_keras and on_jax and sys.platform == "linux"
+
+
+class Worker:
+    """The parent's end of one process.
+
+    Args:
+        forks: Whether the process runs each job in a new copy of itself.
+    """
+
+    def __init__(self, environment: Mapping[str, str], forks: bool = False) -> None:
+        self.environment, self.forks = dict(environment), forks
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         # The child must run the same ecgdl, also where that is a checkout.
         home = str(PACKAGE.absolute().parent)
         first = [] if is_installed(home) else [home]
-        start = f"import sys; sys.path[:0] = {first!r}; from {__name__} import serve; serve()"
+        loop = "serve_in_forks" if forks else "serve"
+        start = f"import sys; sys.path[:0] = {first!r}; from {__name__} import {loop}; {loop}()"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", start],
             stdin=subprocess.PIPE,
@@ -74,6 +93,9 @@ class Worker:
 
     def kill(self) -> None:
         """End the process now. Safe to call from any thread."""
+        if sys.platform == "linux" and self.forks and self.alive:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)  # its fork too
         self._process.kill()
         self._process.wait()
 
@@ -103,7 +125,7 @@ def _own_process_group() -> dict[str, Any]:
     return {"start_new_session": True}
 
 
-def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+def _take_pipes() -> tuple[io.BufferedReader, IO[bytes]]:
     """Move the pipes from and to the parent off the standard streams, and return them in that order."""
     requests = os.fdopen(os.dup(0), "rb")
     replies = os.fdopen(os.dup(1), "wb")
@@ -124,29 +146,62 @@ def _send(pipe: IO[bytes], message: object) -> None:
 
 
 def serve() -> None:
-    """The child's main loop."""
+    """The main loop of a child that runs one job after another."""
     requests, replies = _take_pipes()
     jobs: queue.Queue[Job] = queue.Queue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    _hide_unused_tensorflow()
+    while True:
+        _answer(jobs.get(), replies)
+
+
+def serve_in_forks() -> None:
+    """The main loop of a child that imports Keras once, and runs each job in a new copy of itself.
+
+    It never unpickles a job's function, so no job can leave anything behind for the next.
+    """
+    assert sys.platform == "linux"
+    requests, replies = _take_pipes()
+    _hide_unused_tensorflow()
+    # What an import makes is there to stay. Searching it for garbage takes time, and would copy its memory in a fork.
+    gc.disable()
+    importlib.import_module("keras")
+    gc.freeze()
+    gc.enable()
+
+    while requests.peek(1):
+        job = pickle.load(requests)  # noqa: S301
+        fork = os.fork()
+        if fork == 0:
+            threading.Thread(target=_end_with_parent, args=(requests.fileno(),), daemon=True).start()
+            _answer(job, replies)
+            os._exit(_ANSWERED_STATUS)
+        status = os.waitstatus_to_exitcode(os.waitpid(fork, 0)[1])
+        if status != _ANSWERED_STATUS:
+            _end_with_status(status)
+
+
+def _hide_unused_tensorflow() -> None:
+    """Keras imports TensorFlow if it can, which costs seconds and hundreds of MB."""
     if os.environ.get("KERAS_BACKEND") in ("jax", "torch"):
-        # Keras imports TensorFlow if it can, which costs seconds and hundreds of MB.
         sys.modules["tensorflow"] = None  # type: ignore[assignment]
+
+
+def _answer(job: Job, replies: IO[bytes]) -> None:
+    """Run a job, and send its progress, its warnings and its result."""
 
     def forward(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, EcgdlWarning):
             _send(replies, ("warning", str(message)))
 
     warnings.showwarning = forward
-    while True:
-        job = jobs.get()
-        sys.path += [path for path in job.import_paths if path not in sys.path]
-        try:
-            function = pickle.loads(job.function)  # noqa: S301
-            reply = ("done", function(lambda share, text: _send(replies, ("progress", share, text))))
-        except Exception as error:
-            reply = ("failed", describe(error))
-        _send(replies, reply)
-        job = function = reply = None  # type: ignore[assignment]
+    sys.path += [path for path in job.import_paths if path not in sys.path]
+    try:
+        function = pickle.loads(job.function)  # noqa: S301
+        reply = ("done", function(lambda share, text: _send(replies, ("progress", share, text))))
+    except Exception as error:
+        reply = ("failed", describe(error))
+    _send(replies, reply)
 
 
 def _listen(requests: IO[bytes], jobs: "queue.Queue[Job]") -> None:
@@ -156,3 +211,21 @@ def _listen(requests: IO[bytes], jobs: "queue.Queue[Job]") -> None:
     finally:
         # The pipe closes when the parent dies, even by SIGKILL.
         os._exit(0)
+
+
+def _end_with_parent(requests: int) -> None:
+    """Wait for the pipe to close. Reading it would take away the next job."""
+    assert sys.platform == "linux"
+    pipe = select.poll()
+    pipe.register(requests, select.POLLHUP)
+    pipe.poll()
+    os._exit(0)
+
+
+def _end_with_status(status: int) -> None:
+    """End as a fork did, so that the parent sees the cause. A negative status is a signal."""
+    if status < 0:
+        with contextlib.suppress(OSError):  # SIGKILL has no handler to reset
+            signal.signal(-status, signal.SIG_DFL)
+        signal.raise_signal(-status)
+    os._exit(status)
