@@ -26,7 +26,7 @@ class Job:
     Attributes:
         function: Pickled. It takes a `Progress`, as a `FoldFit`, a `Trial` and a `Rehearsal` do.
         environment: Variables to set in the process.
-        threads: The cores that it keeps busy.
+        threads: The cores that it claims.
         gpu: Whether it needs a GPU to itself.
         import_paths: Where users' modules are.
         last: Whether its process ends with it. A user's code could leave anything behind for the next job.
@@ -62,6 +62,13 @@ class Job:
         if own is None:
             return job
         return replace(job, import_paths=import_paths(), last=True, starts_with_keras="keras" in own.code.libraries)
+
+    def sharing(self, cores: int) -> "Job":
+        """The same job, claiming at most so many cores. Its process keeps its threads, which decide its rounding."""
+        if self.threads <= cores:
+            return self
+        # By default, OpenMP's threads spin while they wait, on a core that another job needs.
+        return replace(self, threads=cores, environment={**self.environment, "OMP_WAIT_POLICY": "PASSIVE"})
 
 
 class JobFailed(EcgdlError):

@@ -5,7 +5,6 @@ files that it returns. A `JobState` follows it all the way. With `tune`, a job f
 """
 
 import queue
-import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -14,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ecgdl._support.progress import new_progress
+from ecgdl._support.progress import ProgressLines, new_progress, rough_duration
 from ecgdl.evaluation import Fold
 from ecgdl.models import Answers, Chance, Engine, Majority
 from ecgdl.runs.executors.inline import InlineExecutor
@@ -25,7 +24,6 @@ from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.tuned_fold import TunedFold
 
 _POLL_S = 2
-_PLAIN_REPORT_S = 60
 _TABLES_EVERY_S = 20
 _WORK_FOR_EACH_WRITING = 30  # so that writing tables takes a thirtieth of the time at most
 _BASELINE_COST = 0.001  # of a fold, against that of any other model
@@ -41,6 +39,7 @@ class JobState:
         finish: Stores the files that the job returned. It returns the fold, if that is now whole.
         is_ready: Whether the trials that it depends on have ended.
         weight: Its rough cost, for the time remaining.
+        shares_cores: Whether its threads were chosen for it, so that other jobs may run on the same cores.
         share: How much of it is done.
     """
 
@@ -50,6 +49,7 @@ class JobState:
     finish: Callable[[Mapping[str, bytes]], StoredFold | None]
     is_ready: Callable[[], bool] = lambda: True
     weight: float = 1
+    shares_cores: bool = False
     share: float = 0
     started: float = 0
     bar: Any = None
@@ -114,7 +114,8 @@ def _states(
     else:
         engine = plan.engine(executor.machine())
     is_trivial = isinstance(plan.experiment.classifier, Majority | Chance | Answers)
-    state = partial(JobState, stored, weight=_BASELINE_COST if is_trivial else 1)
+    weight = _BASELINE_COST if is_trivial else 1
+    state = partial(JobState, stored, weight=weight, shares_cores=plan.experiment.engine.threads is None)
 
     # Folds are begun in order, so the segments are split only once.
     remaining = enumerate(plan.folds())
@@ -193,7 +194,7 @@ class Scheduler:
         self._unit = "fits" if any("trials" in state.experiment.manifest for state in states) else "folds"
         self._overall = self._progress.add_task(f"0/{self._total} {self._unit}", total=self._weight)
         self._done, self._done_weight = 0, 0.0
-        self._started = self._said = time.monotonic()
+        self._lines = ProgressLines(self._weight)
 
     def run(self) -> None:
         """Return when every fold is stored or given up."""
@@ -215,7 +216,7 @@ class Scheduler:
             try:
                 if state.is_ready():
                     self._waiting.remove(state)
-                    return state, state.make()
+                    return state, self._job_of(state)
             except Exception as error:
                 if isinstance(error, OSError) or isinstance(error.__cause__, OSError):
                     raise  # a full disk would fail the others too
@@ -223,12 +224,18 @@ class Scheduler:
                 break
         return None
 
+    def _job_of(self, state: JobState) -> Job:
+        """An experiment of one fold has threads for all cores, and would keep its other seeds waiting."""
+        job = state.make()
+        cores_for_each_job = max(self._executor.machine().cores // self._total, 1)
+        return job.sharing(cores_for_each_job) if state.shares_cores else job
+
     def _start(self, state: JobState, job: Job) -> None:
         def report(share: float, text: str) -> None:
             state.share = share
             self._progress.update(state.bar, completed=share, description=f"  {state.title}: {text}")
             self._update_overall()
-            if self._progress.disable and time.monotonic() - self._said > _PLAIN_REPORT_S:
+            if self._progress.disable and self._lines.is_due():
                 self._say(f"{state.title}: {text}")
 
         def work() -> None:
@@ -266,7 +273,7 @@ class Scheduler:
         self._done_weight += state.weight
         self._update_overall()
         if self._progress.disable:
-            self._say(f"{state.title}: done in {_duration(time.monotonic() - state.started)}")
+            self._say(f"{state.title}: done in {rough_duration(time.monotonic() - state.started)}")
         if fold:
             self._after_fold(state.experiment, fold)
 
@@ -289,17 +296,4 @@ class Scheduler:
         )
 
     def _say(self, text: str) -> None:
-        """A line for a log file, where no bar is drawn."""
-        self._said, completed = time.monotonic(), self._completed()
-        left = ""
-        if 0.01 * self._weight < completed < self._weight - 1e-9:
-            seconds_so_far = self._said - self._started
-            seconds_left = seconds_so_far * (self._weight - completed) / completed
-            left = f", about {_duration(seconds_left)} left"
-        print(f"[{self._done}/{self._total}{left}] {text}", file=sys.stderr, flush=True)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+        self._lines.write(self._completed(), f"{self._done}/{self._total}", text)

@@ -1,11 +1,12 @@
 import os
 import threading
+from contextlib import suppress
 from dataclasses import asdict
 
 import cloudpickle
 import pytest
 
-from ecgdl import EcgdlError, Engine, InputError
+from ecgdl import EcgdlError, Engine, InputError, Study
 from ecgdl._support.machine import Machine, processor_name, visible_gpus
 from ecgdl.runs.executors import local
 from ecgdl.runs.executors.local import LocalExecutor
@@ -117,3 +118,22 @@ def test_a_worker_keeps_the_users_own_settings_of_glibc(monkeypatch):
     monkeypatch.setenv("GLIBC_TUNABLES", "glibc.malloc.hugetlb=0")
     # Of two values for one setting, glibc takes the last.
     assert Engine().environment()["GLIBC_TUNABLES"] == "glibc.malloc.hugetlb=1:glibc.malloc.hugetlb=0"
+
+
+@pytest.mark.parametrize(("threads", "together"), [(None, True), (2, False)])
+def test_seeds_on_one_split_run_side_by_side_with_the_threads_of_one_seed(tmp_path, monkeypatch, threads, together):
+    both, met, pools = threading.Barrier(2), [], []
+
+    def meet(self, job, progress):
+        pools.append(job.environment["PJRT_NPROC"])
+        with suppress(threading.BrokenBarrierError):
+            met.append(both.wait(60 if together else 0.5))
+        raise JobFailed("enough")
+
+    monkeypatch.setattr(LocalExecutor, "run", meet)
+    monkeypatch.setattr(local, "this_machine", lambda: Machine(cores=2, memory_gb=8))
+    split = {"name": "holdout", "val": ["s000"], "test": ["s001"]}
+    parts = {"classifier": "cnn", "evaluation": split, "engine": Engine(threads=threads)}
+    Study([small_experiment(seed=seed, **parts) for seed in (0, 1)]).run(tmp_path, report=False)
+    assert bool(met) == together
+    assert pools == ["2", "2"]

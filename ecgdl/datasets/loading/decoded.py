@@ -52,7 +52,11 @@ def decode(dataset: Dataset, records: Sequence[str]) -> Decoded:
         return _load(cached_folder(digest([code_version(), _content_key(dataset, records)]), about, write))
 
     state = UserCode(dataset).digest if is_users else None
-    contents = [file_digest(path) for path in sources]
+    contents = []
+    with progress_bar(f"Checking the files of {dataset.name}", len(sources)) as advance:
+        for path in sources:
+            contents.append(file_digest(path))
+            advance()
     key = digest([code_version(), type(dataset), state, settings_of(dataset), list(records), contents])
     if is_users:
         return _load(cached_own_folder(key, about, write, Reach.of(dataset), in_key=sources)[0])
