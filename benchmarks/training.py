@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from training_runs import BATCH, experiment
+from training_runs import BATCH, Job, experiment
 
 from ecgdl._support.machine import this_machine
 from ecgdl._support.paths import data_root
@@ -88,36 +88,38 @@ def timing(run: dict[str, Any], steps: int) -> Timing:
     return Timing(len(folds) * steps * BATCH / epoch_s, run["wall_s"] - steady_s, run["peak_gb"])
 
 
-def save_arrays(network: str, data: Path, steps: int, file: Path) -> None:
+def save_arrays(job: Job, file: Path) -> None:
     """The plain runs get their segments ready-made, so only ecgdl pays for reading and cutting."""
-    plan = experiment(network, data, steps).plan()
+    plan = experiment(job).plan()
     parts = {name: plan.part(indices).examples for name, indices in next(plan.folds()).parts().items()}
     arrays = {f"x_{name}": part.inputs.batch(slice(None)) for name, part in parts.items()}
     arrays |= {f"y_{name}": part.targets.astype(np.float32) for name, part in parts.items()}
-    np.savez(file, **arrays)
+    if len(arrays["y_train"]) < job.steps * BATCH:
+        raise SystemExit(f"{job.data} has too few segments for {job.steps} steps. Take fewer steps, or more records.")
+    np.savez(file, multi_label=job.seconds is not None, **arrays)
 
 
-def race(network: str, data: Path, steps: int, rounds: int, backend: str) -> dict[str, Timing]:
+def race(job: Job, plain_ways: dict[str, dict[str, str]], rounds: int, backend: str) -> dict[str, Timing]:
     """The median timing of each plain way, and of "ecgdl"."""
     timings: dict[str, list[Timing]] = {}
-    ways = list(PLAIN_WAYS)
+    ways = list(plain_ways)
     with tempfile.TemporaryDirectory() as folder:
         arrays = Path(folder) / "fold.npz"
-        save_arrays(network, data, steps, arrays)
+        save_arrays(job, arrays)
         for _ in range(rounds):
             for way in [*ways, "ecgdl"]:
                 if way == "ecgdl":
-                    run = measure("ecgdl", network, data, steps, backend)
+                    run = measure("ecgdl", json.dumps(job), backend)
                 else:
-                    run = measure("plain", network, arrays, **PLAIN_WAYS[way])
-                timings.setdefault(way, []).append(timing(run, steps))
-                print(f"{network}, {way}: {timings[way][-1].segments_per_s:,.0f} segments/s", file=sys.stderr)
+                    run = measure("plain", job.network, arrays, **plain_ways[way])
+                timings.setdefault(way, []).append(timing(run, job.steps))
+                print(f"{job.network}, {way}: {timings[way][-1].segments_per_s:,.0f} segments/s", file=sys.stderr)
             ways = [max(ways, key=lambda way: timings[way][0].segments_per_s)]
     return {way: Timing(*map(statistics.median, zip(*runs, strict=True))) for way, runs in timings.items()}
 
 
 def best_plain(timings: dict[str, Timing]) -> Timing:
-    return max((timings[way] for way in PLAIN_WAYS), key=lambda plain: plain.segments_per_s)
+    return max((timings[way] for way in timings if way != "ecgdl"), key=lambda plain: plain.segments_per_s)
 
 
 def print_speeds(races: dict[str, dict[str, Timing]], operations: dict[str, float]) -> None:
@@ -157,7 +159,7 @@ def main() -> None:
     races = {}
     for network in options.networks:
         steps = STEPS_PER_EPOCH[network] * options.scale
-        races[network] = race(network, options.data, steps, options.rounds, options.backend)
+        races[network] = race(Job(network, str(options.data), steps), PLAIN_WAYS, options.rounds, options.backend)
     print(f"{machine.processor}, {machine.cores} cores; float32 matrix-multiply peak {facts['peak']:.0f} GFLOP/s\n")
     print_speeds(races, facts)
     print_costs(races)

@@ -9,14 +9,14 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ecgdl import Engine, Experiment, Training
 from ecgdl._support.machine import this_machine
 from ecgdl.config import registry
-from ecgdl.datasets import MITBIHArrhythmia
+from ecgdl.datasets import PTBXL, MITBIHArrhythmia
 from ecgdl.evaluation import Fold, InterPatientCV, Scheme
 from ecgdl.transforms import Segments
 
@@ -39,19 +39,40 @@ class Sampled(Scheme):
             yield Fold(*(np.sort(random.permutation(part)[:count]) for part, count in parts))
 
 
-def experiment(network: str, data: Path, steps: int, backend: str = "auto") -> Experiment:
+class Job(NamedTuple):
+    """What is trained: on MIT-BIH's beats, or if `seconds` is given, on PTB-XL's windows of that length."""
+
+    network: str
+    data: str
+    steps: int
+    seconds: float | None = None
+    all_leads: bool = False
+
+
+def experiment(job: Job, backend: str = "auto") -> Experiment:
     folds = min(this_machine().cores, MOST_FOLDS)  # so that all run at once
     engine = Engine(backend=None if backend == "auto" else backend)
-    parts = (MITBIHArrhythmia(data / "mitdb"), "form", "beats0.72s", network, Sampled(steps, folds))
     # `replace` gives every setting, so that no network's own recipe makes it do other work than plain Keras does.
-    return Experiment(*parts, replace(Training(), epochs=EPOCHS, batch_size=BATCH), engine=engine)
+    training = replace(Training(), epochs=EPOCHS, batch_size=BATCH)
+    return Experiment(*segments(job), job.network, Sampled(job.steps, folds), training, engine=engine)
 
 
-def ecgdl(network: str, data: str, steps: str, backend: str) -> dict[str, Any]:
+def segments(job: Job) -> tuple[Any, str, str]:
+    """The dataset, the task and the transform."""
+    if job.seconds is None:
+        return MITBIHArrhythmia(Path(job.data, "mitdb")), "form", "beats0.72s"
+    folder = Path(job.data, "ptbxl")
+    enough = PTBXL(folder).records()[: 2 * job.steps * BATCH]
+    dataset = PTBXL(folder, fs=100, lead="all" if job.all_leads else "II", records=enough)
+    return dataset, "ptbxl-superdiagnostic", f"windows{job.seconds:g}s"
+
+
+def ecgdl(job: str, backend: str) -> dict[str, Any]:
+    """`job` is a `Job` as a JSON list."""
     from ecgdl.runs.storage import RunFolder
 
     with tempfile.TemporaryDirectory() as out:
-        experiment(network, Path(data), int(steps), backend).run(out, report=False)
+        experiment(Job(*json.loads(job)), backend).run(out, report=False)
         (stored,) = RunFolder(out).experiments()
         return {"epoch_s": [fold.history().seconds.tolist() for fold in stored.folds()]}
 
@@ -69,8 +90,10 @@ def plain(network: str, arrays: str) -> dict[str, Any]:
         model.stop_training = epoch > 0 and marks[-1] - marks[-2] > SLOW_EPOCH_S
 
     classifier, fold = registry.build("model", network), dict(np.load(arrays))
-    model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1])
-    model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy")
+    multi_label = bool(fold["multi_label"])
+    model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1], multi_label)
+    crossentropy = "binary_crossentropy" if multi_label else "categorical_crossentropy"
+    model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else crossentropy)
     callbacks = [
         keras.callbacks.EarlyStopping(patience=15, restore_best_weights=True),
         keras.callbacks.LambdaCallback(on_epoch_end=end_epoch),
