@@ -71,19 +71,24 @@ def check_every_method():
     """Whichever the costs would choose, against the definition of a convolution, for seeded random sizes."""
     import jax
 
+    from ecgdl.models.training.geometry import geometry
     from ecgdl.models.training.jax_kernels.convolution import convolve_by
     from ecgdl.models.training.jax_kernels.methods import Sizes, methods
 
     random, tried = np.random.default_rng(0), set()
-    for _ in range(12):
+    for trial in range(12):
         size, stride, same = int(random.integers(1, 10)), int(random.integers(1, 4)), bool(random.integers(2))
-        sizes = Sizes(int(random.integers(1 if same else size, 30)), 2, 3, size, stride, same, batch=2)
+        length = int(random.integers(1 if same else size, 30))
+        sizes = Sizes(length, 2, 3, size, stride, *geometry(length, size, stride, same), batch=2)
+        is_causal = same and trial % 2
+        sizes = sizes._replace(left=size - 1) if is_causal else sizes
         x = random.normal(size=(2, sizes.length, 2)).astype(np.float32)
         kernel = random.normal(size=(size, 2, 3)).astype(np.float32)
+        padding = [(size - 1, 0)] if is_causal else "SAME" if same else "VALID"
         one_of_each = list({method.name: method for method in shuffled(methods(sizes), random)}.values())
 
-        def plain(x, kernel, sizes=sizes):
-            padding, axes = "SAME" if sizes.same else "VALID", ("CWN", "WIO", "CWN")
+        def plain(x, kernel, sizes=sizes, padding=padding):
+            axes = ("CWN", "WIO", "CWN")
             return jax.lax.conv_general_dilated(x, kernel, (sizes.stride,), padding, dimension_numbers=axes)
 
         def with_gradients(convolve, x, kernel):
@@ -120,6 +125,115 @@ def check_a_network_of_every_layer(use_fast_layers):
     x = layers.Conv1D(3, 1)(layers.Concatenate(axis=1)([x, layers.BatchNormalization(axis=1)(x) - x]))
     ends = [layers.GlobalMaxPooling1D()(x), layers.GlobalAveragePooling1D()(x), layers.Flatten()(x)]
     assert_same_when_fast(Model(signal, layers.Concatenate()(ends)), use_fast_layers, modes=(False, True))
+
+
+def assert_same_side_by_side(use_fast_layers, steps, length=13, modes=(False,), fast=True):
+    """Each step gets one flipped signal of six channels. They share a model, so that it is compiled once."""
+    from keras import Input, Model, layers
+
+    from ecgdl.models.training.initial_weights import build_seeded
+    from ecgdl.models.training.jax_kernels.layout import is_flipped
+
+    def build():
+        signal = Input((length, 6))
+        x = layers.MaxPooling1D(1)(signal)
+        watch = layers.Lambda(lambda y: seen.append(is_flipped(y)) or y, output_shape=lambda shape: shape)
+        return Model(signal, layers.Concatenate()([layers.Flatten()(watch(step(x))) for step in steps]))
+
+    seen = []
+    model = build_seeded(build, seed=0)
+    random = np.random.default_rng(0)
+    for weight in model.trainable_weights:  # or a bias of 0 or a scale of 1 would hide a fault
+        weight.assign(random.normal(0, 0.4, weight.shape))
+    assert_same_when_fast(model, use_fast_layers, modes)
+    assert seen[-len(steps) :] == [fast] * len(steps)
+
+
+def check_kinds_of_convolution(use_fast_layers):
+    from keras.layers import Conv1D, Conv1DTranspose, DepthwiseConv1D, SeparableConv1D
+
+    grouped = [Conv1D(6, 3, 1, "same", groups=2), Conv1D(9, 4, 2, groups=3), Conv1D(12, 9, 3, "causal", groups=6)]
+    dilated = [
+        Conv1D(2, 3, padding="causal", dilation_rate=16),
+        Conv1D(2, 5, padding="causal", dilation_rate=4),
+        Conv1D(3, 4, padding="same", dilation_rate=3),
+        Conv1D(4, 2, dilation_rate=5, groups=2, use_bias=False),
+    ]
+    depthwise = [
+        DepthwiseConv1D(7, padding="same", activation="gelu"),
+        DepthwiseConv1D(2, 3, depth_multiplier=3, use_bias=False),
+        DepthwiseConv1D(20, padding="same", dilation_rate=2, depth_multiplier=2),
+        SeparableConv1D(5, 4, 2, "same", depth_multiplier=2, activation="tanh"),
+    ]
+    sizes = [(4, 2, "same"), (5, 2, "same"), (2, 3, "same"), (4, 1, "same"), (5, 3, "valid"), (1, 2, "valid")]
+    transposed = [Conv1DTranspose(2, *settings) for settings in sizes]
+    assert_same_side_by_side(use_fast_layers, [*grouped, *dilated, *depthwise, *transposed])
+    wide = [Conv1D(64, 5, padding="causal", dilation_rate=2), DepthwiseConv1D(41, padding="same")]
+    assert_same_side_by_side(use_fast_layers, wide, length=200)
+
+
+def check_layers_that_keep_the_layout(use_fast_layers):
+    from keras import layers
+
+    def gate(x, keepdims):
+        return layers.Dense(6, "sigmoid")(layers.GlobalMaxPooling1D(keepdims=keepdims)(x))
+
+    steps = [
+        layers.LayerNormalization(),
+        layers.LayerNormalization(epsilon=0.5, center=False, scale=False),
+        layers.Dense(5, "gelu"),
+        layers.Dense(1, use_bias=False),
+        layers.Activation("gelu"),
+        layers.SpatialDropout1D(0.5),
+        lambda x: layers.MultiHeadAttention(2, 3)(x, x),
+        lambda x: layers.MultiHeadAttention(3, 2, use_bias=False)(x, x[:, :5, :4], key=x[:, 5:10]),
+        lambda x: x * gate(x, keepdims=True),
+        lambda x: layers.Multiply()([gate(x, keepdims=False), x]),
+        lambda x: 2 - x * layers.Dense(1)(x),
+        lambda x: x * np.arange(6, dtype="float32") + np.arange(13, dtype="float32")[:, None],
+    ]
+    assert_same_side_by_side(use_fast_layers, steps, modes=(True,))
+
+
+def check_other_settings_are_left_to_keras(use_fast_layers):
+    from keras import layers
+
+    steps = [
+        layers.DepthwiseConv1D(3, data_format="channels_first"),
+        layers.DepthwiseConv1D(3, dtype="mixed_float16"),
+        layers.Conv1DTranspose(2, 3, dilation_rate=2),
+        layers.Conv1DTranspose(2, 3, 2, output_padding=1),
+        layers.LayerNormalization(axis=1),
+        layers.LayerNormalization(axis=(1, 2)),
+        layers.Dense(3, "softmax"),
+        lambda x: layers.MultiHeadAttention(2, 3)(x, x, use_causal_mask=True),
+        lambda x: layers.MultiHeadAttention(2, 3)(x, x, attention_mask=x[..., :1] > x[:, None, :, 0]),
+        lambda x: layers.MultiHeadAttention(2, 3, output_shape=4)(x, x),
+        layers.Dense(3, dtype="mixed_bfloat16"),
+    ]
+    assert_same_side_by_side(use_fast_layers, steps, fast=False)
+
+
+def check_a_fast_form_leaves_dropout_its_draws(use_fast_layers):
+    from keras import Input, Sequential, layers
+
+    dropped = []
+    for before in ([], [layers.DepthwiseConv1D(1), layers.LayerNormalization(), layers.Activation("sigmoid")]):
+        model = Sequential([Input((7, 5)), *before, layers.Dropout(0.5, seed=1)])
+        use_fast_layers(model)
+        dropped.append(np.asarray(model(np.ones((3, 7, 5), np.float32), training=True)) == 0)
+    assert np.array_equal(*dropped)
+
+    x, attention = np.random.default_rng(0).normal(size=(3, 7, 5)), layers.MultiHeadAttention(2, 3, 4, dropout=0.5)
+    attention(x, x)
+    pooling, before = layers.MaxPooling1D(1), [variable.numpy() for variable in attention.variables]
+    use_fast_layers(attention)
+    use_fast_layers(pooling)
+    by_keras = attention(x, x, training=True)
+    for variable, value in zip(attention.variables, before, strict=True):
+        variable.assign(value)
+    np.testing.assert_allclose(attention(pooling(x), x, training=True), by_keras, atol=1e-5)
+    assert not np.allclose(attention(pooling(x), x), by_keras, atol=1e-2)
 
 
 def check_masked_steps_are_not_counted(use_fast_layers):
@@ -176,6 +290,10 @@ if __name__ == "__main__":
         check_convolutions(use_fast_layers, SHAPES)
         check_every_method()
         check_a_network_of_every_layer(use_fast_layers)
+        check_kinds_of_convolution(use_fast_layers)
+        check_layers_that_keep_the_layout(use_fast_layers)
+        check_other_settings_are_left_to_keras(use_fast_layers)
+        check_a_fast_form_leaves_dropout_its_draws(use_fast_layers)
         check_masked_steps_are_not_counted(use_fast_layers)
         check_dropout(use_fast_layers)
     else:

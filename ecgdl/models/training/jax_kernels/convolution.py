@@ -7,25 +7,73 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.base import Tensor
+from ecgdl.models.training.geometry import geometry
 from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.methods import Basis, Method, Sizes, cheapest_method
-from ecgdl.models.training.jax_kernels.tiles import Tiling, cut
+from ecgdl.models.training.jax_kernels.tiles import cut, stretch
+
+_MOST_TAPS_AS_CHANNELS = 3  # of a dilated kernel: up to here, a shifted copy of the signal for each tap is fastest
 
 
-def convolve(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
-    """From (channels, length, batch) to (filters, outputs, batch), with a (size, channels, filters) kernel."""
+def convolve(x: Tensor, kernel: Tensor, stride: int = 1, padding: str = "valid", dilation: int = 1) -> Tensor:
+    """From (channels, length, batch) to (filters, outputs, batch). A dilated convolution can have no stride.
+
+    Args:
+        kernel: Shaped (size, channels of a group, filters).
+        padding: "valid", "same" or "causal".
+    """
+    channels, length, batch = x.shape
+    reach = dilation * (len(kernel) - 1) + 1
+    outputs, left = geometry(length, reach, stride, same=padding != "valid")
+    if padding == "causal":
+        left = reach - 1
+    if dilation == 1:
+        return _in_groups(x, kernel, stride, outputs, left)
+
+    if len(kernel) <= _MOST_TAPS_AS_CHANNELS:
+        shifted = jnp.stack([stretch(x, start - left, outputs) for start in range(0, reach, dilation)], axis=1)
+        one_tap = kernel.transpose(1, 0, 2).reshape(1, -1, kernel.shape[2])
+        return convolve(shifted.reshape(-1, outputs, batch), one_tap)
+
+    # Samples that lie `dilation` apart are a signal of their own. Such signals count as more of the batch.
+    left_rows, left_samples = divmod(left, dilation)
+    rows = -(-(left_samples + length) // dilation)
+    folded = stretch(x, -left_samples, rows * dilation).reshape(channels, rows, dilation * batch)
+    y = _in_groups(folded, kernel, 1, -(-outputs // dilation), left_rows)
+    return stretch(y.reshape(len(y), -1, batch), 0, outputs)
+
+
+def convolve_transposed(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
+    """As `keras.ops.conv_transpose`, of a flipped signal. The kernel is shaped (size, filters, channels)."""
+    size, filters, channels = kernel.shape
+    overhang = max(size - stride, 0)
+    start, length = (overhang // 2, x.shape[1] * stride) if same else (0, x.shape[1] * stride + overhang)
+    # Each place within a stride gets filters of its own, which leaves an ordinary convolution.
+    by_place = jnp.pad(kernel, ((0, -size % stride), (0, 0), (0, 0))).reshape(-1, stride, filters, channels)
+    taps, strides = len(by_place), -(-(start + length) // stride)
+    ordinary = by_place[::-1].transpose(0, 3, 2, 1).reshape(taps, channels, filters * stride)
+    y = _in_groups(x, ordinary, 1, strides, left=taps - 1).reshape(filters, stride, strides, -1)
+    return stretch(y.transpose(0, 2, 1, 3).reshape(filters, strides * stride, -1), start, length)
+
+
+def _in_groups(x: Tensor, kernel: Tensor, stride: int, outputs: int, left: int) -> Tensor:
+    """A convolution of each group of channels, with its share of the filters."""
     size, channels, filters = kernel.shape
-    sizes = Sizes(x.shape[1], channels, filters, size, stride, same, batch=x.shape[2])
-    return convolve_by(x, kernel, sizes, cheapest_method(sizes))
+    groups, (length, batch) = len(x) // channels, x.shape[1:]
+    sizes = Sizes(length, channels, filters // groups, size, stride, outputs, left, batch)
+    of_one_group = partial(convolve_by, sizes=sizes, method=cheapest_method(sizes))
+    if groups == 1:
+        return of_one_group(x, kernel)
+    kernels = kernel.reshape(size, channels, groups, -1).transpose(2, 0, 1, 3)
+    y = jax.vmap(of_one_group)(x.reshape(groups, channels, length, batch), kernels)
+    return y.reshape(filters, outputs, batch)
 
 
-@partial(jax.jit, static_argnums=(2, 3))  # so that layers of one shape are traced once
+@partial(jax.jit, static_argnames=("sizes", "method"))  # so that layers of one shape are traced once
 def convolve_by(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
     compute = _banded if method.name == "banded" else _transformed
     y = compute(x, kernel, sizes, method).reshape(sizes.filters, -1, sizes.batch)
-    # The last tile may have spare outputs. A slice would do, but its gradient is slower than that of `cut`.
-    wanted = Tiling(y.shape[1], start=0, width=1, step=1, tiles=sizes.outputs)
-    return cut(y, wanted).reshape(sizes.filters, sizes.outputs, sizes.batch)
+    return stretch(y, 0, sizes.outputs)  # the last tile may have spare outputs
 
 
 def _banded(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:

@@ -6,10 +6,14 @@ import numpy as np
 from ecgdl.models.base import Tensor
 
 
-def drop(x: Tensor, rate: float, seed: Tensor) -> Tensor:
-    """Set a share `rate` of the values to zero, and scale up the rest. `seed` is two integers."""
+def drop(x: Tensor, rate: float, seed: Tensor, axes_reversed: bool = False) -> Tensor:
+    """Set a share `rate` of the values to zero, and scale up the rest. `seed` is two integers.
+
+    With `axes_reversed`, the values that go are those that `x.T` would lose.
+    """
     seed = seed.astype("uint32")
-    position = jnp.arange(x.size, dtype="uint32").reshape(x.shape)
+    position = jnp.arange(x.size, dtype="uint32")
+    position = position.reshape(x.shape[::-1]).T if axes_reversed else position.reshape(x.shape)
     draw = _mix(position * np.uint32(0x9E3779B1) + _mix(_mix(seed[0]) + seed[1]))
     return jnp.where(draw >= np.uint32(rate * 2**32), x * (1 / (1 - rate)), 0.0)
 

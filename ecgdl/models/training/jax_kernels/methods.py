@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgdl.models.training.geometry import geometry
 from ecgdl.models.training.jax_kernels.tiles import Tiling
 
 # With more points than these and infinity, float32 loses too many digits.
@@ -81,19 +80,16 @@ def _in_float32(*matrices: np.ndarray) -> Basis:
 
 
 class Sizes(NamedTuple):
-    """Of a convolution. `length` and `size`, the kernel's, are in samples. `same` is Keras's padding of that name."""
+    """Of a convolution. `length`, the kernel's `size` and the `left` padding are in samples."""
 
     length: int
     channels: int
     filters: int
     size: int
     stride: int
-    same: bool
+    outputs: int
+    left: int
     batch: int
-
-    @property
-    def outputs(self) -> int:
-        return geometry(self.length, self.size, self.stride, self.same)[0]
 
     @property
     def taps(self) -> int:
@@ -105,14 +101,13 @@ class Sizes(NamedTuple):
 
         Positions that hold only padding in every tile are cut off, at both ends.
         """
-        all_outputs, left = geometry(self.length, self.size, self.stride, self.same)
-        step, count = outputs * self.stride, -(-all_outputs // outputs)
-        first = max(left - step * (count - 1), 0)
-        stop = min(step - self.stride + self.size, left + self.length)
+        step, count = outputs * self.stride, -(-self.outputs // outputs)
+        first = max(self.left - step * (count - 1), 0)
+        stop = min(step - self.stride + self.size, self.left + self.length)
         if whole_strides:
             first -= first % self.stride
             stop += -stop % self.stride
-        return Tiling(self.length, first - left, stop - first, step, count), first
+        return Tiling(self.length, first - self.left, stop - first, step, count), first
 
 
 class Method(NamedTuple):

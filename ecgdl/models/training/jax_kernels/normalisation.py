@@ -1,8 +1,11 @@
-"""Batch norm of a flipped signal, with a gradient that passes over memory fewer times than the automatic one."""
+"""Batch norm and layer norm of a flipped signal, with gradients that pass over memory less often than JAX's own."""
+
+from functools import partial
 
 import jax
 
 from ecgdl.models.base import Tensor
+from ecgdl.models.training.jax_kernels.compiler import stored
 
 _TIME_AND_BATCH = (1, 2)
 
@@ -39,3 +42,28 @@ def _backward(epsilon: float, kept: tuple[Tensor, ...], gradient: Tensor) -> tup
 
 
 normalise_by_batch.defvjp(_forward, _backward)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(1,))
+def standardise_channels(x: Tensor, epsilon: float) -> Tensor:
+    """Give the channels of each sample a mean of 0 and a variance of 1."""
+    return _standardised(x, epsilon)[0]
+
+
+def _standardised(x: Tensor, epsilon: float) -> tuple[Tensor, tuple[Tensor, Tensor]]:
+    centred = x - _channel_mean(x)
+    inverse_deviation = stored(jax.lax.rsqrt(_channel_mean(centred**2) + epsilon))
+    y = centred * inverse_deviation
+    return y, (y, inverse_deviation)
+
+
+def _through_standardising(_: float, kept: tuple[Tensor, Tensor], gradient: Tensor) -> tuple[Tensor]:
+    y, inverse_deviation = kept
+    return ((gradient - _channel_mean(gradient) - y * _channel_mean(gradient * y)) * inverse_deviation,)
+
+
+def _channel_mean(x: Tensor) -> Tensor:
+    return x.mean(axis=0)
+
+
+standardise_channels.defvjp(_standardised, _through_standardising)

@@ -68,6 +68,13 @@ def _overlap_add(tiling: Tiling, _: None, gradient: Tensor) -> tuple[Tensor]:
 cut.defvjp(lambda x, tiling: (cut(x, tiling), None), _overlap_add)
 
 
+def stretch(x: Tensor, start: int, length: int) -> Tensor:
+    """`x[:, start : start + length]`, with zeros beyond the ends. A slice or a padding has a slower gradient."""
+    if not -length < start < x.shape[1]:
+        return jnp.zeros((len(x), length, x.shape[2]), x.dtype)
+    return cut(x, Tiling(x.shape[1], start, width=1, step=1, tiles=length)).reshape(len(x), length, -1)
+
+
 def rows(x: Tensor, indices: np.ndarray, exists: np.ndarray, fill: float = 0) -> Tensor:
     """`x[:, indices]`, with `fill` where a row does not exist."""
     if exists.all() and np.array_equal(indices.ravel(), np.arange(x.shape[1])):
