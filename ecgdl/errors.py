@@ -13,6 +13,7 @@ from types import ModuleType
 # The extras of pyproject.toml. A hint names these and never ecgdl[extra]: ecgdl is not on PyPI, so that could
 # fetch a stranger's package.
 _EXTRAS = {
+    "cuda": ["jax[cuda12]>=0.7,<0.11", "tensorflow[and-cuda]>=2.20"],
     "dask": ["dask[distributed]>=2024.8"],
     "jax": ["jax>=0.7,<0.11"],  # no extra, but a user may have removed it
     "onnx": ["onnx>=1.19", "tf2onnx>=1.17"],
@@ -91,12 +92,18 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 def missing_extra(module: str, extra: str, purpose: str) -> str:
     """Word the message for an optional dependency that is not installed."""
+    command = install_command(extra if extra in _EXTRAS else module)
+    return f"{purpose} needs {module}, which is not installed. Run: {command}"
+
+
+def install_command(name: str) -> str:
+    """The command that installs one of ecgdl's extras, or else the package of that name."""
     # Double quotes keep ">" and "[" from every shell, also on Windows.
-    requirements = " ".join(f'"{requirement}"' for requirement in _EXTRAS.get(extra, [module]))
-    return f"{purpose} needs {module}, which is not installed. Run: {_install_command()} {requirements}"
+    requirements = " ".join(f'"{requirement}"' for requirement in _EXTRAS.get(name, [name]))
+    return f"{_installer()} {requirements}"
 
 
-def _install_command() -> str:
+def _installer() -> str:
     """The command that installs into the running interpreter, which may not be the one on the PATH."""
     if sys.platform == "win32":
         python = f'"{sys.executable}"' if " " in sys.executable else sys.executable

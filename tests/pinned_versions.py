@@ -14,6 +14,7 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 PYTHONS = ("3.11", "3.12", "3.13", "3.14")
+EXTRAS = ("all", "dev", "torch")  # those that CI installs
 
 
 def pins_in(text: str) -> dict[str, str]:
@@ -27,7 +28,8 @@ def resolved(python: str, preferred: Mapping[str, str]) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         pins = Path(folder) / "pins.txt"
         pins.write_text("".join(f"{name}=={version}\n" for name, version in preferred.items()), encoding="utf-8")
-        options = ["--all-extras", "--only-binary", ":all:", "--python-version", f"{python}.0"]
+        extras = [f"--extra={extra}" for extra in EXTRAS]
+        options = [*extras, "--only-binary", ":all:", "--python-version", f"{python}.0"]
         output = ["--quiet", "--no-header", "--no-annotate", "--output-file", str(pins)]
         command = [sys.executable, "-m", "uv", "pip", "compile", str(ROOT / "pyproject.toml"), *options, *output]
         subprocess.run(command, check=True)

@@ -30,9 +30,9 @@ class Machine:
         cores: The physical cores that this process may use.
         memory_gb: The memory that it may use, in GiB.
         backends: The Keras back ends that are installed.
-        gpus: The devices that `gpu_backend` can use, as CUDA_VISIBLE_DEVICES names them.
-        gpu_backend: The first back end that can use a GPU.
-        torch_has_gpu: Whether PyTorch can, whichever is the first.
+        has_card: Whether it has an NVIDIA card that CUDA_VISIBLE_DEVICES allows, even if no back end can use it.
+        gpu_backends: The back ends that can use one.
+        gpus: The devices that they can use, as CUDA_VISIBLE_DEVICES names them.
         preferred_backend: The one that the process has loaded, if folds run in it.
     """
 
@@ -41,9 +41,9 @@ class Machine:
     processor: str = ""
     system: str = ""
     backends: tuple[str, ...] = ("tensorflow",)
+    has_card: bool = False
+    gpu_backends: tuple[str, ...] = ()
     gpus: tuple[str, ...] = ()
-    gpu_backend: str | None = None
-    torch_has_gpu: bool = False
     preferred_backend: str | None = None
 
 
@@ -55,8 +55,8 @@ def this_machine() -> Machine:
 
     backends = tuple(name for name in _GPU_PROBES if importlib.util.find_spec(name))
     gpus = visible_gpus(_output("nvidia-smi", "-L"), os.environ.get("CUDA_VISIBLE_DEVICES"))
-    # A card is no use to a back end that lacks its CUDA libraries, so ask the back end.
-    gpu_backend = next(filter(_sees_a_gpu, backends), None) if gpus else None
+    # A card is no use to a back end that lacks its CUDA libraries, so ask each back end.
+    gpu_backends = tuple(filter(_sees_a_gpu, backends)) if gpus else ()
     physical_cores = psutil.cpu_count(logical=False) or joblib.cpu_count()
     memory_bytes = min([psutil.virtual_memory().total, *memory_limits()])
     return Machine(
@@ -65,9 +65,9 @@ def this_machine() -> Machine:
         processor=processor_name(processor_facts()),
         system=f"{platform.system()} {platform.machine()}",
         backends=backends,
-        gpus=gpus if gpu_backend else (),
-        gpu_backend=gpu_backend,
-        torch_has_gpu=bool(gpu_backend) and "torch" in backends and _sees_a_gpu("torch"),
+        has_card=bool(gpus),
+        gpu_backends=gpu_backends,
+        gpus=gpus if gpu_backends else (),
     )
 
 
@@ -88,7 +88,6 @@ def processor_name(facts: Mapping[str, str]) -> str:
     return f"{name} ({generation})" if generation else name
 
 
-@cache
 def _sees_a_gpu(backend: str) -> bool:
     return _output(sys.executable, "-c", _GPU_PROBES[backend]).strip() not in ("", "0")
 

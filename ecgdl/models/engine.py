@@ -2,11 +2,12 @@
 
 import os
 from dataclasses import dataclass
+from functools import cache
 
 from ecgdl._support import checks
 from ecgdl._support.machine import Machine
 from ecgdl._support.quiet import QUIET
-from ecgdl.errors import InputError, missing_extra
+from ecgdl.errors import InputError, install_command, missing_extra, warn
 
 _MAX_THREADS = 8  # a batch of 128 gives more threads too little to do
 
@@ -50,8 +51,11 @@ class Engine:
         if self.backend and self.backend not in machine.backends:
             raise InputError(missing_extra(self.backend, self.backend, "This experiment's engine"))
         backend = self.backend or self._best_backend(machine, needs_tensorflow)
-        has_gpu = machine.torch_has_gpu if backend == "torch" else backend == machine.gpu_backend
-        on_gpu = has_gpu and self.device != "cpu"
+        on_gpu = backend in machine.gpu_backends and self.device != "cpu"
+        # The extra has CUDA for JAX and TensorFlow, which offer it only on Linux.
+        extra_would_help = machine.has_card and backend != "torch" and machine.system.startswith("Linux")
+        if extra_would_help and not on_gpu and self.device != "cpu":
+            _suggest_cuda()
         if self.device == "gpu" and not on_gpu:
             raise InputError(f"This experiment's engine needs a GPU, and {backend} finds none here.")
         kernels = self.kernels or ("native" if on_gpu or backend == "torch" else "matmul")
@@ -71,8 +75,9 @@ class Engine:
             return "tensorflow"
         if machine.preferred_backend in ("jax", "tensorflow"):
             return machine.preferred_backend
-        if machine.gpu_backend and machine.gpu_backend != "torch" and self.device != "cpu":
-            return machine.gpu_backend
+        with_gpu = [backend for backend in machine.gpu_backends if backend != "torch"]
+        if with_gpu and self.device != "cpu":
+            return with_gpu[0]
         return "jax" if "jax" in machine.backends else "tensorflow"
 
     def environment(self) -> dict[str, str]:
@@ -99,3 +104,12 @@ class Engine:
         return (
             variables if self.device == "gpu" else {**variables, "CUDA_VISIBLE_DEVICES": "-1", "JAX_PLATFORMS": "cpu"}
         )
+
+
+@cache
+def _suggest_cuda() -> None:
+    """Once for each process."""
+    warn(
+        "This machine has an NVIDIA card, but the network's back end cannot use it. To keep to the processor, "
+        f"set `engine: {{device: cpu}}`. To add the CUDA libraries, run: {install_command('cuda')}"
+    )

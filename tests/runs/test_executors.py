@@ -16,7 +16,7 @@ from tests.toys import small_experiment, wait_for
 
 LISTING = "GPU 0: A (UUID: GPU-a)\nGPU 1: B (UUID: GPU-b)\nGPU 2: C (UUID: GPU-c)\n"
 CPU = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"))
-GPUS = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"), gpus=("2", "5"), gpu_backend="tensorflow")
+GPUS = Machine(cores=8, memory_gb=32, backends=("tensorflow", "jax"), gpus=("2", "5"), gpu_backends=("tensorflow",))
 
 
 @pytest.mark.parametrize(
