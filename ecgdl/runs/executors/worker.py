@@ -160,7 +160,8 @@ def serve_in_forks() -> None:
 
     It never unpickles a job's function, so no job can leave anything behind for the next.
     """
-    assert sys.platform == "linux"
+    if sys.platform != "linux":
+        raise NotImplementedError
     requests, replies = _take_pipes()
     _hide_unused_tensorflow()
     # What an import makes is there to stay. Searching it for garbage takes time, and would copy its memory in a fork.
@@ -215,7 +216,8 @@ def _listen(requests: IO[bytes], jobs: "queue.Queue[Job]") -> None:
 
 def _end_with_parent(requests: int) -> None:
     """Wait for the pipe to close. Reading it would take away the next job."""
-    assert sys.platform == "linux"
+    if sys.platform != "linux":
+        raise NotImplementedError
     pipe = select.poll()
     pipe.register(requests, select.POLLHUP)
     pipe.poll()
