@@ -1,6 +1,5 @@
 """The records of an experiment, where its scheme adds other datasets to its own."""
 
-import copy
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,6 +10,7 @@ from ecgdl.datasets.loading.corpus import Corpus, join_corpora, load_corpus
 from ecgdl.datasets.loading.recording import read_recording
 from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.evaluation import CrossDatabase, Scheme
+from ecgdl.runs.settings import with_lead
 
 _RECORDS_TRIED = 9
 
@@ -30,8 +30,7 @@ def _with_leads_of(own: Corpus, dataset: Dataset) -> Dataset:
     if not usual or same_leads(usual, own.leads):
         return dataset
 
-    alike = copy.copy(dataset)
-    alike.lead = list(own.leads)
+    alike = with_lead(dataset, list(own.leads))
     if same_leads(_leads_read(alike), own.leads):
         return alike
     if are_standard(own.leads) and are_standard(usual):
@@ -41,8 +40,7 @@ def _with_leads_of(own: Corpus, dataset: Dataset) -> Dataset:
         )
     # Names such as ECG1 match nothing, so it gives as many leads as it can. The methods name both sides' leads.
     if len(own.leads) > len(usual):
-        alike.lead = "all"
-        return alike
+        return with_lead(dataset, "all")
     return dataset
 
 

@@ -19,8 +19,7 @@ from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.splits import split_in_paths
 from ecgdl.errors import some
 from ecgdl.files.tables import names_patients
-
-Manifest = Mapping[str, Any]
+from ecgdl.runs.old_manifests import Manifest, shared_person_in
 
 _AGAIN = "Run the study again to replace it."
 _UNUSED_COLUMNS = re.compile(r"If the column '(.+)' of .* names the patients|are not used: (.*)\. If one names the")
@@ -39,7 +38,7 @@ class _Fold(Protocol):
 
 def leak_in(manifest: Manifest, folds: Sequence[_Fold]) -> str | None:
     """What is wrong with the folds of an old experiment, and what to do about it. None if nothing shows."""
-    if any(note.startswith("The holdout split puts") for note in manifest["notes"]):
+    if shared_person_in(manifest):
         return (
             "Its holdout split has a person on both sides. Run the study again to train without them, or set "
             "evaluation to {name: holdout, customary: true}."
@@ -136,8 +135,11 @@ def _two_leads(manifest: Manifest) -> tuple[str, str] | None:
     test = settings["evaluation"].get("test")
     if settings["evaluation"]["name"] != "cross-database" or test.get("lead"):
         return None
-    first, *others = [lead for lead in _leads_named(manifest, test) if are_standard([lead])] or [""]
-    return next(((first, other) for other in others if not same_leads([first], [other])), None)
+    leads = [lead for lead in _leads_named(manifest, test) if are_standard([lead])]
+    for other in leads[1:]:
+        if not same_leads([leads[0]], [other]):
+            return leads[0], other
+    return None
 
 
 def _leads_named(manifest: Manifest, test: Mapping[str, Any]) -> Iterator[str]:

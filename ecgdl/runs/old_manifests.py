@@ -34,8 +34,7 @@ def upgraded(old: Manifest, fitted: Sequence[Mapping[str, Any]]) -> dict[str, An
     manifest["model"] = _model(manifest, fitted)
     settings = manifest["settings"]
 
-    # The customary split was the default, and only a note shows that it had a person on both sides.
-    if shared_person := next((note for note in old["notes"] if note.startswith("The holdout split puts ")), None):
+    if shared_person := shared_person_in(old):
         manifest["shared_person"] = shared_person
         settings["evaluation"] = {**settings["evaluation"], "customary": True}
     if issubclass(NETWORKS.get(settings["model"]["name"], object), BenchmarkNetwork):
@@ -44,6 +43,11 @@ def upgraded(old: Manifest, fitted: Sequence[Mapping[str, Any]]) -> dict[str, An
     if _detected_beats(manifest):
         manifest.setdefault("detector", 1)  # the first version was not recorded
     return manifest
+
+
+def shared_person_in(old: Manifest) -> str | None:
+    """The note that a holdout had a person on both sides. Nothing else shows it, since that split was the default."""
+    return next((note for note in old["notes"] if note.startswith("The holdout split puts ")), None)
 
 
 def needs_folds(old: Manifest) -> bool:

@@ -10,13 +10,13 @@ from typing import Any
 
 from ecgdl._support.libraries import LIBRARIES, NUMERICAL, installed_versions
 from ecgdl.errors import some, warn
-from ecgdl.files.atomic import json_text, remove, write_atomic
+from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.models import XGBoost
 from ecgdl.runs.content import content_hashes
 from ecgdl.runs.job import Executor
 from ecgdl.runs.manifest import description_of, manifest_of
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment
+from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment, set_aside
 
 _USED_BY_ALL = ("numpy", "scipy", "soxr")
 
@@ -77,10 +77,7 @@ def _libraries_of(plan: Plan, experiment: StoredExperiment) -> set[str]:
 def _restarted(experiment: StoredExperiment, installed: dict[str, str], others: Sequence[str]) -> StoredExperiment:
     """Set its folds and trials aside. The manifest changes last, so a run that is killed here does this again."""
     finished = [fold.folder for fold in experiment.folds()]
-    for folder in [*finished, *experiment.folder.glob("trials-*")]:
-        aside = folder.with_name(f"outdated-{folder.name}")
-        remove(aside)
-        folder.rename(aside)
+    set_aside([*finished, *experiment.folder.glob("trials-*")], "outdated")
     if finished:
         warn(
             f"{experiment.name} was begun with {some(others)}, so it starts again with the versions that are "

@@ -90,9 +90,14 @@ def with_lead_of(task: Task | OwnLabels, dataset: Dataset) -> Dataset:
     """The dataset, or a copy that reads the task's leads, if the task names some and the dataset none."""
     if task.lead is None or dataset.lead is not None:
         return dataset
-    with_lead = copy.copy(dataset)
-    with_lead.lead = task.lead
-    return with_lead
+    return with_lead(dataset, task.lead)
+
+
+def with_lead(dataset: Dataset, lead: str | Sequence[str]) -> Dataset:
+    """A copy of a dataset that reads other leads."""
+    other = copy.copy(dataset)
+    other.lead = lead
+    return other
 
 
 def with_defaults(transform: Transform, classifier: Classifier, leads: int) -> Transform:

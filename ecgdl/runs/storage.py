@@ -154,10 +154,8 @@ class StoredExperiment:
 
     def set_aside_suspect_folds(self) -> None:
         """Rename the folds that are to be trained again under the same hash. The caller holds the lock."""
-        for folder in old_faults.folds_with_leaked_precision(self.manifest, [fold.folder for fold in self.folds()]):
-            aside = folder.with_name(f"suspect-{folder.name}")
-            remove(aside)
-            folder.rename(aside)
+        leaked = old_faults.folds_with_leaked_precision(self.manifest, [fold.folder for fold in self.folds()])
+        set_aside(leaked, "suspect")
 
     def error(self) -> str | None:
         """Why the last attempt failed, if it did. The first line is the cause."""
@@ -305,6 +303,14 @@ class RunFolder:
     def _index(self) -> dict[str, Any]:
         path = self.path / "run.json"
         return old_manifests.upgraded_index(_read_versioned(path) if path.exists() else {})
+
+
+def set_aside(folders: Sequence[Path], word: str) -> None:
+    """Rename folds that are to be trained again, as "fold-00" to "WORD-fold-00"."""
+    for folder in folders:
+        aside = folder.with_name(f"{word}-{folder.name}")
+        remove(aside)
+        folder.rename(aside)
 
 
 def _json_object(path: Path) -> dict[str, Any]:
