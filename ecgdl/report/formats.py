@@ -64,6 +64,7 @@ class Table:
         rows: Plain strings are names and are aligned left; cells are scores and are aligned right.
         frame: The same content as unrounded numbers, for CSV.
         notes: Sentences that go under the table.
+        advice: Sentences for the researcher and not for the paper's reader, which LaTeX leaves out.
         cautions: What a reader must know before quoting it: sentences under headings.
     """
 
@@ -74,6 +75,7 @@ class Table:
     frame: "pd.DataFrame"
     notes: Sequence[str] = ()
     cautions: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    advice: Sequence[str] = ()
 
     @property
     def numeric(self) -> list[bool]:
@@ -104,7 +106,7 @@ class Table:
 
         rule = "|" + "|".join("--:" if right else "---" for right in self.numeric) + "|"
         body = "\n".join([line(self.header), rule, *map(line, self.rows)])
-        paragraphs = [f"**{markdown(self.title)}**", body, *map(markdown, self.notes)]
+        paragraphs = [f"**{markdown(self.title)}**", body, *map(markdown, [*self.notes, *self.advice])]
         for heading, sentences in self.cautions.items():
             paragraphs.append(f"*Caution: {markdown(heading)}*")
             paragraphs.append("\n".join(f"- {markdown(sentence)}" for sentence in sentences))

@@ -27,6 +27,7 @@ from ecgdl.report.naming import entries_of, stored_entries
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
 from ecgdl.report.variants import History, Variants, count_variants
+from ecgdl.runs.cohort import COHORT_FILE
 from ecgdl.runs.storage import AXES, DEFAULT_METRIC, RunFolder, StoredExperiment
 
 if TYPE_CHECKING:
@@ -247,7 +248,7 @@ def study_html(folder: Path, failures: Mapping[str, str], text: str) -> str:
 
 def state_of(stored: StoredExperiment) -> str:
     """A digest that changes when anything stored of an experiment does. It opens no file."""
-    files = [stored.folder / "manifest.json", stored.folder / "error.txt"]
+    files = [stored.folder / "manifest.json", stored.folder / "error.txt", stored.folder / COHORT_FILE]
     files += [path for fold in stored.folds() for path in sorted(fold.folder.glob("*.*"))]
     facts = [(path.parts[-2:], path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]

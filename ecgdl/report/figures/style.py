@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.formats import one_line
 
+# The widths of one column and of a whole page in most journals, in inches.
+COLUMN, PAGE = 3.5, 7.2
 INK, GREY, FAINT = "#22262b", "#69707a", "#e3e6ea"
 # Seaborn's colour-blind palette, without its grey and yellow, the most distinct first.
 COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 1, 2, 3, 4, 9, 5)]

@@ -22,9 +22,14 @@ _OTHER_TRAINING = "*: our training differs from theirs (up to 100 epochs on all 
 
 
 def table_of(
-    name: str, title: str, columns: dict[str, Sequence[str | Cell]], frame: pd.DataFrame, notes: list[str]
+    name: str,
+    title: str,
+    columns: dict[str, Sequence[str | Cell]],
+    frame: pd.DataFrame,
+    notes: list[str],
+    advice: Sequence[str] = (),
 ) -> Table:
-    return Table(name, title, list(columns), list(zip(*columns.values(), strict=True)), frame, notes)
+    return Table(name, title, list(columns), list(zip(*columns.values(), strict=True)), frame, notes, advice=advice)
 
 
 def by_transform(entries: Sequence[Entry]) -> list[list[Entry]]:
