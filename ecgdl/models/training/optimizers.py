@@ -6,6 +6,7 @@ from typing import Any
 import keras
 import numpy as np
 
+from ecgdl.models.torch_parts import output_layer
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS, FIRST_RATE, NO_DECAY, OPTIMIZERS, SCHEDULES, settings_taken
 
@@ -30,6 +31,35 @@ def new_optimizer(training: Training) -> Any:
     if not_decayed:
         optimizer.exclude_from_weight_decay(var_names=[not_decayed] if isinstance(not_decayed, str) else not_decayed)
     return optimizer
+
+
+def slow_encoder(optimizer: Any, model: Any, training: Training) -> None:
+    """Have an optimiser move all but the output layer of a `keras.Model` at `encoder_learning_rate`, if that is given.
+
+    Keras's optimisers have one rate. But a step is proportional to it, so each step of the encoder is cut short.
+    """
+    if not getattr(training, "encoder_learning_rate", None):
+        return
+    share = training.encoder_learning_rate / training.learning_rate
+    variables, apply = encoder_variables(model), optimizer.apply
+
+    def apply_slowed(*arguments: Any, **named: Any) -> None:
+        before = [keras.ops.copy(variable.value) for variable in variables]
+        apply(*arguments, **named)
+        for variable, start in zip(variables, before, strict=True):
+            variable.assign(start + share * (variable.value - start))
+
+    optimizer.apply = apply_slowed
+
+
+def encoder_variables(model: Any) -> list[Any]:
+    """The trainable variables of a `keras.Model`, but for those of its output layer."""
+    last = model.get_layer("logits")
+    head = [variable.value for variable in last.trainable_variables]
+    if isinstance(last, keras.layers.TorchModuleWrapper):  # a module that gives the logits itself
+        name = output_layer(last.module, *model.input_shape[1:])
+        head = list(last.module.get_submodule(name).parameters())
+    return [variable for variable in model.trainable_variables if not any(variable.value is each for each in head)]
 
 
 def _rate_or_schedule(training: Training) -> Any:
