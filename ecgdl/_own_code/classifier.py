@@ -46,8 +46,9 @@ class OwnClassifier:
 
     @property
     def folder(self) -> Path | None:
-        """The folder of the file that defines its class, or the PyTorch module in it. A notebook has none."""
-        defined = self.classifier.module if self.classifier._ecgdl_kind == "pytorch" else type(self.classifier)
+        """The folder of the file that defines its class, or the module or encoder in it. A notebook has none."""
+        is_wrapper = self.classifier._ecgdl_kind in ("pytorch", "probe") and self.classifier.module is not None
+        defined = self.classifier.module if is_wrapper else type(self.classifier)
         file = file_of(defined.__module__)
         return Path(file).absolute().parent if file else None
 
@@ -57,3 +58,17 @@ class OwnClassifier:
             return []
         name, policy = self.classifier.name, self.precision.policy
         return [f"{name} runs under the dtype policy {policy}; built-in networks use float32."]
+
+
+def own_class(part: Any) -> dict[str, str] | None:
+    """The `name` of the user's class behind a classifier, step or transform, and a hash of its `code`; or None."""
+    code = UserCode(part, values=False).digest
+    if getattr(part, "_ecgdl_kind", None) == "pytorch":
+        name = class_name(part.module)
+        return {"name": name, "code": code or name}  # a library's module must be supplied too
+    return {"name": class_name(part), "code": code} if code else None
+
+
+def class_name(value: Any) -> str:
+    """Of a class, or of an object's class."""
+    return (value if isinstance(value, type) else type(value)).__name__
