@@ -7,6 +7,7 @@ list. The base classes are in `base`, `network`, `context_network` and `torch_ne
 from ecgdl.models.base import Classifier, FitSetup, Model
 from ecgdl.models.classifiers.answers import Answers
 from ecgdl.models.classifiers.chance import Chance
+from ecgdl.models.classifiers.lda import LDA
 from ecgdl.models.classifiers.majority import Majority
 from ecgdl.models.classifiers.scikit_learn import Sklearn
 from ecgdl.models.classifiers.xgboost import XGBoost
@@ -19,6 +20,7 @@ from ecgdl.models.networks.contextnet import ContextNet
 from ecgdl.models.networks.fcn_wang import FCNWang
 from ecgdl.models.networks.gruattnet import GRUAttNet
 from ecgdl.models.networks.inception1d import Inception1d
+from ecgdl.models.networks.leadnet import LeadNet
 from ecgdl.models.networks.resnet import ResNet
 from ecgdl.models.networks.resnet1d_wang import ResNet1dWang
 from ecgdl.models.networks.rtacnn import RTACNN
@@ -28,6 +30,7 @@ from ecgdl.models.training.recipe import Training
 
 __all__ = [
     "CNN",
+    "LDA",
     "RTACNN",
     "Answers",
     "Chance",
@@ -42,6 +45,7 @@ __all__ = [
     "GRUAttNet",
     "Inception1d",
     "Inputs",
+    "LeadNet",
     "Majority",
     "Model",
     "Network",

@@ -70,6 +70,10 @@ class Training:
         crops_per_record: Where whole recordings are labelled and cut into windows, an epoch takes so many crops of
             each, at random starts, in place of its windows.
         refit_batch_norm: After training, measure the statistics of Keras's batch norm layers anew, with dropout off.
+        prior_bias: Start the output layer at each class's share of the training segments, so that no steps go into
+            learning how rare a class is.
+        encoder_learning_rate: The rate of every layer but the output layer, for fine-tuning. It follows the same
+            schedule as `learning_rate`.
     """
 
     epochs: int = 100
@@ -94,6 +98,8 @@ class Training:
     sampling: str | None = added_setting()
     crops_per_record: int | None = added_setting()
     refit_batch_norm: bool | None = added_setting()
+    prior_bias: bool | None = added_setting()
+    encoder_learning_rate: float | None = added_setting()
 
     def __post_init__(self) -> None:
         # Each setting gets one spelling, so that equal recipes have one hash.
@@ -115,9 +121,10 @@ class Training:
         for name in ("label_smoothing", "warmup_epochs"):
             if getattr(self, name) == 0:
                 self._set(name, None)
-        if self.refit_batch_norm is not None:
-            checks.flag("refit_batch_norm", self.refit_batch_norm)
-            self._set("refit_batch_norm", self.refit_batch_norm or None)
+        for name in ("refit_batch_norm", "prior_bias"):
+            if getattr(self, name) is not None:
+                checks.flag(name, getattr(self, name))
+                self._set(name, getattr(self, name) or None)
         self._check_numbers()
         self._check_combinations()
 
@@ -139,7 +146,12 @@ class Training:
                 checks.whole_number(name, getattr(self, name))
         if self.crops_per_record is not None:
             checks.whole_number("crops_per_record", self.crops_per_record, most=1000)
-        spans = {"label_smoothing": (0, 0.99), "weight_decay": (0, 100), "warmup_epochs": (0, 1_000_000)}
+        spans = {
+            "label_smoothing": (0, 0.99),
+            "weight_decay": (0, 100),
+            "warmup_epochs": (0, 1_000_000),
+            "encoder_learning_rate": (1e-12, 10),
+        }
         for name, (least, most) in (spans | dict.fromkeys(recipe_parts.CLIPS, (1e-9, 1e9))).items():
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name), least, most)

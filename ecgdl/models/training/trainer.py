@@ -79,6 +79,8 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
     simulated = network.simulate(random) if network.simulate else None
     batches = Batches(train, simulated, training, random, setup.noise)
     class_weights = training.weights(setup.classes, batches.class_counts())
+    if training.prior_bias:
+        _start_at_priors(steps.model, train.targets, training, class_weights, setup.multi_label)
     if training.max_val_segments and len(val) > training.max_val_segments:
         sample = random.choice(len(val), training.max_val_segments, replace=False)
         val = val.select(np.sort(sample))
@@ -117,6 +119,20 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
     return NetworkModel(steps, best_weights, history, facts)
 
 
+def _start_at_priors(
+    model: Any, targets: np.ndarray, training: Training, class_weights: np.ndarray, multi_label: bool
+) -> None:
+    """Give the output layer the answer that has the least cross-entropy without a look at the signal."""
+    shares = np.average(targets, axis=0, weights=training.chances(targets))
+    half_a_segment = 0.5 / len(targets)  # keeps the bias finite for a class that none has, or all
+    bias = np.log(shares * class_weights + half_a_segment)
+    if multi_label:
+        bias -= np.log(1 - shares + half_a_segment)
+    output = model.get_layer("logits")
+    output.kernel.assign(np.zeros(output.kernel.shape, np.float32))
+    output.bias.assign(bias.astype(np.float32))
+
+
 def _train_epoch(
     steps: Steps, batches: Batches, class_weights: np.ndarray, rates: np.ndarray, epoch: int, setup: FitSetup
 ) -> float:
@@ -148,7 +164,9 @@ def _compiled_part(training: Training) -> list[Any]:
     """The settings that compiled steps hold. Trials that differ in others, such as the rate, share their steps."""
     schedule = None if isinstance(training.schedule, str) else [training.schedule, training.learning_rate]
     clips = [getattr(training, name) for name in CLIPS]
-    return [training.optimizer, training.loss, training.label_smoothing, training.weight_decay, clips, schedule]
+    encoder_share = training.encoder_learning_rate and training.encoder_learning_rate / training.learning_rate
+    of_the_optimizer = [training.optimizer, training.weight_decay, clips, schedule, encoder_share]
+    return [training.loss, training.label_smoothing, of_the_optimizer]
 
 
 def _fresh_steps(network: Trainee, setup: FitSetup) -> Steps:
