@@ -19,7 +19,7 @@ Settings = Annotated[
 
 
 def build_dataset(name: str, data: Path | None, settings: list[str] | None, **options: Any) -> "Dataset":
-    """The dataset with the `--set` settings, and those of `options` that are not None."""
+    """The dataset with the `--set` settings, and those of `options` that are not None. `name` may be a mapping."""
     from ecgdl.config import registry
     from ecgdl.datasets import DATASETS
     from ecgdl.files.yaml import parse_yaml
@@ -27,7 +27,9 @@ def build_dataset(name: str, data: Path | None, settings: list[str] | None, **op
     if name.lower() not in DATASETS and Path(name).exists():
         raise InputError(f"{name} is a path. Name its reader first, as in: table --path {name} (or wfdb, or hdf5)")
     use_data_root(data)
-    spec = {"name": name, **{key: value for key, value in options.items() if value is not None}}
+    is_mapping = name.lstrip().startswith("{")
+    spec = dict(next(iter(parse_yaml(name, name, Path.cwd())))) if is_mapping else {"name": name}
+    spec |= {key: value for key, value in options.items() if value is not None}
     for setting in settings or ():
         key, equals, text = setting.partition("=")
         if not equals or not key:

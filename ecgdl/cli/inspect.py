@@ -12,14 +12,19 @@ from ecgdl.cli.dataset_options import Data, Settings, build_dataset
 from ecgdl.errors import InputError, some, warn
 
 if TYPE_CHECKING:
-    from ecgdl.inspection import Inspection
+    from ecgdl.inspection import Inspection, SharedDiagnoses
 
 _MOST_LINES = 10
 
 
 def command(
-    dataset: Annotated[
-        str, typer.Argument(help="Such as mitdb; table or wfdb for own data; file.py:Class; or a file of signals.")
+    names: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="DATASET...",
+            help="Such as mitdb; table or wfdb for own data; file.py:Class; or a file of signals. "
+            "Several are compared, and each may be written as in a config: '{name: ptbxl, path: DIR}'.",
+        ),
     ],
     path: Annotated[Path | None, typer.Option(metavar="DIR", help="Its folder, if not ROOT/DATASET.")] = None,
     task: Annotated[str | None, typer.Option(metavar="T", help="Count the classes of this task.")] = None,
@@ -33,13 +38,32 @@ def command(
     plots: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Draw labels, classes and example segments into DIR.")
     ] = None,
+    by_source: Annotated[bool, typer.Option("--by-source", help="Compare the sources of one dataset.")] = False,
+    write_task: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a task of the diagnoses that the datasets share.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show a dataset's records, patients and classes. It also says what is left out, and why."""
+    """Show a dataset's records, patients and classes. Of several datasets, show the diagnoses that they share."""
     from ecgdl.datasets import DATASETS
     from ecgdl.files.signals.opening import locate
-    from ecgdl.inspection import inspect
+    from ecgdl.inspection import inspect, shared_diagnoses
     from ecgdl.inspection.recording import inspect_recording, reader_of
+
+    dataset, *others = names
+    if others or by_source or write_task:
+        if transform or plots:
+            raise InputError("--transform and --plots are for one dataset as a whole. Inspect each by itself.")
+        options = {"path": path, "lead": lead, "fs": fs, "units": units, "gain": gain}
+        if others and (settings or any(value is not None for value in options.values())):
+            raise InputError("With several datasets, give each its own settings, as in '{name: ptbxl, path: DIR}'.")
+        shared = shared_diagnoses([build_dataset(name, data, settings, **options) for name in names], task)
+        if write_task:
+            shared.write_task(write_task)
+        _print_shared(shared, as_json)
+        if write_task:
+            err.print(f"\n{write_task} has {len(shared.shared)} classes. Delete the rows that you do not want.")
+        return
 
     if path is None and dataset.lower() not in DATASETS and (file := locate(Path(dataset))).is_file():
         if (reader := reader_of(file)) is not None:
@@ -87,6 +111,22 @@ def _print_recording(found: dict[str, Any], as_json: bool) -> None:
     _section("Channels that are not used", [each["name"] for each in found["channels"] if not each["used"]])
 
 
+def _print_shared(shared: "SharedDiagnoses", as_json: bool) -> None:
+    if as_json:
+        typer.echo(json.dumps(shared.as_dict(), indent=2))
+        return
+    header = ["class" if shared.task else "type", *(source.name for source in shared.sources)]
+    totals = ["(records)", *(f"{len(source.records):,}" for source in shared.sources)]
+    for title, names in (("In every dataset", shared.shared), ("In some of them", shared.partly_shared)):
+        rows = [[name, *(f"{source.counts[name]:,}" for source in shared.sources)] for name in names]
+        if rows:
+            _table(f"{title}: the records that have each", [header, totals, *rows], 1)
+    if not shared.shared:
+        out.print("\nNo diagnosis is in every dataset. `ecgdl inspect` of each lists the labels that have no type.")
+    _section("Where conventions seem to differ", [each.text for each in shared.differences], 3 * _MOST_LINES)
+    _section("The same people", list(shared.notes))
+
+
 def _print(inspection: "Inspection") -> None:
     corpus, dataset = inspection.corpus, inspection.corpus.datasets[0]
     out.print(f"{dataset.name}: {dataset.title}" if dataset.title else dataset.name, style="bold")
@@ -99,6 +139,8 @@ def _print(inspection: "Inspection") -> None:
         rates = some(f"{fs:g}" for fs in sorted({recording.fs for recording in corpus.recordings}))
         seconds = sum(recording.duration_s for recording in corpus.recordings)
         facts.append(["Signal", f"{_duration(seconds)} at {rates} Hz; lead {some(corpus.leads, 12)}"])
+    if inspection.sources:
+        facts.append(["Sources", some((f"{name} {count:,}" for name, count in inspection.sources.items()), 12)])
     if dataset.licence:
         facts.append(["Licence", dataset.licence])
     print_columns(facts)
@@ -170,11 +212,11 @@ def _table(title: str, rows: list[list[str]], text_columns: int) -> None:
         print_columns([list(map(str.rjust, row, widths)) for row in rows], "  ")
 
 
-def _section(title: str, lines: list[str]) -> None:
+def _section(title: str, lines: list[str], most: int = _MOST_LINES) -> None:
     if lines:
-        shown = lines[:_MOST_LINES]
-        if len(lines) > _MOST_LINES:
-            shown.append(f"and {len(lines) - _MOST_LINES:,} more; --json lists all")
+        shown = lines[:most]
+        if len(lines) > most:
+            shown.append(f"and {len(lines) - most:,} more; --json lists all")
         out.print(f"\n{title}", style="bold")
         print_columns([[line] for line in shown], "  ")
 

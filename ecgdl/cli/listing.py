@@ -44,6 +44,8 @@ def _summary(cls: type) -> str:
 
 
 def _status(cls: Any) -> str:
+    if cls.name == "combined":
+        return "of others"
     if cls.synthetic:
         return "built in"
     if not cls.citation:

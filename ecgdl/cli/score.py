@@ -11,9 +11,9 @@ from ecgdl.files.atomic import json_text
 
 
 def command(
-    challenge: Annotated[str, typer.Argument(help="cinc2017, cpsc2018, cpsc2020, or ec57 for WFDB annotations.")],
+    challenge: Annotated[str, typer.Argument(help="cinc2017, cinc2021, cpsc2018, cpsc2020, or ec57.")],
     reference: Annotated[Path, typer.Argument(help="The reference file, or the database's folder.")],
-    answers: Annotated[Path, typer.Argument(help="The answers, in the challenge's format. For ec57, a folder.")],
+    answers: Annotated[Path, typer.Argument(help="The answers, in the challenge's format: a file or a folder.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     training_records: Annotated[
         bool, typer.Option("--training-records", help="Also score the records that the model was trained on.")

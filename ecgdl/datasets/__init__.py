@@ -1,10 +1,12 @@
-"""Files to recordings and annotations: ten public databases, a generator, and a user's own data."""
+"""Files to recordings and annotations: eleven public databases, a generator, and a user's own data."""
 
 from ecgdl.datasets.afdb import MITBIHAtrialFibrillation
 from ecgdl.datasets.arr10000 import Arr10000
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.beat_rows import BeatRowsDataset
 from ecgdl.datasets.cinc2017 import CinC2017
+from ecgdl.datasets.cinc2021 import CinC2021
+from ecgdl.datasets.combined import Combined
 from ecgdl.datasets.cpsc2018 import CPSC2018
 from ecgdl.datasets.cpsc2020 import CPSC2020
 from ecgdl.datasets.hdf5 import HDF5Dataset
@@ -29,12 +31,14 @@ _BUNDLED: list[type[Dataset]] = [
     Arr10000,
     CPSC2018,
     CinC2017,
+    CinC2021,
     CPSC2020,
     Synthetic,
     WFDBDataset,
     TableDataset,
     HDF5Dataset,
     BeatRowsDataset,
+    Combined,
 ]
 DATASETS = {dataset.name: dataset for dataset in _BUNDLED}
 
@@ -47,6 +51,8 @@ __all__ = [
     "Arr10000",
     "BeatRowsDataset",
     "CinC2017",
+    "CinC2021",
+    "Combined",
     "Dataset",
     "HDF5Dataset",
     "HoldoutSplit",

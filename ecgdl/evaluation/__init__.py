@@ -6,6 +6,7 @@ from ecgdl.evaluation.schemes.holdout import Holdout
 from ecgdl.evaluation.schemes.inter_patient import InterPatientCV
 from ecgdl.evaluation.schemes.intra_patient import IntraPatientCV
 from ecgdl.evaluation.schemes.leave_one_patient_out import LeaveOnePatientOut
+from ecgdl.evaluation.schemes.leave_one_source_out import LeaveOneSourceOut
 from ecgdl.evaluation.schemes.patient_specific import PatientSpecific
 from ecgdl.evaluation.schemes.predefined import Predefined
 
@@ -16,6 +17,7 @@ __all__ = [
     "InterPatientCV",
     "IntraPatientCV",
     "LeaveOnePatientOut",
+    "LeaveOneSourceOut",
     "PatientSpecific",
     "Predefined",
     "Scheme",

@@ -19,9 +19,9 @@ def score_files(
     result, under `missing`, `doubled` and `unknown`.
 
     Args:
-        challenge: "cinc2017", "cpsc2018" or "cpsc2020"; or "ec57", for what `score_ec57` gives by default.
+        challenge: "cinc2017", "cinc2021", "cpsc2018" or "cpsc2020"; or "ec57", for what `score_ec57` gives by default.
         reference: The reference file, or the database's folder.
-        answers: The answer file. For cpsc2020, also a folder that `ecgdl predict` wrote.
+        answers: The answer file, or for cinc2021 their folder. For cpsc2020, also a folder that `ecgdl predict` wrote.
         training_records: Also score the records on which, as `ecgdl predict` found, its model was trained.
     """
     name = challenge.lower()

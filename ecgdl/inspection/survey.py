@@ -69,6 +69,12 @@ class Inspection:
         """The patients that splits keep apart: those who share a signal are one."""
         return len({recording.patient for recording in self.corpus.recordings} - {None})
 
+    @property
+    def sources(self) -> dict[str, int]:
+        """The records of each source, if the dataset names any."""
+        named = [str(item.metadata["source"]) for item in self.corpus.recordings if "source" in item.metadata]
+        return dict(sorted(Counter(named).items()))
+
     @cached_property
     def lead_faults(self) -> dict[str, list[str]]:
         """Where several leads are read, the records with a flat lead or limb leads that do not add up."""
@@ -108,6 +114,8 @@ class Inspection:
             "left_out": corpus.left_out,
             "notes": corpus.notes,
         }
+        if self.sources:
+            found["sources"] = self.sources
         if self.has_signals:
             found["seconds"] = round(sum(recording.duration_s for recording in corpus.recordings), 1)
             found["fs"] = sorted({recording.fs for recording in corpus.recordings})
@@ -145,7 +153,7 @@ def inspect(
     if cutter and dataset.level == "recording":
         cutter.check(dataset.name, "recording")
     only_labels = not (dataset.is_present() or cutter or dataset.strict)
-    if only_labels and (labelled := _without_signals(dataset, _listed(dataset))):
+    if only_labels and (labelled := labelled_records_of(dataset)):
         notes = [f"{dataset.folder} holds labels but no signals: they are counted, but nothing can be trained."]
         notes += dataset.notes()
         if unnamed := [recording.name for recording in labelled if recording.patient is None]:
@@ -174,6 +182,11 @@ def inspect(
         segments=segments,
         all_labels=_of_labels(whole, task) if more else None,
     )
+
+
+def labelled_records_of(dataset: Dataset) -> list[Recording]:
+    """Stand-ins for all the records whose labels can be read without their signals. Empty if that cannot be done."""
+    return _without_signals(dataset, _listed(dataset))
 
 
 def _with_case_notes(corpus: Corpus, task: Task) -> Corpus:
@@ -221,5 +234,6 @@ def _without_signals(dataset: Dataset, records: Iterable[str]) -> list[Recording
         patient = None
         with suppress(DamagedRecord):
             patient = dataset.get_patient(record) or record
-        found.append(Recording(record, patient, 1.0, sys.maxsize // 2, (), annotation, {}, nothing, nothing, "", ""))
+        facts = dataset._entry(record).metadata
+        found.append(Recording(record, patient, 1.0, sys.maxsize // 2, (), annotation, facts, nothing, nothing, "", ""))
     return found

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ecgdl._own_code.values import added_setting
 from ecgdl._support import limits
 from ecgdl._support.paths import TASKS
 from ecgdl.errors import InputError, some, unknown, warn
@@ -35,6 +36,7 @@ class Task:
         keep_negatives: In a multi-label task, whether an example whose labels are all outside the task stays, as a
             negative of every class. With False it is left out, as it is from any single-label task.
         lead: The `lead` of a dataset that sets none, such as "all". None is the dataset's usual lead.
+        excepted: Labels of a dataset that count for no class, although their type is in one.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Task:
     multi_label: bool = False
     keep_negatives: bool = field(default=True, kw_only=True)
     lead: str | None = field(default=None, kw_only=True)
+    excepted: frozenset[str] | None = added_setting()
     # The types that the task's author wrote in a usual spelling, such as 1AVB for AVB1.
     _spelled: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
 
@@ -87,6 +90,8 @@ def class_of_label(task: Task, label: str, kind: str | None) -> int | None:
     another, it counts only for the types that the task itself names by such a spelling. Otherwise each spelling that
     ecgdl learns would change the segments of stored studies.
     """
+    if label in (task.excepted or ()):
+        return None
     index = task.class_index(kind or label)
     meant = usual_type(kind or label)
     if index is None and (task.multi_label or meant in task._spelled):
@@ -139,7 +144,7 @@ def load_task(name_or_path: str | Path, extra_types: Iterable[str] = ()) -> Task
         raise InputError(unknown("task", name_or_path, bundled_tasks()) + " Or give the path of a task file.")
 
     required = {"class": ["classes", "class name"], "types": ["type"]}
-    table = find_table(path, required, dict.fromkeys(TASK_SETTINGS, ()), ragged=True)
+    table = find_table(path, required, dict.fromkeys([*TASK_SETTINGS, "except"], ()), ragged=True)
     entries = _two_rows(path) if table is None else _row_per_class(table)
     known = LabelDictionary.bundled().types | set(extra_types)
     classes: dict[str, list[str]] = {}
@@ -185,8 +190,9 @@ def _row_per_class(table: TextTable) -> list[_ClassLine]:
 
 
 def _settings(table: TextTable) -> dict[str, Any]:
-    """The `TASK_SETTINGS` that the file has a column for. Each holds for the whole task, so its rows must agree."""
-    settings: dict[str, Any] = {}
+    """What the file's other columns set. Each of `TASK_SETTINGS` holds for the whole task, so its rows must agree."""
+    excepted = [label for row in table.rows for label in re.findall(r"[^\s,;|]+", table.text(row, "except"))]
+    settings: dict[str, Any] = {"excepted": frozenset(excepted) or None}
     for row in table.rows:
         for name in TASK_SETTINGS:
             if text := table.text(row, name):

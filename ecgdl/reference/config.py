@@ -42,6 +42,9 @@ def _dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     arguments = {key: value for key, value in settings.items() if value is not None}
     if "only_records" in arguments:
         arguments["records"] = arguments.pop("only_records")
+    if arguments["name"] == "combined":
+        arguments["of"] = [_dataset(part) for part in arguments["of"]]
+        del arguments["strict"]  # each part has its own
     # That is where a database is looked for anyway.
     if arguments.get("path") == arguments["name"]:
         del arguments["path"]

@@ -151,7 +151,8 @@ def _spelling_note(dataset: str, task: Task, types: Mapping[str, str | None]) ->
     passed_over = {}
     for label, kind in types.items():
         meant = usual_type(kind or label)
-        if meant and task.class_index(meant) is not None and class_of_label(task, label, kind) is None:
+        is_passed_over = class_of_label(task, label, kind) is None and label not in (task.excepted or ())
+        if meant and task.class_index(meant) is not None and is_passed_over:
             passed_over[label] = meant
     if not passed_over:
         return None

@@ -77,3 +77,11 @@ def join_namesakes(aliases: Aliases, recordings: Sequence[Recording]) -> None:
             first = first_called.setdefault(recording.local_name, recording)
             if first.source != recording.source:
                 aliases.join(first.patient, recording.patient)
+
+
+def join_identities(aliases: Aliases, recordings: Sequence[Recording]) -> None:
+    """Join the patients who come from one database or folder by two ways, and so under two prefixes."""
+    first_with: dict[object, Recording] = {}
+    for recording in recordings:
+        if recording.identity is not None:
+            aliases.join(first_with.setdefault(recording.identity, recording).patient, recording.patient)

@@ -5,17 +5,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ecgdl._cache.leases import Lease
 from ecgdl._own_code.values import digest
 from ecgdl.datasets.base import Dataset
-from ecgdl.datasets.loading.aliases import Aliases, join_copies, join_namesakes, join_spellings, spelling_key
+from ecgdl.datasets.combined import Combined, as_types
+from ecgdl.datasets.leads import same_leads
+from ecgdl.datasets.loading.aliases import (
+    Aliases,
+    join_copies,
+    join_identities,
+    join_namesakes,
+    join_spellings,
+    spelling_key,
+)
 from ecgdl.datasets.loading.annotation_fit import MISFIT, MISFIT_ADVICE
 from ecgdl.datasets.loading.copies import copies_among
 from ecgdl.datasets.loading.decoded import decode
 from ecgdl.datasets.loading.recording import Recording
+from ecgdl.datasets.twins import refuse_twins, without_twins
 from ecgdl.errors import InputError, plural, some, warn
 
 # Why the test part of a stated split is left out. Manifests hold this text, and are told by it.
@@ -31,7 +42,7 @@ class Corpus:
         left_out: The reason for each record that is not among `recordings`.
         duplicates: Groups of records that are copies of one another, whole or in part.
         notes: Sentences for the reader of the results.
-        signal_files: For each dataset, the float32 (samples, leads) of its recordings, one after another.
+        signal_files: For each dataset or part, the float32 (samples, leads) of its recordings, one after another.
         leases: They keep those files in the cache while the corpus lives.
         patients_known: False if its last dataset, which is the tested one, names no patients.
         aliases: Which of the datasets' names of patients stand for one person.
@@ -78,11 +89,11 @@ class Corpus:
 
     @cached_property
     def offsets(self) -> np.ndarray:
-        """The row at which each recording starts in its dataset's signal file."""
+        """The row at which each recording starts in its signal file."""
         lengths = np.array([recording.n_samples for recording in self.recordings])
-        sources = np.array([recording.source for recording in self.recordings])
+        files = np.array([recording.file for recording in self.recordings])
         starts = np.cumsum(lengths) - lengths
-        return starts - starts[np.searchsorted(sources, sources)]
+        return starts - starts[np.searchsorted(files, files)]
 
     @cached_property
     def readings(self) -> dict[str, int]:
@@ -92,7 +103,7 @@ class Corpus:
     def signal(self, index: int) -> np.ndarray:
         """The mV of one recording, shaped (samples, leads) and read-only."""
         recording, leads = self.recordings[index], len(self.leads)
-        path, offset = self.signal_files[recording.source], int(self.offsets[index]) * leads * 4
+        path, offset = self.signal_files[recording.file], int(self.offsets[index]) * leads * 4
         return np.asarray(np.memmap(path, np.float32, "r", offset, (recording.n_samples, leads)))
 
 
@@ -102,6 +113,8 @@ def load_corpus(dataset: Dataset, without_test_part: bool = False) -> Corpus:
     Args:
         without_test_part: Leave out the test records of its `stated_split`, if it has one.
     """
+    if isinstance(dataset, Combined):
+        return _load_combined(dataset, without_test_part)
     records, absent = _chosen_records(dataset)
     if without_test_part and (split := dataset.stated_split()):
         absent |= dict.fromkeys(split.test, SET_ASIDE)
@@ -141,7 +154,8 @@ def load_corpus(dataset: Dataset, without_test_part: bool = False) -> Corpus:
         notes.append(MISFIT_ADVICE)
     aliases = Aliases()
     notes += join_spellings(aliases, decoded.recordings)
-    named = [_named(dataset, recording) for recording in decoded.recordings]
+    place = _place(dataset)
+    named = [_named(dataset, place, recording) for recording in decoded.recordings]
     left_out = {**absent, **{record: error.reason for record, error in decoded.damaged.items()}}
     files, leases = [decoded.signal_file], [decoded.lease]
     corpus = _with_copies_joined(Corpus([dataset], named, left_out, [], notes, files, leases, patients_known, aliases))
@@ -158,25 +172,78 @@ def join_corpora(corpora: Sequence[Corpus], different_people: bool = False) -> C
     """
     if len(corpora) == 1:
         return corpora[0]
+    datasets = [corpus.datasets[0] for corpus in corpora]
+    refuse_twins(datasets)
+    return _joined(corpora, _prefixes(datasets), different_people)
+
+
+def _load_combined(dataset: Combined, without_test_part: bool) -> Corpus:
+    """The parts are read and cached as they would be alone, and then stand as one dataset."""
+    parts = cast(Combined, without_twins(dataset, ())).parts()
+    corpora = [load_corpus(part, without_test_part) for part in parts.values()]
+    typed = []
+    for source, corpus in zip(parts, corpora, strict=True):
+        annotations = as_types(corpus.datasets[0], [item.annotation for item in corpus.recordings])
+        recordings = [
+            replace(item, annotation=annotation, metadata={"source": source, **item.metadata})
+            for item, annotation in zip(corpus.recordings, annotations, strict=True)
+        ]
+        typed.append(replace(corpus, recordings=recordings))
+    joined = _joined(typed, list(parts), different_people=True)
+
+    earlier_notes = {note for corpus in corpora for note in corpus.notes}
+    notes = [*joined.notes, *_notes_on_parts(dict(zip(parts, corpora, strict=True)), joined)]
+    for note in notes:
+        if note not in earlier_notes:
+            warn(note)
+    return replace(
+        joined,
+        datasets=[dataset],
+        recordings=[replace(item, source=0) for item in joined.recordings],
+        notes=notes,
+        patients_known=all(corpus.patients_known for corpus in corpora),
+    )
+
+
+def _notes_on_parts(corpora: Mapping[str, Corpus], joined: Corpus) -> list[str]:
+    notes = []
+    first, *others = corpora.values()
+    if not all(same_leads(first.leads, other.leads) for other in others):
+        leads = some(f"{'+'.join(corpus.leads)} of {source}" for source, corpus in corpora.items())
+        notes.append(f"The sources give different leads, which a model gets in the same channels: {leads}.")
+    patients_called = defaultdict(set)
+    for recording in joined.recordings:
+        patients_called[recording.local_name].add(recording.patient)
+    if namesakes := [name for name, patients in patients_called.items() if name and len(patients) > 1]:
+        notes.append(
+            f"Several sources have patients named {some(namesakes, 3)}, who are taken as different people. "
+            "If they are the same, put their records in one dataset, so that they stay on one side of each split."
+        )
+    return notes
+
+
+def _joined(corpora: Sequence[Corpus], prefixes: Sequence[str], different_people: bool) -> Corpus:
     if len({len(corpus.leads) for corpus in corpora}) > 1:
         counts = some(f"{corpus.name} {len(corpus.leads)}" for corpus in corpora)
         raise InputError(f"The datasets have different numbers of leads ({counts}). Set `lead` alike for each.")
 
-    datasets = [corpus.datasets[0] for corpus in corpora]
     recordings, aliases = [], Aliases()
+    files: list[Path] = []
     left_out: dict[str, str] = {}
-    for source, (prefix, corpus) in enumerate(zip(_prefixes(datasets), corpora, strict=True)):
+    for source, (prefix, corpus) in enumerate(zip(prefixes, corpora, strict=True)):
         for item in corpus.recordings:
             name, patient = f"{prefix}/{item.name}", f"{prefix}/{item.patient}"
-            recordings.append(replace(item, name=name, patient=patient, source=source))
+            recordings.append(replace(item, name=name, patient=patient, source=source, file=len(files) + item.file))
+        files += corpus.signal_files
         left_out |= {f"{prefix}/{name}": reason for name, reason in corpus.left_out.items()}
         for goes, stays in corpus.aliases.same_as.items():
             aliases.join(f"{prefix}/{stays}", f"{prefix}/{goes}")
+    join_identities(aliases, recordings)
     if not different_people:
         join_namesakes(aliases, recordings)
 
+    datasets = [corpus.datasets[0] for corpus in corpora]
     notes = [note for corpus in corpora for note in corpus.notes]
-    files = [corpus.signal_files[0] for corpus in corpora]
     leases = [lease for corpus in corpora for lease in corpus.leases]
     joined = Corpus(datasets, recordings, left_out, [], notes, files, leases, corpora[-1].patients_known, aliases)
     return _with_copies_joined(joined)
@@ -202,15 +269,16 @@ def _place(dataset: Dataset) -> object:
 
 
 def _is_public(dataset: Dataset) -> bool:
-    return bool(dataset.citation) or dataset.synthetic
+    return not isinstance(dataset, Combined) and (bool(dataset.citation) or dataset.synthetic)
 
 
-def _named(dataset: Dataset, recording: Recording) -> Recording:
-    """The recording with a patient, for whom its own name stands in if need be, and with its `local_name`."""
+def _named(dataset: Dataset, place: object, recording: Recording) -> Recording:
+    """The recording with a patient, for whom its own name stands in if need be, and what tells who that is."""
     patient = recording.name if recording.patient is None else recording.patient
     is_row_number = recording.patient is None and (dataset._is_collection or dataset.path is None)
     local_name = None if _is_public(dataset) or is_row_number else spelling_key(patient)
-    return replace(recording, patient=patient, local_name=local_name)
+    identity = None if dataset.synthetic else (dataset.name, place, patient)
+    return replace(recording, patient=patient, local_name=local_name, identity=identity)
 
 
 def _chosen_records(dataset: Dataset) -> tuple[list[str], dict[str, str]]:

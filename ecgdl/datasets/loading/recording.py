@@ -1,6 +1,6 @@
 """Reading one record of a dataset into a checked, uniform form."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +29,8 @@ class Recording:
         doubts: Sentences on what else its user should know.
         reading: For a user's file, which leads were read, at what rate and in what units, and why.
         source: The index of its dataset, in a corpus of several.
+        file: The index of the corpus's signal file that holds it.
+        identity: What stands for its patient in any dataset that reads the same database or folder. A `Corpus` sets it.
         local_name: What its patient would be called in another dataset of the user's, in any spelling. None for a
             public database, and for the number of a row. A `Corpus` sets it.
     """
@@ -48,6 +50,8 @@ class Recording:
     doubts: Sequence[str] = ()
     reading: str | None = None
     source: int = 0
+    file: int = 0
+    identity: Hashable = None
     local_name: str | None = None
 
     @property

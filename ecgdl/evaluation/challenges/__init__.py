@@ -6,6 +6,7 @@ CHALLENGES = by_name(
     __name__,
     [
         "cinc2017:CinC2017Challenge",
+        "cinc2021:CinC2021Challenge",
         "cpsc2018:CPSC2018Challenge",
         "cpsc2020:CPSC2020Challenge",
     ],

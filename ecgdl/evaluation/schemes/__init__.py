@@ -12,6 +12,7 @@ SCHEMES = by_name(
         "intra_patient:IntraPatientCV",
         "holdout:Holdout",
         "leave_one_patient_out:LeaveOnePatientOut",
+        "leave_one_source_out:LeaveOneSourceOut",
         "patient_specific:PatientSpecific",
         "predefined:Predefined",
         "cross_database:CrossDatabase",
