@@ -22,6 +22,7 @@ from ecgdl.models.training.batch_norm import REFIT_BATCHES, refit_batch_norm
 from ecgdl.models.training.batches import Batches
 from ecgdl.models.training.fitted import NetworkModel, keeping_weights, validate
 from ecgdl.models.training.initial_weights import build_seeded, check_weight_types
+from ecgdl.models.training.operations import count_operations
 from ecgdl.models.training.optimizers import step_rates
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS
@@ -112,6 +113,8 @@ def _train(network: Trainee, steps: Steps, train: Examples, val: Examples, setup
         best_weights = steps.weights()
 
     facts = {"parameters": steps.model.count_params(), "epochs": len(history), "best_epoch": best_epoch}
+    if steps.operations:
+        facts["operations"] = steps.operations
     if has_diverged([row["loss"] for row in history], best_epoch):
         facts["diverged"] = True
     if network.simulate:
@@ -192,18 +195,25 @@ def _fresh_steps(network: Trainee, setup: FitSetup) -> Steps:
 
 
 def _new_steps(model: Any, network: Trainee, setup: FitSetup) -> Steps:
+    operations = count_operations(model)  # before its layers get their faster forms
+    steps = _steps_class()(model, network.loss, setup)
+    steps.operations = operations
+    return steps
+
+
+def _steps_class() -> type[Steps]:
     # Each module imports its own back end.
     if keras.backend.backend() == "jax":
         from ecgdl.models.training.jax_steps import JaxSteps
 
-        return JaxSteps(model, network.loss, setup)
+        return JaxSteps
     if keras.backend.backend() == "torch":
         from ecgdl.models.training.torch_steps import TorchSteps
 
-        return TorchSteps(model, network.loss, setup)
+        return TorchSteps
     from ecgdl.models.training.tensorflow_steps import TensorFlowSteps
 
-    return TensorFlowSteps(model, network.loss, setup)
+    return TensorFlowSteps
 
 
 def has_diverged(losses: Sequence[float], kept_epoch: int) -> bool:
