@@ -14,7 +14,7 @@ from ecgdl.models.base import NETWORK_FILE, FitSetup, Tensor
 from ecgdl.models.inputs import Batch
 from ecgdl.models.training.initial_weights import build_quickly
 from ecgdl.models.training.losses import SegmentLoss, probabilities
-from ecgdl.models.training.optimizers import new_optimizer
+from ecgdl.models.training.optimizers import new_optimizer, slow_encoder
 
 
 class Steps(ABC):
@@ -26,7 +26,10 @@ class Steps(ABC):
 
     Attributes:
         compile_s: The seconds that first calls have taken, nearly all of it to compile.
+        operations: The multiply-adds for one segment, if the trainer could count them.
     """
+
+    operations: int | None = None
 
     def __init__(self, model: Any, loss: str, setup: FitSetup) -> None:
         if setup.engine.kernels != "native":
@@ -36,6 +39,7 @@ class Steps(ABC):
 
         training = setup.training
         self.optimizer = new_optimizer(training)
+        slow_encoder(self.optimizer, model, training)
         # The variable that takes each step's rate. A schedule of Keras's runs inside the optimiser.
         self.rate = self.optimizer.learning_rate if isinstance(training.schedule, str) else None
         # In float16, small gradients vanish unless the loss is scaled up.
