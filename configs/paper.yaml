@@ -10,7 +10,7 @@ transform: [beats0.72s, beats2.4s, windows2.5s, windows10s]
 model: [majority, cnn, resnet, gruattnet, rtacnn]
 evaluation: {name: inter-patient, folds: 10}
 training: {epochs: 100, batch_size: 128, optimizer: adam, learning_rate: 1e-4, schedule: constant, patience: 15, keep: best,
-           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false}
+           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false, prior_bias: false}
 ---
 # Figure 3b and 3d: form, on databases with labelled recordings.
 dataset: [arr10000, {name: ptbxl, fs: 500}, cpsc2018]
@@ -19,7 +19,7 @@ transform: [windows2.5s, sequence10s]
 model: [majority, cnn, resnet, gruattnet, rtacnn]
 evaluation: {name: inter-patient, folds: 10}
 training: {epochs: 100, batch_size: 128, optimizer: adam, learning_rate: 1e-4, schedule: constant, patience: 15, keep: best,
-           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false}
+           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false, prior_bias: false}
 ---
 # Figure 4a and 4c: three rhythms, on databases with labelled episodes.
 dataset: [mitdb, afdb, ltafdb]
@@ -28,7 +28,7 @@ transform: [windows2.5s, windows10s]
 model: [majority, cnn, resnet, gruattnet, rtacnn]
 evaluation: {name: inter-patient, folds: 10}
 training: {epochs: 100, batch_size: 128, optimizer: adam, learning_rate: 1e-4, schedule: constant, patience: 15, keep: best,
-           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false}
+           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false, prior_bias: false}
 ---
 # Figure 4b and 4d: six rhythms, on databases with labelled recordings.
 dataset: [arr10000, {name: ptbxl, fs: 500}]
@@ -37,4 +37,4 @@ transform: [windows2.5s, sequence10s]
 model: [majority, cnn, resnet, gruattnet, rtacnn]
 evaluation: {name: inter-patient, folds: 10}
 training: {epochs: 100, batch_size: 128, optimizer: adam, learning_rate: 1e-4, schedule: constant, patience: 15, keep: best,
-           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false}
+           weight_decay: null, global_clipnorm: null, sampling: null, refit_batch_norm: false, prior_bias: false}

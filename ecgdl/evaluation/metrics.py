@@ -21,6 +21,8 @@ if TYPE_CHECKING:  # a recipe names a metric, and `ecgdl list` must not wait for
 # What models are compared by, and what chooses an epoch or a candidate.
 METRICS = ("macro_f1", "macro_auc")
 TP, FP, FN = range(3)
+# In capped F1, the most that one patient's hits, false alarms and misses of a class count for together.
+CAP = 100
 # Where curves are read off, so that those of several folds can be averaged.
 CURVE_STEPS = np.linspace(0, 1, 1001)
 
@@ -45,6 +47,14 @@ def mean_defined(values: np.ndarray, axis: int = -1) -> np.ndarray:
 def macro_f1(counts: np.ndarray) -> np.ndarray:
     """The mean F1 of the classes that occur in truth or predictions."""
     return mean_defined(class_f1(counts))
+
+
+def capped(counts: np.ndarray) -> np.ndarray:
+    """Each patient's (patients, classes, 3) counts, scaled down where those of a class sum to more than `CAP`.
+
+    One patient can hold most of a class's beats, and would then decide its F1.
+    """
+    return counts * (CAP / np.maximum(counts.sum(axis=-1, keepdims=True), CAP))
 
 
 @dataclass(frozen=True, eq=False)
