@@ -11,6 +11,7 @@ CLASSIFIERS = by_name(
         "majority:Majority",
         "chance:Chance",
         "xgboost:XGBoost",
+        "lda:LDA",
         "scikit_learn:Sklearn",
         "answers:Answers",
     ],

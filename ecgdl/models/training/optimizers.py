@@ -10,14 +10,20 @@ from ecgdl.models.torch_parts import output_layer
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recipe_parts import CLIPS, FIRST_RATE, NO_DECAY, OPTIMIZERS, SCHEDULES, settings_taken
 
+# A variable with this word in its path gets no weight decay, whatever the recipe.
+UNDECAYED = "undecayed"
 # As PyTorch's OneCycleLR has them.
 _RISING_SHARE = 0.3
 _FIRST_SHARE_OF_PEAK = 1 / 25
 _LAST_SHARE_OF_PEAK = _FIRST_SHARE_OF_PEAK / 10_000
 
 
-def new_optimizer(training: Training) -> Any:
-    """One that has not been built. Unless it has a schedule of Keras's, its rate is set before each step."""
+def new_optimizer(training: Training, variables: Sequence[Any] = ()) -> Any:
+    """One that has not been built. Unless it has a schedule of Keras's, its rate is set before each step.
+
+    Args:
+        variables: Those that it will train, of which some may ask for no weight decay.
+    """
     settings = dict(training.optimizer or {"name": "adam"})
     name, not_decayed = settings.pop("name"), settings.pop(NO_DECAY, None)
     for key in ("weight_decay", *CLIPS):
@@ -28,8 +34,10 @@ def new_optimizer(training: Training) -> Any:
         optimizer = name(**settings)
     else:
         optimizer = keras.optimizers.get({"class_name": OPTIMIZERS[name], "config": settings})
-    if not_decayed:
-        optimizer.exclude_from_weight_decay(var_names=[not_decayed] if isinstance(not_decayed, str) else not_decayed)
+    patterns = [not_decayed] if isinstance(not_decayed, str) else not_decayed
+    exempt = [variable for variable in variables if UNDECAYED in variable.path]
+    if patterns or exempt:
+        optimizer.exclude_from_weight_decay(var_list=exempt, var_names=patterns)
     return optimizer
 
 
@@ -38,7 +46,7 @@ def slow_encoder(optimizer: Any, model: Any, training: Training) -> None:
 
     Keras's optimisers have one rate. But a step is proportional to it, so each step of the encoder is cut short.
     """
-    if not getattr(training, "encoder_learning_rate", None):
+    if not training.encoder_learning_rate:
         return
     share = training.encoder_learning_rate / training.learning_rate
     variables, apply = encoder_variables(model), optimizer.apply
