@@ -22,9 +22,12 @@ from typing import Any
 
 from ecgdl._support import checks
 from ecgdl.config import registry
+from ecgdl.config.reading import build_external
 from ecgdl.datasets import Dataset
+from ecgdl.datasets.subgroups import Subgroups
 from ecgdl.errors import EcgdlError, InputError
 from ecgdl.evaluation import Holdout, InterPatientCV, Scheme
+from ecgdl.evaluation.decisions import checked_goal
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.labels.task import OwnLabels, Task
 from ecgdl.models import Classifier, Engine, Training
@@ -37,6 +40,7 @@ from ecgdl.report.results import study_html
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.registering import register
+from ecgdl.runs.settings import External
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
 from ecgdl.runs.stress import Stress
 from ecgdl.runs.study_plans import plan_all
@@ -72,6 +76,12 @@ class Experiment:
         train_share: Train on this share of each fold's training patients. None is all.
         stress: Score each fold's model again with recorded noise added to its test records. A mapping of `noise`
             ("bw", "em", "ma" or a list), `snr_db` (a list of levels) and perhaps `timing`.
+        external: Other datasets that each fold's model is also scored on, without the patients whom it has seen. Each
+            is a dataset, or a mapping of `dataset`, `label` and `different_people`.
+        thresholds: What each class's threshold must reach on the validation patients: {"sensitivity": 0.9} or
+            {"specificity": 0.9}. By default the best F1. Neither this nor `external` changes the experiment's hash.
+        subgroups: Columns of the dataset's table by which the report divides the scores, besides sex, age and source.
+            Or a mapping of `columns`, `table` and `bands`. It does not change the experiment's hash.
         metric: What the report's intervals, tests and bold type use: "macro_f1", the default, or "macro_auc".
         reference: Stored baselines to show beside it: True for those of ecgdl, the path of a run folder or of a
             folder of stored rows, or a list of those. Neither this nor `metric` changes the experiment's hash.
@@ -92,6 +102,9 @@ class Experiment:
     tune: Any = None
     train_share: float | None = None
     stress: Any = None
+    external: Any = None
+    thresholds: Any = None
+    subgroups: Any = None
     metric: str | None = None
     reference: Reference = None
     model: InitVar[Classifier | None] = None
@@ -112,12 +125,17 @@ class Experiment:
         is_one_step = isinstance(self.preprocess, str | Mapping | Step)
         steps = [self.preprocess] if is_one_step else self.preprocess
         self.preprocess = tuple(registry.build("preprocess", step) for step in steps)
+        if (own_steps := getattr(self.classifier, "_ecgdl_preprocess", None)) is not None:
+            self.preprocess = tuple(own_steps)  # an encoder must get what it was trained on
         checks.whole_number("seed", self.seed, 0, 2**32 - 1)
         if self.train_share is not None:
             checks.number("train_share", self.train_share, 1e-6, 1)
             self.train_share = None if self.train_share == 1 else float(self.train_share)  # so that it has one hash
         self._tuning()
         self._stress()
+        self.external = self._external()
+        self.thresholds = checked_goal(self.thresholds)
+        self._subgroups()
         if self.metric is not None:
             self.metric = checked_metric("metric", self.metric)
         folders_of(self.reference)
@@ -178,6 +196,12 @@ class Experiment:
 
     def _stress(self) -> Stress | None:
         return registry.build_stress(self.stress)
+
+    def _external(self) -> list[External]:
+        return build_external(self.external)
+
+    def _subgroups(self) -> Subgroups:
+        return Subgroups.of(self.subgroups)
 
     def _tuning(self) -> Tuning | None:
         tuning = registry.build_tuning(self.tune)

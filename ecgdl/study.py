@@ -11,7 +11,7 @@ from typing import Any
 from ecgdl._support import limits
 from ecgdl.config import registry
 from ecgdl.config.arguments import at
-from ecgdl.config.reading import read_config
+from ecgdl.config.reading import build_external, read_config
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.experiment import Experiment, StudyResult, common_metric, run_experiments
 from ecgdl.files.escaping import file_name
@@ -58,7 +58,7 @@ class Study:
         """Every combination of the arguments of `Experiment`, in which a list is an axis.
 
         `model` may stand for `classifier`. A list of `preprocess` steps is one value, so its axis is a list of lists.
-        `stress`, `metric` and `reference` are never axes.
+        `stress`, `external`, `thresholds`, `subgroups`, `metric` and `reference` are never axes.
         """
         _check_arguments(parts)
         axes = _axes(parts)
@@ -70,6 +70,8 @@ class Study:
         for key in ("dataset", "evaluation"):
             if key in axes:
                 axes[key] = [registry.build(key, value) for value in axes[key]]
+        if "external" in axes:
+            axes["external"] = [build_external(parts["external"])]
         tunings = [registry.build_tuning(value) for value in axes.pop("tune", [None])]
 
         experiments = []
@@ -124,7 +126,7 @@ def _check_arguments(parts: Mapping[str, Any]) -> None:
 
 
 def _is_axis(key: str, value: Any) -> bool:
-    if key in ("stress", "metric", "reference"):
+    if key in ("stress", "external", "thresholds", "subgroups", "metric", "reference"):
         return False
     if key == "preprocess":
         return isinstance(value, list) and bool(value) and all(isinstance(item, list | tuple) for item in value)

@@ -1,18 +1,21 @@
 """Reading a YAML config. docs/configs.md describes the keys."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ecgdl._own_code.values import digest
-from ecgdl._support import limits
+from ecgdl._support import checks, limits
 from ecgdl._support.paths import CONFIGS
 from ecgdl.config import registry
 from ecgdl.config.arguments import at, convert, known_keys
+from ecgdl.datasets.subgroups import Subgroups
 from ecgdl.errors import InputError, some, unknown
+from ecgdl.evaluation.decisions import checked_goal
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.text import read_text
 from ecgdl.files.yaml import Scalar, parse_yaml
+from ecgdl.runs.settings import External
 
 _REQUIRED = ["dataset", "task", "transform", "model"]
 # In the order of the grid's loops, the outermost first.
@@ -30,13 +33,14 @@ _AXES = [
     "score_train",
     "seed",
 ]
-_KEYS = ["name", *_AXES, "stress", "metric", "reference", "tracking"]
+_KEYS = ["name", *_AXES, "stress", "external", "thresholds", "subgroups", "metric", "reference", "tracking"]
 _HOMES = {
     **dict.fromkeys(("path", "lead", "records", "strict", "label_map"), "dataset"),
     **dict.fromkeys(("epochs", "batch_size", "learning_rate", "patience", "class_weights"), "training"),
     **dict.fromkeys(("optimizer", "loss", "schedule", "weight_decay"), "training"),
     "trials": "tune",
     "snr_db": "stress",
+    **dict.fromkeys(("sensitivity", "specificity"), "thresholds"),
     "folds": "evaluation",
     "peaks": "transform",
 }
@@ -116,6 +120,11 @@ def _parts(document: dict[str, Any], datasets: dict[str, Any]) -> dict[str, Any]
             parts[key] = [convert(value, kind, key) for value in _listed(parts[key])]
     if document.get("stress") is not None:
         parts["stress"] = registry.build_stress(document["stress"])
+    parts["external"] = build_external(document.get("external"))
+    with at(document.get("thresholds")):
+        parts["thresholds"] = checked_goal(convert(document.get("thresholds"), Any, "thresholds"))
+    if document.get("subgroups") is not None:
+        parts["subgroups"] = _subgroups(document["subgroups"])
     if (metric := document.get("metric")) is not None:
         with at(metric):
             parts["metric"] = checked_metric("metric", convert(metric, str, "metric"))
@@ -127,6 +136,34 @@ def _parts(document: dict[str, Any], datasets: dict[str, Any]) -> dict[str, Any]
         for spec, dataset in zip(_listed(parts["dataset"]), built, strict=True)
     ]
     return {"classifier" if key == "model" else key: value for key, value in parts.items()}
+
+
+def build_external(given: Any) -> list[External]:
+    """From what `external` says: a dataset or a list, each perhaps under `dataset` beside its other settings."""
+    if given is None or (isinstance(given, bool | Scalar) and convert(given, Any, "external") in (None, False)):
+        return []
+    return [_external(entry) for entry in (given if isinstance(given, list | tuple) else [given])]
+
+
+def _external(entry: Any) -> External:
+    if isinstance(entry, External):
+        return entry
+    if not isinstance(entry, Mapping) or "dataset" not in map(str.lower, map(str, entry)):
+        return External(registry.build("dataset", entry))
+    settings = known_keys(entry, ["dataset", "label", "different_people"], "setting of an external set")
+    label = convert(settings.get("label"), str | None, "label")
+    different_people = convert(settings.get("different_people", False), bool, "different_people")
+    checks.flag("different_people", different_people)
+    return External(registry.build("dataset", settings["dataset"]), label and str(label), different_people)
+
+
+def _subgroups(value: Any) -> Subgroups:
+    """Its table is relative to where it was written."""
+    with at(value):
+        given = convert(value, Any, "subgroups")
+        if isinstance(given, dict) and isinstance(table := value.get("table"), Scalar) and given["table"]:
+            given["table"] = table.folder / Path(table).expanduser()
+        return Subgroups.of(given)
 
 
 def _reference(value: Any) -> bool | Path | None:

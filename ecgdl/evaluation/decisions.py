@@ -1,8 +1,35 @@
-"""From probabilities to answers: a recording's from its windows, and thresholds for multi-label tasks."""
+"""From probabilities to answers: a recording's from its windows, and a threshold for each class."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from ecgdl._support import checks
+from ecgdl.errors import InputError, unknown
+
 DEFAULT_THRESHOLD = 0.5
+_GOALS = ("sensitivity", "specificity")
+_ABOVE_ALL = 1 + 1e-7
+
+# What thresholds must reach, such as {"sensitivity": 0.9}. None stands for the best F1.
+Goal = Mapping[str, float] | None
+
+
+def checked_goal(given: Any) -> Goal:
+    """From what `thresholds` says."""
+    if given is None or given is False or str(given).strip().lower() == "f1":
+        return None
+    if not isinstance(given, Mapping) or len(given) != 1:
+        raise InputError(
+            f"thresholds takes one goal: {{sensitivity: 0.9}}, {{specificity: 0.9}} or f1. Received {given!r}."
+        )
+    ((key, level),) = given.items()
+    score = str(key).strip().lower()
+    if score not in _GOALS:
+        raise InputError(unknown("goal of thresholds", key, _GOALS))
+    checks.number(f"thresholds: {score}", level, 0.01, 1)
+    return {score: float(level)}
 
 
 def pool_windows(
@@ -32,18 +59,39 @@ def pool_windows(
     return first, mean.astype(np.float32), np.where(contenders, mean, -np.inf).argmax(axis=1)
 
 
-def choose_thresholds(probabilities: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """For each class, the threshold with the best F1 on these (items, classes) validation answers.
+def choose_thresholds(probabilities: np.ndarray, targets: np.ndarray, goal: Goal = None) -> np.ndarray:
+    """For each class, the threshold that best meets the goal on these (items, classes) validation answers.
 
-    It lies halfway between two neighbouring probabilities. Where the items cannot tell, because none has the
-    class or all have one probability, it is 0.5.
+    At a fixed sensitivity that is the highest threshold which reaches it, and at a fixed specificity the lowest. It
+    lies halfway between two neighbouring probabilities. Where the items cannot tell, as when none has the class, it
+    is 0.5.
     """
     thresholds = np.full(probabilities.shape[1], DEFAULT_THRESHOLD)
     for index, (column, truth) in enumerate(zip(probabilities.T, targets.T, strict=True)):
         known = np.isfinite(column)
         values, rank = np.unique(-column[known].astype(float), return_inverse=True)
-        if truth.any() and len(values) > 1:
-            f1 = 2 * np.cumsum(np.bincount(rank, truth[known])) / (np.cumsum(np.bincount(rank)) + truth.sum())
-            descending = np.append(-values, 0)
-            thresholds[index] = descending[f1.argmax() :][:2].mean()
+        found, false = (np.append(0, np.cumsum(np.bincount(rank, side[known]))) for side in (truth, ~truth))
+        answered = _values_to_answer(found, false, truth, goal) if len(values) else None
+        if answered == 0:
+            thresholds[index] = (_ABOVE_ALL - values[0]) / 2
+        elif answered:
+            thresholds[index] = np.append(-values, 0)[answered - 1 :][:2].mean()
     return thresholds
+
+
+def _values_to_answer(found: np.ndarray, false: np.ndarray, truth: np.ndarray, goal: Goal) -> int | None:
+    """How many of the highest distinct probabilities are to count as the class. None if the items cannot tell.
+
+    Args:
+        found: The true positives if none, one, two and so on of them do. `false` has the false positives.
+    """
+    positives, negatives = truth.sum(), (~truth).sum()
+    if goal is None:
+        can_tell = positives and len(found) > 2
+        return 1 + int(np.argmax(2 * found[1:] / (found[1:] + false[1:] + positives))) if can_tell else None
+    if "sensitivity" in goal:
+        # Missed beats can put the goal out of reach.
+        return (
+            int(np.argmax(found / positives >= min(goal["sensitivity"], found[-1] / positives))) if positives else None
+        )
+    return int(np.flatnonzero((negatives - false) / negatives >= goal["specificity"])[-1]) if negatives else None

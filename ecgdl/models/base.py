@@ -10,6 +10,7 @@ import numpy as np
 
 from ecgdl._own_code.constructors import parameters_of, rebuilt, remembered_arguments
 from ecgdl._own_code.values import settings_of
+from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.evaluation import Fold
 from ecgdl.labels import Task
 from ecgdl.models.engine import Engine
@@ -150,6 +151,16 @@ class Classifier(ABC):
             setup: The classes, the seed and the training settings.
         """
 
+    def load_fitted(self, folder: Path, train: Examples, setup: FitSetup) -> Model | None:
+        """Read what `Model.save` wrote, so that a finished fold can score a new external set.
+
+        With None, the fold is fitted again. ecgdl reads its networks and trees by itself.
+
+        Args:
+            train: What `fit` was given, as was `setup`.
+        """
+        return None
+
     # ecgdl calls the members below. Their prefix keeps them apart from the private names of a user's subclass.
 
     def _ecgdl_settings(self) -> dict[str, Any]:
@@ -159,6 +170,10 @@ class Classifier(ABC):
     def _ecgdl_prepare(self, data: PlannedData) -> Prepared:
         """Look at the data and the folds before anything trains, and raise `InputError` if they cannot be used."""
         return Prepared()
+
+    def _ecgdl_seen(self, corpus: Corpus) -> set[str]:
+        """The patients of an external set whom it has learned from before this study."""
+        return set()
 
     def _ecgdl_tunable(self) -> list[str]:
         """The settings that `tune` can change."""

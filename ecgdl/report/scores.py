@@ -18,9 +18,11 @@ from ecgdl.report import html
 from ecgdl.runs.fold_scores import (
     CLASS_METRICS,
     SPLITS,
+    ExternalExperiment,
     Pooled,
     SplitScores,
     StressedExperiment,
+    external_sets,
     read_ranks,
     read_scores,
     stress_levels,
@@ -45,6 +47,7 @@ class Scores:
     _provisional: bool = False
     _kept_evidence: dict[str, Evidence] = field(default_factory=dict)
     _kept_under_noise: dict[tuple[str, float], "Scores"] = field(default_factory=dict)
+    _kept_external: dict[str, "Scores"] = field(default_factory=dict)
 
     @classmethod
     def of(cls, stored: StoredExperiment) -> "Scores":
@@ -97,6 +100,22 @@ class Scores:
             stressed = StressedExperiment.of(self.stored, noise, snr_db, set(self._folds["test"]))
             self._kept_under_noise[level] = Scores.of(stressed)
         scores = self._kept_under_noise[level]
+        return scores.so_far() if self._provisional else scores
+
+    @property
+    def external_sets(self) -> list[str]:
+        """The names of the experiment's external sets."""
+        return list(external_sets(self.stored))
+
+    def on_external(self, name: str) -> "Scores":
+        """The scores on an external set, over the classes that it has. The answers of all folds' models are pooled."""
+        if name not in self.external_sets:
+            raise InputError(
+                f"{self.name} was not scored on {name}. It has {some(self.external_sets) or 'no external set'}."
+            )
+        if name not in self._kept_external:
+            self._kept_external[name] = Scores.of(ExternalExperiment.of(self.stored, name, set(self._folds["test"])))
+        scores = self._kept_external[name]
         return scores.so_far() if self._provisional else scores
 
     @property
@@ -281,6 +300,8 @@ class Scores:
             marks += ", trained elsewhere"
         if isinstance(self.stored, StressedExperiment):
             marks += f", with {self.stored.noise} at {self.stored.snr_db:g} dB"
+        if isinstance(self.stored, ExternalExperiment):
+            marks += f", on {self.stored.dataset}"
         if isinstance(self.stored, StoredRow):
             marks += ", stored"
         if not self.complete:

@@ -8,6 +8,7 @@ from ecgdl.datasets import Dataset
 from ecgdl.datasets.leads import are_standard, same_leads
 from ecgdl.datasets.loading.corpus import Corpus, join_corpora, load_corpus
 from ecgdl.datasets.loading.recording import read_recording
+from ecgdl.datasets.twins import without_twins
 from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.evaluation import CrossDatabase, Scheme
 from ecgdl.runs.settings import with_lead
@@ -17,13 +18,18 @@ _RECORDS_TRIED = 9
 
 def with_more_datasets(own: Corpus, scheme: Scheme) -> Corpus:
     """The experiment's own corpus, followed by those that its scheme adds, read through the same leads."""
-    others = [load_corpus(_with_leads_of(own, dataset)) for dataset in scheme.more_datasets()]
+    datasets = [without_twins(dataset, own.datasets) for dataset in scheme.more_datasets()]
+    others = [load_corpus(with_leads_of(own, dataset)) for dataset in datasets]
     different_people = isinstance(scheme, CrossDatabase) and bool(scheme.different_people)
     return join_corpora([own, *others], different_people)
 
 
-def _with_leads_of(own: Corpus, dataset: Dataset) -> Dataset:
-    """The dataset, or a copy that reads the leads of `own`. A `lead` that the user gave it stays."""
+def with_leads_of(own: Corpus, dataset: Dataset, key: str = "test") -> Dataset:
+    """The dataset, or a copy that reads the leads of `own`. A `lead` that the user gave it stays.
+
+    Args:
+        key: Where a config names the dataset.
+    """
     if dataset.lead is not None:
         return dataset
     usual = _leads_read(dataset)
@@ -36,7 +42,7 @@ def _with_leads_of(own: Corpus, dataset: Dataset) -> Dataset:
     if are_standard(own.leads) and are_standard(usual):
         raise InputError(
             f"{own.name} is trained on {some(own.leads, 12)}, which {dataset.name} lacks. Choose a `lead` that both "
-            f"have. To use another on purpose, state it, as in test: {{name: {dataset.name}, lead: {usual[0]}}}."
+            f"have. To use another on purpose, state it, as in {key}: {{name: {dataset.name}, lead: {usual[0]}}}."
         )
     # Names such as ECG1 match nothing, so it gives as many leads as it can. The methods name both sides' leads.
     if len(own.leads) > len(usual):

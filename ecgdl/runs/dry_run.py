@@ -16,7 +16,7 @@ from ecgdl.datasets import Dataset
 from ecgdl.datasets.folder import NOT_IN_COPY
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.datasets.loading.store import samples_in
-from ecgdl.errors import InputError, warn
+from ecgdl.errors import InputError, some, warn
 from ecgdl.models import Engine, Examples, FitSetup, Network
 from ecgdl.models.context_network import context_of
 from ecgdl.models.network import Shape
@@ -30,7 +30,7 @@ from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.preconditions import check_before_download, stated_leads
 from ecgdl.runs.settings import ExperimentLike, given_settings, recipe_of
 from ecgdl.runs.storage import StoredExperiment, with_variants
-from ecgdl.runs.study_plans import check_answers_are_used_once, missing_datasets, needs_download
+from ecgdl.runs.study_plans import check_answers_are_used_once, datasets_read, missing_datasets, needs_download
 
 # For a network that takes the dataset's own rate, or the task "labels", while the data is missing.
 _USUAL_FS = 360
@@ -135,12 +135,12 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
     try:
         plan = Plan(experiment, shared)
     except InputError as error:
-        copies = [each for each in experiment.datasets if each.download_size() and each.path is None]
+        copies = [each for each in datasets_read(experiment) if each.download_size() and each.path is None]
         if incomplete := [each.name for each in copies if NOT_IN_COPY in each.absent_records().values()]:
             hint = f"If that is because the copy here is partial, `ecgdl download {' '.join(incomplete)}` completes it."
             raise InputError(f"{error}\n{hint}") from error
         raise
-    for note in plan.notes:
+    for note in [*plan.notes, *(note for external in plan.external for note in external.notes)]:
         warn(note)
     status = f"{len(plan.segments):,} segments, {plan.audit.folds} folds"
     if plan.tuning:
@@ -150,6 +150,8 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
         status += f", {experiment.train_share:.0%} of the training {people}"
     if plan.stress:
         status += f", {len(plan.stress.noise) * len(plan.stress.snr_db)} tests under noise"
+    if plan.external:
+        status += f", also scored on {some(external.name for external in plan.external)}"
     return Checked(experiment, status, plan)
 
 
@@ -160,7 +162,7 @@ def _check_what_is_at_hand(experiment: ExperimentLike, missing: Sequence[Dataset
         Plan(without_stress, shared)
         return
     check_before_download(experiment, missing)
-    for dataset in experiment.datasets:
+    for dataset in datasets_read(experiment):
         if dataset not in missing:
             shared.get(("at hand", id(dataset)), partial(load_corpus, dataset))
 

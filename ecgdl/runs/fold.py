@@ -13,7 +13,7 @@ import pandas as pd
 from ecgdl._own_code.tracing import Reach
 from ecgdl._own_code.watching import watching
 from ecgdl.errors import EcgdlError, warn
-from ecgdl.evaluation.decisions import DEFAULT_THRESHOLD, choose_thresholds, pool_windows
+from ecgdl.evaluation.decisions import Goal, pool_windows
 from ecgdl.files.atomic import json_text
 from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network
 from ecgdl.models.base import FittedState
@@ -21,15 +21,18 @@ from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.spans import Scale
 from ecgdl.runs.fold_files import (
     SplitAnswers,
+    external_file,
     history_table,
     mistakes_table,
     model_facts,
     model_files,
     parquet,
     predictions_table,
+    stacked,
 )
 from ecgdl.runs.job import Progress, describe
-from ecgdl.runs.storage import STRESS_FILE
+from ecgdl.runs.readout import Readout, Recalibration
+from ecgdl.runs.storage import EXTERNAL_FILE, STRESS_FILE
 
 _ASKED_TWICE = 8
 _ROUNDING = 0.01  # float16 moves a probability by less
@@ -48,6 +51,41 @@ class Part:
         """A copy, which a fit may change, without the false and missed beats that are only scored."""
         return self.examples.select(np.flatnonzero((self.label >= 0) & ~self.missed))
 
+    def answers(self, outputs: np.ndarray, aggregate: str | None) -> SplitAnswers:
+        """Its scored items with their likeliest classes, from a model's (segments, classes) outputs."""
+        record = self.examples.inputs.record
+        if aggregate is None:
+            rows, start_s = np.arange(len(record)), self.start_s
+            winner = np.where(self.missed, -1, outputs.argmax(axis=1))
+        else:
+            # A recording gets one answer from all its windows, and stands in the row of its first.
+            rows, outputs, winner = pool_windows(record, outputs, aggregate)
+            start_s = np.zeros(len(rows))
+        return SplitAnswers(
+            segment=rows,
+            record=record[rows],
+            start_s=start_s,
+            label=self.label[rows],
+            targets=self.examples.targets[rows],
+            predicted=winner[:, None] == np.arange(outputs.shape[1]),
+            probabilities=outputs,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ExternalPart:
+    """What one fold's model is given of an external set.
+
+    Attributes:
+        hash: Of the set as it is scored.
+        records: The name of each record in its store; `patients` has its patient.
+    """
+
+    part: Part
+    hash: str
+    records: list[str]
+    patients: list[str]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FoldFit:
@@ -64,6 +102,9 @@ class FoldFit:
         fitted: The network that `tune` chose, which is then not trained again.
         given: The probabilities of each scored split, for a model that was trained elsewhere.
         stressed: The test segments with noise, by its kind and its level in dB.
+        external: The external sets, by name. `given` has the probabilities for each under "external/NAME".
+        goal: What the thresholds must reach on the validation set.
+        recalibration: How its outputs are recalibrated, if they are.
     """
 
     classifier: Classifier
@@ -79,27 +120,37 @@ class FoldFit:
     fitted: FittedState | None = None
     given: Mapping[str, np.ndarray] | None = None
     stressed: Mapping[tuple[str, float], Part] = field(default_factory=dict)
+    external: Mapping[str, ExternalPart] = field(default_factory=dict)
+    goal: Goal = None
+    recalibration: Recalibration | None = None
 
     def __call__(self, progress: Progress) -> dict[str, bytes]:
         """Fit, predict, and return the files to store, by name."""
         model, answers, facts = self.fit_and_predict(progress)
         if self.is_users and self._depends_on_company(model):
             facts["depends_on_company"] = True
+        if hasattr(model, "_ecgdl_segment_ms"):
+            facts["segment_ms"] = model._ecgdl_segment_ms(self.parts["test"].examples.inputs)
         files = self._files(model, answers, facts)
-        # This comes last, so that it can change nothing of the clean results.
+        # These come last, so that they can change nothing of the fold's own results.
+        readout = Readout.from_facts(facts, self.setup.multi_label)
         if self.stressed:
-            files[STRESS_FILE] = parquet(self._under_noise(model, facts, progress))
+            files[STRESS_FILE] = parquet(self._under_noise(model, readout, progress))
+        if self.external:
+            files[EXTERNAL_FILE] = external_file(
+                self.on_external_sets(model, readout, progress), self.external_hashes()
+            )
         return files
 
     def fit_and_predict(self, progress: Progress) -> tuple[Model, dict[str, SplitAnswers], dict[str, Any]]:
         """The model, its answers for each scored split, and the content of fold.json."""
         with watching(self.reach, self.code_folder) if self.reach else nullcontext() as file_use:
             started = time.perf_counter()
-            model = self._fit(progress)
+            model = self.fit(progress)
             fitted = time.perf_counter()
 
             progress(1, "predicting")
-            answers = {split: self._answers(model, self.parts[split], split) for split in self.scored}
+            answers = {split: self.answers(model, self.parts[split], split) for split in self.scored}
             predicted = time.perf_counter()
 
         facts = self._facts(model, train_s=fitted - started, predict_s=predicted - fitted)
@@ -111,16 +162,27 @@ class FoldFit:
         if isinstance(scale, Scale) and self.given is None:
             facts["scale"] = asdict(scale)
 
-        # Where an item can have several classes, each class needs a threshold. The validation set chooses them.
-        if self.setup.multi_label:
-            thresholds = np.full(len(self.setup.classes), DEFAULT_THRESHOLD)
-            if "val" in answers:
-                thresholds = choose_thresholds(answers["val"].probabilities, answers["val"].targets)
-            facts["thresholds"] = self._by_class(thresholds)
-            answers = {split: part.above(thresholds) for split, part in answers.items()}
-        return model, answers, facts
+        val = answers.get("val")
+        calibration = self.recalibration.fitted_to(val) if self.recalibration and val else None
+        readout = Readout(self.setup.multi_label, calibration).with_thresholds(val, self.goal, len(self.setup.classes))
+        facts |= readout.facts(self.setup.classes)
+        return model, {split: readout.read(part) for split, part in answers.items()}, facts
 
-    def _fit(self, progress: Progress) -> Model:
+    def on_external_sets(self, model: Model, readout: Readout, progress: Progress) -> list[pd.DataFrame]:
+        """The rows of external.parquet for each set."""
+        tables = []
+        for name, external in self.external.items():
+            progress(1, f"predicting {name}")
+            answers = readout.read(self.answers(model, external.part, f"external/{name}"))
+            table = predictions_table({"test": answers}, self.setup.classes, external.records, external.patients)
+            tables.append(table.assign(dataset=name))
+        return tables
+
+    def external_hashes(self) -> dict[str, str]:
+        return {name: external.hash for name, external in self.external.items()}
+
+    def fit(self, progress: Progress) -> Model:
+        """The fold's model."""
         if self.given is not None:
             return _FittedElsewhere()
         train, val = self.parts["train"].for_fitting(), self.parts["val"].for_fitting()
@@ -134,20 +196,18 @@ class FoldFit:
             )
         return model
 
-    def _under_noise(self, model: Model, facts: Mapping[str, Any], progress: Progress) -> pd.DataFrame:
-        """The rows of stress.parquet. Any thresholds stay those that the clean validation set chose."""
+    def _under_noise(self, model: Model, readout: Readout, progress: Progress) -> pd.DataFrame:
+        """The rows of stress.parquet. The readout stays that which the clean validation set chose."""
         tables = []
         for (kind, snr_db), part in self.stressed.items():
             progress(1, f"predicting with {kind} at {snr_db:g} dB")
-            answers = self._answers(model, part, "test")
-            if self.setup.multi_label:
-                answers = answers.above(np.array(list(facts["thresholds"].values())))
+            answers = readout.read(self.answers(model, part, "test"))
             table = predictions_table({"test": answers}, self.setup.classes, self.records, self.patients)
             tables.append(table.assign(noise=kind, snr_db=snr_db))
-        text_columns = [*tables[0].select_dtypes("category").columns, "noise"]
-        return pd.concat(tables, ignore_index=True).astype(dict.fromkeys(text_columns, "category"))
+        return stacked(tables)
 
-    def _answers(self, model: Model, part: Part, split: str) -> SplitAnswers:
+    def answers(self, model: Model, part: Part, split: str) -> SplitAnswers:
+        """What a model says of some segments, before any readout. `split` is their key in `given`."""
         inputs, targets = part.examples.inputs, part.examples.targets
         # A beat that the detector missed is never put to the model.
         asked = np.flatnonzero(~part.missed)
@@ -157,22 +217,7 @@ class FoldFit:
         else:
             probabilities[asked] = self.given[split][asked]
 
-        if self.setup.aggregate is None:
-            rows, start_s = np.arange(len(inputs)), part.start_s
-            winner = np.where(part.missed, -1, probabilities.argmax(axis=1))
-        else:
-            # A recording gets one answer from all its windows, and stands in the row of its first.
-            rows, probabilities, winner = pool_windows(inputs.record, probabilities, self.setup.aggregate)
-            start_s = np.zeros(len(rows))
-        return SplitAnswers(
-            segment=rows,
-            record=inputs.record[rows],
-            start_s=start_s,
-            label=part.label[rows],
-            targets=targets[rows],
-            predicted=winner[:, None] == np.arange(len(self.setup.classes)),
-            probabilities=probabilities,
-        )
+        return part.answers(probabilities, self.setup.aggregate)
 
     def _predict(self, model: Model, inputs: Inputs) -> np.ndarray:
         shape = (len(inputs), len(self.setup.classes))

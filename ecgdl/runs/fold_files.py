@@ -10,16 +10,19 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow.parquet import write_table
 
 from ecgdl.errors import warn
 from ecgdl.labels.task import LABEL_SEPARATOR
 from ecgdl.models import Inputs, Model
+from ecgdl.runs.storage import EXTERNAL_KEY, RAW
 
 _MISTAKES_PER_CLASS = 3
 _STRIP_S = 10
@@ -33,6 +36,7 @@ class SplitAnswers:
     Attributes:
         segment: The index of each item's segment, or of a recording's first one.
         label: Its main class, as in `ecgdl.transforms.Cuts`.
+        raw: The model's own outputs, if `probabilities` are recalibrated.
     """
 
     segment: np.ndarray
@@ -42,10 +46,7 @@ class SplitAnswers:
     targets: np.ndarray
     predicted: np.ndarray
     probabilities: np.ndarray
-
-    def above(self, thresholds: np.ndarray) -> "SplitAnswers":
-        """With every class answered that reaches its threshold."""
-        return replace(self, predicted=self.probabilities >= thresholds)
+    raw: np.ndarray | None = None
 
 
 def predictions_table(
@@ -69,7 +70,16 @@ def predictions_table(
     }
     for name, probabilities in zip(classes, joined("probabilities").T, strict=True):
         columns[f"p_{name}"] = probabilities
+    if all(part.raw is not None for part in answers.values()):
+        for name, outputs in zip(classes, joined("raw").T, strict=True):
+            columns[f"{RAW}{name}"] = outputs
     return pd.DataFrame(columns)
+
+
+def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of predictions as one, whose text columns are categorical."""
+    table = pd.concat(tables, ignore_index=True)
+    return table.astype(dict.fromkeys(table.select_dtypes(exclude="number").columns, "category"))
 
 
 def mistakes_table(
@@ -89,8 +99,10 @@ def mistakes_table(
         signal = inputs.store.signal(inputs.record[segment])[inputs.start[segment] :]
         # A recording is shown from its start, not only its first window.
         length = inputs.length[segment] if len(answers.segment) == len(inputs) else len(signal)
-        return np.array(signal[: min(length, int(_STRIP_S * inputs.fs)), 0])
+        return np.array(signal[: min(length, int(_STRIP_S * inputs.fs))])
 
+    strips = [strip(segment) for segment in answers.segment[chosen]]
+    all_leads = {"leads": [list(inputs.leads)] * len(chosen), "leads_mv": [each.ravel() for each in strips]}
     return pd.DataFrame(
         {
             "record": _text(records, answers.record[chosen]),
@@ -100,7 +112,8 @@ def mistakes_table(
             "confidence": confidence[chosen],
             "lead": inputs.leads[0],
             "fs": float(inputs.fs),
-            "signal_mv": [strip(segment) for segment in answers.segment[chosen]],
+            "signal_mv": [each[:, 0] for each in strips],
+            **(all_leads if len(inputs.leads) > 1 else {}),
         }
     )
 
@@ -109,6 +122,14 @@ def parquet(table: pd.DataFrame) -> bytes:
     """The content of a table's file."""
     buffer = io.BytesIO()
     table.to_parquet(buffer, index=False)
+    return buffer.getvalue()
+
+
+def external_file(tables: Sequence[pd.DataFrame], hashes: Mapping[str, str]) -> bytes:
+    """The content of external.parquet. It carries the hash of each set, so that the two never part."""
+    table = pyarrow.Table.from_pandas(stacked(tables), preserve_index=False)
+    buffer = io.BytesIO()
+    write_table(table.replace_schema_metadata({**table.schema.metadata, EXTERNAL_KEY: json.dumps(hashes)}), buffer)
     return buffer.getvalue()
 
 

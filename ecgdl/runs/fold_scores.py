@@ -1,4 +1,4 @@
-"""The scores of stored folds: of one split of one fold, and of all folds together, on clean records or under noise."""
+"""The scores of stored folds: of one split of one fold, and of all folds together, also under noise and elsewhere."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ from ecgdl.evaluation.challenges.columns import challenge_columns, has_challenge
 from ecgdl.evaluation.metrics import CURVE_STEPS, FP, TP, Ranking, Tally, mean_defined, ratio, targets_of
 from ecgdl.labels.task import LABEL_SEPARATOR
 from ecgdl.runs.content import in_steps
-from ecgdl.runs.storage import STRESS_FILE, StoredExperiment, StoredFold
+from ecgdl.runs.storage import EXTERNAL_FILE, STRESS_FILE, StoredExperiment, StoredFold
 
 CLASS_METRICS = ("sensitivity", "ppv", "specificity", "f1", "auc", "average_precision", "support")
 SPLITS = ("test", "val", "train")
@@ -174,7 +174,7 @@ def read_challenge_scores(stored: StoredExperiment) -> dict[str, float]:
 
 def _test_rows(folds: Sequence[StoredFold]) -> pd.DataFrame:
     """Their test predictions, with each `fold`'s place among them."""
-    frames = [fold.predictions("test").assign(fold=place) for place, fold in enumerate(folds)]
+    frames = [fold.raw_predictions("test").assign(fold=place) for place, fold in enumerate(folds)]
     columns = {}
     for name, dtype in frames[0].dtypes.items():
         parts = [frame[name] for frame in frames]
@@ -185,7 +185,7 @@ def _test_rows(folds: Sequence[StoredFold]) -> pd.DataFrame:
 
 def read_split(manifest: Mapping[str, Any], fold: StoredFold, split: str) -> tuple[Tally, list[Ranking], int]:
     """The counts of one split, a ranking for each class, and a digest of which items were scored."""
-    rows, task = fold.predictions(split), (manifest["classes"], manifest["multi_label"])
+    rows, task = fold.raw_predictions(split), (manifest["classes"], manifest["multi_label"])
     try:
         return Tally.of(rows, *task), Ranking.of_classes(rows, *task), items_digest(rows)
     except (InputError, KeyError) as error:
@@ -255,3 +255,58 @@ class StressedExperiment(StoredExperiment):
 
     def folds(self) -> list[StoredFold]:
         return [StressedFold(index, self.fold_folder(index), self.noise, self.snr_db) for index in sorted(self.indices)]
+
+
+def external_sets(stored: StoredExperiment) -> dict[str, Mapping[str, Any]]:
+    """What an experiment's manifest says of each of its external sets, by name. A stored row has none."""
+    return (
+        {each["name"]: each for each in stored.manifest.get("external", ())} if type(stored) is StoredExperiment else {}
+    )
+
+
+@dataclass(frozen=True)
+class ExternalFold(StoredFold):
+    """A fold whose test predictions are those for an external set. It has none of other splits.
+
+    Attributes:
+        classes: Those that the set has. An answer of any other class is taken out, since nobody could confirm it.
+    """
+
+    dataset: str
+    classes: Collection[str] | None = None
+
+    def predictions(self, split: str | None = None) -> pd.DataFrame:
+        wanted = [("dataset", "==", self.dataset), ("split", "==", split or "test")]
+        rows = self._read(EXTERNAL_FILE, pd.read_parquet, filters=wanted).drop(columns="dataset")
+        if self.classes is not None:
+            rows["predicted"] = rows["predicted"].map(self._of_its_classes).astype("category")
+        return rows
+
+    def _of_its_classes(self, answer: str) -> str:
+        return LABEL_SEPARATOR.join(name for name in answer.split(LABEL_SEPARATOR) if name in (self.classes or ()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExternalExperiment(StoredExperiment):
+    """The folds `indices` of an experiment, on one external set. Its manifest has that set's classes alone."""
+
+    dataset: str
+    indices: Collection[int]
+
+    @classmethod
+    def of(cls, own: StoredExperiment, dataset: str, indices: Collection[int]) -> "ExternalExperiment":
+        """Of those among the folds `indices` that have scored the set as it is now."""
+        facts = external_sets(own)[dataset]
+        scored = [
+            fold.index
+            for fold in own.folds()
+            if fold.index in indices
+            and fold.index in facts["folds"]
+            and fold.external_sets().get(dataset) == facts["hash"]
+        ]
+        manifest = {**own.manifest, "classes": facts["classes"], "folds": len(facts["folds"])}
+        return cls(own.folder, manifest, own.variant, dataset=dataset, indices=scored)
+
+    def folds(self) -> list[StoredFold]:
+        classes = self.manifest["classes"]
+        return [ExternalFold(index, self.fold_folder(index), self.dataset, classes) for index in self.indices]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgdl._own_code.classifier import own_class
 from ecgdl._own_code.values import plain
 from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine
@@ -52,12 +53,22 @@ def description_of(plan: Plan) -> dict[str, Any]:
         "model": _model(plan),
         "notes": plan.notes,
     }
+    if identity.has_own_code or plan.experiment.classifier._ecgdl_kind == "pytorch":
+        description["own_classes"] = {
+            "model": own_class(plan.experiment.classifier),
+            "transform": own_class(plan.transform),
+            "preprocess": [own_class(step) for step in plan.experiment.preprocess],
+        }
     if identity.observed:
         description["observed"] = identity.observed
     if identity.detector:
         description["detector"] = identity.detector
     if plan.audit.shared_person:
         description["shared_person"] = plan.audit.shared_person
+    if plan.goal:
+        description["thresholds"] = plan.goal
+    if plan.external:
+        description["external"] = [external.description() for external in plan.external]
     if plan.tuning:
         description["trials"] = plan.tuning.trials
     for records in noise_needed(plan.experiment):
@@ -93,13 +104,15 @@ def _data(plan: Plan) -> dict[str, Any]:
 
 def _model(plan: Plan) -> dict[str, Any]:
     classifier = plan.experiment.classifier
+    context = context_of(classifier)
     precision = plan.own.precision if plan.own else None
     return {
         "title": classifier.title or classifier.name,
         "citation": classifier.citation,
         "fs": plain(plan.fs),
         "own_fit": not type(classifier).fit.__module__.startswith("ecgdl."),
-        "looks_ahead": context_of(classifier) is not None,
+        "looks_ahead": context is not None,
+        "neighbours": context.neighbours if context else None,
         "dtype_policy": precision.policy if precision else None,
         "kind": classifier._ecgdl_kind,
         "own_recipe": plan.own_recipe_keys,

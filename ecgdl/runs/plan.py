@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ecgdl._own_code.classifier import OwnClassifier
 from ecgdl._own_code.probing import tried
@@ -26,21 +27,25 @@ from ecgdl.datasets.loading.store import SignalStore, load_store, own_steps_beha
 from ecgdl.datasets.nstdb import NoiseHalf, NoiseRecords
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation import Fold
+from ecgdl.evaluation.decisions import checked_goal
 from ecgdl.evaluation.schemes.audit import Audit, audit_folds
 from ecgdl.evaluation.schemes.base import WITHOUT_PATIENTS, own_seed
 from ecgdl.evaluation.schemes.stratify import with_share
 from ecgdl.labels.task import OwnLabels, Task
-from ecgdl.models import Engine, Examples, FitSetup, Inputs, Network, TorchNetwork
+from ecgdl.models import Answers, Engine, Examples, FitSetup, Inputs, Network, TorchNetwork
 from ecgdl.models.base import PlannedData, Prepared
 from ecgdl.models.context_network import context_of
 from ecgdl.models.spans import Scale
 from ecgdl.models.training.recorded_noise import RecordedNoise
+from ecgdl.runs.cohort import cohort_of, external_cohort_of
 from ecgdl.runs.corpora import with_more_datasets
-from ecgdl.runs.fold import FoldFit, Part, fold_seed
+from ecgdl.runs.external import ExternalSet, external_sets
+from ecgdl.runs.fold import ExternalPart, FoldFit, Part, fold_seed
 from ecgdl.runs.identity import SHORT_HASH, Identity, data_identity
 from ecgdl.runs.job import Job, Progress
 from ecgdl.runs.noise import NoisySegments, level_identity, noise_notes, stress_of, training_kinds
 from ecgdl.runs.preconditions import check_input, check_recipe
+from ecgdl.runs.readout import Recalibration
 from ecgdl.runs.settings import (
     ExperimentLike,
     hashed_settings,
@@ -79,10 +84,13 @@ class Plan:
         transform: The experiment's, with its defaults settled.
         segments: Where each segment lies, and its class.
         audit: How many folds there are, and a hash of them.
+        cohort: A row for each record, with its patient, groups and classes.
         training: The recipe: the experiment's, with the classifier's own where that gives nothing.
         own_recipe_keys: The settings of `training` that came from the classifier.
         tuning: The settings that are chosen inside each fold, if any.
         stress: The noise under which its models are scored again, if any.
+        external: The other datasets on which they are scored.
+        goal: What their thresholds must reach.
         prepared: What the classifier found in the data and the folds.
         fs: The rate of the classifier's input in Hz.
         samples: The length of a segment at that rate.
@@ -106,6 +114,7 @@ class Plan:
         self.segments = self._cut()
         self._check_classes()
         self.audit = self._split()
+        self.cohort = self._cohort()
 
         stress = stress_of(experiment)
         self.stress = stress and stress.timed_for(self.segments)
@@ -123,6 +132,8 @@ class Plan:
             self.settings["stress"] = self.stress.settings()
         candidates = [self.of_candidate(each) for each in self.tuning.to_check()] if self.tuning else []
         self.identity = self._identify(candidates)
+        self.goal = checked_goal(experiment.thresholds)
+        self.external = self._external(candidates)
         self.notes = self._notes(candidates)
 
     @property
@@ -157,7 +168,7 @@ class Plan:
         """The function of a fold's job. Its randomness depends on the experiment's seed and on `index` alone.
 
         Args:
-            stress: False leaves out the stress test, whose noisy records take time to prepare.
+            stress: False leaves out the stress test and the external sets, whose records take time to prepare.
         """
         experiment, recordings = self.experiment, self.corpus.recordings
         setup = FitSetup(
@@ -185,6 +196,11 @@ class Plan:
             code_folder=self.own.folder if self.own else None,
             given=given,
             stressed=self.noisy_parts(fold.test, scale) if stress else {},
+            external=self.external_parts(index, scale) if stress else {},
+            goal=self.goal,
+            recalibration=Recalibration.of(experiment.classifier, setup, self.segments, fold)
+            if self._is_scored
+            else None,
         )
 
     def job(self, function: Callable[[Progress], Any], setup: FitSetup) -> Job:
@@ -240,6 +256,52 @@ class Plan:
         for level, (cut, store, beats) in self._under_stress.items():
             parts[level] = self._part(cut.segments, store, beats, cut.in_place_of(indices), scale)
         return parts
+
+    def external_parts(self, index: int, scale: Scale | None) -> dict[str, ExternalPart]:
+        """What a fold's model is given of each external set, by name. The first use may fill the cache."""
+        parts = {}
+        for external in self.external:
+            if len(indices := external.indices_in(index)):
+                store, beats = self._external_signals[external.segments.corpus]
+                recordings = external.segments.corpus.recordings
+                parts[external.name] = ExternalPart(
+                    self._part(external.segments, store, beats, indices, scale),
+                    external.hash,
+                    records=[recording.name for recording in recordings],
+                    patients=[str(recording.patient) for recording in recordings],
+                )
+        return parts
+
+    def external_cohorts(self) -> dict[str, pd.DataFrame]:
+        """As `cohort`, of each external set by name."""
+        subgroups = self.experiment._subgroups()
+        return {
+            each.name: external_cohort_of(each.segments, subgroups, each.indices, each.left_out)
+            for each in self.external
+        }
+
+    @cached_property
+    def _external_signals(self) -> dict[Corpus, tuple[SignalStore, BeatTable | None]]:
+        prepared = {}
+        for corpus in dict.fromkeys(external.segments.corpus for external in self.external):
+            # A model knows its leads by the names that they had in training.
+            store = replace(load_store(corpus, self.fs, self.experiment.preprocess), leads=self.corpus.leads)
+            prepared[corpus] = store, self._context(corpus, store)
+        return prepared
+
+    def _external(self, candidates: Sequence["Plan"]) -> list[ExternalSet]:
+        if isinstance(self.experiment.classifier, Answers) or not self.experiment._external() or not self._is_scored:
+            return []
+        classifiers = [plan.experiment.classifier for plan in (self, *candidates)]
+        sets = external_sets(
+            self.experiment._external(),
+            PlannedData(self.segments, self.task, self.transform, self.experiment.preprocess, self.folds, False),
+            classifiers,
+            self._shared.get,
+        )
+        for external in sets:
+            self._check_steps(external.segments.corpus)
+        return sets
 
     @cached_property
     def _under_stress(self) -> dict[tuple[str, float], tuple[NoisySegments, SignalStore, BeatTable | None]]:
@@ -307,19 +369,28 @@ class Plan:
         key = ("folds", id(self.segments), _with_code(scheme), seed)
         return self._shared.get(key, partial(audit_folds, scheme, self.segments, seed))
 
+    def _cohort(self) -> pd.DataFrame:
+        subgroups = self.experiment._subgroups()
+        key = ("cohort", id(self.segments), repr(subgroups))
+        return self._shared.get(key, partial(cohort_of, self.segments, subgroups))
+
     def _split_seed(self) -> int:
         fixed = own_seed(self.experiment.evaluation)
         return self.experiment.seed if fixed is None else fixed
 
+    @property
+    def _is_scored(self) -> bool:
+        """False where a model is trained to be kept."""
+        return getattr(self.experiment.evaluation, "_has_test_set", True)
+
     def _prepare(self) -> Prepared:
         experiment = self.experiment
-        is_scored = getattr(experiment.evaluation, "_has_test_set", True)
         data = PlannedData(
             segments=self.segments,
             task=self.task,
             transform=self.transform,
             preprocess=experiment.preprocess,
-            folds=self.folds if is_scored else lambda: iter(()),
+            folds=self.folds if self._is_scored else lambda: iter(()),
             scores_train=experiment.score_train,
         )
         prepared = experiment.classifier._ecgdl_prepare(data)
@@ -363,6 +434,9 @@ class Plan:
         notes += self.audit.notes
         notes += self.prepared.notes
         notes += noise_notes(self.experiment)
+        if self.experiment._external() and isinstance(self.experiment.classifier, Answers):
+            name = self.experiment.classifier.name
+            notes.append(f"{name} is not scored on the external sets: its answers came with no model to ask.")
         if self.own:
             notes += self.own.notes()
         notes += [note for candidate in candidates for note in candidate.prepared.notes]
@@ -380,8 +454,12 @@ class Plan:
         leads = len(self.corpus.leads)
         check_recipe(self.experiment, self.training, self.task, self.segments.per_recording)
         check_input(self.experiment, self.training.batch_size, self.samples, leads, self.task.multi_label)
-        # A step that cannot work at a record's rate says so now, not after other experiments have trained.
-        for fs in {recording.fs for recording in self.corpus.recordings}:
+        self._check_steps(self.corpus)
+
+    def _check_steps(self, corpus: Corpus) -> None:
+        """A step that cannot work at a record's rate says so now, not after other experiments have trained."""
+        leads = len(corpus.leads)
+        for fs in {recording.fs for recording in corpus.recordings}:
             four_seconds = np.sin(np.arange(int(4 * fs), dtype=np.float32))
             for step in self.experiment.preprocess:
                 tried(step, np.tile(four_seconds[:, None], leads), fs)
@@ -390,7 +468,10 @@ class Plan:
 def engine_for(experiment: ExperimentLike, own: OwnClassifier | None, machine: Machine, jobs: int = 1) -> Engine:
     """How an experiment's classifier would be computed on a machine, in so many jobs that can run at once."""
     engine = experiment.engine
-    if isinstance(experiment.classifier, TorchNetwork):
+    if (
+        isinstance(experiment.classifier, TorchNetwork)
+        or getattr(experiment.classifier, "_ecgdl_backend", None) == "torch"
+    ):
         engine = replace(engine, backend="torch", kernels="native")
     elif not isinstance(experiment.classifier, Network):
         engine = replace(engine, device="cpu")

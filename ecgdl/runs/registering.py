@@ -4,7 +4,7 @@ After an upgrade of a library that ecgdl computes with, a finished experiment st
 versions that its manifest names. One that is half finished starts again, so that all its folds come from the same.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -12,6 +12,7 @@ from ecgdl._support.libraries import LIBRARIES, NUMERICAL, installed_versions
 from ecgdl.errors import some, warn
 from ecgdl.files.atomic import json_text, write_atomic
 from ecgdl.models import XGBoost
+from ecgdl.runs.cohort import OWN, write_cohort
 from ecgdl.runs.content import content_hashes
 from ecgdl.runs.job import Executor
 from ecgdl.runs.manifest import description_of, manifest_of
@@ -22,22 +23,29 @@ _USED_BY_ALL = ("numpy", "scipy", "soxr")
 
 
 def register(
-    plans: Sequence[Plan], folder: RunFolder, name: str, executor: Executor, metric: str = DEFAULT_METRIC
+    plans: Sequence[Plan],
+    folder: RunFolder,
+    name: str,
+    executor: Executor,
+    metric: str = DEFAULT_METRIC,
+    hidden: Collection[str] = (),
 ) -> list[StoredExperiment]:
     """Give each plan its folder in the run folder, and its row in the tables. The caller holds the lock."""
     manifests: list[Mapping[str, Any]] = []
     for plan in plans:
         plan.identity = plan.identity.settled_in(folder, plan.own)
         if earlier := folder.manifest(plan.name):
-            manifest = {**earlier, **description_of(plan)}
+            kept = {key: value for key, value in earlier.items() if key not in ("external", "thresholds")}
+            manifest = {**kept, **description_of(plan)}
         else:
             manifest = manifest_of(plan, executor.machine())
         if "hashes" not in manifest:  # they take a pass over all signals
             manifest["hashes"] = content_hashes(plan)
         manifests.append(manifest)
-    experiments = folder.register(name, manifests, metric)
-    for experiment in experiments:
+    experiments = folder.register(name, manifests, metric, hidden)
+    for plan, experiment in zip(plans, experiments, strict=True):
         experiment.set_aside_suspect_folds()
+        write_cohort(experiment, {OWN: plan.cohort, **plan.external_cohorts()})
     for experiment, corpus in product(folder.readable(), {plan.corpus for plan in plans}):
         experiment.note_copies_in(corpus)
     return _on_installed_libraries(plans, experiments)

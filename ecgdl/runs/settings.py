@@ -5,11 +5,12 @@ A new setting must leave the hashes of stored experiments as they are. docs/deve
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any, Protocol
 
 from ecgdl._own_code.values import plain, settings_of
 from ecgdl.datasets import Dataset
+from ecgdl.datasets.subgroups import Subgroups
 from ecgdl.errors import InputError
 from ecgdl.evaluation import Scheme
 from ecgdl.labels.task import OwnLabels, Task
@@ -20,6 +21,20 @@ from ecgdl.runs.stress import Stress
 from ecgdl.runs.tuning.space import Tuning
 from ecgdl.transforms import Beats, Transform
 from ecgdl.transforms.base import TRAINING_SET
+
+
+@dataclass(frozen=True, eq=False)
+class External:
+    """A dataset that each fold's model is also scored on.
+
+    Attributes:
+        label: Its name in tables.
+        different_people: True states that patients who are only named like those of the experiment are others.
+    """
+
+    dataset: Dataset
+    label: str | None = None
+    different_people: bool = False
 
 
 class ExperimentLike(Protocol):
@@ -37,6 +52,8 @@ class ExperimentLike(Protocol):
     tune: Any
     train_share: float | None
     stress: Any
+    external: Any
+    thresholds: Any
 
     @property
     def datasets(self) -> list[Dataset]: ...
@@ -51,6 +68,10 @@ class ExperimentLike(Protocol):
     def _tuning(self) -> Tuning | None: ...
 
     def _stress(self) -> Stress | None: ...
+
+    def _external(self) -> list[External]: ...
+
+    def _subgroups(self) -> Subgroups: ...
 
 
 def given_settings(experiment: ExperimentLike) -> dict[str, Any]:

@@ -3,14 +3,15 @@
 import errno
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 from filelock import FileLock, Timeout
+from pyarrow.parquet import read_schema
 
 from ecgdl._own_code.inputs import passed_between_folds, read_in_two_states
 from ecgdl._own_code.origins import holds_a_model
@@ -24,6 +25,9 @@ from ecgdl.runs import old_faults, old_manifests
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
 STRESS_FILE = "stress.parquet"
+EXTERNAL_FILE = "external.parquet"
+RAW = "raw_"  # before a class, names the column of the model's own outputs where `p_` is recalibrated
+EXTERNAL_KEY = b"ecgdl_external"  # in that file's metadata
 _LEAK_FILE = "leak.txt"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
@@ -48,6 +52,20 @@ class StoredFold:
     def predictions(self, split: str | None = None) -> pd.DataFrame:
         """The scored rows of one split, or of all. Text columns are categorical."""
         return self._read("predictions.parquet", pd.read_parquet, filters=[("split", "==", split)] if split else None)
+
+    def raw_predictions(self, split: str | None = None) -> pd.DataFrame:
+        """As `predictions`, with the model's own outputs as `p_<class>`. All ranks come from these."""
+        return with_raw_outputs(self.predictions(split))
+
+    def external_sets(self) -> dict[str, str]:
+        """The hash of each external set that its model was scored on, by name."""
+        if not (self.folder / EXTERNAL_FILE).exists():
+            return {}
+        return self._read(EXTERNAL_FILE, external_hashes)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """All rows of one of its Parquet files."""
+        return self._read(name, pd.read_parquet)
 
     def mistakes(self) -> pd.DataFrame:
         """The most confident wrong test answers, with their signals in mV."""
@@ -258,17 +276,26 @@ class RunFolder:
             ) from error
 
     def register(
-        self, name: str, manifests: Sequence[Mapping[str, Any]], metric: str = DEFAULT_METRIC
+        self,
+        name: str,
+        manifests: Sequence[Mapping[str, Any]],
+        metric: str = DEFAULT_METRIC,
+        hidden: Collection[str] = (),
     ) -> list[StoredExperiment]:
-        """Add experiments, and put them in the tables in place of those they replace. The caller holds the lock."""
+        """Add experiments, and put them in the tables in place of those they replace. The caller holds the lock.
+
+        Args:
+            hidden: The names of those that get a folder but no row, as an ensemble's members may.
+        """
         earlier = self.experiments() if self._stored_names() else []
         if not earlier:
             self._refuse_users_files()
-        kept = _still_shown(earlier, manifests)
+        kept = _still_shown(earlier, [manifest for manifest in manifests if manifest["experiment"] not in hidden])
         added = [self._add(manifest) for manifest in manifests]
-        shown = list(dict.fromkeys(experiment.name for experiment in [*kept, *added]))
+        listed = [experiment for experiment in added if experiment.name not in hidden]
+        shown = list(dict.fromkeys(experiment.name for experiment in [*kept, *listed]))
         grids = self.grids
-        unscored = [experiment.name for experiment in added if not experiment.folds()]
+        unscored = [experiment.name for experiment in listed if not experiment.folds()]
         if unscored and not any(set(unscored) <= set(grid) for grid in grids):
             grids.append(unscored)
         index = {"format": FORMAT, "name": name, "experiments": shown, "grids": grids}
@@ -303,6 +330,17 @@ class RunFolder:
     def _index(self) -> dict[str, Any]:
         path = self.path / "run.json"
         return old_manifests.upgraded_index(_read_versioned(path) if path.exists() else {})
+
+
+def external_hashes(file: Path | BinaryIO) -> dict[str, str]:
+    """The hash of each set in an external.parquet, by name. A file that another program rewrote has none."""
+    return json.loads((read_schema(file).metadata or {}).get(EXTERNAL_KEY, "{}"))
+
+
+def with_raw_outputs(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows of predictions as they were before any recalibration."""
+    renamed = {name: f"p_{name.removeprefix(RAW)}" for name in rows if name.startswith(RAW)}
+    return rows.drop(columns=list(renamed.values())).rename(columns=renamed)
 
 
 def set_aside(folders: Sequence[Path], word: str) -> None:

@@ -6,6 +6,7 @@ from functools import partial
 
 from ecgdl._own_code.values import digest
 from ecgdl.datasets import Dataset
+from ecgdl.datasets.combined import parts_of
 from ecgdl.datasets.download import is_half_in_place
 from ecgdl.errors import InputError, warn
 from ecgdl.runs.noise import noise_needed
@@ -32,7 +33,7 @@ def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
     # A corpus has warned of its own notes while it was loaded.
     said = {note for plan in plans.values() for note in plan.corpus.notes}
     for plan in plans.values():
-        for note in plan.notes:
+        for note in [*plan.notes, *(note for external in plan.external for note in external.notes)]:
             if note not in said:
                 said.add(note)
                 warn(note)
@@ -60,7 +61,7 @@ def check_answers_are_used_once(plans: Collection[Plan]) -> None:
 
 def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
     """Download each public database that the experiments need and the data root lacks."""
-    datasets = {id(dataset): dataset for experiment in experiments for dataset in experiment.datasets}
+    datasets = {id(dataset): dataset for experiment in experiments for dataset in datasets_read(experiment)}
     noise_records = [records for experiment in experiments for records in noise_needed(experiment)]
     for dataset in [*datasets.values(), *noise_records]:
         if needs_download(dataset):
@@ -71,8 +72,14 @@ def fetch_missing_data(experiments: Sequence[ExperimentLike]) -> None:
 
 def missing_datasets(experiment: ExperimentLike, shared: Shared) -> list[Dataset]:
     """Those of its datasets that a run would fetch. Each folder is looked into once for a whole study."""
-    datasets = experiment.datasets
+    datasets = datasets_read(experiment)
     return [each for each in datasets if shared.get(("missing", id(each)), partial(needs_download, each))]
+
+
+def datasets_read(experiment: ExperimentLike) -> list[Dataset]:
+    """Every database or folder that an experiment reads records from."""
+    datasets = [*experiment.datasets, *(external.dataset for external in experiment._external())]
+    return [part for dataset in datasets for part in parts_of(dataset)]
 
 
 def needs_download(dataset: Dataset) -> bool:

@@ -19,6 +19,7 @@ from ecgdl.models import Answers, Chance, Engine, Majority
 from ecgdl.runs.executors.inline import InlineExecutor
 from ecgdl.runs.job import Executor, Job, JobFailed, describe
 from ecgdl.runs.plan import Plan
+from ecgdl.runs.rescoring import lacks_external_sets, renew_thresholds, rescoring_job, store_external_rows
 from ecgdl.runs.storage import StoredExperiment, StoredFold
 from ecgdl.runs.tracking import WandB
 from ecgdl.runs.tuning.tuned_fold import TunedFold
@@ -63,7 +64,7 @@ def train_missing_folds(
     tracking: WandB | None = None,
     only: Collection[int] | None = None,
 ) -> dict[str, str]:
-    """Fit, predict and store each fold that is not stored yet.
+    """Fit, predict and store each fold that is not stored yet. The others get new thresholds and external sets.
 
     Args:
         stored: The folder of each plan.
@@ -78,9 +79,11 @@ def train_missing_folds(
         finished = {fold.index for fold in experiment.folds()}
         wanted = range(plan.audit.folds) if only is None else sorted(only)
         missing = [index for index in wanted if index not in finished]
-        if missing:
-            experiment.set_error(None)
-            states += _states(plan, experiment, title, missing, executor)
+        renew_thresholds(plan, experiment)
+        lacking = {fold.index: fold for fold in experiment.folds() if lacks_external_sets(plan, fold)}
+        experiment.set_error(None)
+        if missing or lacking:
+            states += _states(plan, experiment, title, missing, lacking, executor)
     if not states:
         return {}
 
@@ -105,9 +108,17 @@ def train_missing_folds(
 
 
 def _states(
-    plan: Plan, stored: StoredExperiment, title: str, missing: Sequence[int], executor: Executor
+    plan: Plan,
+    stored: StoredExperiment,
+    title: str,
+    missing: Sequence[int],
+    lacking: Mapping[int, StoredFold],
+    executor: Executor,
 ) -> Iterator[JobState]:
-    """The jobs of an experiment's missing folds. None is made yet, since each lists all its segments."""
+    """The jobs of an experiment's missing folds, and of those that are `lacking` an external set.
+
+    None is made yet, since each lists all its segments.
+    """
     # A resumed experiment keeps the engine that it started with, so that all its folds are computed alike.
     if first_engine := stored.manifest["engine"]:
         engine = Engine(**first_engine).resolved(executor.machine())
@@ -126,8 +137,15 @@ def _states(
     def fold_job(index: int) -> Job:
         return plan.fold_job(index, fold_at(index), engine)
 
-    for index in missing:
+    def external_job(index: int) -> Job:
+        return rescoring_job(plan, lacking[index], fold_at(index), engine)
+
+    for index in sorted([*missing, *lacking]):
         fold_title, store = f"{title} {stored.fold_folder(index).name}", partial(stored.add_fold, index)
+        if index in lacking:
+            keep_rows = partial(store_external_rows, lacking[index])
+            yield state(f"{fold_title} on external sets", partial(external_job, index), keep_rows)
+            continue
         if plan.tuning is None:
             yield state(fold_title, partial(fold_job, index), store)
             continue

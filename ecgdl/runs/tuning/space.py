@@ -88,6 +88,14 @@ class Tuning:
         first = {key: _extremes(choices)[0] for key, choices in self.space.items()}
         return [{**first, key: value} for key, choices in self.space.items() for value in _extremes(choices)]
 
+    def candidate_shown_as(self, shown: Mapping[str, Any]) -> Candidate:
+        """The candidate that fold.json shows as `chosen`, in JSON values."""
+        candidate = {}
+        for key, choices in self.space.items():
+            is_range = isinstance(choices, Range)
+            candidate[key] = shown[key] if is_range else next(each for each in choices if plain(each) == shown[key])  # type: ignore[union-attr]
+        return candidate
+
     def for_classifier(self, classifier: Classifier) -> "Tuning | None":
         """The part that applies to a classifier, or None if nothing does."""
         space = {key: choices for key, choices in self.space.items() if applies_to(key, classifier)}

@@ -40,7 +40,7 @@ class Trial:
     @classmethod
     def of(cls, fit: FoldFit, draw: Draw, score: str) -> "Trial":
         parts = {split: fit.parts[split] for split in ("train", "val")}
-        return cls(replace(fit, parts=parts, scored=("val",), split={}), draw, score)
+        return cls(replace(fit, parts=parts, scored=("val",), split={}, goal=None, recalibration=None), draw, score)
 
     def __call__(self, progress: Progress) -> dict[str, bytes]:
         started = time.perf_counter()
