@@ -18,8 +18,9 @@ from ecgdl.labels.task import LABEL_SEPARATOR
 if TYPE_CHECKING:  # a recipe names a metric, and `ecgdl list` must not wait for pandas
     import pandas as pd
 
-# What models are compared by, and what chooses an epoch or a candidate.
-METRICS = ("macro_f1", "macro_auc")
+# What can choose an epoch or a candidate, and what models can be compared by.
+VALIDATION_METRICS = ("macro_f1", "macro_auc")
+METRICS = (*VALIDATION_METRICS, "capped_f1", "cinc2017_score")
 TP, FP, FN = range(3)
 # In capped F1, the most that one patient's hits, false alarms and misses of a class count for together.
 CAP = 100
@@ -222,10 +223,14 @@ def _single(sets: np.ndarray) -> np.ndarray:
 
 
 def checked_metric(setting: str, given: object) -> str:
-    """One of `METRICS`, in any case and with or without "val_" before it."""
+    """One of `METRICS`, in any case and with or without "val_" before it.
+
+    A setting other than a study's `metric` takes only the `VALIDATION_METRICS`.
+    """
+    choices = METRICS if setting.startswith("metric") else VALIDATION_METRICS
     metric = str(given).strip().lower().replace("-", "_").removeprefix("val_")
-    if metric not in METRICS:
-        raise InputError(unknown(setting, given, METRICS))
+    if metric not in choices:
+        raise InputError(unknown(setting, given, choices))
     return metric
 
 

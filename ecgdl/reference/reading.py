@@ -16,7 +16,7 @@ def stored_results(reference: Reference = True, *, metric: str = DEFAULT_METRIC,
 
     Args:
         reference: True for the rows of ecgdl, a folder of stored rows, or a list of those.
-        metric: "macro_f1" or "macro_auc".
+        metric: "macro_f1", "macro_auc", "capped_f1" or "cinc2017_score".
         names: Keep only the rows with this `dataset`, `task`, `transform`, `model` or `evaluation`.
     """
     metric = checked_metric("metric", metric)

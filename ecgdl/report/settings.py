@@ -10,7 +10,12 @@ from typing import Any
 from ecgdl._support.paths import without_paths
 from ecgdl.models.training.recipe_parts import CLIPS
 
-SCORE_NAMES = {"macro_f1": "macro F1", "macro_auc": "macro AUC"}
+SCORE_NAMES = {
+    "macro_f1": "macro F1",
+    "macro_auc": "macro AUC",
+    "capped_f1": "capped F1",
+    "cinc2017_score": "challenge score",
+}
 # The keys of `tune` that describe the search, and name no setting.
 _SEARCH_KEYS = ("trials", "score")
 # A recipe keeps these beside its optimiser, wherever they were given.
