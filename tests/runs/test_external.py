@@ -60,7 +60,7 @@ def test_the_folds_model_scale_and_thresholds_score_another_rate_length_and_orde
 
 
 def test_whoever_a_fold_learned_from_is_left_out_by_name_or_as_a_copy(tmp_path):
-    home, home_labels = records("h", 120, seed=0)
+    home, _ = records("h", 120, seed=0)
     signals, labels = records("a", 30, seed=1)
     patients = {name: name for name in signals}
     for number in range(10):
