@@ -82,7 +82,8 @@ class Experiment:
             {"specificity": 0.9}. By default the best F1. Neither this nor `external` changes the experiment's hash.
         subgroups: Columns of the dataset's table by which the report divides the scores, besides sex, age and source.
             Or a mapping of `columns`, `table` and `bands`. It does not change the experiment's hash.
-        metric: What the report's intervals, tests and bold type use: "macro_f1", the default, or "macro_auc".
+        metric: What the report's intervals, tests and bold type use: "macro_f1", the default, "macro_auc",
+            "capped_f1" or "cinc2017_score".
         reference: Stored baselines to show beside it: True for those of ecgdl, the path of a run folder or of a
             folder of stored rows, or a list of those. Neither this nor `metric` changes the experiment's hash.
     """
@@ -239,7 +240,9 @@ def common_metric(experiments: Sequence[Experiment], given: str | None = None) -
     named = [given] if given is not None else [each.metric for each in experiments if each.metric is not None]
     metrics = {checked_metric("metric", metric) for metric in named}
     if len(metrics) > 1:
-        raise InputError("A study has one metric, but this names both macro_f1 and macro_auc. Keep one, or split it.")
+        raise InputError(
+            f"A study has one metric, but this names {' and '.join(sorted(metrics))}. Keep one, or split it."
+        )
     return metrics.pop() if metrics else DEFAULT_METRIC
 
 

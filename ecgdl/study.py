@@ -30,8 +30,8 @@ class Study:
         experiments: What is run, in this order.
         name: The name in the report, and of the default run folder.
         tracking: "wandb" or an `ecgdl.runs.tracking.WandB`, to log each fold there too.
-        metric: What intervals, tests and bold type use: "macro_f1" or "macro_auc". By default that which the
-            experiments name, or else macro F1.
+        metric: What intervals, tests and bold type use: "macro_f1", "macro_auc", "capped_f1" or "cinc2017_score". By
+            default that which the experiments name, or else macro F1.
         reference: Stored baselines for every experiment, besides those of its own `reference`.
     """
 

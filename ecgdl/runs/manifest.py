@@ -12,6 +12,8 @@ from ecgdl._own_code.values import plain
 from ecgdl._support.libraries import NUMERICAL, installed_versions
 from ecgdl._support.machine import Machine
 from ecgdl._support.version import __version__
+from ecgdl.datasets import Combined, Dataset
+from ecgdl.datasets.combined import parts_of
 from ecgdl.models import Network
 from ecgdl.models.context_network import context_of
 from ecgdl.runs.identity import SHORT_HASH
@@ -96,10 +98,17 @@ def _data(plan: Plan) -> dict[str, Any]:
         "left_out": dict(corpus.left_out),
         "skipped": dict(segments.skipped),
         "datasets": [
-            {**{key: getattr(dataset, key) for key in _CREDIT}, "leads": list(corpus.leads_of(source))}
+            {**_credit(dataset), "leads": list(corpus.leads_of(source))}
             for source, dataset in enumerate(corpus.datasets)
         ],
     }
+
+
+def _credit(dataset: Dataset) -> dict[str, Any]:
+    credit = {key: getattr(dataset, key) for key in _CREDIT}
+    if isinstance(dataset, Combined):
+        credit["parts"] = [_credit(part) for part in parts_of(dataset)]
+    return credit
 
 
 def _model(plan: Plan) -> dict[str, Any]:
