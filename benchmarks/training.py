@@ -96,7 +96,7 @@ def save_arrays(job: Job, file: Path) -> None:
     arrays |= {f"y_{name}": part.targets.astype(np.float32) for name, part in parts.items()}
     if len(arrays["y_train"]) < job.steps * BATCH:
         raise SystemExit(f"{job.data} has too few segments for {job.steps} steps. Take fewer steps, or more records.")
-    np.savez(file, multi_label=job.seconds is not None, **arrays)
+    np.savez(file, **arrays)
 
 
 def race(job: Job, plain_ways: dict[str, dict[str, str]], rounds: int, backend: str) -> dict[str, Timing]:

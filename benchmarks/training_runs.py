@@ -16,7 +16,7 @@ import numpy as np
 from ecgdl import Engine, Experiment, Training
 from ecgdl._support.machine import this_machine
 from ecgdl.config import registry
-from ecgdl.datasets import PTBXL, MITBIHArrhythmia
+from ecgdl.datasets import MITBIHArrhythmia
 from ecgdl.evaluation import Fold, InterPatientCV, Scheme
 from ecgdl.transforms import Segments
 
@@ -40,13 +40,11 @@ class Sampled(Scheme):
 
 
 class Job(NamedTuple):
-    """What is trained: on MIT-BIH's beats, or if `seconds` is given, on PTB-XL's windows of that length."""
+    """What is trained on MIT-BIH's beats."""
 
     network: str
     data: str
     steps: int
-    seconds: float | None = None
-    all_leads: bool = False
 
 
 def experiment(job: Job, backend: str = "auto") -> Experiment:
@@ -54,17 +52,8 @@ def experiment(job: Job, backend: str = "auto") -> Experiment:
     engine = Engine(backend=None if backend == "auto" else backend)
     # `replace` gives every setting, so that no network's own recipe makes it do other work than plain Keras does.
     training = replace(Training(), epochs=EPOCHS, batch_size=BATCH)
-    return Experiment(*segments(job), job.network, Sampled(job.steps, folds), training, engine=engine)
-
-
-def segments(job: Job) -> tuple[Any, str, str]:
-    """The dataset, the task and the transform."""
-    if job.seconds is None:
-        return MITBIHArrhythmia(Path(job.data, "mitdb")), "form", "beats0.72s"
-    folder = Path(job.data, "ptbxl")
-    enough = PTBXL(folder).records()[: 2 * job.steps * BATCH]
-    dataset = PTBXL(folder, fs=100, lead="all" if job.all_leads else "II", records=enough)
-    return dataset, "ptbxl-superdiagnostic", f"windows{job.seconds:g}s"
+    dataset, scheme = MITBIHArrhythmia(Path(job.data, "mitdb")), Sampled(job.steps, folds)
+    return Experiment(dataset, "form", "beats0.72s", job.network, scheme, training, engine=engine)
 
 
 def ecgdl(job: str, backend: str) -> dict[str, Any]:
@@ -90,10 +79,8 @@ def plain(network: str, arrays: str) -> dict[str, Any]:
         model.stop_training = epoch > 0 and marks[-1] - marks[-2] > SLOW_EPOCH_S
 
     classifier, fold = registry.build("model", network), dict(np.load(arrays))
-    multi_label = bool(fold["multi_label"])
-    model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1], multi_label)
-    crossentropy = "binary_crossentropy" if multi_label else "categorical_crossentropy"
-    model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else crossentropy)
+    model = classifier.build(*fold["x_train"].shape[1:], fold["y_train"].shape[1])
+    model.compile(keras.optimizers.Adam(1e-4), en_loss if classifier.loss == "en" else "categorical_crossentropy")
     callbacks = [
         keras.callbacks.EarlyStopping(patience=15, restore_best_weights=True),
         keras.callbacks.LambdaCallback(on_epoch_end=end_epoch),
