@@ -32,9 +32,9 @@ NORMAL_SHARE = 0.44
 DIAGNOSES = 44  # the dictionary lists these statements first
 
 
-def random_signal_mv(random: np.random.Generator) -> np.ndarray:
-    """Regular beats of a QRS complex and a T wave, with noise, shaped (samples, leads)."""
-    since_beat_s = (np.arange(SAMPLES) / FS + random.uniform(0, 1)) % random.uniform(0.6, 1.1)
+def random_signal_mv(random: np.random.Generator, fs: int = FS) -> np.ndarray:
+    """Ten seconds of regular beats of a QRS complex and a T wave, with noise, shaped (samples, leads)."""
+    since_beat_s = (np.arange(10 * fs) / fs + random.uniform(0, 1)) % random.uniform(0.6, 1.1)
     qrs = np.exp(-(((since_beat_s - 0.1) / 0.02) ** 2))
     t_wave = np.exp(-(((since_beat_s - 0.4) / 0.06) ** 2))
     beats = np.outer(qrs + 0.25 * t_wave, random.normal(0.5, 0.8, len(LEADS)))
@@ -124,7 +124,7 @@ def main() -> None:
     parser.add_argument("--epochs", type=int, help="By default, the config's.")
     parser.add_argument("--records", type=int, default=RECORDS, help="Fewer, for a quick try.")
     options = parser.parse_args()
-    changes = {"model": options.model, "task": options.task, "training.epochs": options.epochs}
+    changes = {"model": options.model, "task": options.task, "training.epochs": options.epochs, "seed": 0}
     overrides = [f"{key}={value}" for key, value in changes.items() if value is not None]
 
     warnings.simplefilter("ignore")

@@ -45,7 +45,7 @@ LEAD_SETS: Mapping[int, str | Sequence[str]] = {
     3: ["I", "II", "V2"],
     2: ["I", "II"],
 }
-_LAST_OF_CHAPMAN = 10_646  # Ningbo's records go on from there
+LAST_OF_CHAPMAN = 10_646  # Ningbo's records go on from there
 _FILE = r"(JS|A|Q|E|S|HR|I)\d{4,5}\.(hea|mat)"
 # The samples are microvolts, but the first edition's headers gave these sources another gain.
 _WRONG_GAINS = {"georgia": 4880, "ptb-xl": 200}
@@ -172,7 +172,7 @@ def source_of(record: str) -> str | None:
     if found is None:
         return None
     if found[1] == "JS":
-        return "chapman_shaoxing" if int(found[2]) <= _LAST_OF_CHAPMAN else "ningbo"
+        return "chapman_shaoxing" if int(found[2]) <= LAST_OF_CHAPMAN else "ningbo"
     return next((name for name, source in SOURCES.items() if source.prefix == found[1]), None)
 
 

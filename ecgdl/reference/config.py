@@ -33,6 +33,8 @@ def config_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("preprocess", "engine", "train_share", "score_train"):
         if settings.get(key):
             config[key] = settings[key]
+    if goal := manifest.get("thresholds"):
+        config["thresholds"] = goal
     if tune := settings.get("tune"):
         config["tune"] = {key: _candidates(value) for key, value in tune.items()}
     return config

@@ -96,8 +96,8 @@ def _scored_items(plan: Plan, indices: np.ndarray) -> pd.DataFrame:
 
 
 def _without_local_names(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """A manifest that names no folder of the machine that wrote it."""
-    kept = {key: value for key, value in manifest.items() if key != "format"}
+    """A manifest that names no folder of the machine that wrote it, and none of the external sets that a row lacks."""
+    kept = {key: value for key, value in manifest.items() if key not in ("format", "external", "own_classes")}
     for key in ("settings", "model"):
         kept[key] = without_paths(_with_last_parts(kept[key]))
     data = manifest["data"]

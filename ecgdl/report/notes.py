@@ -20,6 +20,9 @@ _OF_METHOD = (
     "These records are kept out of training, ",
     "These names are taken as one patient",
     "The holdout split does not use the records ",
+    "The sources give different leads, ",
+    "The folds test these sources in turn: ",
+    " is left out, since it holds the people of ",
     " runs under the dtype policy ",
 )
 _OF_FOLDS = (" carry the class ",)

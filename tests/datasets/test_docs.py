@@ -65,4 +65,4 @@ def test_datasets_page(capsys):
     follow("docs/datasets.md")
     printed = capsys.readouterr().out
     keys = re.findall(r"`(\w+)`(?=[^|]* \| [A-Z])", page_text("docs/datasets.md").split("| JSON key")[1].split("##")[0])
-    assert [key for key in keys if f'"{key}":' not in printed] == ["all_labels"]
+    assert [key for key in keys if f'"{key}":' not in printed] == ["sources", "all_labels"]

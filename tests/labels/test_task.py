@@ -26,11 +26,11 @@ def classes_of(task_name, dataset, labels):
 def test_the_bundled_tasks():
     sizes = {name: len(load_task(name).classes) for name in bundled_tasks()}
     assert sizes == {
-        "form": 3, "aami5": 5, "rhythm": 6, "rhythm-reduced": 3, "cinc2017": 4, "cpsc2018": 9,
+        "form": 3, "aami5": 5, "rhythm": 6, "rhythm-reduced": 3, "cinc2017": 4, "cpsc2018": 9, "cinc2021": 26,
         "arr10000-rhythm": 7, "arr10000-merged": 4, "ptbxl-form": 19, "ptbxl-rhythm": 12,
         "ptbxl-all": 71, "ptbxl-diagnostic": 44, "ptbxl-subdiagnostic": 23, "ptbxl-superdiagnostic": 5,
     }  # fmt: skip
-    assert all(load_task(name).multi_label == name.startswith("ptbxl-") for name in sizes)
+    assert all(load_task(name).multi_label == name.startswith(("ptbxl-", "cinc2021")) for name in sizes)
     assert [load_task(name).normal for name in ("form", "arr10000-merged", "ptbxl-form")] == [0, 3, None]
 
 

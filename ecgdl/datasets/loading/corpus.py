@@ -13,7 +13,7 @@ from ecgdl._cache.leases import Lease
 from ecgdl._own_code.values import digest
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.combined import Combined, as_types
-from ecgdl.datasets.leads import same_leads
+from ecgdl.datasets.leads import are_standard, same_leads
 from ecgdl.datasets.loading.aliases import (
     Aliases,
     join_copies,
@@ -210,7 +210,10 @@ def _notes_on_parts(corpora: Mapping[str, Corpus], joined: Corpus) -> list[str]:
     first, *others = corpora.values()
     if not all(same_leads(first.leads, other.leads) for other in others):
         leads = some(f"{'+'.join(corpus.leads)} of {source}" for source, corpus in corpora.items())
-        notes.append(f"The sources give different leads, which a model gets in the same channels: {leads}.")
+        if all(are_standard(corpus.leads) for corpus in corpora.values()):
+            notes.append(f"A model gets {leads} in the same channels. Give combined a `lead` that all its parts have.")
+        else:  # a name such as ECG1 matches none, so there is nothing to mend
+            notes.append(f"The sources give different leads, which a model gets in the same channels: {leads}.")
     patients_called = defaultdict(set)
     for recording in joined.recordings:
         patients_called[recording.local_name].add(recording.patient)
