@@ -12,6 +12,7 @@ LIBRARIES = {
             *("matplotlib", "numpy", "onnx", "onnxruntime", "openpyxl", "optuna", "pandas", "platformdirs", "psutil"),
             *("pyarrow", "pydantic", "requests", "rich", "scipy", "seaborn", "sleepecg", "soxr", "tensorflow"),
             *("tf2onnx", "threadpoolctl", "torch", "typer", "urllib3", "wandb", "wfdb", "xgboost"),
+            *("ecgdatakit", "pydicom"),
         )
     },
     "charset_normalizer": "charset-normalizer",

@@ -22,17 +22,19 @@ class _FileOrExam(NamedTuple):
     name: str
 
     def __str__(self) -> str:
-        return str(self.path) if self.name == self.path.stem else f"{self.name} of {self.path}"
+        return str(self.path) if isinstance(self.source, Path) else f"{self.name} of {self.path}"
 
 
 def command(
-    records: Annotated[list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, text, NPY, MAT or HDF5.")],
+    records: Annotated[
+        list[Path], typer.Argument(metavar="RECORD...", help="WFDB, EDF, DICOM, XML, text, arrays and more.")
+    ],
     model: Annotated[
         Path | None,
         typer.Option(
             "--model",
             metavar="MODEL",
-            help="A folder from `ecgdl train`. By default, the bundled Holter model, for any leads.",
+            help="A folder from `ecgdl train`, or a fold's folder in a run. By default, the bundled Holter model.",
         ),
     ] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")] = None,
@@ -47,7 +49,7 @@ def command(
     ] = None,
     exams: Annotated[
         list[str] | None,
-        typer.Option("--exam", metavar="ID", help="An exam of an HDF5 file. By default all. Repeatable."),
+        typer.Option("--exam", metavar="ID", help="An exam of an HDF5 or NPY file. By default all. Repeatable."),
     ] = None,
     age: Annotated[float | None, typer.Option(metavar="YEARS", help="For a model that uses it.")] = None,
     sex: Annotated[str | None, typer.Option(metavar="F|M", help="For a model that uses it.")] = None,
@@ -83,7 +85,7 @@ def command(
         except InputError as error:
             if len(recordings) == 1:
                 raise
-            exam = "" if recording.name == recording.path.stem else f"{recording.name}: "
+            exam = "" if isinstance(recording.source, Path) else f"{recording.name}: "
             console.err.print(f"error: {exam}{error}", style="red")
             failed.append(recording)
             continue
@@ -101,18 +103,18 @@ def _is_small(path: Path) -> bool:
 
 def _distinct(records: list[Path], exams: list[str], out: Path) -> list[_FileOrExam]:
     """Each recording once, though a wildcard names several files of a WFDB record."""
-    from ecgdl.files import hdf5
-    from ecgdl.files.signals.hdf5 import exams_in
+    from ecgdl.files.signals.base import recording_name
+    from ecgdl.files.signals.exams import exams_in, has_exams
     from ecgdl.files.signals.opening import locate
     from ecgdl.inference.prediction import output_paths
 
     paths = list({path.resolve(): path for path in (locate(record.expanduser()) for record in records)}.values())
     recordings = []
     for path in paths:
-        if exams or path.suffix.lower() in hdf5.SUFFIXES:
+        if exams or has_exams(path):
             recordings += [_FileOrExam(exam, path, exam.name) for exam in exams_in(path, exams)]
         else:
-            recordings.append(_FileOrExam(path, path, path.stem))
+            recordings.append(_FileOrExam(path, path, recording_name(path)))
     by_name: dict[str, _FileOrExam] = {}
     for recording in recordings:
         # Some file systems do not tell cases apart.

@@ -17,7 +17,8 @@ from ecgdl.files.signals import choice, evidence
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.leads import Leads
-from ecgdl.files.signals.opening import has_likely_heart_rate, open_ecg
+from ecgdl.files.signals.limb_leads import fitted_leads, may_hold_limb_leads
+from ecgdl.files.signals.opening import has_likely_heart_rate, open_ecg, prepare
 from ecgdl.files.units import is_other_quantity
 
 # A record's file, and the rate that the user gives it.
@@ -46,8 +47,14 @@ class _Survey:
 class UsualChannels:
     """For each layout among some of a dataset's files, the channels that are the ECG in most of them."""
 
-    def __init__(self, records: Sequence[str], opener: Opener) -> None:
-        self._records, self._opener = records, opener
+    def __init__(self, records: Sequence[str], opener: Opener, lead: str | Sequence[str] | None) -> None:
+        places = np.unique(np.linspace(0, len(records) - 1, _FILES_ASKED).round().astype(int))
+        self._asked = [records[place] for place in places.tolist()] if records else []
+        self._opener, self._lead = opener, lead
+
+    def prepare(self, file: SignalFile) -> None:
+        """As `opening.prepare`. Where a faulty lead hides the order of a file's columns, it has that of most files."""
+        prepare(file, self._lead, self._usual_leads.get(len(file.channels)) if may_hold_limb_leads(file) else None)
 
     def open(self, file: SignalFile, fs: float | None, units: str | None, gain: float | None) -> Leads:
         """As `open_ecg` with no `lead`."""
@@ -71,8 +78,8 @@ class UsualChannels:
         names = [file.channels[index].name for index in usual]
         leads = open_ecg(file, fs, units, gain=gain, lead=names)
         notes = leads.notes
-        if not file.names_channels:
-            why = "the standard leads, by their number"
+        if file.leads_source:
+            why = file.leads_source
         elif kind_of(file.channels[usual[0]]) == ECG:
             why = "named as an ECG"
         else:
@@ -88,14 +95,25 @@ class UsualChannels:
             file.fs_source += ", which gives a likely heart rate in most files"
 
     @cached_property
+    def _usual_leads(self) -> dict[int, tuple[str, ...]]:
+        """For each number of bare columns, the names that the identities give them in most files that obey them."""
+        votes: Counter[tuple[str, ...]] = Counter()
+        for record in self._asked:
+            with suppress(InputError):
+                file, _ = self._opener(record)
+                if may_hold_limb_leads(file) and (names := fitted_leads(file)):
+                    votes[names] += 1
+        return {len(names): names for names, _ in reversed(votes.most_common())}
+
+    @cached_property
     def _survey(self) -> _Survey:
         choices: dict[_Layout, list[tuple[int, ...]]] = defaultdict(list)
         unnamed: dict[_Layout, list[int]] = {}
         guesses: dict[str, list[bool]] = defaultdict(list)
-        places = np.unique(np.linspace(0, len(self._records) - 1, _FILES_ASKED).round().astype(int))
-        for place in places.tolist():
+        for record in self._asked:
             with suppress(InputError):  # it is reported when the record itself is read
-                file, fs = self._opener(self._records[place])
+                file, fs = self._opener(record)
+                self.prepare(file)
                 if file.fs_is_guess and fs is None:
                     guesses[file.fs_source].append(has_likely_heart_rate(file, file.channels[0].fs))
                 elif file.fs_is_guess and fs:

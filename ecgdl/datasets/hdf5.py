@@ -1,4 +1,4 @@
-"""A user's HDF5 files, each with an array of exams."""
+"""A user's HDF5 or NPY files, each with an array of exams."""
 
 import re
 from collections import Counter
@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ecgdl._support import checks, limits
 from ecgdl.datasets import own
 from ecgdl.datasets.facts import FACTS, FactReader, Facts, first_disagreement, is_fact
 from ecgdl.datasets.folder import Files, ListedRecord, Listing
-from ecgdl.datasets.values import Annotation, Signal
+from ecgdl.datasets.values import Annotation
 from ecgdl.errors import InputError, some
 from ecgdl.files.hdf5 import SUFFIXES
 from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.exams import has_exams, open_exams
 from ecgdl.files.signals.hdf5 import Exams
 from ecgdl.files.tables import Row, TextTable
 
@@ -33,7 +32,7 @@ class _ListedExam(ListedRecord):
 
 
 class HDF5Dataset(own.OwnDataset):
-    """Exams in HDF5 arrays shaped (exams, samples, leads). Each is named by its id, or else by its position.
+    """Exams in arrays shaped (exams, samples, leads). Each is named by its id, or else by its position.
 
     Labels and patients come from the `labels` table if there is one, and else from arrays beside the samples.
 
@@ -87,12 +86,6 @@ class HDF5Dataset(own.OwnDataset):
         assert self.path
         return self.path.parent if self.path.is_file() else self.path
 
-    def get_signal(self, record: str) -> Signal:
-        signal = super().get_signal(record)
-        # Exams that are shorter than the array are filled up with zeros, at one end or both.
-        used = np.flatnonzero(signal.signal_mv.any(axis=1))
-        return replace(signal, signal_mv=signal.signal_mv[used[0] : used[-1] + 1]) if len(used) else signal
-
     def get_annotation(self, record: str) -> Annotation:
         entry = self._entry(record)
         assert isinstance(entry, _ListedExam)
@@ -100,7 +93,7 @@ class HDF5Dataset(own.OwnDataset):
         return super().get_annotation(record) if self.labels or entry.exams.labels else Annotation()
 
     def layout(self) -> str:
-        return f"files ({', '.join(SUFFIXES)}) with an array shaped exams x samples x leads"
+        return f"files ({', '.join(SUFFIXES)} or .npy) with an array shaped exams x samples x leads"
 
     def _file(self, record: str) -> SignalFile:
         entry = self._entry(record)
@@ -114,7 +107,8 @@ class HDF5Dataset(own.OwnDataset):
         assert self.path
         pattern = f".+({'|'.join(map(re.escape, SUFFIXES))})"
         paths = [self.path] if self.path.is_file() else list(Files(self.path).matching(pattern))
-        files = [Exams(path, self.array, self.leads) for path in paths]
+        paths = paths or list(filter(has_exams, Files(self.path).matching(r".+\.npy")))
+        files = [open_exams(path, self.array, self.leads) for path in paths]
         reader = FactReader(self.sexes, self.pooled)
         named = [pair for exams in files for pair in self._entries_of(exams, reader, several=len(files) > 1)]
         if not named:

@@ -10,7 +10,8 @@ from ecgdl._support import checks
 from ecgdl.datasets.channels import UsualChannels
 from ecgdl.datasets.facts import FACTS, Facts, first_disagreement
 from ecgdl.datasets.folder import FolderDataset
-from ecgdl.datasets.people import checked_sexes
+from ecgdl.datasets.leads import missing_lead_notes
+from ecgdl.datasets.people import checked_sexes, person
 from ecgdl.datasets.splits import split_in_paths, split_of
 from ecgdl.datasets.values import HoldoutSplit, ReadSignal, Signal
 from ecgdl.errors import DamagedRecord, InputError, some, unknown
@@ -18,10 +19,12 @@ from ecgdl.files.signals import choice
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.leads import Leads
-from ecgdl.files.signals.opening import open_ecg, open_file
+from ecgdl.files.signals.opening import may_name_a_patient, open_ecg, open_file
 from ecgdl.files.tables import Row, TextTable, one_line, read_table
 from ecgdl.files.units import check_units
 from ecgdl.files.wfdb_header import read_header
+from ecgdl.processing.gaps import missing_spans, too_long_to_fill
+from ecgdl.processing.resample import in_chunks
 
 FILE_HEADERS = ("filename", "file name", "files", "path", "file path", "record", "recording", "record name")
 LABEL_HEADERS = ("labels", "class", "diagnosis", "rhythm", "dx")
@@ -51,6 +54,7 @@ class OwnDataset(FolderDataset):
 
     _column_names: Sequence[str] = FACTS
     _usual_channels: UsualChannels | None = None
+    _people: dict[str, Facts] | None = None
 
     def __init__(
         self,
@@ -73,11 +77,12 @@ class OwnDataset(FolderDataset):
             self.pooled = True
 
     def records(self) -> list[str]:
-        self._usual_channels = None  # the files may have changed
+        self._usual_channels = self._people = None  # the files may have changed
         return super().records()
 
     def get_signal(self, record: str) -> Signal:
         file = self._file(record)
+        self._facts_in_file(record, file)
         is_rate_guessed, fs_source = file.fs_is_guess and self._stated(record)[0] is None, file.fs_source
         leads = self._read(record, file)
         origin = leads.origin
@@ -88,7 +93,16 @@ class OwnDataset(FolderDataset):
             notes.append(f"Of {len(file.channels)} channels, the ECG is {some(leads.leads)} ({origin.leads}).")
         if is_rate_guessed:
             notes.append(f"The rate is taken to be {leads.fs:g} Hz, from {fs_source}. If it is not, set fs.")
-        return ReadSignal(leads.read(), leads.fs, leads.leads, reading, notes)
+        signal_mv = leads.read()
+        gaps = [too_long_to_fill(spans, leads.fs) for spans in missing_spans(in_chunks(signal_mv))]
+        notes += missing_lead_notes(leads, leads.leads, gaps)
+        return ReadSignal(signal_mv, leads.fs, leads.leads, reading, notes)
+
+    def get_patient(self, record: str) -> str | None:
+        return super().get_patient(record) or self._facts_in_file(record).patient
+
+    def get_metadata(self, record: str) -> Mapping[str, float | str]:
+        return {**self._facts_in_file(record).metadata, **super().get_metadata(record)}
 
     def is_present(self) -> bool:
         return self.folder.exists()
@@ -133,6 +147,16 @@ class OwnDataset(FolderDataset):
         pairs = zip(facts.items(), in_names, strict=True)
         return {record: replace(each, patient=patient) for (record, each), patient in pairs}
 
+    def _facts_in_file(self, record: str, file: SignalFile | None = None) -> Facts:
+        """What a hospital's file says of its patient. It is kept, so that the file is decoded only once."""
+        if not may_name_a_patient(self._entry(record).files[0]):
+            return Facts()
+        people = self._people = self._people or {}
+        if record not in people:
+            file = file or self._file(record)
+            people[record] = Facts(file.patient, person(**file.person))
+        return people[record]
+
     def _file(self, record: str) -> SignalFile:
         return open_file(self._entry(record).files[0])
 
@@ -146,6 +170,7 @@ class OwnDataset(FolderDataset):
     def _read(self, record: str, file: SignalFile) -> Leads:
         fs, units = self._stated(record)
         gain = None if units else self.gain
+        self._fellows().prepare(file)
         if file.fs_is_guess and fs is None:
             self._fellows().settle_rate(file)
         if self.lead is not None and choice.named(file, self.lead):
@@ -157,7 +182,7 @@ class OwnDataset(FolderDataset):
             listing = self._scanned()
             wanted = None if self.only_records is None else set(self.only_records)
             records = [name for name in listing.entries if wanted is None or name in wanted]
-            self._usual_channels = UsualChannels(records, self._file_and_rate)
+            self._usual_channels = UsualChannels(records, self._file_and_rate, self.lead)
         return self._usual_channels
 
     def _file_and_rate(self, record: str) -> tuple[SignalFile, float | None]:

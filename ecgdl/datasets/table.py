@@ -14,7 +14,9 @@ from ecgdl.datasets.facts import FACTS, FactReader, Facts, row_that_states
 from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.errors import InputError, some
 from ecgdl.files.beat_rows import collection_kind
-from ecgdl.files.signals.opening import READERS, locate
+from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.limb_leads import state_leads
+from ecgdl.files.signals.opening import READERS, likeliest, locate
 from ecgdl.files.tables import Row, TextTable, find_table
 from ecgdl.files.units import mv_per_unit
 
@@ -43,7 +45,7 @@ class _ListedFile(ListedRecord):
 
 
 class TableDataset(own.OwnDataset):
-    """Recordings in CSV, NPY, MAT, WFDB or EDF files, with a label for each in an index.
+    """Recordings in files of any format that `predict` reads, with a label for each in an index.
 
     The index has the columns `file` and `label`, and may have `patient`, `fs`, `units`, `age`, `sex`,
     `fold` and `split`. A record is named by its `file` cell, less the suffix.
@@ -54,6 +56,7 @@ class TableDataset(own.OwnDataset):
         fs: The rate in Hz of the files for which neither they nor the index state one.
         units: "mV", "uV" or "V", likewise. Without it or `gain`, values must look like mV.
         gain: The converter counts in one mV, for files of counts.
+        leads: A name for each column of the files that name none.
         patient_pattern: In place of a patient column, a regular expression that finds the patient in a
             record's name.
         **settings: `columns` for the index's own headers, such as {"label": "Diagnosis 1"}; `sexes`, such as
@@ -65,6 +68,8 @@ class TableDataset(own.OwnDataset):
     level = "recording"
     _column_names = (*_REQUIRED, *_OPTIONAL, *FACTS)
 
+    leads: Sequence[str] | None = None
+
     def __init__(
         self,
         path: Path | str | None = None,
@@ -73,6 +78,7 @@ class TableDataset(own.OwnDataset):
         fs: float | None = None,
         units: str | None = None,
         gain: float | None = None,
+        leads: Sequence[str] | None = None,
         patient_pattern: str | None = None,
         **settings: Any,
     ) -> None:
@@ -84,6 +90,8 @@ class TableDataset(own.OwnDataset):
         self._set_units(units, gain)
         self.index = None if index is None else Path(index).expanduser()
         self.fs = fs
+        if leads is not None:
+            self.leads = [name.strip() for name in leads.split(",")] if isinstance(leads, str) else list(leads)
         self._set_patient_pattern(patient_pattern)
 
     @property
@@ -97,6 +105,12 @@ class TableDataset(own.OwnDataset):
             "index.csv or index.xlsx with the columns file and label, and perhaps patient, fs and units; "
             f"and the files that it names ({', '.join(READERS)})"
         )
+
+    def _file(self, record: str) -> SignalFile:
+        file = super()._file(record)
+        if self.leads is not None:
+            state_leads(file, self.leads)
+        return file
 
     def _stated(self, record: str) -> tuple[float | None, str | None]:
         entry = self._entry(record)
@@ -203,7 +217,7 @@ class _Finder:
             for file in self._by_name.get(_fold(text.split("/")[-1]), ())
             if not folders or _fold(file.parent.as_posix()).split("/")[-len(folders) :] == folders
         )
-        if len(found) > 1:
+        if len(found := list(likeliest(found))) > 1:
             raise table.error(row, f"'{text}' could be {some(found, 3)}. Give its path from {self._folder}.")
         return found[0] if found else path
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError
-from ecgdl.files import hdf5
 from ecgdl.files.cells import (
     BadCell,
     decimal_marks,
@@ -25,6 +24,7 @@ from ecgdl.files.cells import (
     to_numbers,
     usual_delimiter,
 )
+from ecgdl.files.signals.exams import has_exams
 from ecgdl.files.tables import column_key
 from ecgdl.files.text import encoding_of
 
@@ -235,7 +235,7 @@ def _mean_step(values: np.ndarray, distance: int, axis: int) -> float:
 
 def collection_kind(path: Path) -> str | None:
     """The name of the dataset that reads a file, if that is "hdf5" or "beat-rows"."""
-    if path.suffix.lower() in hdf5.SUFFIXES:
+    if has_exams(path):
         return "hdf5"
     return "beat-rows" if has_beat_rows(path) else None
 

@@ -14,7 +14,7 @@ from ecgdl.files.text import read_text
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD = re.compile(
-    rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<leads>\d+)"
+    rf"\S+?(?:/(?P<segments>\d+))?\s+(?P<leads>\d+)"
     rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<n>\d+)(?:\s.*)?)?)?"
 )
 _FORMAT = re.compile(r"(?P<format>\d+)(?:x(?P<frames>\d+))?(?::(?P<skew>\d+))?(?:\+(?P<offset>\d+))?")
@@ -108,17 +108,20 @@ def _parse(path: Path, lines: list[str]) -> Header:
     fs = float(record["fs"] or 250)
     if not 0 < fs <= limits.MAX_FS:
         raise ValueError(f"the rate of {fs:g} Hz is not between 0 and {limits.MAX_FS:g} Hz")
-    expected = int(record["segments"] or record["leads"])
-    if len(rest) != expected:
+    # The record 100 in a folder is "folder/100", and no record of 100 segments. A segment's line has two fields.
+    has_segments = record["segments"] and not (rest and len(rest[0].split()) > 2)
+    expected = int(record["segments"] if has_segments else record["leads"])
+    if len(rest) < expected:
         raise ValueError(f"it announces {expected} signals or segments, and describes {len(rest)}")
+    rest = rest[:expected]  # the format allows further lines
     n_samples = int(record["n"] or 0) or None
-    if record["segments"]:
-        names = [_local(line.split()[0]) for line in rest]
+    if has_segments:
+        names = [_local(line.split()[0], path, ".hea") for line in rest]
         return Header(path, fs, n_samples, (), tuple(name for name in names if name != "~"), comments)
-    return Header(path, fs, n_samples, tuple(map(_channel, rest)), (), comments)
+    return Header(path, fs, n_samples, tuple(_channel(line, path) for line in rest), (), comments)
 
 
-def _channel(line: str) -> SignalLine:
+def _channel(line: str, header: Path) -> SignalLine:
     fields = line.split(None, 8)
     stored = _FORMAT.fullmatch(fields[1]) if len(fields) > 1 else None
     scale = _GAIN.fullmatch(fields[2] if len(fields) > 2 else "0")
@@ -128,7 +131,7 @@ def _channel(line: str) -> SignalLine:
     words = fields[5:]
     numbers = next((i for i, word in enumerate(words[:3]) if not re.fullmatch(r"[-+]?\d+", word)), 3)
     return SignalLine(
-        file=_local(fields[0]),
+        file=_local(fields[0], header),
         format=int(stored["format"]),
         samples_per_frame=int(stored["frames"] or 0) or 1,
         skew=int(stored["skew"] or 0),
@@ -140,7 +143,9 @@ def _channel(line: str) -> SignalLine:
     )
 
 
-def _local(name: str) -> str:
-    if "/" in name or "\\" in name or ":" in name:
-        raise ValueError(f"the file {name[:60]!r} is not in the header's own folder")
-    return name
+def _local(name: str, header: Path, suffix: str = "") -> str:
+    """A file's name without the folders that its writer gave it. Nothing outside the header's folder is read."""
+    *folders, bare = re.split(r"[/\\:]", name)
+    if folders and (".." in folders or not (header.parent / f"{bare}{suffix}").is_file()):
+        raise ValueError(f"the file {name[:60]!r} is not in the header's own folder. Put it there")
+    return bare

@@ -32,13 +32,18 @@ def every_lead(file: Leads, lead: str | Sequence[str] | None) -> tuple[list[int]
 
 def _verdict(file: Leads, column: int) -> str:
     """A name may mislead, so the samples of a lead in which beats will be sought get a look of their own."""
-    return evidence.examine(file.file, file.indices[column], file.fs).verdict
+    return evidence.examine(file.file, _channel(file, column), file.fs).verdict
+
+
+def _channel(file: Leads, column: int) -> int:
+    """A column's position in the file. For a lead that is computed, that of II."""
+    return file.indices[column if column < len(file.indices) else rhythm_lead(file.leads)]
 
 
 def _doubts(file: Leads, column: int, verdict: str, is_asked_for: bool) -> list[str]:
     finding = f"{file.leads[column]} does not look like an ECG ({verdict})"
     # A high ST segment is a step like a square wave's, so the shape of the beats alone refuses no named lead.
-    index = file.indices[column]
+    index = _channel(file, column)
     if verdict in evidence.MADE_BY_A_MACHINE and not is_asked_for and choice.machine_made(file.file, [index], file.fs):
         raise DamagedRecord(
             choice.NOT_AN_ECG,
@@ -59,7 +64,7 @@ def _named_columns(file: Leads, lead: str | Sequence[str]) -> list[int]:
     try:
         return choose_leads(str(file.path), file.leads, lead, None, False)[0]
     except DamagedRecord as missing:
-        if len(file.leads) == len(file.file.channels):
+        if len(file.indices) == len(file.file.channels):
             raise
         everything = choice.listing(file.file, {})
         raise DamagedRecord(missing.reason, f"{missing.detail}. All its channels are {everything}") from None

@@ -13,7 +13,7 @@ from ecgdl.datasets.people import person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import InputError, some, warn
 from ecgdl.files.signals.base import SignalFile
-from ecgdl.files.signals.hdf5 import exams_in
+from ecgdl.files.signals.exams import exams_in
 from ecgdl.inference.cutting import Places
 from ecgdl.inference.pauses import find_pauses, with_quiet_noise_renamed
 from ecgdl.inference.prediction import Prediction, free_paths
@@ -30,6 +30,7 @@ class ModelOutput(NamedTuple):
 
     Attributes:
         is_too_short: Whether the recording is shorter than the model needs.
+        chosen: Its answers, where they do not follow from `probabilities`.
     """
 
     found: FoundBeats
@@ -42,6 +43,7 @@ class ModelOutput(NamedTuple):
     episodes: Sequence[Episode] | None = None
     best_lead: np.ndarray | None = None
     may_hide_beat: np.ndarray | None = None
+    chosen: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,14 +89,14 @@ class TrainedModel(ABC):
         """Label a recording of any length and sampling rate. Stretches that cannot be read get no label.
 
         Args:
-            recording: A WFDB, CSV, NPY, MAT, EDF or HDF5 file; or mV shaped (samples,) or (samples, leads).
+            recording: A signal file, such as WFDB, EDF, DICOM or CSV; or mV shaped (samples,) or (samples, leads).
             fs: The rate in Hz, where the recording states none.
             lead: The lead or leads to use, in the model's order. By default those named like the model's, or
                 for the Holter model every ECG lead.
             units: "mV", "uV" or "V", for a file that states none.
             gain: The converter counts in one mV, for a file of counts.
-            exam: In an HDF5 file of several exams, the id of one; or its position from 0, if they have no ids.
-            age: In years, for a model that uses it. By default, what a WFDB header says.
+            exam: In an HDF5 or NPY file of several exams, the id of one; or its position from 0, if they have no ids.
+            age: In years, for a model that uses it. By default, what the file says.
             sex: "F" or "M", likewise.
             chunk_s: How many seconds of a file are read at a time. The result does not depend on it.
             strict: Raise `InputError` if nothing can be labelled, where there would be a warning and an empty result.
@@ -106,7 +108,7 @@ class TrainedModel(ABC):
             raise InputError(f"age must be in years and sex must be F or M. Received {age} and {sex}.")
         if exam is not None:
             if not isinstance(recording, Path | str):
-                raise InputError("exam chooses among the exams of an HDF5 file. Give that file's path.")
+                raise InputError("exam chooses among the exams of an HDF5 or NPY file. Give that file's path.")
             (recording,) = exams_in(Path(recording).expanduser(), [exam])
         raw = read_raw(recording, self.leads, fs=fs, lead=lead, units=units, gain=gain, chunk_s=chunk_s)
         raw = replace(raw, metadata={**raw.metadata, **known})
@@ -144,7 +146,9 @@ class TrainedModel(ABC):
             segment_s=output.segment_s,
             samples=where.sample,
             probabilities=probabilities,
-            chosen=self._chosen(probabilities, probabilities.argmax(axis=1)),
+            chosen=self._chosen(probabilities, probabilities.argmax(axis=1))
+            if output.chosen is None
+            else output.chosen,
             recording_classes=output.recording_classes,
             unreadable=found.unreadable,
             pauses=find_pauses(raw, found, output.may_hide_beat),

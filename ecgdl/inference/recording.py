@@ -1,7 +1,6 @@
 """A raw recording made ready for a model, by the steps that its training data went through."""
 
-import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -9,24 +8,25 @@ from pathlib import Path
 import numpy as np
 
 from ecgdl._support import checks, limits
+from ecgdl.datasets.leads import missing_lead_notes
 from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
-from ecgdl.errors import EcgdlError, InputError
+from ecgdl.errors import EcgdlError, InputError, some
 from ecgdl.files.signals.base import Channel, SignalFile
-from ecgdl.files.signals.leads import Origin
-from ecgdl.files.signals.opening import open_ecg
+from ecgdl.files.signals.leads import Leads, Origin
+from ecgdl.files.signals.opening import open_ecg, open_one_recording, prepare
+from ecgdl.files.signals.padding import centred_padding
 from ecgdl.files.wfdb_header import read_header
 from ecgdl.inference.lead_choice import certain_leads, every_lead, numbered
+from ecgdl.inference.scratch import scratch
 from ecgdl.processing import Step
-from ecgdl.processing.gaps import common_spans, fill_gaps, true_spans
+from ecgdl.processing.gaps import bridge, common_spans, joined_spans, missing_spans, too_long_to_fill
 from ecgdl.processing.leads import check_leads
 from ecgdl.processing.qrs import MIN_FS
 from ecgdl.processing.resample import in_chunks, resample_chunks, resampled_length
 
-_IN_MEMORY_VALUES = 50_000_000
-_FILL_SAMPLES = 1 << 20
 _LEAD_CHECK_S = 60
 
 
@@ -43,6 +43,8 @@ class RawRecording:
         path: The file, if it came from one.
         origin: Why these leads were read, and where the rate and the units came from.
         file_gaps_s: The start and end, in seconds, of each stretch that the file leaves out, however short.
+        first_sample: The sample of the file at which `signal_mv` starts, after the padding of an exam.
+        padding: The zeros at each end of `signal_mv` that seem to be padding, and that a dataset would keep.
     """
 
     name: str
@@ -56,6 +58,8 @@ class RawRecording:
     path: Path | None
     origin: Origin
     file_gaps_s: Sequence[tuple[float, float]]
+    first_sample: int = 0
+    padding: int = 0
 
     @property
     def duration_s(self) -> float:
@@ -74,7 +78,7 @@ class RawRecording:
         return self._applied(step, _resampled(self.signal_mv, self.fs, fs), fs)
 
     def _applied(self, step: Step, signal: np.ndarray, fs: float) -> np.ndarray:
-        result = step.apply(signal, fs, out=_scratch(*signal.shape))
+        result = step.apply(signal, fs, out=scratch(*signal.shape))
         if not all(np.isfinite(chunk).all() for chunk in in_chunks(result)):
             raise EcgdlError(f"The step '{step.name}' gave values that are not finite for {self.name}.")
         return result
@@ -96,32 +100,45 @@ def read_raw(
         model_leads: None for a model that takes any leads, and carries on while one of them has a signal.
     """
     checks.number("The chunk size in seconds", chunk_s, 0.1, 1e7)
-    path, metadata = None, person()
     if isinstance(source, str | Path | SignalFile):
-        file = open_ecg(source, fs, units, gain=gain, lead=lead)
-        path = file.path
-        metadata = header_person(read_header(path)) if path.suffix == ".hea" else metadata
+        opened = source if isinstance(source, SignalFile) else open_one_recording(source)
     else:
-        file = open_ecg(_InMemory(source, fs, units or gain), lead=lead)
+        opened, fs = _InMemory(source, fs, units or gain), None
+    is_file = not isinstance(opened, _InMemory)
+    wanted = model_leads if lead is None else lead
+    prepare(opened, wanted)
+    # A saved model gets what its dataset gave it, and datasets drop only the padding of exams.
+    if model_leads is None and opened.is_bare and not opened.gaps_s:
+        padding = centred_padding(opened, range(len(opened.channels)))
+        opened.trim(padding, padding)
+    file = open_ecg(opened, fs, units, gain=gain, lead=lead).offering(wanted)
     if file.fs < MIN_FS:
         raise InputError(f"{file.path} is at {file.fs:g} Hz, and no beat is found below {MIN_FS:g} Hz. Check the rate.")
-    columns, notes = every_lead(file, lead) if model_leads is None else certain_leads(file, model_leads, lead)
-    leads, notes = tuple(file.leads[column] for column in columns), [*file.notes, *notes]
-    if fs is None and file.file.fs_is_guess:
-        notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {file.file.fs_source}. If it is wrong, give --fs.")
-    signal, size = _scratch(file.n_samples, len(columns)), round(chunk_s * file.fs)
-    for start in range(0, len(signal), size):
-        signal[start : start + size] = file.read(start, start + size)[:, columns]
-    if len(leads) > 1 and (faults := check_leads(signal[: round(_LEAD_CHECK_S * file.fs)], leads)):
-        notes.append(f"The lead checks fail at the start of the recording: {'; '.join(faults)}.")
+    columns, choice_notes = every_lead(file, lead) if model_leads is None else certain_leads(file, model_leads, lead)
+    leads, notes = tuple(file.leads[column] for column in columns), [*file.notes, *choice_notes]
+    if fs is None and opened.fs_is_guess:
+        notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {opened.fs_source}. If it is wrong, give --fs.")
+    if first := opened.first_sample:
+        notes.append(f"Its padding is left out: times count from sample {first:,} of the file ({first / file.fs:g} s).")
+
+    signal = scratch(file.n_samples, len(columns))
+    missing = missing_spans(_read_into(signal, file, columns, round(chunk_s * file.fs)))
+    lead_gaps = [too_long_to_fill(spans, file.fs) for spans in missing]
+    notes += missing_lead_notes(file, leads, lead_gaps)
+    notes += _lead_checks(signal[: round(_LEAD_CHECK_S * file.fs)], leads)
+    for lead_mv, spans in zip(signal.T, missing, strict=True):
+        bridge(lead_mv, spans)
     if model_leads is None:
-        lead_gaps = [_fill_lead(signal[:, column : column + 1], file.fs) for column in range(len(leads))]
         gaps = reduce(common_spans, lead_gaps)
     else:
-        gaps = _fill(signal, file.fs)
+        gaps = joined_spans(lead_gaps)
         lead_gaps = [gaps] * len(leads)
+    metadata = header_person(read_header(file.path)) if file.path.suffix == ".hea" else person(**opened.person)
+    origin = file.origin if is_file else replace(file.origin, fs="as given", units="mV, as given")
+    if computed := [name for name in leads if name in file.computed]:
+        origin = replace(origin, leads=f"{origin.leads}, with {some(computed)} computed from I and II")
     return RawRecording(
-        name=file.file.name,
+        name=opened.name,
         signal_mv=signal,
         fs=file.fs,
         leads=leads,
@@ -129,13 +146,32 @@ def read_raw(
         lead_gaps=lead_gaps,
         metadata=metadata,
         notes=tuple(notes),
-        path=path,
-        origin=file.origin if path else replace(file.origin, fs="as given", units="mV, as given"),
-        file_gaps_s=file.file.gaps_s,
+        path=file.path if is_file else None,
+        origin=origin,
+        file_gaps_s=opened.gaps_s,
+        first_sample=opened.first_sample,
+        padding=centred_padding(opened, file.indices),
     )
 
 
+def _read_into(signal: np.ndarray, file: Leads, columns: Sequence[int], size: int) -> Iterator[np.ndarray]:
+    """Yield each chunk once it is in its place."""
+    for start in range(0, len(signal), size):
+        signal[start : start + size] = chunk = file.read(start, start + size)[:, columns]
+        yield chunk
+
+
+def _lead_checks(start_mv: np.ndarray, leads: Sequence[str]) -> list[str]:
+    present = np.flatnonzero(np.isfinite(start_mv).any(axis=0))
+    if len(present) < 2:
+        return []
+    faults = check_leads(start_mv[:, present], [leads[column] for column in present])
+    return [f"The lead checks fail at the start of the recording: {'; '.join(faults)}."] if faults else []
+
+
 class _InMemory(SignalFile):
+    is_bare = True
+
     def __init__(self, source: Signal | np.ndarray, fs: float | None, scaling: str | float | None) -> None:
         if isinstance(source, Signal) == (fs is not None) or scaling is not None:
             raise InputError("Give a Signal alone, or an array with its rate as fs. Either must be in mV.")
@@ -158,45 +194,8 @@ class _InMemory(SignalFile):
 def _resampled(signal: np.ndarray, fs: float, new_fs: float) -> np.ndarray:
     if new_fs == fs:
         return signal
-    result, done = _scratch(resampled_length(len(signal), fs, new_fs), signal.shape[1]), 0
+    result, done = scratch(resampled_length(len(signal), fs, new_fs), signal.shape[1]), 0
     for chunk in resample_chunks(in_chunks(signal), fs, new_fs):
         result[done : done + len(chunk)] = chunk
         done += len(chunk)
     return result
-
-
-def _scratch(samples: int, leads: int) -> np.ndarray:
-    """A float32 array; a large one lives in a temporary file that goes when the array does."""
-    if samples * leads <= _IN_MEMORY_VALUES:
-        return np.empty((samples, leads), np.float32)
-    with tempfile.TemporaryFile() as file:
-        # Writing the file now makes a full disk an error here, and not a crash on first use.
-        for start in range(0, samples, _FILL_SAMPLES):
-            file.write(bytes(4 * leads * min(_FILL_SAMPLES, samples - start)))
-        file.flush()
-        return np.asarray(np.memmap(file, np.float32, "r+", shape=(samples, leads)))
-
-
-def _fill_lead(lead: np.ndarray, fs: float) -> np.ndarray:
-    """`_fill` for one lead, shaped (samples, 1). It may be off for hours, and so long a line takes much memory."""
-    long_gaps = true_spans(~np.isfinite(lead[:, 0]), least=_FILL_SAMPLES)
-    for start, stop in long_gaps:
-        lead[start:stop] = lead[start - 1] if start else 0
-    gaps = np.concatenate([long_gaps, _fill(lead, fs)])
-    return gaps[np.argsort(gaps[:, 0])]
-
-
-def _fill(signal: np.ndarray, fs: float) -> np.ndarray:
-    """`fill_gaps` in place. Pieces begin and end on whole rows, so the result is that of one call."""
-    whole = np.concatenate([np.isfinite(chunk).all(axis=1) for chunk in in_chunks(signal)])
-    if not whole.any():
-        signal[:] = 0
-        return np.array([[0, len(signal)]])
-    gaps, first = [np.empty((0, 2), np.int64)], 0
-    while first < len(signal) - 1:
-        ahead = whole[first + _FILL_SAMPLES :]
-        last = first + _FILL_SAMPLES + int(ahead.argmax()) if ahead.any() else len(signal) - 1
-        signal[first : last + 1], spans = fill_gaps(signal[first : last + 1], fs)
-        gaps.append(spans + first)
-        first = last
-    return np.concatenate(gaps)

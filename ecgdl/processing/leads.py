@@ -1,7 +1,7 @@
 """Checks that the leads of a record agree with one another (Zheng et al. 2020)."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,17 +9,19 @@ from ecgdl.errors import InputError
 from ecgdl.processing.qrs import MIN_QRS_MV
 
 # Each sum of leads, with these signs, is zero.
-_IDENTITIES = {
+_IDENTITIES: dict[str, dict[str, float]] = {
     "II differs from I + III": {"I": 1, "II": -1, "III": 1},
     "aVR + aVL + aVF differs from 0": {"aVR": 1, "aVL": 1, "aVF": 1},
 }
+# Those two still hold if the augmented leads have changed places.
+_ORDER = {"aVL differs from I - II/2": {"I": 1, "II": -0.5, "aVL": -1}}
 
 
 def check_leads(signal_mv: np.ndarray, leads: Sequence[str], tolerance_mv: float = 0.02) -> list[str]:
-    """Say which leads are flat, and whether II = I + III and aVR + aVL + aVF = 0 fail.
+    """Say which leads are flat or missing, and whether the identities of the limb leads, such as II = I + III, fail.
 
     An identity is tested only where the record has its three leads. Constant offsets do not count.
-    Swapped arm electrodes keep both identities, so they are not found.
+    Swapped arm electrodes keep them all, so they are not found.
 
     Args:
         signal_mv: Millivolts, shaped (samples, leads), before any denoising.
@@ -33,8 +35,19 @@ def check_leads(signal_mv: np.ndarray, leads: Sequence[str], tolerance_mv: float
     if signal.ndim != 2 or signal.shape[1] != len(leads) or not len(signal):
         raise InputError(f"Expected a signal shaped (samples, {len(leads)}). Received shape {signal.shape}.")
     swings = (signal.max(axis=0) - signal.min(axis=0)).filled(0)
-    faults = [f"lead {name} is flat" for name, swing in zip(leads, swings, strict=True) if swing < MIN_QRS_MV]
-    for fault, signs in _IDENTITIES.items():
+    faults = [
+        f"lead {name} is {'flat' if count else 'missing'}"
+        for name, swing, count in zip(leads, swings, signal.count(axis=0), strict=True)
+        if swing < MIN_QRS_MV
+    ]
+    return faults + (_failed(_IDENTITIES, signal, leads, tolerance_mv) or _failed(_ORDER, signal, leads, tolerance_mv))
+
+
+def _failed(
+    identities: Mapping[str, Mapping[str, float]], signal: np.ma.MaskedArray, leads: Sequence[str], tolerance_mv: float
+) -> list[str]:
+    faults = []
+    for fault, signs in identities.items():
         columns = [find_lead(leads, name) for name in signs]
         if None not in columns:
             error_mv = (signal[:, np.array(columns)] * list(signs.values())).filled(np.nan).sum(axis=1)

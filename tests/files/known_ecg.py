@@ -23,3 +23,14 @@ def ecg_mv(fs, seconds):
             values[near] += height * np.exp(-(((times[near] - beat - delay) / width) ** 2) / 2)
     values.flags.writeable = False
     return values
+
+
+def twelve_leads(fs, seconds, start_s=0):
+    """By name. They come from the potentials at nine electrodes, which each see the beats a little earlier or later."""
+    lead = ecg_mv(fs, seconds + start_s + 1)
+    weights = (-0.5, 0.2, 0.6, -0.7, -0.3, 0.4, 1.1, 0.9, 0.7)
+    delays = (round(fs * (start_s + 0.008 * (electrode % 4))) for electrode in range(9))
+    right, left, foot, *chest = (w * lead[at : at + round(fs * seconds)] for w, at in zip(weights, delays, strict=True))
+    limb = {"I": left - right, "II": foot - right, "III": foot - left}
+    limb |= {"aVR": right - (left + foot) / 2, "aVL": left - (right + foot) / 2, "aVF": foot - (right + left) / 2}
+    return limb | {f"V{number}": each - (right + left + foot) / 3 for number, each in enumerate(chest, 1)}

@@ -18,7 +18,6 @@ from ecgdl.inference.cutting import ContinuedStore
 from ecgdl.labels import Task
 from ecgdl.models import Model
 from ecgdl.processing.events import count_events
-from ecgdl.processing.gaps import fill_gaps
 
 PEOPLE = Synthetic(patients=4, duration_s=60, fs=250, lead="all")
 LEADS = PEOPLE.get_signal("s000").signal_mv.astype(np.float32)
@@ -99,12 +98,13 @@ def test_long_recordings_go_through_temporary_files_with_the_same_result(beats, 
     for gap in (slice(0, 40), slice(995, 1005), slice(3900, 5200), slice(14_990, None)):
         lead[gap] = np.nan
     whole = beats.predict(lead, fs=250)
-    monkeypatch.setattr(recording, "_IN_MEMORY_VALUES", 0)
-    monkeypatch.setattr(recording, "_FILL_SAMPLES", 1000)
+    monkeypatch.setattr("ecgdl.inference.scratch._IN_MEMORY_VALUES", 0)
+    monkeypatch.setattr("ecgdl.processing.gaps._BLOCK", 1000)
     assert beats.predict(lead, fs=250, chunk_s=3).table().equals(whole.table())
     raw = recording.read_raw(lead, ["II"], fs=250, lead=None, units=None, chunk_s=3)
-    for ours, theirs in zip((raw.signal_mv, raw.gaps), fill_gaps(lead[:, None], 250), strict=True):
-        np.testing.assert_array_equal(ours, theirs)
+    known = np.flatnonzero(np.isfinite(lead))
+    np.testing.assert_allclose(raw.signal_mv[:, 0], np.interp(np.arange(len(lead)), known, lead[known]), atol=1e-6)
+    assert raw.gaps.tolist() == [[0, 40], [3900, 5200]]
 
 
 def write_edf(path):

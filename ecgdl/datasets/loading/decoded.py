@@ -23,7 +23,7 @@ from ecgdl.datasets.values import Annotation
 from ecgdl.errors import DamagedRecord
 
 SIGNALS = "signals.f32"
-_LIBRARIES = ("h5py", "numpy", "pandas", "pyarrow", "scipy", "sleepecg", "soxr", "wfdb")
+_LIBRARIES = ("ecgdatakit", "h5py", "numpy", "pandas", "pyarrow", "pydicom", "scipy", "sleepecg", "soxr", "wfdb")
 _MARKS = ("beat_samples", "beat_labels", "rhythm_samples", "rhythm_labels")
 _SPANS = ("gaps", "flats")
 _REMARKS = ("note", "doubts", "reading")

@@ -10,7 +10,8 @@ from ecgdl._support import limits
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.loading.annotation_fit import MISFIT, fit_of
 from ecgdl.datasets.values import Annotation, ReadSignal, Signal
-from ecgdl.errors import DamagedRecord, InputError, some
+from ecgdl.errors import DamagedRecord, InputError, plural, some
+from ecgdl.files.signals.limb_leads import computable, with_computed
 from ecgdl.processing.gaps import fill_gaps, flat_spans
 
 
@@ -66,10 +67,17 @@ def read_recording(dataset: Dataset, record: str) -> tuple[Recording, np.ndarray
         annotation = _checked_annotation(dataset, record)
     except FileNotFoundError as error:
         raise DamagedRecord("missing file", str(error.filename or error)) from error
-    columns, note = dataset.select_leads(record, signal.leads)
-    samples = np.ascontiguousarray(signal.signal_mv[:, list(columns)], np.float32)
-    if not np.isfinite(samples).any(axis=0).all():
-        raise DamagedRecord("all NaN", "a chosen lead has no valid sample")
+    computed = computable(signal.leads, dataset.lead or dataset.default_lead)
+    offered = (*signal.leads, *computed)
+    columns, note = dataset.select_leads(record, offered)
+    leads = tuple(offered[column] for column in columns)
+    if computed:
+        note = note or f"The {plural('lead', len(computed))} {some(computed)} had to be computed from I and II"
+    samples = np.ascontiguousarray(
+        with_computed(signal.signal_mv, signal.leads, computed)[:, list(columns)], np.float32
+    )
+    if missing := [lead for lead, has_any in zip(leads, np.isfinite(samples).any(axis=0), strict=True) if not has_any]:
+        raise DamagedRecord("all NaN", f"there is no valid sample in {plural('lead', len(missing))} {some(missing)}")
     samples, gaps = fill_gaps(samples, signal.fs)
     if (samples[1:] == samples[0]).all():
         raise DamagedRecord("flat", "the signal is constant")
@@ -77,7 +85,6 @@ def read_recording(dataset: Dataset, record: str) -> tuple[Recording, np.ndarray
 
     patient = dataset.get_patient(record)
     patient = None if patient is None else str(patient)
-    leads = tuple(signal.leads[column] for column in columns)
     metadata = plain(dataset.get_metadata(record))
     reading = None
     if isinstance(signal, ReadSignal):

@@ -2,7 +2,7 @@
 
 from ecgdl._support.lazy import classes_in
 
-_FORMATS = classes_in(
+FORMATS = classes_in(
     __name__,
     [
         "wfdb:WFDBSignal",
@@ -10,7 +10,12 @@ _FORMATS = classes_in(
         "npy:NpySignal",
         "mat:MatSignal",
         "edf:EdfSignal",
-        "hdf5:Hdf5Signal",
+        "hdf5:ExamSignal",
+        "parquet:ParquetSignal",
+        "dicom:DicomSignal",
+        "resting:XmlSignal",
+        "resting:ScpSignal",
+        "ishne:IshneSignal",
     ],
 )
-READERS = {suffix: reader for reader in _FORMATS for suffix in reader.suffixes}
+READERS = {suffix: reader for reader in FORMATS for suffix in reader.suffixes}

@@ -25,8 +25,10 @@ def reading(path: Path) -> Iterator[None]:
 
 
 class ArraySignal(SignalFile):
+    is_bare = True
+
     def _adopt(self, array: Any) -> None:
-        """Take the size from an array. Twelve leads are the standard ones, in their usual order."""
+        """Take the size from an array. Twelve leads are the standard ones, until `identify_leads` finds their order."""
         axes = [axis for axis, size in enumerate(array.shape) if size != 1]
         if array.dtype.kind not in "iuf" or not 1 <= len(axes) <= 2:
             raise DamagedRecord(

@@ -1,9 +1,10 @@
 """What every reader of a signal format provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import ClassVar
 
 import numpy as np
@@ -37,6 +38,11 @@ class Channel:
         return mv_per_unit(self.unit)
 
 
+def recording_name(path: Path) -> str:
+    """A file's name without its suffix. DICOM files are often called by a number with many dots, and have none."""
+    return path.name if path.suffix[1:].isdecimal() else path.stem
+
+
 class SignalFile(ABC):
     """A recording on disk, with all its channels, read a stretch at a time.
 
@@ -47,9 +53,17 @@ class SignalFile(ABC):
 
     Attributes:
         suffixes: Those of the format's files, in lower case.
+        magic: If the format's files are known by some bytes, whatever they are called: where those start, and they.
+        names_patient: Whether the format has a place for `patient` and `person`.
+        is_bare: Whether the format is a table or an array, whose columns may have no names.
+        is_exam: Whether it is a place in an array of exams, where zeros fill up those that are short.
         path: The file; for WFDB, the header.
         channels: In the file's order.
         names_channels: False if the names are only assumed, as they are for the twelve columns of a bare array.
+        leads_source: Why channels with no names of their own are called what they are, as a phrase.
+        first_sample: The sample of the file that counts as sample 0, once padding is left out.
+        patient: A code that the files of one patient share. It holds neither their name nor their number.
+        person: The patient's `age` in years and `sex`, as far as the file states them.
         fs_source: Where the file states its rate, worded to follow "from".
         fs_is_guess: Whether the rate rests on a guess, such as the unit of a clock. The heart rate must then bear it
             out, and a rate that the user gives overrules it.
@@ -60,9 +74,17 @@ class SignalFile(ABC):
     """
 
     suffixes: ClassVar[tuple[str, ...]]
+    magic: ClassVar[tuple[int, bytes]] = (0, b"")
+    names_patient: ClassVar[bool] = False
+    is_bare: ClassVar[bool] = False
+    is_exam: ClassVar[bool] = False
     path: Path
     channels: tuple[Channel, ...]
     names_channels: bool = True
+    leads_source: str = ""
+    first_sample: int = 0
+    patient: str | None = None
+    person: Mapping[str, object] = MappingProxyType({})
     fs_source: str = "the header"
     fs_is_guess: bool = False
     fs_doubt: str = ""
@@ -73,7 +95,7 @@ class SignalFile(ABC):
     @property
     def name(self) -> str:
         """What the recording's result files are called."""
-        return self.path.stem
+        return recording_name(self.path)
 
     @abstractmethod
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -84,6 +106,15 @@ class SignalFile(ABC):
             start: The first sample, at that rate.
             stop: The one after the last. The stretch is inside the recording, and not empty.
         """
+
+    def read(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """As `read_channels`, with samples counted from `first_sample`."""
+        return self.read_channels(indices, self.first_sample + start, self.first_sample + stop)
+
+    def trim(self, before: int, after: int) -> None:
+        """Leave out so many samples at the start and at the end. All channels share one rate, and there is no gap."""
+        self.first_sample += before
+        self.channels = tuple(replace(each, n_samples=each.n_samples - before - after) for each in self.channels)
 
     def set_rate(self, fs: float) -> None:
         """Give every channel this rate, where the file states none or only a guess."""

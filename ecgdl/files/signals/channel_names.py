@@ -55,6 +55,11 @@ def lead_key(name: str) -> str:
     return bare if bare in _STANDARD else key
 
 
+def is_inverted_avr(name: str) -> bool:
+    """Whether a name is -aVR, which Cabrera's order has in place of aVR."""
+    return bool(re.fullmatch(r"(.*[\s_])?[-\u2212] ?avr", name.strip().casefold()))
+
+
 def _kind(name: str) -> str | None:
     plain = " ".join(re.findall(r"[^\W_]+", name)).casefold()
     if _LEAD.fullmatch(plain):

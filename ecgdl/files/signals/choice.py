@@ -107,9 +107,9 @@ def ecg_channels(file: SignalFile, fs: float | None) -> Choice:
     if is_alive or (sound and not clear):
         leads = _at_top_rate(file, sound)
         others = [index for index in clear if file.channels[index].fs == file.channels[leads[0]].fs]
-        return Choice((*leads, *others), "named as an ECG")
+        return Choice((*leads, *others), file.leads_source or "named as an ECG")
     if not file.names_channels and (clear or faint):
-        return Choice(tuple(unknown), "the standard leads, by their number")
+        return Choice(tuple(unknown), file.leads_source)
     if clear:
         return Choice(_at_top_rate(file, clear), evidence.CLEAR)
     if faint:

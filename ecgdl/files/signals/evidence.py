@@ -14,6 +14,7 @@ from ecgdl._support import limits
 from ecgdl.files.signals.base import SignalFile
 
 STRETCH_S = 10.0
+ROUGH_FS = 500.0  # only sets how much of a file with no rate is looked at
 CLEAR, FAINT = "has heartbeats", "has faint heartbeats"
 FLAT, TOO_SHORT = "flat", "too short to judge"
 COUNTER, LEVELS, SQUARE = "a counter or a clock", "a square wave or a status word", "a square wave"
@@ -57,7 +58,7 @@ def stretches(file: SignalFile, indices: Sequence[int], fs: float, count: int = 
     starts += lost[np.searchsorted(gaps[:, 0] - lost[:-1], starts, side="right")]
     for start in np.clip(starts, 0, n_samples - length).astype(int).tolist():
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.asarray(file.read_channels(indices, start, start + length), np.float32)
+            values = np.asarray(file.read(indices, start, start + length), np.float32)
         yield values.astype(float)
 
 

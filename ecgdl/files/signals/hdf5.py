@@ -45,6 +45,12 @@ class Exams:
     def __init__(self, path: Path, array: str | None = None, leads: Sequence[str] | None = None) -> None:
         self.path = path
         self._block: tuple[int, np.ndarray] | None = None
+        self._lists: list[str] = []
+        self._exams_in_chunk = 1
+        self._describe(array, leads)
+
+    def _describe(self, array: str | None, leads: Sequence[str] | None) -> None:
+        path = self.path
         with hdf5.opened(path) as file:
             arrays, refused = hdf5.arrays_in(file, path)
             arrays = {name: each for name, each in arrays.items() if hdf5.is_plain(each.dtype)}
@@ -53,7 +59,7 @@ class Exams:
             # In a file with groups such as train and test, the labels of one group are not those of another.
             folder = self._name.rpartition("/")[0]
             beside = {_key(name): each for name, each in arrays.items() if name.rpartition("/")[0] in ("", folder)}
-            self._find_axes(signal.shape, beside)
+            self._find_axes(signal.shape, _exam_axis(signal.shape, _count_listed(beside)))
             self._lists = [each.name for each in beside.values() if self._has_one_for_each(each)]
             self._exams_in_chunk = signal.chunks[self._exam_axis] if signal.chunks and self.is_collection else 1
             self._describe_exams(beside)
@@ -62,13 +68,24 @@ class Exams:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def exam(self, index: int) -> "Hdf5Signal":
+    def exam(self, index: int) -> "ExamSignal":
         """One exam, by its position."""
-        return Hdf5Signal(self.path, self, index)
+        return ExamSignal(self.path, self, index)
+
+    def only(self) -> "ExamSignal":
+        """The one exam of a file that must hold no other."""
+        if len(self) > 1:
+            raise InputError(
+                f"{self.path} holds {len(self):,} exams, not one recording. "
+                "Read it with the dataset hdf5, or give predict one of them as exam."
+            )
+        return self.exam(0)
 
     def lists(self, is_wanted: Callable[[str], bool]) -> dict[str, list[str]]:
         """The arrays that hold a value for each exam, such as its patient, by name and as text."""
         places = {place.rpartition("/")[2]: place for place in self._lists}
+        if not places:
+            return {}
         with hdf5.opened(self.path) as file:
             return {name: hdf5.texts(file[place][()]) for name, place in places.items() if is_wanted(name)}
 
@@ -102,19 +119,18 @@ class Exams:
     def _read(self, first: int, last: int, start: int, stop: int) -> np.ndarray:
         """Float32 shaped (exams, samples, leads)."""
         cuts = {self._exam_axis: slice(first, last), self._time_axis: slice(start, stop)}
-        with hdf5.opened(self.path) as file, np.errstate(over="ignore", invalid="ignore"):
-            signal = file[self._name]
-            values = signal[tuple(cuts.get(axis, slice(None)) for axis in range(signal.ndim))].astype(np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = self._cut(cuts)
         leading = [self._exam_axis, self._time_axis] if self.is_collection else [self._time_axis]
         return np.moveaxis(values, leading, range(len(leading))).reshape(last - first, stop - start, -1)
 
-    def _find_axes(self, shape: tuple[int, ...], beside: Mapping[str, Any]) -> None:
-        listed = _first_of(beside, (*ID_NAMES, *filter(names_patients, beside), *_LABEL_NAMES))
-        count = None
-        if listed is not None and listed.shape:
-            is_row_or_column = 1 in listed.shape
-            count = max(listed.shape[0], listed.size) if is_row_or_column else listed.shape[0]
-        exam_axis = _exam_axis(shape, count)
+    def _cut(self, cuts: dict[int, slice]) -> np.ndarray:
+        """Float32, with a slice of each of these axes."""
+        with hdf5.opened(self.path) as file:
+            signal = file[self._name]
+            return signal[tuple(cuts.get(axis, slice(None)) for axis in range(signal.ndim))].astype(np.float32)
+
+    def _find_axes(self, shape: tuple[int, ...], exam_axis: int | None) -> None:
         if exam_axis is None:
             raise InputError(
                 f"In {self.path}, '{self._name}' is shaped {shape}, and it is not clear which axis counts the exams. "
@@ -180,20 +196,17 @@ class Exams:
         self.channels = tuple(Channel(name, fs, self._samples, unit) for name in name_leads(names))
 
 
-class Hdf5Signal(SignalFile):
-    """One exam of an HDF5 file. With only a path, the file must hold no other."""
+class ExamSignal(SignalFile):
+    """One exam of a file. With only a path, that is an HDF5 file which holds no other."""
 
     suffixes = hdf5.SUFFIXES
     units_source = "the file's attributes"
+    is_bare = is_exam = True
 
     def __init__(self, path: Path, exams: Exams | None = None, index: int = 0) -> None:
         if exams is None:
             exams = Exams(path)
-            if len(exams) > 1:
-                raise InputError(
-                    f"{path} holds {len(exams):,} exams, not one recording. "
-                    "Read it with the dataset hdf5, or give predict one of them as exam."
-                )
+            exams.only()
         self.path, self.channels = path, exams.channels
         self.names_channels, self.fs_is_guess = exams.names_channels, exams.fs_is_guess
         self.fs_source = "the layout of the CODE exams" if exams.fs_is_guess else "the file's attributes"
@@ -208,15 +221,6 @@ class Hdf5Signal(SignalFile):
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._exams.read(self._index, start, stop)[:, list(indices)]
-
-
-def exams_in(path: Path, wanted: Sequence[str | int] = ()) -> list[Hdf5Signal]:
-    """The exams of a file that have these ids, or all of them."""
-    if path.suffix.lower() not in hdf5.SUFFIXES:
-        raise InputError(f"{path} is not an HDF5 file, so it has no exams to choose from. Leave exam out.")
-    exams = Exams(path)
-    positions = dict.fromkeys(map(exams.position, wanted)) or range(len(exams))
-    return [exams.exam(position) for position in positions]
 
 
 def _signal_array(path: Path, arrays: Mapping[str, Any], refused: Mapping[str, str], wanted: str | None) -> str:
@@ -243,6 +247,15 @@ def _signal_array(path: Path, arrays: Mapping[str, Any], refused: Mapping[str, s
             f"{path} holds several arrays: {some(likely)}. Keep all exams in one, or name one as the dataset's array."
         )
     return likely[0]
+
+
+def _count_listed(beside: Mapping[str, Any]) -> int | None:
+    """The length of a list of ids, patients or labels."""
+    listed = _first_of(beside, (*ID_NAMES, *filter(names_patients, beside), *_LABEL_NAMES))
+    if listed is None or not listed.shape:
+        return None
+    is_row_or_column = 1 in listed.shape
+    return max(listed.shape[0], listed.size) if is_row_or_column else listed.shape[0]
 
 
 def _exam_axis(shape: tuple[int, ...], count: int | None) -> int | None:

@@ -1,11 +1,14 @@
 """The chosen channels of a file, with their rate and units settled."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ecgdl.files.signals.base import SignalFile
+from ecgdl.files.signals.channel_names import is_inverted_avr
+from ecgdl.files.signals.limb_leads import computable, with_computed
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,11 @@ class Leads:
         file: The whole file, with its other `channels` and its `gaps_s`.
         indices: The position of each lead in `file.channels`.
         fs: The sampling rate in Hz.
-        scales: For each lead, the mV in one of the file's units.
+        scales: For each lead, the mV in one of the file's units. It is negative for -aVR, which is read as aVR.
         zeros: For each lead, the file's value that is taken as 0 mV. It is 0 except for converter counts.
         origin: Where the choice of leads, the rate and the units came from.
         notes: Sentences for the user on the file's gaps and oddities, and on what is doubtful in reading it.
+        computed: The limb leads that are made from I and II. Their columns follow those of `indices`.
     """
 
     file: SignalFile
@@ -44,6 +48,7 @@ class Leads:
     zeros: tuple[float, ...]
     origin: Origin
     notes: tuple[str, ...] = ()
+    computed: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:
@@ -52,7 +57,12 @@ class Leads:
     @property
     def leads(self) -> tuple[str, ...]:
         """The name of each column."""
-        return tuple(self.file.channels[index].name for index in self.indices)
+        names = (self.file.channels[index].name for index in self.indices)
+        return (*("aVR" if is_inverted_avr(name) else name for name in names), *self.computed)
+
+    def offering(self, lead: str | Sequence[str] | None) -> "Leads":
+        """These leads, and the limb leads that `lead` asks for if they can be computed."""
+        return replace(self, computed=(*self.computed, *computable(self.leads, lead)))
 
     @property
     def n_samples(self) -> int:
@@ -64,13 +74,13 @@ class Leads:
         start = max(start, 0)
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
         if stop <= start:
-            return np.empty((0, len(self.indices)), np.float32)
+            return np.empty((0, len(self.leads)), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = self.file.read_channels(self.indices, start, stop)
+            values = self.file.read(self.indices, start, stop)
             if any(self.zeros):
                 values = values - np.array(self.zeros)
             values = np.asarray(values, np.float32)
             if any(scale != 1 for scale in self.scales):
                 values = values * np.array(self.scales, np.float32)
         values[np.isinf(values)] = np.nan
-        return values
+        return with_computed(values, self.leads, self.computed)

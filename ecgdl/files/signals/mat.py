@@ -1,6 +1,7 @@
 """Signals in MATLAB files."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,14 @@ from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError, some
 from ecgdl.files.signals.arrays import ArraySignal, reading
 from ecgdl.files.signals.base import Channel
+from ecgdl.files.signals.text import words
 from ecgdl.files.tables import column_key
 from ecgdl.files.units import name_leads
 
 _SIGNAL_NAMES = ("ecg", "ekg", "val", "signal", "signals", "sig", "data", "x")
 _RATE_NAMES = ("fs", "samplingrate", "samplerate", "samplingfrequency", "sfreq", "srate")
+_RATE_WORDS = re.compile(r"\b(fs|sr|hz|freq(uency)?|rate)\b")
+_FORMER = re.compile(r"\b(org|orig\w*|old|raw|native|source)\b")
 _TIME_NAMES = ("t", "time", "tm", "times", "timestamps")
 
 
@@ -61,7 +65,28 @@ class MatSignal(ArraySignal):
             elif value.size == len(leads) and value.dtype.kind == "U" and key[name] in ("leads", "channels"):
                 self.names_channels = True
                 leads = name_leads([str(lead).strip() for lead in np.ravel(value)])
+        fs = fs or self._guess_rate(
+            {name: float(np.ravel(each)[0]) for name, each in numbers.items() if each.size == 1}
+        )
         self.channels = tuple(Channel(lead, fs, self.channels[0].n_samples, unit) for lead in leads)
+
+    def _guess_rate(self, numbers: Mapping[str, float]) -> float:
+        """From variables whose names only resemble a rate's. 0 unless they leave no choice."""
+        plain = {name: words.plain(name.rpartition("/")[2]) for name in numbers}
+        rates = {
+            name: value
+            for name, value in numbers.items()
+            if (words.RATE.search(plain[name]) or _RATE_WORDS.search(plain[name]))
+            and not words.NOT_THE_RATE.search(plain[name])
+            and 0 < value <= limits.MAX_FS
+        }
+        present = [name for name in rates if not _FORMER.search(plain[name])]
+        if len({rates[name] for name in present}) == 1:
+            self.fs_source, self.fs_is_guess = f"the variable '{present[0]}'", True
+            return rates[present[0]]
+        if rates:
+            self.fs_doubt = f"It may be in {some(f'{name} ({value:g})' for name, value in rates.items())}."
+        return 0.0
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         if self._array is not None:

@@ -6,21 +6,26 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import DamagedRecord, InputError, some, warn
 from ecgdl.files.beat_rows import refuse_beat_rows
-from ecgdl.files.signals import READERS, calibration, choice, evidence
+from ecgdl.files.signals import FORMATS, READERS, calibration, choice, evidence
 from ecgdl.files.signals.base import SignalFile
-from ecgdl.files.signals.channel_names import ECG, kind_of
+from ecgdl.files.signals.channel_names import ECG, is_inverted_avr, kind_of
+from ecgdl.files.signals.exams import has_exams, open_exams
 from ecgdl.files.signals.leads import Leads, Origin
+from ecgdl.files.signals.limb_leads import identify_leads
+from ecgdl.files.signals.padding import drop_padding
 from ecgdl.files.units import check_units
 
 # A guessed rate that is wrong is wrong by a large factor, and then the heart rate falls outside these bounds.
 _LIKELY_BEATS_PER_MINUTE = (35, 180)
 _MOST_GAPS_LISTED = 3
-_ROUGH_FS = 500.0  # only sets how much of a file with no rate is looked at
+_MAGIC_BYTES = 132
+_OFTEN_ANNOTATIONS = (".xml", ".ecg", ".parquet")
 
 
 def locate(path: Path) -> Path:
@@ -28,14 +33,20 @@ def locate(path: Path) -> Path:
     if path.suffix.lower() in (".dat", ".mat", ".atr"):
         header = path.with_suffix(".hea")
         return header if header.is_file() or path.suffix.lower() != ".mat" else path
-    if path.is_file() and path.suffix.lower() not in READERS and path.with_suffix(".hea").is_file():
+    is_signal = path.suffix.lower() in READERS and path.suffix.lower() != ".ecg"
+    if path.is_file() and not is_signal and path.with_suffix(".hea").is_file() and not _known_by_content(path):
         return path.with_suffix(".hea")  # another annotator's file, as a wildcard finds them
     if path.is_file() or not path.name:
         return path
-    found = [file for suffix in READERS if (file := path.with_name(path.name + suffix)).is_file()]
+    found = likeliest([file for suffix in READERS if (file := path.with_name(path.name + suffix)).is_file()])
     if len(found) > 1 and found[0].suffix != ".hea":
         raise InputError(f"{path} could be {found[0].name} or {found[1].name}. Give its suffix.")
     return found[0] if found else path
+
+
+def likeliest(files: Sequence[Path]) -> Sequence[Path]:
+    """Of signal files with one name, those that are not likely to be the annotations of another."""
+    return [file for file in files if file.suffix.lower() not in _OFTEN_ANNOTATIONS] or files
 
 
 def open_file(path: Path | str) -> SignalFile:
@@ -43,13 +54,39 @@ def open_file(path: Path | str) -> SignalFile:
     path = locate(Path(path).expanduser())
     if not path.is_file():
         raise DamagedRecord("missing file", f"{path} {'is a folder' if path.is_dir() else 'does not exist'}")
-    if path.suffix.lower() not in READERS:
-        raise InputError(f"{path} is in no known signal format. Its name should end in {', '.join(READERS)}.")
-    refuse_beat_rows(path)
     try:
-        return READERS[path.suffix.lower()](path)
+        reader = _known_by_content(path) or READERS.get(path.suffix.lower())
+        if reader is None:
+            raise InputError(f"{path} is in no known signal format. Its name should end in {', '.join(READERS)}.")
+        refuse_beat_rows(path)
+        return reader(path)
     except PermissionError:
         raise DamagedRecord("unreadable signal", f"{path} cannot be read: permission denied") from None
+
+
+def may_name_a_patient(path: Path) -> bool:
+    """Whether there is such a file, in a format of hospitals. This decodes nothing."""
+    if not path.is_file():
+        return False
+    reader = _known_by_content(path) or READERS.get(path.suffix.lower())
+    return reader is not None and reader.names_patient
+
+
+def _known_by_content(path: Path) -> type[SignalFile] | None:
+    """The format of a file that hospitals may give any suffix, or none."""
+    with suppress(PermissionError), path.open("rb") as file:
+        start = file.read(_MAGIC_BYTES)
+        for reader in FORMATS:
+            offset, magic = reader.magic
+            if magic and start.startswith(magic, offset):
+                return reader
+    return None
+
+
+def open_one_recording(path: Path | str) -> SignalFile:
+    """As `open_file`, where no index vouches for the file: a NumPy array whose rows are exams is refused too."""
+    path = locate(Path(path).expanduser())
+    return open_exams(path).only() if path.is_file() and has_exams(path) else open_file(path)
 
 
 def open_signal(path: Path | str, fs: float | None = None, units: str | None = None) -> Leads:
@@ -93,6 +130,7 @@ def open_ecg(
     """
     _check_settings(fs, units, gain)
     file = source if isinstance(source, SignalFile) else open_file(source)
+    prepare(file, lead)
     _prepare_rates(file, fs)
     if fs is None and not any(channel.fs for channel in file.channels):
         raise InputError(_no_rate(file, file.fs_doubt) + ("" if units or gain else _units_too(file)))
@@ -103,14 +141,25 @@ def open_ecg(
         if fs is None and file.fs_is_guess:
             raise InputError(_no_rate(file, _guess_failed(file))) from None
         raise
+    if file.is_exam:
+        drop_padding(file, chosen.indices)  # another channel, such as a status, may have none
     rate, fs_origin = _rate(file, chosen.indices[0], fs)
     return _leads(file, chosen, rate, fs_origin, calibration.calibrate(file, chosen.indices, rate, units, gain))
+
+
+def prepare(file: SignalFile, asked: str | Sequence[str] | None, usual: Sequence[str] | None = None) -> None:
+    """What comes before any look at a file's channels. A second call changes nothing. See `identify_leads`."""
+    if file.is_exam:
+        drop_padding(file, range(len(file.channels)))
+    identify_leads(file, asked, usual)
 
 
 def _leads(file: SignalFile, chosen: choice.Choice, fs: float, fs_origin: str, units: calibration.Calibration) -> Leads:
     file._check_size(file.channels[chosen.indices[0]].n_samples, len(chosen.indices))
     notes = (*_gap_notes(file.gaps_s), *file.notes, *chosen.notes, *units.notes)
-    return Leads(file, chosen.indices, fs, units.scales, units.zeros, Origin(chosen.why, fs_origin, units.why), notes)
+    signs = [-1 if is_inverted_avr(file.channels[index].name) else 1 for index in chosen.indices]
+    scales = tuple(sign * scale for sign, scale in zip(signs, units.scales, strict=True))
+    return Leads(file, chosen.indices, fs, scales, units.zeros, Origin(chosen.why, fs_origin, units.why), notes)
 
 
 def _gap_notes(gaps_s: Sequence[tuple[float, float]]) -> list[str]:
@@ -186,5 +235,5 @@ def _units_too(file: SignalFile) -> str:
     indices = [index for index, channel in enumerate(file.channels) if kind_of(channel) in (ECG, None)]
     if not indices or any(file.channels[index].mv_per_unit for index in indices):
         return ""
-    fault = calibration.why_not_mv(list(evidence.stretches(file, indices, _ROUGH_FS)))
+    fault = calibration.why_not_mv(list(evidence.stretches(file, indices, evidence.ROUGH_FS)))
     return f" It states no units either, and {fault}" if fault else ""

@@ -25,7 +25,26 @@ _MOST_CHANNELS_IN_TURN = 15
 
 
 @dataclass(frozen=True)
-class TextLayout:
+class Description:
+    """What a table's header says of its samples.
+
+    Attributes:
+        columns: What it says of each column that a row may have.
+        times: The positions of the columns of times of day.
+        rate: The rate that it states.
+        stated_unit: The unit that a line states for all samples, and that line.
+        stated_lead: The name that a line gives to the only lead.
+    """
+
+    columns: tuple[Column, ...]
+    times: tuple[int, ...]
+    rate: statements.StatedRate
+    stated_unit: tuple[str, str]
+    stated_lead: str
+
+
+@dataclass(frozen=True)
+class TextLayout(Description):
     """Where the samples are in a text file, and what the lines above them say.
 
     Attributes:
@@ -33,24 +52,14 @@ class TextLayout:
         decimal: The marks that are decimal in a column that does not tell: those of the others, or else the point.
         first_line: The index of the first line under the header.
         least_width: The cells that every row must have.
-        columns: What the header says of each column that a row may have.
         numbers: The positions of the columns of numbers.
-        times: The positions of the columns of times of day.
-        rate: The rate that the header states.
-        stated_unit: The unit that a line states for all samples, and that line.
-        stated_lead: The name that a line gives to the only lead.
     """
 
     delimiter: str | None
     decimal: str
     first_line: int
     least_width: int
-    columns: tuple[Column, ...]
     numbers: tuple[int, ...]
-    times: tuple[int, ...]
-    rate: statements.StatedRate
-    stated_unit: tuple[str, str]
-    stated_lead: str
 
 
 def detect_layout(lines: Sequence[str], path: Path) -> TextLayout:

@@ -4,7 +4,8 @@ import io
 import re
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -15,12 +16,13 @@ import pyarrow.compute as pc
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError
+from ecgdl.files.atomic import naming_a_full_disk
 from ecgdl.files.cells import MARKS, bare_cells, usual_delimiter
 from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.signals.channel_names import ECG, kind_of
 from ecgdl.files.signals.text import words
 from ecgdl.files.signals.text.clock import Clock
-from ecgdl.files.signals.text.layout import TextLayout, detect_layout
+from ecgdl.files.signals.text.layout import Description, TextLayout, detect_layout
 from ecgdl.files.signals.text.roles import find_roles
 from ecgdl.files.signals.text.rows import NumberColumn, RowParser
 from ecgdl.files.signals.text.times import TimeColumn
@@ -34,24 +36,22 @@ _MOST_COLUMNS = 64  # a longer row runs along time
 _LIST_IN_A_CELL = re.compile(r'"\[?[-+.\d, ]{500,}+\]?"')
 
 
-class TextSignal(SignalFile):
-    """A text file of samples. It is parsed once, into a temporary file if it is long."""
+class TableSignal(SignalFile):
+    """A table with a row for each sample. It is read once, into a temporary file if it is long."""
 
-    suffixes = (".csv", ".tsv", ".txt")
+    is_bare = True
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        if (size := path.stat().st_size) > limits.SIGNAL_TEXT_BYTES:
-            raise DamagedRecord("too large", f"{path} has {size:,} bytes; the limit is {limits.SIGNAL_TEXT_BYTES:,}")
         self._store = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._store.close)
-        try:
-            encoding = encoding_of(path)
-        except InputError as error:
-            raise DamagedRecord("unreadable signal", str(error).rstrip(".")) from None
-        # Far down the file, text is a note that is not used. A number with such a byte in it is refused.
-        with path.open(encoding=encoding, errors="replace") as text:
-            self._load(self._blocks(text))
+        with naming_a_full_disk():
+            self._load()
+            self._store.flush()
+
+    @abstractmethod
+    def _load(self) -> None:
+        """Read the file, and hand its rows to `_take`."""
 
     def read_channels(self, indices: Sequence[int], start: int, stop: int) -> np.ndarray:
         return self._runs.read(start, stop, len(indices), partial(self._read_stored, list(indices)))
@@ -62,20 +62,27 @@ class TextSignal(SignalFile):
         self._store.readinto(values.data)
         return values[:, indices]
 
-    def _load(self, blocks: Iterator[str]) -> None:
-        lines = self._first_lines(blocks)
-        layout = detect_layout(lines, self.path)
-        parser = RowParser(layout, _converters(layout), self.path)
-        first = parser.parse(pa.array(lines[layout.first_line :], pa.string()))
+    def _take(
+        self,
+        layout: Description,
+        batches: Iterator[Mapping[int, np.ndarray]],
+        keep_only: Callable[[Sequence[int]], None] = lambda positions: None,
+    ) -> None:
+        """Keep the channels, and work out their rate.
+
+        Args:
+            batches: For some rows at a time, the values of each column by its position.
+            keep_only: Is told, after the first batch, which columns the others need to have.
+        """
+        first = next(batches)
         with np.errstate(all="ignore"):
             roles = find_roles(layout.columns, first, layout.times)
         self._check_size(1, len(roles.channels))
         clocks = {p: Clock(p in layout.times) for p in (roles.clock, roles.counter) if p is not None}
-        parser.converters = {p: parser.converters[p] for p in (*roles.channels, *clocks)}
+        keep_only([*roles.channels, *clocks])
 
         n_rows = 0
-        later = (parser.parse(pc.split_pattern(pa.array([block]), "\n").values) for block in blocks)
-        for values in chain([first], later):
+        for values in chain([first], batches):
             n_rows += len(values[roles.channels[0]])
             self._check_size(max(n_rows, 1), len(roles.channels))
             self._keep(values, roles.channels, layout)
@@ -90,7 +97,7 @@ class TextSignal(SignalFile):
         self.fs_source, self.fs_is_guess, self.fs_doubt, self.notes = rate.source, rate.is_guess, rate.doubt, rate.notes
         self._describe(layout, roles.channels, rate.fs)
 
-    def _keep(self, values: Mapping[int, np.ndarray], positions: Sequence[int], layout: TextLayout) -> None:
+    def _keep(self, values: Mapping[int, np.ndarray], positions: Sequence[int], layout: Description) -> None:
         samples = np.empty((len(values[positions[0]]), len(positions)), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
             for at, position in enumerate(positions):
@@ -98,7 +105,7 @@ class TextSignal(SignalFile):
                 samples[:, at] = (values[position] - column.zero) * column.scale
         self._store.write(samples.tobytes())
 
-    def _describe(self, layout: TextLayout, positions: Sequence[int], fs: float) -> None:
+    def _describe(self, layout: Description, positions: Sequence[int], fs: float) -> None:
         columns = [layout.columns[position] for position in positions]
         names = [column.name for column in columns]
         if len(columns) == 1 and layout.stated_lead and kind_of(Channel(names[0], 0, 0)) in (ECG, None):
@@ -119,6 +126,36 @@ class TextSignal(SignalFile):
         super().set_rate(fs)
         if fs:
             self.gaps_s = [(start, end) for start, end in (self._runs.gaps() / fs).tolist()]
+
+
+class TextSignal(TableSignal):
+    """A text file of samples."""
+
+    suffixes = (".csv", ".tsv", ".txt")
+
+    def _load(self) -> None:
+        path = self.path
+        if (size := path.stat().st_size) > limits.SIGNAL_TEXT_BYTES:
+            raise DamagedRecord("too large", f"{path} has {size:,} bytes; the limit is {limits.SIGNAL_TEXT_BYTES:,}")
+        try:
+            encoding = encoding_of(path)
+        except InputError as error:
+            raise DamagedRecord("unreadable signal", str(error).rstrip(".")) from None
+        # Far down the file, text is a note that is not used. A number with such a byte in it is refused.
+        with path.open(encoding=encoding, errors="replace") as text:
+            self._parse(self._blocks(text))
+
+    def _parse(self, blocks: Iterator[str]) -> None:
+        lines = self._first_lines(blocks)
+        layout = detect_layout(lines, self.path)
+        parser = RowParser(layout, _converters(layout), self.path)
+
+        def keep_only(positions: Sequence[int]) -> None:
+            parser.converters = {position: parser.converters[position] for position in positions}
+
+        first = pa.array(lines[layout.first_line :], pa.string())
+        later = (pc.split_pattern(pa.array([block]), "\n").values for block in blocks)
+        self._take(layout, map(parser.parse, chain([first], later)), keep_only)
 
     def _blocks(self, text: io.TextIOWrapper) -> Iterator[str]:
         while block := text.read(_BLOCK_CHARS):
@@ -171,7 +208,7 @@ def _converters(layout: TextLayout) -> dict[int, NumberColumn | TimeColumn]:
     return converters
 
 
-def _time_source(layout: TextLayout, position: int, clock: Clock) -> TimeSource:
+def _time_source(layout: Description, position: int, clock: Clock) -> TimeSource:
     column = layout.columns[position]
     title = f"the column '{column.name}'" if column.name else f"column {position + 1}"
     return TimeSource(title, clock, 1.0 if position in layout.times else words.seconds_in(column.unit))
