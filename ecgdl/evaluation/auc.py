@@ -40,6 +40,12 @@ class Ranks:
             ranks[:, index] = np.unique(np.nan_to_num(column, nan=-1), return_inverse=True)[1]
         return cls(patients, patient.astype(np.int32), fold, targets, ranks)
 
+    def of_items(self, chosen: np.ndarray) -> "Ranks":
+        """Those of an (items,) mask, with the patients and folds that are left counted anew."""
+        patients, patient = np.unique(self.patient[chosen], return_inverse=True)
+        fold = np.unique(self.fold[chosen], return_inverse=True)[1]
+        return Ranks(self.patients[patients], patient, fold, self.targets[chosen], self.ranks[chosen])
+
 
 def auc_evidence(run: Ranks) -> Evidence:
     """Each pair counts for the patient whose item is of the rarer kind. The other patient sways it."""

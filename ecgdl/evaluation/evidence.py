@@ -63,6 +63,16 @@ class Evidence:
         # Dropping a class that a part lacks would give the mean of other classes, which is another score.
         return with_macro(np.where(np.isnan(by_class), self.scores[1:], by_class))
 
+    def of_classes(self, chosen: np.ndarray | list[int]) -> "Evidence":
+        """The same for some classes, given by a mask or by their places."""
+        return replace(
+            self,
+            by_patient=self.by_patient[:, chosen],
+            by_fold=self.by_fold[:, chosen],
+            sway=self.sway[:, chosen],
+            typical=self.typical[chosen],
+        )
+
     def among(self, patients: np.ndarray) -> "Evidence":
         """The same, for a sorted list of patients that may hold others too."""
         if len(patients) == len(self.patients):

@@ -6,6 +6,7 @@ from itertools import chain
 from ecgdl._support.paths import text_without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
+from ecgdl.report import subgroups
 from ecgdl.report.comparisons import NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed, one_line, worded
@@ -76,9 +77,10 @@ def cautions(
         ),
         "Several variants tried": _several_variants(entries, variants),
         "Unequal settings": chain(
-            other_budgets(entries), _unequal_tuning(entries), _unequal(entries), _older_detector(entries)
+            other_budgets(entries), _unequal_tuning(entries), unequal_settings(entries), _older_detector(entries)
         ),
         "Not compared": _not_compared(entries, contests),
+        "Subgroups differ": subgroups.differences(entries),
         "Few patients": _few_patients(entries),
         "Training diverged": _diverged(entries),
         "Classes never answered": _unanswered_classes(entries),
@@ -93,14 +95,14 @@ def beyond_notes(found: Cautions) -> Cautions:
     return {heading: sentences for heading, sentences in found.items() if heading not in _IN_NOTES}
 
 
-def printed(found: Cautions) -> str:
+def printed(found: Cautions, in_full: str = "tables/macro_f1.md") -> str:
     """The cautions for a terminal, with a few sentences under each heading."""
     lines = []
     for heading, sentences in found.items():
         lines.append(f"Caution: {heading}")
         lines += [f"  - {one_line(sentence)}" for sentence in sentences[:_MOST_PRINTED]]
         if rest := sentences[_MOST_PRINTED:]:
-            lines.append(f"  - {len(rest):,} more in tables/macro_f1.md")
+            lines.append(f"  - {len(rest):,} more in {in_full}")
     return "\n".join(lines)
 
 
@@ -255,7 +257,7 @@ def _some_folds(folds: Sequence[int], run: Scores) -> str:
     return f"{len(folds)} of {count(run.folds_done, 'fold')} ({some(folds, 12)})"
 
 
-def _unequal(entries: Sequence[Entry]) -> Iterator[str]:
+def unequal_settings(entries: Sequence[Entry]) -> Iterator[str]:
     """Differences between the lines of a table that their names and variants do not show."""
     # Stored rows have recipes of their own by design, and the tables name those.
     entries = [entry for entry in entries if not entry.row]

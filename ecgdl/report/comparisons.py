@@ -15,18 +15,20 @@ from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.evaluation.paired import PairedTest
 from ecgdl.evaluation.statistics import ALPHA, Estimate, difference_interval, holm
 from ecgdl.report import html
-from ecgdl.report.entries import Entry, by_arena, grouped
-from ecgdl.report.formats import number, p_text
+from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines
+from ecgdl.report.f1_variants import evidence_of
+from ecgdl.report.formats import Advice, number, p_text
 from ecgdl.report.scores import Scores
+from ecgdl.report.settings import SCORE_NAMES
 from ecgdl.runs.storage import DEFAULT_METRIC
 
 # With more models than this in a setting, the tables leave out most pairs.
 ALL_PAIRS_UP_TO = 8
 # Up to this many, those pairs are still tested for the sake of the correction. Past it, their p counts as 1.
 _ALL_TESTED_UP_TO = 24
-MAJORITY_SHOWS_NOTHING = (
-    "On a multi-label task, beating majority shows nothing: random guesses beat it too. "
-    "Add chance to the config's list of models, and compare with that."
+MAJORITY_SHOWS_NOTHING = Advice(
+    "Add chance to the config's list of models, and compare with that.",
+    fact="On a multi-label task, beating majority shows nothing: random guesses beat it too.",
 )
 NO_RANKS = (
     "is a stored row that keeps counts but not the ranks of each fold's probabilities, so its macro AUC has no "
@@ -105,25 +107,29 @@ class Comparison:
     def __str__(self) -> str:
         if self.difference < 0:
             return str(self.reversed())
-        return " ".join(filter(None, [self._finding(), self.caveat]))
+        return self._about_first()
 
     def _repr_html_(self) -> str:
         return html.render("comparison", comparison=self)
 
+    def _about_first(self) -> str:
+        return " ".join(filter(None, [self._finding(), self.caveat]))
+
     def _finding(self) -> str:
-        in_auc = " in macro AUC" if self.metric == "macro_auc" else ""
-        lead = f"is ahead of {self.second} by {number(self.difference)}{in_auc}"
-        gap = lead if round(self.difference, 3) else f"is level with {self.second}{in_auc}"
+        in_score = "" if self.metric == DEFAULT_METRIC else f" in {SCORE_NAMES[self.metric]}"
+        side, ahead = ("ahead of", self) if self.difference >= 0 else ("behind", self.reversed())
+        lead = f"is {side} {self.second} by {number(ahead.difference)}{in_score}"
+        gap = lead if round(self.difference, 3) else f"is level with {self.second}{in_score}"
         if self.suspect:
             return f"{self.first} {gap}, but there is no verdict: a suspect score may be wrong."
         if self.patients < 2:
             return f"{self.first} {gap}; one patient allows no test."
         p = p_text(self.p_holm)
         sentence = (
-            f"{self.first} {gap}, interval {number(self.ci_low)} to {number(self.ci_high)}: {self.verdict} "
+            f"{self.first} {gap}, interval {number(ahead.ci_low)} to {number(ahead.ci_high)}: {self.verdict} "
             f"({'corrected ' if self.p_holm != self.p_value else ''}p {p if '<' in p else f'= {p}'})."
         )
-        return " ".join([sentence, *self._explanations()])
+        return " ".join([sentence, *ahead._explanations()])
 
     def _explanations(self) -> Iterator[str]:
         if self.distinguishable != (self.ci_low > 0):
@@ -165,13 +171,37 @@ class Contest:
     def title(self) -> str:
         return f"{self.entries[0].arena}; {self.entries[0].block.title}"
 
+    @property
+    def subject(self) -> Entry:
+        """The entry that the report's answer is about."""
+        return _subject(self.entries)
+
+    def answer(self) -> list[str]:
+        """How the subject stands against the best of the others, and against the baselines."""
+        others = [entry for entry in self.entries if entry is not self.subject]
+        rivals = dict.fromkeys([*others[:1], *meaningful_baselines(others)])
+        return [test._about_first() for test in self.between([self.subject], list(rivals))]
+
     def against_stored(self) -> list[Comparison]:
         """Each model of this run against each stored one, seen from the former. The best of each come first."""
+        return self.between([e for e in self.entries if not e.row], [e for e in self.entries if e.row])
+
+    def between(self, firsts: Sequence[Entry], seconds: Sequence[Entry]) -> list[Comparison]:
+        """The tests of each of `firsts` against each of `seconds`, seen from the former."""
         by_pair = {(test.first, test.second): test for test in self.comparisons}
         by_pair |= {(test.second, test.first): test.reversed() for test in self.comparisons}
-        own = [entry.model for entry in self.entries if not entry.row]
-        stored = [entry.model for entry in self.entries if entry.row]
-        return [by_pair[pair] for pair in product(own, stored) if pair in by_pair]
+        pairs = ((first.model, second.model) for first, second in product(firsts, seconds))
+        return [by_pair[pair] for pair in pairs if pair in by_pair]
+
+
+def asked(found: Sequence[Contest]) -> list[Contest]:
+    """The contests that have a model of this run; or all, where stored rows stand alone."""
+    return [contest for contest in found if not contest.subject.row] or list(found)
+
+
+def _subject(ranked: Sequence[Entry]) -> Entry:
+    """The best of the user's own code; or else the best model that this run has; or else the best."""
+    return min(ranked, key=lambda entry: (bool(entry.row), entry.baseline, not entry.manifest["model_code"]))
 
 
 def compare(first: Scores, second: Scores, metric: str = DEFAULT_METRIC) -> Comparison:
@@ -245,7 +275,9 @@ def _contest(entries: list[Entry]) -> Contest:
         pairs = [pair for pair in pairs if not (pair[0].row and pair[1].row)]
     family = [pair for pair in pairs if _have_same_items(*pair)]
     leader = next((entry for entry in entries if entry.testable and not entry.row), None)
-    shown = [pair for pair in pairs if _is_shown(pair, leader, entries)]
+    # Among many models, only the pairs of this run's leader, of the answer's subject and of the stored rows are shown.
+    of_interest = {leader, _subject(entries), *(entry for entry in entries if entry.row)}
+    shown = [pair for pair in pairs if len(entries) <= ALL_PAIRS_UP_TO or of_interest.intersection(pair)]
     tested = [pair for pair in family if pair in shown or len(entries) <= _ALL_TESTED_UP_TO]
 
     p_values = []
@@ -266,11 +298,6 @@ def _contest(entries: list[Entry]) -> Contest:
             test = replace(test, first=pair[0].model, second=pair[1].model, p_holm=float(p_holm))
             comparisons.append(_qualified(test, pair, _lacks_chance(entries)))
     return Contest(entries, comparisons, [pair for pair in shown if pair not in family])
-
-
-def _is_shown(pair: tuple[Entry, Entry], leader: Entry | None, entries: Sequence[Entry]) -> bool:
-    """Among many models: the pairs of this run's leader, and those with a stored row."""
-    return len(entries) <= ALL_PAIRS_UP_TO or pair[0] is leader or any(entry.row for entry in pair)
 
 
 def _lacks_chance(entries: Sequence[Entry]) -> bool:
@@ -336,4 +363,4 @@ def _gap(first: tuple[Scores, ...], second: tuple[Scores, ...], metric: str) -> 
 
 
 def _evidence(runs: tuple[Scores, ...], metric: str) -> list[Evidence]:
-    return [run._evidence(metric) for run in runs]
+    return [evidence_of(run, metric) for run in runs]

@@ -12,6 +12,7 @@ import pandas as pd
 from ecgdl.evaluation.metrics import Tally, mean_defined
 from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.report.description import Description
+from ecgdl.report.f1_variants import F1_VARIANTS, evidence_of, scores_by_fold
 from ecgdl.report.formats import listed
 from ecgdl.report.published import Published, published
 from ecgdl.report.scores import NO_ESTIMATE, Scores
@@ -40,7 +41,7 @@ class Entry(Description):
     @property
     def metric_title(self) -> str:
         """Such as "Macro F1"."""
-        return self.metric_name.replace("macro", "Macro")
+        return self.metric_name[0].upper() + self.metric_name[1:]
 
     @cached_property
     def published(self) -> Published | None:
@@ -95,11 +96,11 @@ class Entry(Description):
     @cached_property
     def validation(self) -> float:
         """The mean over folds on the validation patients."""
-        return self._over_seeds(lambda run: run._by_fold(self.metric, "val").mean()).mean()
+        return self._over_seeds(lambda run: scores_by_fold(run, self.metric, "val").mean()).mean()
 
     @cached_property
     def fold_std(self) -> float:
-        return self._over_seeds(lambda run: run._by_fold(self.metric).std()).mean()
+        return self._over_seeds(lambda run: scores_by_fold(run, self.metric).std()).mean()
 
     @cached_property
     def seed_std(self) -> float:
@@ -110,8 +111,10 @@ class Entry(Description):
         """The standard deviation over seeds of the pooled score, which is the one that comparisons use."""
         return self._pooled_scores.std()
 
-    @property
+    @cached_property
     def pooled(self) -> Estimate:
+        if self.metric in F1_VARIANTS and self.scored:
+            return intervals([evidence_of(run, self.metric) for run in self.scored])[0]
         return (self._auc_intervals if self.metric == "macro_auc" else self._f1_intervals)[0]
 
     @property
@@ -156,10 +159,12 @@ class Entry(Description):
 
     @cached_property
     def _fold_means(self) -> pd.Series:
-        return self._over_seeds(lambda run: run._by_fold(self.metric).mean())
+        return self._over_seeds(lambda run: scores_by_fold(run, self.metric).mean())
 
     @cached_property
     def _pooled_scores(self) -> pd.Series:
+        if self.metric in F1_VARIANTS:
+            return self._over_seeds(lambda run: evidence_of(run, self.metric).scores[0])
         return self._over_seeds(lambda run: run.macro_auc if self.metric == "macro_auc" else run.macro_f1_pooled)
 
     def _over_seeds(self, score: Callable[[Scores], float]) -> pd.Series:

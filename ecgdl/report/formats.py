@@ -5,7 +5,6 @@ Whatever a name holds, it stays text in each.
 
 import hashlib
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
@@ -20,31 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOTHING = "\N{EN DASH}"
-# So many rows leave room for the longest caption on a page of LaTeX's article class.
-_LATEX_ROWS = 26
-_LONGEST_WORD = 30
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "±": r"$\pm$",
-    "\N{MICRO SIGN}": r"$\mu$",
-    "\N{EN DASH}": "--",
-    "\N{EM DASH}": "---",
-    "\N{RIGHT SINGLE QUOTATION MARK}": "'",
-    "→": r"$\rightarrow$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    **{letter: f"\\{name}{{}}" for letter, name in zip("ßøØæÆłŁ", ["ss", "o", "O", "ae", "AE", "l", "L"], strict=True)},
-}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c\u0327", "`'^~\"rHvc", strict=True))
 
 
 @dataclass(frozen=True)
@@ -53,6 +27,17 @@ class Cell:
 
     text: str
     best: bool = False
+
+
+class Advice(str):
+    """A note that is for the researcher. A paper's reader gets only its `fact`, which it begins with, if any."""
+
+    fact: str
+
+    def __new__(cls, advice: str, fact: str = "") -> "Advice":
+        note = super().__new__(cls, f"{fact} {advice}".strip())
+        note.fact = fact
+        return note
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +49,8 @@ class Table:
         rows: Plain strings are names and are aligned left; cells are scores and are aligned right.
         frame: The same content as unrounded numbers, for CSV.
         notes: Sentences that go under the table.
-        advice: Sentences for the researcher and not for the paper's reader, which LaTeX leaves out.
         cautions: What a reader must know before quoting it: sentences under headings.
+        short_names: What LaTeX calls each model whose name is too long for print.
     """
 
     name: str
@@ -75,7 +60,7 @@ class Table:
     frame: "pd.DataFrame"
     notes: Sequence[str] = ()
     cautions: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    advice: Sequence[str] = ()
+    short_names: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def numeric(self) -> list[bool]:
@@ -106,64 +91,20 @@ class Table:
 
         rule = "|" + "|".join("--:" if right else "---" for right in self.numeric) + "|"
         body = "\n".join([line(self.header), rule, *map(line, self.rows)])
-        paragraphs = [f"**{markdown(self.title)}**", body, *map(markdown, [*self.notes, *self.advice])]
+        paragraphs = [f"**{markdown(self.title)}**", body, *map(markdown, self.notes)]
         for heading, sentences in self.cautions.items():
             paragraphs.append(f"*Caution: {markdown(heading)}*")
             paragraphs.append("\n".join(f"- {markdown(sentence)}" for sentence in sentences))
         return "\n\n".join(paragraphs) + "\n"
 
     def latex(self) -> str:
-        """Floats of at most a page each, shrunk if they are wider than the text, and then the cautions."""
+        """Floats of at most a page each, with nothing that a paper would have to take out."""
+        from ecgdl.report.latex import floats  # which is built on this module
 
-        def line(row: Sequence[str | Cell]) -> str:
-            texts = (rf"\textbf{{{latex(_text(c))}}}" if _best(c) else latex(_text(c)) for c in row)
-            return " & ".join(texts) + r" \\"
-
-        lines = [r"% Needs \usepackage{booktabs,graphicx}"]
-        for start in range(0, max(len(self.rows), 1), _LATEX_ROWS):
-            caption = f"{self.title} (continued)." if start else f"{self.title}."
-            notes = [] if start else [latex(note) for note in self.notes]
-            lines += [
-                r"\begin{table}[htbp]",
-                r"\centering",
-                rf"\caption{{{latex(caption)}}}" + ("" if start else rf"\label{{tab:{self.name}}}"),
-                r"\smallskip",
-                r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-                rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in self.numeric)}}}",
-                r"\toprule",
-                line(self.header),
-                r"\midrule",
-                *map(line, self.rows[start : start + _LATEX_ROWS]),
-                r"\bottomrule",
-                r"\end{tabular}}",
-                *([r"\par\smallskip\raggedright\footnotesize", *notes] if notes else []),
-                r"\end{table}",
-            ]
-        return "\n".join([*lines, *self._latex_cautions()]) + "\n"
+        return floats(self)
 
     def _repr_html_(self) -> str:
         return html.render("table", table=self)
-
-    def _latex_cautions(self) -> list[str]:
-        """Ordinary text, which can run on to the next page as a caption cannot."""
-        if not self.cautions:
-            return []
-        lines = [r"\begin{flushleft}\footnotesize", rf"\textsc{{Cautions}} for {_breakable(self.title)}"]
-        for heading, sentences in self.cautions.items():
-            lines.append(rf"\par\smallskip\textit{{{latex(heading)}.}}")
-            lines += [_breakable(sentence) for sentence in sentences]
-        return [*lines, r"\end{flushleft}"]
-
-
-def latex_document(tables: Sequence[Table]) -> str:
-    """A document that shows every table, for a look before they go into a paper."""
-    head = [
-        r"\documentclass{article}",
-        r"\usepackage[margin=2cm]{geometry}",
-        r"\usepackage{booktabs,graphicx}",
-    ]
-    inputs = [rf"\input{{{table.name}.tex}}\clearpage" for table in tables]
-    return "\n".join([*head, r"\begin{document}", *inputs, r"\end{document}"]) + "\n"
 
 
 def one_line(text: str) -> str:
@@ -174,13 +115,6 @@ def one_line(text: str) -> str:
 def markdown(text: str) -> str:
     escaped = re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", one_line(text))
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def latex(text: str) -> str:
-    """Text for pdfLaTeX with no package. A character that it cannot set is shown by its code point."""
-    text = re.sub(r"-(?=-)", "-\0", unicodedata.normalize("NFC", one_line(text)))
-    escaped = "".join(map(_latex_character, text)).replace("\0", "{}")
-    return re.sub(r"(?<![^\s(])-(?=\d)", "$-$", escaped)
 
 
 def slug(*words: str) -> str:
@@ -202,8 +136,9 @@ def number(value: float, digits: int = 3) -> str:
     return NOTHING if _is_missing(value) else f"{value:z.{digits}f}"
 
 
-def interval(value: float, low: float, high: float) -> str:
-    return number(value) if _is_missing(low) else f"{number(value)} ({number(low)} to {number(high)})"
+def interval(value: float, low: float, high: float, digits: int = 3) -> str:
+    ends = "" if _is_missing(low) else f" ({number(low, digits)} to {number(high, digits)})"
+    return number(value, digits) + ends
 
 
 def spread(value: float, deviation: float) -> str:
@@ -229,27 +164,6 @@ def listed(items: Sequence[str], separator: str = ", ") -> str:
     *most, last = list(dict.fromkeys(items)) or [""]
     before_last = " and " if separator == ", " else f"{separator}and "
     return separator.join(most) + before_last + last if most else last
-
-
-def _breakable(text: str) -> str:
-    """LaTeX in which even a very long name can break at the end of a line."""
-    words = []
-    for word in text.split(" "):
-        pieces = [word[start : start + _LONGEST_WORD] for start in range(0, len(word), _LONGEST_WORD)]
-        words.append(r"\allowbreak{}".join(map(latex, pieces)))
-    return " ".join(words)
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX or character.isascii():
-        return _LATEX.get(character, character)
-    base, *marks = list(unicodedata.normalize("NFD", character))
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(character, ""))
-    if greek and "\N{GREEK SMALL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}":
-        return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 def _text(cell: str | Cell) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation import statistics
-from ecgdl.report import html, published, recipes, stored, stress, tuning
+from ecgdl.report import html, published, recipes, stored, stress, subgroups, tuning
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped, what_seeds_vary
 from ecgdl.report.formats import count, listed, worded
@@ -40,6 +40,11 @@ _SCORING = (
     "pseudo-patients for each class. With several folds or seeds, they were widened for the variation between those."
 )
 _FOLD_MEAN = "The mean over test folds is given only beside the ECGDL paper's figures, which are such means."
+_F1_VARIANTS = {
+    "capped_f1": "Models were compared by capped F1: each patient's true positives, false positives and misses of a "
+    "class were scaled to sum to 100 at most.",
+    "cinc2017_score": "Models were compared by the challenge's score, the mean F1 of all classes but noise.",
+}
 _AUC = (
     "Models were ranked and compared by macro AUC: the mean over classes of the area under the ROC curve. It was "
     "computed within each test fold, and the folds were weighted by their pairs of a positive and a negative item."
@@ -82,6 +87,7 @@ class Methods:
             _FOLD_MEAN if any(entry.published for entry in entries) else "",
             _testing(entries) if compared else "",
             _auc(entries),
+            subgroups.methods_sentence(entries),
             stored.methods_sentence(entries),
             "" if all(entry.complete for entry in entries) else "Some experiments are not finished.",
             _suspect(entries),
@@ -120,7 +126,7 @@ class Methods:
 
     def _data(self, entry: Entry) -> str:
         data = entry.manifest["data"]
-        sources = [self._credited(source) for source in data["datasets"]]
+        sources = [self._credited(part) for source in data["datasets"] for part in source.get("parts", [source])]
         reasons = some(dict.fromkeys(data["left_out"].values()), 4)
         left_out = f"; {count(len(data['left_out']), 'record')} left out: {reasons}" if reasons else ""
         records = count(data["records"], "synthetic record" if data["synthetic"] else "record")
@@ -248,6 +254,8 @@ def _testing(entries: Sequence[Entry]) -> str:
 
 
 def _auc(entries: Sequence[Entry]) -> str:
+    if entries[0].metric in _F1_VARIANTS:
+        return _F1_VARIANTS[entries[0].metric]
     if entries[0].metric != "macro_auc":
         return ""
     classes = [name for entry in entries for name in entry.left_out_classes]

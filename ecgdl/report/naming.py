@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from string import ascii_lowercase
 from typing import Any
 
 from ecgdl._support.paths import without_paths
@@ -12,6 +13,8 @@ from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.scores import Scores
 from ecgdl.report.settings import train_share, used_settings
 from ecgdl.runs.storage import DEFAULT_METRIC, StoredExperiment, with_variants
+
+_LONGEST_VARIANT = 16
 
 
 def entries_of(scores: Sequence[Scores], metric: str = DEFAULT_METRIC) -> list[Entry]:
@@ -40,6 +43,17 @@ def stored_entries(scores: Sequence[Scores], metric: str) -> list[Entry]:
             is_twin = uses[entry.label] > 1
             entries.append(replace(entry, variant=f"{entry.variant} {entry.runs[0].name[-6:]}") if is_twin else entry)
     return entries
+
+
+def short_names(entries: Sequence[Entry]) -> dict[str, str]:
+    """For print, such as "cnn (a)" for each model whose variant is long."""
+    names = {}
+    long = [entry for entry in entries if len(entry.variant.removeprefix("stored, ")) > _LONGEST_VARIANT]
+    for model, group in grouped(long, lambda entry: entry.names["model"]).items():
+        for index, (name, (entry, *_)) in enumerate(grouped(group, lambda entry: entry.model).items()):
+            letter = ascii_lowercase[index] if index < len(ascii_lowercase) else index + 1
+            names[name] = f"{model} ({'stored, ' if entry.row else ''}{letter})"
+    return names
 
 
 def _variant_names(experiments: Sequence[StoredExperiment]) -> dict[str, str]:

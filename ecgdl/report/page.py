@@ -10,9 +10,9 @@ from typing import Any
 from ecgdl._support.paths import text_without_paths
 from ecgdl._support.version import __version__
 from ecgdl.report import formats, html
-from ecgdl.report.comparisons import Contest
+from ecgdl.report.comparisons import asked
 from ecgdl.report.description import TableBlock
-from ecgdl.report.entries import Entry, grouped, meaningful_baselines
+from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.figures import CSS_PIXELS_PER_INCH, DPI
 from ecgdl.report.figures.catalogue import Plot
 from ecgdl.report.formats import worded
@@ -35,11 +35,11 @@ def page(
     def image(plot: Plot) -> dict[str, Any]:
         return _image(folder / f"{plot.name}.png")
 
-    contests = grouped(results.contests, lambda contest: contest.entries[0].block)
+    contests = grouped(asked(results.contests), lambda contest: contest.entries[0].block)
     blocks = [
         {
             "title": block.title,
-            "answers": [_answer(contest) for contest in contests.get(block, [])],
+            "answers": contests.get(block, []),
             "unfinished": sum(not entry.complete for entry in entries),
             "synthetic": any(entry.manifest["data"]["synthetic"] for entry in entries),
             "patients_known": block.patients_known,
@@ -64,15 +64,6 @@ def page(
         people=worded("patients", results.entries),
         version=__version__,
     )
-
-
-def _answer(contest: Contest) -> dict[str, Any]:
-    """The leader, and how it stands against the next model and against the baselines."""
-    leader = contest.entries[0]
-    baselines = meaningful_baselines(contest.entries)
-    rivals = {entry.model for entry in [*contest.entries[1:2], *baselines]}
-    tests = [test for test in contest.comparisons if test.first == leader.model and test.second in rivals]
-    return {"leader": leader, "sentences": [str(test) for test in tests]}
 
 
 def _data(entries: Sequence[Entry]) -> list[str]:

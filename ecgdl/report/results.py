@@ -16,14 +16,15 @@ from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.reference.attached import attached_to
 from ecgdl.reference.row import StoredRow
 from ecgdl.report import notebook, tables
-from ecgdl.report.cautions import beyond_notes, cautions, printed
-from ecgdl.report.comparisons import Contest, contests, mean_ranks
+from ecgdl.report.cautions import Cautions, beyond_notes, cautions, printed
+from ecgdl.report.comparisons import Contest, asked, contests, mean_ranks
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.f1_variants import metric_for
 from ecgdl.report.figures.catalogue import DETAILS, OVERVIEWS, Plot, detail_plots, shown_in
 from ecgdl.report.formats import Table, one_line
 from ecgdl.report.methods import Methods
-from ecgdl.report.naming import entries_of, stored_entries
+from ecgdl.report.naming import entries_of, short_names, stored_entries
 from ecgdl.report.scores import Scores
 from ecgdl.report.summary import summary_row
 from ecgdl.report.variants import History, Variants, count_variants
@@ -57,7 +58,8 @@ class Results:
         if not self.experiments:
             raise InputError(f"{run.path} holds only experiments that a later run replaced. Add --include-replaced.")
         self.name = run.name
-        self.metric = run.metric if metric is None else checked_metric("metric", metric)
+        wanted = run.metric if metric is None else checked_metric("metric", metric)
+        self.metric = metric_for(wanted, list(self.experiments.values()))
         attached = attached_to(run.path, self.experiments)
         self.entries = entries_of(list(self.experiments.values()), self.metric)
         self.entries += stored_entries([_scores_of_row(row) for row in attached.rows], self.metric)
@@ -69,8 +71,8 @@ class Results:
         """Stored rows alone, which then take the place of a run's experiments."""
         results = cls.__new__(cls)
         results.experiments = {row.name: Scores.of(row) for row in rows}
-        results.name, results.metric = name, metric
-        results.entries = entries_of(list(results.experiments.values()), metric)
+        results.name, results.metric = name, metric_for(metric, list(results.experiments.values()))
+        results.entries = entries_of(list(results.experiments.values()), results.metric)
         results._unused_rows = []
         results._history = History(rows, current=set(results.experiments), grids=[set(results.experiments)])
         return results
@@ -87,9 +89,9 @@ class Results:
         """Draw a Matplotlib figure of the experiments that match, as in `scores`.
 
         Args:
-            kind: `models`, `segmentations`, `time`, `size`, `patients_needed` or `stress`, which compare experiments
-                of one dataset, task and scheme. Or, of one experiment: `confusion`, `curves`, `learning`, `patients`,
-                `mistakes`, `importances` or `folds`.
+            kind: The name of a figure in docs/results.md. Some, such as `models`, `differences`, `roc` and
+                `subgroups`, compare the experiments of one dataset, task and scheme. Others, such as `confusion` and
+                `learning`, are of one experiment.
         """
         if kind not in OVERVIEWS | DETAILS:
             raise InputError(unknown("figure", kind, OVERVIEWS | DETAILS))
@@ -135,7 +137,7 @@ class Results:
             by_f1 = [replace(entry, metric=DEFAULT_METRIC) for entry in self.entries]
             found.append(tables.macro_table(by_f1, bold=False))
         found += [tables.rank_table(self.ranks, self.entries)] if len(self.ranks) else []
-        by_name = {table.name: replace(table, cautions=beyond_notes(self.warnings)) for table in found if table}
+        by_name = {table.name: self._finished(table, self.warnings) for table in found if table}
         return by_name | {table.name: table for group in self.block_tables.values() for table in group.values()}
 
     @cached_property
@@ -169,11 +171,14 @@ class Results:
     def _tables_of(self, block: TableBlock, entries: Sequence[Entry]) -> dict[str, Table]:
         own_contests = [contest for contest in self.contests if contest.entries[0].block == block]
         found = tables.block_tables(block, entries, own_contests)
-        own_cautions = beyond_notes(cautions(entries, own_contests, self._variants))
-        return {kind: replace(table, cautions=own_cautions) for kind, table in found.items()}
+        own_cautions = cautions(entries, own_contests, self._variants)
+        return {kind: self._finished(table, own_cautions) for kind, table in found.items()}
+
+    def _finished(self, table: Table, found: Cautions) -> Table:
+        return replace(table, cautions=beyond_notes(found), short_names=short_names(self.entries))
 
     def __str__(self) -> str:
-        """Each block's table of scores, how its best model stands against the next, and the cautions."""
+        """Each block's table of scores, how the user's model stands against the others, and the cautions."""
         parts = []
         for block, entries in self.blocks.items():
             parts.append("\n".join([tables.macro_table(entries).text(), *map(one_line, self._leads(block))]))
@@ -191,15 +196,13 @@ class Results:
 
     def _shown_with_scores(self, block: TableBlock) -> list[Table]:
         own = self.block_tables[block]
-        return [own[kind] for kind in ("against_stored", "challenge", "stress") if kind in own]
+        beside_stored = ("against_stored", "capped_comparisons") if "against_stored" in own else ()
+        return [own[kind] for kind in (*beside_stored, "challenge", "stress") if kind in own]
 
     def _leads(self, block: TableBlock) -> list[str]:
-        """How the best model of each setting stands against the next."""
-        return [
-            f"{contest.entries[0].arena}: {contest.comparisons[0]}"
-            for contest in self.contests
-            if contest.entries[0].block == block and contest.comparisons
-        ]
+        """In each setting, how the user's model stands against the best of the others."""
+        own = [contest for contest in self.contests if contest.entries[0].block == block]
+        return [f"{contest.subject.arena}: {sentence}" for contest in asked(own) for sentence in contest.answer()[:1]]
 
     def _matching(self, names: Mapping[str, str | float], alike: Sequence[str], own_first: bool = False) -> list[Entry]:
         """The entries cut down to the runs that match, which must agree in the keys `alike`."""

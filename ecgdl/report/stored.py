@@ -5,7 +5,7 @@ from typing import Any
 
 from ecgdl.reference.budget import BUDGET_SETTINGS, budget_of, other_budget
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import listed
+from ecgdl.report.formats import Advice, listed
 from ecgdl.report.settings import other_settings, value_text
 
 # Settings of a transform that change what a model does with the items, and not the items themselves.
@@ -98,7 +98,7 @@ def stored_note(entries: Sequence[Entry], recipes_follow: bool = False) -> str:
         budgets = [f"{budget} for {_models(group)}" for budget, group in by_budget.items()]
     with_budget = f", with a budget of {listed(budgets, '; ')}" if budgets else ""
     note = f"Stored: trained earlier, by ecgdl {versions_of(stored)}{with_budget}."
-    return note if recipes_follow else f"{note} The recipes are under the table {entries[0].metric}."
+    return note if recipes_follow else Advice(f"The recipes are under the table {entries[0].metric}.", note)
 
 
 def recipe_notes(entries: Sequence[Entry]) -> list[str]:

@@ -10,7 +10,8 @@ from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.reference.attached import state_of_rows
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
-from ecgdl.report.formats import csv_text, latex_document
+from ecgdl.report.formats import csv_text
+from ecgdl.report.latex import document
 from ecgdl.report.ledger import Ledger
 from ecgdl.report.results import Results, state_of
 from ecgdl.report.variants import History
@@ -19,7 +20,7 @@ from ecgdl.runs.storage import RunFolder
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
 # Raise this when the same stored results get another report, so that the old one is not kept.
-_REVISION = 6
+_REVISION = 7
 
 
 def write_report(
@@ -64,8 +65,9 @@ def write_report(
     files = {"summary.csv": csv_text(results.summary), "scores.csv": csv_text(results.long)}
     for table in results.tables.values():
         files |= {f"tables/{name}": content for name, content in table.files().items()}
-    files["tables/all.tex"] = latex_document(list(results.tables.values()))
     overviews = {block: overview_plots(entries) for block, entries in results.blocks.items()}
+    captions = {plot.name: plot.caption for plots in overviews.values() for plot in plots}
+    files["tables/all.tex"] = document(list(results.tables.values()), captions, results.warnings)
     details = detailed(results.entries, all_figures) if figures or ledger.has_figures() else {}
     plots = {
         plot: _digest([_state_of_entry(entry, states) for entry in plot.entries], metric)

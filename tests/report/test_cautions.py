@@ -88,7 +88,7 @@ def test_long_tables_and_many_cautions_fit_the_pages_of_a_plain_article(tmp_path
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log and "too large" not in log
     text = subprocess.run(["pdftotext", tmp_path / "paper.pdf", "-"], capture_output=True, text=True).stdout
-    assert "Note 199 is 5%" in " ".join(text.split())
+    assert "C39" in text and "Suspect: a known fault" in text and "Note 199" not in text
 
 
 def test_beating_majority_on_a_multi_label_task_is_said_to_show_nothing(tmp_path, page):

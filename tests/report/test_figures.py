@@ -8,6 +8,7 @@ from tests.report.fake_runs import add, predictions
 
 LONG = "A very long name, as a laboratory might well give to something of its own"
 CLASSES = [f"{index} {LONG}" for index in range(9)]
+NEED_MORE = ("stress", "differences", "subgroups")  # a real run, or finished models
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def results(tmp_path_factory):
     return Results(folder)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in (*OVERVIEWS, *DETAILS) if kind != "stress"])  # needs a real run
+@pytest.mark.parametrize("kind", [kind for kind in (*OVERVIEWS, *DETAILS) if kind not in NEED_MORE])
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_no_label_is_clipped_and_a_partial_score_says_so(results, kind):
     figure = results.figure(kind, **({"model": LONG} if kind in DETAILS else {}))

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from ecgdl.report.formats import csv_text, latex, markdown, one_line, slug
+from ecgdl.report.formats import csv_text, markdown, one_line, slug
+from ecgdl.report.latex import latex
 
 
 def test_a_spreadsheet_finds_no_formula_but_negative_numbers_stay_numbers():

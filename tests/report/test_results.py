@@ -148,7 +148,8 @@ def test_the_validation_score_and_the_parameters_are_in_the_summary_and_the_tabl
     assert results.summary[["parameters"]].to_csv(lineterminator="\n") == ",parameters\n0,12345\n1,\n"
     table = results.tables["macro_f1"]
     for text in (str(results), table.markdown(), table.latex()):
-        assert f"{expected:.3f}" in text and "12,345" in text and "Choose settings by it" in text
+        assert f"{expected:.3f}" in text and "12,345" in text
+    assert "Choose settings by it" in str(results)
 
 
 def test_compilation_is_charged_to_no_model(tmp_path):

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from ecgdl.report.comparisons import asked, contests
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import slug, worded
 from ecgdl.report.stress import stressed
+from ecgdl.report.subgroups import subgroups_by_entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,6 +19,9 @@ DETAILED_ENTRIES = 6
 OVERVIEWS = {
     "models": "The models side by side on each segmentation.",
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
+    "differences": "Paired differences between models on the same test items. p is after Holm's correction.",
+    "roc": "ROC curves of the best models, averaged over folds and seeds, for the commonest classes.",
+    "subgroups": "{metric} in each group of test patients, on the classes that the groups share.",
     "time": "{metric} against the median time to train one fold. Times depend on the machine and its load.",
     "size": "{metric} against the number of parameters. Stored baselines ran elsewhere, so times would mislead.",
     "patients_needed": "{metric} against the number of training patients. The test patients stay the same.",
@@ -31,6 +36,8 @@ DETAILS = {
     "importances": "The features that the model leans on most.",
     "folds": "The classes in each test fold. Every model gets these folds.",
 }
+# The module that has each kind's function, unless that is `overview` or `detail`.
+_HOMES = dict.fromkeys(("differences", "roc", "subgroups"), "contrasts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +63,8 @@ class Plot:
         from ecgdl.report.figures.style import styled
 
         overview = self.kind in OVERVIEWS
-        module = importlib.import_module(f"{__package__}.{'overview' if overview else 'detail'}")
+        home = _HOMES.get(self.kind, "overview" if overview else "detail")
+        module = importlib.import_module(f"{__package__}.{home}")
         with styled():
             return getattr(module, self.kind)(self.entries if overview else self.entries[0])
 
@@ -72,6 +80,12 @@ def shown_in(kind: str, entries: Sequence[Entry]) -> list[Entry]:
         return [entry for entry in trained if entry.parameters]
     if kind == "patients_needed":
         return trained
+    if kind == "differences":
+        return scored if any(contest.comparisons for contest in asked(contests(scored))) else []
+    if kind == "roc":
+        return [entry for entry in scored if not entry.baseline and (not entry.row or entry.row.ranks)]
+    if kind == "subgroups":
+        return [entry for entry, groups in subgroups_by_entry(scored).items() if any(g.classes for g in groups)]
     return stressed(scored) if kind == "stress" else scored
 
 
@@ -81,6 +95,9 @@ def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
     useful = {
         "models": bool(shown["models"]),
         "segmentations": len({entry.transform for entry in shown["segmentations"] if not entry.baseline}) > 1,
+        "differences": bool(shown["differences"]),
+        "roc": len(shown["roc"]) > 1,
+        "subgroups": bool(shown["subgroups"]),
         "time": sum(not entry.baseline for entry in shown["time"]) > 1,
         "size": len(shown["size"]) > 1 and any(entry.row for entry in shown["size"]),
         "patients_needed": len({entry.share for entry in shown["patients_needed"]}) > 1,

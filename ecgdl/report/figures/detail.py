@@ -15,9 +15,11 @@ from ecgdl.evaluation.metrics import CURVE_STEPS, ratio
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.style import (
     COLOURS,
+    COLUMN,
     FAINT,
     GREY,
     INK,
+    PAGE,
     SHADES,
     legend_below,
     line_look,
@@ -31,6 +33,7 @@ from ecgdl.report.settings import SCORE_NAMES
 _MOST_CLASSES = 24
 _MOST_NAMED_PATIENTS = 80
 _MOST_STRIPS = 6
+_TALLEST_IN = 8.4
 
 
 def confusion(entry: Entry) -> Figure:
@@ -43,21 +46,21 @@ def confusion(entry: Entry) -> Figure:
         shares = ratio(counts, counts.sum(axis=1, keepdims=True))
     rows, columns = matrix.shape
     tall = rows <= 9
-    size_in = (min(max(1.7 + 0.62 * columns, 4.2), 12), min(max(1.1 + (0.5 if tall else 0.3) * rows, 3), 12))
-    figure = _figure("Confusion matrix", entry, *size_in)
+    height_in = min(max(1.1 + (0.45 if tall else 0.2) * rows, 2.6), _TALLEST_IN)
+    figure = _figure("Confusion matrix", entry, 1.3 + 0.55 * columns, height_in)
     axes = figure.subplots()
     cells = [
         [f"{n:,}\n{_percent(share)}" if tall and n else f"{n:,}" for n, share in zip(*line, strict=True)]
         for line in zip(matrix.to_numpy(), shares, strict=True)
     ]
-    _heat_map(axes, shares, cells if columns <= 17 else [], matrix.index, matrix.columns)
+    _heat_map(axes, shares, cells if columns <= 14 else [], matrix.index, matrix.columns)
     axes.set(xlabel=xlabel, ylabel="Class" if entry.manifest["multi_label"] else "True class")
     return figure
 
 
 def curves(entry: Entry) -> Figure:
     """ROC and precision-recall curves of each class against the rest, averaged over the folds as its AUC is."""
-    figure = _figure("ROC and precision-recall curves", entry, 6.4, 3.0)
+    figure = _figure("ROC and precision-recall curves", entry, PAGE, 3.1)
     roc, recall = figure.subplots(1, 2)
     scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
     keys: list[tuple[Artist, str]] = []
@@ -75,7 +78,7 @@ def curves(entry: Entry) -> Figure:
     roc.set(xlabel="1 - specificity", ylabel="Sensitivity", **limits)
     recall.set(xlabel="Sensitivity", ylabel="Positive predictivity", **limits)
     if keys:
-        legend_below(figure, keys[:_MOST_CLASSES], 2)
+        legend_below(figure, keys[:_MOST_CLASSES], 3)
     return figure
 
 
@@ -83,7 +86,7 @@ def learning(entry: Entry) -> Figure:
     """Training and validation loss by epoch, with a line for each fold. A score that chose the epoch is beside it."""
     histories = {fold: fold.history() for fold in entry.runs[0].stored.folds()}
     scored = any("val_score" in history for history in histories.values())
-    figure = _figure("Loss by epoch", entry, 6.4 if scored else 4.6, 2.8)
+    figure = _figure("Loss by epoch", entry, PAGE if scored else COLUMN, 2.5)
     panels = figure.subplots(1, 2 if scored else 1, squeeze=False)[0]
     axes = panels[0]
     styles: dict[str, dict[str, Any]] = {"loss": line_look(0), "val_loss": line_look(1)}
@@ -119,9 +122,10 @@ def folds(entry: Entry) -> Figure:
     """How many test segments of each class each fold has."""
     classes, stored = entry.manifest["classes"], entry.runs[0].stored.folds()
     counts = np.array([[facts["class_counts"]["test"].get(c, 0) for c in classes] for facts in entry.fold_facts]).T
-    width_in = min(max(1.5 + 0.53 * len(stored), 4.2), 7.6)
-    height_in = min(0.7 + 0.3 * len(classes), 12)
-    figure = _figure("Test segments of each class in each fold", entry, width_in, height_in, model=False)
+    height_in = min(0.7 + 0.22 * len(classes), _TALLEST_IN)
+    figure = _figure(
+        "Test segments of each class in each fold", entry, 1.3 + 0.53 * len(stored), height_in, model=False
+    )
     axes = figure.subplots()
     shares = ratio(counts, counts.max(axis=1, keepdims=True))
     cells = [[f"{n:,}" if n < 1e5 else f"{n / 1e3:,.0f}k" for n in line] for line in counts]
@@ -135,12 +139,12 @@ def patients(entry: Entry) -> Figure:
     scores = entry.scored[0].per_patient.sort_values("errors", ascending=False, kind="stable")
     person = worded("patient", [entry])
     if len(scores) > _MOST_NAMED_PATIENTS:
-        figure = _figure(f"Scores of each {person}", entry, 4.6, 2.6)
+        figure = _figure(f"Scores of each {person}", entry, COLUMN, 2.3)
         axes = figure.subplots()
         axes.hist(scores["accuracy"], bins=20, range=(0, 1), color=COLOURS[0])
         axes.set(xlabel=f"Share of a {person}'s items that were right", ylabel=f"{person.title()}s")
         return figure
-    figure = _figure(f"Scores of each {person}", entry, max(1.3 + 0.125 * len(scores), 5.6), 3.7)
+    figure = _figure(f"Scores of each {person}", entry, PAGE, 3.7)
     errors, f1 = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     places = np.arange(len(scores))
     errors.bar(places, scores["errors"], color=GREY)
@@ -156,7 +160,7 @@ def patients(entry: Entry) -> Figure:
         keys.append((Line2D([], [], **look(index), linestyle=""), text(name, 12)))
     f1.set(ylabel="F1", ylim=(-0.06, 1.06), xlim=(-1, len(scores)))
     f1.set_xlabel(f"{person.title()} (a larger mark: more items of that class)")
-    f1.set_xticks(places, [text(name, 12) for name in scores.index], rotation=90, size=7.5)
+    f1.set_xticks(places, [text(name, 12) for name in scores.index], rotation=90, size=min(7.5, 440 / len(scores)))
     f1.grid(axis="y")
     legend_below(figure, keys, 4)
     return figure
@@ -191,7 +195,7 @@ def importances(entry: Entry) -> Figure:
     """The features that the model leans on most."""
     weights = pd.DataFrame([facts["model"].get("importances") or {} for facts in entry.fold_facts]).fillna(0)
     top = weights[weights.mean().nlargest(20).index]
-    figure = _figure("The most important features", entry, 5.6, 0.7 + 0.2 * top.shape[1])
+    figure = _figure("The most important features", entry, PAGE, 0.7 + 0.17 * top.shape[1])
     axes = figure.subplots()
     places = np.arange(top.shape[1])
     axes.barh(places, top.mean(), color=COLOURS[0])
@@ -227,15 +231,15 @@ def _heat_map(
     shades = np.ma.masked_where(~(shares > 0), shares)
     lines = 1 if max(shares.shape) < 30 else 0
     axes.pcolormesh(edges[1], edges[0], shades, cmap=SHADES, vmin=-0.08, vmax=1.1, edgecolors="white", lw=lines)
-    for row, line in enumerate(cells if len(rows) <= 40 else []):
+    for row, line in enumerate(cells if len(rows) <= 72 else []):
         for column, cell in enumerate(line):
             colour = "white" if shares[row, column] > 0.62 else INK
-            axes.text(column, row, cell, ha="center", va="center", size=8, color=colour, in_layout=False)
-    across, down = -(-len(columns) // 24), -(-len(rows) // 60)
+            axes.text(column, row, cell, ha="center", va="center", size=7.5, color=colour, in_layout=False)
+    across, down = -(-len(columns) // 24), -(-len(rows) // 72)
     names = [text(name, 14) for name in list(columns)[::across]]
     rotation = 90 if max(map(len, names)) > 6 else 0
     axes.set_xticks(range(0, len(columns), across), names, rotation=rotation)
     axes.set_yticks(range(0, len(rows), down), [text(name, 14) for name in list(rows)[::down]])
     axes.invert_yaxis()
-    axes.tick_params(length=0)
+    axes.tick_params(length=0, labelsize=8 if len(rows) <= 60 else 7)
     axes.spines[:].set_visible(False)

@@ -1,6 +1,7 @@
 """Figures that compare the entries of one dataset, task and scheme."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,24 @@ from matplotlib.transforms import offset_copy
 
 from ecgdl.datasets.nstdb import KINDS
 from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines, training_s
-from ecgdl.report.figures.style import COLOURS, FAINT, GREY, INK, legend_below, line_look, look, new_figure, text
-from ecgdl.report.formats import interval, mean_count, worded
+from ecgdl.report.figures.style import (
+    COLOURS,
+    COLUMN,
+    FAINT,
+    GREY,
+    INK,
+    PAGE,
+    block_subtitle,
+    fitted,
+    forest_axes,
+    legend_below,
+    line_look,
+    look,
+    new_figure,
+    text,
+)
+from ecgdl.report.formats import interval, mean_count, number, worded
 from ecgdl.report.settings import percent
-from ecgdl.report.stored import stored_caption
 from ecgdl.report.stress import TIMINGS, curves_of, repeated_noise
 
 _APART_PT = 3
@@ -56,7 +71,7 @@ def segmentations(entries: Sequence[Entry]) -> Figure:
 def time(entries: Sequence[Entry]) -> Figure:
     """The pooled score against the time that one fold takes to train, without compilation."""
     shown = [entry for entry in entries if not entry.baseline] or list(entries)
-    subtitle = _subtitle(entries)
+    subtitle = block_subtitle(entries)
     if any(entry.tuned for entry in shown):
         subtitle += "; of a tuned model's trials, only the chosen one is timed"
     seconds = {entry: float(np.median([training_s(facts) for facts in entry.fold_facts])) for entry in shown}
@@ -66,7 +81,7 @@ def time(entries: Sequence[Entry]) -> Figure:
 def size(entries: Sequence[Entry]) -> Figure:
     """The pooled score against the number of parameters, which unlike a time is the same on every machine."""
     parameters = {entry: entry.parameters for entry in entries if entry.parameters}
-    figure = _against_cost(parameters, "size", "Parameters", _subtitle(entries))
+    figure = _against_cost(parameters, "size", "Parameters", block_subtitle(entries))
     figure.axes[0].xaxis.set_major_formatter(EngFormatter(sep=""))  # as in 2M, since whole numbers would overlap
     return figure
 
@@ -76,7 +91,7 @@ def _against_cost(costs: Mapping[Entry, float], cost_name: str, axis_label: str,
     shown = list(costs)
     if any(entry.share < 1 for entry in shown):
         subtitle += worded("; percentages are shares of the training patients", shown)
-    figure = new_figure(f"{shown[0].metric_title} against {cost_name}", subtitle, 5.6, 3.0)
+    figure = new_figure(f"{shown[0].metric_title} against {cost_name}", subtitle, COLUMN, 2.6)
     axes = figure.subplots()
     names, transforms = (list(grouped(shown, key)) for key in (lambda e: e.model, lambda e: e.transform))
     # With more models than colours, each needs a marker of its own too, which several segmentations leave no room for.
@@ -93,10 +108,15 @@ def _against_cost(costs: Mapping[Entry, float], cost_name: str, axis_label: str,
         if entry.share < 1:
             place = (cost, entry.pooled.value)
             axes.annotate(percent(entry.share), place, (5, 0), textcoords="offset points", va="center", size=7.5)
-    axes.set(xscale="log", ylim=(0, 1.02), xlabel=axis_label, ylabel=f"Pooled {shown[0].metric_name} (95%)")
+    axes.set(
+        xscale="log",
+        ylim=_span(shown),
+        xlabel=axis_label,
+        ylabel=f"Pooled {shown[0].metric_name} (95%)",
+    )
     low, high = axes.get_xlim()
     axes.set_xlim(low / 1.6, high * 1.6)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 30 else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(axis="y")
@@ -109,14 +129,14 @@ def _against_cost(costs: Mapping[Entry, float], cost_name: str, axis_label: str,
     for index, name in enumerate([] if by_marker else transforms):
         keys.append((Line2D([], [], color=INK, marker=look(index)["marker"], linestyle=""), text(name, 32)))
     keys += _hollow_key(shown)
-    legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
+    legend_below(figure, keys)
     return figure
 
 
 def patients_needed(entries: Sequence[Entry]) -> Figure:
     """The pooled score against the number of training patients, with a line for each model and segmentation."""
     title = worded(f"{entries[0].metric_title} against training patients", entries)
-    figure = new_figure(title, _subtitle(entries), 5.6, 3.2)
+    figure = new_figure(title, block_subtitle(entries), COLUMN, 2.8)
     axes = figure.subplots()
     curves = grouped(sorted(entries, key=lambda entry: entry.baseline), lambda entry: (entry.model, entry.transform))
     several_transforms = len({entry.transform for entry in entries}) > 1
@@ -130,14 +150,14 @@ def patients_needed(entries: Sequence[Entry]) -> Figure:
     by_share = grouped(entries, lambda entry: entry.share)
     ticks = {share: float(np.mean([entry.training_patients for entry in by_share[share]])) for share in by_share}
     counts = [entry.training_patients for entry in entries]
-    axes.set(xscale="log", xlim=(min(counts) / 1.3, max(counts) * 1.3), ylim=(0, 1.02))
-    axes.set(xlabel=worded("Training patients in a fold (mean), and their share", entries))
+    axes.set(xscale="log", xlim=(min(counts) / 1.3, max(counts) * 1.3), ylim=_span(entries))
+    axes.set(xlabel=worded("Training patients in a fold (mean),\nand their share", entries))
     axes.set(ylabel=f"Pooled {entries[0].metric_name} (95%)")
     axes.set_xticks(list(ticks.values()), [f"{mean_count(mean)}\n{percent(share)}" for share, mean in ticks.items()])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(axis="y")
     keys += _hollow_key(entries)
-    legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
+    legend_below(figure, keys)
     return figure
 
 
@@ -145,11 +165,11 @@ def stress(entries: Sequence[Entry]) -> Figure:
     """The pooled score against the level of noise, with a panel for each kind and a line for each model."""
     entries = sorted(entries, key=lambda entry: entry.baseline)
     curves = curves_of(entries)
-    width_in = max(5.6, 2.9 * min(len(curves), 3))
-    subtitle = _subtitle(entries)
+    width_in = COLUMN if len(curves) == 1 else PAGE
+    subtitle = block_subtitle(entries)
     if repeated_noise(entries):
         subtitle += "; optimistic for a model that was trained with the same bw or em, whose records repeat themselves"
-    figure = new_figure(f"{entries[0].metric_title} against noise", subtitle, width_in, 3.2)
+    figure = new_figure(f"{entries[0].metric_title} against noise", subtitle, width_in, 2.9)
     panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
     model_lines = sum(not entry.baseline for entry in entries)
     lines = {}
@@ -163,10 +183,11 @@ def stress(entries: Sequence[Entry]) -> Figure:
             lines[entry] = _curve(figure, axes, [clean_db, *by_level], points, entries.index(entry), model_lines)
         axes.axvline(clean_db - step_db / 2, color=FAINT, linewidth=1, zorder=0)
         axes.set_xticks([clean_db, *levels], ["clean", *(f"{snr_db:g}" for snr_db in levels)])
-        axes.set(xlim=(clean_db + step_db / 2, levels[-1] - step_db / 2), ylim=(0, 1.02))
+        axes.set(xlim=(clean_db + step_db / 2, levels[-1] - step_db / 2))
         axes.set(title=f"{KINDS[kind].capitalize()} ({kind}),\n{TIMINGS[timing]}", xlabel="Signal-to-noise ratio (dB)")
         axes.grid(axis="y")
-    panels[0].set(ylabel=f"Pooled {entries[0].metric_name} (95%)")
+    noisy = [point for by_entry in curves.values() for by_level in by_entry.values() for point in by_level.values()]
+    panels[0].set(ylim=_span([*entries, *noisy]), ylabel=f"Pooled {entries[0].metric_name} (95%)")
 
     several_transforms = len({entry.transform for entry in entries}) > 1
     keys: list[tuple[Artist, str]] = []
@@ -174,7 +195,7 @@ def stress(entries: Sequence[Entry]) -> Figure:
         name = f"{entry.label} on {entry.transform}" if several_transforms else entry.label
         keys.append((lines[entry], text(name, 44)))
     keys += _hollow_key(entries)
-    legend_below(figure, keys, 2 if any(len(label) > 14 for _, label in keys) else 4)
+    legend_below(figure, keys)
     return figure
 
 
@@ -197,6 +218,10 @@ def _curve(
     return line
 
 
+def _span(entries: Sequence[Entry]) -> tuple[float, float]:
+    return fitted(end for entry in entries for end in astuple(entry.pooled))
+
+
 def _hollow_key(entries: Sequence[Entry]) -> list[tuple[Artist, str]]:
     """The legend's entry for hollow markers, if there are any."""
     marks = sorted({mark for entry in entries for mark in entry.marks})
@@ -210,8 +235,8 @@ def _time_label(entries: Sequence[Entry]) -> str:
     if any(entry.own_fit for entry in entries) or any(
         "compile_s" not in facts for entry in networks for facts in entry.fold_facts
     ):
-        return "Median seconds to train one fold (may include compilation)"
-    return "Median seconds to train one fold, without compilation"
+        return "Median seconds to train one fold\n(may include compilation)"
+    return "Median seconds to train one fold,\nwithout compilation"
 
 
 def _intervals(
@@ -222,47 +247,42 @@ def _intervals(
     baselines = [entry for entry in meaningful_baselines(entries) if entry not in shown]
     groups, series = grouped(shown, heading), list(grouped(shown, label))
     rows = len(shown) + len(groups)
-    # These two make labels longer, which must not squeeze the intervals.
-    width_in = 7.0
-    if any(entry.share < 1 for entry in shown):
-        width_in += 1.0
-    if any(entry.trained_elsewhere for entry in shown):
-        width_in += 1.0
-    figure = new_figure(f"{entries[0].metric_title} {grouping}", _subtitle(entries), width_in, 0.6 + 0.235 * rows)
-    axes = figure.subplots()
     labels: list[str] = []
-    headings = []
+    headings, places = [], {}
     for name, group in groups.items():
         headings.append(len(labels))
         labels.append(text(name, 40 if group[0].share < 1 else 30))
         for entry in group:
-            row, score, style = len(labels), entry.pooled, look(series.index(label(entry)))
+            places[entry] = len(labels)
             labels.append(text(label(entry), 34))
-            for baseline in baselines:
-                if baseline.arena == entry.arena:
-                    line = _BASELINES[baseline.names["model"]]
-                    axes.plot([baseline.pooled.value] * 2, [row - 0.5, row + 0.5], **line)
-            axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)
-            face = style["color"] if entry.sound else "white"
-            axes.plot(score.value, row, **style, markerfacecolor=face, markersize=7, clip_on=False)
-            if theirs := entry.published:
-                axes.plot(entry.fold_mean, row, **_FOLD_MEAN)
-                axes.plot(theirs.macro_f1, row, **_PUBLISHED)
-            words = ", ".join([interval(score.value, score.low, score.high), *entry.marks])
-            axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=8.5)
-    axes.set(xlim=(0, 1), ylim=(rows - 0.3, -0.6), xlabel=entries[0].metric_title)
-    axes.set_yticks(range(rows), labels)
-    for row in headings:
-        axes.get_yticklabels()[row].set_fontweight("bold")
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
-    axes.grid(axis="x")
+    figure = new_figure(f"{entries[0].metric_title} {grouping}", block_subtitle(entries), PAGE, 0.6 + 0.21 * rows)
+    axes = forest_axes(figure, labels, headings)
+    for entry, row in places.items():
+        score, style = entry.pooled, look(series.index(label(entry)))
+        for baseline in baselines:
+            if baseline.arena == entry.arena:
+                line = _BASELINES[baseline.names["model"]]
+                axes.plot([baseline.pooled.value] * 2, [row - 0.5, row + 0.5], **line)
+        axes.plot([score.low, score.high], [row, row], color=style["color"], linewidth=2)
+        face = style["color"] if entry.sound else "white"
+        axes.plot(score.value, row, **style, markerfacecolor=face, markersize=6, clip_on=False)
+        if theirs := entry.published:
+            axes.plot(entry.fold_mean, row, **_FOLD_MEAN)
+            axes.plot(theirs.macro_f1, row, **_PUBLISHED)
+        words = ", ".join([interval(score.value, score.low, score.high), *entry.marks])
+        axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=7.5)
+    # A baseline far below the models would squeeze them together, so the legend gives its score too.
+    beside = [mean for entry in shown if entry.published for mean in (entry.fold_mean, entry.published.macro_f1)]
+    low, high = fitted([*_span(shown), *beside]) if beside else _span(shown)
+    axes.set(xlim=(low, high), xlabel=entries[0].metric_title)
     pooled = worded("pooled, with 95% interval over patients", entries)
     keys: list[tuple[Artist, str]] = [(Line2D([], [], color=GREY, marker="o", linewidth=2), pooled)]
     for name, group in grouped(baselines, lambda entry: entry.names["model"]).items():
         too_weak = name == "majority" and group[0].manifest["multi_label"] and group[0].metric == "macro_f1"
         stored = " (stored)" if all(entry.row for entry in group) else ""
         meaning = "majority: beating it shows nothing; add chance" if too_weak else f"{name} baseline{stored}, pooled"
+        if unseen := [entry.pooled.value for entry in group if not low <= entry.pooled.value <= high]:
+            meaning += f" ({' to '.join(dict.fromkeys([number(min(unseen)), number(max(unseen))]))}, off the axis)"
         keys.append((Line2D([], [], **_BASELINES[name]), meaning))
     if figures := [theirs for entry in shown if (theirs := entry.published)]:
         same = all(theirs.same_training for theirs in figures)
@@ -271,10 +291,3 @@ def _intervals(
         keys.append((Line2D([], [], **_PUBLISHED), label_of_published))
     legend_below(figure, keys, 2)
     return figure
-
-
-def _subtitle(entries: Sequence[Entry]) -> str:
-    synthetic = any(entry.manifest["data"]["synthetic"] for entry in entries)
-    shared = "a person on both sides" if any(entry.shared_person for entry in entries) else ""
-    parts = [entries[0].block.title, shared, "synthetic data" if synthetic else "", stored_caption(entries)]
-    return "; ".join(filter(None, parts))

@@ -11,12 +11,15 @@ from ecgdl.report.comparisons import Contest
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import Table
+from ecgdl.report.tables.capped import capped_tables
+from ecgdl.report.tables.cohort import cohort_table
 from ecgdl.report.tables.comparison import against_stored_table, comparison_frame, comparison_table, rank_table
 from ecgdl.report.tables.detail import challenge_table, class_table
 from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
 from ecgdl.report.tables.shares import share_table
 from ecgdl.report.tables.stored import stored_table
 from ecgdl.report.tables.stress import stress_table
+from ecgdl.report.tables.subgroups import subgroup_table
 
 __all__ = ["block_tables", "class_table", "comparison_frame", "headings", "macro_table", "rank_table", "scheme_table"]
 
@@ -29,9 +32,12 @@ def block_tables(block: TableBlock, entries: Sequence[Entry], contests: Sequence
         "grid": grid_table(block, entries),
         "comparisons": comparison_table(block, tested) if tested else None,
         "against_stored": against_stored_table(block, contests),
+        **capped_tables(block, entries),
         "stored": stored_table(block, entries),
         "patients_needed": share_table(block, entries),
         "stress": stress_table(block, entries),
+        "subgroups": subgroup_table(block, entries),
+        "cohort": cohort_table(block, entries),
         "challenge": challenge_table(block, entries),
         "classes": class_table(block, scored) if scored else None,
     }
@@ -46,6 +52,10 @@ def headings(block: TableBlock) -> dict[str, str]:
         "challenge": "Challenge scores",
         "grid": "Model by segmentation",
         "comparisons": "Paired comparisons",
+        "capped_f1": "Capped F1",
+        "capped_comparisons": "Paired comparisons by capped F1",
         "classes": "Scores by class",
+        "subgroups": "Subgroups",
+        "cohort": "Cohort",
         "stored": "How the stored baselines were trained",
     }

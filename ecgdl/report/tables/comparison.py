@@ -9,15 +9,15 @@ import pandas as pd
 from ecgdl.report.comparisons import ALL_PAIRS_UP_TO, MAJORITY_SHOWS_NOTHING, Comparison, Contest
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, what_seeds_vary
-from ecgdl.report.formats import Cell, Table, interval, number, p_text, slug, worded
+from ecgdl.report.formats import Advice, Cell, Table, interval, number, p_text, slug, worded
 from ecgdl.report.stored import stored_note, stored_summary
 from ecgdl.report.tables.parts import footnotes, share_column, table_of
 
 _SEED_SD = "Seed SD: the standard deviation of the score over seeds, for the model ahead and the one behind."
 _COULD_FIND = "Could find: the smallest true difference that such a study finds 80% of the time, after the correction."
-_AS_FITTED = (
-    "As fitted: a model had one seed on one split, so the verdict is on that fit. "
-    "Comparing the methods takes several seeds of each."
+_AS_FITTED = Advice(
+    "Comparing the methods takes several seeds of each.",
+    fact="As fitted: a model had one seed on one split, so the verdict is on that fit.",
 )
 # They come last in a CSV file, so that its other columns keep their places.
 _LAST_COLUMNS = ["detectable", "as_fitted"]

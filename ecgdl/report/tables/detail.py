@@ -25,7 +25,7 @@ def class_table(block: TableBlock, entries: Sequence[Entry]) -> Table:
     frame = pd.DataFrame(records)
     owners = list(frame.pop("entry"))
     frame["train_share"] = [entry.share for entry in owners]
-    score = entries[0].metric.removeprefix("macro_")
+    score = "auc" if entries[0].metric == "macro_auc" else "f1"
     sound_scores = frame[score].where([entry.sound for entry in owners])
     rivals = sound_scores.groupby([frame["transform"], frame["train_share"], frame["class"]])
     leads = (frame[score] == rivals.transform("max")) & (rivals.transform("nunique") > 1)

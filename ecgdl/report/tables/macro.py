@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, grouped, what_seeds_vary
-from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, slug, spread, worded
+from ecgdl.report.formats import NOTHING, Advice, Cell, Table, interval, number, slug, spread, worded
 from ecgdl.report.stored import stored_columns
 from ecgdl.report.tables.parts import (
     by_transform,
@@ -25,8 +25,13 @@ from ecgdl.report.tables.parts import (
 _POOLED = {
     "macro_f1": "Pooled: macro F1 of the test predictions of all folds, with a 95% interval over patients.",
     "macro_auc": "Pooled: macro AUC, ranked within each test fold and combined, with a 95% interval over patients.",
+    "capped_f1": "Capped F1: macro F1 of all folds, in which one patient's hits, false alarms and misses of a class "
+    "count for 100 at most. It has a 95% interval over patients.",
+    "cinc2017_score": "Pooled: the challenge's score, which is the mean F1 of all classes but noise, of the test "
+    "predictions of all folds, with a 95% interval over patients.",
 }
-_VALIDATION = "Validation: the mean on the validation patients (val_{}). Choose settings by it, not by test scores."
+_VALIDATION = "Validation: the mean on the validation patients."
+_CHOOSING = "The CSV files call it val_{}. Choose settings by it, not by test scores."
 _TRIALS = (
     "Trials: the candidates that each fold chose from, on its validation patients. "
     "A tuned model's validation score is the best of several, and so too high; its test scores are not."
@@ -50,7 +55,7 @@ def macro_table(entries: Sequence[Entry], bold: bool = True) -> Table:
     columns["Model"] = [entry.model for entry in entries]
     columns["Pooled (95%)"] = [Cell(cell.text, cell.best and bold) for cell in pooled_cells(entries, marks=False)]
     columns["Validation"] = [Cell(number(entry.validation)) for entry in entries]
-    notes = [pooled_note(entries), worded(_VALIDATION, entries).format(metric)]
+    notes = [pooled_note(entries), Advice(_CHOOSING.format(metric), worded(_VALIDATION, entries))]
     if any(entry.tuned for entry in entries):
         columns["Trials"] = [Cell("unknown" if entry.trials is None else f"{entry.trials:,}") for entry in entries]
         notes.append(worded(_TRIALS, entries))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import NOTHING, Cell, Table, listed, number, worded
+from ecgdl.report.formats import NOTHING, Advice, Cell, Table, listed, number, worded
 from ecgdl.report.published import Published
 from ecgdl.report.settings import percent
 from ecgdl.report.stored import recipe_notes, stored_note, stored_summary
@@ -29,7 +29,8 @@ def table_of(
     notes: list[str],
     advice: Sequence[str] = (),
 ) -> Table:
-    return Table(name, title, list(columns), list(zip(*columns.values(), strict=True)), frame, notes, advice=advice)
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(name, title, list(columns), rows, frame, [*notes, *map(Advice, advice)])
 
 
 def by_transform(entries: Sequence[Entry]) -> list[list[Entry]]:
@@ -50,8 +51,8 @@ def marked(entry: Entry, text: str) -> str:
 def pooled_columns(entry: Entry) -> dict[str, float]:
     """The pooled score and its interval, under the names that summary.csv gives them."""
     names = ("macro_f1_pooled", "ci_low", "ci_high")
-    if entry.metric == "macro_auc":
-        names = ("macro_auc", "macro_auc_ci_low", "macro_auc_ci_high")
+    if entry.metric != "macro_f1":
+        names = (entry.metric, f"{entry.metric}_ci_low", f"{entry.metric}_ci_high")
     return dict(zip(names, astuple(entry.pooled), strict=True))
 
 
@@ -110,4 +111,4 @@ def footnotes(entries: Sequence[Entry], with_published: bool = True, with_recipe
     }
     notes = [mark for mark, holds in marks.items() if holds]
     notes += dict.fromkeys(entry.shared_person for entry in entries if entry.shared_person)
-    return notes + recipe_notes(entries) if with_recipes else notes
+    return [*notes, *map(Advice, recipe_notes(entries))] if with_recipes else notes

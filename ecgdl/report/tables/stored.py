@@ -6,14 +6,14 @@ import pandas as pd
 
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena, training_s
-from ecgdl.report.formats import NOTHING, Cell, Table, clock, slug
+from ecgdl.report.formats import NOTHING, Advice, Cell, Table, clock, slug
 from ecgdl.report.stored import machine_text, recipe_notes, stored_columns
 from ecgdl.report.tables.parts import share_column, table_of
 
 _NOTES = [
     "Time: hours, minutes and seconds of training, summed over the folds of one seed, on the machine of that row.",
     "Machines and their loads differ, so these times do not say which model is faster.",
-    "Each row's config.yaml holds all its settings.",
+    Advice("Each row's config.yaml holds all its settings."),
 ]
 
 

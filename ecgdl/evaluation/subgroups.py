@@ -1,0 +1,60 @@
+"""The difference in a macro score between two groups of test items, such as those of women and of men."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ecgdl.evaluation.evidence import Evidence, on_same_patients
+from ecgdl.evaluation.luck import patient_error
+from ecgdl.evaluation.statistics import ALPHA, Estimate, intervals
+
+# With fewer, a class's F1 is biased and its error unknown, and many such classes add up to a false difference.
+LEAST_CARRIERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class GroupScore:
+    """One model's macro score in one group, over some of the classes."""
+
+    runs: Sequence[Evidence]
+    estimate: Estimate
+
+    @classmethod
+    def of(cls, runs: Sequence[Evidence], classes: np.ndarray) -> "GroupScore":
+        """From the evidence of each seed on the group's items, and a (classes,) mask."""
+        runs = [run.of_classes(classes) for run in runs]
+        return cls(runs, intervals(runs)[0])
+
+    def against(self, other: "GroupScore") -> tuple[Estimate, float]:
+        """This score less the other, and its two-sided p-value.
+
+        Each end of the interval joins the margins of the two scores on the sides that lead to it (Newcombe's method).
+        That takes the groups as independent, which is cautious where they share patients or a training.
+        """
+        one, two = self.estimate, other.estimate
+        gap = one.value - two.value
+        # The bootstrap understates the error of a class with few carriers, which the jackknife does not.
+        jackknife = patient_error(*on_same_patients(self.runs, other.runs))
+        least = float(jackknife.margin(ALPHA)[0])
+        below = max(math.hypot(one.value - one.low, two.high - two.value), least)
+        above = max(math.hypot(one.high - one.value, two.value - two.low), least)
+        # The margin towards zero is read as one of Student's t, whose tails are heavy if a few patients decide.
+        freedom = jackknife.freedom[0]
+        margin = max(below if gap > 0 else above, 1e-12)
+        p_value = 2 * special.stdtr(freedom, special.stdtrit(freedom, ALPHA / 2) * abs(gap) / margin)
+        return Estimate(gap, max(gap - below, -1), min(gap + above, 1)), float(p_value)
+
+
+def shared_classes(enough: np.ndarray) -> np.ndarray:
+    """The (classes,) mask on which groups are scored, from (groups, classes) whether each has enough carriers.
+
+    The groups come largest first. One that lacks most of the first's classes does not take them from the others.
+    """
+    shared = enough[0]
+    for of_group in enough[1:]:
+        if 2 * (shared & of_group).sum() >= enough[0].sum():
+            shared = shared & of_group
+    return shared

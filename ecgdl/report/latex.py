@@ -1,0 +1,202 @@
+"""Tables and text as LaTeX that a paper takes as it is. Whatever a name holds, it stays text."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from ecgdl.report.formats import NOTHING, Advice, Cell, Table, one_line
+
+# So many rows leave room for the longest caption and notes on a page of LaTeX's article class.
+_MOST_ROWS = 30
+# A table of more characters a line spans both columns of a journal's page.
+_COLUMN_CHARACTERS = 58
+_LONGEST_WORD = 30
+# In a table of one row, only these are known to be the same in every row that there could be.
+_SETTINGS = ("Dataset", "Task", "Evaluation", "Segmentation", "Seeds")
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: "{" + character + "}" for character in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "±": r"$\pm$",
+    "\N{MICRO SIGN}": r"$\mu$",
+    "\N{EN DASH}": "--",
+    "\N{EM DASH}": "---",
+    "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+    "→": r"$\rightarrow$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
+    **{letter: f"\\{name}{{}}" for letter, name in zip("ßøØæÆłŁ", ["ss", "o", "O", "ae", "AE", "l", "L"], strict=True)},
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c\u0327", "`'^~\"rHvc", strict=True))
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    texts: Sequence[str]
+    bold: Sequence[bool]
+    is_numeric: bool
+
+    @property
+    def width(self) -> int:
+        return max(map(len, [self.heading, *self.texts]))
+
+
+def floats(table: Table) -> str:
+    """Floats of at most a page each, shrunk if they are wider than the text. The cautions are comments above them."""
+    columns, said_once = _without_repeats(_columns(table))
+    notes = [*said_once, *(note.fact if isinstance(note, Advice) else note for note in table.notes)]
+    columns, notes = _with_short_names(columns, list(filter(None, notes)), table.short_names)
+    environment = "table*" if sum(column.width + 2 for column in columns) > _COLUMN_CHARACTERS else "table"
+
+    lines = [r"% Needs \usepackage{booktabs,graphicx}"]
+    for heading, sentences in table.cautions.items():
+        lines += [f"% Caution: {latex(heading)}", *(f"%   {latex(sentence)}" for sentence in sentences)]
+    rows = max(len(table.rows), 1)
+    pages = -(-rows // _MOST_ROWS)
+    rows_a_page = -(-rows // pages)
+    for start in range(0, rows, rows_a_page):
+        caption = f"{table.title} (continued)." if start else f"{table.title}."
+        is_last = start + rows_a_page >= rows
+        lines += [
+            rf"\begin{{{environment}}}[tp]",
+            r"\centering",
+            rf"\caption{{{latex(caption)}}}" + ("" if start else rf"\label{{tab:{table.name}}}"),
+            r"\smallskip\small\setlength{\tabcolsep}{4pt}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{{''.join('r' if column.is_numeric else 'l' for column in columns)}}}",
+            r"\toprule",
+            " & ".join(latex(column.heading) for column in columns) + r" \\",
+            r"\midrule",
+            *_body(columns, range(start, min(start + rows_a_page, len(table.rows)))),
+            r"\bottomrule",
+            r"\end{tabular}}",
+            *([r"\par\smallskip\raggedright\footnotesize", *map(_breakable, notes)] if notes and is_last else []),
+            rf"\end{{{environment}}}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def document(tables: Sequence[Table], figures: Mapping[str, str], cautions: Mapping[str, Sequence[str]]) -> str:
+    """The cautions, every table, and the figures by their names with their captions, for a look at how they print."""
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage[textwidth=7.2in,vmargin=2cm]{geometry}",
+        r"\usepackage{booktabs,graphicx}",
+        r"\begin{document}",
+        r"\raggedright",
+    ]
+    for heading, sentences in cautions.items():
+        lines += [rf"\par\medskip\textbf{{Caution: {latex(heading)}.}}", *map(_breakable, sentences)]
+    lines += [rf"\clearpage\input{{{table.name}.tex}}" for table in tables]
+    for name, caption in figures.items():
+        path = f"../figures/{name}.pdf"
+        picture = rf"\includegraphics{{{path}}}"
+        # A run with --no-report draws no figures.
+        figure = rf"\begin{{figure}}[p]\centering{picture}\caption{{{latex(caption)}}}\end{{figure}}"
+        lines.append(rf"\IfFileExists{{{path}}}{{\clearpage{figure}}}{{}}")
+    return "\n".join([*lines, r"\end{document}"]) + "\n"
+
+
+def latex(text: str) -> str:
+    """Text for pdfLaTeX with no package. A character that it cannot set is shown by its code point."""
+    text = re.sub(r"-(?=-)", "-\0", unicodedata.normalize("NFC", one_line(text)))
+    escaped = "".join(map(_latex_character, text)).replace("\0", "{}")
+    return re.sub(r"(?<![^\s(])-(?=\d)", "$-$", escaped)
+
+
+def _columns(table: Table) -> list[_Column]:
+    columns = []
+    for index, (heading, is_numeric) in enumerate(zip(table.header, table.numeric, strict=True)):
+        cells = [cell if isinstance(cell := row[index], Cell) else Cell(cell) for row in table.rows]
+        columns.append(_Column(heading, [cell.text for cell in cells], [cell.best for cell in cells], is_numeric))
+    return columns
+
+
+def _without_repeats(columns: Sequence[_Column]) -> tuple[list[_Column], list[str]]:
+    """The columns that differ from row to row and from each other, and a sentence for each of the rest."""
+    kept: list[_Column] = []
+    sentences = []
+    for column in columns:
+        values, has_rows = set(column.texts), len(column.texts) > 1
+        # In one row, two numbers may be equal by chance. "p" and "p (Holm)" are not.
+        alike = [other for other in kept if has_rows or column.heading.startswith(f"{other.heading} ")]
+        twin = next((other for other in alike if other.texts == column.texts), None)
+        if "(95%)" in column.heading:  # what the table is for, even where models tie
+            kept.append(column)
+        elif values <= {"", NOTHING}:
+            continue
+        elif len(values) == 1 and (has_rows or column.heading in _SETTINGS):
+            sentences.append(f"{column.heading}: {column.texts[0]}{' in every row' if column.is_numeric else ''}.")
+        elif twin:
+            sentences.append(f"{column.heading} equals {twin.heading}.")
+        else:
+            kept.append(column)
+    return (kept, sentences) if kept else (list(columns), [])
+
+
+def _with_short_names(
+    columns: Sequence[_Column], notes: Sequence[str], short_names: Mapping[str, str]
+) -> tuple[list[_Column], list[str]]:
+    """A last note spells out each name that was shortened."""
+    used = set()
+
+    def shortened(text: str) -> str:
+        for name in sorted(short_names, key=len, reverse=True):
+            if name in text:
+                used.add(name)
+                text = text.replace(name, short_names[name])
+        return text
+
+    columns = [replace(c, heading=shortened(c.heading), texts=list(map(shortened, c.texts))) for c in columns]
+    notes = list(map(shortened, notes))
+    return columns, notes + [f"{short} is {name}." for name, short in short_names.items() if name in used]
+
+
+def _body(columns: Sequence[_Column], rows: range) -> list[str]:
+    """A name that heads several rows stands in the first alone, with a little space above it."""
+    # The last name before the numbers is that of the row itself.
+    first_number = next((index for index, column in enumerate(columns) if column.is_numeric), len(columns))
+    headings = columns[: max(first_number - 1, 0)]
+    repeats = dict.fromkeys(rows, 0)
+    for row in rows[1:]:
+        for column in headings:
+            if column.texts[row] != column.texts[row - 1]:
+                break
+            repeats[row] += 1
+    lines = []
+    for row in rows:
+        if row > rows.start and not repeats[row] and (repeats[row - 1] or repeats.get(row + 1)):
+            lines.append(r"\addlinespace")
+        cells = [rf"\textbf{{{latex(c.texts[row])}}}" if c.bold[row] else latex(c.texts[row]) for c in columns]
+        lines.append(" & ".join([""] * repeats[row] + cells[repeats[row] :]) + r" \\")
+    return lines
+
+
+def _breakable(text: str) -> str:
+    """LaTeX in which even a very long name can break at the end of a line."""
+    words = []
+    for word in text.split(" "):
+        pieces = [word[start : start + _LONGEST_WORD] for start in range(0, len(word), _LONGEST_WORD)]
+        words.append(r"\allowbreak{}".join(map(latex, pieces)))
+    return " ".join(words)
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(character, ""))
+    if greek and "\N{GREEK SMALL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}":
+        return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
