@@ -153,7 +153,10 @@ class OwnDataset(FolderDataset):
             return Facts()
         people = self._people = self._people or {}
         if record not in people:
-            file = file or self._file(record)
+            try:
+                file = file or self._file(record)
+            except DamagedRecord:
+                return Facts()  # reading the record says so
             people[record] = Facts(file.patient, person(**file.person))
         return people[record]
 

@@ -15,7 +15,7 @@ from ecgdl.datasets.folder import Files, ListedRecord, Listing
 from ecgdl.errors import InputError, some
 from ecgdl.files.beat_rows import collection_kind
 from ecgdl.files.signals.base import SignalFile
-from ecgdl.files.signals.limb_leads import state_leads
+from ecgdl.files.signals.limb_leads import listed_leads, state_leads
 from ecgdl.files.signals.opening import READERS, likeliest, locate
 from ecgdl.files.tables import Row, TextTable, find_table
 from ecgdl.files.units import mv_per_unit
@@ -91,7 +91,7 @@ class TableDataset(own.OwnDataset):
         self.index = None if index is None else Path(index).expanduser()
         self.fs = fs
         if leads is not None:
-            self.leads = [name.strip() for name in leads.split(",")] if isinstance(leads, str) else list(leads)
+            self.leads = listed_leads(leads)
         self._set_patient_pattern(patient_pattern)
 
     @property

@@ -21,6 +21,9 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 class FullDisk(OSError):
     """There is no room for a file. The message names it."""
 
+    def __str__(self) -> str:
+        return str(self.strerror)
+
 
 @contextmanager
 def naming_a_full_disk(target: Path | None = None) -> Iterator[None]:

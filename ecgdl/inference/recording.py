@@ -13,7 +13,7 @@ from ecgdl.datasets.loading.store import SignalStore
 from ecgdl.datasets.people import person
 from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
-from ecgdl.errors import EcgdlError, InputError, some
+from ecgdl.errors import EcgdlError, InputError
 from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.signals.leads import Leads, Origin
 from ecgdl.files.signals.opening import open_ecg, open_one_recording, prepare
@@ -135,8 +135,6 @@ def read_raw(
         lead_gaps = [gaps] * len(leads)
     metadata = header_person(read_header(file.path)) if file.path.suffix == ".hea" else person(**opened.person)
     origin = file.origin if is_file else replace(file.origin, fs="as given", units="mV, as given")
-    if computed := [name for name in leads if name in file.computed]:
-        origin = replace(origin, leads=f"{origin.leads}, with {some(computed)} computed from I and II")
     return RawRecording(
         name=opened.name,
         signal_mv=signal,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgdl.errors import some
 from ecgdl.files.signals.base import SignalFile
 from ecgdl.files.signals.channel_names import is_inverted_avr
 from ecgdl.files.signals.limb_leads import computable, with_computed
@@ -62,7 +63,10 @@ class Leads:
 
     def offering(self, lead: str | Sequence[str] | None) -> "Leads":
         """These leads, and the limb leads that `lead` asks for if they can be computed."""
-        return replace(self, computed=(*self.computed, *computable(self.leads, lead)))
+        if not (more := computable(self.leads, lead)):
+            return self
+        origin = replace(self.origin, leads=f"{self.origin.leads}, with {some(more)} computed from I and II")
+        return replace(self, computed=(*self.computed, *more), origin=origin)
 
     @property
     def n_samples(self) -> int:

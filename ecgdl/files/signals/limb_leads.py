@@ -19,6 +19,10 @@ _LIMB, _CHEST = TWELVE_LEADS[:6], TWELVE_LEADS[6:]
 _MOST_ERROR = 0.05  # of the size of I and II
 _TIMES_BETTER = 3  # than the standard order, for another to be taken
 _BY_NUMBER, _BY_IDENTITIES = "the standard leads, by their number", "named by the identities of the limb leads"
+_NO_ORDER_FITS = (
+    "No order of its twelve columns fits the identities of the limb leads, so they are taken as I to V6. "
+    "If they are in another order, name them: in the file, or with a dataset's setting leads."
+)
 
 
 def computable(names: Sequence[str], lead: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -27,7 +31,7 @@ def computable(names: Sequence[str], lead: str | Sequence[str] | None) -> tuple[
     "all" asks for them only beside the six chest leads, since electrocardiographs store twelve leads as those eight.
     """
     keys = {lead_key(name) for name in names}
-    asked = {lead_key(name) for name in _listed(lead)}
+    asked = {lead_key(name) for name in listed_leads(lead)}
     if asked == {"all"} and keys.issuperset(map(lead_key, _CHEST)):
         asked = set(map(lead_key, SUMS))
     return tuple(name for name in SUMS if lead_key(name) in asked - keys) if keys >= {"i", "ii"} else ()
@@ -61,28 +65,23 @@ def identify_leads(file: SignalFile, asked: str | Sequence[str] | None, usual: S
     """
     if not may_hold_limb_leads(file) or file.leads_source:
         return
-    if file.names_channels and any(name.strip().isdecimal() for name in _listed(asked)):
+    if file.names_channels and any(name.isdecimal() for name in listed_leads(asked)):
         file.leads_source = "asked for by number"
         return
     names = tuple(fitted_leads(file) or usual or ())
-    if names and names != TWELVE_LEADS:
-        _rename(file, names)
-        file.leads_source = _BY_IDENTITIES
-        if names != _LIMB:
-            chest = "" if len(names) == len(_LIMB) or "V1" in names else " Nothing tells which chest lead is which."
-            note = f"By the identities of the limb leads, its columns are {some(names, 12)}.{chest}"
-            file.notes = (*file.notes, note)
-    elif not file.names_channels:
+    if not file.names_channels and names in ((), TWELVE_LEADS):
         file.leads_source = _BY_NUMBER
         if not names:
-            note = (
-                "No order of its twelve columns fits the identities of the limb leads, so they are taken as I to V6. "
-                "If they are in another order, name them: in the file, or with a dataset's setting leads."
-            )
-            file.notes = (*file.notes, note)
+            file.notes = (*file.notes, _NO_ORDER_FITS)
     elif names:
         _rename(file, names)
         file.leads_source = _BY_IDENTITIES
+        if names not in (_LIMB, TWELVE_LEADS):
+            doubt = "" if len(names) == len(_LIMB) or "V1" in names else " Nothing tells which chest lead is which."
+            file.notes = (
+                *file.notes,
+                f"By the identities of the limb leads, its columns are {some(names, 12)}.{doubt}",
+            )
 
 
 def may_hold_limb_leads(file: SignalFile) -> bool:
@@ -159,6 +158,7 @@ def _rename(file: SignalFile, names: Sequence[str]) -> None:
     file.channels = tuple(replace(channel, name=name) for channel, name in zip(file.channels, names, strict=True))
 
 
-def _listed(lead: str | Sequence[str] | None) -> list[str]:
+def listed_leads(lead: str | Sequence[str] | None) -> list[str]:
+    """The names in a setting, which may be a list, or text with commas."""
     names = lead if isinstance(lead, list | tuple) else [lead or ""]
-    return [part for name in names for part in str(name).split(",")]
+    return [part.strip() for name in names for part in str(name).split(",")]
