@@ -19,11 +19,14 @@ from ecgdl.models.networks.cnn import CNN
 from ecgdl.models.networks.contextnet import ContextNet
 from ecgdl.models.networks.fcn_wang import FCNWang
 from ecgdl.models.networks.gruattnet import GRUAttNet
+from ecgdl.models.networks.hannun import Hannun
 from ecgdl.models.networks.inception1d import Inception1d
 from ecgdl.models.networks.leadnet import LeadNet
 from ecgdl.models.networks.resnet import ResNet
 from ecgdl.models.networks.resnet1d_wang import ResNet1dWang
+from ecgdl.models.networks.ribeiro import Ribeiro
 from ecgdl.models.networks.rtacnn import RTACNN
+from ecgdl.models.networks.s4d import S4D
 from ecgdl.models.networks.xresnet1d101 import XResNet1d101
 from ecgdl.models.torch_network import TorchNetwork
 from ecgdl.models.training.recipe import Training
@@ -32,6 +35,7 @@ __all__ = [
     "CNN",
     "LDA",
     "RTACNN",
+    "S4D",
     "Answers",
     "Chance",
     "Classifier",
@@ -43,6 +47,7 @@ __all__ = [
     "FCNWang",
     "FitSetup",
     "GRUAttNet",
+    "Hannun",
     "Inception1d",
     "Inputs",
     "LeadNet",
@@ -51,6 +56,7 @@ __all__ = [
     "Network",
     "ResNet",
     "ResNet1dWang",
+    "Ribeiro",
     "Sklearn",
     "TorchNetwork",
     "Training",

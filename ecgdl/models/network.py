@@ -15,8 +15,6 @@ from ecgdl.models.inputs import Examples, Inputs
 
 # Keras's 0.99 needs hundreds of steps to forget its initial statistics, which spoils short trainings.
 BATCH_NORM_MOMENTUM = 0.9
-# The weights of a layer with this word in its name get no weight decay, whatever the recipe.
-UNDECAYED = "undecayed"
 # What most recipes of the built-in networks share. It is the PTB-XL benchmark's, and ecgdl's benchmarks train alike.
 ONE_CYCLE: dict[str, Any] = {
     "epochs": 50,

@@ -13,15 +13,19 @@ from ecgdl.datasets.loading.store import SignalStore, samples_in
 from ecgdl.models import (
     CNN,
     RTACNN,
+    S4D,
     Engine,
     Examples,
     FCNWang,
     FitSetup,
     GRUAttNet,
+    Hannun,
     Inception1d,
     Inputs,
+    LeadNet,
     ResNet,
     ResNet1dWang,
+    Ribeiro,
     Training,
     XResNet1d101,
 )
@@ -62,13 +66,17 @@ def in_worker(work, engine):
         return executor.run(job, lambda share, text: None)
 
 
-@pytest.mark.parametrize("network", [RTACNN(), GRUAttNet(), ResNet(), CNN()], ids=lambda network: network.name)
+@pytest.mark.parametrize(
+    "network",
+    [RTACNN(), GRUAttNet(), ResNet(), CNN(), S4D(width=32, depth=1), Ribeiro(), Hannun(), LeadNet(width=32, depth=1)],
+    ids=lambda network: network.name,
+)
 @pytest.mark.usefixtures("warm_workers")
 def test_it_takes_every_length_and_learns_saves_and_loads(network, tmp_path, keras_processes):
     engine = Engine(threads=1).resolved(this_machine())
     steps = 50 if network.name == "rtacnn" else 36  # batch norm needs so many to forget its initial statistics
     # Each length is compiled anew, which takes rtacnn half a minute. The shortest is where its pooling runs out.
-    trained_seconds = (0.72,) if network.name == "rtacnn" else (0.72, 10)
+    trained_seconds = (0.72, 10) if network.name in ("gruattnet", "resnet", "cnn") else (0.72,)
 
     def fit_each_length(progress):
         from ecgdl.models.training.initial_weights import build_seeded
@@ -120,6 +128,23 @@ def test_the_sizes_of_the_ptbxl_benchmark(network, trainable):
 
     model = build_seeded(lambda: network.build(250, 12, 71, multi_label=True), seed=0)
     assert sum(np.prod(weight.shape) for weight in model.trainable_weights) == trainable
+
+
+@pytest.mark.parametrize(
+    ("network", "shape", "trainable"),
+    [
+        (S4D(), (250, 12, 71), 2_201_671),
+        (S4D(width=128), (250, 12, 5), 148_741),
+        (Ribeiro(), (4096, 12, 6), 6_421_910),
+        (Hannun(), (6000, 1, 4), 10_466_148),
+    ],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_the_sizes_that_follow_from_the_published_definitions(network, shape, trainable):
+    from ecgdl.models.training.initial_weights import build_seeded
+
+    weights = build_seeded(lambda: network.build(*shape), seed=0).trainable_weights
+    assert sum(np.prod(weight.shape) for weight in weights) == trainable
 
 
 @pytest.mark.parametrize(

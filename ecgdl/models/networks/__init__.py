@@ -17,6 +17,10 @@ NETWORKS = by_name(
         "inception1d:Inception1d",
         "resnet1d_wang:ResNet1dWang",
         "fcn_wang:FCNWang",
+        "s4d:S4D",
+        "ribeiro:Ribeiro",
+        "hannun:Hannun",
         "contextnet:ContextNet",
+        "leadnet:LeadNet",
     ],
 )
