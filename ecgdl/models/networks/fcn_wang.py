@@ -15,6 +15,7 @@ class FCNWang(BenchmarkNetwork):
     name = "fcn_wang"
     title = "FCN (Wang)"
     citation = f"{WANG_CITATION} As in: {BENCHMARK_CITATION}"
+    _ecgdl_spans_two_beats = False
 
     def features(self, x: Tensor) -> Tensor:
         x = conv_norm_relu(x, filters=128, kernel=8)

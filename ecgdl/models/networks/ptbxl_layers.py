@@ -1,9 +1,9 @@
 """What the four networks of the PTB-XL benchmark (Strodthoff et al., 2021) share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from ecgdl._support import checks
-from ecgdl.models.base import Tensor
+from ecgdl.models.base import PlannedData, Prepared, Tensor
 from ecgdl.models.network import BATCH_NORM_MOMENTUM, ONE_CYCLE, Network
 from ecgdl.models.training.recipe import Training
 
@@ -55,6 +55,8 @@ class BenchmarkNetwork(Network):
     recipe = Training(**ONE_CYCLE, learning_rate=1e-3)
     initial_weights = BENCHMARK_START
 
+    _ecgdl_spans_two_beats: ClassVar[bool] = True  # whether its convolutions do, before the head pools over time
+
     def __init__(self, fs: float | None = None, initial_weights: str | None = None) -> None:
         super().__init__(fs)
         if initial_weights is not None:
@@ -69,6 +71,15 @@ class BenchmarkNetwork(Network):
         dense = layers.Dense(128, activation="relu", kernel_initializer=self._ecgdl_dense_initializer())
         hidden = dense(layers.Dropout(0.25)(batch_norm(pooled)))
         return layers.Dropout(0.5)(batch_norm(hidden))
+
+    def _ecgdl_prepare(self, data: PlannedData) -> Prepared:
+        if self._ecgdl_spans_two_beats or data.transform.unit != "beat":
+            return Prepared()
+        note = (
+            f"{self.name} is no fair baseline for beats. Its convolutions span less than an RR interval, and it then "
+            "pools over time, so it can neither time a beat nor tell it from its neighbours."
+        )
+        return Prepared(notes=[note])
 
     def _ecgdl_dense_initializer(self) -> str:
         return "he_normal" if self.initial_weights == BENCHMARK_START else "glorot_uniform"

@@ -25,6 +25,7 @@ class ResNet1dWang(BenchmarkNetwork):
     name = "resnet1d_wang"
     title = "ResNet1d (Wang)"
     citation = f"{WANG_CITATION} As in: {BENCHMARK_CITATION}"
+    _ecgdl_spans_two_beats = False
 
     def features(self, x: Tensor) -> Tensor:
         x = conv_norm_relu(x, _FILTERS, kernel=7)
