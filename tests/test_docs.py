@@ -20,7 +20,7 @@ from ecgdl.reference import stored_results
 from tests.doc_blocks import ROOT, all_blocks, blocks, page_text, run_command
 
 NETWORKS = ["cnn", "resnet", "gruattnet", "rtacnn", "contextnet"]
-NETWORKS += ["fcn_wang", "resnet1d_wang", "inception1d", "xresnet1d101"]
+NETWORKS += ["fcn_wang", "resnet1d_wang", "inception1d", "xresnet1d101", "s4d", "ribeiro", "hannun", "leadnet"]
 SMALL_DEMO = ["demo", "model=majority", "transform=beats1s", "evaluation.folds=3", "dataset.patients=9"]
 
 

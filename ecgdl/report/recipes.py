@@ -22,7 +22,7 @@ _WORDED_TRAINING = {
     *("loss", "label_smoothing", "class_weights", "sampling", "augment", "crops_per_record"),
     *("learning_rate", "schedule", "warmup_epochs"),
     *("batch_size", "epochs", "max_segments_per_epoch", "patience", "monitor", "max_val_segments", "keep"),
-    "refit_batch_norm",
+    *("refit_batch_norm", "prior_bias"),
 }
 _OPTIMISERS = {"adamw": "AdamW", "sgd": "SGD", "rmsprop": "RMSprop", "ftrl": "FTRL", "lamb": "LAMB"}
 _ADAMW_DECAY = 0.004  # Keras's default
@@ -57,6 +57,9 @@ def training(entry: Entry) -> str:
         parts.append(f"{_counted(crops, 'random crop')} of each recording per epoch in place of its windows")
     if sampling := recipe.get("sampling"):
         parts.append(_SAMPLING.get(sampling, f"sampling of classes ({value_text(sampling)})"))
+    if prior_bias := recipe.get("prior_bias"):
+        where = ", where tuning chose it" if isinstance(prior_bias, Tuned) else ""
+        parts.append(f"an output layer that started at each class's training share{where}")
     parts += _augmentation(recipe.get("augment"))
     words = listed([part for part in parts if part]) + other_settings(recipe, _WORDED_TRAINING)
     return f"networks were trained by {_optimiser(recipe)} with {words}, and {_kept(recipe)}.{_refitted(recipe)}"

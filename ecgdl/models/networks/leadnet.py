@@ -1,11 +1,15 @@
 """LeadNet, ecgdl's own network for whole recordings."""
 
+from typing import Any
+
 from ecgdl._support import checks
 from ecgdl.models.base import Tensor
-from ecgdl.models.network import BATCH_NORM_MOMENTUM, ONE_CYCLE, Network
+from ecgdl.models.network import ONE_CYCLE, Network
+from ecgdl.models.networks.ptbxl_layers import batch_norm
 from ecgdl.models.training.recipe import Training
 
 _STEM_FILTERS = 48
+_STRIDE = 8  # of all layers together
 _SHORT_KERNEL, _LONG_KERNEL = 15, 31  # at 25 Hz and 12.5 Hz: about one beat, and a beat with both its neighbours
 
 
@@ -16,7 +20,7 @@ class LeadNet(Network):
         fs: The rate of its input in Hz; 100 by default.
         width: The channels of the blocks at an eighth of that rate. Those at a quarter have half as many.
         depth: The number of blocks at an eighth of that rate.
-        dropout: The share of channels that each block drops in training.
+        dropout: The share of channels that each block drops in training. The pooled features drop twice as many.
     """
 
     name = "leadnet"
@@ -30,52 +34,53 @@ class LeadNet(Network):
 
     def __init__(self, fs: float | None = None, *, width: int = 128, depth: int = 3, dropout: float = 0.1) -> None:
         super().__init__(fs)
+        checks.whole_number("width", width, 2, 4096)
+        checks.whole_number("depth", depth, most=64)
+        checks.number("dropout", dropout, 0, 0.45)
         self.width = width
         self.depth = depth
         self.dropout = dropout
 
-    def check(self, samples: int, leads: int, multi_label: bool) -> None:
-        super().check(samples, leads, multi_label)
-        checks.whole_number("width", self.width, 2, 4096)
-        checks.whole_number("depth", self.depth, most=64)
-        checks.number("dropout", self.dropout, 0, 0.9)
-
     def features(self, x: Tensor) -> Tensor:
         from keras import layers
 
-        x = _gelu(_norm(layers.Conv1D(_STEM_FILTERS, 7, 2, "same", use_bias=False)(x)))
-        x = _norm(layers.Conv1D(self.width // 2, 4, 2, "same", use_bias=False)(x))
+        # Three early strides, since on a processor a layer costs what it moves through memory.
+        y = _gelu(batch_norm(layers.Conv1D(_STEM_FILTERS, 7, 2, "same", use_bias=False)(x)))
+        y = batch_norm(layers.Conv1D(self.width // 2, 4, 2, "same", use_bias=False)(y))
         for _ in range(2):
-            x = _gated_block(x, _SHORT_KERNEL, self.dropout)
-        x = _norm(layers.Conv1D(self.width, 2, 2, "same", use_bias=False)(x))
+            y = _gated_block(y, _SHORT_KERNEL, self.dropout)
+        y = batch_norm(layers.Conv1D(self.width, 2, 2, "same", use_bias=False)(y))
         for _ in range(self.depth):
-            x = _gated_block(x, _LONG_KERNEL, self.dropout)
-        x = _gelu(_norm(layers.Dense(2 * self.width, use_bias=False)(x)))
-        pooled = layers.Concatenate()([layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)])
-        return layers.Dropout(2 * self.dropout)(_norm(pooled))
+            y = _gated_block(y, _LONG_KERNEL, self.dropout)
+        y = _gelu(batch_norm(layers.Dense(2 * self.width, use_bias=False)(y)))
+        return layers.Dropout(2 * self.dropout)(batch_norm(_pooled(y, x)))
 
 
 def _gated_block(x: Tensor, kernel: int, dropout: float) -> Tensor:
-    from keras import layers
+    """What surrounds a moment, scaled by what happens at that moment, is added to it."""
+    from keras import initializers, layers
 
-    width = x.shape[-1]
-    around = _norm(layers.DepthwiseConv1D(kernel, padding="same", use_bias=False)(x))
-    gated = layers.Dense(width, activation="gelu")(around) * layers.Dense(
-        width, bias_initializer="ones", kernel_initializer=_small()
-    )(x)
-    return x + layers.Dense(width, use_bias=False, kernel_initializer=_small())(layers.SpatialDropout1D(dropout)(gated))
+    # Dense layers, since Muon leaves the three-dimensional kernel of a convolution to Adam.
+    def quiet_dense(**options: Any) -> Any:
+        return layers.Dense(x.shape[-1], kernel_initializer=initializers.VarianceScaling(0.1), **options)
 
-
-def _small() -> Tensor:
-    from keras import initializers
-
-    return initializers.VarianceScaling(0.1)
+    around = batch_norm(layers.DepthwiseConv1D(kernel, padding="same", use_bias=False)(x))
+    gated = layers.Dense(x.shape[-1], activation="gelu")(around) * quiet_dense(bias_initializer="ones")(x)
+    dropped = layers.SpatialDropout1D(dropout)(gated)
+    return x + quiet_dense(use_bias=False)(dropped)
 
 
-def _norm(x: Tensor) -> Tensor:
-    from keras import layers
+def _pooled(y: Tensor, signal: Tensor) -> Tensor:
+    """Each channel's mean and maximum, over the times at which `signal` is not the zeros of padding."""
+    from keras import layers, ops
 
-    return layers.BatchNormalization(momentum=BATCH_NORM_MOMENTUM)(x)
+    has_signal = ops.sign(ops.max(ops.abs(signal), axis=-1, keepdims=True))
+    counts = layers.MaxPooling1D(_STRIDE, padding="same")(has_signal)
+    counted = y * counts
+    share = ops.maximum(layers.GlobalAveragePooling1D()(counts), 1 / y.shape[1])
+    return layers.Concatenate()(
+        [layers.GlobalAveragePooling1D()(counted) / share, layers.GlobalMaxPooling1D()(counted)]
+    )
 
 
 def _gelu(x: Tensor) -> Tensor:
