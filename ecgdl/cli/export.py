@@ -15,23 +15,23 @@ def command(
         Path | None,
         typer.Argument(
             metavar="MODEL",
-            help="A folder from `ecgdl train`. By default, the bundled one-lead beat model. The Holter model, "
-            "which `predict` uses by default, cannot be exported.",
+            help="A folder from `ecgdl train`, or a fold's folder in a run. By default, the bundled one-lead beat "
+            "model. The Holter model, which `predict` uses by default, cannot be exported.",
         ),
     ] = None,
     code: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE.py:CLASS", help="The network's class, if it has layers of your own."),
+        typer.Option(metavar="FILE.py:CLASS", help="The network's class, if it is in PyTorch or has layers of yours."),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a file that is not this model's export.")
     ] = False,
 ) -> None:
-    """Write a trained network as an ONNX file. Its answers are checked against those of Keras."""
+    """Write a trained network as an ONNX file. Its answers are checked against the network's own."""
     from ecgdl.inference import export
 
     with progress_bar("Converting the network", None):
         exported = export(model, out, code=code or (), overwrite=overwrite)
-    console.out.print(f"Wrote {exported.path}. Its probabilities differ from Keras's by {exported.difference:.1g}.")
+    console.out.print(f"Wrote {exported.path}. Its probabilities differ by {exported.difference:.1g} at most.")
     if exported.used_by_predict:
         console.out.print("`ecgdl predict` now runs this model on ONNX Runtime, without Keras.")

@@ -69,6 +69,7 @@ def construct(
         base: The class of its kind of part, whose settings it takes even if its own constructor does not.
     """
     parameters, open_ended = parameters_of(cls)
+    open_ended |= getattr(cls, "_ecgdl_passes_on_settings", False)
     parameters = {**optional_parameters(base), **parameters}
     extra = [str(key) for key in given if open_ended and key not in parameters]
     arguments = known_keys(given, [*parameters, *extra], f"setting of {what}")

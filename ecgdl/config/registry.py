@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,10 +15,13 @@ from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.schemes import SCHEMES
 from ecgdl.inference.pretrained import Pretrained
+from ecgdl.inference.probe import Probe
+from ecgdl.inference.saved_encoder import Code
 from ecgdl.labels import Task, bundled_tasks, load_task
 from ecgdl.labels.task import TASK_SETTINGS, OwnLabels
 from ecgdl.models import Classifier, Sklearn, TorchNetwork
 from ecgdl.models.classifiers import CLASSIFIERS
+from ecgdl.models.classifiers.ensemble import Ensemble
 from ecgdl.models.classifiers.scikit_learn import is_estimator
 from ecgdl.models.networks import NETWORKS
 from ecgdl.models.torch_network import is_torch_module
@@ -28,7 +32,7 @@ from ecgdl.runs.tuning.space import Tuning
 
 T = TypeVar("T")
 
-MODELS: dict[str, type] = CLASSIFIERS | NETWORKS | {Pretrained.name: Pretrained}
+MODELS: dict[str, type] = CLASSIFIERS | NETWORKS | {Pretrained.name: Pretrained, Probe.name: Probe}
 TRANSFORMS: dict[str, type] = {
     cls.kind: cls for cls in (transforms.Beats, transforms.Windows, transforms.Sequence, transforms.Episodes)
 }
@@ -50,6 +54,8 @@ def build(kind: str, spec: Any) -> Any:
         spec: A part that is already made is returned as it is.
     """
     base, classes = _tracking() if kind == "tracking" else _KINDS[kind]
+    if isinstance(spec, Ensemble) and kind == "model":
+        return spec.with_members(partial(build, kind))
     if isinstance(spec, base):
         return spec
     with at(spec):
@@ -61,7 +67,9 @@ def build(kind: str, spec: Any) -> Any:
         if kind == "model":
             _refuse_a_lead(cls, settings)
         inherits = base if kind in ("model", "dataset") and ":" in name else None
-        return construct(cls, settings, str(name), {Dataset: lambda nested: build("dataset", nested)}, inherits)
+        nested = {Dataset: partial(build, "dataset"), Classifier: partial(build, "model")}
+        nested |= {Step: partial(build, "preprocess"), Code: lambda name: name}  # which knows its config's folder
+        return construct(cls, settings, str(name), nested, inherits)
 
 
 def _refuse_a_lead(cls: type, settings: Mapping[Any, Any]) -> None:

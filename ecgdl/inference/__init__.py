@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ecgdl.inference.model import TrainedModel
     from ecgdl.inference.prediction import Prediction
     from ecgdl.inference.pretrained import Pretrained
+    from ecgdl.inference.probe import Probe
     from ecgdl.inference.saved import load_beat_model, load_model
     from ecgdl.inference.segment_model import SegmentModel
     from ecgdl.inference.training import train
@@ -22,6 +23,7 @@ __all__ = [
     "HolterModel",
     "Prediction",
     "Pretrained",
+    "Probe",
     "SegmentModel",
     "TrainedModel",
     "export",
@@ -33,6 +35,7 @@ _HOMES = {
     "HolterModel": "holter.model",
     "Prediction": "prediction",
     "Pretrained": "pretrained",
+    "Probe": "probe",
     "SegmentModel": "segment_model",
     "TrainedModel": "model",
     "export": "exporting",

@@ -1,10 +1,13 @@
-"""Turning a Keras network into ONNX, and checking that both give the same answers.
+"""Turning a network into ONNX, and checking that both give the same answers.
 
-The converter needs Keras on TensorFlow, so a `Conversion` runs in a worker, whatever back end the user has chosen.
+Keras's converter needs TensorFlow, so a `Conversion` runs in a worker, whatever back end the user has chosen.
 """
 
+import io
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +19,7 @@ from ecgdl.errors import EcgdlError
 from ecgdl.inference.onnx_network import OnnxNetwork, brief_cause
 from ecgdl.models.network import Network, Shape
 from ecgdl.models.saved import load_fitted
+from ecgdl.models.torch_model import TorchModel
 
 INPUT_NAMES = ("signal", "dominant", "series")
 OUTPUT_NAME = "probabilities"
@@ -30,7 +34,7 @@ _TRIAL_FS = 250
 
 
 class Converted(NamedTuple):
-    """An ONNX file's bytes, and the most that one of its probabilities differed from Keras's."""
+    """An ONNX file's bytes, and the most that one of its probabilities differed from the network's own."""
 
     content: bytes
     difference: float
@@ -54,6 +58,8 @@ class Conversion:
     def __call__(self, progress: Callable[[float, str], None]) -> Converted:
         as_saved = (self.shape.samples, self.leads, self.shape.classes, self.shape.multi_label)
         fitted = load_fitted("network", self.folder, as_saved, self.network, self.shape.layout)
+        if isinstance(fitted, TorchModel):
+            return _convert_torch(fitted, self.metadata)
         return convert(fitted.network, self.metadata)  # type: ignore[attr-defined]
 
 
@@ -63,23 +69,46 @@ def convert(model: Any, metadata: Mapping[str, str]) -> Converted:
     return Converted(content, checked_difference(model, content))
 
 
+def _convert_torch(model: TorchModel, metadata: Mapping[str, str]) -> Converted:
+    import onnx
+    import torch
+
+    network, shape, file = model.network(), (model.shape.samples, model.shape.leads), io.BytesIO()
+    names = {"input_names": INPUT_NAMES[:1], "output_names": [OUTPUT_NAME]}
+    axes = {name: {0: _BATCH_AXIS} for name in (INPUT_NAMES[0], OUTPUT_NAME)}
+    # PyTorch's newer exporter needs another package. What this one warns of, the check below would find.
+    with warnings.catch_warnings(action="ignore"):
+        example = (torch.zeros(2, *shape),)
+        torch.onnx.export(network, example, file, **names, dynamic_axes=axes, opset_version=_OPSET, dynamo=False)
+    converted = onnx.load_from_string(file.getvalue())
+    converted.graph.output[0].type.tensor_type.shape.dim[1].dim_value = model.shape.classes
+    onnx.helper.set_model_props(converted, dict(metadata))
+    content = converted.SerializeToString()
+    with torch.no_grad():
+        return Converted(content, _difference(lambda batch: network(torch.from_numpy(batch[0])), [shape], content))
+
+
 def checked_difference(model: Any, content: bytes) -> float:
     """The largest difference between a probability of Keras and of ONNX Runtime. Above `TOLERANCE` it is an error."""
-    batches = list(trial_batches([tuple(tensor.shape[1:]) for tensor in model.inputs]))
+    return _difference(partial(_called, model), [tuple(tensor.shape[1:]) for tensor in model.inputs], content)
+
+
+def _difference(answer: Callable[[list[np.ndarray]], Any], shapes: Sequence[tuple[int, ...]], content: bytes) -> float:
+    batches = list(trial_batches(shapes))
     try:
         exported = OnnxNetwork(content)
         answers = [exported.run(batch) for batch in batches]
     except Exception as error:  # ONNX Runtime's errors have no common base
         raise EcgdlError(f"ONNX Runtime cannot run the converted network: {brief_cause(error)}.") from error
-    expected = np.concatenate([np.asarray(_called(model, batch)) for batch in batches])
+    expected = np.concatenate([np.asarray(answer(batch)) for batch in batches])
     if not np.isfinite(expected).all():
         raise EcgdlError("It gives NaN or infinity for trial inputs, so a converted copy cannot be checked.")
-    if [answer.shape for answer in answers] != [(size, expected.shape[1]) for size in _TRIAL_BATCH_SIZES]:
+    if [each.shape for each in answers] != [(size, expected.shape[1]) for size in _TRIAL_BATCH_SIZES]:
         raise EcgdlError("The converted network does not give one row of probabilities for each segment of a batch.")
     difference = float(np.abs(np.concatenate(answers) - expected).max())
     if not difference <= TOLERANCE:
         raise EcgdlError(
-            f"The converted network's probabilities differ from Keras's by {difference:.2g}, and the limit is "
+            f"The converted network's probabilities differ from its own by {difference:.2g}, and the limit is "
             f"{TOLERANCE:g}. The usual causes are a layer that is random outside training, and 16-bit numbers."
         )
     return difference

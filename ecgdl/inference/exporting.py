@@ -30,7 +30,18 @@ METADATA_FORMAT = 1
 
 _ENGINE = Engine(backend="tensorflow", kernels="native", threads=1, onednn=False, device="cpu")
 _BLANK_SEAL = b"sha256:" + b"0" * 64
-_FROM_THE_CARD = ("task", "multi_label", "thresholds", "fs", "leads", "preprocess", "transform", "context", "scale")
+_FROM_THE_CARD = (
+    "task",
+    "multi_label",
+    "thresholds",
+    "fs",
+    "leads",
+    "preprocess",
+    "transform",
+    "context",
+    "scale",
+    "calibration",
+)
 
 
 class Exported(NamedTuple):
@@ -38,7 +49,7 @@ class Exported(NamedTuple):
 
     Attributes:
         path: The ONNX file.
-        difference: The most that one of its probabilities differed from Keras's, on the trial inputs.
+        difference: The most that one of its probabilities differed from the network's own, on the trial inputs.
         used_by_predict: Whether the model now runs from this file, without Keras.
     """
 
@@ -52,13 +63,13 @@ def export(
 ) -> Exported:
     """Write a saved network as an ONNX file that takes batches of any size. It needs the extra `onnx`.
 
-    Nothing is written unless ONNX Runtime and Keras agree to 1e-4. A network that cannot be converted, and a model
-    that is not a network, raise `InputError` with the reason.
+    Nothing is written unless ONNX Runtime and the network agree to 1e-4. A network that cannot be converted, and a
+    model that is not a network, raise `InputError` with the reason.
 
     Args:
-        model: A folder that `train` wrote, or None for the one-lead beat model that comes with ecgdl.
+        model: A folder that `train` wrote, a fold's folder, or None for the one-lead beat model that comes with ecgdl.
         out: A file whose name ends in .onnx. If it is model.onnx in the model's own folder, `load_model` uses it.
-        code: The network's class, or its "file.py:Class" name, if it has layers of your own.
+        code: The network's class, or its "file.py:Class" name, if it is a PyTorch module or has layers of yours.
         overwrite: Replace any file there, and not only an unchanged export of the same model.
     """
     path = Path(out).expanduser()
@@ -72,7 +83,7 @@ def export(
     converted = _converted(saved)
     content = converted.content.replace(_BLANK_SEAL, _seal(saved.card, converted.content))
     write_atomic(path, content)
-    used_by_predict = path.name == ONNX_FILE and path.parent.samefile(saved.folder)
+    used_by_predict = not saved.fold and path.name == ONNX_FILE and path.parent.samefile(saved.folder)
     if used_by_predict:
         record_onnx(saved.folder, hashlib.sha256(content).hexdigest())
     return Exported(path, converted.difference, used_by_predict)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.datasets import Dataset, Signal
+from ecgdl.datasets import Combined, Dataset, Signal
 from ecgdl.datasets.loading.copies import LEADS_COMPARED
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.datasets.loading.recording import Recording
@@ -131,6 +131,9 @@ def _exact_marks(dataset: Dataset, recording: Recording, signal_mv: np.ndarray, 
     yield hashed("samples", recording.signal_digest)
     yield from turn_marks(signal_mv)
     yield from beat_marks(recording.annotation.beat_samples)
+    if isinstance(dataset, Combined):
+        source, _, patient = patient.partition("/")
+        dataset = dataset.parts().get(source, dataset)
     if dataset.citation and not dataset.synthetic:
         yield hashed("public", dataset.citation, patient)
     elif dataset.path is not None:

@@ -11,8 +11,9 @@ from typing import Annotated, Any, NamedTuple
 
 import pydantic
 
-from ecgdl._own_code.constructors import call_with_base_settings
-from ecgdl._own_code.loading import load_class
+from ecgdl._own_code.classifier import class_name, own_class
+from ecgdl._own_code.constructors import call_with_base_settings, optional_parameters
+from ecgdl._own_code.loading import load_named
 from ecgdl._own_code.tracing import UserCode
 from ecgdl._own_code.values import digest, settings_of
 from ecgdl._support import limits
@@ -21,25 +22,27 @@ from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
 from ecgdl.context import Context, series
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some, warn
+from ecgdl.evaluation.recalibration import Calibration
 from ecgdl.files.atomic import PARTIAL, json_text, move, write_atomic
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.earlier_results import check_replaceable, sealed
+from ecgdl.inference.fold_model import FoldModel
 from ecgdl.inference.holter.model import HolterModel
 from ecgdl.inference.model import TrainedModel
 from ecgdl.inference.onnx_network import ONNX_FILE, OnnxNetwork, brief_cause
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn, trained_on_of
 from ecgdl.inference.segment_model import SegmentModel
 from ecgdl.labels import Task
-from ecgdl.models import Classifier, Model
-from ecgdl.models.base import NETWORK_FILE
+from ecgdl.models import Classifier, Model, TorchNetwork
 from ecgdl.models.network import Shape
-from ecgdl.models.saved import KINDS, check_shapes, load_fitted
+from ecgdl.models.saved import KINDS, check_shapes, kind_in, load_fitted
 from ecgdl.models.spans import Scale
-from ecgdl.processing import STEPS
+from ecgdl.models.torch_network import is_torch_module
+from ecgdl.processing import STEPS, Step
 from ecgdl.transforms.base import TRAINING_SET
 
-FORMATS = (1, 2, 3)  # see `lowest_format`
+FORMATS = (1, 2, 3, 4)  # see `lowest_format`
 CARD_FILE = "model.json"
 LOG_FILES = ("history.csv", "trials.csv")
 
@@ -62,6 +65,10 @@ class SavedPart(pydantic.BaseModel):
     @classmethod
     def of(cls, part: Any, name: str | None) -> "SavedPart":
         """Describe a part under one of ecgdl's names, or with None, as the user's own."""
+        if isinstance(part, TorchNetwork):
+            settings = {"fs": part.fs, **part._ecgdl_settings()}
+            del settings["name"]
+            return cls(settings=settings, **own_class(part) or {})
         # A saved model gets passed on, so it does not say where the one that it came from was.
         is_pretrained = getattr(part, "_ecgdl_kind", None) == "pretrained"
         shown = {**part._ecgdl_settings(), "path": None} if is_pretrained else settings_of(part)
@@ -81,6 +88,13 @@ class SavedScale(pydantic.BaseModel):
 
     mean_mv: float = pydantic.Field(allow_inf_nan=False)
     deviation_mv: float = pydantic.Field(gt=0, allow_inf_nan=False)
+
+
+class SavedCalibration(pydantic.BaseModel):
+    """The `Calibration` of a model's outputs."""
+
+    slope: list[pydantic.FiniteFloat]
+    intercept: list[pydantic.FiniteFloat]
 
 
 class Card(pydantic.BaseModel):
@@ -105,6 +119,7 @@ class Card(pydantic.BaseModel):
     classifier: SavedPart
     context: SavedContext | None = None
     scale: SavedScale | None = None
+    calibration: SavedCalibration | None = None
     about: dict[str, Any]
     files: dict[_FileName, str]
     onnx: str | None = None
@@ -115,18 +130,22 @@ class Card(pydantic.BaseModel):
         """A hash of all that decides the model's answers."""
         # A Keras file holds the time of its saving, so by its files a repeated training would give another model.
         origin = self.made_from or self.files
-        return digest([origin, self.model_dump(exclude={"about", "onnx", "files", "made_from"})])
+        left_out = {"about", "onnx", "files", "made_from"} | (set() if self.calibration else {"calibration"})
+        return digest([origin, self.model_dump(exclude=left_out)])
 
     def own_classes(self) -> list[str]:
         """The user's classes that loading needs."""
         return list(dict.fromkeys(part.name for part in (*self.preprocess, self.classifier) if part.code))
 
 
-def lowest_format(has_context: bool, has_scale: bool) -> int:
+def lowest_format(has_context: bool, has_scale: bool, has_calibration: bool = False) -> int:
     """The format to write a model in, so that earlier releases read all that they can.
 
-    Each format only adds a field of `Card`, so one reader serves all: 2 adds `context`, and 3 adds `scale`.
+    Each format only adds a field of `Card`, so one reader serves all: 2 adds `context`, 3 `scale`, and 4
+    `calibration`.
     """
+    if has_calibration:
+        return 4
     if has_scale:
         return 3
     return 2 if has_context else 1
@@ -151,7 +170,7 @@ def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
     folder.mkdir(parents=True, exist_ok=True)
     earlier_onnx, earlier_files = _recorded_onnx(folder), _files_of_model_in(folder)
-    unused = {name for name in ("context", "scale", "onnx") if getattr(card, name) is None}
+    unused = {name for name in ("context", "scale", "calibration", "onnx") if getattr(card, name) is None}
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
         facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files)
         contents = {**files, CARD_FILE: json_text(facts).encode()}
@@ -187,12 +206,13 @@ def _recorded_onnx(folder: Path) -> str | None:
 
 
 def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) -> TrainedModel:
-    """Load what `train` saved, or the Holter model. Nothing that is stored with the model is run.
+    """Load what `train` saved, a fold's model, or the Holter model. Nothing that is stored with the model is run.
 
     Args:
-        path: The model's folder. By default, the Holter model that comes with ecgdl.
-        code: Your own classes, or their "file.py:Class" names, for a model that has a preprocessing step or
-            a Keras layer of your own. A network of standard layers needs none.
+        path: The model's folder, or a fold's: DIR/experiments/NAME/fold-NN. By default, the Holter model that comes
+            with ecgdl.
+        code: Your own classes, or their "file.py:Class" names, for a PyTorch module, a preprocessing step or a Keras
+            layer of your own. A Keras network of standard layers needs none.
     """
     return HolterModel.load(HOLTER_MODEL) if path is None else _load_saved(path, code)
 
@@ -204,17 +224,19 @@ def load_beat_model() -> SegmentModel:
 
 def _load_saved(path: Path | str, code: Sequence[str | type]) -> SegmentModel:
     saved = open_saved(path, code)
-    folder, card, own, _ = saved
+    folder, card, own = saved.folder, saved.card, saved.own
     shape = network_shape(saved)
     try:
         task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
         expected_thresholds = len(task.classes) if task.multi_label else 0
         if len(card.thresholds or ()) != expected_thresholds:
             raise ValueError("it needs a threshold for each class if it is multi-label, and none otherwise")
+        if card.calibration and {len(card.calibration.slope), len(card.calibration.intercept)} != {len(task.classes)}:
+            raise ValueError("its calibration needs a slope and an intercept for each class")
         transform = _build(card.transform, TRANSFORMS, own)
         if (transform.standardise == TRAINING_SET) != (card.scale is not None):
             raise ValueError("it needs a scale if it is standardised by its training set, and none otherwise")
-        preprocess = [_build(step, STEPS, own) for step in card.preprocess]
+        preprocess = saved.steps()
         context = Context(card.context.neighbours) if card.context else None
         fitted = _exported_network(saved, shape) or _fitted(saved, shape)
     except Exception as error:  # Keras, ONNX Runtime and XGBoost raise many kinds for a file that they cannot use
@@ -233,6 +255,7 @@ def _load_saved(path: Path | str, code: Sequence[str | type]) -> SegmentModel:
         preprocess=preprocess,
         context=context,
         scale=Scale(**card.scale.model_dump()) if card.scale else None,
+        calibration=Calibration(**card.calibration.model_dump()) if card.calibration else None,
     )
 
 
@@ -254,15 +277,25 @@ class ModelFolder(NamedTuple):
     Attributes:
         own: The user's classes that it needs, by name.
         network: The one of those that builds its layers, if Keras cannot.
+        fold: The fold that it is the model of, if `train` did not save it.
     """
 
     folder: Path
     card: Card
-    own: Mapping[str, type]
+    own: Mapping[str, Any]
     network: Any
+    fold: FoldModel | None = None
+
+    def steps(self) -> list[Step]:
+        """Its preprocessing."""
+        if lacking := [step.name for step in self.card.preprocess if step.code and step.name not in self.own]:
+            raise InputError(f"The model {self.folder} has a step of its author's. Add code: FILE.py:{lacking[0]}")
+        return [_build(step, STEPS, self.own) for step in self.card.preprocess]
 
     def trained_on(self) -> TrainedOn:
         """Whom it was trained on. A model of release 0.2.0 has no marks, and names only its dataset."""
+        if self.fold:
+            return TrainedOn()  # its split names them
         if TRAINED_ON_FILE in self.card.files:
             return trained_on_of(self.folder)
         return TrainedOn(unrecorded=[{key: self.card.about[key] for key in _ABOUT_ITS_DATA if key in self.card.about}])
@@ -276,10 +309,11 @@ def open_saved(path: Path | str, code: Sequence[str | type], network_for: Networ
     """
     folder = Path(path).expanduser()
     folder = folder.parent if folder.name == CARD_FILE else folder
-    card = _read_card(folder)
-    given = [code] if isinstance(code, str | type) else code
-    own = {cls.__name__: cls for cls in (load_class(item, Path()) if isinstance(item, str) else item for item in given)}
-    if network_for and NETWORK_FILE not in card.files:
+    fold = FoldModel.at(folder)
+    card = _card_of_fold(fold) if fold else _read_card(folder)
+    own = _own_classes([code] if isinstance(code, str | type) else code)
+    files = fold.folder if fold else folder
+    if network_for and kind_in(files) in ("xgboost", "majority"):
         raise InputError(f"The model {folder} is {card.classifier.name}, and only a network can be {network_for.done}.")
     if network_for and card.classifier.code and card.classifier.name not in own:
         fix = f"Add {network_for.code_option} FILE.py:{card.classifier.name}"
@@ -289,7 +323,7 @@ def open_saved(path: Path | str, code: Sequence[str | type], network_for: Networ
             f"The model {folder} needs code of its author's, and ecgdl never runs stored code. "
             f"If you have that code, add: {' '.join(f'--code FILE.py:{name}' for name in lacking)}"
         )
-    if changed := [name for name, sha256 in card.files.items() if file_digest(folder / name) != sha256]:
+    if changed := [name for name, sha256 in card.files.items() if file_digest(files / name) != sha256]:
         raise InputError(f"In the model {folder}, {some(changed)} is missing or damaged. Copy or train it again.")
     try:
         if card.context and card.context.version != series.VERSION:
@@ -297,7 +331,27 @@ def open_saved(path: Path | str, code: Sequence[str | type], network_for: Networ
         network = _build(card.classifier, {}, own) if card.classifier.code else None
     except Exception as error:
         raise _cannot_load(folder, error) from error
-    return ModelFolder(folder, card, own, network)
+    return ModelFolder(files, card, own, network, fold)
+
+
+def _own_classes(code: Sequence[Any]) -> dict[str, Any]:
+    """By their names. A PyTorch module may also be an object."""
+
+    def is_wanted(value: Any) -> bool:
+        return isinstance(value, type) or is_torch_module(value)
+
+    # A name from a config is relative to that config.
+    loaded = [
+        load_named(item, getattr(item, "folder", Path()), "class", is_wanted) if isinstance(item, str) else item
+        for item in code
+    ]
+    return {class_name(item): item for item in loaded}
+
+
+def _card_of_fold(fold: FoldModel) -> Card:
+    if doubt := fold.experiment.suspect:
+        warn(f"{fold.experiment.name} is suspect. {doubt}")
+    return Card.model_validate({"format": FORMATS[-1], **fold.card()})
 
 
 def network_shape(saved: ModelFolder) -> Shape:
@@ -347,7 +401,10 @@ def _read_card(folder: Path) -> Card:
     path = folder / CARD_FILE
     if not path.is_file():
         cause = f"has no {CARD_FILE}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
-        raise InputError(f"{folder} {cause}. A model is the folder that `ecgdl train CONFIG --out MODEL` writes.")
+        raise InputError(
+            f"{folder} {cause}. A model is the folder that `ecgdl train CONFIG --out MODEL` writes, or a fold's "
+            "folder in a run: DIR/experiments/NAME/fold-NN."
+        )
     try:
         content = json.loads(read_text(path, limits.HEADER_BYTES))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -370,17 +427,25 @@ def _known(name: str, classes: Mapping[str, type]) -> str:
     return name
 
 
-def _build(part: SavedPart, classes: Mapping[str, type], own: Mapping[str, type]) -> Any:
+def _build(part: SavedPart, classes: Mapping[str, type], own: Mapping[str, Any]) -> Any:
     """Names in a model's file are looked up in fixed tables. They are never imported."""
     if not part.code:
         return classes[_known(part.name, classes)](**part.settings)
-    parameters = inspect.signature(own[part.name]).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    base = Classifier if issubclass(own[part.name], Classifier) else None
-    settings = {key: value for key, value in part.settings.items() if takes_any or key in parameters}
-    if base and "fs" in part.settings:
-        settings["fs"] = part.settings["fs"]
-    built = call_with_base_settings(own[part.name], base, settings)
-    if SavedPart.of(built, None) != part:
+    if is_torch_module(own[part.name]):
+        built = TorchNetwork(own[part.name], **part.settings)
+    else:
+        built = _from_own_class(own[part.name], part.settings)
+    # `train` hashes the settings with the code, and a run folder the code alone.
+    if part.code not in (UserCode(built).digest, (own_class(built) or {}).get("code")):
         warn(f"{part.name} differs in code or settings from the class that the model was trained with.")
     return built
+
+
+def _from_own_class(cls: type, stored: Mapping[str, Any]) -> Any:
+    parameters = inspect.signature(cls).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    base = Classifier if issubclass(cls, Classifier) else None
+    settings = {key: value for key, value in stored.items() if takes_any or key in parameters}
+    if base:
+        settings |= {key: stored[key] for key in optional_parameters(base) if key in stored}
+    return call_with_base_settings(cls, base, settings)

@@ -10,6 +10,7 @@ from ecgdl.context.table import BeatTable, table_arrays
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import EcgdlError
 from ecgdl.evaluation.decisions import pool_windows
+from ecgdl.evaluation.recalibration import Calibration
 from ecgdl.inference.cutting import ContinuedStore, Places, crosses_an_end, places
 from ecgdl.inference.model import ModelOutput, TrainedModel
 from ecgdl.inference.recording import RawRecording
@@ -24,7 +25,7 @@ from ecgdl.transforms.detected import record_beats
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SegmentModel(TrainedModel):
-    """A model that `train` saved. It cuts a recording into segments, as in its training, and labels each.
+    """A model that `train` saved, or a fold's. It cuts a recording into segments, as in its training, and labels each.
 
     Attributes:
         fitted: Gives the probabilities of segments.
@@ -32,6 +33,7 @@ class SegmentModel(TrainedModel):
         preprocess: The steps that come before resampling.
         context: What it takes from the rest of a recording, if anything.
         scale: The mean and deviation of its training set, if its transform standardises by them.
+        calibration: What turns the outputs of `fitted` into probabilities, if they need that. It changes no answer.
     """
 
     leads: Sequence[str]
@@ -40,24 +42,29 @@ class SegmentModel(TrainedModel):
     preprocess: Sequence[Step]
     context: Context | None = None
     scale: Scale | None = None
+    calibration: Calibration | None = None
 
     def _output(self, raw: RawRecording) -> ModelOutput:
         found = record_beats(raw.signal_mv, raw.fs, self.leads, raw.gaps)
         found = replace(found, samples=found.samples[~lone_p_waves(raw.signal_mv, raw.fs, found.samples)])
         where = places(self.transform, raw, found)
-        probabilities = self._probabilities(raw, where, found.samples)
+        outputs = self._outputs(raw, where, found.samples)
         is_padded = isinstance(self.transform, SequenceTransform)
         return ModelOutput(
             found=found,
             where=where,
-            probabilities=probabilities,
+            probabilities=self._calibrated(outputs).astype(np.float32),
+            chosen=self._chosen(self._calibrated(outputs), outputs.argmax(axis=1)),
             unit="segment" if self.transform.unit == "recording" else self.transform.unit,
             segment_s=self.transform.duration_s,
             is_too_short=raw.duration_s < self.transform.duration_s and not is_padded,
-            recording_classes=self._recording_classes(probabilities),
+            recording_classes=self._recording_classes(outputs),
         )
 
-    def _probabilities(self, raw: RawRecording, where: Places, peaks: np.ndarray) -> np.ndarray:
+    def _calibrated(self, outputs: np.ndarray) -> np.ndarray:
+        return self.calibration.apply(outputs, self.task.multi_label) if self.calibration else outputs
+
+    def _outputs(self, raw: RawRecording, where: Places, peaks: np.ndarray) -> np.ndarray:
         shape = (len(where.sample), len(self.task.classes))
         if not shape[0]:
             return np.empty(shape, np.float32)
@@ -77,9 +84,10 @@ class SegmentModel(TrainedModel):
             raise EcgdlError(f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}.")
         return probabilities
 
-    def _recording_classes(self, probabilities: np.ndarray) -> list[str] | None:
-        if not self.per_recording or not len(probabilities):
+    def _recording_classes(self, outputs: np.ndarray) -> list[str] | None:
+        if not self.per_recording or not len(outputs):
             return None
         aggregate = getattr(self.transform, "aggregate", "mean")
-        _, pooled, winner = pool_windows(np.zeros(len(probabilities), int), probabilities, aggregate)
-        return [self.task.classes[index] for index in np.flatnonzero(self._chosen(pooled, winner)[0])]
+        _, pooled, winner = pool_windows(np.zeros(len(outputs), int), outputs, aggregate)
+        chosen = self._chosen(self._calibrated(pooled), winner)[0]
+        return [self.task.classes[index] for index in np.flatnonzero(chosen)]

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.evaluation.schemes.stratify import validation_patients
 from ecgdl.inference.cutting import check_transform
+from ecgdl.inference.fold_model import about_of, inherited_databases
 from ecgdl.inference.pretrained import Pretrained
 from ecgdl.inference.provenance import TRAINED_ON_FILE, TrainedOn
 from ecgdl.inference.saved import (
@@ -32,7 +32,7 @@ from ecgdl.inference.saved import (
 )
 from ecgdl.models import Classifier, Engine
 from ecgdl.models.context_network import context_of
-from ecgdl.models.saved import KINDS, foreign_parts
+from ecgdl.models.saved import KINDS, foreign_parts, kind_in
 from ecgdl.processing import STEPS
 from ecgdl.runs.dry_run import Rehearsal
 from ecgdl.runs.executors import choose_executor
@@ -43,8 +43,6 @@ from ecgdl.runs.settings import ExperimentLike
 from ecgdl.runs.study_plans import fetch_missing_data
 from ecgdl.runs.tuning.tuned_fold import TunedFold
 from ecgdl.transforms import Beats, Segments
-
-_PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
 
 
 class _AllPatients(Scheme):
@@ -129,10 +127,13 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         raise EcgdlError(f"{classifier.name} was trained, but could not be saved. The warning above says why.")
     split = json.loads(results["split.json"])
     trained_on = TrainedOn.of(plan.corpus, {*split["train"], *split["val"]})
-    if isinstance(classifier, Pretrained):
-        trained_on |= classifier._trained_on
-    files[TRAINED_ON_FILE] = trained_on.content()
     info = json.loads(results["fold.json"])
+    about = about_of(manifest, info, split)
+    if isinstance(classifier, Pretrained):
+        trained_on |= classifier._seen.marks
+        if classifier._seen.fold:  # which has no marks to hand down
+            about["trained_on"] = [*about.get("trained_on", ()), *inherited_databases(manifest)]
+    files[TRAINED_ON_FILE] = trained_on.content()
     context = context_of(classifier) if kind == "network" else None
     card = Card(
         format=lowest_format(has_context=context is not None, has_scale="scale" in info),
@@ -151,7 +152,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         context=SavedContext(neighbours=context.neighbours) if context else None,
         scale=info.get("scale"),
         made_from=made_from,
-        about=_about(manifest, info, split),
+        about=about,
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     )
     save(folder, card, files | {name: results[name] for name in LOG_FILES if name in results})
@@ -163,8 +164,8 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
 
 def _savable_kind(classifier: Classifier) -> str:
     """Its key in `KINDS`."""
-    fix = "Use a Keras network, xgboost or majority."
-    if classifier._ecgdl_kind in ("pytorch", "scikit-learn", "answers"):
+    fix = "Use a network, xgboost or majority."
+    if classifier._ecgdl_kind in ("scikit-learn", "answers", "probe", "ensemble"):
         raise InputError(f"{classifier.name} can be scored with `ecgdl run`, but not saved for `predict`. {fix}")
     if isinstance(classifier, Pretrained) and classifier.network:
         raise InputError("A fine-tuned model that has layers of its author's own can be scored, but not saved.")
@@ -203,26 +204,4 @@ def _needs_class(files: Mapping[str, bytes]) -> bool:
     with tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
         for name, content in files.items():
             (Path(folder) / name).write_bytes(content)
-        return bool(foreign_parts(Path(folder)))
-
-
-def _about(manifest: Mapping[str, Any], info: Mapping[str, Any], split: Mapping[str, list[str]]) -> dict[str, Any]:
-    """Where the model came from. Models get passed on, so it names no path and no patient."""
-    data, facts = manifest["data"], dict(info["model"])
-    importances = facts.pop("importances", {})
-    sources = [*data["datasets"], *([manifest["noise"]] if "noise" in manifest else [])]
-    return {
-        "model": manifest["names"]["model"],
-        "dataset": manifest["names"]["dataset"],
-        "synthetic": data["synthetic"],
-        "patients": {name: len(split[name]) for name in ("train", "val")},
-        "patients_known": data["patients_known"],
-        "class_counts": {name: info["class_counts"][name] for name in ("train", "val")},
-        "uses": [name for name, feature in _PERSON_FEATURES.items() if importances.get(feature)],
-        "fit": facts,
-        "training": manifest["settings"]["training"],
-        "seed": manifest["settings"]["seed"],
-        "credit": [{key: item[key] for key in ("title", "licence", "citation")} for item in sources],
-        "data_fingerprint": data["fingerprint"],
-        "versions": manifest["versions"],
-    }
+        return kind_in(Path(folder)) == "pytorch" or bool(foreign_parts(Path(folder)))

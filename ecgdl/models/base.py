@@ -15,6 +15,7 @@ from ecgdl.evaluation import Fold
 from ecgdl.labels import Task
 from ecgdl.models.engine import Engine
 from ecgdl.models.inputs import Examples, Inputs
+from ecgdl.models.stated import checked_names, refuse_stated, spelling_notes, stated_by
 from ecgdl.models.training.recipe import Training
 from ecgdl.models.training.recorded_noise import RecordedNoise
 from ecgdl.processing import Step
@@ -69,6 +70,10 @@ class PlannedData:
     folds: Callable[[], Iterator[Fold]]
     scores_train: bool
 
+    def tested_patients(self) -> set[str]:
+        """Those of every fold's test set."""
+        return {patient for fold in self.folds() for patient in self.segments.patients_of(fold.test)}
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -113,6 +118,8 @@ class Classifier(ABC):
 
     Args:
         fs: The rate of its input in Hz. By default the class's `fs`, or with None, the dataset's own rate.
+        trained_on: The databases behind any pre-trained weights that it loads. A test on one of them is refused.
+            By default the class's `trained_on`.
 
     Attributes:
         name: The short name in configs and tables. By default, the class's name.
@@ -134,9 +141,11 @@ class Classifier(ABC):
             cls.name = cls.__name__
             cls.title = vars(cls).get("title", "")
 
-    def __init__(self, fs: float | None = None) -> None:
+    def __init__(self, fs: float | None = None, trained_on: Sequence[str] | None = None) -> None:
         if fs is not None:
             self.fs = fs
+        if trained_on is not None:
+            self.trained_on = checked_names(trained_on)
 
     def check(self, samples: int, leads: int, multi_label: bool) -> None:  # noqa: B027 - most take any input
         """Raise `InputError`, before any training starts, if such segments or such a task cannot be used."""
@@ -169,15 +178,20 @@ class Classifier(ABC):
 
     def _ecgdl_prepare(self, data: PlannedData) -> Prepared:
         """Look at the data and the folds before anything trains, and raise `InputError` if they cannot be used."""
-        return Prepared()
+        if not (stated := stated_by(self)):
+            return Prepared()
+        refuse_stated(self.name, stated, data.segments.corpus, data.tested_patients())
+        return Prepared(notes=spelling_notes(self.name, stated), about={"trained_on": stated})
 
     def _ecgdl_seen(self, corpus: Corpus) -> set[str]:
         """The patients of an external set whom it has learned from before this study."""
+        refuse_stated(self.name, stated_by(self), corpus)
         return set()
 
     def _ecgdl_tunable(self) -> list[str]:
         """The settings that `tune` can change."""
-        return list(dict.fromkeys([*parameters_of(type(self))[0], *remembered_arguments(self), "fs"]))
+        settings = dict.fromkeys([*parameters_of(type(self))[0], *remembered_arguments(self), "fs"])
+        return [name for name in settings if name != "trained_on"]
 
     def _ecgdl_with_settings(self, changes: Mapping[str, Any]) -> "Classifier":
         """A new classifier with some settings changed."""

@@ -15,9 +15,11 @@ from ecgdl.context import COLUMNS
 from ecgdl.context.request import Layout
 from ecgdl.models.base import NETWORK_FILE, Model
 from ecgdl.models.classifiers.majority import SHARES_FILE, Majority, MajorityModel
-from ecgdl.models.classifiers.xgboost import XGBoost, XGBoostModel
+from ecgdl.models.classifiers.xgboost import TREES_FILE, XGBoost, XGBoostModel
 from ecgdl.models.inputs import Inputs
 from ecgdl.models.network import Network, Shape
+from ecgdl.models.torch_model import TORCH_FILE, TorchModel
+from ecgdl.models.torch_network import TorchNetwork
 
 KINDS: dict[str, Any] = {"network": Network, "xgboost": XGBoost, "majority": Majority}
 
@@ -39,6 +41,12 @@ class SavedNetwork(Model):
             indices = np.minimum(np.arange(first, first + size), len(inputs) - 1)
             probabilities[indices] = self.network.predict_on_batch(inputs.network_batch(indices))
         return probabilities
+
+
+def kind_in(folder: Path) -> str | None:
+    """A key of `KINDS`, or "pytorch", by the files that a model saved. None if ecgdl cannot read them."""
+    files = {NETWORK_FILE: "network", TORCH_FILE: "pytorch", TREES_FILE: "xgboost", SHARES_FILE: "majority"}
+    return next((kind for name, kind in files.items() if (folder / name).is_file()), None)
 
 
 def foreign_parts(folder: Path) -> list[str]:
@@ -70,7 +78,7 @@ def load_fitted(
     Args:
         kind: A key of `KINDS`.
         shape: A segment's samples and leads, the number of classes, and whether the task is multi-label.
-        network: Build the layers with this, and take only the weights from the file.
+        network: Build the layers or the PyTorch module with this, and take only the weights from the file.
         layout: The shapes of the context, for a network that takes it.
     """
     samples, leads, classes, multi_label = shape
@@ -78,16 +86,24 @@ def load_fitted(
         return MajorityModel(np.array(json.loads((folder / SHARES_FILE).read_bytes()), float))
     if kind == "xgboost":
         return XGBoostModel.load(folder, leads)
-    keras, built_for = _import_keras(), Shape(samples, len(leads), classes, multi_label, layout)
-    if network is not None:
+    built_for = Shape(samples, len(leads), classes, multi_label, layout)
+    if isinstance(network, TorchNetwork):
+        return TorchModel.load(network, folder, built_for)
+    if network is None:
+        model = load_keras(folder)
+    else:
+        import_keras()
         model = network._ecgdl_build_for(built_for)
         model.load_weights(folder / NETWORK_FILE)
-    elif parts := foreign_parts(folder):
-        raise ValueError(f"it holds code of its own ({', '.join(parts)})")
-    else:
-        model = keras.saving.load_model(folder / NETWORK_FILE, compile=False, safe_mode=True)
     check_shapes([tuple(tensor.shape[1:]) for tensor in model.inputs], model.output_shape[1:], built_for)
     return SavedNetwork(model)
+
+
+def load_keras(folder: Path) -> Any:
+    """The `keras.Model` in a folder. Raises `ValueError` unless it is plain Keras."""
+    if parts := foreign_parts(folder):
+        raise ValueError(f"it holds code of its own ({', '.join(parts)})")
+    return import_keras().saving.load_model(folder / NETWORK_FILE, compile=False, safe_mode=True)
 
 
 def input_shapes(shape: Shape) -> list[tuple[int, int]]:
@@ -104,7 +120,8 @@ def check_shapes(takes: list[tuple[int, ...]], gives: tuple[int, ...], described
         raise ValueError(f"its network maps {takes} to {gives}, unlike its description")
 
 
-def _import_keras() -> Any:
+def import_keras() -> Any:
+    """Without the messages of its back end."""
     from ecgdl._support.quiet import quiet_libraries
 
     if "keras" not in sys.modules:

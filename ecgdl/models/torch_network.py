@@ -3,7 +3,8 @@
 import copy
 import importlib.util
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ecgdl._own_code.origins import is_library
@@ -12,6 +13,7 @@ from ecgdl._support import checks
 from ecgdl.errors import InputError, missing_extra, unknown
 from ecgdl.models.base import PlannedData, Prepared, Tensor
 from ecgdl.models.network import Network, Shape, with_output
+from ecgdl.models.stated import stated_by
 
 # The constructor's arguments that ecgdl fills in, by their usual names.
 _FILLED = {
@@ -19,6 +21,7 @@ _FILLED = {
     "classes": ("classes", "n_classes", "num_classes", "n_outputs"),
     "samples": ("samples", "n_samples", "n_times", "seq_len"),
 }
+_OWN_SETTINGS = ("fs", "outputs", "label", "trained_on")
 
 
 def is_torch_module(value: Any) -> bool:
@@ -32,7 +35,7 @@ class TorchNetwork(Network):
     """A `torch.nn.Module` from (batch, leads, samples) to (batch, classes) logits, or to (batch, features).
 
     It is trained as a Keras network is, with the same folds and recipe. `model=MyModule` stands for
-    `model=TorchNetwork(MyModule)`. The module's attributes `fs` and `recipe` count as a network's do.
+    `model=TorchNetwork(MyModule)`. The module's attributes `fs`, `recipe` and `trained_on` count as a network's do.
 
     Args:
         module: A class, which each fold makes anew under its seed. Or an object, whose weights each fold starts from.
@@ -40,6 +43,7 @@ class TorchNetwork(Network):
         outputs: "logits", or "features" to have an output layer added. By default, they are logits if there are as
             many as classes.
         label: The name in tables. By default, that of the module's class.
+        trained_on: The databases behind any pre-trained weights of it. A test on one of them is refused.
         settings: For the class's constructor. ecgdl fills in those named like `leads`, `classes` and `samples`.
     """
 
@@ -53,13 +57,14 @@ class TorchNetwork(Network):
         *,
         outputs: str | None = None,
         label: str | None = None,
+        trained_on: Sequence[str] | None = None,
         **settings: Any,
     ) -> None:
         if not is_torch_module(module):
             raise InputError(f"TorchNetwork takes a torch.nn.Module, or such a class. Received {module!r}.")
         if outputs is not None:
             checks.one_of("outputs", outputs, ("logits", "features"))
-        super().__init__(fs or _own_rate(module))
+        super().__init__(fs or _own_rate(module), trained_on or stated_by(module) or None)
         self.module, self.outputs, self.settings = module, outputs, settings
         self.name = label or getattr(module, "__name__", type(module).__name__)
         self.recipe = getattr(module, "recipe", None)
@@ -95,7 +100,7 @@ class TorchNetwork(Network):
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
         for key in self.settings:
             if key not in parameters and not takes_any:
-                raise InputError(unknown(f"setting of {self.name}", key, [*parameters, "fs", "outputs", "label"]))
+                raise InputError(unknown(f"setting of {self.name}", key, [*parameters, *_OWN_SETTINGS]))
         supplied = {*self.settings, *(name for names in _FILLED.values() for name in names)}
         if self.fs:
             supplied.add("fs")
@@ -137,14 +142,15 @@ class TorchNetwork(Network):
 
     def _ecgdl_prepare(self, data: PlannedData) -> Prepared:
         home = getattr(self.module, "__module__", None)  # two libraries may have a class of one name
-        return Prepared(content=digest([self.module, self.settings, is_library(home) and home], exact=True))
+        content = digest([self.module, self.settings, is_library(home) and home], exact=True)
+        return replace(super()._ecgdl_prepare(data), content=content)
 
     def _ecgdl_tunable(self) -> list[str]:
         return [*self._parameters(), *self.settings, "fs"]
 
     def _ecgdl_with_settings(self, changes: Mapping[str, Any]) -> "TorchNetwork":
         settings = {"fs": self.fs, "outputs": self.outputs, "label": self.name, **self.settings, **changes}
-        return TorchNetwork(self.module, **settings)
+        return TorchNetwork(self.module, trained_on=stated_by(self), **settings)
 
 
 def _own_rate(module: Any) -> float | None:

@@ -66,7 +66,11 @@ class History:
             experiments = run.experiments(everything=True)
         except InputError as error:
             warn(f"The count of variants leaves out the replaced experiments. {error}")
-        return cls(experiments, {stored.name for stored in current}, run.grids)
+        shown = {stored.name for stored in current}
+        # A member that only an ensemble lists has had no score of its own.
+        members = {each["experiment"] for stored in experiments for each in stored.manifest["model"].get("members", ())}
+        unscored = members - shown - {name for grid in run.grids for name in grid}
+        return cls([stored for stored in experiments if stored.name not in unscored], shown, run.grids)
 
 
 class _Attempt:

@@ -9,6 +9,7 @@ from ecgdl.datasets import Dataset
 from ecgdl.datasets.combined import parts_of
 from ecgdl.datasets.download import is_half_in_place
 from ecgdl.errors import InputError, warn
+from ecgdl.runs.ensembles import member_experiments, plan_of
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.plan import Plan, Shared
 from ecgdl.runs.preconditions import check_before_download
@@ -21,12 +22,13 @@ def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
     for experiment in experiments:
         experiment.check_without_data()
         if missing := missing_datasets(experiment, shared):
-            check_before_download(experiment, missing)
+            for each in member_experiments(experiment) or [experiment]:
+                check_before_download(each, missing)
     fetch_missing_data(experiments)
 
     plans: dict[str, Plan] = {}
     for experiment in experiments:
-        plan = Plan(experiment, shared)
+        plan = plan_of(experiment, shared)
         plans[plan.name] = plan
     check_answers_are_used_once(plans.values())
 

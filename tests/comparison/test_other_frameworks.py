@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeClas
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ecgdl import EcgdlError, Experiment, InputError, Study, train
+from ecgdl import EcgdlError, Experiment, InputError, Study
 from ecgdl._own_code.values import digest
 from ecgdl.datasets import Synthetic
 from ecgdl.evaluation import Holdout, InterPatientCV
@@ -163,11 +163,9 @@ def test_pytorch_and_keras_in_one_study(own_file, tmp_path):
 @needs_torch
 @pytest.mark.usefixtures("warm_workers")
 def test_mistakes_with_a_module_are_named(own_file, tmp_path):
-    module = own_file(MODULE)
+    own_file(MODULE)
     with pytest.raises(InputError, match="Did you mean 'width'"):
         small_experiment(classifier={"name": "nets.py:Mine", "widht": 3})
-    with pytest.raises(InputError, match="not saved for `predict`"):
-        train(small_experiment(classifier=module), tmp_path / "model")
     names = {small_experiment(classifier={"name": "nets.py:Mine", "width": width}).plan().name for width in (4, 8)}
     names.add(small_experiment(classifier=own_file(MODULE.replace("ReLU", "Tanh"))).plan().name)
     assert len(names) == 3

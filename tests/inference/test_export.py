@@ -103,7 +103,7 @@ assert not {"Pow", "Gather"} & set(operations) and operations.count("Squeeze") =
 plain = network(tf.abs)
 content = convert(plain, {}).content
 plain.weights[-1].assign([0.002, 0, 0])
-with pytest.raises(EcgdlError, match="differ from Keras's"):
+with pytest.raises(EcgdlError, match="differ from its own"):
     checked_difference(plain, content)
 with pytest.raises(EcgdlError, match="random outside training"):
     convert(network(lambda x: x + tf.random.normal(tf.shape(x))), {})

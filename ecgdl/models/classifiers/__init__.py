@@ -1,6 +1,6 @@
 """The built-in models that are no networks. To add one, write a file with a `Classifier`, and list it here.
 
-`Pretrained` is in `ecgdl.inference`, since it opens the folders that `ecgdl train` writes.
+`Pretrained` and `Probe` are in `ecgdl.inference`, since they open the folders that `ecgdl train` writes.
 """
 
 from ecgdl._support.lazy import by_name
@@ -14,5 +14,6 @@ CLASSIFIERS = by_name(
         "lda:LDA",
         "scikit_learn:Sklearn",
         "answers:Answers",
+        "ensemble:Ensemble",
     ],
 )

@@ -1,5 +1,7 @@
 """A network after, or between, its epochs: predicting, and the validation loss."""
 
+import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,13 +32,23 @@ class NetworkModel(Model):
     ) -> None:
         self._steps, self.weights, self._facts = steps, weights, facts
         self.history = history
+        self._least_segment_ms = math.inf
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         classes = self._steps.model.output_shape[-1]
         no_targets = np.zeros((len(inputs), classes), bool)
         with self._loaded():
+            started = time.perf_counter()
             probabilities, _ = evaluate(self._steps, Examples(inputs, no_targets), np.ones(classes, np.float32))
+            elapsed_ms = 1000 * (time.perf_counter() - started)
+        if len(inputs):
+            with_padding = math.ceil(len(inputs) / _batch_size(inputs)) * _batch_size(inputs)
+            self._least_segment_ms = min(self._least_segment_ms, elapsed_ms / with_padding)
         return probabilities
+
+    def _ecgdl_segment_ms(self, inputs: Inputs) -> float:
+        """The milliseconds for one segment in the quickest of its predictions so far, which compiled nothing."""
+        return self._least_segment_ms
 
     def save(self, folder: Path) -> None:
         with self._loaded():
@@ -66,8 +78,7 @@ def keeping_weights(model: Any) -> Iterator[None]:
 def evaluate(steps: Steps, examples: Examples, class_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (segments, classes) probabilities and the (segments,) losses of some examples."""
     inputs, count = examples.inputs, len(examples)
-    power_of_two = 2 ** (_EVALUATION_VALUES // inputs.samples).bit_length()
-    size = max(power_of_two, _LEAST_BATCH)
+    size = _batch_size(inputs)
     probabilities, losses = np.empty(examples.targets.shape, np.float32), np.empty(count, np.float32)
     for first in range(0, count, size):
         # The last segment fills up the last batch, so that only one shape is compiled.
@@ -75,6 +86,11 @@ def evaluate(steps: Steps, examples: Examples, class_weights: np.ndarray) -> tup
         targets = examples.targets[indices].astype(np.float32)
         probabilities[indices], losses[indices] = steps.evaluate(inputs.network_batch(indices), targets, class_weights)
     return probabilities, losses
+
+
+def _batch_size(inputs: Inputs) -> int:
+    power_of_two = 2 ** (_EVALUATION_VALUES // inputs.samples).bit_length()
+    return max(power_of_two, _LEAST_BATCH)
 
 
 def validate(steps: Steps, val: Examples, class_weights: np.ndarray, batch_size: int) -> tuple[np.ndarray, float]:

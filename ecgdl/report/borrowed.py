@@ -1,0 +1,83 @@
+"""What the methods say of models that build on others: probes, pre-trained weights and ensembles."""
+
+from collections.abc import Sequence
+from pathlib import PureWindowsPath
+
+from ecgdl._own_code.inputs import files_read
+from ecgdl._own_code.origins import holds_arrays
+from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.formats import count, listed, worded
+
+_SHOWN_DIGITS = 12
+
+
+def sentences(entries: Sequence[Entry]) -> list[str]:
+    """One for each distinct wording, which names its models."""
+    found = []
+    for word in (_probe, _weights, _ensemble):
+        for sentence, group in grouped(entries, word).items():
+            if sentence:
+                found.append(f"For {listed([entry.model for entry in group])}, {sentence}")
+    return found
+
+
+def _probe(entry: Entry) -> str:
+    if entry.kind != "probe":
+        return ""
+    settings, facts = entry.settings["model"], [each["model"] for each in entry.fold_facts]
+    features = f"the {count(facts[0]['features'], 'feature')}" if facts else "the features"
+    encoder = f"the frozen encoder {settings['encoder']}"
+    if settings["random"]:
+        encoder += ", whose weights were drawn at random in each fold"
+    elif any(each.get("untrained") for each in facts):
+        encoder += ", which loaded no trained weights"
+    weighted = ", with class weights" if entry.settings["training"].get("class_weights") else ""
+    return (
+        f"a logistic regression was fitted to {features} of {encoder}{weighted}; the features were standardised, and "
+        f"the L2 penalty was chosen by the loss on the validation {worded('patients', [entry])}."
+    )
+
+
+def _weights(entry: Entry) -> str:
+    """Which weights a model started from, and whom they had seen."""
+    model = entry.manifest["model"]
+    stated, source = model.get("trained_on"), model.get("pretrained") or {}
+    is_pretrained = bool(stated) or entry.kind in ("probe", "pretrained")
+    is_random = entry.kind == "probe" and entry.settings["model"]["random"]
+    if not is_pretrained or is_random or any(each["model"].get("untrained") for each in entry.fold_facts):
+        return ""
+    clauses = []
+    if files := _weight_files(entry):
+        clauses.append(f"were those of {files}")
+    if entry.kind == "probe" and source.get("dataset"):
+        patients = f"{count(source['patients'], 'patient')} of " if source["patients"] else ""
+        clauses.append(f"had been trained on {patients}{source['dataset']}")
+    if stated:
+        clauses.append(f"are stated to come from {listed(stated)}, which was not tested on")
+    elif not source:
+        clauses.append("come from data that was not stated, and may include the test data")
+    return f"the pre-trained weights {' and '.join(clauses)}." if clauses else ""
+
+
+def _weight_files(entry: Entry) -> str:
+    """Each with the start of its hash. Failing a file, the hash of the weights themselves."""
+    if known := entry.manifest["model"].get("weights"):
+        files = [(known["name"], known["sha256"])]
+    else:
+        records = [each["files"] for each in entry.fold_facts if "files" in each]
+        read = files_read(records) or files_read(records, "named")
+        files = sorted({(PureWindowsPath(name).name, sha256) for name, sha256 in read if holds_arrays(name)})
+    if not files and entry.kind == "probe" and entry.fold_facts:
+        files = [(entry.settings["model"]["encoder"], entry.fold_facts[0]["model"]["weights_sha256"])]
+    return listed([f"{name} (SHA-256 {sha256[:_SHOWN_DIGITS]})" for name, sha256 in files]) if files else ""
+
+
+def _ensemble(entry: Entry) -> str:
+    if entry.kind != "ensemble":
+        return ""
+    by_model = grouped(entry.manifest["model"]["members"], lambda member: member["model"])
+    members = [f"{name} (trained {len(own)} times)" if len(own) > 1 else name for name, own in by_model.items()]
+    return (
+        f"the probabilities were the mean of those of {listed(members)}; each member was trained on the same folds, "
+        "as it would be alone."
+    )
