@@ -23,6 +23,7 @@ from typing import Any
 from ecgdl._support import checks
 from ecgdl.config import registry
 from ecgdl.config.reading import build_external
+from ecgdl.config.source import Source
 from ecgdl.datasets import Dataset
 from ecgdl.datasets.subgroups import Subgroups
 from ecgdl.errors import EcgdlError, InputError
@@ -246,6 +247,15 @@ def common_metric(experiments: Sequence[Experiment], given: str | None = None) -
     return metrics.pop() if metrics else DEFAULT_METRIC
 
 
+def _parts(experiments: Sequence[Experiment]) -> list[Any]:
+    """Each object of theirs that may hold code of the user's, once."""
+    parts = []
+    for each in experiments:
+        parts += [each.classifier, each.transform, each.evaluation, each.training, *each.preprocess, *each.datasets]
+        parts += [external.dataset for external in each._external()]
+    return list({id(part): part for part in parts}.values())
+
+
 def run_experiments(
     experiments: Sequence[Experiment],
     name: str,
@@ -257,6 +267,7 @@ def run_experiments(
     report: bool = True,
     metric: str | None = None,
     reference: Reference = None,
+    source: Source | None = None,
 ) -> StudyResult:
     """Take experiments from their records to their report. `Study` and `Study.run` describe the options."""
     metric = common_metric(experiments, metric)
@@ -268,6 +279,7 @@ def run_experiments(
         with folder.writing():
             # Fit, predict and store, for each fold that the folder does not hold yet.
             stored = register(plans, folder, name, executor, metric)
+            (source or Source.of_script(_parts(experiments))).write(folder.path)
             manifests = [experiment.manifest for experiment in stored]
             attach(folder.path, stored, find_rows(plans, manifests, sources, metric))
             write_tables = partial(write_report, folder.path, figures=False)

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from ecgdl._support import limits
 from ecgdl.config import registry
 from ecgdl.config.arguments import at
 from ecgdl.config.reading import build_external, read_config
+from ecgdl.config.source import Source
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.experiment import Experiment, StudyResult, common_metric, run_experiments
 from ecgdl.files.escaping import file_name
@@ -40,6 +41,7 @@ class Study:
     tracking: Any = None
     metric: str | None = None
     reference: Reference = None
+    _source: Source | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def from_config(cls, config: Path | str, overrides: Iterable[str] = ()) -> "Study":
@@ -51,7 +53,9 @@ class Study:
             with at(grid.place):
                 experiments += cls.grid(**grid.parts).experiments
         common_metric(experiments)
-        return cls(experiments, read.name, read.tracking)
+        study = cls(experiments, read.name, read.tracking)
+        study._source = read.source
+        return study
 
     @classmethod
     def grid(cls, name: str = "study", **parts: Any) -> "Study":
@@ -108,7 +112,7 @@ class Study:
             out = Path("results") / file_name(self.name)
         tracking = None if self.tracking is None else registry.build("tracking", self.tracking)
         options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "report": report}
-        options |= {"metric": self.metric, "reference": self.reference}
+        options |= {"metric": self.metric, "reference": self.reference, "source": self._source}
         return run_experiments(self.experiments, self.name, RunFolder(out), tracking, **options)
 
     def fetch_missing_data(self) -> None:

@@ -18,6 +18,7 @@ from ecgdl._support.hashing import file_digest
 from ecgdl._support.paths import PACKAGE
 
 _CODE_FOLDER = "<code>/"  # stands for the folder of the classifier's file, so that a project can move
+_HOME = "~/"
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/usr/lib", "/usr/share/", "/System/")
 # The `files` of a fold.json. docs/run-folder.md describes it.
 FileRecord = Mapping[str, Any]
@@ -165,10 +166,12 @@ def _matters(path: Path) -> bool:
 def _name_of(path: str, code_folder: Path | None) -> str:
     if code_folder and Path(path).is_relative_to(code_folder):
         return _CODE_FOLDER + Path(path).relative_to(code_folder).as_posix()
+    if Path(path).is_relative_to(Path.home()):
+        return _HOME + Path(path).relative_to(Path.home()).as_posix()
     return path
 
 
 def path_of(name: str, code_folder: Path | None) -> Path:
     if code_folder and name.startswith(_CODE_FOLDER):
         return code_folder / name.removeprefix(_CODE_FOLDER)
-    return Path(name)
+    return Path.home() / name.removeprefix(_HOME) if name.startswith(_HOME) else Path(name)

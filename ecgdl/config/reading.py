@@ -9,6 +9,7 @@ from ecgdl._support import checks, limits
 from ecgdl._support.paths import CONFIGS
 from ecgdl.config import registry
 from ecgdl.config.arguments import at, convert, known_keys
+from ecgdl.config.source import Source, with_data_located
 from ecgdl.datasets.subgroups import Subgroups
 from ecgdl.errors import InputError, some, unknown
 from ecgdl.evaluation.decisions import checked_goal
@@ -65,13 +66,14 @@ class Config(NamedTuple):
     name: str
     tracking: Any
     grids: list[Grid]
+    source: Source
 
 
 def read_config(config: Path | str, overrides: Iterable[str] = ()) -> Config:
     """Read a file or a bundled config. An override is `KEY=VALUE`, and applies to each of its documents."""
     path = _find(config)
     parsed = parse_yaml(read_text(path, limits.CONFIG_BYTES), str(path), path.absolute().parent)
-    documents = [_checked(document, path) for document in parsed if document is not None]
+    documents = [with_data_located(_checked(document, path), path) for document in parsed if document is not None]
     if not documents:
         raise InputError(f"{path} is empty. A config needs {some(_REQUIRED)}.")
     overrides = list(overrides)
@@ -88,7 +90,7 @@ def read_config(config: Path | str, overrides: Iterable[str] = ()) -> Config:
             tracking = registry.build("tracking", document["tracking"])
         with at(document["dataset"]):
             grids.append(Grid(_parts(document, datasets), document["dataset"]))
-    return Config(path, name, tracking, grids)
+    return Config(path, name, tracking, grids, Source(path.absolute(), documents))
 
 
 def _find(config: Path | str) -> Path:

@@ -14,6 +14,8 @@ from ecgdl.evaluation.evidence import Runs
 from ecgdl.evaluation.metrics import mean_defined, ratio
 
 _SIGNS = (1, -1)
+# The `Evidence.dealing` of an external set. Its folds differ in their training alone, as seeds do.
+SAME_PATIENTS = "the same patients in every fold"
 
 
 class Error(NamedTuple):
@@ -31,8 +33,8 @@ class Error(NamedTuple):
 
 
 def is_cross_validated(*models: Runs) -> bool:
-    """Whether every run has several folds, each of which is a training of its own."""
-    return all(len(run.by_fold) > 1 for runs in models for run in runs)
+    """Whether every run has several folds, each with a training and patients of its own."""
+    return all(len(run.by_fold) > 1 and run.dealing != SAME_PATIENTS for runs in models for run in runs)
 
 
 def fold_error(*models: Runs) -> Error:
@@ -63,6 +65,8 @@ def seed_error(*models: Runs) -> Error | None:
 
     A model with one seed is taken to vary as much as the other.
     """
+    if all(run.dealing == SAME_PATIENTS and len(run.by_fold) > 1 for runs in models for run in runs):
+        return fold_error(*models)
     trained = [runs for runs in models if not runs[0].constant]
     repeated = [runs for runs in trained if len(runs) > 1]
     if not repeated:

@@ -11,6 +11,7 @@ import pandas as pd
 from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.evaluation.auc import auc_evidence
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
+from ecgdl.evaluation.luck import SAME_PATIENTS
 from ecgdl.evaluation.metrics import class_f1, ratio
 from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.reference.row import StoredRow
@@ -346,9 +347,10 @@ class Scores:
                 tally = self._pooled["test"].tally
                 fold_counts = np.array([scores.counts for scores in self._folds["test"].values()])
                 evidence = f1_evidence(tally.patients, tally.counts, fold_counts)
+            dealing = tuple(frozenset(fold.split()["test"]) for fold in folds)
             self._kept_evidence[metric] = replace(
                 evidence,
-                dealing=tuple(frozenset(fold.split()["test"]) for fold in folds),
+                dealing=SAME_PATIENTS if isinstance(self.stored, ExternalExperiment) else dealing,
                 constant=self.stored.manifest["names"]["model"] == "majority",
             )
         return self._kept_evidence[metric]

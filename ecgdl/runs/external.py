@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl._own_code.values import digest, plain
+from ecgdl._own_code.values import digest, plain, settings_of
 from ecgdl.datasets import Dataset, Synthetic
 from ecgdl.datasets.leads import same_leads
 from ecgdl.datasets.loading.corpus import Corpus, join_corpora, load_corpus
@@ -97,6 +97,7 @@ class ExternalSet:
             "name": self.name,
             "hash": self.hash,
             **{key: getattr(dataset, key) for key in ("title", "licence", "citation", "synthetic")},
+            "settings": settings_of(dataset),
             "classes": self.classes,
             "folds": self.folds,
             "records": len(np.unique(self.segments.record[self._scored])),

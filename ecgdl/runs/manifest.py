@@ -121,7 +121,7 @@ def _model(plan: Plan) -> dict[str, Any]:
         "fs": plain(plan.fs),
         "own_fit": not type(classifier).fit.__module__.startswith("ecgdl."),
         "looks_ahead": context is not None,
-        "neighbours": context.neighbours if context else None,
+        **({"neighbours": context.neighbours} if context else {}),
         "dtype_policy": precision.policy if precision else None,
         "kind": classifier._ecgdl_kind,
         "own_recipe": plan.own_recipe_keys,

@@ -4,6 +4,7 @@ After an upgrade of a library that ecgdl computes with, a finished experiment st
 versions that its manifest names. One that is half finished starts again, so that all its folds come from the same.
 """
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -92,5 +93,6 @@ def _restarted(experiment: StoredExperiment, installed: dict[str, str], others: 
             "installed now. Its earlier folds are kept as outdated-fold-NN."
         )
     versions = {**experiment.manifest["versions"], **installed}
-    write_atomic(experiment.folder / "manifest.json", json_text({**experiment.manifest, "versions": versions}))
+    path = experiment.folder / "manifest.json"
+    write_atomic(path, json_text({**json.loads(path.read_bytes()), "versions": versions}))
     return StoredExperiment.open(experiment.folder)

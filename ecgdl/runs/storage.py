@@ -16,11 +16,12 @@ from pyarrow.parquet import read_schema
 from ecgdl._own_code.inputs import passed_between_folds, read_in_two_states
 from ecgdl._own_code.origins import holds_a_model
 from ecgdl._own_code.watching import FileRecord
+from ecgdl._support.paths import text_without_paths
 from ecgdl.datasets.loading.corpus import SET_ASIDE, Corpus
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_atomic, write_folder
-from ecgdl.runs import old_faults, old_manifests
+from ecgdl.runs import old_faults, old_manifests, paths
 
 FORMAT = 1
 DEFAULT_METRIC = "macro_f1"
@@ -104,6 +105,7 @@ class StoredExperiment:
     def open(cls, folder: Path) -> "StoredExperiment":
         """Read the manifest in `folder`."""
         written = _read_versioned(folder / "manifest.json")
+        written = paths.as_read(written, folder.parent.parent)
         stored = cls(folder, written)
         if not old_manifests.is_old(written):
             return stored
@@ -184,7 +186,7 @@ class StoredExperiment:
         if text is None:
             (self.folder / "error.txt").unlink(missing_ok=True)
         else:
-            write_atomic(self.folder / "error.txt", text)
+            write_atomic(self.folder / "error.txt", text_without_paths(text))
 
     def add_fold(self, index: int, files: Mapping[str, bytes]) -> StoredFold:
         """Store a fold, whole or not at all."""
@@ -318,7 +320,7 @@ class RunFolder:
     def _add(self, manifest: Mapping[str, Any]) -> StoredExperiment:
         folder = self.path / "experiments" / manifest["experiment"]
         remove_partials(folder)
-        content = {"format": FORMAT, **manifest}
+        content = {"format": FORMAT, **paths.as_stored(manifest, self.path)}
         # A manifest that is written again would make the report out of date.
         if content != self.manifest(folder.name):
             write_atomic(folder / "manifest.json", json_text(content))

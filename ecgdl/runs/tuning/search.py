@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ecgdl._own_code.values import plain
+from ecgdl._support.paths import without_paths
 from ecgdl.errors import EcgdlError, require
 from ecgdl.runs.tuning.space import Candidate, Range, Tuning
 
@@ -105,4 +106,4 @@ def _distribution(optuna: Any, choices: list[Any] | Range) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    return value if isinstance(value, str | int | float) else str(plain(value))
+    return without_paths(value if isinstance(value, str | int | float) else str(plain(value)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgdl._own_code.values import plain
 from ecgdl._support import checks, limits
+from ecgdl._support.paths import without_paths
 from ecgdl.errors import InputError, missing_extra, unknown, warn
 from ecgdl.evaluation.metrics import checked_metric
 from ecgdl.models import Classifier, Training
@@ -92,8 +93,8 @@ class Tuning:
         """The candidate that fold.json shows as `chosen`, in JSON values."""
         candidate = {}
         for key, choices in self.space.items():
-            is_range = isinstance(choices, Range)
-            candidate[key] = shown[key] if is_range else next(each for each in choices if plain(each) == shown[key])  # type: ignore[union-attr]
+            values = [shown[key]] if isinstance(choices, Range) else choices
+            candidate[key] = next(each for each in values if without_paths(plain(each)) == without_paths(shown[key]))
         return candidate
 
     def for_classifier(self, classifier: Classifier) -> "Tuning | None":

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl._own_code.values import plain
+from ecgdl._support.paths import without_paths
 from ecgdl.errors import warn
 from ecgdl.evaluation import Fold
 from ecgdl.files.atomic import json_text, remove, remove_partials, write_folder
@@ -80,7 +81,7 @@ class TunedFold:
         facts = json.loads(files["fold.json"])
         facts |= {key: winner["facts"][key] for key in ("train_s", "compile_s")}
         facts["tuning"] = {
-            "chosen": plain(self._search.candidate(winner["draw"])),
+            "chosen": without_paths(plain(self._search.candidate(winner["draw"]))),
             "train_s": round(sum(trial["train_s"] for trial in trials), 3),
             "failed": sum(trial["error"] is not None for trial in trials),
         }
