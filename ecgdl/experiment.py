@@ -38,15 +38,14 @@ from ecgdl.reference.matching import find_rows
 from ecgdl.reference.sources import Reference, folders_of, open_sources
 from ecgdl.report import Scores, write_report
 from ecgdl.report.results import study_html
+from ecgdl.runs.ensembles import name_in, plan_of, register_with_members, train_with_members
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.registering import register
 from ecgdl.runs.settings import External
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder
 from ecgdl.runs.stress import Stress
 from ecgdl.runs.study_plans import plan_all
 from ecgdl.runs.tracking import WandB
-from ecgdl.runs.train import train_missing_folds
 from ecgdl.runs.tuning.space import Tuning, check_applies
 from ecgdl.transforms import Transform
 
@@ -169,7 +168,7 @@ class Experiment:
 
     def plan(self) -> Plan:
         """Load, cut and split the data, and refuse what is impossible. Nothing is trained."""
-        return Plan(self)
+        return plan_of(self)
 
     def run(self, out: Path | str | None = None, **options: Any) -> Scores:
         """Train the folds that `out` lacks, and write its tables and report. `Study.run` lists the options."""
@@ -183,8 +182,7 @@ class Experiment:
     def evaluate(self, out: Path | str | None = None) -> Scores:
         """The scores of the stored predictions, for the settings and the data as they are now."""
         folder = RunFolder(self.out if out is None else out)
-        plan = self.plan()
-        name = plan.identity.settled_in(folder, plan.own).folder_name
+        name = name_in(folder, self.plan())
         if folder.manifest(name) is None:
             raise InputError(
                 f"{folder.path} holds no run of this experiment with these settings and data. Call run() first. "
@@ -278,12 +276,12 @@ def run_experiments(
 
         with folder.writing():
             # Fit, predict and store, for each fold that the folder does not hold yet.
-            stored = register(plans, folder, name, executor, metric)
+            stored = register_with_members(plans, folder, name, executor, metric)
             (source or Source.of_script(_parts(experiments))).write(folder.path)
             manifests = [experiment.manifest for experiment in stored]
             attach(folder.path, stored, find_rows(plans, manifests, sources, metric))
             write_tables = partial(write_report, folder.path, figures=False)
-            failures = train_missing_folds(plans, stored, executor, write_tables, tracking)
+            failures = train_with_members(plans, stored, executor, write_tables, tracking)
             executor.close()
 
             # Score the stored predictions.

@@ -22,6 +22,7 @@ from ecgdl.models.context_network import context_of
 from ecgdl.models.network import Shape
 from ecgdl.models.probabilities import checked_probabilities
 from ecgdl.models.training.initial_weights import check_weight_types
+from ecgdl.runs.ensembles import member_experiments, plan_of
 from ecgdl.runs.executors import choose_executor
 from ecgdl.runs.fold_files import saved_files, why_unsaved
 from ecgdl.runs.job import Executor, Job, JobFailed, Progress
@@ -122,6 +123,10 @@ def dry_run(experiments: Sequence[ExperimentLike], jobs: int | None = None) -> l
         for row in checked:
             if isinstance(row.experiment.classifier, Network):
                 _try_network(row, executor, shared)
+            for member in member_experiments(row.experiment):
+                if isinstance(member.classifier, Network):
+                    _try_network(alone := _planned(member, shared), executor, shared)
+                    row.failure = row.failure or alone.failure
     return checked
 
 
@@ -133,7 +138,7 @@ def _planned(experiment: ExperimentLike, shared: Shared) -> Checked:
         _check_what_is_at_hand(experiment, missing, shared)
         return Checked(experiment, "data missing", missing=[*missing, *missing_noise])
     try:
-        plan = Plan(experiment, shared)
+        plan = plan_of(experiment, shared)
     except InputError as error:
         copies = [each for each in datasets_read(experiment) if each.download_size() and each.path is None]
         if incomplete := [each.name for each in copies if NOT_IN_COPY in each.absent_records().values()]:
@@ -159,7 +164,7 @@ def _check_what_is_at_hand(experiment: ExperimentLike, missing: Sequence[Dataset
     without_stress = copy.copy(experiment)
     without_stress.stress = None
     if not missing and not noise_needed(without_stress):
-        Plan(without_stress, shared)
+        plan_of(without_stress, shared)
         return
     check_before_download(experiment, missing)
     for dataset in datasets_read(experiment):
