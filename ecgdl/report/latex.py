@@ -106,6 +106,12 @@ def document(tables: Sequence[Table], figures: Mapping[str, str], cautions: Mapp
     return "\n".join([*lines, r"\end{document}"]) + "\n"
 
 
+def methods_text(paragraph: str, references: Sequence[str]) -> str:
+    """The methods paragraph, and under it the references that its numbers point to."""
+    numbered = [rf"\par\noindent {_breakable(f'[{number}] {text}')}" for number, text in enumerate(references, 1)]
+    return "\n".join([r"{\sloppy", _breakable(paragraph), r"\par\medskip\footnotesize", *numbered, r"\par}"]) + "\n"
+
+
 def latex(text: str) -> str:
     """Text for pdfLaTeX with no package. A character that it cannot set is shown by its code point."""
     text = re.sub(r"-(?=-)", "-\0", unicodedata.normalize("NFC", one_line(text)))

@@ -11,7 +11,7 @@ from ecgdl.reference.attached import state_of_rows
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.catalogue import Plot, detailed, overview_plots
 from ecgdl.report.formats import csv_text
-from ecgdl.report.latex import document
+from ecgdl.report.latex import document, methods_text
 from ecgdl.report.ledger import Ledger
 from ecgdl.report.results import Results, state_of
 from ecgdl.report.variants import History
@@ -68,6 +68,7 @@ def write_report(
     overviews = {block: overview_plots(entries) for block, entries in results.blocks.items()}
     captions = {plot.name: plot.caption for plots in overviews.values() for plot in plots}
     files["tables/all.tex"] = document(list(results.tables.values()), captions, results.warnings)
+    files["tables/methods.tex"] = methods_text(results.methods.text, results.methods.references)
     details = detailed(results.entries, all_figures) if figures or ledger.has_figures() else {}
     plots = {
         plot: _digest([_state_of_entry(entry, states) for entry in plot.entries], metric)
