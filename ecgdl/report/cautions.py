@@ -6,7 +6,7 @@ from itertools import chain
 from ecgdl._support.paths import text_without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation.challenges.columns import challenge_notes
-from ecgdl.report import subgroups
+from ecgdl.report import external, operating_points, subgroups
 from ecgdl.report.comparisons import NO_RANKS, NOT_SEEN, Contest
 from ecgdl.report.entries import Entry, differing, grouped
 from ecgdl.report.formats import count, listed, one_line, worded
@@ -80,6 +80,9 @@ def cautions(
             other_budgets(entries), _unequal_tuning(entries), unequal_settings(entries), _older_detector(entries)
         ),
         "Not compared": _not_compared(entries, contests),
+        "Thresholds fail elsewhere": operating_points.collapses(entries),
+        "Unequal thresholds": operating_points.unequal_rules(entries),
+        "External sets": external.notes(entries),
         "Subgroups differ": subgroups.differences(entries),
         "Few patients": _few_patients(entries),
         "Training diverged": _diverged(entries),

@@ -7,7 +7,18 @@ from typing import Any
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation import statistics
-from ecgdl.report import html, published, recipes, stored, stress, subgroups, tuning
+from ecgdl.report import (
+    calibration,
+    external,
+    html,
+    operating_points,
+    published,
+    recipes,
+    stored,
+    stress,
+    subgroups,
+    tuning,
+)
 from ecgdl.report.comparisons import NOT_SEEN
 from ecgdl.report.entries import Entry, differing, grouped, what_seeds_vary
 from ecgdl.report.formats import count, listed, worded
@@ -49,10 +60,6 @@ _AUC = (
     "Models were ranked and compared by macro AUC: the mean over classes of the area under the ROC curve. It was "
     "computed within each test fold, and the folds were weighted by their pairs of a positive and a negative item."
 )
-_THRESHOLDS = (
-    "Where an item can have several classes, each class's threshold was chosen in each fold for the best F1 on the "
-    "validation items; it was 0.5 where those could not tell, as with the constant answers of a majority classifier."
-)
 
 
 @dataclass
@@ -82,7 +89,9 @@ class Methods:
             *methods._noise(entries),
             _seeds(entries),
             *(_tried(entry, variants[entry]) for entry in entries),
-            _THRESHOLDS if any(entry.manifest["multi_label"] for entry in entries) else "",
+            *operating_points.methods_sentences(entries),
+            *calibration.methods_sentences(entries),
+            methods._external(entries),
             worded(_SCORING, entries),
             _FOLD_MEAN if any(entry.published for entry in entries) else "",
             _testing(entries) if compared else "",
@@ -119,6 +128,10 @@ class Methods:
         licence = f"{_LICENCE}{source['licence']}." if source["licence"] else ""
         citation = source["citation"] and source["citation"] + licence
         return without_paths(source["title"] or source["name"]) + self._cite(citation)
+
+    def _external(self, entries: Sequence[Entry]) -> str:
+        sets = external.sets_of(entries)
+        return external.methods_sentence(sets, [self._credited(each) for each in sets])
 
     def _noise(self, entries: Sequence[Entry]) -> list[str]:
         with_noise = stress.stressed(entries) + stress.augmented(entries)

@@ -197,7 +197,7 @@ class Results:
     def _shown_with_scores(self, block: TableBlock) -> list[Table]:
         own = self.block_tables[block]
         beside_stored = ("against_stored", "capped_comparisons") if "against_stored" in own else ()
-        return [own[kind] for kind in (*beside_stored, "challenge", "stress") if kind in own]
+        return [own[kind] for kind in (*beside_stored, "challenge", "external", "stress") if kind in own]
 
     def _leads(self, block: TableBlock) -> list[str]:
         """In each setting, how the user's model stands against the best of the others."""

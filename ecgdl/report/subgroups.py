@@ -16,6 +16,7 @@ from ecgdl.evaluation.statistics import ALPHA, Estimate, holm
 from ecgdl.evaluation.subgroups import LEAST_CARRIERS, GroupScore, shared_classes
 from ecgdl.reference.row import StoredRow
 from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.external import elsewhere
 from ecgdl.report.f1_variants import counts_under
 from ecgdl.report.formats import interval, listed, number, p_text, worded
 from ecgdl.report.scores import NO_ESTIMATE, Scores
@@ -41,6 +42,7 @@ class Subgroup:
         reference: The grouping's largest group.
         difference: Its score less the reference's on the same classes.
         p_holm: The p-value of that, corrected for all the groups of this model.
+        tested_on: The external set that it is a group of, or nothing for the test folds.
     """
 
     grouping: str
@@ -54,6 +56,7 @@ class Subgroup:
     difference: Estimate = NO_ESTIMATE
     p_value: float = math.nan
     p_holm: float = math.nan
+    tested_on: str = ""
 
     @property
     def differs(self) -> bool:
@@ -69,22 +72,29 @@ class _Part:
     carriers: np.ndarray
 
 
-def subgroups_by_entry(entries: Sequence[Entry]) -> dict[Entry, list[Subgroup]]:
-    """Those of the finished entries that have any. Baselines are shown only by a run that has no other model."""
+def subgroups_by_entry(entries: Sequence[Entry], external: bool = False) -> dict[Entry, list[Subgroup]]:
+    """Those of the finished entries that have any. Baselines are shown only by a run that has no other model.
+
+    Args:
+        external: The groups of the external sets, in place of those of the test folds.
+    """
     has_model = any(not entry.baseline and not entry.row for entry in entries)
-    shown = [e for e in entries if e.complete and e.testable and not (e.baseline and (has_model or e.row))]
-    found = {entry: _subgroups(entry.runs, entry.metric, bool(entry.suspect)) for entry in shown if entry.scored}
+    found = {}
+    for entry in entries:
+        if entry.complete and entry.scored and entry.testable and not (entry.baseline and (has_model or entry.row)):
+            found[entry] = _elsewhere(entry) if external else _subgroups(entry.runs, entry.metric, not entry.sound)
     return {entry: groups for entry, groups in found.items() if groups}
 
 
 def differences(entries: Sequence[Entry]) -> Iterator[str]:
     """A sentence for each group on which a model of this run does better or worse."""
     own = [entry for entry in entries if not entry.row and not entry.baseline]
-    for entry, groups in subgroups_by_entry(own).items():
+    for entry, groups in [*subgroups_by_entry(own).items(), *subgroups_by_entry(own, external=True).items()]:
         for group in (group for group in groups if group.differs):
             gap, p = group.difference, p_text(group.p_holm)
+            where = f"on {group.tested_on}, " if group.tested_on else ""
             yield (
-                f"{entry.title}: {entry.metric_name} is {'higher' if gap.value > 0 else 'lower'} for "
+                f"{entry.title}: {where}{entry.metric_name} is {'higher' if gap.value > 0 else 'lower'} for "
                 f"{group.grouping} {group.group} ({number(group.score.value)}) than for {group.reference} "
                 f"({number(group.score.value - gap.value)}). The difference is "
                 f"{interval(gap.value, gap.low, gap.high)}, corrected p {p if '<' in p else f'= {p}'}."
@@ -129,6 +139,16 @@ def groups_of_records(cohort: pd.DataFrame) -> pd.DataFrame:
         if len(commonest):
             columns[column.removeprefix(GROUP)] = groups.where(groups.notna(), UNKNOWN).to_numpy()
     return pd.DataFrame(columns, index=pd.Index(cohort["record"]))
+
+
+def _elsewhere(entry: Entry) -> list[Subgroup]:
+    """A set that is too small to compare any two groups is left out."""
+    found = []
+    for each in elsewhere(entry):
+        groups = _subgroups(each.runs, each.entry.metric, not entry.sound)
+        if any(not math.isnan(group.difference.value) for group in groups):
+            found += [replace(group, tested_on=each.name) for group in groups]
+    return found
 
 
 # A study's tables are written again after each fold; its finished entries need no second look.

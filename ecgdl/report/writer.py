@@ -20,7 +20,7 @@ from ecgdl.runs.storage import RunFolder
 _PAGE = "report.html"
 _SUFFIXES = ("png", "pdf")
 # Raise this when the same stored results get another report, so that the old one is not kept.
-_REVISION = 7
+_REVISION = 8
 
 
 def write_report(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ecgdl.report.comparisons import asked, contests
 from ecgdl.report.entries import Entry, grouped
+from ecgdl.report.external import elsewhere
 from ecgdl.report.formats import slug, worded
 from ecgdl.report.stress import stressed
 from ecgdl.report.subgroups import subgroups_by_entry
@@ -21,6 +22,7 @@ OVERVIEWS = {
     "segmentations": "The segmentations side by side for each model. Each has its own test items.",
     "differences": "Paired differences between models on the same test items. p is after Holm's correction.",
     "roc": "ROC curves of the best models, averaged over folds and seeds, for the commonest classes.",
+    "external": "Each fold's model on the external sets, in the classes that each set has.",
     "subgroups": "{metric} in each group of test patients, on the classes that the groups share.",
     "time": "{metric} against the median time to train one fold. Times depend on the machine and its load.",
     "size": "{metric} against the number of parameters. Stored baselines ran elsewhere, so times would mislead.",
@@ -31,6 +33,7 @@ DETAILS = {
     "confusion": "Test predictions of all folds, shaded by their share of the row.",
     "learning": "Loss by epoch, with a line for each fold.",
     "curves": "Each class against the rest, averaged over the folds. AP is average precision.",
+    "calibration": "How often a class occurs among the items that got each probability. The diagonal is ideal.",
     "patients": "How the errors are spread over the test patients.",
     "mistakes": "The wrong answers that the model was surest of, taking the true classes in turn.",
     "importances": "The features that the model leans on most.",
@@ -38,6 +41,7 @@ DETAILS = {
 }
 # The module that has each kind's function, unless that is `overview` or `detail`.
 _HOMES = dict.fromkeys(("differences", "roc", "subgroups"), "contrasts")
+_HOMES |= dict.fromkeys(("external", "calibration"), "elsewhere")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,8 @@ def shown_in(kind: str, entries: Sequence[Entry]) -> list[Entry]:
         return scored if any(contest.comparisons for contest in asked(contests(scored))) else []
     if kind == "roc":
         return [entry for entry in scored if not entry.baseline and (not entry.row or entry.row.ranks)]
+    if kind == "external":
+        return [entry for entry in scored if elsewhere(entry)]
     if kind == "subgroups":
         return [entry for entry, groups in subgroups_by_entry(scored).items() if any(g.classes for g in groups)]
     return stressed(scored) if kind == "stress" else scored
@@ -97,6 +103,7 @@ def overview_plots(entries: Sequence[Entry]) -> list[Plot]:
         "segmentations": len({entry.transform for entry in shown["segmentations"] if not entry.baseline}) > 1,
         "differences": bool(shown["differences"]),
         "roc": len(shown["roc"]) > 1,
+        "external": bool(shown["external"]),
         "subgroups": bool(shown["subgroups"]),
         "time": sum(not entry.baseline for entry in shown["time"]) > 1,
         "size": len(shown["size"]) > 1 and any(entry.row for entry in shown["size"]),
@@ -116,6 +123,7 @@ def detail_plots(entry: Entry) -> list[Plot]:
     folds = first.runs[0].stored.folds()
     absent = {
         "learning": not len(folds[0].history()),
+        "calibration": not first.complete,
         "mistakes": not any(len(fold.mistakes()) for fold in folds),
         "importances": not first.fold_facts[0]["model"].get("importances"),
     }

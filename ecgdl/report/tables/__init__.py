@@ -11,10 +11,12 @@ from ecgdl.report.comparisons import Contest
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry
 from ecgdl.report.formats import Table
+from ecgdl.report.tables.calibration import calibration_table
 from ecgdl.report.tables.capped import capped_tables
 from ecgdl.report.tables.cohort import cohort_table
 from ecgdl.report.tables.comparison import against_stored_table, comparison_frame, comparison_table, rank_table
 from ecgdl.report.tables.detail import challenge_table, class_table
+from ecgdl.report.tables.external import external_table, operating_point_table
 from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
 from ecgdl.report.tables.shares import share_table
 from ecgdl.report.tables.stored import stored_table
@@ -36,7 +38,11 @@ def block_tables(block: TableBlock, entries: Sequence[Entry], contests: Sequence
         "stored": stored_table(block, entries),
         "patients_needed": share_table(block, entries),
         "stress": stress_table(block, entries),
+        "external": external_table(block, entries),
+        "thresholds": operating_point_table(block, entries),
+        "calibration": calibration_table(block, entries),
         "subgroups": subgroup_table(block, entries),
+        "external_subgroups": subgroup_table(block, entries, external=True),
         "cohort": cohort_table(block, entries),
         "challenge": challenge_table(block, entries),
         "classes": class_table(block, scored) if scored else None,
@@ -48,6 +54,7 @@ def headings(block: TableBlock) -> dict[str, str]:
     """The heading of each kind of table that has a section in report.html, in the order of the page."""
     return {
         "patients_needed": "Patients needed" if block.patients_known else "Records needed",
+        "external": "External sets",
         "stress": "Under noise",
         "challenge": "Challenge scores",
         "grid": "Model by segmentation",
@@ -55,7 +62,10 @@ def headings(block: TableBlock) -> dict[str, str]:
         "capped_f1": "Capped F1",
         "capped_comparisons": "Paired comparisons by capped F1",
         "classes": "Scores by class",
+        "thresholds": "Operating points",
+        "calibration": "Calibration",
         "subgroups": "Subgroups",
+        "external_subgroups": "Subgroups of the external sets",
         "cohort": "Cohort",
         "stored": "How the stored baselines were trained",
     }

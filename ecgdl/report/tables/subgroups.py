@@ -10,9 +10,11 @@ from ecgdl.errors import some
 from ecgdl.evaluation.subgroups import LEAST_CARRIERS
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena
+from ecgdl.report.external import TEST_FOLDS
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, p_text, slug, worded
 from ecgdl.report.subgroups import Subgroup, classes_under, subgroups_by_entry
-from ecgdl.report.tables.parts import footnotes, marked, row_note, share_column, table_of
+from ecgdl.report.tables.external import naming, naming_columns, with_ends
+from ecgdl.report.tables.parts import footnotes, row_note, table_of
 
 Line = tuple[Entry, Subgroup]
 
@@ -25,17 +27,16 @@ _CARRIERS = f"A class counts if at least {LEAST_CARRIERS} patients of each group
 _FEWER = "A group with fewer classes than the others of its kind is comparable only through its difference."
 
 
-def subgroup_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
-    """A line for each group of each finished model; None if nothing divides the test items."""
-    by_entry = subgroups_by_entry([entry for rivals in by_arena(entries) for entry in rivals])
+def subgroup_table(block: TableBlock, entries: Sequence[Entry], external: bool = False) -> Table | None:
+    """A line for each group of each finished model, in the test folds or the external sets; None if there is none."""
+    by_entry = subgroups_by_entry([entry for rivals in by_arena(entries) for entry in rivals], external)
     lines = [(entry, group) for entry, groups in by_entry.items() for group in groups]
     if not lines:
         return None
     shown, groups = list(by_entry), [group for _, group in lines]
     columns: dict[str, Sequence[str | Cell]] = {
-        "Segmentation": [entry.transform for entry, _ in lines],
-        **share_column([entry.share for entry, _ in lines]),
-        "Model": [marked(entry, entry.model) for entry, _ in lines],
+        **naming_columns([entry for entry, _ in lines]),
+        **({"Tested on": [group.tested_on for group in groups]} if external else {}),
         "By": [group.grouping for group in groups],
         "Group": [group.group for group in groups],
         worded("Patients", shown): [Cell(f"{group.patients:,}") for group in groups],
@@ -48,8 +49,8 @@ def subgroup_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     notes += [_PREVALENCE] if shown[0].metric != "macro_auc" else []
     notes += footnotes(shown, with_published=False)
     frame = pd.DataFrame([_numbers(*line) for line in lines])
-    title = f"{shown[0].metric_title} by subgroup: {block.title}"
-    return table_of(slug("subgroups", *block[:3]), title, columns, frame, notes)
+    title = f"{shown[0].metric_title} by subgroup{' on external sets' if external else ''}: {block.title}"
+    return table_of(slug("external_subgroups" if external else "subgroups", *block[:3]), title, columns, frame, notes)
 
 
 def _difference(group: Subgroup) -> Cell:
@@ -64,7 +65,8 @@ def _class_notes(lines: Sequence[Line]) -> list[str]:
     for entry, group in lines:
         left_out = [name for name in classes_under(entry.metric, entry.runs[0].classes) if name not in group.classes]
         if left_out and group.group == group.reference:
-            notes.append(f"By {group.grouping}, that leaves out {some(left_out, 6)}.")
+            where = f" on {group.tested_on}" if group.tested_on else ""
+            notes.append(f"By {group.grouping}{where}, that leaves out {some(left_out, 6)}.")
     if any(group.lacking for _, group in lines):
         notes.append(_FEWER)
     has_gap = notes or not all(group.classes for _, group in lines)
@@ -73,16 +75,15 @@ def _class_notes(lines: Sequence[Line]) -> list[str]:
 
 def _numbers(entry: Entry, group: Subgroup) -> dict[str, object]:
     return {
-        **entry.names,
-        "variant": entry.variant,
-        "train_share": entry.share,
+        **naming(entry),
+        "tested_on": group.tested_on or TEST_FOLDS,
         "grouping": group.grouping,
         "group": group.group,
         "patients": group.patients,
         "items": group.items,
         **dict(zip((entry.metric, "ci_low", "ci_high"), astuple(group.score), strict=True)),
         "reference": group.reference,
-        **dict(zip(("difference", "difference_low", "difference_high"), astuple(group.difference), strict=True)),
+        **with_ends("difference", group.difference),
         "p_value": group.p_value,
         "p_holm": group.p_holm,
         "differs": group.differs,
