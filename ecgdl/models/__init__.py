@@ -7,6 +7,7 @@ list. The base classes are in `base`, `network`, `context_network` and `torch_ne
 from ecgdl.models.base import Classifier, FitSetup, Model
 from ecgdl.models.classifiers.answers import Answers
 from ecgdl.models.classifiers.chance import Chance
+from ecgdl.models.classifiers.ensemble import Ensemble
 from ecgdl.models.classifiers.lda import LDA
 from ecgdl.models.classifiers.majority import Majority
 from ecgdl.models.classifiers.scikit_learn import Sklearn
@@ -43,6 +44,7 @@ __all__ = [
     "ContextNetwork",
     "ContextTensors",
     "Engine",
+    "Ensemble",
     "Examples",
     "FCNWang",
     "FitSetup",

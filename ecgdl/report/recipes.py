@@ -16,11 +16,16 @@ from ecgdl.report.settings import SCORE_NAMES, Tuned, other_settings, percent, v
 Settings = Mapping[str, Any]
 
 # By kind of model, the settings that its sentence here gives, so that the list of classifiers need not.
-WORDED_MODEL_SETTINGS = {"pretrained": {"train", "path"}, "scikit-learn": {"estimator", "inputs"}}
+WORDED_MODEL_SETTINGS = {
+    "pretrained": {"train", "path"},
+    "scikit-learn": {"estimator", "inputs"},
+    "probe": {"encoder", "random"},
+    "ensemble": {"of", "seeds"},
+}
 _WORDED_TRAINING = {
     *("optimizer", "weight_decay", "clipnorm", "global_clipnorm", "clipvalue"),
     *("loss", "label_smoothing", "class_weights", "sampling", "augment", "crops_per_record"),
-    *("learning_rate", "schedule", "warmup_epochs"),
+    *("learning_rate", "encoder_learning_rate", "schedule", "warmup_epochs"),
     *("batch_size", "epochs", "max_segments_per_epoch", "patience", "monitor", "max_val_segments", "keep"),
     *("refit_batch_norm", "prior_bias"),
 }
@@ -28,6 +33,10 @@ _OPTIMISERS = {"adamw": "AdamW", "sgd": "SGD", "rmsprop": "RMSprop", "ftrl": "FT
 _ADAMW_DECAY = 0.004  # Keras's default
 _FOCAL = {"gamma": 2, "alpha": 0.25}  # Keras's defaults
 _AMOUNTS = {
+    "encoder_learning_rate": (
+        "a learning rate of {} for all layers but the output layer",
+        "a tuned learning rate for all layers but the output layer",
+    ),
     "label_smoothing": ("label smoothing of {}", "tuned label smoothing"),
     "weight_decay": ("a weight decay of {}", "a tuned weight decay"),
     "clipnorm": ("each weight's gradient clipped to a norm of {}", "tuned clipping of each weight's gradient"),

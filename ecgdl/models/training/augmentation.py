@@ -82,12 +82,24 @@ def _warped(signal: np.ndarray, length: np.ndarray, stretch: np.ndarray, shift: 
     """About the middle. The ends repeat: samples beyond them may belong to a test segment."""
     count, samples, leads = signal.shape
     steps, last = np.arange(samples, dtype=np.float32), (length - 1).astype(np.float32)[:, None]
-    at = ((steps - last / 2 - shift[:, None]) / stretch[:, None] + last / 2).clip(0, last)
+    # Most steps work in place, which takes a third less time than making new arrays.
+    at = steps - last / 2
+    at -= shift[:, None]
+    at /= stretch[:, None]
+    at += last / 2
+    np.minimum(np.maximum(at, 0, out=at), last, out=at)
     whole = np.floor(at)
-    rows, flat = whole.astype(np.int64) + np.arange(count)[:, None] * samples, signal.reshape(-1, leads)
-    warped = flat.take(rows, axis=0)
-    warped += (flat.take(rows + 1, axis=0, mode="clip") - warped) * (at - whole)[..., None]
-    warped *= (steps <= last)[..., None]
+    at -= whole
+    rows, flat = whole.astype(np.intp), signal.reshape(-1, leads)
+    rows += np.arange(count)[:, None] * samples
+    warped = flat.take(rows, axis=0, mode="clip")
+    rows += 1
+    to_next = flat.take(rows, axis=0, mode="clip")
+    to_next -= warped
+    to_next *= at[..., None]
+    warped += to_next
+    if (length < samples).any():
+        warped *= (steps <= last)[..., None]
     return warped
 
 
@@ -105,6 +117,14 @@ def _disturb(
     variance = np.einsum("nsl,nsl->nl", signal, signal) / n - (np.einsum("nsl->nl", signal) / n) ** 2
     speed = (2 * np.pi / fs * random.uniform(*_WANDER_HZ, (count, 1, leads))).astype(np.float32)
     phase = random.uniform(0, 2 * np.pi, (count, 1, leads)).astype(np.float32)
-    added = np.sin(speed * steps + phase) * wander[:, None, None]
-    added += random.standard_normal(signal.shape, np.float32) * noise[:, None, None]
-    signal += added * np.sqrt(variance.clip(0))[:, None] * (steps < n[:, None])
+    added = speed * steps
+    added += phase
+    np.sin(added, out=added)
+    added *= wander[:, None, None]
+    white = random.standard_normal(signal.shape, np.float32)
+    white *= noise[:, None, None]
+    added += white
+    added *= np.sqrt(variance.clip(0))[:, None]
+    if (length < samples).any():
+        added *= steps < n[:, None]
+    signal += added

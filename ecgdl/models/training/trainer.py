@@ -169,7 +169,7 @@ def _compiled_part(training: Training) -> list[Any]:
     clips = [getattr(training, name) for name in CLIPS]
     encoder_share = training.encoder_learning_rate and training.encoder_learning_rate / training.learning_rate
     of_the_optimizer = [training.optimizer, training.weight_decay, clips, schedule, encoder_share]
-    return [training.loss, training.label_smoothing, of_the_optimizer]
+    return [training.batch_size, training.loss, training.label_smoothing, of_the_optimizer]
 
 
 def _fresh_steps(network: Trainee, setup: FitSetup) -> Steps:
