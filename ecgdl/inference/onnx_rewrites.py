@@ -1,4 +1,4 @@
-"""Replacing what ONNX Runtime computes slowly in a converted graph by equal operations that it computes quickly.
+"""Replacing what ONNX Runtime computes slowly, or not at all, by equal operations that it computes quickly.
 
 A rewrite takes a node, and gives the nodes that compute its output instead, or None if it does not apply.
 Importing this module needs the extra `onnx`.
@@ -75,6 +75,13 @@ def _power_as_products(power: Node, lookup: _Lookup) -> list[Node] | None:
     return [helper.make_node("Mul", [products[at], base], [products[at + 1]]) for at in range(int(exponent) - 1)]
 
 
+def _erfc_from_erf(erfc: Node, lookup: _Lookup) -> list[Node]:
+    """TensorFlow computes GELU with this function, which ONNX lacks."""
+    erf = helper.make_node("Erf", erfc.input, [lookup.new_name()])
+    one = helper.make_node("CastLike", [lookup.new_constant(np.array(1, np.float32)), *erf.output], [lookup.new_name()])
+    return [erf, one, helper.make_node("Sub", [*one.output, *erf.output], erfc.output)]
+
+
 def _gather_as_slices(gather: Node, lookup: _Lookup) -> list[Node] | None:
     """Gather copies one value at a time, though chosen columns mostly lie side by side."""
     indices = lookup.value(gather.input[1])
@@ -136,6 +143,7 @@ def _names_read_by(node: Node) -> Iterator[str]:
 
 _REWRITES = {
     "Pow": _power_as_products,
+    "Erfc": _erfc_from_erf,
     "Gather": _gather_as_slices,
     "Add": _bias_in_convolution,
     "Relu": _relu_before_squeeze,
