@@ -142,7 +142,7 @@ def _train_epoch(
     """Take a step for each batch, and return their mean loss."""
     epochs = setup.training.epochs
     total_loss, steps_done = 0.0, 0
-    for inputs, targets in batches.epoch():
+    for inputs, targets in batches.epoch(ahead=setup.engine.device == "gpu"):
         total_loss += steps.train(inputs, targets, class_weights, rates[steps_done : steps_done + len(inputs)])
         steps_done += len(inputs)
         epochs_done = epoch - 1 + steps_done / batches.steps
