@@ -1,7 +1,6 @@
 """The table of what each model costs for one ECG."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,8 +41,8 @@ def cost_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
         *([_OPERATIONS] if is_counted else []),
         f"Times are medians over the folds, on {machines}.",
     ]
-    table = table_of(slug("cost", *block[:3]), f"Cost of one ECG: {block.title}", columns, frame, notes)
-    return replace(table, advice=["Folds that run side by side slow one another. For times to quote, use --jobs 1."])
+    advice = ["Folds that run side by side slow one another. For times to quote, run with --jobs 1."]
+    return table_of(slug("cost", *block[:3]), f"Cost of one ECG: {block.title}", columns, frame, notes, advice)
 
 
 def _numbers(entry: Entry) -> dict[str, object]:
@@ -52,8 +51,8 @@ def _numbers(entry: Entry) -> dict[str, object]:
     # A recording costs as much as all its windows.
     windows = 1.0
     if manifest["unit"] == "recording":
-        fold = entry.runs[0].stored.folds()[0] if entry.runs[0].stored.folds() else None
-        windows = fold.info()["segments"]["test"] / len(fold.predictions("test")) if fold else np.nan
+        fold = next(fold for run in entry.runs for fold in run.stored.folds())
+        windows = fold.info()["segments"]["test"] / len(fold.predictions("test"))
     operations = max((each["model"].get("operations") or 0 for each in facts), default=0) * windows
     return {
         **entry.names,
