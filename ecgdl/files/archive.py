@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from ecgdl._support import limits
 from ecgdl.errors import EcgdlError
+from ecgdl.files.atomic import naming_a_full_disk
 
 
 def stays_inside(name: str) -> bool:
@@ -35,7 +36,7 @@ def unpack(archive: Path, folder: Path) -> dict[str, int]:
             for member in members:
                 target = folder / member.filename
                 target.parent.mkdir(parents=True, exist_ok=True)
-                with zipped.open(member) as source, target.open("wb") as file:
+                with naming_a_full_disk(target), zipped.open(member) as source, target.open("wb") as file:
                     shutil.copyfileobj(source, file)
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
         raise EcgdlError(f"{archive.name} is not a whole zip archive ({error})") from error

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ecgdl._support import limits
 from ecgdl._support.version import __version__
 from ecgdl.errors import EcgdlError
-from ecgdl.files.atomic import move
+from ecgdl.files.atomic import move, naming_a_full_disk
 
 if TYPE_CHECKING:
     import requests
@@ -165,7 +165,7 @@ class Fetcher:
             raise _BadContent("the server resumed at the wrong place")
         length = response.headers.get("Content-Length", "")
         total = have + int(length) if length.isdecimal() else 0
-        with part.open("ab" if have else "wb") as file:
+        with naming_a_full_disk(part), part.open("ab" if have else "wb") as file:
             for chunk in response.iter_content(1 << 16):
                 have += len(chunk)
                 if max(total, have) > limits.DOWNLOAD_BYTES:

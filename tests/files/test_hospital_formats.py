@@ -88,6 +88,18 @@ def test_xml_that_declares_an_entity_is_refused(tmp_path, writer, entity):
         open_file(saved(tmp_path / "a.xml", text.encode(encoding)))
 
 
+@pytest.mark.parametrize("encoding", ["Shift_JIS", "GB2312", "EUC-KR"])
+def test_xml_from_east_asia(tmp_path, encoding):
+    text = write.aecg(LEADS, 250).decode().replace(FAMILY, "山田")
+    content = f'<?xml version="1.0" encoding="{encoding}"?>{text}'.encode(encoding)
+    assert_holds(open_ecg(saved(tmp_path / "a.xml", content)), LEADS)
+
+
+def test_a_wrong_checksum_is_reported(tmp_path):
+    content = write.muse(LEADS, 250).replace(b"<LeadDataCRC32>", b"<LeadDataCRC32>1")
+    assert "CRC32 mismatch in lead I (rhythm)." in open_ecg(saved(tmp_path / "a.xml", content)).notes
+
+
 def test_the_dtd_of_a_muse_file_is_not_opened(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "restecg.dtd").write_text("<!this would not parse")

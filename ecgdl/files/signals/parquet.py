@@ -32,10 +32,12 @@ class ParquetSignal(TableSignal):
             with pq.ParquetFile(self.path) as file:
                 fields = self._fields(file)
                 self._take(_description(fields, file.schema_arrow), _batches(file, fields))
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, KeyError, OSError) as error:
             if getattr(error, "errno", None):
                 raise
-            raise DamagedRecord("unreadable signal", f"{self.path} is not a whole Parquet file") from None
+            raise DamagedRecord(
+                "unreadable signal", f"{self.path} is not a whole Parquet file with a name for each column"
+            ) from None
 
     def _fields(self, file: Any) -> list[pa.Field]:
         """The columns of numbers and of times."""

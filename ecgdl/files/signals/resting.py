@@ -6,6 +6,7 @@ Only the rhythm strip is read, and never the median beats.
 import base64
 import importlib
 import re
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 
 from ecgdl._support import limits
 from ecgdl.errors import DamagedRecord, InputError
+from ecgdl.files.atomic import naming_a_full_disk
 from ecgdl.files.signals.hospital import Trace, WholeFile, damaged, patient_code
 from ecgdl.files.signals.limb_leads import SUMS
 
@@ -25,12 +27,15 @@ _XML_FORMATS = {
     "annotatedecg": ("HL7 aECG", "hl7_aecg.HL7aECGParser"),
 }
 _OF_NO_CONCERN = re.compile(r"median|representative|repbeats|reference beat|value ignored|not an integer|Section [14] ")
+_EAST_ASIAN_DECLARATION = re.compile(
+    rb"""<\?xml[^>]{0,40}encoding=["']((?:shift.?jis|euc|gb|big5|cp9|ks_c)[\w-]*)["'][^>]{0,40}>""", re.IGNORECASE
+)
 _SHORTEST_PULSE_S, _LONGEST_PULSE_S, _FEWEST_MEASURED = 0.1, 1.5, 8
 _XLI_CODE_BITS, _XLI_HEADER_BYTES = 10, 8
 
 
 class _KitSignal(WholeFile):
-    def _parse(self, kind: str, parser: str) -> None:
+    def _parse(self, source: Path, kind: str, parser: str) -> None:
         """`parser` is a module and a class of ecgdatakit's. To name it keeps the library's other formats out."""
         from ecgdatakit import ECGDataKitError
 
@@ -38,19 +43,20 @@ class _KitSignal(WholeFile):
         parse = getattr(importlib.import_module(f"ecgdatakit.parsing.parsers.{module}"), name)().parse
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                record = parse(self.path)
+                record = parse(source)
         except PermissionError:
             raise
         except Exception as error:
             # The library's own sentences hold only sizes and the names of leads. Those that it wraps may quote more.
             if isinstance(error, ECGDataKitError) and error.__cause__ is None:
-                raise damaged(
-                    self.path, kind, re.sub(rf" (in|of) {re.escape(str(self.path))}", "", str(error))
-                ) from None
+                cause = re.sub(rf" (in|of) {re.escape(str(source))}", "", str(error))
+                raise damaged(self.path, kind, cause) from None
             raise damaged(self.path, kind) from None
         messages = (str(each.message).replace(f" of {self.path.name}", "") for each in caught or ())
         # "see raw_metadata" is advice for the library's users.
-        self.notes = [f"{text.split('; see')[0]}." for text in messages if not _OF_NO_CONCERN.search(text)]
+        self.notes = [
+            f"{text.split('; see')[0]}." for text in messages if "(rhythm)" in text or not _OF_NO_CONCERN.search(text)
+        ]
         exact_fs = record.raw_metadata.get("rhythm_time", {}).get("sampling_rate_exact")
         self._adopt([_trace(lead, exact_fs) for lead in record.leads])
         patient = record.patient
@@ -67,7 +73,7 @@ class ScpSignal(_KitSignal):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._check_bytes(limits.SCP_BYTES)
-        self._parse("SCP-ECG", "scp_ecg.SCPECGParser")
+        self._parse(path, "SCP-ECG", "scp_ecg.SCPECGParser")
 
 
 class XmlSignal(_KitSignal):
@@ -78,7 +84,9 @@ class XmlSignal(_KitSignal):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._check_bytes(limits.XML_BYTES)
-        root = _root_of(path)
+        content = path.read_bytes()
+        in_utf8 = _in_utf8(content, path)
+        root = _root_of(in_utf8 or content, path)
         if root.tag.lower() not in _XML_FORMATS:
             kinds = ", ".join(kind for kind, _ in _XML_FORMATS.values())
             raise InputError(f"{path} is XML, but in none of the formats that are read: {kinds}. Export it in one.")
@@ -87,7 +95,12 @@ class XmlSignal(_KitSignal):
             is_xli = "XLI" in map(str.upper, waveform.attrib.values())
             if is_xli and _unpacks_too_far(waveform.text or ""):
                 raise DamagedRecord("too large", f"{path} would unpack to over {limits.XLI_BYTES:,} bytes")
-        self._parse(kind, parser)
+        if in_utf8 is None:
+            self._parse(path, kind, parser)
+        else:
+            with naming_a_full_disk(), tempfile.TemporaryDirectory() as private:  # the library takes only files
+                (copy := Path(private) / path.name).write_bytes(in_utf8)
+                self._parse(copy, kind, parser)
         if root.tag == "restingecgdata":
             self._drop_calibration()
 
@@ -112,11 +125,20 @@ def _trace(lead: Any, exact_fs: float | None) -> Trace:
     return Trace(lead.label, float(fs), values, lead.resolution_unit, int(lead.annotations.get("start_sample", 1)) - 1)
 
 
-def _root_of(path: Path) -> Element:
+def _in_utf8(content: bytes, path: Path) -> bytes | None:
+    """A file of Chinese, Japanese or Korean, whose encoding Python's XML parser lacks. None for any other."""
+    if (declaration := _EAST_ASIAN_DECLARATION.match(content)) is None:
+        return None
+    try:
+        return content[declaration.end() :].decode(declaration[1].decode(), "replace").encode()
+    except LookupError:
+        raise damaged(path, "XML", "its encoding is not known") from None
+
+
+def _root_of(content: bytes, path: Path) -> Element:
     from ecgdatakit import CorruptedFileError
     from ecgdatakit.parsing.helpers.xml import parse_xml_root
 
-    content = path.read_bytes()
     if content.count(b"<") > limits.XML_TAGS:
         raise DamagedRecord("too large", f"{path} has over {limits.XML_TAGS:,} tags, which is the limit")
     try:
@@ -126,7 +148,7 @@ def _root_of(path: Path) -> Element:
     except ParseError as error:
         raise damaged(path, "XML", f"it breaks off, or is malformed, at line {error.position[0]:,}") from None
     except (ValueError, LookupError):
-        raise damaged(path, "XML", "its encoding is not UTF-8, UTF-16 or one of single bytes") from None
+        raise damaged(path, "XML", "its encoding is not known") from None
 
 
 def _unpacks_too_far(text: str) -> bool:
@@ -147,5 +169,5 @@ def _unpacks_too_far(text: str) -> bool:
         lengths = [1] * 256
         for code in codes[: 2**_XLI_CODE_BITS - 256].tolist():
             lengths.append(lengths[min(code, len(lengths) - 1)] + 1)
-        total += int(np.take(lengths, codes, mode="clip").sum())
+        total += max(int(np.take(lengths, codes, mode="clip").sum()), len(lengths))
     return total > limits.XLI_BYTES
