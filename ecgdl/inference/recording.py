@@ -160,7 +160,7 @@ def _read_into(signal: np.ndarray, file: Leads, columns: Sequence[int], size: in
 
 
 def _lead_checks(start_mv: np.ndarray, leads: Sequence[str]) -> list[str]:
-    present = np.flatnonzero(np.isfinite(start_mv).any(axis=0))
+    present = np.flatnonzero(np.isfinite(start_mv).any(axis=0)).tolist()
     if len(present) < 2:
         return []
     faults = check_leads(start_mv[:, present], [leads[column] for column in present])

@@ -76,7 +76,7 @@ def read_recording(dataset: Dataset, record: str) -> tuple[Recording, np.ndarray
     samples = np.ascontiguousarray(
         with_computed(signal.signal_mv, signal.leads, computed)[:, list(columns)], np.float32
     )
-    if missing := [lead for lead, has_any in zip(leads, np.isfinite(samples).any(axis=0), strict=True) if not has_any]:
+    if missing := [leads[column] for column in np.flatnonzero(~np.isfinite(samples).any(axis=0))]:
         raise DamagedRecord("all NaN", f"there is no valid sample in {plural('lead', len(missing))} {some(missing)}")
     samples, gaps = fill_gaps(samples, signal.fs)
     if (samples[1:] == samples[0]).all():

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ecgdl._support import checks, limits
 from ecgdl.errors import DamagedRecord, InputError, some, warn
@@ -72,8 +73,8 @@ def may_name_a_patient(path: Path) -> bool:
     return reader is not None and reader.names_patient
 
 
-def _known_by_content(path: Path) -> type[SignalFile] | None:
-    """The format of a file that hospitals may give any suffix, or none."""
+def _known_by_content(path: Path) -> Any:
+    """The class of a format that hospitals may give any suffix, or none. None for any other file."""
     with suppress(PermissionError), path.open("rb") as file:
         start = file.read(_MAGIC_BYTES)
         for reader in FORMATS:
