@@ -7,7 +7,7 @@ from typing import Any
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation import statistics
-from ecgdl.report import (
+from ecgdl.report import borrowed, (
     calibration,
     external,
     html,
@@ -82,6 +82,7 @@ class Methods:
             f"Signals were segmented as {listed([_transform(entry.manifest) for entry in entries])}.",
             f"The classifiers were: {listed([methods._model(entry) for entry in entries])}.",
             *_fitting(entries),
+            *borrowed.sentences(entries),
             *tuning.sentences(entries),
             _looking_ahead(entries),
             f"Evaluation was by {listed([_scheme(entry) for entry in _at_largest_share(entries)], '; ')}.",

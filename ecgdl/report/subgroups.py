@@ -11,6 +11,7 @@ import pandas as pd
 
 from ecgdl.evaluation.auc import auc_evidence
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
+from ecgdl.evaluation.luck import SAME_PATIENTS
 from ecgdl.evaluation.metrics import FN, TP, Tally
 from ecgdl.evaluation.statistics import ALPHA, Estimate, holm
 from ecgdl.evaluation.subgroups import LEAST_CARRIERS, GroupScore, shared_classes
@@ -21,7 +22,7 @@ from ecgdl.report.f1_variants import counts_under
 from ecgdl.report.formats import interval, listed, number, p_text, worded
 from ecgdl.report.scores import NO_ESTIMATE, Scores
 from ecgdl.runs.cohort import GROUP, OWN, read_cohort
-from ecgdl.runs.fold_scores import read_ranks
+from ecgdl.runs.fold_scores import ExternalExperiment, read_ranks
 
 # A group is named by its grouping and its value, such as ("sex", "F").
 Key = tuple[str, str]
@@ -212,10 +213,14 @@ def _parts(run: Scores, metric: str) -> dict[Key, _Part]:
             counts = [counts_under(metric, part.counts, run.classes) for part in [tally, *by_fold]]
             evidence = f1_evidence(tally.patients, counts[0], np.array([part.sum(axis=0) for part in counts[1:]]))
             carriers = (counts[0][..., TP] + counts[0][..., FN] > 0).sum(axis=0)
-        dealing = tuple(tuple(part.patients) for part in by_fold)
+        dealing = SAME_PATIENTS if _set_of(run) != OWN else tuple(tuple(part.patients) for part in by_fold)
         constant = run.stored.manifest["names"]["model"] == "majority"
         parts[key] = _Part(replace(evidence, dealing=dealing, constant=constant), int(tally.items.sum()), carriers)
     return parts
+
+
+def _set_of(run: Scores) -> str:
+    return run.stored.dataset if isinstance(run.stored, ExternalExperiment) else OWN
 
 
 def _of_predictions(run: Scores) -> tuple[dict[Key, list[Tally]], dict[Key, np.ndarray]]:
@@ -223,7 +228,7 @@ def _of_predictions(run: Scores) -> tuple[dict[Key, list[Tally]], dict[Key, np.n
     cohort = read_cohort(run.stored)
     if cohort is None:
         return {}, {}
-    in_set = cohort["dataset"] == getattr(run.stored, "dataset", OWN)
+    in_set = cohort["dataset"] == _set_of(run)
     groups = groups_of_records(cohort[in_set & (cohort["left_out"] == "")])
     keys = [(grouping, group) for grouping in groups for group in groups[grouping].unique()]
     tallies: dict[Key, list[Tally]] = {key: [] for key in keys}

@@ -41,6 +41,7 @@ DETAILS = {
 }
 # The module that has each kind's function, unless that is `overview` or `detail`.
 _HOMES = dict.fromkeys(("differences", "roc", "subgroups"), "contrasts")
+_HOMES["mistakes"] = "mistakes"
 _HOMES |= dict.fromkeys(("external", "calibration"), "elsewhere")
 
 

@@ -32,7 +32,6 @@ from ecgdl.report.settings import SCORE_NAMES
 
 _MOST_CLASSES = 24
 _MOST_NAMED_PATIENTS = 80
-_MOST_STRIPS = 6
 _TALLEST_IN = 8.4
 
 
@@ -47,10 +46,10 @@ def confusion(entry: Entry) -> Figure:
     rows, columns = matrix.shape
     tall = rows <= 9
     height_in = min(max(1.1 + (0.45 if tall else 0.2) * rows, 2.6), _TALLEST_IN)
-    figure = _figure("Confusion matrix", entry, 1.3 + 0.55 * columns, height_in)
+    figure = figure_of("Confusion matrix", entry, 1.3 + 0.55 * columns, height_in)
     axes = figure.subplots()
     cells = [
-        [f"{n:,}\n{_percent(share)}" if tall and n else f"{n:,}" for n, share in zip(*line, strict=True)]
+        [f"{n:,}\n{percent(share)}" if tall and n else f"{n:,}" for n, share in zip(*line, strict=True)]
         for line in zip(matrix.to_numpy(), shares, strict=True)
     ]
     _heat_map(axes, shares, cells if columns <= 14 else [], matrix.index, matrix.columns)
@@ -60,7 +59,7 @@ def confusion(entry: Entry) -> Figure:
 
 def curves(entry: Entry) -> Figure:
     """ROC and precision-recall curves of each class against the rest, averaged over the folds as its AUC is."""
-    figure = _figure("ROC and precision-recall curves", entry, PAGE, 3.1)
+    figure = figure_of("ROC and precision-recall curves", entry, PAGE, 3.1)
     roc, recall = figure.subplots(1, 2)
     scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
     keys: list[tuple[Artist, str]] = []
@@ -86,7 +85,7 @@ def learning(entry: Entry) -> Figure:
     """Training and validation loss by epoch, with a line for each fold. A score that chose the epoch is beside it."""
     histories = {fold: fold.history() for fold in entry.runs[0].stored.folds()}
     scored = any("val_score" in history for history in histories.values())
-    figure = _figure("Loss by epoch", entry, PAGE if scored else COLUMN, 2.5)
+    figure = figure_of("Loss by epoch", entry, PAGE if scored else COLUMN, 2.5)
     panels = figure.subplots(1, 2 if scored else 1, squeeze=False)[0]
     axes = panels[0]
     styles: dict[str, dict[str, Any]] = {"loss": line_look(0), "val_loss": line_look(1)}
@@ -123,7 +122,7 @@ def folds(entry: Entry) -> Figure:
     classes, stored = entry.manifest["classes"], entry.runs[0].stored.folds()
     counts = np.array([[facts["class_counts"]["test"].get(c, 0) for c in classes] for facts in entry.fold_facts]).T
     height_in = min(0.7 + 0.22 * len(classes), _TALLEST_IN)
-    figure = _figure(
+    figure = figure_of(
         "Test segments of each class in each fold", entry, 1.3 + 0.53 * len(stored), height_in, model=False
     )
     axes = figure.subplots()
@@ -139,12 +138,12 @@ def patients(entry: Entry) -> Figure:
     scores = entry.scored[0].per_patient.sort_values("errors", ascending=False, kind="stable")
     person = worded("patient", [entry])
     if len(scores) > _MOST_NAMED_PATIENTS:
-        figure = _figure(f"Scores of each {person}", entry, COLUMN, 2.3)
+        figure = figure_of(f"Scores of each {person}", entry, COLUMN, 2.3)
         axes = figure.subplots()
         axes.hist(scores["accuracy"], bins=20, range=(0, 1), color=COLOURS[0])
         axes.set(xlabel=f"Share of a {person}'s items that were right", ylabel=f"{person.title()}s")
         return figure
-    figure = _figure(f"Scores of each {person}", entry, PAGE, 3.7)
+    figure = figure_of(f"Scores of each {person}", entry, PAGE, 3.7)
     errors, f1 = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     places = np.arange(len(scores))
     errors.bar(places, scores["errors"], color=GREY)
@@ -166,36 +165,11 @@ def patients(entry: Entry) -> Figure:
     return figure
 
 
-def mistakes(entry: Entry) -> Figure:
-    """The most confident wrong answers as ECG strips, spread over the true classes and over records."""
-    wrong = pd.concat([frame for fold in entry.runs[0].stored.folds() if len(frame := fold.mistakes())])
-    wrong = wrong.sort_values("confidence", ascending=False, kind="stable").reset_index(drop=True)
-    wrong = wrong.iloc[np.argsort(wrong.groupby(["label", "record"], observed=True).cumcount(), kind="stable")]
-    turn = wrong.groupby("label", observed=True).cumcount()
-    wrong = wrong.iloc[np.argsort(turn.to_numpy(), kind="stable")[:_MOST_STRIPS]].sort_values("label", kind="stable")
-    long = (wrong["signal_mv"].map(len) / wrong["fs"]).max() > 5
-    columns = 1 if long or len(wrong) == 1 else 2
-    rows = -(-len(wrong) // columns)
-    figure = _figure("The most confident mistakes", entry, 6.4, 0.2 + 1.4 * rows)
-    for place, strip in enumerate(wrong.itertuples()):
-        axes = figure.add_subplot(rows, columns, place + 1)
-        signal_mv = np.asarray(strip.signal_mv)
-        axes.plot(np.arange(len(signal_mv)) / strip.fs, signal_mv, color=INK, linewidth=0.8)
-        true, said = (text(name or "none", 22 // columns - 1) for name in (strip.label, strip.predicted))
-        where = f"record {text(strip.record, 12)} at {strip.start_s:,.1f} s, {text(strip.lead, 7)}"
-        axes.set_title(f"{true} taken for {said} ({_percent(strip.confidence)})\n{where}", loc="left", size=8.5)
-        axes.set(xlim=(0, len(signal_mv) / strip.fs), ylabel="mV" if place % columns == 0 else "")
-        axes.set(xlabel="Seconds" if place >= len(wrong) - columns else "")
-        axes.locator_params(nbins=5)
-        axes.grid(color="#f3d5d5", linewidth=0.6)
-    return figure
-
-
 def importances(entry: Entry) -> Figure:
     """The features that the model leans on most."""
     weights = pd.DataFrame([facts["model"].get("importances") or {} for facts in entry.fold_facts]).fillna(0)
     top = weights[weights.mean().nlargest(20).index]
-    figure = _figure("The most important features", entry, PAGE, 0.7 + 0.17 * top.shape[1])
+    figure = figure_of("The most important features", entry, PAGE, 0.7 + 0.17 * top.shape[1])
     axes = figure.subplots()
     places = np.arange(top.shape[1])
     axes.barh(places, top.mean(), color=COLOURS[0])
@@ -206,7 +180,7 @@ def importances(entry: Entry) -> Figure:
     return figure
 
 
-def _figure(title: str, entry: Entry, width_in: float, height_in: float, model: bool = True) -> Figure:
+def figure_of(title: str, entry: Entry, width_in: float, height_in: float, model: bool = True) -> Figure:
     """The marks come first, because a subtitle that is too long loses its middle."""
     marks = [entry.status if mark == "partial" else mark for mark in entry.marks]
     if entry.manifest["data"]["synthetic"]:
@@ -216,7 +190,7 @@ def _figure(title: str, entry: Entry, width_in: float, height_in: float, model: 
     return new_figure(title, subtitle, width_in, height_in)
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return "<1%" if share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 

@@ -15,6 +15,7 @@ from ecgdl.report.tables.calibration import calibration_table
 from ecgdl.report.tables.capped import capped_tables
 from ecgdl.report.tables.cohort import cohort_table
 from ecgdl.report.tables.comparison import against_stored_table, comparison_frame, comparison_table, rank_table
+from ecgdl.report.tables.cost import cost_table
 from ecgdl.report.tables.detail import challenge_table, class_table
 from ecgdl.report.tables.external import external_table, operating_point_table
 from ecgdl.report.tables.macro import grid_table, macro_table, scheme_table
@@ -44,6 +45,7 @@ def block_tables(block: TableBlock, entries: Sequence[Entry], contests: Sequence
         "subgroups": subgroup_table(block, entries),
         "external_subgroups": subgroup_table(block, entries, external=True),
         "cohort": cohort_table(block, entries),
+        "cost": cost_table(block, entries),
         "challenge": challenge_table(block, entries),
         "classes": class_table(block, scored) if scored else None,
     }
@@ -67,5 +69,6 @@ def headings(block: TableBlock) -> dict[str, str]:
         "subgroups": "Subgroups",
         "external_subgroups": "Subgroups of the external sets",
         "cohort": "Cohort",
+        "cost": "Cost of one ECG",
         "stored": "How the stored baselines were trained",
     }
