@@ -1,10 +1,14 @@
 """ecgdl run"""
 
+import re
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ecgdl._support import limits
+from ecgdl._support.garbage import lasting_objects
 from ecgdl._support.paths import use_data_root
 from ecgdl.cli import console
 from ecgdl.cli.dataset_options import Data
@@ -16,6 +20,7 @@ if TYPE_CHECKING:
     from ecgdl.study import Study
 
 _INTERRUPTED = 130
+_NAMED_FILE = re.compile(r"(?<![\w./-])([\w./-]+\.py):")
 
 
 def command(
@@ -37,19 +42,28 @@ def command(
     report: Annotated[bool, typer.Option(help="Draw the figures and report.html as well as the tables.")] = True,
 ) -> None:
     """Train, score and report a study. Run again, it does only what is missing."""
-    from ecgdl.study import Study
-
     use_data_root(data)
-    study = Study.from_config(config, overrides or ())
-    if dry_run:
-        _check_can_be_made(out)
-        _dry_run(study, jobs)
-        return
-    try:
-        result = study.run(out, jobs=jobs, cluster=cluster, report=report)
-    except KeyboardInterrupt:
-        console.err.print("Stopped. Finished folds are kept: the same command goes on from there.")
-        raise typer.Exit(_INTERRUPTED) from None
+    with ExitStack() as stack:
+        with lasting_objects():
+            from ecgdl._support.threads import usable_threads
+            from ecgdl.runs.executors.spares import spare_workers
+
+            if not dry_run and cluster is None and _seems_to_name_keras_code(config, overrides or []):
+                cores = usable_threads()
+                stack.enter_context(spare_workers(cores if jobs is None else min(jobs, cores)))
+
+            from ecgdl.study import Study
+
+            study = Study.from_config(config, overrides or ())
+        if dry_run:
+            _check_can_be_made(out)
+            _dry_run(study, jobs)
+            return
+        try:
+            result = study.run(out, jobs=jobs, cluster=cluster, report=report)
+        except KeyboardInterrupt:
+            console.err.print("Stopped. Finished folds are kept: the same command goes on from there.")
+            raise typer.Exit(_INTERRUPTED) from None
     console.out.print(result.table)
     hint = f"; open {result.folder / 'report.html'}" if report else ""
     console.err.print(f"Results are in {result.folder}{hint}")
@@ -58,6 +72,22 @@ def command(
             f"\n  {result.folder}/experiments/{name}/error.txt: {cause}" for name, cause in result.failures.items()
         )
         raise EcgdlError(f"{len(result.failures)} of {len(result.experiments)} experiments failed:{''.join(causes)}")
+
+
+def _seems_to_name_keras_code(config: str, overrides: list[str]) -> bool:
+    """A guess from the text alone, since loading such a file takes seconds. A wrong one changes no result."""
+    files = [Path(name) for override in overrides for name in _NAMED_FILE.findall(override)]
+    files += [Path(config).parent / name for name in _NAMED_FILE.findall(_start_of(Path(config)))]
+    return any("keras" in code and "tensorflow" not in code for code in map(_start_of, files))
+
+
+def _start_of(path: Path) -> str:
+    """The first lines of a file. Reading the config reports what is wrong with one."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open(encoding="utf-8", errors="replace") as file:
+                return file.read(limits.CONFIG_BYTES)
+    return ""
 
 
 def _check_can_be_made(folder: Path | None) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from ecgdl._cache.programs import jax_variables, vouch_for_programs
 from ecgdl._support.machine import Machine, this_machine
 from ecgdl.errors import EcgdlError
+from ecgdl.runs.executors.spares import close_spares, take_spare
 from ecgdl.runs.executors.worker import Worker, can_fork_for
 from ecgdl.runs.job import Executor, Job, Progress
 
@@ -107,6 +108,9 @@ class LocalExecutor(Executor):
             else:
                 # Idle workers of another kind would only hold memory, or the GPU.
                 self.close_idle()
+                worker = take_spare(job.environment, self._shared_compilation()) if forks else None
+            if worker is None:
+                close_spares()
                 worker = Worker(environment, forks)
             self._busy.append(worker)
             return worker

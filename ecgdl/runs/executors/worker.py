@@ -6,7 +6,6 @@ and ends as soon as its parent does. Parent and child exchange pickles over thei
 """
 
 import contextlib
-import gc
 import importlib
 import io
 import os
@@ -20,27 +19,53 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Mapping
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
 
 from ecgdl._own_code.origins import is_installed
+from ecgdl._support.garbage import lasting_objects
 from ecgdl._support.paths import PACKAGE
 from ecgdl.errors import EcgdlWarning, warn
 from ecgdl.runs.job import Job, JobFailed, Progress, describe
+
+CAN_FORK = sys.platform == "linux"  # Windows has no fork, and macOS's libraries do not survive one
 
 _LOG_TAIL_BYTES = 4000
 _EXIT_WAIT_S = 5
 _ANSWERED_STATUS = 113  # not 0, with which a user's code may exit before there is an answer
 # Linux and macOS end such a process with SIGKILL. Windows has STATUS_NO_MEMORY and STATUS_COMMITMENT_LIMIT.
 _OUT_OF_MEMORY_STATUSES = (-9, 0xC0000017, 0xC000012D)
+# What every fold of a network imports. None of it may compute as it loads.
+_PRELOADED = ("keras", "ecgdl.runs.fold", "ecgdl.models.training.trainer", "pyarrow.parquet")
 
 
 def can_fork_for(job: Job) -> bool:
     """Whether a job can run in a copy of a process that has imported Keras.
 
-    A copy has none of the original's threads or devices. JAX on a processor starts neither until it first computes.
+    A copy has none of the original's threads or devices. On a processor, JAX and PyTorch start neither until they
+    first compute.
     """
-    on_jax = job.environment.get("KERAS_BACKEND") == "jax" and not job.gpu
-    return job.starts_with_keras and on_jax and sys.platform == "linux"
+    starts_late = job.environment.get("KERAS_BACKEND") in ("jax", "torch") and not job.gpu
+    return job.starts_with_keras and starts_late and CAN_FORK
+
+
+class _Adoption(NamedTuple):
+    """What a worker that was started ahead takes on: the variables and the folder that a new one would have."""
+
+    variables: Mapping[str, str]
+    folder: str
+
+    def apply(self) -> None:
+        import jax
+
+        os.chdir(self.folder)
+        os.environ.update(self.variables)
+        # These libraries have read their variables already.
+        threadpool_limits(int(self.variables["OMP_NUM_THREADS"]))
+        jax.config.update("jax_compilation_cache_dir", self.variables["JAX_COMPILATION_CACHE_DIR"])
+        least_s = float(self.variables["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"])
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", least_s)
 
 
 class Worker:
@@ -52,6 +77,7 @@ class Worker:
 
     def __init__(self, environment: Mapping[str, str], forks: bool = False) -> None:
         self.environment, self.forks = dict(environment), forks
+        self._adoption: _Adoption | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         # The child must run the same ecgdl, also where that is a checkout.
         home = str(PACKAGE.absolute().parent)
@@ -63,8 +89,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            # The hash seed decides the order of a set of strings.
-            env={**os.environ, "PYTHONHASHSEED": "0", **environment},
+            env=_all_variables(environment),
             **_own_process_group(),
         )
 
@@ -72,10 +97,18 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
+    def adopt(self, environment: Mapping[str, str]) -> None:
+        """Give other variables to a worker that forks on JAX and has run nothing. They go with its first job."""
+        self.environment = dict(environment)
+        self._adoption = _Adoption(_all_variables(environment), os.getcwd())
+
     def run(self, job: Job, progress: Progress) -> Any:
         """Run a job and return its result."""
         assert self._process.stdin and self._process.stdout
         try:
+            if self._adoption:
+                _send(self._process.stdin, self._adoption)
+                self._adoption = None
             _send(self._process.stdin, job)
             while True:
                 kind, *content = pickle.load(self._process.stdout)  # noqa: S301
@@ -116,6 +149,11 @@ class Worker:
             hint = " It may have run out of memory: try fewer --jobs or a smaller batch_size."
         self._log.seek(max(self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES, 0))
         return f"The worker process died with status {status}.{hint}\n\n{self._log.read().decode(errors='replace')}"
+
+
+def _all_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    # The hash seed decides the order of a set of strings.
+    return {**os.environ, "PYTHONHASHSEED": "0", **environment}
 
 
 def _own_process_group() -> dict[str, Any]:
@@ -164,14 +202,15 @@ def serve_in_forks() -> None:
         raise NotImplementedError
     requests, replies = _take_pipes()
     _hide_unused_tensorflow()
-    # What an import makes is there to stay. Searching it for garbage takes time, and would copy its memory in a fork.
-    gc.disable()
-    importlib.import_module("keras")
-    gc.freeze()
-    gc.enable()
+    with lasting_objects():
+        for module in _PRELOADED:
+            importlib.import_module(module)
 
     while requests.peek(1):
         job = pickle.load(requests)  # noqa: S301
+        if isinstance(job, _Adoption):
+            job.apply()
+            continue
         fork = os.fork()
         if fork == 0:
             threading.Thread(target=_end_with_parent, args=(requests.fileno(),), daemon=True).start()
