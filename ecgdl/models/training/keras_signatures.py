@@ -1,39 +1,36 @@
-"""The arguments that Keras's optimisers, losses and schedules take, read from the installed Keras.
+"""The arguments that Keras's optimisers, losses and schedules take, read from the source of the installed Keras.
 
-A process that plans a study must not load Keras, which would fix its back end. So it runs this file as a script.
+A process that plans a study must not load Keras, which takes seconds and would fix its back end.
 """
 
-import inspect
-import json
-import os
-import subprocess
-import sys
+import ast
+import importlib.util
 from functools import cache
+from pathlib import Path
+
+# A test compares what these hold with the classes themselves.
+_SOURCE_FILES = ("src/optimizers/**/*.py", "src/losses/losses.py")
 
 
 @cache
 def signatures() -> dict[str, dict[str, bool]]:
-    """By the name of each class: its constructor's arguments, and whether each is required."""
-    if "keras" in sys.modules:
-        return _read_signatures()
-    environment = {**os.environ, "KERAS_BACKEND": "jax", "JAX_PLATFORMS": "cpu"}  # it loads sooner than TensorFlow
-    script = subprocess.run([sys.executable, "-P", __file__], env=environment, capture_output=True)
-    if script.returncode:
-        raise ImportError(f"Keras could not be loaded:\n{script.stderr.decode(errors='replace')}")
-    return json.loads(script.stdout.splitlines()[-1])
+    """By the name of each class that has a constructor: its arguments, and whether each is required."""
+    keras = importlib.util.find_spec("keras")
+    if keras is None or keras.origin is None:
+        raise ImportError("Keras is not installed.")
+    files = [file for pattern in _SOURCE_FILES for file in Path(keras.origin).parent.glob(pattern)]
+    classes = [node for file in files for node in ast.parse(file.read_bytes()).body if isinstance(node, ast.ClassDef)]
+    return {
+        cls.name: _are_required(member.args)
+        for cls in classes
+        for member in cls.body
+        if isinstance(member, ast.FunctionDef) and member.name == "__init__"
+    }
 
 
-def _read_signatures() -> dict[str, dict[str, bool]]:
-    import keras
-
-    found = {}
-    for home in (keras.optimizers, keras.losses, keras.optimizers.schedules):
-        for name, cls in inspect.getmembers(home, inspect.isclass):
-            _self, *arguments = inspect.signature(cls.__init__).parameters.values()
-            named = [each for each in arguments if each.kind is not each.VAR_KEYWORD]
-            found[name] = {each.name: each.default is each.empty for each in named}
-    return found
-
-
-if __name__ == "__main__":
-    print(json.dumps(_read_signatures()))
+def _are_required(arguments: ast.arguments) -> dict[str, bool]:
+    _self, *positional = arguments.args
+    first_with_default = len(positional) - len(arguments.defaults)
+    by_position = {each.arg: index < first_with_default for index, each in enumerate(positional)}
+    named_only = zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
+    return by_position | {each.arg: default is None for each, default in named_only}

@@ -65,7 +65,7 @@ _NOT_OFFERED = {
 
 
 def settings_taken(name: str, table: Names) -> list[str]:
-    """Those that can be given with a name. For one of Keras's, the first call may take seconds."""
+    """Those that can be given with a name."""
     keras_class = table[name]
     if keras_class is None:
         return ["gamma", "alpha"] if name == "focal" else []
