@@ -1,7 +1,7 @@
 """Spreading independent pieces of array work over the cores. NumPy, SciPy and ONNX Runtime release Python's lock."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
@@ -28,6 +28,15 @@ def in_threads(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> l
         with ThreadPoolExecutor(threads) as pool:
             # After an error or Ctrl-C, `map` cancels the pieces that have not started.
             return [first, *pool.map(work, pieces[1:])]
+
+
+def one_ahead(pieces: Iterator[_Piece]) -> Iterator[_Piece]:
+    """The same pieces, of which none may be None. A thread makes the next one while the caller has the last."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, pieces, None)
+        while (piece := coming.result()) is not None:
+            coming = thread.submit(next, pieces, None)
+            yield piece
 
 
 @cache

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgdl._support.threads import one_ahead
 from ecgdl.models.inputs import Batch, Examples
 from ecgdl.models.spans import Spans
 from ecgdl.models.training.augmentation import augmented
@@ -81,8 +82,15 @@ class Batches:
         share = self._simulated_size / self._training.batch_size
         return (1 - share) * real_counts + share * len(self._train) * self._simulated.targets.mean(axis=0)
 
-    def epoch(self) -> Iterator[tuple[list[Batch], np.ndarray]]:
-        """A few batches at a time, with their (batches, size, classes) targets."""
+    def epoch(self, ahead: bool = False) -> Iterator[tuple[list[Batch], np.ndarray]]:
+        """A few batches at a time, with their (batches, size, classes) targets.
+
+        Args:
+            ahead: Cut the next few in a thread, while the caller waits for a GPU. The batches are the same.
+        """
+        return one_ahead(self._epoch()) if ahead else self._epoch()
+
+    def _epoch(self) -> Iterator[tuple[list[Batch], np.ndarray]]:
         train = self._crops.drawn(self._random) if self._crops else self._train
         real_size = self._training.batch_size - self._simulated_size
         if self._chances is None:
