@@ -22,6 +22,7 @@ class SegmentLoss:
 
     Attributes:
         depends_on_batch: Whether a segment's loss depends on the others. It is known after the first call.
+        is_plain_crossentropy: Whether a back end's own cross-entropy gives the same.
     """
 
     def __init__(self, loss: Any, multi_label: bool, smoothing: float | None) -> None:
@@ -30,6 +31,7 @@ class SegmentLoss:
         self._our_name = loss["name"] if is_ours else None
         self._keras_loss = None if is_ours else _keras_loss(loss, multi_label)
         self.depends_on_batch = False
+        self.is_plain_crossentropy = self._our_name == "crossentropy" and not smoothing
 
     def __call__(self, targets: Tensor, logits: Tensor, weights: Tensor) -> Tensor:
         if self._our_name and not self._smoothing:
