@@ -7,7 +7,8 @@ from typing import Any
 from ecgdl._support.paths import text_without_paths, without_paths
 from ecgdl.errors import some
 from ecgdl.evaluation import statistics
-from ecgdl.report import borrowed, (
+from ecgdl.report import (
+    borrowed,
     calibration,
     external,
     html,
