@@ -101,7 +101,9 @@ class HDF5Dataset(own.OwnDataset):
         if self._last_read is not None and self._last_read is not entry.exams:
             self._last_read.forget()
         self._last_read = entry.exams
-        return entry.exams.exam(entry.index)
+        exam = entry.exams.exam(entry.index)
+        exam.is_exam = True  # here, also one that has a file to itself
+        return exam
 
     def _scan(self) -> Listing:
         assert self.path

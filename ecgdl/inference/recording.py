@@ -118,8 +118,7 @@ def read_raw(
     leads, notes = tuple(file.leads[column] for column in columns), [*file.notes, *choice_notes]
     if fs is None and opened.fs_is_guess:
         notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {opened.fs_source}. If it is wrong, give --fs.")
-    if first := opened.first_sample:
-        notes.append(f"Its padding is left out: times count from sample {first:,} of the file ({first / file.fs:g} s).")
+    notes += _padding_notes(opened, file.fs)
 
     signal = scratch(file.n_samples, len(columns))
     missing = missing_spans(_read_into(signal, file, columns, round(chunk_s * file.fs)))
@@ -134,7 +133,6 @@ def read_raw(
         gaps = joined_spans(lead_gaps)
         lead_gaps = [gaps] * len(leads)
     metadata = header_person(read_header(file.path)) if file.path.suffix == ".hea" else person(**opened.person)
-    origin = file.origin if is_file else replace(file.origin, fs="as given", units="mV, as given")
     return RawRecording(
         name=opened.name,
         signal_mv=signal,
@@ -145,11 +143,19 @@ def read_raw(
         metadata=metadata,
         notes=tuple(notes),
         path=file.path if is_file else None,
-        origin=origin,
+        origin=file.origin if is_file else replace(file.origin, fs="as given", units="mV, as given"),
         file_gaps_s=opened.gaps_s,
         first_sample=opened.first_sample,
         padding=centred_padding(opened, file.indices),
     )
+
+
+def _padding_notes(file: SignalFile, fs: float) -> list[str]:
+    before, after = file.first_sample, file.trimmed_at_end
+    if not file.is_bare or not (before or after):
+        return []
+    note = f"Zeros are left out as padding: {before / fs:.2f} s at its start, and {after / fs:.2f} s at its end."
+    return [f"{note} Times count from sample {before:,} of the file." if before else note]
 
 
 def _read_into(signal: np.ndarray, file: Leads, columns: Sequence[int], size: int) -> Iterator[np.ndarray]:

@@ -175,6 +175,7 @@ def test_predict_and_a_dataset_drop_the_same_padding(tmp_path, suffix, zeros):
     np.testing.assert_array_equal(read.signal_mv, bare)
     np.testing.assert_array_equal(corpus.signal(0), bare)
     assert read.first_sample == zeros[0] and corpus.left_out == {"1": "flat"}
+    assert f"{zeros[1] / FS:.2f} s at its end" in read.notes[-1]
     with pytest.raises(InputError, match="all zeros"):
         raw(empty, fs=None)
 
@@ -187,6 +188,12 @@ def test_zeros_in_a_single_recording_are_padding_only_if_centred():
         (1000, 0, 200),
         (1000, 0, 0),
     ]
+
+
+def test_one_recording_in_an_hdf5_file_keeps_the_zeros_at_its_end(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["ecg"] = np.pad(LEADS["II"], (0, 400))
+    assert len(raw(tmp_path / "a.h5").signal_mv) == 1000
 
 
 def test_rows_are_exams_unless_they_beat_together(tmp_path):

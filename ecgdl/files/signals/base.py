@@ -56,12 +56,13 @@ class SignalFile(ABC):
         magic: If the format's files are known by some bytes, whatever they are called: where those start, and they.
         names_patient: Whether the format has a place for `patient` and `person`.
         is_bare: Whether the format is a table or an array, whose columns may have no names.
-        is_exam: Whether it is a place in an array of exams, where zeros fill up those that are short.
         path: The file; for WFDB, the header.
         channels: In the file's order.
         names_channels: False if the names are only assumed, as they are for the twelve columns of a bare array.
         leads_source: Why channels with no names of their own are called what they are, as a phrase.
+        is_exam: Whether it is a place in an array of exams, where zeros fill up those that are short.
         first_sample: The sample of the file that counts as sample 0, once padding is left out.
+        trimmed_at_end: The samples that are left out after the last one.
         patient: A code that the files of one patient share. It holds neither their name nor their number.
         person: The patient's `age` in years and `sex`, as far as the file states them.
         fs_source: Where the file states its rate, worded to follow "from".
@@ -77,12 +78,13 @@ class SignalFile(ABC):
     magic: ClassVar[tuple[int, bytes]] = (0, b"")
     names_patient: ClassVar[bool] = False
     is_bare: ClassVar[bool] = False
-    is_exam: ClassVar[bool] = False
     path: Path
     channels: tuple[Channel, ...]
     names_channels: bool = True
     leads_source: str = ""
+    is_exam: bool = False
     first_sample: int = 0
+    trimmed_at_end: int = 0
     patient: str | None = None
     person: Mapping[str, object] = MappingProxyType({})
     fs_source: str = "the header"
@@ -114,6 +116,7 @@ class SignalFile(ABC):
     def trim(self, before: int, after: int) -> None:
         """Leave out so many samples at the start and at the end. All channels share one rate, and there is no gap."""
         self.first_sample += before
+        self.trimmed_at_end += after
         self.channels = tuple(replace(each, n_samples=each.n_samples - before - after) for each in self.channels)
 
     def set_rate(self, fs: float) -> None:

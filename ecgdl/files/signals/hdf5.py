@@ -59,7 +59,7 @@ class Exams:
             # In a file with groups such as train and test, the labels of one group are not those of another.
             folder = self._name.rpartition("/")[0]
             beside = {_key(name): each for name, each in arrays.items() if name.rpartition("/")[0] in ("", folder)}
-            self._find_axes(signal.shape, _exam_axis(signal.shape, _count_listed(beside)))
+            self._find_axes(signal.shape, _count_listed(beside))
             self._lists = [each.name for each in beside.values() if self._has_one_for_each(each)]
             self._exams_in_chunk = signal.chunks[self._exam_axis] if signal.chunks and self.is_collection else 1
             self._describe_exams(beside)
@@ -130,7 +130,8 @@ class Exams:
             signal = file[self._name]
             return signal[tuple(cuts.get(axis, slice(None)) for axis in range(signal.ndim))].astype(np.float32)
 
-    def _find_axes(self, shape: tuple[int, ...], exam_axis: int | None) -> None:
+    def _find_axes(self, shape: tuple[int, ...], count: int | None) -> None:
+        exam_axis = _exam_axis(shape, count)
         if exam_axis is None:
             raise InputError(
                 f"In {self.path}, '{self._name}' is shaped {shape}, and it is not clear which axis counts the exams. "
@@ -201,7 +202,7 @@ class ExamSignal(SignalFile):
 
     suffixes = hdf5.SUFFIXES
     units_source = "the file's attributes"
-    is_bare = is_exam = True
+    is_bare = True
 
     def __init__(self, path: Path, exams: Exams | None = None, index: int = 0) -> None:
         if exams is None:
@@ -210,7 +211,7 @@ class ExamSignal(SignalFile):
         self.path, self.channels = path, exams.channels
         self.names_channels, self.fs_is_guess = exams.names_channels, exams.fs_is_guess
         self.fs_source = "the layout of the CODE exams" if exams.fs_is_guess else "the file's attributes"
-        self._exams, self._index = exams, index
+        self._exams, self._index, self.is_exam = exams, index, exams.is_collection
 
     @property
     def name(self) -> str:

@@ -41,7 +41,7 @@ class NpyExams(Exams):
         if array is not None:
             raise InputError(f"{self.path} holds one array, which has no name. Leave array out.")
         self._name = "the array"
-        self._find_axes(values.shape, exam_axis=0)
+        self._find_axes(values.shape, count=len(values) if values.ndim == 2 else None)
         self._describe_exams({})
         self._describe_channels({}, values.shape, leads)
 
