@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_EDGE = 1e-6  # keeps the log-odds of 0 and 1 finite
+EDGE = 1e-6  # keeps the log-odds of 0 and 1 finite
 # The prior's deviations. In a multi-label task the classes also share a correction, from which rare ones borrow.
 _INTERCEPT_SD, _LOG_SLOPE_SD = 1.0, 0.5
 _LOG_SLOPE_BOUNDS = (-1.5, 0.8)  # of each part, so that no slope rounds different outputs to one probability
@@ -31,6 +31,14 @@ class Calibration:
         """The float64 probabilities for (..., classes) outputs."""
         logits = _logits(outputs, multi_label) * self.slope + self.intercept
         return np.exp(_log_probabilities(logits, multi_label))
+
+    def undo(self, probabilities: np.ndarray, multi_label: bool) -> np.ndarray:
+        """The outputs that gave these (..., classes) probabilities."""
+        inside = np.clip(np.asarray(probabilities, np.float64), 1e-300, 1 - 1e-16)
+        logits = np.log(inside / (1 - inside) if multi_label else inside)
+        squeezed = np.exp(_log_probabilities((logits - self.intercept) / self.slope, multi_label))
+        outcomes = 2 if multi_label else len(self.slope)
+        return np.clip(squeezed * (1 + outcomes * EDGE) - EDGE, 0, 1)
 
 
 def known_shift(natural: np.ndarray, trained: np.ndarray, multi_label: bool) -> np.ndarray:
@@ -93,9 +101,9 @@ def fit_calibration(
 
 
 def _logits(outputs: np.ndarray, multi_label: bool) -> np.ndarray:
-    outputs = np.clip(np.asarray(outputs, np.float64), 0, 1 + _EDGE / 2)
-    logarithms = np.log(outputs + _EDGE)
-    return logarithms - np.log(1 - outputs + _EDGE) if multi_label else logarithms
+    outputs = np.clip(np.asarray(outputs, np.float64), 0, 1 + EDGE / 2)
+    logarithms = np.log(outputs + EDGE)
+    return logarithms - np.log(1 - outputs + EDGE) if multi_label else logarithms
 
 
 def _log_probabilities(logits: np.ndarray, multi_label: bool) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 from ecgdl.context.series import MEASURED
 from ecgdl.datasets import Synthetic
 from ecgdl.errors import EcgdlError
+from ecgdl.evaluation.recalibration import EDGE, Calibration
 from ecgdl.inference.onnx_network import OnnxNetwork, brief_cause
 from ecgdl.models.network import Network, Shape
 from ecgdl.models.saved import load_fitted
@@ -54,13 +55,50 @@ class Conversion:
     leads: Sequence[str]
     network: Network | None
     metadata: Mapping[str, str]
+    calibration: Calibration | None = None
 
     def __call__(self, progress: Callable[[float, str], None]) -> Converted:
         as_saved = (self.shape.samples, self.leads, self.shape.classes, self.shape.multi_label)
         fitted = load_fitted("network", self.folder, as_saved, self.network, self.shape.layout)
         if isinstance(fitted, TorchModel):
-            return _convert_torch(fitted, self.metadata)
-        return convert(fitted.network, self.metadata)  # type: ignore[attr-defined]
+            converted = _convert_torch(fitted, self.metadata)
+        else:
+            converted = convert(fitted.network, self.metadata)  # type: ignore[attr-defined]
+        return recalibrated(converted, self.calibration, self.shape.multi_label) if self.calibration else converted
+
+
+def recalibrated(converted: Converted, calibration: Calibration, multi_label: bool) -> Converted:
+    """The same file, whose output has passed through `Calibration.apply`."""
+    import onnx
+
+    model = onnx.load_from_string(converted.content)
+    for node in model.graph.node:
+        for names in (node.input, node.output):
+            names[:] = ["ecgdl/raw" if name == OUTPUT_NAME else name for name in names]
+
+    def constant(name: str, value: Any) -> str:
+        model.graph.initializer.append(onnx.numpy_helper.from_array(np.asarray(value, np.float32), f"ecgdl/{name}"))
+        return f"ecgdl/{name}"
+
+    def computed(operation: str, *inputs: str, output: str | None = None) -> str:
+        output = output or f"ecgdl/{len(model.graph.node)}"
+        model.graph.node.append(onnx.helper.make_node(operation, inputs, [output]))
+        return output
+
+    edge = constant("edge", EDGE)
+    logits = computed("Log", computed("Add", "ecgdl/raw", edge))
+    if multi_label:
+        complement = computed("Relu", computed("Sub", constant("one", 1), "ecgdl/raw"))
+        logits = computed("Sub", logits, computed("Log", computed("Add", complement, edge)))
+    scaled = computed("Mul", logits, constant("slope", calibration.slope))
+    shifted = computed("Add", scaled, constant("intercept", calibration.intercept))
+    computed("Sigmoid" if multi_label else "Softmax", shifted, output=OUTPUT_NAME)
+
+    content, plain = model.SerializeToString(), OnnxNetwork(converted.content)
+    difference = _difference(
+        lambda batch: calibration.apply(plain.run(batch), multi_label), plain.input_shapes, content
+    )
+    return Converted(content, max(difference, converted.difference))
 
 
 def convert(model: Any, metadata: Mapping[str, str]) -> Converted:

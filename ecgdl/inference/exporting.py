@@ -14,6 +14,7 @@ from ecgdl._support.paths import BEAT_MODEL
 from ecgdl._support.version import __version__
 from ecgdl.context import COLUMNS
 from ecgdl.errors import InputError, missing_extra
+from ecgdl.evaluation.recalibration import Calibration
 from ecgdl.files.atomic import write_atomic
 from ecgdl.inference.conversion import INPUT_NAMES, Conversion, Converted
 from ecgdl.inference.earlier_results import refusal
@@ -110,8 +111,9 @@ def _is_export_of(card: Card, content: bytes) -> bool:
 
 def _converted(saved: ModelFolder) -> Converted:
     shape = network_shape(saved)
+    calibration = Calibration(**saved.card.calibration.model_dump()) if saved.card.calibration else None
     conversion = Conversion(
-        saved.folder.absolute(), shape, saved.card.leads, saved.network, _metadata(saved.card, shape)
+        saved.folder.absolute(), shape, saved.card.leads, saved.network, _metadata(saved.card, shape), calibration
     )
     own = OwnClassifier.of(saved.network, Training()) if saved.network else None
     try:

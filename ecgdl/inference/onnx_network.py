@@ -1,11 +1,13 @@
 """An exported network, run by ONNX Runtime. Nothing here loads Keras or one of its back ends."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
 
 from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl._support.threads import in_threads
+from ecgdl.evaluation.recalibration import Calibration
 from ecgdl.models.base import Model
 from ecgdl.models.inputs import Inputs
 
@@ -40,6 +42,7 @@ class OnnxNetwork(Model):
         return self._function(arrays)[0]
 
     def predict(self, inputs: Inputs) -> np.ndarray:
+        """The network's own outputs, as any `Model` gives them. So a recalibration in the file is undone."""
         size = max(_LEAST_BATCH, _BATCH_VALUES // inputs.samples)
         probabilities = np.empty((len(inputs), *self.output_shape), np.float32)
 
@@ -49,6 +52,9 @@ class OnnxNetwork(Model):
             probabilities[rows] = self.run(batch if isinstance(batch, list) else [batch])
 
         in_threads(answer, range(0, len(inputs), size))
+        about = self._function.session.get_modelmeta().custom_metadata_map
+        if calibration := json.loads(about.get("calibration", "null")):
+            return Calibration(**calibration).undo(probabilities, json.loads(about["multi_label"])).astype(np.float32)
         return probabilities
 
 

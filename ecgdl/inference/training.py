@@ -87,12 +87,13 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         warn(f"Only {experiment.dataset.name} is trained on: the datasets under `evaluation` play no part.")
     experiment = copy.copy(experiment)
     experiment.evaluation, experiment.score_train, experiment.stress = _AllPatients(), False, None
+    experiment.external = None
     if isinstance(experiment.transform, Beats) and experiment.transform.peaks is None:
         experiment.transform = replace(experiment.transform, peaks="detected")  # where `predict` will cut
     experiment.check_without_data()
     fetch_missing_data([experiment])
     plan = Plan(experiment)
-    made_from = digest(plan.name)
+    made_from = digest([plan.name, plan.goal] if plan.goal else plan.name)
     if not overwrite:
         check_earlier_model(folder, made_from)
     (fold,) = plan.folds()
@@ -136,7 +137,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
     files[TRAINED_ON_FILE] = trained_on.content()
     context = context_of(classifier) if kind == "network" else None
     card = Card(
-        format=lowest_format(has_context=context is not None, has_scale="scale" in info),
+        format=lowest_format(context is not None, has_scale="scale" in info, has_calibration="calibration" in info),
         task=plan.task.name,
         classes=dict(zip(plan.task.classes, map(list, plan.task.types), strict=True)),
         multi_label=plan.task.multi_label,
@@ -151,6 +152,7 @@ def train(experiment: ExperimentLike, out: Path | str, *, jobs: int | None = Non
         classifier=SavedPart.of(classifier, None if kind == "network" and _needs_class(files) else kind),
         context=SavedContext(neighbours=context.neighbours) if context else None,
         scale=info.get("scale"),
+        calibration=info.get("calibration"),
         made_from=made_from,
         about=about,
         files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},

@@ -198,9 +198,7 @@ class Plan:
             stressed=self.noisy_parts(fold.test, scale) if stress else {},
             external=self.external_parts(index, scale) if stress else {},
             goal=self.goal,
-            recalibration=Recalibration.of(experiment.classifier, setup, self.segments, fold)
-            if self._is_scored
-            else None,
+            recalibration=Recalibration.of(experiment.classifier, setup, self.segments, fold),
         )
 
     def job(self, function: Callable[[Progress], Any], setup: FitSetup) -> Job:
@@ -290,7 +288,7 @@ class Plan:
         return prepared
 
     def _external(self, candidates: Sequence["Plan"]) -> list[ExternalSet]:
-        if isinstance(self.experiment.classifier, Answers) or not self.experiment._external() or not self._is_scored:
+        if isinstance(self.experiment.classifier, Answers) or not self.experiment._external():
             return []
         classifiers = [plan.experiment.classifier for plan in (self, *candidates)]
         sets = external_sets(
@@ -378,19 +376,15 @@ class Plan:
         fixed = own_seed(self.experiment.evaluation)
         return self.experiment.seed if fixed is None else fixed
 
-    @property
-    def _is_scored(self) -> bool:
-        """False where a model is trained to be kept."""
-        return getattr(self.experiment.evaluation, "_has_test_set", True)
-
     def _prepare(self) -> Prepared:
         experiment = self.experiment
+        is_scored = getattr(experiment.evaluation, "_has_test_set", True)
         data = PlannedData(
             segments=self.segments,
             task=self.task,
             transform=self.transform,
             preprocess=experiment.preprocess,
-            folds=self.folds if self._is_scored else lambda: iter(()),
+            folds=self.folds if is_scored else lambda: iter(()),
             scores_train=experiment.score_train,
         )
         prepared = experiment.classifier._ecgdl_prepare(data)

@@ -35,7 +35,9 @@ MODELS = {
     "majority": "majority",
     "contextnet": "{name: contextnet, fs: 50, neighbours: 3}",
     "scaled-cnn": "{name: cnn, fs: 40}",
+    "recalibrated": "{name: xgboost, trees: 6, depth: 2}",
 }
+TRAININGS = {"recalibrated": ["--set", "training.class_weights=balanced"]}
 TRANSFORMS = {"scaled-cnn": "{name: beats0.72s, standardise: training-set}"}
 
 
@@ -71,7 +73,7 @@ def write_models(names):
     answers = {}
     for name in names:
         settings = ["--set", f"model={MODELS[name]}", "--set", f"transform={TRANSFORMS.get(name, 'beats0.72s')}"]
-        ecgdl("train", "study.yaml", *settings, "--out", f"models/{name}")
+        ecgdl("train", "study.yaml", *settings, *TRAININGS.get(name, ()), "--out", f"models/{name}")
         prediction = load_model(f"models/{name}").predict("unseen/s006.hea")
         probabilities = prediction.probabilities.astype(float).round(6)
         answers[name] = {"samples": prediction.samples.tolist(), "probabilities": probabilities.tolist()}
