@@ -192,11 +192,11 @@ def _onnx_bytes(model: Any, metadata: Mapping[str, str]) -> bytes:
         for name, tensor in zip(INPUT_NAMES, model.inputs, strict=False)
     ]
     converted, _ = tf2onnx.convert.from_function(tf.function(network, autograph=False), signature, opset=_OPSET)
+    speed_up(converted.graph)
     # The converter leaves what it does not know in the graph, under TensorFlow's name.
     if unknown := sorted({node.op_type for node in converted.graph.node if not onnx.defs.has(node.op_type)}):
         raise EcgdlError(f"It uses TensorFlow operations that cannot be converted to ONNX: {', '.join(unknown)}.")
     for tensor in (*converted.graph.input, *converted.graph.output):
         tensor.type.tensor_type.shape.dim[0].dim_param = _BATCH_AXIS
-    speed_up(converted.graph)
     onnx.helper.set_model_props(converted, dict(metadata))
     return converted.SerializeToString()

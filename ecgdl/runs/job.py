@@ -61,7 +61,8 @@ class Job:
         job = cls(packed, engine.environment(), engine.threads or 1, engine.device == "gpu")
         if own is None:
             return job
-        return replace(job, import_paths=import_paths(), last=True, starts_with_keras="keras" in own.code.libraries)
+        starts_with_keras = "keras" in own.code.libraries or own.classifier._ecgdl_kind == "pytorch"
+        return replace(job, import_paths=import_paths(), last=True, starts_with_keras=starts_with_keras)
 
     def sharing(self, cores: int) -> "Job":
         """The same job, claiming at most so many cores. Its process keeps its threads, which decide its rounding."""

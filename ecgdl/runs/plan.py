@@ -466,7 +466,7 @@ def engine_for(experiment: ExperimentLike, own: OwnClassifier | None, machine: M
         isinstance(experiment.classifier, TorchNetwork)
         or getattr(experiment.classifier, "_ecgdl_backend", None) == "torch"
     ):
-        engine = replace(engine, backend="torch", kernels="native")
+        engine = replace(engine, backend="torch")
     elif not isinstance(experiment.classifier, Network):
         engine = replace(engine, device="cpu")
     return engine.resolved(machine, jobs, needs_tensorflow=own is not None and own.needs_tensorflow)
