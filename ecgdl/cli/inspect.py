@@ -46,9 +46,11 @@ def command(
 ) -> None:
     """Show a dataset's records, patients and classes. Of several datasets, show the diagnoses that they share."""
     from ecgdl.datasets import DATASETS
+    from ecgdl.datasets.combined import parts_of
     from ecgdl.files.signals.opening import locate
     from ecgdl.inspection import inspect, shared_diagnoses
     from ecgdl.inspection.recording import inspect_recording, reader_of
+    from ecgdl.runs.study_plans import needs_download
 
     dataset, *others = names
     if others or by_source or write_task:
@@ -80,8 +82,10 @@ def command(
     try:
         inspection = inspect(source, task, transform)
     except InputError as error:
-        if "no usable record" in str(error) and path is None and source.download_size() and not source.is_present():
-            raise InputError(f"{error}\n`ecgdl download {dataset}` fetches it ({source.download_size()}).") from None
+        missing = [part for part in parts_of(source) if needs_download(part)]
+        if "no usable record" in str(error) and missing:
+            name = dataset if ".py:" in dataset and missing[0] is source else missing[0].name
+            raise InputError(f"{error}\n`ecgdl download {name}` fetches it ({missing[0].download_size()}).") from None
         raise
     if as_json:
         typer.echo(json.dumps(inspection.as_dict(), indent=2))

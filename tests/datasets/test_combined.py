@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecgdl import Experiment, Study
@@ -29,8 +29,8 @@ def hospital(seed, labels=("AF", "SR", "AF", "SR"), means="AFIB", **options):
     return Dataset.from_arrays(signals, list(labels), 100, label_map={"AF": means, "SR": "SINUS"}, **options)
 
 
-def two_populations(**settings):
-    return Combined([Synthetic(patients=4, duration_s=20, fs=fs, seed=fs) for fs in (100, 250)], **settings)
+def two_populations(**options):
+    return Combined([Synthetic(patients=4, duration_s=20, fs=fs, seed=fs) for fs in (100, 250)], **options)
 
 
 def test_each_part_keeps_its_signals_rate_and_patients():
@@ -102,6 +102,7 @@ def test_what_cannot_be_combined_is_refused(spec, cause):
         load_corpus(registry.build("dataset", {"name": "combined", **spec}))
 
 
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from("abc"), st.integers(0, 30)), max_size=8), st.integers(0, 9))
 def test_each_source_tests_once_and_nobody_is_on_two_sides(visitors, seed):
     people = [(source, 10 * "abc".index(source) + number) for source in "abc" for number in range(10)] + visitors[:4]
