@@ -20,4 +20,5 @@ training:
   keep: last
   max_val_segments: 64  # only for the history
 seed: 0
+metric: cinc2017_score
 reference: true

@@ -17,6 +17,6 @@ training:
   schedule: one-cycle
   keep: last
   max_val_segments: 1024  # only for the history: no epoch is chosen by it, and scores use all
-seed: 0
+seed: [0, 1, 2]  # on one split, one seed would compare two fits and not two methods
 metric: macro_auc
 reference: true

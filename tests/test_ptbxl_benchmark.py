@@ -10,6 +10,8 @@ import pytest
 
 from ecgdl import Study
 from ecgdl.labels import load_task
+from ecgdl.reference import store
+from ecgdl.report import Results
 from tests.doc_blocks import ROOT, blocks, page_text
 
 NETS = """
@@ -47,7 +49,7 @@ def test_the_page_gives_each_tasks_classes():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
 def test_a_users_network_runs_on_a_sample(sample, tmp_path):
-    overrides = ["dataset.path=ptbxl-sample", "model=nets.py:MyNet", "training.epochs=2", "reference=false"]
+    overrides = ["dataset.path=ptbxl-sample", "model=nets.py:MyNet", "training.epochs=2", "seed=0", "reference=false"]
     assert not Study.from_config("bench-ptbxl", overrides).run("run", jobs=0, report=False).failures
 
     (fold,) = tmp_path.glob("run/experiments/*/fold-*")
@@ -60,3 +62,21 @@ def test_a_users_network_runs_on_a_sample(sample, tmp_path):
     for split, number in (("val", 9), ("test", 10)):
         records = predictions.record[predictions.split == split].astype(int)
         assert records.tolist() == fold_of.index[fold_of == number].tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
+def test_three_seeds_are_tested_against_however_many_are_stored(sample):
+    def run(out, *overrides):
+        study = Study.from_config("bench-ptbxl", ["dataset.path=ptbxl-sample", *overrides])
+        assert not study.run(out, jobs=0, report=False).failures
+
+    for stored_seeds in (1, 2):
+        run(f"seed{stored_seeds}", "model=chance", f"seed={stored_seeds}", "reference=false")
+        store(f"seed{stored_seeds}", "rows")
+        run("own", "model={name: chance, fs: 50}", "reference=rows")
+        (contest,) = Results("own").contests
+        (test,) = contest.against_stored()
+        assert sorted(len(entry.runs) for entry in contest.entries) == [stored_seeds, 3]
+        assert test.metric == "macro_auc" and 0 < test.p_holm <= 1 and test.ci_low < test.difference < test.ci_high
+        assert test.as_fitted == (stored_seeds == 1)

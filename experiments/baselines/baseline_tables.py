@@ -2,19 +2,29 @@
 
     python experiments/baselines/baseline_tables.py [--work results/baselines] [--no-readme]
 
-The pages need no data. The README's first table needs MIT-BIH, since it trains the README's own network.
+The pages need no data. The README's first table needs mitdb and svdb, since it trains the README's own network.
 """
 
 import argparse
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from benchmark_tables import (
+    PUBLISHED_ON_PTBXL,
+    beside_published_table,
+    choice_table,
+    not_stored,
+    outside_ds1_table,
+    smallest_difference,
+)
 from pages import (
     ROOT,
     Page,
     by_record,
+    hardware,
     replace_readme_table,
     usual_tables,
     write_files,
@@ -22,16 +32,16 @@ from pages import (
     write_references,
 )
 from refit_trials import REFITTING_SCORES
-from train import CANDIDATES, NETWORKS, PAPER_NETWORKS, RECIPES, ROWS, trials
+from train import BASELINES, BEAT_NETWORKS, CANDIDATES, PAPER_NETWORKS, RECIPES, stored_manifests, trials
 
 from ecgdl import Study
 from ecgdl.reference import stored_results
-from ecgdl.reference.row import read_manifest
-from ecgdl.reference.sources import row_folders
 from ecgdl.report import Results
 from ecgdl.report.cautions import never_answered
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text
 from ecgdl.report.published import CITATION, published_macro_f1
+from ecgdl.report.stored import recipe_notes
+from ecgdl.report.tables import class_table
 
 _MITDB_FOLDS = {"dataset": "mitdb", "evaluation": "inter-patient"}
 DEVELOPED_ON = "contextnet was developed on {}, which these folds include, so its score is somewhat flattered."
@@ -40,29 +50,29 @@ PUBLISHED_ON_DS2 = (
     "of 0.92 (Zahid et al., 2022)."
 )
 PUBLISHED_ON_CINC = "The challenge's winners scored 0.83 on its hidden test set, which is not the data scored here."
-PUBLISHED_ON_PTBXL = """The macro AUC of Strodthoff et al. (2021) for each task, on fold 10 of the whole release 1.0.1.
-That release has 38 more records than 1.0.3, which ecgdl downloads.
-
-| Model | all | diagnostic | subdiagnostic | superdiagnostic | form | rhythm |
-|---|--:|--:|--:|--:|--:|--:|
-| `xresnet1d101` | 0.925 | 0.937 | 0.929 | 0.928 | 0.896 | 0.957 |
-| `inception1d` | 0.925 | 0.931 | 0.930 | 0.921 | 0.899 | 0.953 |
-| `resnet1d_wang` | 0.919 | 0.936 | 0.928 | 0.930 | 0.880 | 0.946 |
-| `fcn_wang` | 0.918 | 0.926 | 0.927 | 0.925 | 0.869 | 0.931 |"""
+LATER_ON_PTBXL = (
+    "On all statements and on the superclasses, the AI4HealthUOL benchmark of foundation models (ICLR 2026) has 0.941 "
+    "and 0.932 for S4 trained from nothing, and 0.949 and 0.934 for ECG-CPC, fine-tuned. It takes the mean over crops."
+)
 _CHOSEN_ON = (
     "Each network's learning rate and sampling were [chosen on three patients of DS1](../recipes/README.md), "
     "who are in these folds too. "
 )
-_SHORT_SIGHTED = (
-    "fcn_wang and resnet1d_wang [cannot tell the middle beat from its neighbours](../../docs/models.md#networks)"
-)
 # Each page, with the names that choose its rows.
 PAGES = {
+    "bench-beats": (
+        Page(
+            "bench-beats: 125 patients of two databases, in 10 folds",
+            "Every network's recipe was chosen on DS1, where contextnet and lda were also developed. Those 22 patients "
+            "are in these folds, so the scores are given without them too. Those two look ahead in each record, "
+            "and the others see only their 2.4 s.",
+        ),
+        {"dataset": "combined", "task": "form", "transform": "beats2.4s"},
+    ),
     "bench-mitdb-beats": (
         Page(
             "bench-mitdb-beats: 10 folds of new patients",
-            f"{_CHOSEN_ON}{DEVELOPED_ON.format('the 22 patients of DS1')} {_SHORT_SIGHTED}, so to beat them here says "
-            "little. [Single beats](../single-beats/README.md) are a fairer test, and fcn_wang has a row there.",
+            _CHOSEN_ON + DEVELOPED_ON.format("the 22 patients of DS1"),
         ),
         {**_MITDB_FOLDS, "task": "form", "transform": "beats2.4s"},
     ),
@@ -79,23 +89,14 @@ PAGES = {
         ),
         {**_MITDB_FOLDS, "task": "rhythm-reduced", "transform": "windows10s"},
     ),
-    "bench-ptbxl": (
-        Page(
-            "bench-ptbxl on a sample of PTB-XL",
-            "The sample has 1,987 of the database's 21,799 records, each in its official fold, and {patients} test "
-            "patients. **These scores are not comparable with those published for the whole database**, whose models "
-            "learn from eleven times as many records. Every network has the benchmark's own recipe, untuned.",
-            PUBLISHED_ON_PTBXL,
-        ),
-        {"dataset": "ptbxl", "metric": "macro_auc"},
-    ),
     "bench-cinc2017": (
         Page(
             "bench-cinc2017: 10 folds",
-            DEVELOPED_ON.format("A00001 to A04000") + " cnn has no row, since it was little better than chance here.",
+            DEVELOPED_ON.format("A00001 to A04000")
+            + " cnn has no row: it flattens its input, so it would have to learn each beat at every place in 61 s.",
             PUBLISHED_ON_CINC,
         ),
-        {"dataset": "cinc2017"},
+        {"dataset": "cinc2017", "metric": "cinc2017_score"},
     ),
     "chapman": (
         Page(
@@ -117,28 +118,33 @@ PAGES = {
         {"dataset": "mitdb", "evaluation": "holdout"},
     ),
 }
-PAPER_CELLS = "paper-cells"
+PAPER_CELLS, PTBXL = "paper-cells", "bench-ptbxl"
 # The ECGDL paper gives means over folds, which must not stand beside pooled scores.
 _IN_PAPER_CELLS = f"[Beside the ECGDL paper](results_tables/{PAPER_CELLS}/README.md)"
 # The rows of the README's second table: the page of each, and what was published.
 HEADLINES = {
+    "Beats of 125 patients, 10 folds": ("bench-beats", NOTHING),
     "MIT-BIH beats, 10 folds": ("bench-mitdb-beats", _IN_PAPER_CELLS),
     "MIT-BIH beats, DS1 to DS2": ("recipes", "0.92 (Zahid et al., 2022)"),
     "MIT-BIH rhythms, 10 folds": ("bench-mitdb-rhythm", _IN_PAPER_CELLS),
 }
+# The paper's inter-patient cells that train.py fills: the dataset, task and segmentation, and the networks.
 _PAPER_SETTINGS = [
-    *(("form", transform) for transform in ("beats0.72s", "beats2.4s", "windows2.5s", "windows10s")),
-    *(("rhythm-reduced", transform) for transform in ("windows2.5s", "windows10s")),
+    *(("mitdb", "form", cut, PAPER_NETWORKS) for cut in ("beats0.72s", "beats2.4s", "windows2.5s", "windows10s")),
+    *(("mitdb", "rhythm-reduced", cut, PAPER_NETWORKS) for cut in ("windows2.5s", "windows10s")),
+    ("svdb", "form", "beats2.4s", PAPER_NETWORKS),
+    *(("ptbxl", "rhythm", cut, ("resnet", "gruattnet")) for cut in ("windows2.5s", "sequence10s")),
 ]
+_CELL_GROUPS = {baseline.group for baseline in BASELINES if re.search(r"-(beats|windows|sequence)\d", baseline.group)}
 
 
 def has_rows(names: dict[str, str]) -> bool:
     wanted = {axis: name for axis, name in names.items() if axis != "metric"}
-    return any(wanted.items() <= read_manifest(folder)["names"].items() for folder in row_folders(ROWS))
+    return any(wanted.items() <= manifest["names"].items() for manifest in stored_manifests().values())
 
 
 def trial_table() -> Table:
-    tried = [model for model in NETWORKS if (RECIPES / f"{model}.csv").exists()]
+    tried = [model for model in BEAT_NETWORKS if (RECIPES / f"{model}.csv").exists()]
     frames = {model: trials(model)[[*CANDIDATES, "val_score", "chosen"]] for model in tried}
     rows = [
         [model, *(Cell(number(trial.val_score), trial.chosen) for trial in frame.itertuples())]
@@ -171,25 +177,24 @@ def refitting_table() -> Table:
 
 
 def paper_cell_table() -> Table:
-    """The ECGDL paper's 24 inter-patient cells of MIT-BIH: six settings by four networks."""
-    results = stored_results(**_MITDB_FOLDS)
     rows, values, unanswered_notes = [], [], []
-    for task, transform in _PAPER_SETTINGS:
-        for model in PAPER_NETWORKS:
-            names = {**_MITDB_FOLDS, "task": task, "transform": transform, "model": model}
+    for dataset, task, transform, models in _PAPER_SETTINGS:
+        for model in models:
+            names = {**_MITDB_FOLDS, "dataset": dataset, "task": task, "transform": transform, "model": model}
             if not has_rows(names):
                 continue
-            scores, published = results.scores(**names), published_macro_f1(names)
+            scores, published = stored_results(**names).scores(), published_macro_f1(names)
             error = scores.macro_f1_std / scores.folds**0.5
             gap, collapsed = scores.macro_f1 - published, len(scores.one_class_folds)
             texts = [number(scores.macro_f1), number(error), number(published), f"{gap:+.3f}", str(collapsed)]
-            rows.append([task, transform, model, *map(Cell, texts)])
-            values.append([task, transform, model, scores.macro_f1, error, published, gap, collapsed])
+            rows.append([dataset, task, transform, model, *map(Cell, texts)])
+            values.append([dataset, task, transform, model, scores.macro_f1, error, published, gap, collapsed])
             unanswered_notes += [
                 f"{model} never answers {name} for {task} on {transform}, so its F1 for that class is 0."
                 for name in never_answered(scores)
             ]
     header = [
+        "Dataset",
         "Task",
         "Segmentation",
         "Model",
@@ -199,7 +204,17 @@ def paper_cell_table() -> Table:
         "Difference",
         "One-class folds",
     ]
-    columns = ["task", "transform", "model", "macro_f1", "standard_error", "published", "difference", "one_class_folds"]
+    columns = [
+        "dataset",
+        "task",
+        "transform",
+        "model",
+        "macro_f1",
+        "standard_error",
+        "published",
+        "difference",
+        "one_class_folds",
+    ]
     notes = [
         "The paper gives means over 10 folds, so this page does too. Every other page gives pooled scores.",
         "The standard error is the deviation over folds, divided by the root of 10.",
@@ -207,7 +222,7 @@ def paper_cell_table() -> Table:
         *unanswered_notes,
         f"Published, not measured here: {CITATION}",
     ]
-    title = f"Macro F1 on new patients of MIT-BIH, in {len(rows)} of the paper's 24 cells"
+    title = f"Macro F1 on new patients, in {len(rows)} of the paper's cells"
     return Table("cells", title, header, rows, pd.DataFrame(values, columns=columns), notes)
 
 
@@ -217,9 +232,33 @@ def write_paper_cells() -> None:
         "The networks, tasks and segments are the paper's. The rest is that of [the benchmarks]"
         "(../../docs/benchmarks.md): other folds, a band-pass filter, a recipe chosen on DS1, and a far smaller "
         "budget. So a difference of less than two standard errors may be the luck of the folds alone. "
-        "Where rtacnn gives up a class, the likely cause is [its loss](../../docs/models.md#networks)."
+        "PTB-XL is read at 100 Hz, and the paper read it at 500 Hz."
     )
-    write_files(PAPER_CELLS, "The ECGDL paper's cells", [table.markdown(), how_they_differ], [table])
+    write_files(
+        PAPER_CELLS, "The ECGDL paper's cells", [table.markdown(), how_they_differ, not_stored(_CELL_GROUPS)], [table]
+    )
+
+
+def write_ptbxl() -> list[str]:
+    """Both tasks share a page, which is written even if they have no row. Returns its references."""
+    of_tasks = {
+        task: stored_results(dataset="ptbxl", task=task, metric="macro_auc")
+        for task in PUBLISHED_ON_PTBXL
+        if has_rows({"dataset": "ptbxl", "task": task})
+    }
+    tables = [beside_published_table(of_tasks)]
+    parts = [tables[0].markdown(), f"**Published, not measured here.** {LATER_ON_PTBXL}"]
+    parts.append(not_stored({baseline.group for baseline in BASELINES if baseline.config in (PTBXL, "ptbxl-leadnet")}))
+    parts.append("`ribeiro` and `hannun` have no rows, here or elsewhere: each would take days of two cores.")
+    for task, results in of_tasks.items():
+        # The scores stand in the first table, and 71 classes of many models would swamp the page.
+        own = [table for table in usual_tables(results) if table.name.startswith("comparisons")]
+        own = [replace(table, name=f"{task}-comparisons") for table in own]
+        parts += [f"## {task}", smallest_difference(results, ["macro_auc"]), *(table.markdown() for table in own)]
+        parts += [*recipe_notes(results.entries), hardware(results)]
+        tables += [*own, replace(class_table(*next(iter(results.blocks.items()))), name=f"{task}-classes")]
+    write_files(PTBXL, "bench-ptbxl: the whole of PTB-XL", parts, tables)
+    return [reference for results in of_tasks.values() for reference in results.methods.references]
 
 
 def run_readme_network(work: Path) -> Results:
@@ -227,7 +266,7 @@ def run_readme_network(work: Path) -> Results:
     source = re.search(r"```python nets.py\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     work.mkdir(parents=True, exist_ok=True)
     (work / "nets.py").write_text(source, encoding="utf-8")
-    study = Study.from_config("bench-mitdb-beats", [f"model={work / 'nets.py'}:Small"])
+    study = Study.from_config("bench-beats", [f"model={work / 'nets.py'}:Small"])
     if failures := study.run(work / "readme", report=False).failures:
         sys.exit(f"The README's network failed: {failures}")
     return Results(work / "readme")
@@ -275,14 +314,21 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("results/baselines"), help="where the README's run is kept")
     parser.add_argument("--no-readme", action="store_true", help="leave the README's first table as it is")
     options = parser.parse_args()
-    references = []
+    references = write_ptbxl()
     for name, (page, names) in PAGES.items():
         if has_rows(names):
             results = stored_results(**names)
             tables = usual_tables(results)
             if name == "recipes":
                 tables = [trial_table(), *tables, by_record(results), refitting_table()]
-            write_page(name, page, results, tables)
+            if name == "bench-beats":
+                tables = [tables[0], outside_ds1_table(results), *tables[1:], choice_table()]
+            facts = []
+            if name.startswith("bench-"):
+                has_capped = any(table.name.startswith("capped_f1") for table in tables)
+                metrics = [results.metric, "capped_f1"] if has_capped else [results.metric]
+                facts = [smallest_difference(results, metrics), not_stored({name})]
+            write_page(name, page, results, tables, facts)
             references += results.methods.references
     write_references(references)
     write_paper_cells()

@@ -11,7 +11,7 @@ from ecgdl.report import Results
 from ecgdl.report.formats import Cell, Table, csv_text, number
 
 ROOT = Path(__file__).parents[2]
-_KINDS = ("macro_auc", "macro_f1", "challenge", "classes", "comparisons")
+_KINDS = ("cinc2017_score", "macro_f1", "capped_f1", "subgroups", "classes", "comparisons", "capped_comparisons")
 _CITATION_NUMBER = re.compile(r" \[\d+\]")
 _CAUTIONS = ("Few patients", "Training diverged", "Classes never answered")
 # How the notes start that every page would repeat. results_tables/README.md explains those columns once.
@@ -49,7 +49,7 @@ def usual_tables(results: Results) -> list[Table]:
         notes = [note for note in table.notes if not note.startswith(tuple(said))]
         said += notes
         shortened = replace(table, notes=notes, cautions={})
-        tables.append(_of_the_leader(shortened) if table.name.startswith("comparisons") else shortened)
+        tables.append(_of_the_leader(shortened) if "comparisons" in table.name else shortened)
     return tables
 
 
@@ -59,7 +59,7 @@ def _of_the_leader(comparisons: Table) -> Table:
     rows = [row for row in comparisons.rows if row[ahead] == comparisons.rows[0][ahead]]
     if len(rows) == len(comparisons.rows):
         return comparisons
-    note = f"comparisons.csv has all {len(comparisons.rows)} pairs, and Holm's correction is for them all."
+    note = f"{_stem(comparisons)}.csv has all {len(comparisons.rows)} pairs, and Holm's correction is for them all."
     return replace(comparisons, rows=rows, notes=[*comparisons.notes, note])
 
 
@@ -80,10 +80,10 @@ def by_record(results: Results) -> Table:
     return Table("records", "contextnet on each record", header, rows, frame, [note])
 
 
-def write_page(name: str, page: Page, results: Results, tables: Sequence[Table]) -> None:
-    """The first table comes before the page's words, and the others after them."""
+def write_page(name: str, page: Page, results: Results, tables: Sequence[Table], facts: Sequence[str]) -> None:
+    """The first table comes before the page's words and `facts`, and the others after them."""
     note = page.note.format(patients=f"{results.summary.test_patients.max():,}")
-    parts = [tables[0].markdown(), note]
+    parts = [tables[0].markdown(), note, *facts]
     if page.published:
         parts.append(f"**Published, not measured here.** {page.published}")
     parts += [table.markdown() for table in tables[1:]]
@@ -91,7 +91,7 @@ def write_page(name: str, page: Page, results: Results, tables: Sequence[Table])
         parts += ["## Cautions", "\n".join(f"- {sentence}" for sentence in cautions)]
     # The rest of the methods paragraph repeats the recipes under the first table, and docs/statistics.md.
     data = results.methods.text.partition(" The classifiers were:")[0]
-    parts += ["## Data and hardware", _CITATION_NUMBER.sub("", data), _hardware(results)]
+    parts += ["## Data and hardware", _CITATION_NUMBER.sub("", data), hardware(results)]
     write_files(name, page.title, parts, tables)
 
 
@@ -111,8 +111,11 @@ def write_files(name: str, title: str, paragraphs: Iterable[str], tables: Iterab
     text = "\n\n".join(paragraph.strip() for paragraph in paragraphs if paragraph)
     (folder / "README.md").write_text(text + "\n", encoding="utf-8")
     for table in tables:
-        stem = re.sub(r"_(mitdb|cinc|svdb|ptbxl|arr10000).*", "", table.name)
-        (folder / f"{stem}.csv").write_text(csv_text(table.frame), encoding="utf-8")
+        (folder / f"{_stem(table)}.csv").write_text(csv_text(table.frame), encoding="utf-8")
+
+
+def _stem(table: Table) -> str:
+    return re.sub(r"_(mitdb|cinc|svdb|ptbxl|arr10000|combined).*", "", table.name)
 
 
 def replace_readme_table(first_heading: str, lines: Iterable[str]) -> None:
@@ -125,7 +128,7 @@ def replace_readme_table(first_heading: str, lines: Iterable[str]) -> None:
     readme.write_text(text, encoding="utf-8")
 
 
-def _hardware(results: Results) -> str:
+def hardware(results: Results) -> str:
     manifests = [scores.stored.manifest for scores in results.experiments.values()]
     processors = sorted({manifest["hardware"]["processor"] for manifest in manifests})
     machine = processors[0] if len(processors) == 1 else f"Several processors ({'; '.join(processors)})"

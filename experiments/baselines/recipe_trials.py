@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from train import NETWORKS, RECIPES
+from train import BEAT_NETWORKS, RECIPES
 
 from ecgdl import Study, Training
 from ecgdl.runs.executors.local import LocalExecutor
@@ -38,7 +38,7 @@ def main() -> None:
     shared = {**_PROBLEM, "evaluation": "holdout", "engine": {"threads": 1}}
     scores = pd.read_csv(SCORES, index_col="model")
     with closing(LocalExecutor()) as executor:
-        for model in sys.argv[1:] or NETWORKS:
+        for model in sys.argv[1:] or BEAT_NETWORKS:
             for name, training in recipes.items():
                 study = Study.grid(model=model, training=training, **shared)
                 scores.loc[model, name] = validated(study, executor)["val_score"]

@@ -64,9 +64,11 @@ def test_the_config_of_a_row_gives_the_same_experiment(lab, overrides):
     assert experiment_of(config_text(manifest_of(plan, this_machine()))).plan().name == plan.name
 
 
-@pytest.mark.parametrize("name", ["bench-mitdb-beats", "bench-mitdb-rhythm", "bench-cinc2017", "bench-ptbxl"])
+@pytest.mark.parametrize(
+    "name", ["bench-beats", "bench-mitdb-beats", "bench-mitdb-rhythm", "bench-cinc2017", "bench-ptbxl"]
+)
 def test_the_config_of_a_benchmarks_row_has_its_settings(name):
-    (experiment,) = Study.from_config(name).experiments
+    experiment = Study.from_config(name).experiments[0]
     assert experiment.reference == [True]
     settings = given_settings(experiment)
     assert plain(given_settings(experiment_of(config_text({"settings": settings})))) == plain(settings)

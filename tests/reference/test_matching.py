@@ -161,8 +161,8 @@ def test_rows_of_format_1_still_match_their_data_and_give_their_scores(tmp_path)
         assert list(summary[column]) == list(from_predictions[column])
 
 
-def test_the_bundled_rows_open_name_no_path_and_stay_under_5_mb():
-    assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 5_000_000
+def test_the_bundled_rows_open_name_no_path_and_stay_under_15_mb():
+    assert sum(path.stat().st_size for path in BUNDLED.rglob("*") if path.is_file()) < 15_000_000
     for folder in row_folders(BUNDLED):
         row = open_row(folder)
         assert row.name == folder.name and not row.manifest["data"]["synthetic"]

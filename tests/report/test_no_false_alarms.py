@@ -14,10 +14,10 @@ from tests.report.fake_runs import add, manifest, predictions
 VARIANTS = "Several variants tried"
 # Words of each sentence that is left, under its heading.
 TRUE_OF_THE_DATA = {
+    "bench-beats": {},
     "bench-mitdb-beats": {},
     "bench-mitdb-rhythm": {"Few patients": "only 7 test patients have AFIB"},
     "bench-cinc2017": {"Patients not known": "cinc2017 names no patients"},
-    "bench-ptbxl": {"Notes from the run": "A score on a part of PTB-XL is not comparable"},
 }
 
 
