@@ -112,13 +112,6 @@ def has_mask(tensor: Any) -> bool:
     return get_keras_mask(tensor) is not None
 
 
-def arithmetic_operators() -> tuple[type, ...]:
-    """The classes that stand for `+`, `-` and `*` among a functional model's operations."""
-    from keras.src.ops.numpy import Add, Multiply, Subtract
-
-    return Add, Subtract, Multiply
-
-
 # Variables
 
 

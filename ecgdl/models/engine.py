@@ -58,7 +58,7 @@ class Engine:
             _suggest_cuda()
         if self.device == "gpu" and not on_gpu:
             raise InputError(f"This experiment's engine needs a GPU, and {backend} finds none here.")
-        kernels = self.kernels or ("native" if on_gpu or backend == "torch" else "matmul")
+        kernels = self.kernels or ("native" if on_gpu else "matmul")
         cores_for_each_fold = max(machine.cores // folds, 1)
         # oneDNN is many times slower on long convolutions, unless the matmul kernels take those.
         onednn_pays = backend == "tensorflow" and kernels == "matmul"
@@ -101,9 +101,13 @@ class Engine:
             "TF_NUM_INTEROP_THREADS": "1",
             "TF_ENABLE_ONEDNN_OPTS": str(int(bool(self.onednn))),
         }
-        return (
-            variables if self.device == "gpu" else {**variables, "CUDA_VISIBLE_DEVICES": "-1", "JAX_PLATFORMS": "cpu"}
-        )
+        if self.device == "gpu":
+            return variables
+        if self.backend == "jax" and self.kernels == "matmul" and threads != "1":
+            # Each core is then a device, and takes a share of every batch.
+            own_flags = os.environ.get("XLA_FLAGS", "")
+            variables["XLA_FLAGS"] = f"--xla_force_host_platform_device_count={threads} {own_flags}".strip()
+        return {**variables, "CUDA_VISIBLE_DEVICES": "-1", "JAX_PLATFORMS": "cpu"}
 
 
 @cache

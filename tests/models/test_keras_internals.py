@@ -3,7 +3,6 @@
 import ast
 import re
 import sys
-from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -164,11 +163,6 @@ class TestLayers:
         x = keras.ops.ones((1, 2, 1))
         assert internals.has_mask(keras.layers.Masking()(x)) and not internals.has_mask(keras.layers.ReLU()(x))
 
-    def test_the_operators_are_those_of_a_functional_model(self, keras):
-        x = keras.Input((1,))
-        operations = keras.Model(x, (x + x - x) * x).operations[1:]
-        assert tuple(map(type, operations)) == internals.arithmetic_operators()
-
 
 @pytest.mark.slow
 class TestVariables:
@@ -226,15 +220,6 @@ class TestOptimizers:
         assert internals.names_excluded_from_decay(optimizer) == expected
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(int(version("jax").split(".")[1]) < 10, reason="an older XLA lacks some, and does without")
-def test_xla_knows_every_setting_that_it_is_given():
-    """One that it does not know is dropped, which costs speed and may change the rounding."""
-    from ecgdl.models.training.jax_kernels.compiler import WANTED, compiler_options
-
-    assert compiler_options() == WANTED
-
-
 @pytest.mark.parametrize("backend", ["jax", "tensorflow"])
 def test_native_kernels_train_without_the_fast_layers_internals(backend, keras_processes):
     code = f"import runpy, sys; sys.path.append({str(ROOT)!r}); runpy.run_path({__file__!r}, run_name='__main__')"
@@ -249,13 +234,13 @@ def train_after_keras_has_changed():
         def features(self, x):
             from keras import layers
 
-            return layers.Flatten()(layers.Conv1D(2, 9)(x))  # long enough to have a fast form on both back ends
+            return layers.Flatten()(layers.Dropout(0.1)(layers.Conv1D(2, 9)(x)))  # each back end replaces one
 
     def renamed(*_):
         raise ImportError("renamed")
 
     assert "ecgdl.models.training.steps" not in sys.modules
-    internals.has_mask = internals.arithmetic_operators = internals.replace_call = renamed
+    internals.has_mask = internals.replace_call = renamed
     examples = slow_and_fast_waves(4, 40, 100, 0)
 
     def fit(kernels):

@@ -21,7 +21,50 @@ SHAPES = [
 ]
 
 
-def outputs_and_gradients(model, x, training=False):
+def plain_call(model, weights=None, training=False):
+    """From a signal to the model's output and its fixed variables, on JAX."""
+    weights = weights or [variable.value for variable in model.trainable_variables]
+    fixed = [variable.value for variable in model.non_trainable_variables]
+    return partial(model.stateless_call, weights, fixed, training=training)
+
+
+def fast_call(model, weights=None, training=False):
+    from ecgdl.models.training.jax_kernels.rewriting import rewritten
+
+    return rewritten(plain_call(model, weights, training))
+
+
+def equations(program):
+    """All of a JAX program, those inside others too."""
+    from jax.extend.core import jaxprs_in_params
+
+    for equation in program.eqns:
+        yield equation
+        for inner in jaxprs_in_params(equation.params):
+            yield from equations(inner)
+
+
+def slow_steps(model, training=False):
+    """The slow operations that the fast model still has. "unflip" moves the batch out of the last axis."""
+    import jax
+    from jax.interpreters.partial_eval import dce_jaxpr
+
+    batch = 17
+    x = np.zeros((batch, *model.input_shape[1:]), np.float32)
+    program, _ = dce_jaxpr(jax.make_jaxpr(fast_call(model, training=training))(x).jaxpr, True)
+    found = set()
+    for equation in equations(program):
+        name = equation.primitive.name
+        if name.startswith(("conv_general", "reduce_window", "random_bits", "erfc")):
+            found.add(name)
+        if name == "transpose":
+            before, after = ([size for size in v.aval.shape if size > 1] for v in (*equation.invars, *equation.outvars))
+            if len(before) > 2 and before[-1] == batch != after[-1]:
+                found.add("unflip")
+    return found
+
+
+def outputs_and_gradients(model, x, training=False, call=plain_call):
     import keras
 
     def scalar(y):
@@ -30,14 +73,13 @@ def outputs_and_gradients(model, x, training=False):
     if keras.backend.backend() == "jax":
         import jax
 
-        from ecgdl.models.training.jax_kernels.compiler import compiler_options
+        from ecgdl.models.training.jax_kernels.compiler import COMPILER_OPTIONS
 
         def run(x, weights):
-            fixed = [variable.value for variable in model.non_trainable_variables]
-            y, fixed = model.stateless_call(weights, fixed, x, training=training)
+            y, fixed = call(model, weights, training)(x)
             return scalar(y), (y, fixed)
 
-        compiled = jax.jit(jax.grad(run, (0, 1), has_aux=True), compiler_options=compiler_options())
+        compiled = jax.jit(jax.grad(run, (0, 1), has_aux=True), compiler_options=COMPILER_OPTIONS)
         return jax.tree.leaves(compiled(x, [variable.value for variable in model.trainable_variables]))
     import tensorflow as tf
 
@@ -50,12 +92,15 @@ def outputs_and_gradients(model, x, training=False):
 
 
 def assert_same_when_fast(model, use_fast_layers, modes=(False,)):
+    import keras
+
     x = np.random.default_rng(0).normal(size=(3, *model.input_shape[1:])).astype(np.float32)
     expected = [outputs_and_gradients(model, x, training) for training in modes]
     use_fast_layers(model)
-    assert any("call" in vars(layer) for layer in model.layers)
+    if keras.backend.backend() == "tensorflow":
+        assert any("call" in vars(layer) for layer in model.layers)
     for training, results in zip(modes, expected, strict=True):
-        for ours, theirs in zip(outputs_and_gradients(model, x, training), results, strict=True):
+        for ours, theirs in zip(outputs_and_gradients(model, x, training, fast_call), results, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=2e-4 * max(np.abs(theirs).max(), 1), rtol=0)
 
 
@@ -127,26 +172,22 @@ def check_a_network_of_every_layer(use_fast_layers):
     assert_same_when_fast(Model(signal, layers.Concatenate()(ends)), use_fast_layers, modes=(False, True))
 
 
-def assert_same_side_by_side(use_fast_layers, steps, length=13, modes=(False,), fast=True):
-    """Each step gets one flipped signal of six channels. They share a model, so that it is compiled once."""
+def assert_same_side_by_side(use_fast_layers, steps, length=13, modes=(False,), slow=()):
+    """Each step gets one signal of six channels. They share a model, so that it is compiled once."""
     from keras import Input, Model, layers
 
     from ecgdl.models.training.initial_weights import build_seeded
-    from ecgdl.models.training.jax_kernels.layout import is_flipped
 
     def build():
         signal = Input((length, 6))
-        x = layers.MaxPooling1D(1)(signal)
-        watch = layers.Lambda(lambda y: seen.append(is_flipped(y)) or y, output_shape=lambda shape: shape)
-        return Model(signal, layers.Concatenate()([layers.Flatten()(watch(step(x))) for step in steps]))
+        return Model(signal, layers.Concatenate()([layers.Flatten()(step(signal)) for step in steps]))
 
-    seen = []
     model = build_seeded(build, seed=0)
     random = np.random.default_rng(0)
     for weight in model.trainable_weights:  # or a bias of 0 or a scale of 1 would hide a fault
         weight.assign(random.normal(0, 0.4, weight.shape))
     assert_same_when_fast(model, use_fast_layers, modes)
-    assert seen[-len(steps) :] == [fast] * len(steps)
+    assert slow_steps(model) == set(slow), slow_steps(model)
 
 
 def check_kinds_of_convolution(use_fast_layers):
@@ -166,7 +207,7 @@ def check_kinds_of_convolution(use_fast_layers):
         SeparableConv1D(5, 4, 2, "same", depth_multiplier=2, activation="tanh"),
     ]
     sizes = [(4, 2, "same"), (5, 2, "same"), (2, 3, "same"), (4, 1, "same"), (5, 3, "valid"), (1, 2, "valid")]
-    transposed = [Conv1DTranspose(2, *settings) for settings in sizes]
+    transposed = [Conv1DTranspose(2, *settings) for settings in sizes] + [Conv1DTranspose(2, 3, 2, output_padding=1)]
     assert_same_side_by_side(use_fast_layers, [*grouped, *dilated, *depthwise, *transposed])
     wide = [Conv1D(64, 5, padding="causal", dilation_rate=2), DepthwiseConv1D(41, padding="same")]
     assert_same_side_by_side(use_fast_layers, wide, length=200)
@@ -184,9 +225,17 @@ def check_layers_that_keep_the_layout(use_fast_layers):
         layers.Dense(5, "gelu"),
         layers.Dense(1, use_bias=False),
         layers.Activation("gelu"),
-        layers.SpatialDropout1D(0.5),
-        lambda x: layers.MultiHeadAttention(2, 3)(x, x),
-        lambda x: layers.MultiHeadAttention(3, 2, use_bias=False)(x, x[:, :5, :4], key=x[:, 5:10]),
+        layers.Dense(3, "softmax"),
+        *map(layers.Activation, ("softplus", "relu6", "mish", "elu", "silu")),
+        layers.LayerNormalization(axis=(1, 2)),
+        layers.GroupNormalization(2),
+        layers.RMSNormalization(),
+        layers.PReLU(shared_axes=[1]),
+        layers.UpSampling1D(3),
+        layers.AveragePooling1D(4, 3, "same"),
+        layers.MaxPooling1D(2, data_format="channels_first"),
+        layers.DepthwiseConv1D(3, data_format="channels_first"),
+        own_block(),
         lambda x: x * gate(x, keepdims=True),
         lambda x: layers.Multiply()([gate(x, keepdims=False), x]),
         lambda x: 2 - x * layers.Dense(1)(x),
@@ -195,45 +244,63 @@ def check_layers_that_keep_the_layout(use_fast_layers):
     assert_same_side_by_side(use_fast_layers, steps, modes=(True,))
 
 
+def own_block():
+    import keras
+
+    class Block(keras.layers.Layer):
+        def build(self, shape):
+            self.kernel, self.scale = self.add_weight((5, shape[-1], 1)), self.add_weight((shape[-1],))
+            self.dense = keras.layers.Dense(shape[-1])
+            self.dense.build(shape)
+
+        def call(self, x):
+            y = keras.ops.depthwise_conv(keras.ops.pad(x, [(0, 0), (3, 1), (0, 0)]), self.kernel)
+            y = y * keras.ops.rsqrt(keras.ops.mean(y**2, axis=-1, keepdims=True) + 0.1)
+            return x + self.scale * self.dense(keras.ops.gelu(y, approximate=False))
+
+    return Block()
+
+
+def check_attention(use_fast_layers):
+    from keras.layers import MultiHeadAttention
+
+    steps = [
+        lambda x: MultiHeadAttention(2, 3)(x, x),
+        lambda x: MultiHeadAttention(3, 2, use_bias=False, output_shape=4)(x, x[:, :5, :4], key=x[:, 5:10]),
+        lambda x: MultiHeadAttention(2, 3)(x, x, use_causal_mask=True),
+        lambda x: MultiHeadAttention(2, 3)(x, x[:, :5], use_causal_mask=True),
+    ]
+    assert_same_side_by_side(use_fast_layers, steps, slow=["unflip"])
+
+
+def check_recurrent_layers(use_fast_layers):
+    from keras.layers import GRU, LSTM, Bidirectional
+
+    steps = [
+        Bidirectional(LSTM(4, return_sequences=True)),
+        Bidirectional(GRU(3, dropout=0.5), merge_mode="sum"),
+        LSTM(2, activation="relu", use_bias=False, go_backwards=True),
+        GRU(5, use_bias=False, return_sequences=True),
+    ]
+    assert_same_side_by_side(use_fast_layers, steps)
+
+
 def check_other_settings_are_left_to_keras(use_fast_layers):
     from keras import layers
 
     steps = [
-        layers.DepthwiseConv1D(3, data_format="channels_first"),
         layers.DepthwiseConv1D(3, dtype="mixed_float16"),
         layers.Conv1DTranspose(2, 3, dilation_rate=2),
-        layers.Conv1DTranspose(2, 3, 2, output_padding=1),
+        layers.MaxPooling1D(9),
         layers.LayerNormalization(axis=1),
-        layers.LayerNormalization(axis=(1, 2)),
-        layers.Dense(3, "softmax"),
-        lambda x: layers.MultiHeadAttention(2, 3)(x, x, use_causal_mask=True),
+        layers.GRU(2, reset_after=False),
+        lambda x: layers.LSTM(2, return_state=True)(x)[2],
+        lambda x: layers.GRU(6)(x, initial_state=x[:, 0]),
+        lambda x: layers.LSTM(2)(x, mask=x[..., 0] > 0),
         lambda x: layers.MultiHeadAttention(2, 3)(x, x, attention_mask=x[..., :1] > x[:, None, :, 0]),
-        lambda x: layers.MultiHeadAttention(2, 3, output_shape=4)(x, x),
         layers.Dense(3, dtype="mixed_bfloat16"),
     ]
-    assert_same_side_by_side(use_fast_layers, steps, fast=False)
-
-
-def check_a_fast_form_leaves_dropout_its_draws(use_fast_layers):
-    from keras import Input, Sequential, layers
-
-    dropped = []
-    for before in ([], [layers.DepthwiseConv1D(1), layers.LayerNormalization(), layers.Activation("sigmoid")]):
-        model = Sequential([Input((7, 5)), *before, layers.Dropout(0.5, seed=1)])
-        use_fast_layers(model)
-        dropped.append(np.asarray(model(np.ones((3, 7, 5), np.float32), training=True)) == 0)
-    assert np.array_equal(*dropped)
-
-    x, attention = np.random.default_rng(0).normal(size=(3, 7, 5)), layers.MultiHeadAttention(2, 3, 4, dropout=0.5)
-    attention(x, x)
-    pooling, before = layers.MaxPooling1D(1), [variable.numpy() for variable in attention.variables]
-    use_fast_layers(attention)
-    use_fast_layers(pooling)
-    by_keras = attention(x, x, training=True)
-    for variable, value in zip(attention.variables, before, strict=True):
-        variable.assign(value)
-    np.testing.assert_allclose(attention(pooling(x), x, training=True), by_keras, atol=1e-5)
-    assert not np.allclose(attention(pooling(x), x), by_keras, atol=1e-2)
+    assert_same_side_by_side(use_fast_layers, steps, slow=["conv_general_dilated", "reduce_window_max", "unflip"])
 
 
 def check_masked_steps_are_not_counted(use_fast_layers):
@@ -247,16 +314,37 @@ def check_masked_steps_are_not_counted(use_fast_layers):
 def check_dropout(use_fast_layers):
     from keras import Input, Sequential, layers
 
-    for before in ([], [layers.MaxPooling1D(1)]):  # the pooling flips the signal
-        model = Sequential([Input((50, 10)), *before, layers.Dropout(0.3)])
+    ones = np.ones((400, 20, 100), np.float32)
+    for layer, draws_along_time in ((layers.Dropout(0.3), True), (layers.SpatialDropout1D(0.3), False)):
+        model = Sequential([Input((20, 100)), layer])
         use_fast_layers(model)
-        ones = np.ones((200, 50, 10), np.float32)
         first, second = (np.asarray(model(ones, training=True)) for _ in range(2))
         np.testing.assert_allclose(np.unique(first), [0, 1 / 0.7], rtol=1e-6)
         assert (first == 0).mean() == pytest.approx(0.3, abs=0.01)
-        for other in (second, *(np.roll(first, 1, axis) for axis in range(3))):
-            assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.015
+        assert (first == first[:, :1]).all() != draws_along_time
+        for other in (second, *(np.roll(first, 1, axis) for axis in ((0, 1, 2) if draws_along_time else (0, 2)))):
+            assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.02
         assert np.array_equal(model(ones), ones)
+        assert "random_bits" not in slow_steps(model, training=True)
+
+
+def check_dropout_inside_layers(use_fast_layers):
+    """A recurrent layer drops whole channels of its input, and attention's dropout leaves the mean as it is."""
+    from keras import layers
+
+    x, recurrent = np.ones((2000, 4, 1), np.float32), layers.LSTM(1, dropout=0.5, return_sequences=True)
+    possible = [np.asarray(recurrent(x[:1] * factor)) for factor in (0, 2)]
+    use_fast_layers(recurrent)
+    answers = np.asarray(recurrent(x, training=True))
+    dropped, kept = (np.isclose(answers, each, atol=1e-6).all(axis=(1, 2)) for each in possible)
+    assert (dropped ^ kept).all() and dropped.mean() == pytest.approx(0.5, abs=0.05)
+
+    x, attention = x * np.arange(4, dtype="float32")[:, None], layers.MultiHeadAttention(2, 3, dropout=0.5)
+    without = np.asarray(attention(x, x))[0]
+    use_fast_layers(attention)
+    answers = np.asarray(attention(x, x, training=True))
+    assert answers.std(axis=0).min() > 0.01
+    assert (np.abs(answers.mean(axis=0) - without) < 5 * answers.std(axis=0) / np.sqrt(len(x))).all()
 
 
 def check_initializers():
@@ -293,7 +381,9 @@ if __name__ == "__main__":
         check_kinds_of_convolution(use_fast_layers)
         check_layers_that_keep_the_layout(use_fast_layers)
         check_other_settings_are_left_to_keras(use_fast_layers)
-        check_a_fast_form_leaves_dropout_its_draws(use_fast_layers)
+        check_attention(use_fast_layers)
+        check_recurrent_layers(use_fast_layers)
+        check_dropout_inside_layers(use_fast_layers)
         check_masked_steps_are_not_counted(use_fast_layers)
         check_dropout(use_fast_layers)
     else:

@@ -1,6 +1,7 @@
 """The steps on JAX."""
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -9,7 +10,9 @@ import numpy as np
 
 from ecgdl.models.base import FitSetup, Tensor
 from ecgdl.models.inputs import Batch
-from ecgdl.models.training.jax_kernels.compiler import compiler_options
+from ecgdl.models.training.jax_kernels.compiler import COMPILER_OPTIONS
+from ecgdl.models.training.jax_kernels.rewriting import rewritten
+from ecgdl.models.training.jax_kernels.sharing import Cores
 from ecgdl.models.training.steps import Steps
 
 
@@ -23,9 +26,15 @@ class JaxSteps(Steps):
             self.body.non_trainable_variables,
             self.optimizer.variables,
         )
-        options = {} if setup.engine.kernels == "native" else compiler_options()
+        self._is_native = setup.engine.kernels == "native"
+        self._batch_size = setup.training.batch_size
+        options = {} if self._is_native else COMPILER_OPTIONS
         self._train = self.timed(jax.jit(self._step, donate_argnums=0, compiler_options=options))
         self._evaluate = self.timed(jax.jit(self._forward, compiler_options=options))
+
+    @cached_property
+    def _cores(self) -> Cores:
+        return Cores(1 if self._is_native else self._batch_size, self.operations)
 
     def use_fast_layers(self, model: Any) -> None:
         from ecgdl.models.training.jax_kernels.layers import use_fast_layers  # `kernels: native` does without
@@ -35,17 +44,25 @@ class JaxSteps(Steps):
     def train(self, x: Sequence[Batch], y: np.ndarray, weights: np.ndarray, rates: np.ndarray) -> float:
         state = tuple([variable.value for variable in group] for group in self._variables)
         losses = []
-        for batch, targets, rate in zip(x, y, rates, strict=True):
-            state, loss = self._train(state, batch, targets, weights, rate)
-            losses.append(loss)
+        with self._cores.in_use():
+            state = self._cores.copied(state)
+            for batch, targets, rate in zip(x, y, rates, strict=True):
+                state, loss = self._train(state, *self._cores.dealt((batch, targets)), weights, rate)
+                losses.append(loss)
         for group, values in zip(self._variables, state, strict=True):
             for variable, value in zip(group, values, strict=True):
                 variable.assign(value)
         return float(np.sum(jax.device_get(losses)))
 
     def evaluate(self, x: Batch, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        trainable, fixed = ([variable.value for variable in group] for group in self._variables[:2])
-        return jax.device_get(self._evaluate(trainable, fixed, x, y, weights))
+        state = [[variable.value for variable in group] for group in self._variables[:2]]
+        with self._cores.in_use():
+            return jax.device_get(self._evaluate(*self._cores.copied(state), *self._cores.dealt((x, y)), weights))
+
+    def _call(self, trainable: Any, fixed: Any, x: Tensor, training: bool) -> Any:
+        """The logits, the new values of the fixed variables, and the penalties."""
+        network = partial(self.body.stateless_call, trainable, fixed, training=training, return_losses=True)
+        return network(x) if self._is_native else rewritten(network)(x)
 
     def _step(self, state: Any, x: Tensor, y: Tensor, weights: Tensor, rate: Tensor) -> Any:
         trainable, fixed, moments = state
@@ -53,9 +70,7 @@ class JaxSteps(Steps):
         moments = [rate if variable is self.rate else value for variable, value in pairs]
 
         def objective(trainable: Any) -> Any:
-            logits, updated, penalties = self.body.stateless_call(
-                trainable, fixed, x, training=True, return_losses=True
-            )
+            logits, updated, penalties = self._call(trainable, fixed, x, training=True)
             loss = self.outputs(y, logits, weights)[1].mean() + self.penalty(penalties)
             # The scale is among the optimiser's variables. Without float16 there is none.
             with keras.StatelessScope(list(zip(self.optimizer.variables, moments, strict=True))):
@@ -66,6 +81,6 @@ class JaxSteps(Steps):
         return (trainable, fixed, moments), loss
 
     def _forward(self, trainable: Any, fixed: Any, x: Tensor, y: Tensor, weights: Tensor) -> Any:
-        logits, _, penalties = self.body.stateless_call(trainable, fixed, x, training=False, return_losses=True)
+        logits, _, penalties = self._call(trainable, fixed, x, training=False)
         probabilities, losses = self.outputs(y, logits, weights)
         return probabilities, losses + self.penalty(penalties)

@@ -38,7 +38,7 @@ class Steps(ABC):
         self.body = keras.Model(model.input, model.get_layer("logits").output)
 
         training = setup.training
-        self.optimizer = new_optimizer(training)
+        self.optimizer = new_optimizer(training, self.body.trainable_variables)
         slow_encoder(self.optimizer, model, training)
         # The variable that takes each step's rate. A schedule of Keras's runs inside the optimiser.
         self.rate = self.optimizer.learning_rate if isinstance(training.schedule, str) else None
@@ -58,7 +58,7 @@ class Steps(ABC):
         """Whether a segment's loss depends on its batch, as a regulariser's can. It is known after the first step."""
         return self._has_penalties or self._loss.depends_on_batch
 
-    def use_fast_layers(self, model: Any) -> None:  # noqa: B027 - PyTorch has none
+    def use_fast_layers(self, model: Any) -> None:  # noqa: B027 - a back end may have none
         """Give the model's layers the back end's faster forms."""
 
     def weights(self) -> list[np.ndarray]:

@@ -7,33 +7,30 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.training.geometry import geometry
 from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.methods import Basis, Method, Sizes, cheapest_method
+from ecgdl.models.training.jax_kernels.products import product
 from ecgdl.models.training.jax_kernels.tiles import cut, stretch
 
 _MOST_TAPS_AS_CHANNELS = 3  # of a dilated kernel: up to here, a shifted copy of the signal for each tap is fastest
 
 
-def convolve(x: Tensor, kernel: Tensor, stride: int = 1, padding: str = "valid", dilation: int = 1) -> Tensor:
+def convolve(x: Tensor, kernel: Tensor, outputs: int, left: int, stride: int = 1, dilation: int = 1) -> Tensor:
     """From (channels, length, batch) to (filters, outputs, batch). A dilated convolution can have no stride.
 
     Args:
         kernel: Shaped (size, channels of a group, filters).
-        padding: "valid", "same" or "causal".
+        left: The samples of padding before the signal.
     """
     channels, length, batch = x.shape
     reach = dilation * (len(kernel) - 1) + 1
-    outputs, left = geometry(length, reach, stride, same=padding != "valid")
-    if padding == "causal":
-        left = reach - 1
     if dilation == 1:
         return _in_groups(x, kernel, stride, outputs, left)
 
     if len(kernel) <= _MOST_TAPS_AS_CHANNELS:
         shifted = jnp.stack([stretch(x, start - left, outputs) for start in range(0, reach, dilation)], axis=1)
         one_tap = kernel.transpose(1, 0, 2).reshape(1, -1, kernel.shape[2])
-        return convolve(shifted.reshape(-1, outputs, batch), one_tap)
+        return convolve(shifted.reshape(-1, outputs, batch), one_tap, outputs, left=0)
 
     # Samples that lie `dilation` apart are a signal of their own. Such signals count as more of the batch.
     left_rows, left_samples = divmod(left, dilation)
@@ -43,17 +40,16 @@ def convolve(x: Tensor, kernel: Tensor, stride: int = 1, padding: str = "valid",
     return stretch(y.reshape(len(y), -1, batch), 0, outputs)
 
 
-def convolve_transposed(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
-    """As `keras.ops.conv_transpose`, of a flipped signal. The kernel is shaped (size, filters, channels)."""
-    size, filters, channels = kernel.shape
-    overhang = max(size - stride, 0)
-    start, length = (overhang // 2, x.shape[1] * stride) if same else (0, x.shape[1] * stride + overhang)
+def convolve_transposed(x: Tensor, kernel: Tensor, outputs: int, left: int, stride: int) -> Tensor:
+    """As `convolve`, of a signal whose samples are first set `stride` apart, with zeros between them."""
+    size, channels, filters = kernel.shape
+    start = size - 1 - left
     # Each place within a stride gets filters of its own, which leaves an ordinary convolution.
-    by_place = jnp.pad(kernel, ((0, -size % stride), (0, 0), (0, 0))).reshape(-1, stride, filters, channels)
-    taps, strides = len(by_place), -(-(start + length) // stride)
-    ordinary = by_place[::-1].transpose(0, 3, 2, 1).reshape(taps, channels, filters * stride)
+    by_place = jnp.pad(kernel[::-1], ((0, -size % stride), (0, 0), (0, 0))).reshape(-1, stride, channels, filters)
+    taps, strides = len(by_place), max(-(-(start + outputs) // stride), 1)
+    ordinary = by_place[::-1].transpose(0, 2, 3, 1).reshape(taps, channels, filters * stride)
     y = _in_groups(x, ordinary, 1, strides, left=taps - 1).reshape(filters, stride, strides, -1)
-    return stretch(y.transpose(0, 2, 1, 3).reshape(filters, strides * stride, -1), start, length)
+    return stretch(y.transpose(0, 2, 1, 3).reshape(filters, strides * stride, -1), start, outputs)
 
 
 def _in_groups(x: Tensor, kernel: Tensor, stride: int, outputs: int, left: int) -> Tensor:
@@ -89,8 +85,8 @@ def _banded(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
     else:
         has_tap = (tap[..., None] == np.arange(sizes.size)).astype(np.float32)
         band = jnp.einsum("owk,kcf->fowc", has_tap, kernel)
-    tiles = cut(x, tiling).transpose(1, 0, 2, 3)
-    y = _product(band.reshape(sizes.filters * method.outputs, -1), tiles.reshape(tiling.width * sizes.channels, -1))
+    tiles = stored(cut(x, tiling).transpose(1, 0, 2, 3))
+    y = product(band.reshape(sizes.filters * method.outputs, -1), tiles.reshape(tiling.width * sizes.channels, -1))
     return y.reshape(sizes.filters, method.outputs, tiling.tiles, sizes.batch).transpose(0, 2, 1, 3)
 
 
@@ -104,11 +100,11 @@ def _transformed(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Ten
     channels = sizes.stride * sizes.channels
     spare_taps = -sizes.size % sizes.stride
     kernel = jnp.pad(kernel, ((0, spare_taps), (0, 0), (0, 0))).reshape(-1, channels, sizes.filters)
-    tiles = cut(x, tiling).transpose(1, 0, 2, 3).reshape(tiling.width // sizes.stride, -1)
+    tiles = stored(cut(x, tiling).transpose(1, 0, 2, 3)).reshape(tiling.width // sizes.stride, -1)
 
-    tile_values = _product(basis.forward, tiles).reshape(points, parts * channels, -1)
-    products = _product(_kernel_values(kernel, basis), tile_values)
-    y = _product(basis.back, products.reshape(points * parts, -1))
+    tile_values = product(basis.forward, tiles).reshape(points, parts * channels, -1)
+    products = product(_kernel_values(kernel, basis), tile_values)
+    y = product(basis.back, products.reshape(points * parts, -1))
     return y.reshape(method.outputs, sizes.filters, tiling.tiles, sizes.batch).transpose(1, 2, 0, 3)
 
 
@@ -118,29 +114,5 @@ def _kernel_values(kernel: Tensor, basis: Basis) -> Tensor:
     points, parts = basis.kernel.shape[:2]
     # The kernel is transposed while it is small, so that the larger result only has whole rows to move.
     by_tap = stored(kernel.transpose(0, 2, 1)).reshape(taps, -1)
-    values = _product(basis.kernel.reshape(-1, taps), by_tap).reshape(points, parts, parts, filters, channels)
+    values = product(basis.kernel.reshape(-1, taps), by_tap).reshape(points, parts, parts, filters, channels)
     return values.transpose(0, 1, 3, 2, 4).reshape(points, parts * filters, parts * channels)
-
-
-@jax.custom_vjp
-def _product(small: Tensor, wide: Tensor) -> Tensor:
-    """`small @ wide`, with gradients in the forms for which XLA has its fastest routines."""
-    return small @ wide
-
-
-def _product_gradients(factors: tuple[Tensor, Tensor], gradient: Tensor) -> tuple[Tensor, Tensor]:
-    small, wide = factors
-    # Or XLA folds the transposition into the product, and takes a slower routine.
-    transposed = stored(jnp.swapaxes(small, -1, -2))
-    return _row_by_row(gradient, wide), transposed @ gradient
-
-
-def _row_by_row(first: Tensor, second: Tensor) -> Tensor:
-    """The product of `first` with the transpose of `second`."""
-    # XLA copies the second factor of a product, so that should be the smaller one.
-    if first.size < second.size:
-        return jnp.swapaxes(stored(_row_by_row(second, first)), -1, -2)
-    return jnp.einsum("...mn,...kn->...mk", first, second)
-
-
-_product.defvjp(lambda small, wide: (small @ wide, (small, wide)), _product_gradients)

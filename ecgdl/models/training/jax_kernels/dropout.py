@@ -1,21 +1,34 @@
 """Dropout with an integer hash of each position. JAX's own generator takes seconds to compile."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.base import Tensor
+from ecgdl.models.training.jax_kernels.compiler import stored
+from ecgdl.models.training.jax_kernels.layout import FLIPPED, flip
 
 
-def drop(x: Tensor, rate: float, seed: Tensor, axes_reversed: bool = False) -> Tensor:
+def drop(x: Tensor, rate: float, seed: Tensor, draws: tuple[int, ...]) -> Tensor:
     """Set a share `rate` of the values to zero, and scale up the rest. `seed` is two integers.
 
-    With `axes_reversed`, the values that go are those that `x.T` would lose.
+    Args:
+        draws: The shape of `x`, or with 1 for each axis along which one draw holds.
     """
+    if x.ndim == len(FLIPPED):
+        return flip(_dropped(flip(x), rate, seed, draws[::-1]))
+    return _dropped(x, rate, seed, draws)
+
+
+def _dropped(x: Tensor, rate: float, seed: Tensor, draws: tuple[int, ...]) -> Tensor:
     seed = seed.astype("uint32")
-    position = jnp.arange(x.size, dtype="uint32")
-    position = position.reshape(x.shape[::-1]).T if axes_reversed else position.reshape(x.shape)
+    position = jnp.arange(math.prod(draws), dtype="uint32").reshape(draws)
     draw = _mix(position * np.uint32(0x9E3779B1) + _mix(_mix(seed[0]) + seed[1]))
-    return jnp.where(draw >= np.uint32(rate * 2**32), x * (1 / (1 - rate)), 0.0)
+    is_kept = draw >= np.uint32(rate * 2**32)
+    if draws == x.shape:
+        return jnp.where(is_kept, x * (1 / (1 - rate)), 0.0)
+    return x * stored(is_kept * np.float32(1 / (1 - rate)))
 
 
 def _mix(bits: Tensor) -> Tensor:

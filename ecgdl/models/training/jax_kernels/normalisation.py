@@ -5,7 +5,7 @@ from functools import partial
 import jax
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.training.jax_kernels.compiler import stored
+from ecgdl.models.training.jax_kernels.compiler import stored, summed
 
 _TIME_AND_BATCH = (1, 2)
 
@@ -63,7 +63,7 @@ def _through_standardising(_: float, kept: tuple[Tensor, Tensor], gradient: Tens
 
 
 def _channel_mean(x: Tensor) -> Tensor:
-    return x.mean(axis=0)
+    return summed(x) / len(x)
 
 
 standardise_channels.defvjp(_standardised, _through_standardising)

@@ -7,32 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from ecgdl.models.base import Tensor
-from ecgdl.models.training.geometry import geometry
 from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.tiles import Tiling, cut, rows
 
 LARGEST_POOL = 8  # each sample of a pool is one more operation to compile
 
 
-def max_pool(x: Tensor, size: int, stride: int, same: bool) -> Tensor:
-    return _maximum(x, _pools(x, size, stride, same))
-
-
-def mean_pool(x: Tensor, size: int, stride: int, same: bool) -> Tensor:
-    """The padding is not counted."""
-    pools = _pools(x, size, stride, same)
-    samples = pools.within_signal().sum(axis=0, dtype=np.float32)
-    return sum(jnp.unstack(cut(x, pools), axis=1)) / samples[:, None]
-
-
-def _pools(x: Tensor, size: int, stride: int, same: bool) -> Tiling:
-    length = x.shape[1]
-    outputs, left = geometry(length, size, stride, same)
-    return Tiling(length, start=-left, width=size, step=stride, tiles=outputs)
+def total(x: Tensor, pools: Tiling) -> Tensor:
+    return sum(jnp.unstack(cut(x, pools), axis=1))
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(1,))
-def _maximum(x: Tensor, pools: Tiling) -> Tensor:
+def maximum(x: Tensor, pools: Tiling) -> Tensor:
     return _maximum_and_winner(x, pools)[0]
 
 
@@ -57,4 +43,4 @@ def _gradient_to_winners(pools: Tiling, winner: Tensor, gradient: Tensor) -> tup
     return (total,)
 
 
-_maximum.defvjp(_maximum_and_winner, _gradient_to_winners)
+maximum.defvjp(_maximum_and_winner, _gradient_to_winners)
