@@ -13,9 +13,9 @@ from types import ModuleType
 # The extras of pyproject.toml. A hint names these and never ecgdl[extra]: ecgdl is not on PyPI, so that could
 # fetch a stranger's package.
 _EXTRAS = {
-    "cuda": ["jax[cuda12]>=0.7,<0.11", "tensorflow[and-cuda]>=2.20"],
+    "cuda": ["jax[cuda12]>=0.10.2,<0.11", "tensorflow[and-cuda]>=2.20"],
     "dask": ["dask[distributed]>=2024.8"],
-    "jax": ["jax>=0.7,<0.11"],  # no extra, but a user may have removed it
+    "jax": ["jax>=0.10.2,<0.11"],  # no extra, but a user may have removed it
     "onnx": ["onnx>=1.19", "tf2onnx>=1.17"],
     "optuna": ["optuna>=4.0"],
     "torch": ["torch>=2.13"],
