@@ -271,6 +271,8 @@ def check_attention(use_fast_layers):
         lambda x: MultiHeadAttention(2, 3)(x, x[:, :5], use_causal_mask=True),
     ]
     assert_same_side_by_side(use_fast_layers, steps, slow=["unflip"])
+    in_pieces = [lambda x: MultiHeadAttention(4, 2)(x, x, use_causal_mask=True)]
+    assert_same_side_by_side(use_fast_layers, in_pieces, length=400, slow=["unflip"])
 
 
 def check_recurrent_layers(use_fast_layers):
@@ -294,13 +296,17 @@ def check_other_settings_are_left_to_keras(use_fast_layers):
         layers.MaxPooling1D(9),
         layers.LayerNormalization(axis=1),
         layers.GRU(2, reset_after=False),
+        layers.LSTM(2, recurrent_dropout=0.5),
+        layers.GaussianNoise(1.0),
+        layers.TimeDistributed(layers.Dense(2)),
         lambda x: layers.LSTM(2, return_state=True)(x)[2],
         lambda x: layers.GRU(6)(x, initial_state=x[:, 0]),
         lambda x: layers.LSTM(2)(x, mask=x[..., 0] > 0),
         lambda x: layers.MultiHeadAttention(2, 3)(x, x, attention_mask=x[..., :1] > x[:, None, :, 0]),
         layers.Dense(3, dtype="mixed_bfloat16"),
     ]
-    assert_same_side_by_side(use_fast_layers, steps, slow=["conv_general_dilated", "reduce_window_max", "unflip"])
+    slow = ["conv_general_dilated", "reduce_window_max", "unflip"]
+    assert_same_side_by_side(use_fast_layers, steps, modes=(True,), slow=slow)
 
 
 def check_masked_steps_are_not_counted(use_fast_layers):
@@ -343,7 +349,7 @@ def check_dropout_inside_layers(use_fast_layers):
     without = np.asarray(attention(x, x))[0]
     use_fast_layers(attention)
     answers = np.asarray(attention(x, x, training=True))
-    assert answers.std(axis=0).min() > 0.01
+    assert answers.std(axis=0).min() > 0.01 and not np.allclose(answers, attention(x, x, training=True))
     assert (np.abs(answers.mean(axis=0) - without) < 5 * answers.std(axis=0) / np.sqrt(len(x))).all()
 
 

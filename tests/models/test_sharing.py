@@ -14,6 +14,7 @@ class Mixed(Network):
         x = layers.Conv1D(4, 5, 2, "same", use_bias=False, activity_regularizer=regularizers.L2(1e-3))(x)
         x = layers.Dropout(0.3)(layers.BatchNormalization()(x))
         spectrum = ops.rfft(ops.transpose(x, (0, 2, 1)))[0]
+        x = layers.MultiHeadAttention(2, 2, dropout=0.2)(x, x)
         x = layers.GRU(4)(x - ops.max(x, axis=0, keepdims=True))
         return layers.Concatenate()([x, layers.Flatten()(spectrum)])
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ecgdl.models.base import Tensor
 from ecgdl.models.training.jax_kernels.compiler import stored
-from ecgdl.models.training.jax_kernels.layout import FLIPPED, flip
 
 
 def drop(x: Tensor, rate: float, seed: Tensor, draws: tuple[int, ...]) -> Tensor:
@@ -16,12 +15,6 @@ def drop(x: Tensor, rate: float, seed: Tensor, draws: tuple[int, ...]) -> Tensor
     Args:
         draws: The shape of `x`, or with 1 for each axis along which one draw holds.
     """
-    if x.ndim == len(FLIPPED):
-        return flip(_dropped(flip(x), rate, seed, draws[::-1]))
-    return _dropped(x, rate, seed, draws)
-
-
-def _dropped(x: Tensor, rate: float, seed: Tensor, draws: tuple[int, ...]) -> Tensor:
     seed = seed.astype("uint32")
     position = jnp.arange(math.prod(draws), dtype="uint32").reshape(draws)
     draw = _mix(position * np.uint32(0x9E3779B1) + _mix(_mix(seed[0]) + seed[1]))
@@ -29,6 +22,12 @@ def _dropped(x: Tensor, rate: float, seed: Tensor, draws: tuple[int, ...]) -> Te
     if draws == x.shape:
         return jnp.where(is_kept, x * (1 / (1 - rate)), 0.0)
     return x * stored(is_kept * np.float32(1 / (1 - rate)))
+
+
+def separate_seeds(seed: Tensor, count: int) -> Tensor:
+    """So many seeds from one, shaped (count, 2)."""
+    first, second = seed.astype("uint32")
+    return jnp.stack([_mix(first) + jnp.arange(count, dtype="uint32"), jnp.full(count, second)], axis=1)
 
 
 def _mix(bits: Tensor) -> Tensor:

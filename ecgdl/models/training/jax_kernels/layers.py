@@ -56,7 +56,9 @@ def _attention(
         return None
     (dropout,) = (inner for inner in inner_layers(layer) if isinstance(inner, layers.Dropout))
     projected = layer.query_dense(query), layer.key_dense(key), layer.value_dense(value)
-    return layer.output_dense(attend(*projected, partial(dropout, training=training), use_causal_mask))
+    rate = dropout.rate if training else 0
+    seed = dropout.seed_generator.next() if rate else jnp.zeros(2, "uint32")
+    return layer.output_dense(attend(*projected, use_causal_mask, rate, seed))
 
 
 def _recurrent(
@@ -67,13 +69,12 @@ def _recurrent(
     has_outer_state = initial_state is not None or layer.stateful or layer.return_state
     if has_outer_state or not has_usual_gates or cell.implementation == 1 or not (is_lstm or cell.reset_after):
         return None
-    batch, _, channels = sequences.shape
+    x = flip(jnp.flip(sequences, 1) if layer.go_backwards else sequences)
     if training and 0 < cell.dropout < 1:
-        sequences = drop(sequences, cell.dropout, cell.seed_generator.next(), (batch, 1, channels))
+        x = drop(x, cell.dropout, cell.seed_generator.next(), draws=(len(x), 1, len(sequences)))
 
     kernel, bias = _lstm_weights(cell) if is_lstm else _gru_weights(cell)
     run = partial(recur, cell=partial(lstm_cell if is_lstm else gru_cell, cell), state_parts=2 if is_lstm else 1)
-    x = flip(jnp.flip(sequences, 1) if layer.go_backwards else sequences)
     outputs = in_shares(run, x, kernel.T, bias[:, None])
     return flip(outputs) if layer.return_sequences else outputs[:, -1].T
 
@@ -135,7 +136,10 @@ def _dropout(layer: Any, inputs: Tensor, training: bool = False) -> Tensor | Non
     if not 0 < layer.rate < 1 or not training or len(asked) != inputs.ndim:
         return None
     draws = tuple(size if wanted is None else wanted for wanted, size in zip(asked, inputs.shape, strict=True))
-    return drop(inputs, layer.rate, layer.seed_generator.next(), draws)
+    seed = layer.seed_generator.next()
+    if inputs.ndim == 3:
+        return flip(drop(flip(inputs), layer.rate, seed, draws[::-1]))
+    return drop(inputs, layer.rate, seed, draws)
 
 
 _FAST_FORMS: dict[type, Callable[..., Tensor | None]] = {

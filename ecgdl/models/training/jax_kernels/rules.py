@@ -107,7 +107,8 @@ def _reduction(equation: JaxprEqn, x: Laid) -> Laid:
 def _reshape(equation: JaxprEqn, x: Laid) -> Laid | None:
     """Axes that are joined or split stay where they lie among the others."""
     shape = equation.outvars[0].aval.shape
-    if x.is_plain or (equation.primitive.name == "reshape" and equation.params["dimensions"] is not None) or 0 in shape:
+    also_transposes = equation.primitive.name == "reshape" and equation.params["dimensions"] is not None
+    if x.is_plain or also_transposes or 0 in shape:
         return None
     groups = _groups_of_equal_size(x.shape, shape)
     groups.sort(key=lambda group: max(x.places(group[0])))
@@ -135,6 +136,10 @@ def _along_one_axis(setting: str, equation: JaxprEqn, *operands: Laid) -> list[L
     return [Laid(y, order) for y in (results if equation.primitive.multiple_results else [results])]
 
 
+def _repetition(equation: JaxprEqn, x: Laid) -> Laid:
+    return Repeated(x, equation.params["shape"], equation.params["broadcast_dimensions"])
+
+
 def _reversal(equation: JaxprEqn, x: Laid) -> Laid:
     return Laid(jax.lax.rev(x.array, x.places(equation.params["dimensions"])), x.order)
 
@@ -152,14 +157,11 @@ def _slice(equation: JaxprEqn, x: Laid) -> Laid:
 def _padding(equation: JaxprEqn, x: Laid, fill: Laid) -> Laid:
     widths = [equation.params["padding_config"][axis] for axis in x.order]
     is_zero = not isinstance(fill.array, jax.core.Tracer) and fill.array == 0
-    if (
-        is_zero
-        and [any(width) for width in widths] == [False, True, False]
-        and not widths[1][2]
-        and min(widths[1]) >= 0
-    ):
-        before, after, _ = widths[1]
-        return Padded(x, before, after)
+    is_padded = [any(width) for width in widths]
+    if is_zero and is_padded == [False, True, False]:
+        before, after, between = widths[1]
+        if between == 0 and min(before, after) >= 0:
+            return Padded(x, before, after)
     return Laid(jax.lax.pad(x.array, fill.array, widths), x.order)
 
 
@@ -209,16 +211,14 @@ def _product_with_weights(equation: JaxprEqn, x: Laid, weights: Laid) -> Laid | 
 
 def _pooling(pool: Callable[[Tensor, Tiling], Tensor], equation: JaxprEqn, x: Laid) -> Laid | None:
     settings = equation.params
-    if (
-        len(x.shape) != 3
-        or not _is_float32(equation)
-        or {*settings["base_dilation"], *settings["window_dilation"]} != {1}
-    ):
+    is_dilated = {*settings["base_dilation"], *settings["window_dilation"]} != {1}
+    if len(x.shape) != 3 or not _is_float32(equation) or is_dilated:
         return None
     windows = list(zip(settings["window_dimensions"], settings["window_strides"], settings["padding"], strict=True))
-    time, channels = (1, 2) if windows[2] == (1, 1, (0, 0)) else (2, 1)
+    no_window = (1, 1, (0, 0))
+    time, channels = (1, 2) if windows[2] == no_window else (2, 1)
     size, stride, (left, _) = windows[time]
-    if not windows[0] == windows[channels] == (1, 1, (0, 0)) or size > pooling.LARGEST_POOL:
+    if not windows[0] == windows[channels] == no_window or size > pooling.LARGEST_POOL:
         return None
     pools = Tiling(x.shape[time], start=-left, width=size, step=stride, tiles=equation.outvars[0].aval.shape[time])
     return Laid(pool(x.in_order((channels, time, 0)), pools), (channels, time, 0))
@@ -237,9 +237,7 @@ RULES: dict[str, Callable[..., Laid | list[Laid] | None]] = {
     **dict.fromkeys(("split", "cumsum"), partial(_along_one_axis, "axis")),
     "concatenate": partial(_along_one_axis, "dimension"),
     "transpose": lambda equation, x: x.transposed(equation.params["permutation"]),
-    "broadcast_in_dim": lambda equation, x: Repeated(
-        x, equation.params["shape"], equation.params["broadcast_dimensions"]
-    ),
+    "broadcast_in_dim": _repetition,
     "fft": _fourier_transform,
     "rev": _reversal,
     "slice": _slice,

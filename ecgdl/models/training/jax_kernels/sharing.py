@@ -52,10 +52,11 @@ class Cores:
 def in_shares(kernel: Callable[..., Tensor], signal: Tensor, *weights: Tensor, batch_axis: int = 2) -> Tensor:
     """`kernel(signal, *weights)`, with each core on its own segments. They are along the same axis in the result.
 
-    XLA cannot by itself divide a Fourier transform, or a kernel that joins the batch with another axis.
+    `signal` may be a tuple of several. XLA cannot by itself divide a Fourier transform, a loop over segments, or a
+    kernel that joins the batch with another axis.
     """
     cores = jax.sharding.get_abstract_mesh()
-    if cores.empty or signal.shape[batch_axis] % cores.size:
+    if cores.empty or jax.tree.leaves(signal)[0].shape[batch_axis] % cores.size:
         return kernel(signal, *weights)
     by_segment, whole = jax.P(*[None] * batch_axis, _AXIS), [jax.P()] * len(weights)
     return jax.shard_map(kernel, in_specs=(by_segment, *whole), out_specs=by_segment, check_vma=False)(signal, *weights)
