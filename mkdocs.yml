@@ -16,6 +16,9 @@ nav:
       - docs/labels.md
       - docs/extending.md
       - docs/other-frameworks.md
+      - docs/external.md
+      - docs/subgroups.md
+      - docs/calibration.md
       - docs/tuning.md
       - docs/noise.md
       - docs/predict.md

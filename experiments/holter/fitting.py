@@ -3,13 +3,15 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import jax
 import keras
 import numpy as np
 
-from ecgdl.models.training.jax_kernels.compiler import compiler_options
+from ecgdl.models.training.jax_kernels.compiler import COMPILER_OPTIONS
+from ecgdl.models.training.jax_kernels.rewriting import rewritten
 
 _REPORT_EVERY = 500
 _WARM_UP = 0.05  # of the steps
@@ -28,7 +30,7 @@ def fit(model: keras.Model, losses: Losses, batches: Iterator[Any], steps: int, 
     def objective(weights: Any, statistics: Any, batch: Any) -> Any:
         def apply(inputs: Any) -> Any:
             nonlocal statistics
-            outputs, statistics = model.stateless_call(weights, statistics, inputs, training=True)
+            outputs, statistics = rewritten(partial(model.stateless_call, weights, statistics, training=True))(inputs)
             return outputs
 
         named = losses(apply, batch)
@@ -40,7 +42,7 @@ def fit(model: keras.Model, losses: Losses, batches: Iterator[Any], steps: int, 
         weights, moments = optimizer.stateless_apply(moments, gradients, weights)
         return (weights, statistics, moments), named
 
-    compiled = jax.jit(step, donate_argnums=0, compiler_options=compiler_options())
+    compiled = jax.jit(step, donate_argnums=0, compiler_options=COMPILER_OPTIONS)
     groups = (model.trainable_variables, model.non_trainable_variables, optimizer.variables)
     state = tuple([variable.value for variable in group] for group in groups)
     recent = []
