@@ -183,7 +183,8 @@ class Experiment:
         """The scores of the stored predictions, for the settings and the data as they are now."""
         folder = RunFolder(self.out if out is None else out)
         name = name_in(folder, self.plan())
-        if folder.manifest(name) is None:
+        manifest = folder.manifest(name)
+        if manifest is None or manifest.get("thresholds") != checked_goal(self.thresholds):
             raise InputError(
                 f"{folder.path} holds no run of this experiment with these settings and data. Call run() first. "
                 "ecgdl.report.Results opens whatever the folder does hold."

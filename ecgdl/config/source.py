@@ -94,8 +94,9 @@ class _Copies:
             return text
 
         place = text.folder / os.path.expanduser(text)
-        is_path = keys[-1].rpartition(".")[2] in _FOLDERS or Path(text).suffix or len(Path(text).parts) > 1
-        if not (is_path and text.strip() and os.path.exists(place)) or keys == ["name"] or "classes" in keys:
+        looks_like_path = keys[-1].rpartition(".")[2] in _FOLDERS or Path(text).suffix or len(Path(text).parts) > 1
+        is_path = os.path.isabs(text) or (looks_like_path and text.strip() and os.path.exists(place))
+        if not is_path or keys == ["name"] or {"classes", "label_map"} & set(keys):
             return text
         if place.is_file() and set(keys) & set(_COPIED):
             return self.add(place)

@@ -130,6 +130,7 @@ class Plan:
         self.settings = resolved_settings(experiment, self.task, self.transform, self.fs)
         if self.stress:
             self.settings["stress"] = self.stress.settings()
+        self.external: list[ExternalSet] = []
         candidates = [self.of_candidate(each) for each in self.tuning.to_check()] if self.tuning else []
         self.identity = self._identify(candidates)
         self.goal = checked_goal(experiment.thresholds)
@@ -212,8 +213,10 @@ class Plan:
         """The plan of the same experiment with one choice of the settings that it tunes."""
         experiment = copy.copy(self.experiment)
         experiment.classifier, experiment.training = applied(candidate, experiment.classifier, self.training)
-        experiment.tune = None
-        return Plan(experiment, self._shared)
+        experiment.tune = experiment.external = None
+        plan = Plan(experiment, self._shared)
+        plan.external = self.external  # whichever candidate wins, the same patients are left out
+        return plan
 
     def engine(self, machine: Machine) -> Engine:
         """How the classifier would be computed on a machine."""
