@@ -9,6 +9,7 @@ import numpy as np
 
 from ecgdl._cache.entry import cached_folder
 from ecgdl._own_code.values import digest
+from ecgdl._support.forks import in_forks
 from ecgdl._support.progress import progress_bar
 from ecgdl.datasets.loading.decoded import code_version
 from ecgdl.datasets.loading.recording import Recording
@@ -17,6 +18,7 @@ from ecgdl.processing.marks import FEWEST_SAMPLES, Patterns, beat_marks, matches
 # A copy has the same leads in the same order, and the second serves where the first is flat.
 LEADS_COMPARED = 2
 _PATTERNS_SOUGHT = 64  # of each lead
+_RECORDINGS_WORTH_A_PROCESS = 20
 _FILE = "copies.json"
 
 
@@ -39,20 +41,32 @@ def copies_among(name: str, recordings: Sequence[Recording], signal_mv: Callable
 
 
 def _groups(name: str, recordings: Sequence[Recording], signal_mv: Callable[[int], np.ndarray]) -> list[list[int]]:
+    def signs_of(index: int) -> tuple[list[str], list[Patterns]]:
+        """A recording's exact marks, and the patterns of each lead."""
+        recording = recordings[index]
+        marks = [recording.signal_digest, *beat_marks(recording.annotation.beat_samples)]
+        if recording.n_samples <= FEWEST_SAMPLES:
+            return marks, []
+        leads_mv = signal_mv(index)[:, :LEADS_COMPARED]
+        return [*marks, *turn_marks(leads_mv)], [Patterns.of(lead_mv, recording.fs) for lead_mv in leads_mv.T]
+
+    signs = {}
+    with (
+        in_forks(signs_of, range(len(recordings)), _RECORDINGS_WORTH_A_PROCESS) as results,
+        progress_bar(f"Looking for copies in {name}", len(recordings)) as advance,
+    ):
+        for index, found in results:
+            signs[index] = found
+            advance()
+
     first_with_mark: dict[str, int] = {}
     pairs: list[tuple[int, int]] = []
     patterns: list[Patterns] = []
     owners: list[int] = []  # the recording of each of `patterns`
-    with progress_bar(f"Looking for copies in {name}", len(recordings)) as advance:
-        for index, recording in enumerate(recordings):
-            marks = [recording.signal_digest, *beat_marks(recording.annotation.beat_samples)]
-            if recording.n_samples > FEWEST_SAMPLES:
-                leads_mv = signal_mv(index)[:, :LEADS_COMPARED]
-                marks += turn_marks(leads_mv)
-                patterns += [Patterns.of(lead_mv, recording.fs) for lead_mv in leads_mv.T]
-                owners += [index] * leads_mv.shape[1]
-            pairs += [(first_with_mark.setdefault(mark, index), index) for mark in marks]
-            advance()
+    for index, (marks, of_leads) in sorted(signs.items()):
+        pairs += [(first_with_mark.setdefault(mark, index), index) for mark in marks]
+        patterns += of_leads
+        owners += [index] * len(of_leads)
     if patterns:
         pairs += _pairs_with_a_pattern(patterns, owners)
     return _connected(len(recordings), pairs)

@@ -2,13 +2,13 @@
 
 import os
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from ecgdl.models import Engine
-from ecgdl.runs.executors.worker import CAN_FORK, Worker
+from ecgdl.runs.executors.worker import CAN_FORK, FIRST_JOB_WAIT_S, Worker
 
-_LONGEST_WAIT_S = 60  # those that no fold has taken by then only hold memory
 # The beginnings of the variables that Python and the libraries read as they load. `Worker.adopt` passes on the others.
 _READ_AT_START = ("PYTHON", "LD_", "GLIBC_", "MALLOC_", "NPY_", "KERAS_", "JAX_")
 
@@ -25,12 +25,9 @@ def spare_workers(count: int) -> Iterator[None]:
         _started_with.clear()
         _started_with.update(_read_at_start({**os.environ, **environment}))
         _spares.extend(Worker(environment, forks=True) for _ in range(count if CAN_FORK else 0))
-    timer = threading.Timer(_LONGEST_WAIT_S, close_spares)
-    timer.start()
     try:
         yield
     finally:
-        timer.cancel()
         close_spares()
 
 
@@ -39,6 +36,8 @@ def take_spare(of_engine: Mapping[str, str], of_compiler: Mapping[str, str]) -> 
     with _lock:
         # The user's file has run since they were started, and may have set a variable.
         if not _spares or _read_at_start({**os.environ, **of_engine}) != _started_with:
+            return None
+        if not _spares[0].alive or time.monotonic() - _spares[0].started > FIRST_JOB_WAIT_S / 2:
             return None
         worker = _spares.pop(0)
     worker.adopt({**of_engine, **of_compiler})

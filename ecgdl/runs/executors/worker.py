@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Mapping
 from typing import IO, Any, NamedTuple
@@ -30,6 +31,7 @@ from ecgdl.errors import EcgdlWarning, warn
 from ecgdl.runs.job import Job, JobFailed, Progress, describe
 
 CAN_FORK = sys.platform == "linux"  # Windows has no fork, and macOS's libraries do not survive one
+FIRST_JOB_WAIT_S = 120  # then a worker that forks ends, since one that was started in vain only holds memory
 
 _LOG_TAIL_BYTES = 4000
 _EXIT_WAIT_S = 5
@@ -77,6 +79,7 @@ class Worker:
 
     def __init__(self, environment: Mapping[str, str], forks: bool = False) -> None:
         self.environment, self.forks = dict(environment), forks
+        self.started = time.monotonic()
         self._adoption: _Adoption | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         # The child must run the same ecgdl, also where that is a checkout.
@@ -206,6 +209,8 @@ def serve_in_forks() -> None:
         for module in _PRELOADED:
             importlib.import_module(module)
 
+    if not select.select([requests], [], [], FIRST_JOB_WAIT_S)[0]:
+        return
     while requests.peek(1):
         job = pickle.load(requests)  # noqa: S301
         if isinstance(job, _Adoption):
