@@ -11,7 +11,7 @@ import numpy as np
 from ecgdl.evaluation.auc import Ranks, auc_evidence
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
 from ecgdl.evaluation.statistics import ALPHA
-from ecgdl.evaluation.subgroups import LEAST_CARRIERS, GroupScore, shared_classes
+from ecgdl.evaluation.subgroups import LEAST_CARRIERS, GroupScore
 
 
 class Design(NamedTuple):
@@ -58,7 +58,7 @@ def share_found(design: Design, metric: str, second_skill: float, studies: int) 
             group(rng, design, own, skill, metric) for own, skill in zip(names, (SKILL, second_skill), strict=True)
         ]
         enough = np.array([carriers for _, carriers in groups]) >= LEAST_CARRIERS
-        first, second = (GroupScore.of([run], shared_classes(enough) & enough[1]) for run, _ in groups)
+        first, second = (GroupScore.of([run], enough.all(axis=0)) for run, _ in groups)
         found += second.against(first)[1] < ALPHA
     return found / studies
 

@@ -13,6 +13,7 @@ from ecgdl.evaluation.statistics import ALPHA, Estimate, intervals
 
 # With fewer, a class's F1 is biased and its error unknown, and many such classes add up to a false difference.
 LEAST_CARRIERS = 3
+_SMALL = 0.2  # as a share of the largest group
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +49,14 @@ class GroupScore:
         return Estimate(gap, max(gap - below, -1), min(gap + above, 1)), float(p_value)
 
 
-def shared_classes(enough: np.ndarray) -> np.ndarray:
+def shared_classes(enough: np.ndarray, patients: Sequence[int]) -> np.ndarray:
     """The (classes,) mask on which groups are scored, from (groups, classes) whether each has enough carriers.
 
-    The groups come largest first. One that lacks most of the first's classes does not take them from the others.
+    The groups come largest first. A small one may not take most classes from the others, and none may take all.
     """
     shared = enough[0]
-    for of_group in enough[1:]:
-        if 2 * (shared & of_group).sum() >= enough[0].sum():
+    for of_group, size in zip(enough[1:], patients[1:], strict=True):
+        is_small = size < _SMALL * patients[0]
+        if (shared & of_group).sum() >= max(shared.sum() / 2 if is_small else 0, 1):
             shared = shared & of_group
     return shared

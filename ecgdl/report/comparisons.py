@@ -17,7 +17,7 @@ from ecgdl.evaluation.statistics import ALPHA, Estimate, difference_interval, ho
 from ecgdl.report import html
 from ecgdl.report.entries import Entry, by_arena, grouped, meaningful_baselines
 from ecgdl.report.f1_variants import evidence_of
-from ecgdl.report.formats import Advice, number, p_text
+from ecgdl.report.formats import Advice, number, p_phrase
 from ecgdl.report.scores import Scores
 from ecgdl.report.settings import SCORE_NAMES
 from ecgdl.runs.storage import DEFAULT_METRIC
@@ -124,10 +124,9 @@ class Comparison:
             return f"{self.first} {gap}, but there is no verdict: a suspect score may be wrong."
         if self.patients < 2:
             return f"{self.first} {gap}; one patient allows no test."
-        p = p_text(self.p_holm)
         sentence = (
             f"{self.first} {gap}, interval {number(ahead.ci_low)} to {number(ahead.ci_high)}: {self.verdict} "
-            f"({'corrected ' if self.p_holm != self.p_value else ''}p {p if '<' in p else f'= {p}'})."
+            f"({'corrected ' if self.p_holm != self.p_value else ''}{p_phrase(self.p_holm)})."
         )
         return " ".join([sentence, *ahead._explanations()])
 

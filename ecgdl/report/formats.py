@@ -149,6 +149,11 @@ def p_text(p_value: float) -> str:
     return "< 0.001" if p_value < 0.001 else number(p_value)
 
 
+def p_phrase(p_value: float) -> str:
+    """Such as "p = 0.012" and "p < 0.001"."""
+    return f"p {p_text(p_value)}" if p_value < 0.001 else f"p = {p_text(p_value)}"
+
+
 def count(amount: float, noun: str) -> str:
     """Such as "1 fold" and "2,000 beats"."""
     return f"{amount:,.0f} {plural(noun, amount)}"

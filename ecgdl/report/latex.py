@@ -1,9 +1,11 @@
 """Tables and text as LaTeX that a paper takes as it is. Whatever a name holds, it stays text."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from ecgdl.report.formats import NOTHING, Advice, Cell, Table, one_line
 
@@ -11,6 +13,8 @@ from ecgdl.report.formats import NOTHING, Advice, Cell, Table, one_line
 _MOST_ROWS = 30
 # A table of more characters a line spans both columns of a journal's page.
 _COLUMN_CHARACTERS = 58
+# One of more than these would shrink until it cannot be read, so its numbers are divided among several floats.
+_PAGE_CHARACTERS = 170
 _LONGEST_WORD = 30
 # In a table of one row, only these are known to be the same in every row that there could be.
 _SETTINGS = ("Dataset", "Task", "Evaluation", "Segmentation", "Seeds")
@@ -45,41 +49,37 @@ class _Column:
     bold: Sequence[bool]
     is_numeric: bool
 
-    @property
-    def width(self) -> int:
-        return max(map(len, [self.heading, *self.texts]))
-
 
 def floats(table: Table) -> str:
     """Floats of at most a page each, shrunk if they are wider than the text. The cautions are comments above them."""
     columns, said_once = _without_repeats(_columns(table))
-    notes = [*said_once, *(note.fact if isinstance(note, Advice) else note for note in table.notes)]
+    notes = [*(note.fact if isinstance(note, Advice) else note for note in table.notes), *said_once]
     columns, notes = _with_short_names(columns, list(filter(None, notes)), table.short_names)
-    environment = "table*" if sum(column.width + 2 for column in columns) > _COLUMN_CHARACTERS else "table"
+    environment = "table*" if _width(columns) > _COLUMN_CHARACTERS else "table"
 
     lines = [r"% Needs \usepackage{booktabs,graphicx}"]
     for heading, sentences in table.cautions.items():
         lines += [f"% Caution: {latex(heading)}", *(f"%   {latex(sentence)}" for sentence in sentences)]
-    rows = max(len(table.rows), 1)
-    pages = -(-rows // _MOST_ROWS)
-    rows_a_page = -(-rows // pages)
-    for start in range(0, rows, rows_a_page):
-        caption = f"{table.title} (continued)." if start else f"{table.title}."
-        is_last = start + rows_a_page >= rows
+    pages = [(panel, rows) for panel in _panels(columns) for rows in _equal_parts(len(table.rows), _MOST_ROWS)]
+    for page, (panel, rows) in enumerate(pages):
+        caption = rf"\caption{{{latex(table.title)}.}}\label{{tab:{table.name}}}"
+        if page:
+            caption = rf"\addtocounter{{table}}{{-1}}\caption{{{latex(table.title)} (continued).}}"
+        has_notes = notes and page == len(pages) - 1
         lines += [
             rf"\begin{{{environment}}}[tp]",
             r"\centering",
-            rf"\caption{{{latex(caption)}}}" + ("" if start else rf"\label{{tab:{table.name}}}"),
+            caption,
             r"\smallskip\small\setlength{\tabcolsep}{4pt}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{{''.join('r' if column.is_numeric else 'l' for column in columns)}}}",
+            rf"\begin{{tabular}}{{{''.join('r' if column.is_numeric else 'l' for column in panel)}}}",
             r"\toprule",
-            " & ".join(latex(column.heading) for column in columns) + r" \\",
+            " & ".join(latex(column.heading) for column in panel) + r" \\",
             r"\midrule",
-            *_body(columns, range(start, min(start + rows_a_page, len(table.rows)))),
+            *_body(panel, rows),
             r"\bottomrule",
             r"\end{tabular}}",
-            *([r"\par\smallskip\raggedright\footnotesize", *map(_breakable, notes)] if notes and is_last else []),
+            *([r"\par\smallskip\raggedright\footnotesize", *map(_breakable, notes)] if has_notes else []),
             rf"\end{{{environment}}}",
         ]
     return "\n".join(lines) + "\n"
@@ -141,7 +141,8 @@ def _without_repeats(columns: Sequence[_Column]) -> tuple[list[_Column], list[st
         elif values <= {"", NOTHING}:
             continue
         elif len(values) == 1 and (has_rows or column.heading in _SETTINGS):
-            sentences.append(f"{column.heading}: {column.texts[0]}{' in every row' if column.is_numeric else ''}.")
+            where = "" if column.heading in _SETTINGS else " in every row"
+            sentences.append(f"{column.heading}: {column.texts[0]}{where}.")
         elif twin:
             sentences.append(f"{column.heading} equals {twin.heading}.")
         else:
@@ -167,11 +168,33 @@ def _with_short_names(
     return columns, notes + [f"{short} is {name}." for name, short in short_names.items() if name in used]
 
 
+def _width(columns: Sequence[_Column]) -> int:
+    return sum(2 + max(map(len, [column.heading, *column.texts])) for column in columns)
+
+
+def _leading_names(columns: Sequence[_Column]) -> list[_Column]:
+    return list(takewhile(lambda column: not column.is_numeric, columns))
+
+
+def _panels(columns: Sequence[_Column]) -> list[list[_Column]]:
+    """The columns in groups that each fit a page, and that each begin with the rows' names."""
+    names = _leading_names(columns)
+    others = columns[len(names) :]
+    room = max(_PAGE_CHARACTERS - _width(names), _COLUMN_CHARACTERS)
+    most = max(len(others) * room // max(_width(others), 1), 1)
+    return [[*names, *(others[index] for index in part)] for part in _equal_parts(len(others), most)]
+
+
+def _equal_parts(amount: int, most: int) -> list[range]:
+    """The fewest ranges, of nearly one length and `most` at the longest, that cover `range(amount)`."""
+    parts = max(math.ceil(amount / most), 1)
+    return [range(amount * part // parts, amount * (part + 1) // parts) for part in range(parts)]
+
+
 def _body(columns: Sequence[_Column], rows: range) -> list[str]:
     """A name that heads several rows stands in the first alone, with a little space above it."""
     # The last name before the numbers is that of the row itself.
-    first_number = next((index for index, column in enumerate(columns) if column.is_numeric), len(columns))
-    headings = columns[: max(first_number - 1, 0)]
+    headings = _leading_names(columns)[:-1]
     repeats = dict.fromkeys(rows, 0)
     for row in rows[1:]:
         for column in headings:

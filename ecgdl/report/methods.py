@@ -28,6 +28,7 @@ from ecgdl.report.settings import Tuned, other_settings, percent
 from ecgdl.report.variants import Variants
 
 _LICENCE = " Licence: "
+_OF_UNEQUAL_LEADS = ("The sources give different leads", "A model gets ")
 _MOST_WORDINGS = 4
 # Stored baselines are no sweep: each has a recipe of its own, which a reader needs.
 _MOST_WORDINGS_WITH_STORED = 16
@@ -145,7 +146,7 @@ class Methods:
         reasons = some(dict.fromkeys(data["left_out"].values()), 4)
         left_out = f"; {count(len(data['left_out']), 'record')} left out: {reasons}" if reasons else ""
         records = count(data["records"], "synthetic record" if data["synthetic"] else "record")
-        origin = f"from {listed(sources)} ({_leads(data)}{left_out})"
+        origin = f"from {listed(sources)} ({_leads(data, entry.manifest['notes'])}{left_out})"
         if entry.patients_known:
             return f"We used {records} of {count(data['patients'], 'patient')} {origin}."
         return (
@@ -171,7 +172,7 @@ class Methods:
         return f"{model['title'] or name}{own}{self._cite(model['citation'])}{rate}{precision}"
 
 
-def _leads(data: Mapping[str, Any]) -> str:
+def _leads(data: Mapping[str, Any], notes: Sequence[str]) -> str:
     """Such as "lead MLII". Of several databases, the last is the test set."""
 
     def named(leads: Sequence[str]) -> str:
@@ -179,7 +180,8 @@ def _leads(data: Mapping[str, Any]) -> str:
 
     *trained, tested = data["datasets"]
     if not trained:
-        return named(data["leads"])
+        differ = "parts" in tested and any(note.startswith(_OF_UNEQUAL_LEADS) for note in notes)
+        return f"mostly {named(data['leads'])}" if differ else named(data["leads"])
     if tested["leads"] is None:  # only the commonest of all the datasets are known
         return f"mostly {named(data['leads'])}; the last database was the test set"
     in_training = listed([named(source["leads"]) for source in trained], "; ")

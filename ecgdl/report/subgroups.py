@@ -19,7 +19,7 @@ from ecgdl.reference.row import StoredRow
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.external import elsewhere
 from ecgdl.report.f1_variants import counts_under
-from ecgdl.report.formats import interval, listed, number, p_text, worded
+from ecgdl.report.formats import interval, listed, number, p_phrase, worded
 from ecgdl.report.scores import NO_ESTIMATE, Scores
 from ecgdl.runs.cohort import GROUP, OWN, read_cohort
 from ecgdl.runs.fold_scores import ExternalExperiment, read_ranks
@@ -40,7 +40,7 @@ class Subgroup:
         grouping: "sex", "age", "source", or a column of the user's.
         classes: Those that its score is the mean of.
         lacking: Those that the grouping's other scores have besides. Its score cannot then be set beside theirs.
-        reference: The grouping's largest group.
+        reference: The grouping's largest group that has a score.
         difference: Its score less the reference's on the same classes.
         p_holm: The p-value of that, corrected for all the groups of this model.
         tested_on: The external set that it is a group of, or nothing for the test folds.
@@ -92,13 +92,13 @@ def differences(entries: Sequence[Entry]) -> Iterator[str]:
     own = [entry for entry in entries if not entry.row and not entry.baseline]
     for entry, groups in [*subgroups_by_entry(own).items(), *subgroups_by_entry(own, external=True).items()]:
         for group in (group for group in groups if group.differs):
-            gap, p = group.difference, p_text(group.p_holm)
+            gap = group.difference
             where = f"on {group.tested_on}, " if group.tested_on else ""
             yield (
                 f"{entry.title}: {where}{entry.metric_name} is {'higher' if gap.value > 0 else 'lower'} for "
                 f"{group.grouping} {group.group} ({number(group.score.value)}) than for {group.reference} "
                 f"({number(group.score.value - gap.value)}). The difference is "
-                f"{interval(gap.value, gap.low, gap.high)}, corrected p {p if '<' in p else f'= {p}'}."
+                f"{interval(gap.value, gap.low, gap.high)}, corrected {p_phrase(group.p_holm)}."
             )
 
 
@@ -174,9 +174,11 @@ def _subgroups(runs: tuple[Scores, ...], metric: str, is_suspect: bool) -> list[
 def _compared(grouping: str, by_group: Mapping[str, Sequence[_Part]], names: np.ndarray) -> Iterator[Subgroup]:
     """The groups of one grouping, from each one's part of every run."""
     patients = {group: len(parts[0].evidence.patients) for group, parts in by_group.items()}
-    largest_first = sorted(in_order([group for group in by_group if group != UNKNOWN]), key=lambda g: -patients[g])
-    enough = {g: np.min([part.carriers for part in by_group[g]], axis=0) >= LEAST_CARRIERS for g in largest_first}
-    shared, reference = shared_classes(np.array(list(enough.values()))), largest_first[0]
+    known = [group for group in in_order(list(by_group)) if group != UNKNOWN]
+    enough = {group: np.min([part.carriers for part in by_group[group]], axis=0) >= LEAST_CARRIERS for group in known}
+    largest_first = sorted(known, key=lambda group: (not enough[group].any(), -patients[group]))
+    shared = shared_classes(np.array([enough[g] for g in largest_first]), [patients[g] for g in largest_first])
+    reference = largest_first[0]
 
     @lru_cache
     def score(group: str, classes: tuple[bool, ...]) -> GroupScore:

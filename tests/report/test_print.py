@@ -1,12 +1,14 @@
 """What makes a report fit for a paper: its answer, its LaTeX, its figures, and the table of several run folders."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import f1_score, roc_curve
 
 from ecgdl.errors import InputError
 from ecgdl.report import Benchmarks, Results
 from ecgdl.report.figures.style import COLUMN, PAGE, files_of
+from ecgdl.report.formats import Cell, Table
 from tests.doc_blocks import run_command
 from tests.report.fake_runs import add, predictions
 
@@ -60,6 +62,13 @@ def test_latex_has_no_constant_or_repeated_column_no_advice_and_short_names(tmp_
         False,
         False,
     ] * 2
+
+
+def test_a_table_too_wide_and_too_long_for_a_page_goes_on_under_one_number():
+    rows = [[f"row {row}", *(Cell(f"{row} of column {column:>9}") for column in range(9))] for row in range(31)]
+    text = Table("wide", "Wide", ["Name", *"abcdefghi"], rows, pd.DataFrame()).latex()
+    assert text.count(r"\begin{table*}") == 4 and text.count(r"\addtocounter{table}{-1}") == 3
+    assert all(text.count(f" {cell.text} ") == 1 for row in rows for cell in row[1:]) and text.count("row 30 &") == 2
 
 
 def test_axes_fit_the_models_and_the_differences_are_those_of_the_table(results):

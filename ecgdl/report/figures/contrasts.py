@@ -28,7 +28,7 @@ from ecgdl.report.figures.style import (
     new_figure,
     text,
 )
-from ecgdl.report.formats import interval, number, p_text, worded
+from ecgdl.report.formats import interval, number, p_phrase, worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.subgroups import Subgroup, subgroups_by_entry
 
@@ -37,7 +37,7 @@ _MOST_MODELS = 6
 _MOST_PANELS = 6
 _MOST_ROWS = 36
 _MOST_ACROSS = 4
-_MINUS = "\N{MINUS SIGN}"
+_MINUS, _FEWER = "\N{MINUS SIGN}", "\N{DAGGER}"
 
 
 def differences(entries: Sequence[Entry]) -> Figure:
@@ -57,7 +57,7 @@ def differences(entries: Sequence[Entry]) -> Figure:
     for row, test in ((row, test) for row, (_, test) in enumerate(rows) if test):
         axes.plot([test.ci_low, test.ci_high], [row, row], color=COLOURS[0], linewidth=1.6)
         axes.plot(test.difference, row, **look(0), markerfacecolor=COLOURS[0] if test.distinguishable else "white")
-        verdict = test.verdict if test.suspect else f"p {p_text(test.p_holm)}"
+        verdict = test.verdict if test.suspect else p_phrase(test.p_holm)
         words = f"{interval(test.difference, test.ci_low, test.ci_high)}, {verdict}"
         axes.text(1.02, row, words, transform=axes.get_yaxis_transform(), va="center", size=7.5)
         ends += [test.difference, test.ci_low, test.ci_high]
@@ -136,15 +136,13 @@ def subgroups(entries: Sequence[Entry]) -> Figure:
     lines = [(index, group) for index, entry in enumerate(shown) for group in by_entry[entry] if group.classes]
     rows: list[tuple[str, list[tuple[int, Subgroup]]]] = []
     for grouping, of_grouping in grouped(lines, lambda line: line[1].grouping).items():
-        rows.append((text(grouping[:1].upper() + grouping[1:], 30), []))
+        rows.append((f"{text(grouping[:1].upper() + grouping[1:], 14)} ({worded('patients', shown)})", []))
         for name, of_group in grouped(of_grouping, lambda line: line[1].group).items():
             group = of_group[0][1]
-            fewer = f", {len(group.classes)} of {len(group.classes + group.lacking)} classes" if group.lacking else ""
-            rows.append((f"{text(name, 20)} ({group.patients:,}{fewer})", of_group))
+            rows.append((f"{text(name, 18)} ({group.patients:,}){_FEWER if group.lacking else ''}", of_group))
     rows = rows[:_MOST_ROWS]
-    width_in = COLUMN if max((len(name) for name, _ in rows), default=0) <= 24 else PAGE
     height_in = min(0.6 + len(rows) * max(0.19, 0.07 * len(shown)), 7.5)
-    figure = new_figure(f"{entries[0].metric_title} by subgroup", block_subtitle(entries), width_in, height_in)
+    figure = new_figure(f"{entries[0].metric_title} by subgroup", block_subtitle(entries), COLUMN, height_in)
     axes = forest_axes(figure, [name for name, _ in rows], [row for row, (_, own) in enumerate(rows) if not own])
     for row, (_, of_group) in enumerate(rows):
         for index, group in of_group:
@@ -157,9 +155,9 @@ def subgroups(entries: Sequence[Entry]) -> Figure:
     axes.set(xlim=fitted(ends), xlabel=f"{entries[0].metric_title} (95%)")
     axes.locator_params(axis="x", nbins=5)
     keys: list[tuple[Artist, str]] = [(Line2D([], [], **look(i)), name) for i, name in enumerate(_names(shown))]
-    meanings = [worded("(patients in brackets)", shown)]
-    meanings += ["* differs from the largest group"] if any(group.differs for _, group in lines) else []
-    legend_below(figure, keys + [(Line2D([], [], color=GREY, linestyle=""), meaning) for meaning in meanings])
+    meanings = ["* differs from the largest group"] if any(group.differs for _, group in lines) else []
+    meanings += [f"{_FEWER} fewer classes than the others"] if any(group.lacking for _, group in lines) else []
+    legend_below(figure, keys + [(Line2D([], [], linestyle=""), meaning) for meaning in meanings])
     return figure
 
 
@@ -189,8 +187,9 @@ def benchmarks(columns: Mapping[str, Sequence[Entry]], models: Sequence[str]) ->
 
 
 def _best(entries: Sequence[Entry]) -> list[Entry]:
-    """As many as one panel can show, with this run's first."""
-    return sorted(entries, key=lambda entry: (bool(entry.row), entry.rank_key))[:_MOST_MODELS]
+    """As many as one panel can show, this run's before stored ones. They keep their order, and so their colours."""
+    best = sorted(entries, key=lambda entry: (bool(entry.row), entry.rank_key))[:_MOST_MODELS]
+    return [entry for entry in entries if entry in best]
 
 
 def _names(entries: Sequence[Entry]) -> list[str]:

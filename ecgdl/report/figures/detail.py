@@ -31,6 +31,7 @@ from ecgdl.report.formats import number, worded
 from ecgdl.report.settings import SCORE_NAMES
 
 _MOST_CLASSES = 24
+_MOST_CURVES = 12
 _MOST_NAMED_PATIENTS = 80
 _TALLEST_IN = 8.4
 
@@ -59,16 +60,18 @@ def confusion(entry: Entry) -> Figure:
 
 def curves(entry: Entry) -> Figure:
     """ROC and precision-recall curves of each class against the rest, averaged over the folds as its AUC is."""
-    figure = figure_of("ROC and precision-recall curves", entry, PAGE, 3.1)
-    roc, recall = figure.subplots(1, 2)
     scores, pooled = entry.scored[0].per_class, entry.scored[0].pooled()
+    commonest = scores["support"].nlargest(_MOST_CURVES).index
+    of_some = f" of the {_MOST_CURVES} commonest classes" if len(scores) > _MOST_CURVES else ""
+    figure = figure_of(f"ROC and precision-recall curves{of_some}", entry, PAGE, 3.1)
+    roc, recall = figure.subplots(1, 2)
     keys: list[tuple[Artist, str]] = []
     by_class: np.ndarray = pooled.curves if pooled and pooled.curves is not None else np.empty((0, 2, 0))
     for index, (sensitivity, ppv) in enumerate(by_class):
         name, row = scores.index[index], scores.iloc[index]
-        if np.isnan(row["auc"]):
+        if np.isnan(row["auc"]) or name not in commonest:
             continue
-        style = line_look(index)
+        style = line_look(len(keys))
         (line,) = roc.plot(np.append(0, CURVE_STEPS), np.append(0, sensitivity), **style)
         recall.plot(CURVE_STEPS, ppv, **style)
         keys.append((line, f"{text(name, 14)}: AUC {number(row['auc'])}, AP {number(row['average_precision'])}"))
@@ -77,7 +80,7 @@ def curves(entry: Entry) -> Figure:
     roc.set(xlabel="1 - specificity", ylabel="Sensitivity", **limits)
     recall.set(xlabel="Sensitivity", ylabel="Positive predictivity", **limits)
     if keys:
-        legend_below(figure, keys[:_MOST_CLASSES], 3)
+        legend_below(figure, keys, 3)
     return figure
 
 

@@ -126,7 +126,7 @@ def _against_cost(costs: Mapping[Entry, float], cost_name: str, axis_label: str,
         keys.append((Line2D([], [], **style), text(name, 32)))
     if not named and any(entry.row for entry in shown):
         keys.append((Line2D([], [], color=GREY, linewidth=4), "stored"))
-    for index, name in enumerate([] if by_marker else transforms):
+    for index, name in enumerate(transforms if len(transforms) > 1 or not named else []):
         keys.append((Line2D([], [], color=INK, marker=look(index)["marker"], linestyle=""), text(name, 32)))
     keys += _hollow_key(shown)
     legend_below(figure, keys)

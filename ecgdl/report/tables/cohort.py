@@ -6,9 +6,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from ecgdl.report.description import TableBlock
-from ecgdl.report.entries import Entry
+from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, slug, worded
-from ecgdl.report.subgroups import groups_of_records, in_order
+from ecgdl.report.subgroups import UNKNOWN, groups_of_records, in_order
 from ecgdl.report.tables.parts import table_of
 from ecgdl.runs.cohort import COUNT, OWN, read_cohort
 
@@ -37,11 +37,16 @@ def cohort_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     used = cohort[cohort["left_out"] == ""]
     # One list of groups for all sets, which their records' names need not tell apart.
     groups = groups_of_records(used).set_axis(used.index)
+    if "source" in groups and (groups.loc[used["dataset"] == OWN, "source"] == UNKNOWN).all():
+        groups = groups.drop(columns="source")  # each external set is one source, which its name says
     sets = _splits(entry, cohort[cohort["dataset"] == OWN])
     sets |= {name: part for name, part in cohort.groupby("dataset", sort=False) if name != OWN}
     facts = {name: {fact[:2]: fact for fact in _facts(entry, part, groups)} for name, part in sets.items()}
 
-    rows = list(dict.fromkeys(row for of_set in facts.values() for row in of_set))
+    found = dict.fromkeys(row for of_set in facts.values() for row in of_set)
+    rows = [row for of_kind in grouped(found, lambda row: row[0]).values() for row in of_kind]
+    # A row is dropped that only the unknown values of another set gave.
+    rows = [row for row in rows if row[1] != UNKNOWN or any(of[row].value for of in facts.values() if row in of)]
     columns: dict[str, Sequence[str | Cell]] = {
         "Characteristic": [kind for kind, _ in rows],
         "Group": [name for _, name in rows],
@@ -91,7 +96,7 @@ def _facts(entry: Entry, part: pd.DataFrame, groups: pd.DataFrame) -> Iterator[_
             text = interval(median, low, high, digits=0)
             yield _Fact("Age", "median", text, median, quartiles=(low, high))
         counts = of_records[used.index].value_counts()
-        for group in in_order(of_records.unique().tolist()):
+        for group in in_order(of_records.unique().tolist()) if set(counts.index) != {UNKNOWN} else []:
             yield _counted(grouping[:1].upper() + grouping[1:], group, counts.get(group, 0), len(used))
     for name in entry.manifest["classes"]:
         yield _counted("Class", name, used[COUNT + name].sum(), items)

@@ -64,7 +64,7 @@ def _class_notes(lines: Sequence[Line]) -> list[str]:
     notes = []
     for entry, group in lines:
         left_out = [name for name in classes_under(entry.metric, entry.runs[0].classes) if name not in group.classes]
-        if left_out and group.group == group.reference:
+        if left_out and group.classes and group.group == group.reference:
             where = f" on {group.tested_on}" if group.tested_on else ""
             notes.append(f"By {group.grouping}{where}, that leaves out {some(left_out, 6)}.")
     if any(group.lacking for _, group in lines):
