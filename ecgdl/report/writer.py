@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
+from ecgdl._support.forks import in_forks
 from ecgdl._support.progress import progress_bar
 from ecgdl._support.version import __version__
 from ecgdl.evaluation.metrics import checked_metric
@@ -99,9 +100,11 @@ def _draw_missing(sources: Mapping[Plot, str], ledger: Ledger) -> None:
         return
     from ecgdl.report.figures.style import files_of
 
-    with progress_bar("Drawing figures", len(plots)) as advance:
-        for plot in plots:
-            by_suffix = files_of(plot.draw())
+    with (
+        in_forks(lambda plot: files_of(plot.draw()), plots, least_share=2) as drawn,
+        progress_bar("Drawing figures", len(plots)) as advance,
+    ):
+        for plot, by_suffix in drawn:
             ledger.write({f"figures/{plot.name}.{suffix}": by_suffix[suffix] for suffix in _SUFFIXES}, sources[plot])
             advance()
 
