@@ -169,7 +169,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 def test_the_result_scripts_plan_each_page_and_study():
     script = """
 import baseline_tables as stored, studies
-print(stored.PAPER_CELLS, *(name for name, (_, names) in stored.PAGES.items() if stored.has_rows(names)))
+print(stored.PAPER_CELLS, stored.PTBXL, *(name for name, (_, names) in stored.PAGES.items() if stored.has_rows(names)))
 print(*studies.STUDIES)
 """
     pages, studies = map(str.split, python(ROOT / "experiments/baselines", "-B", "-c", script).splitlines())
