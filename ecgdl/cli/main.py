@@ -16,6 +16,7 @@ from ecgdl.errors import EcgdlError, EcgdlWarning, InputError
 _COMMANDS = {
     "run": "run",
     "report": "report",
+    "show": "show",
     "inspect": "inspect",
     "download": "download",
     "list": "listing",

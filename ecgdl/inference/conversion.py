@@ -112,7 +112,7 @@ def _convert_torch(model: TorchModel, metadata: Mapping[str, str]) -> Converted:
     import torch
 
     network, shape, file = model.network(), (model.shape.samples, model.shape.leads), io.BytesIO()
-    names = {"input_names": INPUT_NAMES[:1], "output_names": [OUTPUT_NAME]}
+    names = {"input_names": [INPUT_NAMES[0]], "output_names": [OUTPUT_NAME]}
     axes = {name: {0: _BATCH_AXIS} for name in (INPUT_NAMES[0], OUTPUT_NAME)}
     # PyTorch's newer exporter needs another package. What this one warns of, the check below would find.
     with warnings.catch_warnings(action="ignore"):

@@ -21,7 +21,7 @@ from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import InputError, some, unknown, warn
 from ecgdl.inference.saved_encoder import Code, SavedEncoder
 from ecgdl.inference.seen import Seen
-from ecgdl.models import Classifier, Examples, FitSetup, Inputs, Model, Network, TorchNetwork
+from ecgdl.models import Classifier, Engine, Examples, FitSetup, Inputs, Model, Network, TorchNetwork
 from ecgdl.models.base import NETWORK_FILE, PlannedData, Prepared
 from ecgdl.models.embeddings import Embeddings
 from ecgdl.models.encoders import Encoder, KerasEncoder, OnnxEncoder, TorchEncoder
@@ -178,10 +178,10 @@ class Probe(Classifier):
                 return [signal, *context]
             return [signal[..., columns], *(dominant[..., columns] for dominant in context[:1]), *context[1:]]
 
-        encoder, facts = self._built(shape, seed=0), {}
+        encoder, facts = self._built(shape, setup.engine, seed=0), {}
         if self.random:
             encoder.draw_anew(np.random.default_rng(setup.seed))
-        elif self._is_made_anew and _mostly_differ(encoder.weights(), self._built(shape, seed=1).weights()):
+        elif self._is_made_anew and _mostly_differ(encoder, self._built(shape, setup.engine, seed=1)):
             warn(f"The encoder {self._title} loads no trained weights, so {self.name} is a probe of random ones.")
             facts["untrained"] = True
         embeddings = Embeddings(self.name, encoder, like, arrays_of, UserCode(self, values=False).digest)
@@ -193,7 +193,7 @@ class Probe(Classifier):
             facts["operations"] = operations + last_layer
         return embeddings, facts
 
-    def _built(self, shape: Shape, seed: int) -> Encoder:
+    def _built(self, shape: Shape, engine: Engine, seed: int) -> Encoder:
         if self._title.lower().endswith(".onnx") and self._file:
             return OnnxEncoder(self._file, shape.samples, shape.leads)
         with seeded(seed):
@@ -204,7 +204,7 @@ class Probe(Classifier):
             if not self._saved:
                 signal = keras.Input((shape.samples, shape.leads))
                 made = keras.Model(signal, made.features(signal) if isinstance(made, Network) else made(signal))
-            return KerasEncoder(made)
+            return KerasEncoder(made, keras.backend.backend() == "jax" and engine.kernels != "native")
 
     def _made(self, shape: Shape) -> Any:
         """A PyTorch module, a Keras layer or a `Network`."""
@@ -306,7 +306,8 @@ def _steps(preprocess: Any) -> list[Step] | None:
     return [step if isinstance(step, Step) else STEPS[step]() for step in steps]
 
 
-def _mostly_differ(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> bool:
+def _mostly_differ(encoder: Encoder, rebuilt: Encoder) -> bool:
     """Whether most of the weights of two builds are not the same."""
+    first, second = encoder.weights(), rebuilt.weights()
     differing = sum(int((one != other).sum()) for one, other in zip(first, second, strict=True))
     return 2 * differing > sum(each.size for each in first)

@@ -23,7 +23,7 @@ from ecgdl.context import Context, series
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation.recalibration import Calibration
-from ecgdl.files.atomic import PARTIAL, json_text, move, write_atomic
+from ecgdl.files.atomic import PARTIAL, json_text, move, naming_a_full_disk, write_atomic
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.earlier_results import check_replaceable, sealed
@@ -171,7 +171,7 @@ def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     earlier_onnx, earlier_files = _recorded_onnx(folder), _files_of_model_in(folder)
     unused = {name for name in ("context", "scale", "calibration", "onnx") if getattr(card, name) is None}
-    with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
+    with naming_a_full_disk(folder), tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
         facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files)
         contents = {**files, CARD_FILE: json_text(facts).encode()}
         for name, content in contents.items():
@@ -311,7 +311,7 @@ def open_saved(path: Path | str, code: Sequence[str | type], network_for: Networ
     folder = folder.parent if folder.name == CARD_FILE else folder
     fold = FoldModel.at(folder)
     card = _card_of_fold(fold) if fold else _read_card(folder)
-    own = _own_classes([code] if isinstance(code, str | type) else code)
+    own = own_classes_in(code)
     files = fold.folder if fold else folder
     if network_for and kind_in(files) in ("xgboost", "majority"):
         raise InputError(f"The model {folder} is {card.classifier.name}, and only a network can be {network_for.done}.")
@@ -334,8 +334,8 @@ def open_saved(path: Path | str, code: Sequence[str | type], network_for: Networ
     return ModelFolder(files, card, own, network, fold)
 
 
-def _own_classes(code: Sequence[Any]) -> dict[str, Any]:
-    """By their names. A PyTorch module may also be an object."""
+def own_classes_in(code: Sequence[Any]) -> dict[str, Any]:
+    """What `--code` gives, by name. A PyTorch module may also be an object."""
 
     def is_wanted(value: Any) -> bool:
         return isinstance(value, type) or is_torch_module(value)
@@ -343,7 +343,7 @@ def _own_classes(code: Sequence[Any]) -> dict[str, Any]:
     # A name from a config is relative to that config.
     loaded = [
         load_named(item, getattr(item, "folder", Path()), "class", is_wanted) if isinstance(item, str) else item
-        for item in code
+        for item in ([code] if isinstance(code, str | type) else code)
     ]
     return {class_name(item): item for item in loaded}
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,13 +45,14 @@ class Encoder(ABC):
 
 
 class KerasEncoder(Encoder):
-    """A `keras.Model`."""
+    """A `keras.Model`. With `is_rewritten`, JAX computes it by the faster kernels that training has."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, is_rewritten: bool = False) -> None:
         self._model = model
+        self._answer = _rewritten_for_jax(model) if is_rewritten else model.predict_on_batch
 
     def __call__(self, arrays: Sequence[np.ndarray]) -> Any:
-        return self._model.predict_on_batch(list(arrays) if len(arrays) > 1 else arrays[0])
+        return self._answer(list(arrays) if len(arrays) > 1 else arrays[0])
 
     def weights(self) -> list[np.ndarray]:
         return self._model.get_weights()
@@ -73,6 +74,20 @@ class KerasEncoder(Encoder):
 
     def operations(self) -> int | None:
         return count_operations(self._model)
+
+
+def _rewritten_for_jax(model: Any) -> Callable[[Any], Any]:
+    import jax
+
+    from ecgdl.models.training.jax_kernels.compiler import COMPILER_OPTIONS
+    from ecgdl.models.training.jax_kernels.rewriting import rewritten
+
+    def answer(weights: Any, batch: Any) -> Any:
+        return rewritten(lambda x: model.stateless_call(*weights, x, training=False)[0])(batch)
+
+    compiled = jax.jit(answer, compiler_options=COMPILER_OPTIONS)
+    groups = (model.trainable_variables, model.non_trainable_variables)
+    return lambda batch: jax.device_get(compiled([[each.value for each in group] for group in groups], batch))
 
 
 class TorchEncoder(Encoder):

@@ -19,6 +19,7 @@ from ecgdl.inference import Probe
 from ecgdl.models import encoders
 from ecgdl.models.linear import STRENGTHS, fit_linear
 from ecgdl.report import Results
+from tests.doc_blocks import all_blocks
 from tests.toys import Centroids, small_experiment
 
 onnx = pytest.importorskip("onnx")
@@ -245,3 +246,18 @@ def test_mistakes(tmp_path, settings, message):
 def test_a_name_that_may_be_mistyped_is_noted():
     (note,) = small_experiment(classifier=Centroids(trained_on=["ptbxll", "mimic-iv-ecg"])).plan().prepared.notes
     assert "'ptbxll', which ecgdl does not take for ptbxl" in note
+
+
+@needs_torch
+def test_the_configs_of_the_page(tmp_path):
+    import torch
+
+    for block in all_blocks("docs/encoders.md"):
+        (tmp_path / block.file).write_text(block.text)
+    torch.save(torch.nn.Sequential(torch.nn.Conv1d(12, 64, 15)).state_dict(), tmp_path / "encoder.pt")
+    probe, tuned, listed = (
+        Study.from_config(tmp_path / f"{name}.yaml").experiments for name in ("encoder", "tuned", "ensembles")
+    )
+    assert (probe[0].classifier.fs, [step.name for step in probe[0].preprocess]) == (250, ["bandpass"])
+    assert tuned[0].classifier.trained_on == ["mimic-iv-ecg"]
+    assert [seed for _, seed in listed[-1].classifier.seeded_members(0)] == [0, 1, 2]

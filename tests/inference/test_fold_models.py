@@ -22,7 +22,7 @@ PEOPLE = Synthetic(patients=16, level="recording", fs=100, lead="all")
 TESTED = ["s000", "s001", "s002"]
 STUDY = {
     "dataset": PEOPLE,
-    "task": {"classes": {"sinus": "SINUS", "other": ["AFIB", "AFL", "SVT"]}},
+    "task": {"classes": {"sinus": "SINUS", "other": ["AFIB", "AFL", "SVTA", "STACH", "SBRAD"]}},
     "transform": {"name": "windows2.5s", "aggregate": "mean"},
     "evaluation": Holdout(test=TESTED, val=["s003", "s004", "s005"]),
     "training": {"epochs": 1, "batch_size": 16, "learning_rate": 1e-2},
@@ -71,7 +71,8 @@ def test_a_recalibrated_fold_gives_its_stored_probabilities_and_thresholds(tmp_p
     model = load_model(fold.folder / "model")
     assert "calibration" in fold.info()
     for row in fold.predictions("test").itertuples():
-        prediction = model.predict(PEOPLE.get_signal(row.record), **PEOPLE.get_metadata(row.record))
+        known = PEOPLE.get_metadata(row.record)
+        prediction = model.predict(PEOPLE.get_signal(row.record), **{key: known[key] for key in ("age", "sex")})
         np.testing.assert_allclose(prediction.probabilities[0], [row.p_sinus, row.p_other], atol=1e-6)
         assert "|".join(prediction.recording_classes) == row.predicted
 
