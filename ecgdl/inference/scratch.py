@@ -14,7 +14,7 @@ from ecgdl.files.atomic import naming_a_full_disk
 
 _IN_MEMORY_VALUES = 32_000_000  # a day of one lead at 360 Hz
 _WRITTEN_BYTES = 1 << 22
-_RELEASE_EVERY_S = 0.02
+_RELEASE_EVERY_S = 0.005
 
 
 def scratch(*shape: int) -> np.ndarray:

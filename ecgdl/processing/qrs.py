@@ -53,7 +53,8 @@ def detect_qrs(lead_mv: np.ndarray, fs: float) -> np.ndarray:
 
 def around(lead: np.ndarray, peaks: np.ndarray, half: int) -> np.ndarray:
     """The samples within `half` of each peak, shaped (peaks, 2 * half + 1). The end samples repeat."""
-    return np.take(lead, peaks[:, None] + np.arange(-half, half + 1), mode="clip")
+    # `np.take` would first copy a lead that is one column of several.
+    return lead[(peaks[:, None] + np.arange(-half, half + 1)).clip(0, len(lead) - 1)]
 
 
 def _detect(lead: np.ndarray, fs: float) -> np.ndarray:
