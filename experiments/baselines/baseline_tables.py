@@ -291,7 +291,8 @@ def readme_table(results: Results) -> list[str]:
             else:
                 against += ["not distinguishable", number(test.detectable)]
         pooled = interval(entry.pooled.value, entry.pooled.low, entry.pooled.high)
-        lines.append(f"| {' | '.join([name, f'{entry.parameters:,}', pooled, *against])} |")
+        parameters = NOTHING if entry.parameters is None else f"{entry.parameters:,}"
+        lines.append(f"| {' | '.join([name, parameters, pooled, *against])} |")
     return lines
 
 
