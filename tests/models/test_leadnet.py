@@ -46,3 +46,16 @@ def test_more_padding_changes_no_answer():
         logits.append(np.log(model(signal[:, : model.input_shape[1]])))
     assert np.isfinite(logits).all() and np.ptp(logits[0][0]) > 0.01
     np.testing.assert_allclose(*logits, rtol=1e-3, atol=1e-4)
+
+
+def test_it_and_s4d_agree_with_their_exports(keras_processes):
+    """Both have GELU, and operations that are no layers. `convert` raises if ONNX Runtime answers otherwise."""
+    pytest.importorskip("tf2onnx")
+    code = """
+from ecgdl.inference.conversion import convert
+from ecgdl.models import S4D, LeadNet
+
+for network in (LeadNet(width=8, depth=1), S4D(width=4, depth=1)):
+    assert convert(network.build(50, 2, 3), {}).difference < 1e-5
+"""
+    keras_processes.run(code, "tensorflow")

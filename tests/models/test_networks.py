@@ -31,6 +31,7 @@ from ecgdl.models import (
 )
 from ecgdl.runs.executors.local import LocalExecutor
 from ecgdl.runs.job import Job
+from tests.toys import small_experiment
 
 PAPER_SECONDS = (0.72, 2.4, 2.5, 10)
 LOAD = """
@@ -153,7 +154,7 @@ def test_the_sizes_that_follow_from_the_published_definitions(network, shape, tr
     ids=lambda value: getattr(value, "name", None),
 )
 def test_which_networks_can_tell_the_middle_beat_from_its_neighbours(network, can_tell):
-    """docs/models.md says so, and the benchmark of beats explains two low scores by it."""
+    """docs/models.md says so, and the benchmarks of beats leave two networks out for it."""
     from ecgdl.models.training.initial_weights import build_seeded
 
     # Three spikes 0.64 s apart. The odd one is the first in one segment, and the middle one in the other.
@@ -238,3 +239,13 @@ def test_class_weights_schedules_and_the_cap():
     whole, capped = drawn(300, None), drawn(10_000, 256)
     assert whole.shape == (3, 128) and len(set(whole.ravel())) == 300
     assert capped.shape == (2, 128) and len(set(capped.ravel())) == 256
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "transform", "noted"),
+    [("fcn_wang", "beats2.4s", True), ("fcn_wang", "windows2.5s", False), ("inception1d", "beats2.4s", False)],
+)
+def test_a_network_that_cannot_judge_a_beat_says_so(model, transform, noted):
+    notes = small_experiment(classifier=model, transform=transform).plan().prepared.notes
+    assert any("no fair baseline for beats" in note for note in notes) == noted
