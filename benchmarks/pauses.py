@@ -1,10 +1,11 @@
 """The pauses that `predict` reports: in annotated records, in waits spliced into them, and in real asystole.
 
-    python benchmarks/pauses.py
+    python benchmarks/pauses.py [holter | one-lead]
 
 The data root must hold the folders mitdb, svdb-39 and vfdb-11.
 """
 
+import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -92,7 +93,9 @@ def of_asystole(model: TrainedModel) -> Counter:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    for name, model in (("Holter model", load_model()), ("One-lead beat model", load_model(BEAT_MODEL))):
+    folders = {"holter": None, "one-lead": BEAT_MODEL}
+    for name in sys.argv[1:] or folders:
+        model = load_model(folders[name])
         print(name)
         for database, folder in (("mitdb", "mitdb"), ("svdb", "svdb-39")):
             counts = of_records(model, DATASETS[database](data_root() / folder))

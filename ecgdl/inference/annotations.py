@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ecgdl.files.wfdb_annotations import BEAT_SYMBOLS, marks_bytes
+from ecgdl.inference.rhythm import VF
 from ecgdl.labels import LabelDictionary
 
 if TYPE_CHECKING:
@@ -47,11 +48,15 @@ def _beats(prediction: "Prediction") -> list[_Mark]:
 
 
 def _episodes(prediction: "Prediction") -> list[_Mark]:
-    """As in the MIT-BIH Atrial Fibrillation Database, "(N" stands for every other rhythm."""
-    marks = []
+    """As in the MIT-BIH databases, "(N" stands for every other rhythm, and brackets enclose VF."""
+    marks: list[_Mark] = []
     for episode in prediction.episodes or ():
         start, stop = (round(seconds * prediction.fs) for seconds in (episode.start_s, episode.end_s))
+        if marks and marks[-1] == (start, "+", 0, "(N"):
+            marks.pop()
         marks.append((start, "+", 0, f"({episode.label}"))
+        if episode.label == VF:
+            marks += [(start, "[", 0, ""), (min(stop, prediction.n_samples - 1), "]", 0, "")]
         if stop < prediction.n_samples:
             marks.append((stop, "+", 0, "(N"))
     return marks

@@ -44,6 +44,7 @@ class ModelOutput(NamedTuple):
     best_lead: np.ndarray | None = None
     may_hide_beat: np.ndarray | None = None
     chosen: np.ndarray | None = None
+    looks_paced: bool | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,7 +127,7 @@ class TrainedModel(ABC):
         output = output._replace(found=with_quiet_noise_renamed(raw, output.found))
         found, where, probabilities = output.found, output.where, output.probabilities
         notes = list(raw.notes)
-        if not len(where.sample):
+        if not len(where.sample) and not output.episodes:
             notes.append(f"Nothing was labelled: {_why_nothing(raw, output)}")
             if strict:
                 raise InputError(f"{raw.path or raw.name}: {' '.join(notes)}")
@@ -151,7 +152,7 @@ class TrainedModel(ABC):
             else output.chosen,
             recording_classes=output.recording_classes,
             unreadable=found.unreadable,
-            pauses=find_pauses(raw, found, output.may_hide_beat),
+            pauses=find_pauses(raw, found, output.may_hide_beat, output.episodes or ()),
             skipped=where.skipped,
             strips=(),
             notes=notes,
@@ -160,10 +161,12 @@ class TrainedModel(ABC):
             made_from=made_from,
             training_record=training_record,
             origin=raw.origin,
+            first_sample=raw.first_sample,
             gaps_s=raw.file_gaps_s,
             episodes=output.episodes,
             best_lead=output.best_lead,
             may_hide_beat=output.may_hide_beat,
+            looks_paced=output.looks_paced,
         )
         return replace(prediction, strips=example_strips(raw, where, prediction))
 

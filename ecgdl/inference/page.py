@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
-from ecgdl.inference.pauses import EITHER, PAUSE_S, Pause, headline
-from ecgdl.inference.rhythm import RATE_INTERVALS, Episode
+from ecgdl.inference.findings import findings
+from ecgdl.inference.pauses import PAUSE_S, Pause
+from ecgdl.inference.rhythm import RATE_INTERVALS, RHYTHMS, Episode
 from ecgdl.inference.strips import STRIP_S, Strip
 from ecgdl.report.formats import clock, count
 
@@ -35,10 +36,10 @@ def summary_page(prediction: "Prediction") -> str:
         facts=prediction.summary(),
         timeline=_timeline(prediction),
         heart_rate=_heart_rate(prediction),
-        headline=headline(prediction.pauses),
+        findings=findings(prediction),
+        rhythms=RHYTHMS,
         pauses=prediction.pauses,
         pause_s=PAUSE_S,
-        either=EITHER,
         rate_intervals=RATE_INTERVALS,
         strips=[_drawing(prediction, strip) for strip in prediction.strips],
         clock=clock,
@@ -68,11 +69,18 @@ def _timeline(prediction: "Prediction") -> dict[str, Any]:
     scale = 100 / prediction.n_samples
     lost = [(part.start * scale, max((part.stop - part.start) * scale, 0.1), 100) for part in prediction.unreadable]
     per_s = 100 / duration_s
-    episodes, pauses = (
-        [(each.start_s * per_s, max(each.duration_s * per_s, 0.1), 100) for each in spans]
-        for spans in (prediction.episodes or (), prediction.pauses)
-    )
-    return {"bin_s": bin_s, "rows": rows, "unreadable": lost, "episodes": episodes, "pauses": pauses}
+
+    def bars_of(spans: Sequence[Episode] | Sequence[Pause]) -> list[tuple[float, float, int]]:
+        return [(each.start_s * per_s, max(each.duration_s * per_s, 0.1), 100) for each in spans]
+
+    episodes = {label: bars_of(prediction.episodes_of(label)) for label in RHYTHMS}
+    return {
+        "bin_s": bin_s,
+        "rows": rows,
+        "unreadable": lost,
+        "episodes": episodes,
+        "pauses": bars_of(prediction.pauses),
+    }
 
 
 def _heart_rate(prediction: "Prediction") -> dict[str, Any] | None:
@@ -148,7 +156,7 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
             ((prediction.samples[row] - strip.start) * per_sample, prediction.labels[row], row in in_question)
             for row in rows
         ],
-        "episodes": boxes(prediction.episodes or ()),
+        "episodes": {label: boxes(prediction.episodes_of(label)) for label in RHYTHMS},
         "pauses": boxes(prediction.pauses),
         "unreadable": [box for part in prediction.unreadable if (box := span(part.start, part.stop))[1] > 0],
     }

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgdl.inference.recording import RawRecording
+from ecgdl.inference.rhythm import VF, Episode
 from ecgdl.processing.filters import BandPass
 from ecgdl.processing.gaps import overlaps, true_spans
 from ecgdl.processing.qrs import around
 from ecgdl.processing.quality import Cells, FoundBeats, Stretch
 from ecgdl.processing.running import swings
-from ecgdl.report.formats import clock, count
+from ecgdl.report.formats import clock
 
 PAUSE_S = 2.0
 EITHER = "A pause may be asystole or a loose electrode."
 # What a pause starts or ends at.
-BEAT, EDGE, UNREADABLE = "beat", "edge", "unreadable"
+BEAT, EDGE, UNREADABLE = "beat", "edge", "unreadable"  # or VF
 
 _QRS_BAND = BandPass(5.0, 30.0)
 _HALF_QRS_S, _FILTER_MARGIN_S = 0.125, 0.5
@@ -31,8 +32,8 @@ class Pause:
     """A wait of 2 s or more for a beat, in seconds from the start of the recording.
 
     Attributes:
-        starts_at, ends_at: "beat"; "edge", of the recording; or "unreadable", for noise or missing signal. Unless both
-            are beats, the true wait may be longer.
+        starts_at, ends_at: "beat"; "edge", of the recording; "unreadable", for noise or missing signal; or "VF".
+            Unless both are beats, the true wait may be longer.
         may_hide_beat: Whether a beat may have been missed in it.
     """
 
@@ -52,6 +53,7 @@ class Pause:
             "from the start of the recording": self.starts_at == EDGE,
             "to the end of the recording": self.ends_at == EDGE,
             "it borders on unreadable signal, so it may be longer": UNREADABLE in (self.starts_at, self.ends_at),
+            "it borders on ventricular fibrillation": VF in (self.starts_at, self.ends_at),
             "a beat may have been missed in it": self.may_hide_beat,
         }
         return [remark for remark, is_so in applies.items() if is_so]
@@ -112,15 +114,22 @@ def _joined(parts: Sequence[Stretch]) -> tuple[Stretch, ...]:
     return tuple(joined)
 
 
-def find_pauses(raw: RawRecording, found: FoundBeats, hints: np.ndarray | None) -> list[Pause]:
+def find_pauses(
+    raw: RawRecording, found: FoundBeats, hints: np.ndarray | None, episodes: Sequence[Episode]
+) -> list[Pause]:
     """Every wait of a recording, the longest first.
 
     Args:
         hints: Whether the model saw a hint of a beat between each beat and the next, if it can tell.
+        episodes: Those of ventricular fibrillation have no beats, and are no pauses.
     """
-    beats, fs, least, padding = found.samples, raw.fs, PAUSE_S * raw.fs, _padding(raw.signal_mv)
+    beats, fs, least, padding = found.samples, raw.fs, PAUSE_S * raw.fs, raw.padding
     is_blind = [part.reason in ("missing", "noise") for part in found.unreadable]
     blind = np.array([(part.start, part.stop) for part in found.unreadable], np.int64).reshape(-1, 2)[is_blind]
+    vf_s = [(episode.start_s, episode.end_s) for episode in episodes if episode.label == VF]
+    vf = np.rint(np.reshape(vf_s, (-1, 2)) * fs).astype(np.int64)
+    # Starts and stops are sorted apart, so a gap within VF leaves both in order.
+    blind = np.sort(np.concatenate([blind, vf]), axis=0)
     bounds = np.concatenate([[padding], beats, [len(raw.signal_mv) - padding]])
     pauses = []
     for wait in np.flatnonzero(np.diff(bounds) >= least).tolist():
@@ -130,20 +139,15 @@ def find_pauses(raw: RawRecording, found: FoundBeats, hints: np.ndarray | None) 
         for seen in _seen_parts(start, stop, blind, least):
             first, last = seen[0, 0], seen[-1, 1]
             if (seen[:, 1] - seen[:, 0]).max() >= least:
-                starts_at = start_kind if first == start else UNREADABLE
-                ends_at = stop_kind if last == stop else UNREADABLE
+                starts_at = start_kind if first == start else _blinded_by(first, vf)
+                ends_at = stop_kind if last == stop else _blinded_by(last, vf)
                 may_hide_beat = is_hinted or len(seen) > 1
                 pauses.append(Pause(float(first / fs), float(last / fs), starts_at, ends_at, may_hide_beat))
     return sorted(pauses, key=lambda pause: -pause.duration_s)
 
 
-def _padding(signal_mv: np.ndarray) -> int:
-    """The zeros that were added to each end, as in arrays of exams. They are no wait for a beat."""
-    if signal_mv[[0, -1]].any():
-        return 0
-    has_signal = np.asarray(signal_mv.any(axis=1))
-    before, after = int(has_signal.argmax()), int(has_signal[::-1].argmax())
-    return before if abs(before - after) <= 1 else 0
+def _blinded_by(edge: int, vf: np.ndarray) -> str:
+    return VF if edge in vf else UNREADABLE
 
 
 def _seen_parts(start: int, stop: int, blind: np.ndarray, least: float) -> list[np.ndarray]:
@@ -154,20 +158,8 @@ def _seen_parts(start: int, stop: int, blind: np.ndarray, least: float) -> list[
     return np.split(seen, np.flatnonzero(seen[1:, 0] - seen[:-1, 1] >= least) + 1) if len(seen) else []
 
 
-def headline(pauses: Sequence[Pause]) -> str | None:
-    """What must be read before all else: that the beats stop, and do not come back."""
-    for pause in pauses:
-        if pause.ends_at == EDGE:
-            wait = f"No beats from {clock(pause.start_s)} to the end of the recording ({pause.duration_s:.1f} s)"
-            return f"{wait}. It may be asystole or a loose electrode."
-    return None
-
-
 def pause_lines(pauses: Sequence[Pause]) -> Iterator[str]:
     """For the terminal."""
-    if not pauses:
-        return
-    yield f"{count(len(pauses), 'pause')} of {PAUSE_S:g} s or more, the longest {pauses[0].duration_s:.1f} s. {EITHER}"
     for pause in pauses[:_MOST_LINES]:
         yield f"  {pause.duration_s:.1f} s from {'; '.join([clock(pause.start_s), *pause.remarks()])}"
     if len(pauses) > _MOST_LINES:

@@ -11,12 +11,13 @@ import numpy as np
 from ecgdl._support.version import __version__
 from ecgdl.errors import InputError
 from ecgdl.evaluation.training_records import SUMMARY_KEY, SUMMARY_SUFFIX
-from ecgdl.files.atomic import json_text, write_atomic
+from ecgdl.files.atomic import json_text, write_together
 from ecgdl.files.escaping import columns_text
 from ecgdl.files.signals.leads import Origin
 from ecgdl.inference.earlier_results import check_replaceable, sealed
-from ecgdl.inference.pauses import Pause, headline, pause_lines
-from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts, rhythm_lines
+from ecgdl.inference.findings import PAUSES, findings
+from ecgdl.inference.pauses import Pause, pause_lines
+from ecgdl.inference.rhythm import SUMMARY_KEYS, Episode, Rhythm, episode_facts, rhythm_lines
 from ecgdl.inference.strips import Strip
 from ecgdl.labels import Task
 from ecgdl.processing.quality import Stretch, samples_by_reason, samples_within
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 DISCLAIMER = "ecgdl is research software, not a medical device. Do not use its labels for diagnosis or treatment."
 SUMMARY_FORMAT = 2
 SUFFIXES = (".csv", ".ecgdl", SUMMARY_SUFFIX, ".html", ".episodes.csv")
-_HOLTER_KEYS = ("heart_rate", "couplets", "runs", "atrial_fibrillation", "lead_shares")
+_HOLTER_KEYS = ("heart_rate", "couplets", "runs", *SUMMARY_KEYS.values(), "lead_shares")
+_ROWS_AT_ONCE = 50_000
 _EPISODES_HEADER = "start_s,end_s,label"
 
 
@@ -57,12 +59,14 @@ class Prediction:
         made_from: A hash of the signal as it was read, and of the model.
         training_record: Whether the model was trained on this recording. None if it keeps no marks of its records.
         origin: Why these leads were read, and where the rate and the units came from.
+        first_sample: The sample of the file from which all times count. It is 0 unless padding was left out.
         gaps_s: The start and end, in seconds, of each stretch that the file leaves out. Times count these too.
         pauses: Every wait of 2 s or more for a beat, the longest first.
-        episodes: Those of atrial fibrillation, each with `start_s`, `end_s` and `label`. None from a model that does
-            not look for them.
+        episodes: Those of the rhythms "VF", "VT", "AFIB", "AFL" and "SVT", in order, each with `start_s`, `end_s` and
+            `label`. None from a model that does not look for them.
         best_lead: From a model that weighs its leads, the index of the one that counted most for each row; else None.
         may_hide_beat: From a model that can tell, whether it saw a hint of a beat between each row and the next.
+        looks_paced: From a model that can tell, whether a pacemaker seems to drive the heart for some of the time.
     """
 
     name: str
@@ -85,11 +89,13 @@ class Prediction:
     made_from: str
     training_record: bool | None = None
     origin: Origin | None = None
+    first_sample: int = 0
     gaps_s: Sequence[tuple[float, float]] = ()
     pauses: Sequence[Pause] = ()
     episodes: Sequence[Episode] | None = None
     best_lead: np.ndarray | None = None
     may_hide_beat: np.ndarray | None = None
+    looks_paced: bool | None = None
 
     @cached_property
     def rhythm(self) -> Rhythm | None:
@@ -108,6 +114,10 @@ class Prediction:
         names = ["|".join(np.array(self.task.classes)[kind]) for kind in self.chosen[examples]]
         return np.array(names, dtype=object)[inverse.ravel()]
 
+    def episodes_of(self, label: str) -> list[Episode]:
+        """The episodes of one rhythm, such as "AFIB"."""
+        return [episode for episode in self.episodes or () if episode.label == label]
+
     def table(self) -> "pd.DataFrame":
         """A row for each label: `time_s`, `sample`, `label`, `p_<class>`..."""
         import pandas as pd
@@ -125,9 +135,11 @@ class Prediction:
             "format": SUMMARY_FORMAT,
             "disclaimer": DISCLAIMER,
             "record": self.name,
+            "findings": [finding.text for finding in findings(self)],
             "fs": self.fs,
             "leads": list(self.leads),
             "read_as": asdict(self.origin) if self.origin else None,
+            "first_sample": self.first_sample,
             "duration_s": self.n_samples / self.fs,
             "gaps": [{"start_s": start, "end_s": end} for start, end in self.gaps_s],
             "unit": self.unit,
@@ -147,6 +159,7 @@ class Prediction:
             "pauses": [asdict(pause) for pause in self.pauses],
             "doubtful_pauses": [asdict(pause) for pause in self.pauses if pause.may_hide_beat],
             **self._holter_facts(),
+            "looks_paced": self.looks_paced,
             "notes": list(self.notes),
             "model": dict(self.model),
             SUMMARY_KEY: self.training_record,
@@ -159,8 +172,9 @@ class Prediction:
         facts = dict.fromkeys(_HOLTER_KEYS)
         if self.rhythm:
             facts |= self.rhythm.facts(self.task.classes)
-        if self.episodes is not None and len(self.samples):
-            facts["atrial_fibrillation"] = fibrillation_facts(self.episodes, self.unreadable, self.fs, self.n_samples)
+        if self.episodes is not None and (self.episodes or len(self.samples)):
+            for label, key in SUMMARY_KEYS.items():
+                facts[key] = episode_facts(self.episodes_of(label), self.unreadable, self.fs, self.n_samples)
         if self.best_lead is not None and len(self.best_lead):
             shares = np.bincount(self.best_lead, minlength=len(self.leads)) / len(self.best_lead)
             facts["lead_shares"] = shares.tolist()
@@ -170,13 +184,15 @@ class Prediction:
         """The summary in a few lines."""
         facts = self.summary()
         share = facts["unreadable_s"] / facts["duration_s"]
-        first = headline(self.pauses)
-        lines = [f"{one_line(self.name)}: {first}"] if first else []
+        lines = []
+        for finding in findings(self):
+            lines.append(f"{one_line(self.name)}: {finding.text}")
+            if finding.topic == PAUSES:
+                lines += pause_lines(self.pauses)
         lines.append(
             f"{one_line(self.name)}: {count(facts['labelled'], self.unit)} labelled in "
             f"{clock(facts['duration_s'])}; unreadable {clock(facts['unreadable_s'])} ({share:.1%})"
         )
-        lines += [f"  {line}" for line in pause_lines(self.pauses)]
         if self.origin:
             lines += [
                 f"  lead: {one_line(', '.join(self.leads))}, {self.origin.leads}",
@@ -198,7 +214,7 @@ class Prediction:
     def write(self, folder: Path | str, *, overwrite: bool = False) -> list[Path]:
         """Write NAME.csv, the WFDB annotations NAME.ecgdl, NAME.summary.json and the page NAME.html.
 
-        Returns those four paths. A model that looks for atrial fibrillation also writes NAME.episodes.csv.
+        Returns those four paths. A model that looks for episodes also writes NAME.episodes.csv.
         Results of that name that were edited, or came from another signal or model, raise `InputError` unless
         `overwrite` is set.
         """
@@ -208,7 +224,7 @@ class Prediction:
         paths = free_paths(Path(folder).expanduser(), self.name, self.source, self.made_from, overwrite)
         table, marks, summary, page, episodes = paths
         contents = {
-            table: self._table_text().encode(),
+            table: self._table_bytes(),
             marks: annotation_bytes(self),
             page: summary_page(self).encode(),
         }
@@ -217,20 +233,25 @@ class Prediction:
             contents[episodes] = "".join(f"{line}\n" for line in (_EPISODES_HEADER, *rows)).encode()
         by_name = {path.name: content for path, content in contents.items()}
         # The summary comes first, so that what a killed writer leaves is known for its own.
-        write_atomic(summary, json_text(sealed(self.summary(), summary.name, by_name)))
-        for path, content in contents.items():
-            write_atomic(path, content)
+        write_together({summary: json_text(sealed(self.summary(), summary.name, by_name)).encode(), **contents})
         if self.episodes is None:
             episodes.unlink(missing_ok=True)  # another model's, which would pass for this one's
         return [table, marks, summary, page]
 
-    def _table_text(self) -> str:
-        shares = self.probabilities.astype(float).round(6).T.tolist()
+    def _table_bytes(self) -> bytes:
+        """In pieces, since a week's rows as Python's objects would take hundreds of megabytes."""
+        starts = range(0, max(len(self.samples), 1), _ROWS_AT_ONCE)
+        first, *others = (self._table_text(slice(start, start + _ROWS_AT_ONCE)).encode() for start in starts)
+        header = self._table_text(slice(0)).encode()
+        return b"".join([first, *(piece.removeprefix(header) for piece in others)])
+
+    def _table_text(self, rows: slice) -> str:
+        samples, shares = self.samples[rows], self.probabilities[rows].astype(float).round(6).T.tolist()
         columns = {
             # Text keeps every digit of a time late in a long recording.
-            "time_s": [f"{seconds:.4f}" for seconds in (self.samples / self.fs).tolist()],
-            "sample": self.samples.tolist(),
-            "label": self.labels.tolist(),
+            "time_s": [f"{seconds:.4f}" for seconds in (samples / self.fs).tolist()],
+            "sample": samples.tolist(),
+            "label": self.labels[rows].tolist(),
             **{f"p_{name}": values for name, values in zip(self.task.classes, shares, strict=True)},
         }
         return columns_text(columns)

@@ -9,16 +9,30 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.quality import Stretch, samples_by_reason, samples_within
-from ecgdl.report.formats import clock, count
+from ecgdl.report.formats import count
 
-AFIB = "AFIB"
+VF, VT, AFIB, AFL, SVT = "VF", "VT", "AFIB", "AFL", "SVT"
+RHYTHMS = {
+    VF: "Ventricular flutter or fibrillation",
+    VT: "Ventricular tachycardia",
+    AFIB: "Atrial fibrillation",
+    AFL: "Atrial flutter",
+    SVT: "Supraventricular tachycardia",
+}
+SUMMARY_KEYS = {
+    VF: "ventricular_fibrillation",
+    VT: "ventricular_tachycardia",
+    AFIB: "atrial_fibrillation",
+    AFL: "atrial_flutter",
+    SVT: "supraventricular_tachycardia",
+}
 RATE_INTERVALS = 6  # the lowest and the highest rate are means over so many intervals
 ECTOPIC_CLASSES = ("SVEB", "VEB")
 
 
 @dataclass(frozen=True)
 class Episode:
-    """A stretch of one rhythm, in seconds from the start of the recording. Atrial fibrillation is "AFIB"."""
+    """A stretch of one rhythm, in seconds into the recording. Its label is "VF", "VT", "AFIB", "AFL" or "SVT"."""
 
     start_s: float
     end_s: float
@@ -107,7 +121,7 @@ class Rhythm:
         return {"start_s": start_s, "end_s": end_s, "beats": span.beats, "rate_bpm": self.rate_bpm(span)}
 
 
-def fibrillation_facts(
+def episode_facts(
     episodes: Sequence[Episode], unreadable: Sequence[Stretch], fs: float, samples: int
 ) -> dict[str, Any]:
     """As JSON values. The burden is a share of the readable time: what is unreadable in an episode is left out."""
@@ -123,17 +137,12 @@ def fibrillation_facts(
 
 
 def rhythm_lines(facts: Mapping[str, Any]) -> Iterator[str]:
-    """A line of text for each finding in a prediction's summary."""
+    """The rates and the runs in a prediction's summary, as lines of text."""
     if (rate := facts["heart_rate"]) and rate["lowest_bpm"]:
         yield f"heart rate: {rate['mean_bpm']:.0f} a minute, from {rate['lowest_bpm']:.0f} to {rate['highest_bpm']:.0f}"
     for name, runs in (facts["runs"] or {}).items():
         if runs or facts["couplets"][name]:
             longest = f", the longest of {max(run['beats'] for run in runs):,} beats" if runs else ""
             yield f"{name}: {count(facts['couplets'][name], 'couplet')} and {count(len(runs), 'run')}{longest}"
-    if (found := facts["atrial_fibrillation"]) and found["episodes"]:
-        yield (
-            f"atrial fibrillation: {found['burden']:.1%} of the readable time, in "
-            f"{count(len(found['episodes']), 'episode')}, the longest {clock(found['longest_s'])}"
-        )
-    elif found:
+    if (found := facts[SUMMARY_KEYS[AFIB]]) and not found["episodes"]:
         yield "atrial fibrillation: none found"

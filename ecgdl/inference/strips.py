@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ecgdl.inference.cutting import Places
+from ecgdl.inference.findings import length_text
 from ecgdl.inference.pauses import EDGE, Pause
 from ecgdl.inference.recording import RawRecording
-from ecgdl.inference.rhythm import ECTOPIC_CLASSES, Rhythm, Span
+from ecgdl.inference.rhythm import ECTOPIC_CLASSES, RHYTHMS, Rhythm, Span
 from ecgdl.processing.leads import rhythm_lead
 from ecgdl.report.formats import clock
 
@@ -103,13 +104,18 @@ def _of_unreadable(prediction: "Prediction") -> Iterator[_Wish]:
 
 
 def _of_episodes(prediction: "Prediction") -> Iterator[_Wish]:
-    """The middle of each of the longest episodes, and the start of the very longest."""
-    longest = sorted(prediction.episodes or (), key=lambda episode: -episode.duration_s)[:_MOST_EPISODES]
-    for rank, episode in enumerate(longest):
-        name = f"{'an episode' if rank else 'the longest episode'} ({clock(episode.duration_s)})"
-        if not rank and episode.start_s > STRIP_S / 2:
-            yield _Wish("fibrillation", f"The start of {name}", episode.start_s)
-        yield _Wish("fibrillation", f"Within {name}", (episode.start_s + episode.end_s) / 2)
+    """For each rhythm, the middle of each of the longest episodes, and the start of the very longest."""
+    for label in RHYTHMS:
+        longest = sorted(prediction.episodes_of(label), key=lambda episode: -episode.duration_s)[:_MOST_EPISODES]
+        for rank, episode in enumerate(longest):
+            name = f"{'an episode' if rank else 'the longest episode'} of {label} ({length_text(episode.duration_s)})"
+            middle_s = (episode.start_s + episode.end_s) / 2
+            if episode.duration_s < STRIP_S:
+                yield _Wish(label, name[0].upper() + name[1:], middle_s)
+                continue
+            if not rank and episode.start_s > STRIP_S / 2:
+                yield _Wish(label, f"The start of {name}", episode.start_s)
+            yield _Wish(label, f"Within {name}", middle_s)
 
 
 def _of_pauses(pauses: Sequence[Pause]) -> Iterator[_Wish]:

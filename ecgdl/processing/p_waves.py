@@ -8,7 +8,7 @@ from ecgdl.processing.running import swings
 
 _LEAST_WAIT_S = 3.0  # a detector lowers its threshold that far only after some seconds without a beat
 _HALF_QRS_S = 0.06
-_FAINT = 0.4  # of the usual height
+_FAINT, _TINY = 0.4, 0.2  # of the usual height
 _USUAL_PERCENTILE, _USUAL_BEATS = 80, 601
 _TEMPLATE_BEATS = 8  # to either side
 _HALF_WAVE_S = 0.08
@@ -17,14 +17,18 @@ _STEP_S = 0.008
 _MOST_UNEXPLAINED = 0.3  # the share of a wave's energy in which it may differ from the usual P wave
 
 
-def lone_p_waves(signal_mv: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndarray:
+def lone_p_waves(
+    signal_mv: np.ndarray, fs: float, peaks: np.ndarray, is_doubted: np.ndarray | bool = False
+) -> np.ndarray:
     """Which detections are P waves that would hide a pause, shaped (peaks,).
 
-    Such a detection is far smaller than the beats around it, and has the shape and size of their P wave.
+    Such a detection is far smaller than the beats around it, and has the shape and size of their P wave. If it is
+    tiny and the detector doubts it, its shape does not matter.
 
     Args:
         signal_mv: Finite, shaped (samples, leads).
         peaks: Rising sample numbers.
+        is_doubted: Whether the detector doubts each, if it can tell.
     """
     from scipy.ndimage import percentile_filter
 
@@ -36,6 +40,7 @@ def lone_p_waves(signal_mv: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndar
     heights = sum(swings(lead, edges)[::2] for lead in signal_mv.T)
     usual = percentile_filter(heights, _USUAL_PERCENTILE, min(_USUAL_BEATS, len(peaks)), mode="reflect")
     is_faint = heights < _FAINT * usual
+    is_negligible = is_doubted & (heights < _TINY * usual)
     beats = peaks[~is_faint]
     bounds = np.concatenate([[0], peaks, [len(signal_mv)]])
     for first, stop in true_spans(is_faint):
@@ -43,7 +48,7 @@ def lone_p_waves(signal_mv: np.ndarray, fs: float, peaks: np.ndarray) -> np.ndar
             continue
         place = np.searchsorted(beats, peaks[first])
         nearby = beats[max(place - _TEMPLATE_BEATS, 0) : place + _TEMPLATE_BEATS]
-        is_p_wave[first:stop] = _match_p_wave(signal_mv, fs, peaks[first:stop], nearby)
+        is_p_wave[first:stop] = is_negligible[first:stop] | _match_p_wave(signal_mv, fs, peaks[first:stop], nearby)
     return is_p_wave
 
 

@@ -4,7 +4,7 @@
 
 The patients are dealt into three groups. Twin 0 is trained in the same way as the bundled model, but without group 0,
 and so on. Each takes about a quarter of an hour of one core, and a stopped call goes on from the last finished network.
-The data root must hold the folders that records.py names, and nstdb.
+The data root must hold the folders that records.py names, and nstdb. Run small_networks.py after it.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from detector import train_detector
 from labeller import STEPS as LABELLER_STEPS
 from labeller import train_labeller
 from networks import Detector, Labeller
-from records import GROUPS, Record, all_records, database
+from records import GROUPS, Record, all_records, database, vfdb_groups
 from scripts import all_scripts
 from sequences import runs_of
 
@@ -40,6 +40,11 @@ from ecgdl.inference.holter.model import ABOUT_FILE, NETWORK_FILES
 
 SEED = 0
 BUNDLED = "bundled"
+VFDB_CREDIT = {
+    "title": "MIT-BIH Malignant Ventricular Ectopy Database",
+    "licence": "ODC-By 1.0",
+    "citation": "Greenwald SD. Development and analysis of a ventricular fibrillation detector. MS thesis, MIT (1986).",
+}
 
 
 def build(name: str, work: Path) -> None:
@@ -72,11 +77,12 @@ def _about(records: Sequence[Record]) -> dict[str, object]:
     datasets = [*map(database, (*counts, "ltafdb")), NoiseRecords()]
     allowed = np.concatenate([record.allowed for record in records if len(record.peaks)])
     class_counts = {name: int((allowed == kind).sum()) for name, kind in (("N", NORMAL), ("SVEB", SVEB), ("VEB", VEB))}
+    credit = [{"title": each.title, "licence": each.licence, "citation": each.citation} for each in datasets]
     return {
         "model": "ecgdl's Holter model",
-        "dataset": ", ".join(each.name for each in datasets),
-        "records": dict(counts),
-        "credit": [{"title": each.title, "licence": each.licence, "citation": each.citation} for each in datasets],
+        "dataset": ", ".join([*(each.name for each in datasets), "vfdb"]),
+        "records": {**counts, "vfdb": len(vfdb_groups())},
+        "credit": [*credit, VFDB_CREDIT],
         "synthetic": False,
         "patients": {"train": _patients(records), "val": 0},
         "class_counts": {"train": class_counts, "val": dict.fromkeys(class_counts, 0)},

@@ -11,7 +11,8 @@ from functools import reduce
 from operator import or_
 
 import numpy as np
-from records import HOLTERS, TWELVE_LEADS, database
+import wfdb
+from records import HOLTERS, TWELVE_LEADS, database, vfdb_groups
 
 from ecgdl._support.hashing import file_digest
 from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
@@ -25,6 +26,7 @@ from ecgdl.processing.marks import Patterns, turn_marks
 
 # Eleven thousand strips must fit in half a megabyte. CinC 2017 is published at one rate, so an exact mark suffices.
 PATTERNS_PER_STRIP = {**dict.fromkeys(TWELVE_LEADS, 2), "cinc2017": 0}
+PATTERNS_PER_LEAD = 64  # of a record of vfdb
 
 
 def of_holters(name: str) -> TrainedOn:
@@ -47,10 +49,20 @@ def of_strips(name: str) -> TrainedOn:
     return TrainedOn(frozenset(marks), patterns=np.concatenate(patterns))
 
 
+def of_vfdb() -> TrainedOn:
+    """ecgdl has no dataset of that name, so these are read as plain records."""
+    records = [wfdb.rdrecord(str(path)) for path in vfdb_groups()]
+    marks = frozenset(mark for record in records for mark in turn_marks(record.p_signal.astype(np.float32)))
+    patterns = [
+        Patterns.of(lead, record.fs).spread(PATTERNS_PER_LEAD) for record in records for lead in record.p_signal.T
+    ]
+    return TrainedOn(marks, patterns=np.concatenate(patterns))
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     holters = {name: of_holters(name) for name in HOLTERS}
-    everything = reduce(or_, [*holters.values(), *map(of_strips, PATTERNS_PER_STRIP)])
+    everything = reduce(or_, [*holters.values(), of_vfdb(), *map(of_strips, PATTERNS_PER_STRIP)])
     write_atomic(HOLTER_MODEL / TRAINED_ON_FILE, everything.content())
 
     write_atomic(BEAT_MODEL / TRAINED_ON_FILE, holters["mitdb"].content())

@@ -2,11 +2,12 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
+import wfdb
 from beat_labels import ANY, ARTEFACT, NORMAL, SVEB, VEB, allowed_of_symbols, model_labelled
 
 from ecgdl._support.paths import data_root
@@ -14,6 +15,7 @@ from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import DamagedRecord
 from ecgdl.inference.holter.leads import BAND, FS
 from ecgdl.processing.blocks import bridged
+from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.resample import resample
 
 GROUPS = 3
@@ -26,8 +28,10 @@ FOLDERS = {
     "cinc2017": "cinc2017",
     "ltafdb": "ltafdb-annotations",
     "afdb": "afdb-annotations",
+    "vfdb": "vfdb-11",
 }
 HOLTERS, TWELVE_LEADS = ("mitdb", "svdb"), ("ptbxl", "arr10000")
+FIBRILLATING = ("VFL", "VF", "VFIB")  # the notes of ventricular flutter and fibrillation
 _LONG_RUN = 8  # svdb has no rhythm labels, and so many SVEB in a row may be fibrillation
 
 
@@ -54,6 +58,21 @@ class Record:
 def database(name: str) -> Dataset:
     options = {"fs": 100} if name == "ptbxl" else {}
     return DATASETS[name](data_root() / FOLDERS[name], **options)
+
+
+def rhythm_spans(record: Path, rhythms: Collection[str]) -> np.ndarray:
+    """The (spans, 2) seconds for which a WFDB record's annotators marked one of these rhythms, such as "VT"."""
+    header, marks = wfdb.rdheader(str(record)), wfdb.rdann(str(record), "atr")
+    rows = [row for row, note in enumerate(marks.aux_note) if note.startswith("(")]
+    edges_s = np.append(marks.sample[rows], header.sig_len or marks.sample[-1]) / header.fs
+    is_wanted = np.array([marks.aux_note[row].strip("(\0") in rhythms for row in rows], bool)
+    return edges_s[true_spans(is_wanted)]
+
+
+def vfdb_groups() -> dict[Path, int]:
+    """Each record of vfdb, which is one patient, with its group."""
+    headers = sorted((data_root() / FOLDERS["vfdb"]).glob("*.hea"))
+    return {header.with_suffix(""): place % GROUPS for place, header in enumerate(headers)}
 
 
 def prepared(signal_mv: np.ndarray, fs: float) -> np.ndarray:
@@ -84,7 +103,7 @@ def hashed_group(patient: str) -> int:
     return hashlib.sha256(patient.encode()).digest()[0] % GROUPS
 
 
-def _holters(name: str) -> Iterator[Record]:
+def holters(name: str) -> Iterator[Record]:
     dataset = database(name)
     for record, group in holter_groups(dataset).items():
         signal, annotation = dataset.get_signal(record), dataset.get_annotation(record)
@@ -128,7 +147,7 @@ def all_records(work: Path) -> list[Record]:
     file = work / "records.npz"
     if not file.exists():
         with warnings.catch_warnings(action="ignore"):
-            sources = [*map(_holters, HOLTERS), *map(_twelve_leads, TWELVE_LEADS), _handheld()]
+            sources = [*map(holters, HOLTERS), *map(_twelve_leads, TWELVE_LEADS), _handheld()]
             fields = [asdict(record) for source in sources for record in source]
         save_rows(file, fields)
     return [Record(**fields) for fields in load_rows(file)]

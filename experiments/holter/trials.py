@@ -1,44 +1,23 @@
-"""The recordings that the Holter model is scored on, and each model's answers for them."""
+"""The recordings that the Holter model is scored on, and the twins that label them."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from records import database, hashed_group, holter_groups
+from records import GROUPS, database, hashed_group, holter_groups
 
+from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl.datasets import Dataset, Signal
 from ecgdl.datasets.nstdb import NoiseRecords
 from ecgdl.inference import Prediction
-from ecgdl.inference.holter.model import HolterModel
+from ecgdl.inference.holter.model import NETWORK_FILES, HolterModel
 from ecgdl.processing.noise import at_level, signal_power
-from ecgdl.processing.quality import samples_by_reason
 from ecgdl.processing.resample import resample
 
 SNR_DB = 6
-HEALTHY_STRIPS = 500  # of each database
-
-# Run by the release's own code: label every signal in a folder, and keep the samples and classes.
-_RELEASE_SCRIPT = """
-import sys, warnings
-from pathlib import Path
-import numpy as np
-from ecgdl import load_model
-from ecgdl.datasets import Signal
-warnings.simplefilter("ignore")
-model, answers = load_model(), {}
-for file in Path(sys.argv[1]).iterdir():
-    given = np.load(file)
-    found = model.predict(Signal(given["signal_mv"], float(given["fs"]), given["leads"].tolist()))
-    lost = sum(part.stop - part.start for part in found.unreadable)
-    answers[file.stem] = np.array([lost, *found.samples, *found.chosen.argmax(axis=1)], np.int64)
-np.savez(sys.argv[2], **answers)
-"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +28,6 @@ class Case:
     record: str
     group: int
     signal: Signal
-
-
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """A model's beats: their samples and their classes as indices of N, SVEB and VEB."""
-
-    samples: np.ndarray
-    classes: np.ndarray
-    unreadable_samples: int
-    episodes: int = 0
-
-    @classmethod
-    def of(cls, prediction: Prediction) -> "Labels":
-        lost = samples_by_reason(prediction.unreadable).total()
-        return cls(prediction.samples, prediction.chosen.argmax(axis=1), lost, len(prediction.episodes))
 
 
 @cache
@@ -94,32 +58,30 @@ def _noise_at(kind: str, fs: float) -> np.ndarray:
     return resample(half.samples, half.fs, fs)
 
 
-def healthy_cases(name: str) -> Iterator[Case]:
-    """The first strips that their database calls normal. Those of PTB-XL may have sinus arrhythmia."""
-    allowed = {"ptbxl": {"NORM", "SR", "SARRH", "SBRAD", "STACH"}, "cinc2017": {"N"}}[name]
-    found = 0
-    for record in dataset(name).records():
-        labels = set(dataset(name).get_annotation(record).labels)
-        if labels <= allowed and labels & {"NORM", "N"} and found < HEALTHY_STRIPS:
-            found += 1
-            patient = record if name == "cinc2017" else dataset(name).get_patient(record)
-            yield Case(name, record, hashed_group(patient), dataset(name).get_signal(record))
+def noise_alone() -> Iterator[Case]:
+    """The second half of each record of nstdb, for each twin."""
+    for half in NoiseRecords().halves(["em", "ma", "bw"], "stress"):
+        for group in range(GROUPS):
+            yield Case("nstdb", half.kind, group, Signal(half.samples.astype(np.float32), half.fs, ("ECG1", "ECG2")))
 
 
-@cache
-def twin(work: Path, group: int) -> HolterModel:
-    """The model that was trained without this group."""
-    return HolterModel.load(work / str(group))
+def handheld_cases(label: str, most: int) -> Iterator[Case]:
+    """The first strips of CinC 2017 with this label, outside group 0."""
+    handheld = dataset("cinc2017")
+    records = (record for record in handheld.records() if hashed_group(record))
+    for record in islice((record for record in records if label in handheld.get_annotation(record).labels), most):
+        yield Case("cinc2017", record, hashed_group(record), handheld.get_signal(record))
 
 
-def release_labels(release: Path, cases: list[Case], kept: Path) -> list[Labels]:
-    """The answers of the bundled model in a checkout of another release. They are kept in the file `kept`."""
-    if not kept.exists():
-        with tempfile.TemporaryDirectory() as folder:
-            for case in cases:
-                signal = case.signal
-                np.savez(Path(folder) / case.record, signal_mv=signal.signal_mv, fs=signal.fs, leads=list(signal.leads))
-            command = [sys.executable, "-c", _RELEASE_SCRIPT, folder, kept.resolve()]
-            subprocess.run(command, cwd=release, env={**os.environ, "PYTHONPATH": str(release)}, check=True)
-    answers = np.load(kept)
-    return [Labels(*np.split(answers[case.record][1:], 2), answers[case.record][0]) for case in cases]
+class Twins:
+    """The three models that small_networks.py wrote. Each was trained without one group."""
+
+    def __init__(self, work: Path) -> None:
+        folders = [work / f"twin-{group}" for group in range(GROUPS)]
+        self.models = [HolterModel.load(folder) for folder in folders]
+        bundled = (HOLTER_MODEL / NETWORK_FILES[0]).read_bytes()
+        self.share_large_networks = any((folder / NETWORK_FILES[0]).read_bytes() == bundled for folder in folders)
+
+    def predict(self, case: Case) -> Prediction:
+        prediction = self.models[case.group].predict(case.signal, lead=list(case.signal.leads))
+        return replace(prediction, name=case.record)

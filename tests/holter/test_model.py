@@ -36,7 +36,7 @@ def test_it_is_small_and_its_card_credits_each_database():
     assert sum(path.stat().st_size for folder in (HOLTER_MODEL, BEAT_MODEL) for path in folder.iterdir()) < 2_000_000
     card = " ".join((HOLTER_MODEL / "README.md").read_text(encoding="utf-8").split())
     credit = json.loads((HOLTER_MODEL / "about.json").read_bytes())["credit"]
-    assert len(credit) == 7 and [source["title"] for source in credit if source["title"] not in card] == []
+    assert len(credit) == 8 and [source["title"] for source in credit if source["title"] not in card] == []
 
 
 def test_it_loads_without_the_one_lead_model_and_has_none_of_its_parts(monkeypatch, tmp_path):
@@ -48,7 +48,7 @@ def test_it_loads_without_the_one_lead_model_and_has_none_of_its_parts(monkeypat
 
 def test_the_example_of_its_page(capsys):
     exec(*blocks("docs/predict.md#in-python", "python"), {})
-    assert "atrial fibrillation" in capsys.readouterr().out
+    assert "Atrial fibrillation (AFIB)" in capsys.readouterr().out
 
 
 def test_every_beat_is_labelled_up_to_both_ends(model):
@@ -131,9 +131,9 @@ def test_every_output_has_the_same_episodes(model, mitdb, tmp_path):
     prediction = model.predict(mitdb.folder / "201")
     *_, summary, page = prediction.write(tmp_path)
     episodes, beats = (pd.read_csv(tmp_path / name) for name in ("201.episodes.csv", "201.csv"))
-    assert set(episodes.label) == {"AFIB"}
+    episodes = episodes[episodes.label == "AFIB"]
     # Its annotations have 605 s, in the first 6 and the last 7 minutes.
-    assert (episodes.end_s - episodes.start_s).sum() == pytest.approx(605, rel=0.15)
+    assert (episodes.end_s - episodes.start_s).sum() == pytest.approx(605, rel=0.05)
     assert json.loads(summary.read_bytes())["atrial_fibrillation"]["episodes"] == episodes.to_dict("records")
     assert "The longest lasts" in page.read_text(encoding="utf-8")
 

@@ -14,7 +14,7 @@ from ecgdl.inference.holter.detection import Frames, candidates_of
 from ecgdl.inference.holter.leads import windows
 from ecgdl.inference.holter.timing import jump_columns, known_intervals
 from ecgdl.inference.holter.unreadable import unreadable_stretches
-from ecgdl.inference.rhythm import Episode, Rhythm, fibrillation_facts
+from ecgdl.inference.rhythm import Episode, Rhythm, episode_facts
 from ecgdl.processing.gaps import common_spans, true_spans
 from ecgdl.processing.quality import Stretch
 
@@ -45,7 +45,7 @@ def test_gaps_are_exact_and_hide_no_noise_and_each_lead_may_be_dead_in_its_own_w
     leads[1200:1600, 1] = 0
     lead_gaps = [np.array([[310, 330], [1100, 1700]]), np.array([[300, 325]])]
     is_noise = np.arange(313) < 5 * 125 / 8  # the first 5 s
-    stretches = unreadable_stretches(leads, 100, lead_gaps, np.arange(50, 2000, 100), is_noise)
+    stretches = unreadable_stretches(leads, 100, lead_gaps, np.arange(50, 2000, 100), is_noise, np.empty((0, 2)))
     expected = [(0, 310, "noise"), (310, 325, "missing"), (325, 500, "noise"), (1175, 1625, "flat")]
     assert stretches == tuple(Stretch(*each) for each in expected)
 
@@ -109,5 +109,5 @@ def test_rates_couplets_and_runs():
 
 def test_the_burden_is_a_share_of_the_readable_time():
     unreadable = [Stretch(150, 200, "noise"), Stretch(800, 950, "flat")]
-    facts = fibrillation_facts([Episode(10, 30), Episode(50, 55)], unreadable, fs=10, samples=1000)
+    facts = episode_facts([Episode(10, 30), Episode(50, 55)], unreadable, fs=10, samples=1000)
     assert (facts["duration_s"], facts["longest_s"], facts["burden"]) == (25, 20, 200 / 800)

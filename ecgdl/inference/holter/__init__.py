@@ -1,5 +1,5 @@
-"""The bundled Holter model: from any number of leads to beats, their classes and episodes of atrial fibrillation.
+"""The bundled Holter model: from any number of leads to beats, their classes and episodes of arrhythmia.
 
-Two small networks do the work. The detector reads the waveform, and finds the beats. The labeller reads a row of
-measurements for each beat, and names it. experiments/holter trains both.
+The detector reads the waveform, and finds the beats. The labeller reads a row of measurements for each beat, and names
+it. Three far smaller networks find ventricular rhythms and atrial flutter. experiments/holter trains them all.
 """

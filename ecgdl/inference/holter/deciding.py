@@ -30,19 +30,21 @@ def is_beat(logits: np.ndarray, detector_logits: np.ndarray) -> np.ndarray:
     return (softmax(logits, axis=1)[:, ARTEFACT] < 0.5) | (detector_logits > _SURELY_A_BEAT)
 
 
-def class_probabilities(logits: np.ndarray, in_fibrillation: np.ndarray) -> np.ndarray:
+def class_probabilities(logits: np.ndarray, is_no_sveb: np.ndarray) -> np.ndarray:
     """The (beats, 3) probabilities of N, SVEB and VEB.
 
     A doubtful beat is less likely to be ectopic in a heart that shows no clear ectopic beats. So the shares of SVEB
     and VEB are estimated around each beat, by the method of Saerens, Latinne and Decaestecker (2002), and weighed in.
+
+    Args:
+        is_no_sveb: Whether each beat's rhythm rules out an SVEB. Fibrillating atria have no rhythm to be early in.
     """
     of_all = softmax(logits, axis=1)
     # The chance of an artefact must not make a beat ectopic.
     presumed = of_all[:, :ARTEFACT].copy()
     presumed[:, N] += of_all[:, ARTEFACT]
-    # Fibrillating atria have no rhythm for a beat to be early in.
-    presumed[in_fibrillation, N] += presumed[in_fibrillation, SVEB]
-    presumed[in_fibrillation, SVEB] = 0
+    presumed[is_no_sveb, N] += presumed[is_no_sveb, SVEB]
+    presumed[is_no_sveb, SVEB] = 0
     probabilities, nearby = presumed, min(len(logits), 2 * _REACH + 1)
     for _ in range(_ROUNDS if len(logits) else 0):
         seen = running_mean(probabilities[:, SVEB:], _REACH).clip(min=0) * nearby
@@ -60,14 +62,8 @@ def in_fibrillation(logits: np.ndarray, is_cut: np.ndarray | None = None) -> np.
         is_cut: Whether no episode may go on from each beat to the next. By default all may.
     """
     evidence = logits.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
-    markings = []
-    for part in np.split(evidence, [] if is_cut is None else np.flatnonzero(is_cut) + 1):
-        marking = best_marking(part.tolist(), _COST_OF_A_CHANGE)
-        # An episode that fills a strip has no start or end to pay for.
-        for first, stop in true_spans(marking):
-            marking[first:stop] = stop - first >= _LEAST_BEATS and part[first:stop].sum() >= _LEAST_EVIDENCE
-        markings.append(marking)
-    return np.concatenate(markings)
+    parts = np.split(evidence, [] if is_cut is None else np.flatnonzero(is_cut) + 1)
+    return np.concatenate([marked(part, _COST_OF_A_CHANGE, _LEAST_EVIDENCE, _LEAST_BEATS) for part in parts])
 
 
 def episodes_of(time_s: np.ndarray, is_inside: np.ndarray, is_cut: np.ndarray, duration_s: float) -> np.ndarray:
@@ -88,12 +84,24 @@ def episodes_of(time_s: np.ndarray, is_inside: np.ndarray, is_cut: np.ndarray, d
     return np.column_stack([(time_s - before_s)[firsts], (time_s + after_s)[lasts]])
 
 
+def marked(evidence: np.ndarray, cost: float, least: float = 0.0, shortest: int = 1) -> np.ndarray:
+    """`best_marking`, less the stretches with under `least` evidence, or of fewer than `shortest` values.
+
+    A stretch that fills a strip has no start or end to pay for.
+    """
+    marking = best_marking(evidence.tolist(), cost) if (evidence > 0).any() else np.zeros(len(evidence), bool)
+    for first, stop in true_spans(marking):
+        marking[first:stop] = stop - first >= shortest and evidence[first:stop].sum() >= least
+    return marking
+
+
 def best_marking(evidence: Sequence[float], cost: float) -> np.ndarray:
     """The True and False values with the most evidence under True, less a cost for each change. Viterbi's method."""
     # How much better the best marking up to each place is if it ends in True than if it ends in False.
     advantages, advantage = [], 0.0
     for amount in evidence:
-        advantage = min(max(advantage, -cost), cost) + amount
+        # Plain comparisons are several times as fast as `min` and `max`.
+        advantage = amount + (cost if advantage > cost else -cost if advantage < -cost else advantage)
         advantages.append(advantage)
     states, state = [], advantage > 0
     for advantage in reversed(advantages):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgdl._support.threads import in_threads
 from ecgdl.inference.holter.leads import FS, heights_at, scaled, usual_heights
+from ecgdl.inference.scratch import scratch
 from ecgdl.processing.blocks import Block, blocks
 
 NetworkFunction = Callable[[Sequence[np.ndarray]], Sequence[np.ndarray]]
@@ -63,8 +64,8 @@ def run_detector(detector: NetworkFunction, signal_mv: np.ndarray) -> Frames:
     """Answer for a band-passed signal at `FS` Hz, shaped (samples, leads). It is read in blocks."""
     samples, leads = signal_mv.shape
     count = -(-samples // FRAME)
-    shapes = (count, len(JOINT_OUTPUTS)), (leads, count, len(LEAD_OUTPUTS)), count
-    frames = Frames(*(np.empty(shape, np.float32) for shape in shapes))
+    shapes = (count, len(JOINT_OUTPUTS)), (leads, count, len(LEAD_OUTPUTS)), (count,)
+    frames = Frames(*(scratch(*shape) for shape in shapes))
     heights = [usual_heights(signal_mv[:, lead]) for lead in range(leads)]
 
     def answer(block: Block) -> None:
@@ -92,9 +93,9 @@ def frame_middles(frames: np.ndarray) -> np.ndarray:
 def candidates_of(frames: Frames, samples: int) -> Candidates:
     """The frames that are likelier to hold a beat than their neighbours, at most one in 0.2 s, in so many samples."""
     beat, offset, ventricular, fibrillation = frames.joint.T
-    padded = np.pad(beat, 1, constant_values=-np.inf)
-    is_top = (beat > _LEAST_BEAT_LOGIT) & (beat >= padded[:-2]) & (beat > padded[2:])
-    at = np.flatnonzero(is_top)
+    at = np.flatnonzero(beat > _LEAST_BEAT_LOGIT)
+    is_last = at == len(beat) - 1
+    at = at[(beat[at] >= beat[np.maximum(at - 1, 0)]) & (is_last | (beat[at] > beat[at + ~is_last]))]
     peaks = np.clip(frame_middles(at) + FRAME * offset[at].clip(-1, 1), 0, samples - 1)
 
     while len(too_near := np.flatnonzero(np.diff(peaks) < _REFRACTORY_S * FS)):
