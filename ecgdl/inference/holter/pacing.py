@@ -28,7 +28,9 @@ def looks_paced(raw_mv: np.ndarray, fs: float, peaks: np.ndarray) -> bool:
     if len(peaks) < _LEAST_BEATS:
         return False
     some = slice(None, None, len(peaks) // _MOST_BEATS + 1)
-    is_wide, has_spike = _wide_and_spiked(raw_mv[np.arange(-half, half + 1)[:, None] + peaks[some]], fs)
+    # One by one, since a single index would bring pages from all over a long recording into memory at once.
+    pieces = np.stack([np.array(raw_mv[peak - half : peak + half + 1]) for peak in peaks[some]], axis=1)
+    is_wide, has_spike = _wide_and_spiked(pieces, fs)
     is_paced = is_wide & (has_spike | _keeps_time(peaks / fs)[some])
     return bool(is_paced.sum() >= max(_LEAST_SHARE * len(is_paced), _LEAST_BEATS))
 
