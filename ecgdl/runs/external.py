@@ -80,7 +80,7 @@ class ExternalSet:
             which = "" if len(self.seen) == 1 else " for each fold that did so"
             notes.append(f"{seen:,} of its {everyone:,} patients were {SEEN}, and are left out{which}.")
         if absent := [name for name in self.segments.classes if name not in self.classes]:
-            notes.append(f"It has no {some(absent, 12)}, or does not label them, so they are not scored there.")
+            notes.append(f"It has no {some(absent, 12)}. A class that it may not label is not scored there.")
         if partly := self._partly_labelled():
             notes.append(
                 f"It has none of some labels that training had, so any such cases count as negatives: {partly}."
