@@ -18,6 +18,7 @@ from ecgdl.runs.storage import StoredFold
 
 _GOOD_AUC = 0.8
 _COLLAPSED = 0.5  # of the test folds' sensitivity or specificity
+_LEAST_PATIENTS = 3
 _CLASSES_NAMED = 4
 _UNTOLD = "it was an output of 0.5 where those could not tell, as when they lacked the class."
 _ONE_CLASS = "Where an item has one class, it got its likeliest, and thresholds served the operating points alone."
@@ -91,6 +92,7 @@ def collapses(entries: Sequence[Entry]) -> Iterator[str]:
                 for point in there
                 for score in ("sensitivity", "specificity")
                 if point.auc >= _GOOD_AUC
+                and point.patients >= _LEAST_PATIENTS
                 and _has_collapsed(reached := getattr(point, score), usual := getattr(at_home[point.name], score).value)
             ]
             if found:

@@ -23,6 +23,7 @@ from ecgdl.runs.settings import External
 from ecgdl.transforms import Segments, segment
 
 SEEN = "trained or validated on"
+_NOTHING_LEFT = f"none of its patients has a class of the task, but for any who were {SEEN}"
 # Computes something once for a whole study: `Shared.get`.
 Once = Callable[[tuple[Any, ...], Callable[[], Any]], Any]
 
@@ -37,6 +38,7 @@ class ExternalSet:
         seen: For each fold, a mask of `segments.patients`: those whom its model has learned from.
         content: A hash of the whole dataset's signals, labels and segments.
         own: The experiment's own data.
+        unscored: The other sources of its dataset in which nothing is left to score.
     """
 
     name: str
@@ -45,6 +47,7 @@ class ExternalSet:
     seen: Sequence[np.ndarray]
     content: str
     own: PlannedData
+    unscored: Sequence[str] = ()
 
     def indices_in(self, fold: int) -> np.ndarray:
         """The segments that one fold's model is scored on."""
@@ -88,7 +91,8 @@ class ExternalSet:
         leads, own_leads = self.segments.corpus.leads, self.own.segments.corpus.leads
         if not same_leads(leads, own_leads):
             notes.append(f"It is read through {some(leads, 12)}, and training through {some(own_leads, 12)}.")
-        return [f"External set {self.name}: {note}" for note in notes]
+        unscored = [f"External set {name} is not scored: {_NOTHING_LEFT}." for name in self.unscored]
+        return [*(f"External set {self.name}: {note}" for note in notes), *unscored]
 
     def description(self) -> dict[str, Any]:
         """As the manifest shows it."""
@@ -108,7 +112,7 @@ class ExternalSet:
             "skipped": dict(self.segments.skipped),
             "leads": list(corpus.leads),
             "fs": plain(corpus.fs),
-            "notes": self.notes,
+            "notes": [*self.notes, *corpus.notes],
         }
 
     @cached_property
@@ -157,7 +161,8 @@ def external_sets(
             for source, indices in _by_source(segments)
         ]
         _check_somebody_is_left(name, of_sources)
-        sets += [each for each in of_sources if each.folds and each.classes]
+        unscored = [each.name for each in of_sources if not each.classes]
+        sets += [replace(each, unscored=unscored) for each in of_sources if each.classes]
     if doubled := [name for name, count in Counter(each.name for each in sets).items() if count > 1]:
         raise InputError(f"Several external sets are called {some(doubled)}. Give each a `label` of its own.")
     return sets
@@ -244,7 +249,7 @@ def _check_somebody_is_left(name: str, sets: Sequence[ExternalSet]) -> None:
             "{dataset: ..., different_people: true}."
         )
     if not any(each.classes for each in sets):
-        raise InputError(f"The patients left in the external set {name} have no class of the task. Remove it.")
+        raise InputError(f"The external set {name} cannot be scored: {_NOTHING_LEFT}. Remove it.")
 
 
 def _types_by_class(task: Task, segments: Segments, indices: np.ndarray) -> Mapping[str, set[str]]:

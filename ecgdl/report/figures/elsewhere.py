@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ecgdl.report.calibration import calibration_of
+from ecgdl.report.calibration import ClassCalibration, calibration_of
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.external import TEST_FOLDS, elsewhere
 from ecgdl.report.figures.style import (
@@ -25,6 +26,7 @@ from ecgdl.report.figures.style import (
 from ecgdl.report.formats import count, interval, worded
 
 _MOST_PANELS, _PANELS_IN_A_ROW = 12, 4
+_AXIS_ENDS = (0.1, 0.2, 0.5, 1)
 _AT_HOME = {"marker": "|", "color": GREY, "linestyle": "", "markersize": 9, "markeredgewidth": 1.5}
 _RAW = {"color": GREY, "linestyle": "--", "linewidth": 1}
 
@@ -70,19 +72,25 @@ def calibration(entry: Entry) -> Figure:
     rows = -(-len(shown) // in_a_row)
     width_in = PAGE if in_a_row > 2 else COLUMN
     figure = new_figure("Calibration", subtitle, width_in, 0.3 + rows * width_in / in_a_row)
-    panels = figure.subplots(rows, in_a_row, sharey=True, squeeze=False).ravel()
-    places = list(dict.fromkeys([TEST_FOLDS, *(each.tested_on for name in shown for each in by_class[name])]))
+    panels = figure.subplots(rows, in_a_row, squeeze=False).ravel()
+    # A set of a few patients gives one point, which is no curve.
+    drawn = {name: [each for each in by_class[name] if _is_drawn(each)] for name in shown}
+    places = list(dict.fromkeys([TEST_FOLDS, *(each.tested_on for name in shown for each in drawn[name])]))
     for axes, name in zip(panels, shown, strict=False):
         at_home = by_class[name][0]
         axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1.5)
         if at_home.raw_curve is not None:
             axes.plot(*at_home.raw_curve, **_RAW)
-        for each in reversed(by_class[name]):
-            axes.plot(*each.curve, **look(places.index(each.tested_on)), markersize=3, linewidth=1, clip_on=False)
-        title = f"{text(name, 12)} ({count(at_home.patients, worded('patient', [entry]))})"
-        axes.set(xlim=(0, 1), ylim=(0, 1), title=title)
-        axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
-        axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
+        for each in reversed(drawn[name]):
+            axes.plot(*each.curve, **look(places.index(each.tested_on)), markersize=3, linewidth=1)
+        highest = max((np.max(line.get_xydata(), initial=0) for line in axes.lines[1:]), default=1)
+        end = next(end for end in _AXIS_ENDS if highest <= end or end == 1)
+        ends, ticks = (-0.03 * end, 1.03 * end), [0, end / 2, end]
+        axes.set(
+            xlim=ends, ylim=ends, title=f"{text(name, 12)} ({count(at_home.patients, worded('patient', [entry]))})"
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     for axes in panels[len(shown) :]:
         axes.remove()
     for axes in panels[: len(shown)][-in_a_row:]:
@@ -96,3 +104,7 @@ def calibration(entry: Entry) -> Figure:
         keys.append((Line2D([], [], **_RAW), "before recalibration"))
     legend_below(figure, keys)
     return figure
+
+
+def _is_drawn(calibration: ClassCalibration) -> bool:
+    return calibration.curve.shape[1] > (0 if calibration.tested_on == TEST_FOLDS else 1)
