@@ -50,6 +50,24 @@ def test_a_second_run_compiles_nothing_new_and_gives_the_same_answers(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_programs_of_a_users_code_are_kept_too_and_serve_only_the_same_constants():
+    def run(factor):
+        def job(progress):
+            import jax
+
+            return float(jax.jit(lambda x: x * factor)(3.0))
+
+        with closing(LocalExecutor(jobs=1)) as executor:
+            return executor.run(Job(cloudpickle.dumps(job), Engine(backend="jax").environment(), last=True), print)
+
+    assert run(2) == 6
+    (kept,) = programs_folder().glob("*/*-cache")
+    written = kept.stat().st_mtime_ns
+    assert (run(2), run(5)) == (6, 15)
+    assert len(programs()) == 2 and kept.stat().st_mtime_ns == written
+
+
+@pytest.mark.slow
 def test_a_damaged_program_is_replaced_and_a_sound_one_is_kept():
     def job(progress):
         import jax

@@ -72,7 +72,12 @@ def _use_quick_initializers(variables: Iterable[Any]) -> None:
 def _drawn(draw: Callable[..., np.ndarray], initializer: Any, shape: tuple[int, ...], dtype: str) -> Any:
     import keras
 
-    return keras.ops.convert_to_tensor(draw(initializer, tuple(shape)).astype(dtype))
+    values = draw(initializer, tuple(shape)).astype(dtype)
+    if keras.backend.backend() != "jax":
+        return keras.ops.convert_to_tensor(values)
+    import jax
+
+    return jax.device_put(values)  # converting them would compile a program for each shape
 
 
 def _variance_scaling(initializer: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -74,19 +74,23 @@ class LocalExecutor(Executor):
             while self._idle:
                 self._idle.pop().close()
 
-    def _shared_compilation(self) -> dict[str, str]:
-        """Variables that let processes of one fold each share what JAX compiles. Its key covers every constant."""
-        self._programs = self._programs or tempfile.TemporaryDirectory(prefix="ecgdl-", ignore_cleanup_errors=True)
-        return {
-            "JAX_COMPILATION_CACHE_DIR": os.environ.get("JAX_COMPILATION_CACHE_DIR", self._programs.name),
-            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-        }
+    def _compilation(self, job: Job) -> dict[str, str]:
+        """Variables that let JAX keep its programs for other folds and later runs. Its key covers every constant."""
+        variables = {}
+        if own_folder := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+            variables["JAX_COMPILATION_CACHE_DIR"] = own_folder
+        elif job.environment.get("KERAS_BACKEND") == "jax":
+            if self._kept_programs is None:  # those that it has kept are checked once
+                self._kept_programs = jax_variables()
+            variables |= self._kept_programs
+        if not job.last:
+            return variables
 
-    def _kept_compilation(self) -> dict[str, str]:
-        """Variables that let JAX keep its programs for later runs. Those that it has kept are checked once."""
-        if self._kept_programs is None:
-            self._kept_programs = jax_variables()
-        return self._kept_programs
+        # Each fold has a new process, so even the quickest programs are worth a file, if only for this run.
+        if not variables:
+            self._programs = self._programs or tempfile.TemporaryDirectory(prefix="ecgdl-", ignore_cleanup_errors=True)
+            variables["JAX_COMPILATION_CACHE_DIR"] = self._programs.name
+        return variables | {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
 
     def _take(self, job: Job) -> Worker:
         with self._lock:
@@ -96,10 +100,8 @@ class LocalExecutor(Executor):
             if job.gpu and self.machine().gpus:
                 taken = [worker.environment.get("CUDA_VISIBLE_DEVICES") for worker in self._busy]
                 environment["CUDA_VISIBLE_DEVICES"] = min(self.machine().gpus, key=taken.count)
-            if job.last:
-                environment |= self._shared_compilation()
-            elif environment.get("KERAS_BACKEND") == "jax" and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-                environment |= self._kept_compilation()
+            of_compiler = self._compilation(job)
+            environment |= of_compiler
             forks = can_fork_for(job)
             alike = (idle for idle in self._idle if idle.environment == environment and idle.forks == forks)
             worker = next((idle for idle in alike if idle.alive), None)
@@ -108,7 +110,7 @@ class LocalExecutor(Executor):
             else:
                 # Idle workers of another kind would only hold memory, or the GPU.
                 self.close_idle()
-                worker = take_spare(job.environment, self._shared_compilation()) if forks else None
+                worker = take_spare(job.environment, of_compiler) if forks else None
             if worker is None:
                 close_spares()
                 worker = Worker(environment, forks)

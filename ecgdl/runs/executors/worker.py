@@ -66,6 +66,8 @@ class _Adoption(NamedTuple):
         # These libraries have read their variables already.
         threadpool_limits(int(self.variables["OMP_NUM_THREADS"]))
         jax.config.update("jax_compilation_cache_dir", self.variables["JAX_COMPILATION_CACHE_DIR"])
+        most_bytes = int(self.variables.get("JAX_COMPILATION_CACHE_MAX_SIZE", -1))
+        jax.config.update("jax_compilation_cache_max_size", most_bytes)
         least_s = float(self.variables["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"])
         jax.config.update("jax_persistent_cache_min_compile_time_secs", least_s)
 
