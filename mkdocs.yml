@@ -19,6 +19,8 @@ nav:
       - docs/external.md
       - docs/subgroups.md
       - docs/calibration.md
+      - docs/encoders.md
+      - docs/looking.md
       - docs/tuning.md
       - docs/noise.md
       - docs/predict.md
