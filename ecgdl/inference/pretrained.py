@@ -62,6 +62,8 @@ class Pretrained(ContextNetwork):
 
         saved = self._saved = SavedEncoder.open(self.path or BEAT_MODEL, code, "fine-tuned")
         self.network = saved.network  # the author's own class, which the experiment's hash must see
+        if saved.other_classes:
+            self.other_classes = saved.other_classes
         self.fs, self.context = saved.fs, saved.context  # type: ignore[assignment]
         self._ecgdl_backend = "torch" if isinstance(saved.network, TorchNetwork) else None
         if simulated_records is None:

@@ -105,7 +105,9 @@ class Probe(Classifier):
         if callable(self._scaling):  # a method of the encoder's, which it calls itself
             self._scaling = None
         self._ecgdl_standardise = self._scaling is True
-        self._ecgdl_preprocess = _steps(getattr(own, "preprocess", None) if preprocess is None else preprocess)
+        # It is public, so that a step of the user's travels with each fold.
+        self.preprocess = _steps(getattr(own, "preprocess", None) if preprocess is None else preprocess)
+        self._ecgdl_preprocess = self.preprocess
         self._ecgdl_backend = "torch" if is_torch_module(self.module) else None
 
         stated = stated_by(own) if trained_on is None else checked_names(trained_on)
@@ -125,6 +127,7 @@ class Probe(Classifier):
             if path.is_dir():
                 self._saved = SavedEncoder.open(path, code, "used as an encoder")
                 self._title, self.network = self._saved.title, self._saved.network
+                self.other_classes = self._saved.other_classes
                 self.module = getattr(self.network, "module", None)
                 return
             if path.suffix.lower() in (".onnx", ".keras") and path.is_file():

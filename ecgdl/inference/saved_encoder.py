@@ -59,6 +59,11 @@ class SavedEncoder:
         return self.opened.network
 
     @property
+    def other_classes(self) -> list[Any]:
+        """The user's PyTorch module and steps. A classifier must show them, so that they are hashed and travel."""
+        return [each for each in self.opened.own.values() if each is not type(self.network)]
+
+    @property
     def fs(self) -> float:
         return self.card.fs
 

@@ -18,7 +18,8 @@ def counted(*steps):
 
 assert counted(lambda: layers.Conv1D(8, 5, strides=2, padding="same"), layers.ReLU) == 32 * 8 * 5 * 2
 assert counted(lambda: layers.DepthwiseConv1D(3), layers.Flatten, lambda: layers.Dense(4)) == 62 * 2 * 3 + 124 * 4
-assert counted(lambda: layers.GRU(4)) == 64 * 3 * 4 * (2 + 4)
+assert counted(lambda: layers.Dense(3)) == 64 * 2 * 3
+assert counted(lambda: layers.GRU(4)) == (64 * 3 * 4 * (2 + 4) if keras.backend.backend() == "jax" else None)
 assert counted(lambda: layers.Lambda(lambda x: ops.einsum("bsl,btl->bst", x, x))) == 64 * 64 * 2
 assert counted(lambda: layers.Lambda(lambda x: ops.rfft(ops.transpose(x, (0, 2, 1)))[0])) == 2 * 1.25 * 64 * 6
 """
@@ -63,7 +64,7 @@ first = build_seeded(lambda: network.build(72, 1, 3), 0).get_weights()
 def step(**rates):
     training = Training(epochs=1, batch_size=64, learning_rate=0.1, optimizer="adamw", weight_decay=0.1, **rates)
     model = network.fit(examples, examples, FitSetup(classes="abc", training=training, engine=Engine(kernels="native")))
-    assert model.info().get("operations") == (None if keras.backend.backend() == "tensorflow" else 72 * 4 + 4 * 3)
+    assert model.info()["operations"] == 72 * 4 + 4 * 3
     return [after - before for before, after in zip(first, model.weights)]
 
 for plain, slowed in zip(step(), step(encoder_learning_rate=0.01), strict=True):
@@ -73,8 +74,9 @@ for plain, slowed in zip(step(), step(encoder_learning_rate=0.01), strict=True):
 """
 
 
-def test_counts_of_keras_layers(keras_processes):
-    keras_processes.run(KERAS_COUNTS, "jax")
+@pytest.mark.parametrize("backend", ["jax", "tensorflow"])
+def test_counts_of_keras_layers(keras_processes, backend):
+    keras_processes.run(KERAS_COUNTS, backend)
 
 
 @needs_torch

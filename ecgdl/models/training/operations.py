@@ -8,14 +8,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-# A trace of JAX's computes nothing. In so large a batch, work that all segments share comes to nothing for each.
+# A trace computes nothing. In so large a batch, work that all segments share comes to nothing for each.
 _TRACED_BATCH = 1 << 12
 _TORCH_BATCH = 4
 _MULTIPLY_ADDS_OF_FFT = 1.25  # for each n log2 n of a real transform: half of the customary 2.5 operations
 
 
 def count_operations(model: Any) -> int | None:
-    """Of a `keras.Model` whose layers have not been given faster forms. None on TensorFlow, where none are counted."""
+    """Of a `keras.Model` whose layers have not been given faster forms. None if they cannot be told."""
     import keras
 
     shapes = [tuple(tensor.shape[1:]) for tensor in model.inputs]
@@ -26,7 +26,7 @@ def count_operations(model: Any) -> int | None:
 
     if keras.backend.backend() == "torch":
         return count_on_torch(answer)
-    return _on_jax(model, shapes) if keras.backend.backend() == "jax" else None
+    return _on_jax(model, shapes) if keras.backend.backend() == "jax" else _on_tensorflow(answer)
 
 
 def count_on_torch(answer: Callable[[int], Any]) -> int:
@@ -44,6 +44,40 @@ def count_on_torch(answer: Callable[[int], Any]) -> int:
     ):
         answer(_TORCH_BATCH)
     return counter.get_total_flops() // 2 // _TORCH_BATCH
+
+
+def _on_tensorflow(answer: Callable[[int], Any]) -> int | None:
+    """None for a graph with a loop or an inner function, as a recurrent layer has."""
+    import tensorflow as tf
+
+    graph = tf.function(lambda: answer(_TRACED_BATCH), autograph=False).get_concrete_function().graph
+    total = sum(map(_in_operation, graph.get_operations()))
+    return round(total / _TRACED_BATCH) if math.isfinite(total) else None
+
+
+def _in_operation(operation: Any) -> float:
+    kind = operation.type
+    if kind.endswith(("While", "If", "PartitionedCall", "BackpropInput")) or kind in ("FFT", "IFFT"):
+        return math.nan
+    if not ("MatMul" in kind or kind in ("Conv2D", "DepthwiseConv2dNative", "Einsum", "RFFT", "IRFFT")):
+        return 0
+    tensors = [operation.outputs[0], *operation.inputs]
+    if not all(tensor.shape.is_fully_defined() for tensor in tensors):
+        return math.nan
+    output, *inputs = (tensor.shape.as_list() for tensor in tensors)
+    if kind.endswith("RFFT"):
+        signals = output if kind == "IRFFT" else inputs[0]
+        return _MULTIPLY_ADDS_OF_FFT * math.prod(signals) * math.log2(signals[-1])
+    if kind == "Einsum":
+        operands, result = operation.get_attr("equation").decode().split("->")
+        # Axes are counted from the end, since "..." may stand for the first ones.
+        pairs = zip(operands.split(","), inputs, strict=True)
+        sizes = {axis: size for axes, shape in pairs for axis, size in zip(axes[::-1], shape[::-1], strict=False)}
+        return math.prod(output) * math.prod(size for axis, size in sizes.items() if axis not in result)
+    if "MatMul" in kind:
+        is_turned = operation.get_attr("transpose_a" if kind == "MatMul" else "adj_x")
+        return math.prod(output) * inputs[0][-2 if is_turned else -1]
+    return math.prod(output) * math.prod(inputs[1][: 3 if kind == "Conv2D" else 2])
 
 
 def _on_jax(model: Any, shapes: list[tuple[int, ...]]) -> int | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ecgdl.labels.task import LABEL_SEPARATOR
 from ecgdl.report.entries import Entry
 from ecgdl.report.figures.detail import figure_of, percent
 from ecgdl.report.figures.paper import LARGE_MV, LARGE_S, draw_leads, row_mv
@@ -15,6 +16,7 @@ _MOST_STRIPS = 6
 _MANY_LEADS, _MOST_WITH_MANY_LEADS = 4, 4
 _LONG_S = 5
 _HEADING_IN = 0.6
+_PAGE_LETTERS = 96
 
 
 def mistakes(entry: Entry) -> Figure:
@@ -34,9 +36,10 @@ def mistakes(entry: Entry) -> Figure:
     for place, (strip, (leads, signal_mv)) in enumerate(zip(wrong.itertuples(), strips, strict=True)):
         axes = figure.add_subplot(rows, columns, place + 1)
         draw_leads(axes, signal_mv, strip.fs, leads, row_mv(signal_mv))
-        true, said = (text(name or "none", 36 // columns - 1) for name in (strip.label, strip.predicted))
+        true, said = (str(names or "none").replace(LABEL_SEPARATOR, ", ") for names in (strip.label, strip.predicted))
+        mistake = text(f"{true} taken for {said} ({percent(strip.confidence)})", _PAGE_LETTERS // columns, lines=2)
         where = f"record {text(strip.record, 20)} at {strip.start_s:,.1f} s"
-        axes.set_title(f"{true} taken for {said} ({percent(strip.confidence)})\n{where}", loc="left", size=8)
+        axes.set_title(f"{mistake}\n{where}", loc="left", size=8)
         axes.tick_params(labelsize=7)
     figure.supxlabel(f"Seconds. A square is {LARGE_S:g} s by {LARGE_MV:g} mV.", size=8, color=GREY)
     return figure

@@ -13,13 +13,13 @@ from ecgdl.report.figures.style import INK, text
 LARGE_S, LARGE_MV = 0.2, 0.5  # the sides of a large square
 _SMALL_IN_LARGE = 5
 _LARGE_LINES, _SMALL_LINES = "#eebcbc", "#fae7e7"
-_LEAST_SQUARES, _MOST_SQUARES = 3, 8  # in the height of a lead's row
+_LEAST_SQUARES, _MOST_SQUARES = 3, 12  # in the height of a lead's row
 
 
 def row_mv(signal_mv: np.ndarray) -> float:
     """The height of a row that suits (samples, leads), in whole squares. The very tallest may reach its neighbour."""
     heights = np.ptp(signal_mv, axis=0)
-    wanted = heights.max() + LARGE_MV if len(heights) < 3 else np.quantile(heights, 0.75)
+    wanted = heights.max() + LARGE_MV if len(heights) < 3 else np.quantile(heights, 0.9)
     return LARGE_MV * float(np.clip(math.ceil(wanted / LARGE_MV), _LEAST_SQUARES, _MOST_SQUARES))
 
 

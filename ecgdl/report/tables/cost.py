@@ -66,9 +66,9 @@ def _numbers(entry: Entry) -> dict[str, object]:
 
 def _machine(entry: Entry) -> str:
     hardware, engine = entry.manifest["hardware"], entry.manifest["engine"] or {}
-    if engine.get("device") == "gpu" and hardware["gpus"]:
+    if engine.get("device") == "gpu" and hardware.get("gpus"):
         return str(hardware["gpus"][0])
-    return hardware["processor"] or "a processor"
+    return hardware.get("processor") or "a processor"
 
 
 def _rounded(value: float) -> Cell:
