@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _NAME = "benchmarks"
 _SCORES = (
     "Scores of all test predictions together, as means over seeds, with 95% intervals over patients. "
-    "Bold: the highest of a column, whether or not its lead is distinguishable."
+    "Bold: the best of the models that compete in a column, whether or not its lead is distinguishable."
 )
 
 
@@ -59,10 +59,10 @@ class Benchmarks:
         columns: dict[str, Sequence[str | Cell]] = {"Model": self._models}
         notes = [worded(_SCORES, self._entries)]
         for heading, entries in self._columns.items():
-            cells = dict(zip([entry.model for entry in entries], pooled_cells(entries), strict=True))
+            cells = dict(zip([entry.label for entry in entries], pooled_cells(entries), strict=True))
             columns[f"{heading} (95%)"] = [cells.get(model, Cell(NOTHING)) for model in self._models]
             first = entries[0]
-            notes.append(f"{heading}: {first.metric_name}; {first.block.title}, {first.arena}.")
+            notes.append(f"{heading}: {first.metric_name}; {first.block.title}, {first.transform}.")
         notes += footnotes(self._entries, with_published=False, with_recipes=True)
         frame = pd.DataFrame([_numbers(heading, e) for heading, entries in self._columns.items() for e in entries])
         title = f"{listed([entry.metric_title for entry in self._entries])} by model and benchmark"
@@ -111,24 +111,27 @@ class Benchmarks:
     def _models(self) -> list[str]:
         """The runs' own models first, and the baselines last."""
         ordered = sorted(self._entries, key=lambda entry: (entry.baseline, bool(entry.row)))
-        return list(dict.fromkeys(entry.model for entry in ordered))
+        return list(dict.fromkeys(entry.label for entry in ordered))
 
 
 def _benchmark_of(entry: Entry) -> tuple[object, ...]:
-    return entry.block, entry.arena, entry.metric, frozenset(run._items for run in entry.runs)
+    return entry.block, entry.transform, entry.metric, frozenset(run._items for run in entry.runs)
 
 
 def _joined(entries: Sequence[Entry]) -> list[Entry]:
     """One benchmark's entries, as if one folder held them: each experiment once, and a model's seeds together."""
     runs = {run.name: run for entry in entries if not entry.row for run in entry.runs}
-    stored = {entry.model: entry for entry in entries if entry.row}
+    stored = {entry.label: entry for entry in entries if entry.row}
     return [*entries_of(list(runs.values()), entries[0].metric), *stored.values()]
 
 
 def _headings(firsts: Sequence[tuple[Path, Entry]]) -> list[str]:
     """For the first folder and entry of each benchmark, its dataset and what tells it from others of that dataset."""
     several_metrics = len({entry.metric for _, entry in firsts}) > 1
-    parts = [(entry.block.dataset, entry.block.task, entry.block.scheme, entry.arena) for _, entry in firsts]
+    parts = []
+    for _, entry in firsts:
+        dataset, task = entry.block[:2]
+        parts.append((dataset, task.removeprefix(f"{dataset}-"), entry.block.scheme, entry.transform))
     headings: list[str] = []
     for own, (path, entry) in zip(parts, firsts, strict=True):
         alike = [other for other in parts if other[0] == own[0]]

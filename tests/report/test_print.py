@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import f1_score, roc_curve
+from sklearn.metrics import auc, f1_score, roc_curve
 
 from ecgdl.errors import InputError
+from ecgdl.reference import stored_results
 from ecgdl.report import Benchmarks, Results
 from ecgdl.report.figures.style import COLUMN, PAGE, files_of
 from ecgdl.report.formats import Cell, Table
@@ -93,6 +94,12 @@ def test_roc_curves_of_several_models_share_a_panel(tmp_path):
     false_rate, sensitivity, _ = roc_curve(rows["label"] == "SVEB", rows["p_SVEB"], drop_intermediate=False)
     drawn = np.interp([0.1, 0.3, 0.6], *axes.lines[1].get_data())
     assert drawn == pytest.approx(np.interp([0.1, 0.3, 0.6], false_rate, sensitivity), abs=0.005)
+
+
+def test_a_stored_rows_roc_curves_have_its_auc():
+    results = stored_results(dataset="cinc2017", model="xgboost")
+    false_rate, sensitivity = results.figure("roc").axes[0].lines[0].get_data()
+    assert auc(false_rate, sensitivity) == pytest.approx(results.scores().macro_auc, abs=0.002)
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ from ecgdl.datasets.subgroups import Subgroups
 from ecgdl.errors import InputError
 from ecgdl.evaluation.evidence import f1_evidence
 from ecgdl.evaluation.subgroups import GroupScore
+from ecgdl.reference import stored_results
 from ecgdl.report import Results
 from ecgdl.runs.cohort import write_cohort
 from tests.report.fake_runs import CLASSES, add, predictions
@@ -86,6 +87,16 @@ def test_a_group_of_few_classes_does_not_take_the_others_away(tmp_path):
         large.label == "N", large.predicted == "N"
     )
     assert frame.loc["small", "difference"] == pytest.approx(expected)
+
+
+def test_the_stored_rows_of_bench_beats_have_scores_by_source():
+    results = stored_results(dataset="combined", model="lda")
+    (frame,) = (table.frame for name, table in results.tables.items() if name.startswith("subgroups"))
+    assert frame.set_index("group")["patients"].to_dict() == {"mitdb": 47, "svdb": 78}
+    tally = results.scores().pooled().tally
+    found, false, missed = tally.counts[[name.startswith("mitdb/") for name in tally.patients]].sum(axis=0).T
+    assert frame["macro_f1"][0] == pytest.approx(np.mean(2 * found / (2 * found + false + missed)))
+    assert frame["difference_low"][0] < frame["macro_f1"][0] - frame["macro_f1"][1] < frame["difference_high"][0]
 
 
 @pytest.mark.slow

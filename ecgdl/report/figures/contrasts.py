@@ -165,7 +165,7 @@ def benchmarks(columns: Mapping[str, Sequence[Entry]], models: Sequence[str]) ->
     """A panel for each benchmark, with an axis of its own, and a row for each model that is no baseline."""
     entries = [entry for column in columns.values() for entry in column]
     shown = [entry for entry in entries if not entry.baseline] or entries
-    names = [model for model in models if any(entry.model == model for entry in shown)]
+    names = [model for model in models if any(entry.label == model for entry in shown)]
     down = -(-len(columns) // _MOST_ACROSS)
     across = -(-len(columns) // down)
     words = ["with 95% intervals", *(mark for entry in shown for mark in entry.marks)]
@@ -173,11 +173,11 @@ def benchmarks(columns: Mapping[str, Sequence[Entry]], models: Sequence[str]) ->
     subtitle = "; ".join(dict.fromkeys(words))
     figure = new_figure("Models by benchmarks", subtitle, PAGE if across > 1 else COLUMN, down * (1 + 0.2 * len(names)))
     for place, (heading, column) in enumerate(columns.items()):
-        labels = [text(name, 28) if place % across == 0 else "" for name in names]
+        labels = [text(name, 38) if place % across == 0 else "" for name in names]
         axes = forest_axes(figure, labels, place=(down, across, place + 1))
         drawn = [entry for entry in column if entry in shown]
         for entry in drawn:
-            row, score, colour = names.index(entry.model), entry.pooled, GREY if entry.row else COLOURS[0]
+            row, score, colour = names.index(entry.label), entry.pooled, GREY if entry.row else COLOURS[0]
             axes.plot([score.low, score.high], [row, row], color=colour, linewidth=1.6)
             axes.plot(score.value, row, "o", color=colour, markerfacecolor=colour if entry.sound else "white")
         axes.set(title=text(heading, 80 // max(across, 2), lines=3), xlabel=column[0].metric_title)

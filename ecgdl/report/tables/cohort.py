@@ -1,6 +1,7 @@
 """The table of who is in the data: each split and external set, and what was left out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, slug, worded
+from ecgdl.report.scores import Scores
 from ecgdl.report.subgroups import UNKNOWN, groups_of_records, in_order
 from ecgdl.report.tables.parts import table_of
 from ecgdl.runs.cohort import COUNT, OWN, read_cohort
@@ -63,7 +65,7 @@ def cohort_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
 def _splits(entry: Entry, own: pd.DataFrame) -> Mapping[str, pd.DataFrame]:
     """The whole dataset, and its parts if no record moves from one to another between folds."""
     folds = entry.runs[0].stored.folds()
-    tested = own["record"].isin({record for fold in folds for record in fold.predictions("test")["record"].unique()})
+    tested = own["record"].isin(_tested_records(entry.runs[0]))
     is_used, splits = own["left_out"] == "", [fold.split() for fold in folds]
     trained, validated = (
         is_used & ~tested & own["patient"].isin({patient for split in splits for patient in split[part]})
@@ -79,6 +81,11 @@ def _splits(entry: Entry, own: pd.DataFrame) -> Mapping[str, pd.DataFrame]:
     # An optimistic scheme divides the items of a record.
     is_divided = len(parts) > 1 and not (entry.block.optimistic and entry.manifest["unit"] != "recording")
     return {"All": own, **({name: own[mask] for name, mask in parts.items()} if is_divided else {})}
+
+
+@lru_cache(maxsize=64)  # a study's tables are written again after each fold
+def _tested_records(run: Scores) -> set[str]:
+    return {record for fold in run.stored.folds() for record in fold.predictions("test")["record"].unique()}
 
 
 def _facts(entry: Entry, part: pd.DataFrame, groups: pd.DataFrame) -> Iterator[_Fact]:
