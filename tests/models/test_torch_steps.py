@@ -24,6 +24,7 @@ def check_kernels():
         nn.Conv1d(4, 6, 3, padding="valid", groups=2),
         nn.ConvTranspose1d(4, 6, 3, stride=2, padding=1, output_padding=1, dilation=2, groups=2),
         nn.BatchNorm1d(4),
+        nn.Sequential(nn.Conv1d(4, 6, 3), nn.ReLU(inplace=True), nn.BatchNorm1d(6), nn.ELU(inplace=True)),
         nn.ConstantPad1d((3, -1), 0.5),
         nn.AdaptiveAvgPool1d(1),
         lambda x: torch.cat([x, 2 * x], dim=1),

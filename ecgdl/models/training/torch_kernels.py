@@ -60,9 +60,21 @@ def _of_image(size: Any, of_the_rows: int) -> Any:
     return (of_the_rows, *size) if isinstance(size, Sequence) else (of_the_rows, size)
 
 
+class _OnlyRow(torch.autograd.Function):
+    """`image.squeeze(2)` of a new image, but not as a view: changing one in place, as ReLU may, has a slow gradient."""
+
+    @staticmethod
+    def forward(context: Any, image: Tensor) -> Tensor:
+        return image.squeeze(2).detach()
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> Tensor:
+        return gradient.unsqueeze(2)
+
+
 def _as_signal(image: Tensor) -> Tensor:
     # An input of one channel has both layouts at once, and PyTorch then answers in the usual one.
-    return image.contiguous(memory_format=torch.channels_last).squeeze(2)
+    return _OnlyRow.apply(image.contiguous(memory_format=torch.channels_last))
 
 
 def _convolved(
@@ -88,13 +100,13 @@ def _convolved_transposed(
 
 
 def _batch_norm(x: Tensor, *args: Any, **kwargs: Any) -> Tensor:
-    return functional.batch_norm(x.unsqueeze(2), *args, **kwargs).squeeze(2)
+    return _as_signal(functional.batch_norm(x.unsqueeze(2), *args, **kwargs))
 
 
 def _padded(x: Tensor, pad: Sequence[int], mode: str = "constant", value: float | None = None) -> Tensor:
     if len(pad) != 2 or mode != "constant":
         return functional.pad(x, pad, mode, value)
-    return functional.pad(x.unsqueeze(2), pad, mode, value).squeeze(2)
+    return _as_signal(functional.pad(x.unsqueeze(2), pad, mode, value))
 
 
 def _joined(signals: Sequence[Tensor], *args: Any, **kwargs: Any) -> Tensor:
