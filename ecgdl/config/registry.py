@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -67,8 +67,12 @@ def build(kind: str, spec: Any) -> Any:
         if kind == "model":
             _refuse_a_lead(cls, settings)
         inherits = base if kind in ("model", "dataset") and ":" in name else None
-        nested = {Dataset: partial(build, "dataset"), Classifier: partial(build, "model")}
-        nested |= {Step: partial(build, "preprocess"), Code: lambda name: name}  # which knows its config's folder
+        nested: dict[type, Callable[[Any], Any]] = {
+            Dataset: partial(build, "dataset"),
+            Classifier: partial(build, "model"),
+            Step: partial(build, "preprocess"),
+            Code: lambda name: name,  # as it was read, it knows its config's folder
+        }
         return construct(cls, settings, str(name), nested, inherits)
 
 

@@ -84,8 +84,8 @@ class FoldModel:
         kind, model = kind_in(self.folder), self.manifest["model"]
         if kind is None or model["own_fit"]:
             raise self._refusal(
-                f"holds no model that ecgdl can load. Those of a network in Keras or PyTorch, of xgboost and of "
-                f"majority are stored, and this is {self.manifest['names']['model']}."
+                f"holds no model that ecgdl can load, for {self.manifest['names']['model']}. A network in Keras or "
+                "PyTorch, xgboost and majority leave one, in the fold's folder `model`."
             )
         if kind in KINDS and not (kind == "network" and foreign_parts(self.folder)):
             return _part(kind, self._model_settings)

@@ -181,7 +181,8 @@ class Probe(Classifier):
                 return [signal, *context]
             return [signal[..., columns], *(dominant[..., columns] for dominant in context[:1]), *context[1:]]
 
-        encoder, facts = self._built(shape, setup.engine, seed=0), {}
+        encoder = self._built(shape, setup.engine, seed=0)
+        facts: dict[str, Any] = {}
         if self.random:
             encoder.draw_anew(np.random.default_rng(setup.seed))
         elif self._is_made_anew and _mostly_differ(encoder, self._built(shape, setup.engine, seed=1)):
@@ -232,7 +233,7 @@ class Probe(Classifier):
         if wanted == names or (len(wanted) == len(names) and not self._given["leads"]):
             return list(range(len(names)))
         raise InputError(
-            f"The encoder {self._title} takes the leads {some(self.leads, 12)}, and the dataset gives "
+            f"The encoder {self._title} takes the leads {some(self.leads or (), 12)}, and the dataset gives "
             f"{some(leads, 12)}. Choose them with the dataset's `lead`."
         )
 

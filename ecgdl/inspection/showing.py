@@ -195,7 +195,7 @@ class _Sheet:
             axes = figure.add_axes((*np.array([0.55, 0.3]) / size_in, *paper_in / size_in))
             if looked:
                 most, extent = max(np.abs(looked.falls).max(), 1e-6), (start_s, end_s, -height_mv * len(leads), 0)
-                shading = {"cmap": _SUPPORT, "vmin": -most, "vmax": most, "interpolation": "nearest"}
+                shading: dict[str, Any] = {"cmap": _SUPPORT, "vmin": -most, "vmax": most, "interpolation": "nearest"}
                 axes.imshow(looked.falls.T, extent=extent, aspect="auto", zorder=-1, **shading)
             draw_leads(axes, signal_mv, recording.fs, leads, height_mv, start_s, small_squares=not looked)
             axes.xaxis.set_major_formatter("{x:g} s")

@@ -77,7 +77,8 @@ def _ensemble(entry: Entry) -> str:
         return ""
     by_model = grouped(entry.manifest["model"]["members"], lambda member: member["model"])
     members = [f"{name} (trained {len(own)} times)" if len(own) > 1 else name for name, own in by_model.items()]
+    is_recalibrated = any(facts.get("recalibrated_members") for facts in entry.fold_facts)
     return (
-        f"the probabilities were the mean of those of {listed(members)}; each member was trained on the same folds, "
-        "as it would be alone."
+        f"the probabilities were the mean of those of {listed(members)}; each member was trained"
+        f"{' and recalibrated' if is_recalibrated else ''} on the same folds, as it would be alone."
     )

@@ -90,10 +90,11 @@ class EnsemblePlan(Plan):
         # Answers that were made elsewhere may lack the validation set.
         scored = tuple(split for split in fit.scored if all(split in own for own in rows))
         as_for_any = {field.name: getattr(fit, field.name) for field in fields(fit)}
+        as_for_any.update(scored=scored, given={}, recalibration=None)
         return EnsembleFit(
-            **as_for_any | {"scored": scored, "given": {}, "recalibration": None},
+            **as_for_any,
             member_rows=rows,
-            cost=total_cost([each.info() for each in folds], scored),
+            member_facts=[each.info() for each in folds],
         )
 
     def _on_these_folds(self, member: Plan) -> Plan:
@@ -122,6 +123,7 @@ class EnsemblePlan(Plan):
                 {"model": member.names["model"], "seed": member.experiment.seed, "experiment": member.name}
                 for member in self.members
             ],
+            "fs": None,  # each member has its own
             "looks_ahead": any(context_of(member.experiment.classifier) for member in self.members),
         }
         notes = [note for member in self.members for note in member.prepared.notes]
@@ -148,11 +150,11 @@ class EnsembleFit(FoldFit):
 
     Attributes:
         member_rows: For each member, what `_rows_of` gives.
-        cost: The members' times and sizes together, as fold.json has them.
+        member_facts: The fold.json of each.
     """
 
     member_rows: Sequence[Mapping[Any, pd.DataFrame]]
-    cost: Mapping[str, Any]
+    member_facts: Sequence[Mapping[str, Any]]
 
     def answers(self, model: Model, part: Part, split: str) -> SplitAnswers:
         items = part.answers(np.zeros(part.examples.targets.shape, np.float32), self.setup.aggregate)
@@ -178,7 +180,8 @@ class EnsembleFit(FoldFit):
         return np.mean(arrays, axis=0).astype(np.float32)
 
     def _facts(self, model: Model, train_s: float, predict_s: float) -> dict[str, Any]:
-        return {**super()._facts(model, train_s, predict_s), **self.cost}
+        facts = super()._facts(model, train_s, predict_s) | total_cost(self.member_facts, self.scored)
+        return facts | {"recalibrated_members": sum("calibration" in each for each in self.member_facts)}
 
 
 def _rows_of(fold: StoredFold) -> dict[Any, pd.DataFrame]:

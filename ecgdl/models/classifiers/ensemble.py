@@ -30,7 +30,7 @@ class Ensemble(Classifier):
 
     def __init__(self, of: Sequence[Classifier], *, seeds: int = 1, label: str | None = None) -> None:
         checks.whole_number("seeds", seeds, most=_MOST_SEEDS)
-        self._members = list(of) if isinstance(of, list | tuple) else [of]
+        self._members: list[Any] = list(of) if isinstance(of, list | tuple) else [of]
         self._seeds, self.name = seeds, label or type(self).name
         if len(self._members) * seeds < 2:
             raise InputError("An ensemble needs two members or more: list more models in `of`, or give `seeds`.")
