@@ -113,7 +113,7 @@ def _read_answer(path: Path) -> set[str]:
     headings, answers = rows[0].cells, rows[1].cells
     if not _classes_of([code.strip() for heading in headings for code in heading.split("|")]):
         raise InputError(f"{path}, line {rows[0].line}: no scored class is named. Write SNOMED CT codes, as 164889003.")
-    codes = []
+    codes: list[str] = []
     for heading, text in zip(headings, answers, strict=True):
         answer = _ANSWERS.get(text.lower(), to_number(text))
         if answer not in (0, 1):
