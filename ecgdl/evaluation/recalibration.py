@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 EDGE = 1e-6  # keeps the log-odds of 0 and 1 finite
+_UNSEEN_SHARE = 1e-3  # of a class that training lacked
 # The prior's deviations. In a multi-label task the classes also share a correction, from which rare ones borrow.
 _INTERCEPT_SD, _LOG_SLOPE_SD = 1.0, 0.5
 _LOG_SLOPE_BOUNDS = (-1.5, 0.8)  # of each part, so that no slope rounds different outputs to one probability
@@ -67,7 +68,8 @@ def fit_calibration(
     # A missed beat has no outputs, and a false beat no class.
     usable = np.isfinite(outputs).all(axis=1) & (multi_label | targets.any(axis=1))
     logits, truth = _logits(outputs[usable], multi_label), targets[usable]
-    weight, base = patients / max(len(truth), 1), _logits(shares, multi_label)
+    weight = patients / max(len(truth), 1)
+    base = _logits(np.where(shares > 0, shares, _UNSEEN_SHARE), multi_label)
 
     # Each correction is a sum of parts. A softmax takes one slope, and is blind to a shared intercept.
     classes = len(shares)

@@ -84,11 +84,10 @@ def calibration(entry: Entry) -> Figure:
         for each in reversed(drawn[name]):
             axes.plot(*each.curve, **look(places.index(each.tested_on)), markersize=3, linewidth=1)
         highest = max((np.max(line.get_xydata(), initial=0) for line in axes.lines[1:]), default=1)
-        end = next(end for end in _AXIS_ENDS if highest <= end or end == 1)
+        end = next(end for end in _AXIS_ENDS if min(highest, 1) <= end)
         ends, ticks = (-0.03 * end, 1.03 * end), [0, end / 2, end]
-        axes.set(
-            xlim=ends, ylim=ends, title=f"{text(name, 12)} ({count(at_home.patients, worded('patient', [entry]))})"
-        )
+        carriers = count(at_home.patients, worded("patient", [entry]))
+        axes.set(xlim=ends, ylim=ends, title=f"{text(name, 12)} ({carriers})")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     for axes in panels[len(shown) :]:
