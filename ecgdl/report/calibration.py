@@ -58,9 +58,9 @@ def calibration_of(entry: Entry) -> list[ClassCalibration]:
 
 
 def recalibrated_folds(entry: Entry) -> tuple[int, int]:
-    """How many of its folds were recalibrated, and how many there are."""
+    """How many of its folds were recalibrated, or an ensemble's members were, and how many there are."""
     facts = [of_fold for by_fold in entry.facts_by_run.values() for of_fold in by_fold.values()]
-    return sum("calibration" in of_fold for of_fold in facts), len(facts)
+    return sum("calibration" in of_fold or bool(of_fold.get("recalibrated_members")) for of_fold in facts), len(facts)
 
 
 def methods_sentences(entries: Sequence[Entry]) -> Iterator[str]:

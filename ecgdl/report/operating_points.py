@@ -128,7 +128,7 @@ def _points(runs: tuple[Scores, ...], place: str) -> list[Point]:
         auc = mean_defined(np.array([pooled.scores.by_class["auc"][index] for pooled, index in scored]))
         patients = max(np.count_nonzero(pooled.tally.support[:, index]) for pooled, index in scored)
         threshold = np.mean([of_fold.get(name, np.nan) for of_fold in thresholds])
-        points.append(Point(name, place, float(threshold), sensitivity, specificity, float(auc), patients))
+        points.append(Point(name, place, float(threshold), sensitivity, specificity, float(auc), int(patients)))
     return points
 
 

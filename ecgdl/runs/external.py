@@ -254,7 +254,8 @@ def _check_somebody_is_left(name: str, sets: Sequence[ExternalSet]) -> None:
 
 def _types_by_class(task: Task, segments: Segments, indices: np.ndarray) -> Mapping[str, set[str]]:
     """The types of each class that the recordings of some segments are labelled with."""
-    corpus, labels = segments.corpus, defaultdict(set)
+    corpus = segments.corpus
+    labels: dict[int, set[str]] = defaultdict(set)
     for index in np.unique(segments.record[indices]):
         labels[corpus.recordings[index].source].update(corpus.recordings[index].annotation.labels)
     types = defaultdict(set)

@@ -93,7 +93,7 @@ class Recalibration:
         shares = segments.targets[fitted].mean(axis=0)
         shifts = [known_shift(shares, _trained_shares(classifier, setup, segments.targets[fitted]), setup.multi_label)]
         # A user's own fit may ignore the recipe, and simulated beats may make up for it.
-        if not type(classifier).fit.__module__.startswith("ecgdl.") or getattr(classifier, "simulated_records", 0):
+        if not type(classifier).fit.__module__.startswith("ecgdl.") or getattr(classifier, "simulated_records", None):
             shifts.append(np.zeros(len(shares)))
         return cls(patients, shares, shifts, setup.multi_label)
 

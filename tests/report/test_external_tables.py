@@ -7,8 +7,10 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss, recall_score, roc_auc_score
 
+from ecgdl import Study
 from ecgdl.evaluation.calibration import Forecasts
 from ecgdl.report import Results
+from tests.doc_blocks import blocks
 from tests.hospitals import CLASSES, has_class, hospital, records, run
 from tests.toys import small_experiment
 
@@ -109,6 +111,22 @@ def test_with_one_class_an_item_thresholds_set_each_against_the_rest_and_change_
     for fold in scores.stored.folds():
         found += list(fold.predictions("test").query("label == 'VEB'")["p_VEB"] >= fold.info()["thresholds"]["VEB"])
     assert point["sensitivity"] == pytest.approx(np.mean(found))
+
+
+@pytest.mark.slow
+def test_the_examples_of_the_page(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("xgboost")
+    monkeypatch.chdir(tmp_path)
+    config, more_sets = blocks("docs/external.md", "yaml")
+    (tmp_path / "ward.yaml").write_text(config.replace("external:", "#") + more_sets)
+    assert [each.label for each in Study.from_config("ward.yaml").experiments[0].external] == ["Ward B"]
+
+    (tmp_path / "hospitals.yaml").write_text(config)
+    people = "{name: synthetic, level: recording, fs: 100, patients: %d, seed: %d}"
+    smaller = [f"dataset={people % (30, 0)}", f"external={people % (12, 1)}", "model={name: xgboost, trees: 2}"]
+    assert not Study.from_config("hospitals.yaml", smaller).run(jobs=0, report=False).failures
+    exec(blocks("docs/external.md", "python")[0], {})
+    assert "AF " in capsys.readouterr().out
 
 
 def test_a_case_by_hand_and_what_is_undefined():

@@ -1,6 +1,7 @@
 """Figures of how a model carries over: its scores on external sets, and its calibration curves."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -27,8 +28,8 @@ from ecgdl.report.formats import count, interval, worded
 
 _MOST_PANELS, _PANELS_IN_A_ROW = 12, 4
 _AXIS_ENDS = (0.1, 0.2, 0.5, 1)
-_AT_HOME = {"marker": "|", "color": GREY, "linestyle": "", "markersize": 9, "markeredgewidth": 1.5}
-_RAW = {"color": GREY, "linestyle": "--", "linewidth": 1}
+_AT_HOME: dict[str, Any] = {"marker": "|", "color": GREY, "linestyle": "", "markersize": 9, "markeredgewidth": 1.5}
+_RAW: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
 
 
 def external(entries: Sequence[Entry]) -> Figure:

@@ -45,16 +45,16 @@ def external_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
         "Test folds, same classes": external_only([Cell(number(value)) for value in frame["test_score"]]),
         "Drop (95%)": external_only(interval_cells(frame, "drop")),
     }
-    sets = {each.name: each.facts for own in found.values() for each in own}
+    by_name = {each.name: each.facts for own in found.values() for each in own}
     notes = [worded(_EXTERNAL, owners)]
-    if seen := [f"{facts['patients_seen']:,} of {name}" for name, facts in sets.items() if facts["patients_seen"]]:
+    if seen := [f"{facts['patients_seen']:,} of {name}" for name, facts in by_name.items() if facts["patients_seen"]]:
         notes.append(f"Patients left out, since a fold's model had learned from them: {listed(seen)}.")
     for name, group in grouped((each for own in found.values() for each in own), lambda each: each.name).items():
         if unscored := [each for each in group[0].own[0].classes if each not in group[0].classes]:
             notes.append(f"Not scored in {name}: {some(unscored, 10)}.")
-    if unknown := [name for name, facts in sets.items() if not facts["patients_known"]]:
+    if unknown := [name for name, facts in by_name.items() if not facts["patients_known"]]:
         notes.append(f"Each record counts as a patient in {listed(unknown)}.")
-    if synthetic := [name for name, facts in sets.items() if facts["synthetic"]]:
+    if synthetic := [name for name, facts in by_name.items() if facts["synthetic"]]:
         notes.append(f"Synthetic external sets, not real ECG: {listed(synthetic)}.")
     if absent := [entry.model for entry in entries if entry not in found]:
         notes.append(f"Not scored on external sets: {listed(absent)}.")
