@@ -29,6 +29,7 @@ from ecgdl._support.keras_internals import INCIDENTAL_KEYS
 UNCOPYABLE = (TypeError, ValueError, RuntimeError, copy.Error, pickle.PickleError)
 _MAX_DEPTH = 12
 _SHORT_BYTES = 1000
+_HASHED_BYTES = 1 << 24
 
 
 def digest(value: Any, exact: bool = False) -> str:
@@ -42,7 +43,9 @@ def array_digest(array: np.ndarray) -> str:
     if array.dtype.kind in "OT" or array.dtype.names:
         return digest(array.tolist())
     hashed = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
-    hashed.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    # In parts, so that a long array in another order is never copied whole.
+    for rows in np.array_split(np.atleast_1d(array), array.nbytes // _HASHED_BYTES + 1):
+        hashed.update(np.ascontiguousarray(rows).reshape(-1).view(np.uint8).data)
     return hashed.hexdigest()
 
 

@@ -120,7 +120,8 @@ def read_raw(
         notes.append(f"Its rate of {file.fs:g} Hz is a guess, from {opened.fs_source}. If it is wrong, give --fs.")
     notes += _padding_notes(opened, file.fs)
 
-    signal = scratch(file.n_samples, len(columns))
+    # The Holter model goes through one lead after another, and a saved model cuts rows.
+    signal = scratch(len(columns), file.n_samples).T if model_leads is None else scratch(file.n_samples, len(columns))
     missing = missing_spans(_read_into(signal, file, columns, round(chunk_s * file.fs)))
     lead_gaps = [too_long_to_fill(spans, file.fs) for spans in missing]
     notes += missing_lead_notes(file, leads, lead_gaps)

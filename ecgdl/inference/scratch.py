@@ -15,6 +15,7 @@ from ecgdl.files.atomic import naming_a_full_disk
 _IN_MEMORY_VALUES = 32_000_000  # a day of one lead at 360 Hz
 _WRITTEN_BYTES = 1 << 22
 _RELEASE_EVERY_S = 0.005
+_OPEN: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()  # a map of the user's might lose its values
 
 
 def scratch(*shape: int) -> np.ndarray:
@@ -28,17 +29,33 @@ def scratch(*shape: int) -> np.ndarray:
             file.write(bytes(min(_WRITTEN_BYTES, size - start)))
         file.flush()
         pages = mmap.mmap(file.fileno(), size)
+    _OPEN.add(pages)
     threading.Thread(target=_keep_releasing, args=[weakref.ref(pages)], daemon=True).start()
     return np.frombuffer(pages, np.float32).reshape(shape)
 
 
-def _keep_releasing(reference: "weakref.ref[mmap.mmap]") -> None:
-    """Hand the pages that were touched back to the system, for as long as the array lives. The file keeps their values.
+def copied(piece: np.ndarray) -> np.ndarray:
+    """A copy of a piece of any array, for a loop that takes many from all over one.
 
-    Otherwise each would count as this process's memory from its first use on, and schedulers end a job by that count.
+    A touch may map 2 MB, so such a loop would outrun `_keep_releasing`.
     """
+    copy, owner = np.array(piece), piece.base
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, memoryview) and isinstance(owner.obj, mmap.mmap) and owner.obj in _OPEN:
+        _release(owner.obj)
+    return copy
+
+
+def _keep_releasing(reference: "weakref.ref[mmap.mmap]") -> None:
+    """A page counts as this process's memory from its first use on, and schedulers end a job by that count."""
+    while (pages := reference()) is not None:
+        _release(pages)
+        del pages
+        time.sleep(_RELEASE_EVERY_S)
+
+
+def _release(pages: mmap.mmap) -> None:
+    """Hand the pages that were touched back to the system. The file keeps their values."""
     if sys.platform != "win32":
-        while (pages := reference()) is not None:
-            pages.madvise(mmap.MADV_DONTNEED)
-            del pages
-            time.sleep(_RELEASE_EVERY_S)
+        pages.madvise(mmap.MADV_DONTNEED)

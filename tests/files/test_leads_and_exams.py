@@ -261,6 +261,7 @@ def test_a_long_array_keeps_its_values_when_its_pages_are_released(monkeypatch):
     array = scratch.scratch(1000, 1000)
     for row in range(1000):
         array[:, row] = row
+    assert (scratch.copied(array.T[5:7]) == [[5], [6]]).all()
     assert (array == np.arange(1000)).all()
 
 
