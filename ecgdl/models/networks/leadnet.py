@@ -1,12 +1,11 @@
 """LeadNet, ecgdl's own network for whole recordings."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from ecgdl._support import checks
 from ecgdl.models.base import Tensor
 from ecgdl.models.network import ONE_CYCLE, Network
 from ecgdl.models.networks.ptbxl_layers import batch_norm
-from ecgdl.models.training.recipe import Training
 
 _STEM_FILTERS = 48
 _STRIDE = 8  # of all layers together
@@ -26,11 +25,14 @@ class LeadNet(Network):
     name = "leadnet"
     title = "LeadNet"
     fs = 100
-    recipe = Training(
-        **{**ONE_CYCLE, "optimizer": {"name": "muon", "exclude_layers": ["logits"]}, "weight_decay": 0.1},
-        learning_rate=5e-3,
-        prior_bias=True,
-    )
+    # A mapping, since a `Training` would check Muon's settings whenever this module is imported.
+    recipe: ClassVar[dict[str, Any]] = {
+        **ONE_CYCLE,
+        "optimizer": {"name": "muon", "exclude_layers": ["logits"]},
+        "learning_rate": 5e-3,
+        "weight_decay": 0.1,
+        "prior_bias": True,
+    }
 
     def __init__(self, fs: float | None = None, *, width: int = 128, depth: int = 3, dropout: float = 0.1) -> None:
         super().__init__(fs)
