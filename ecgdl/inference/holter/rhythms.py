@@ -17,7 +17,8 @@ from ecgdl.processing.running import running_quantile
 _HINT_OF_SVEB = 0.2  # a probability
 _TRUST_IN_RHYTHM = 0.8  # the weight of a beat's rhythm in its probabilities, against that of the labeller
 _LACKS_P_WAVES = -2.0  # the detector's logit of fibrillation
-_DOUBT = 2.0  # a logit against flutter
+_MAY_BE_AF, _MAY_BE_SVT, _MAY_BE_SINUS = 2.0, 3.0, 1.5  # logits against flutter
+_STRIP_BEATS = 100
 _LEAST_FLUTTER_BEATS = 16
 
 
@@ -48,12 +49,15 @@ class Beats:
 
     def doubt_of_flutter(self, in_af: np.ndarray) -> np.ndarray:
         """A logit for each beat. Coarse AF can pass for flutter, and so can T and P waves at a fast and even rate."""
-        doubt = np.where(self.in_sustained_vt, np.inf, in_af * _DOUBT)
+        doubt = np.where(self.in_sustained_vt, np.inf, in_af * _MAY_BE_AF)
         slower_s, faster_s = (running_quantile(self.rr_s, 4, quantile) for quantile in (0.8, 0.2))
         is_racing = (slower_s < tachycardias.FAST_S) & (slower_s < 1.1 * faster_s)
         if is_racing.any() and faster_s.max() > tachycardias.FAST_S:
             # Flutter does not come by degrees.
-            doubt[is_racing] += np.where(self.came_suddenly(np.ones(len(doubt), bool)), _DOUBT, np.inf)[is_racing]
+            is_sudden = self.came_suddenly(np.ones(len(doubt), bool))
+            doubt[is_racing] += np.where(is_sudden, _MAY_BE_SVT, np.inf)[is_racing]
+        elif len(doubt) > _STRIP_BEATS:  # a long recording has many chances to look like flutter for a while
+            doubt[is_racing] += _MAY_BE_SINUS
         return doubt
 
 
