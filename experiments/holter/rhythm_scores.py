@@ -25,6 +25,7 @@ Labelled = tuple[Case, Prediction]
 # The records that were looked at while the rules and the small networks were designed, besides those of group 0.
 CHOSEN_ON = ("418", "422", "426", "430", "609", "614", "207", "223", "232")
 _UNSEEN_GROUPS = (1, 2)
+_TALLIED = ("SVEB", "VEB", AFIB, AFL, SVT, VT, VF, "Paced")
 _STRIPS, _PATIENTS = 80, 50  # of each kind, at most
 
 
@@ -71,9 +72,6 @@ def _tally(predictions: Sequence[Prediction]) -> list[int]:
         counts.update({*prediction.labels, *(episode.label for episode in prediction.episodes)})
         counts["Paced"] += bool(prediction.looks_paced)
     return [counts[name] for name in _TALLIED]
-
-
-_TALLIED = ("SVEB", "VEB", AFIB, AFL, SVT, VT, VF, "Paced")
 
 
 def _ectopic_an_hour(predictions: Sequence[Prediction]) -> str:

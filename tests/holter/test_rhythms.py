@@ -100,6 +100,12 @@ def test_the_most_serious_finding_comes_first(model):
     assert topics(pause_s=4, vt_s=40)[:3] == ["VF", "VT", "pauses"]
 
 
+def test_a_strip_of_a_few_beats_gives_no_episode(model):
+    for beats in range(1, 8):
+        prediction = model.predict(narrow_beats([1.5] + [0.8] * (beats - 1)), fs=FS)
+        assert prediction.labels.tolist() == ["N"] * beats and prediction.episodes == []
+
+
 def test_a_tachycardia_is_svt_only_if_it_starts_at_once(model):
     rest, fast, rise = [0.8] * 40, [60 / 180] * 150, np.geomspace(0.8, 60 / 180, 80).tolist()
     exercise = model.predict(narrow_beats(rest + rise + fast + rise[::-1]), fs=FS)

@@ -133,9 +133,8 @@ class HolterModel(TrainedModel):
         vt, vf = ventricular_spans(*networks, signal_mv, frames, candidates)
         candidates = candidates.take(~within(vf, candidates.peaks, candidates.peaks))
         is_doubted = candidates.beat < _CLEAR_BEAT_LOGIT
-        candidates = candidates.take(
-            ~lone_p_waves(raw.signal_mv, raw.fs, _as_recorded(candidates.peaks, raw), is_doubted)
-        )
+        is_p_wave = lone_p_waves(raw.signal_mv, raw.fs, _as_recorded(candidates.peaks, raw), is_doubted)
+        candidates = candidates.take(~is_p_wave)
         peaks, is_noise = _as_recorded(candidates.peaks, raw), noisy_frames(frames, candidates)
         ventricular = np.rint(np.sort(np.concatenate([vt, vf]), axis=0) * raw.fs / FS)
         unreadable = unreadable_stretches(raw.signal_mv, raw.fs, raw.lead_gaps, peaks, is_noise, ventricular)
@@ -157,16 +156,14 @@ class HolterModel(TrainedModel):
         in_vt = in_sustained_vt(signal_mv, candidates, vt)
         # So that they never become the usual beat, with which all others are compared.
         ventricular = np.where(in_vt, np.maximum(candidates.ventricular, _SURELY_WIDE), candidates.ventricular)
-        labelled = run_labeller(
-            self.labeller, signal_mv, replace(candidates, ventricular=ventricular), lost_s(peaks) > 0
-        )
+        is_broken = lost_s(peaks) > 0
+        labelled = run_labeller(self.labeller, signal_mv, replace(candidates, ventricular=ventricular), is_broken)
 
         is_beat = deciding.is_beat(labelled.logits, candidates.beat) | in_vt
         samples = _as_recorded(labelled.peaks, raw)
         # Aligning a beat may have moved it just into an unreadable stretch, or into VF.
-        has_strayed = (samples_within(unreadable, samples, samples + 1) > 0) | within(
-            vf, labelled.peaks, labelled.peaks
-        )
+        has_strayed = samples_within(unreadable, samples, samples + 1) > 0
+        has_strayed |= within(vf, labelled.peaks, labelled.peaks)
         samples = np.where(has_strayed, peaks, samples)[is_beat]
         aligned = replace(candidates, peaks=np.where(has_strayed, candidates.peaks, labelled.peaks)).take(is_beat)
         between_s = lost_s(samples)
@@ -181,9 +178,8 @@ class HolterModel(TrainedModel):
             return run_labeller(self.labeller, signal_mv, beats.detected.take(some), is_broken).fibrillation
 
         in_af = fibrillating_beats(beats.detected, fibrillation, beats.is_cut, label_alone)
-        in_afl = fluttering_beats(
-            self.small_networks["atrial_flutter"], signal_mv, beats.detected, beats.doubt_of_flutter(in_af)
-        )
+        doubt = beats.doubt_of_flutter(in_af)
+        in_afl = fluttering_beats(self.small_networks["atrial_flutter"], signal_mv, beats.detected, doubt)
         return classes_and_rhythms(beats, in_af, in_afl)
 
 

@@ -24,7 +24,7 @@ _LEAST_FLUTTER_BEATS = 16
 
 @dataclass(frozen=True, eq=False)
 class Beats:
-    """One or more beats, without the artefacts.
+    """A recording's beats, without the artefacts.
 
     Attributes:
         detected: The detector's answers, with the peaks as the labeller aligned them.
