@@ -11,6 +11,7 @@ from ecgdl.inference.findings import length_text
 from ecgdl.inference.pauses import EDGE, Pause
 from ecgdl.inference.recording import RawRecording
 from ecgdl.inference.rhythm import ECTOPIC_CLASSES, RHYTHMS, Rhythm, Span
+from ecgdl.inference.scratch import copied
 from ecgdl.processing.leads import rhythm_lead
 from ecgdl.report.formats import clock
 
@@ -75,7 +76,7 @@ def _cut(raw: RawRecording, prediction: "Prediction", wish: _Wish) -> Strip:
     rows = slice(*np.searchsorted(prediction.samples, [start, start + length]))
     if prediction.best_lead is not None and len(prediction.best_lead[rows]):
         lead = int(np.bincount(prediction.best_lead[rows]).argmax())
-    signal_mv = np.array(raw.signal_mv[start : start + length, lead])
+    signal_mv = copied(raw.signal_mv[start : start + length, lead])
     for first, last in np.clip(raw.lead_gaps[lead] - start, 0, length):
         signal_mv[first:last] = np.nan
     return Strip(wish.title, start, signal_mv, wish.row, wish.last_row, raw.leads[lead], wish.topic)

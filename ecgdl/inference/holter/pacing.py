@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecgdl.inference.scratch import copied
 from ecgdl.processing.running import running_mean
 
 _MOST_BEATS = 200  # spread over the recording
@@ -29,7 +30,7 @@ def looks_paced(raw_mv: np.ndarray, fs: float, peaks: np.ndarray) -> bool:
         return False
     some = slice(None, None, len(peaks) // _MOST_BEATS + 1)
     # One by one, since a single index would bring pages from all over a long recording into memory at once.
-    pieces = np.stack([np.array(raw_mv[peak - half : peak + half + 1]) for peak in peaks[some]], axis=1)
+    pieces = np.stack([copied(raw_mv[peak - half : peak + half + 1]) for peak in peaks[some]], axis=1)
     is_wide, has_spike = _wide_and_spiked(pieces, fs)
     is_paced = is_wide & (has_spike | _keeps_time(peaks / fs)[some])
     return bool(is_paced.sum() >= max(_LEAST_SHARE * len(is_paced), _LEAST_BEATS))
