@@ -14,6 +14,7 @@ from rich.cells import cell_len
 from ecgdl.errors import plural
 from ecgdl.files.escaping import csv_text
 from ecgdl.report import html
+from ecgdl.report.latex import Column, floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,9 +100,12 @@ class Table:
 
     def latex(self) -> str:
         """Floats of at most a page each, with nothing that a paper would have to take out."""
-        from ecgdl.report.latex import floats  # which is built on this module
-
-        return floats(self)
+        columns = []
+        for index, (heading, is_numeric) in enumerate(zip(self.header, self.numeric, strict=True)):
+            cells = [row[index] for row in self.rows]
+            columns.append(Column(heading, list(map(_text, cells)), list(map(_best, cells)), is_numeric))
+        facts = [note.fact if isinstance(note, Advice) else note for note in self.notes]
+        return floats(self.name, self.title, columns, facts, self.cautions, self.short_names)
 
     def _repr_html_(self) -> str:
         return html.render("table", table=self)

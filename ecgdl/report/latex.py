@@ -3,11 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
-
-from ecgdl.report.formats import NOTHING, Advice, Cell, Table, one_line
 
 # So many rows leave room for the longest caption and notes on a page of LaTeX's article class.
 _MOST_ROWS = 30
@@ -18,6 +16,7 @@ _PAGE_CHARACTERS = 170
 _LONGEST_WORD = 30
 # In a table of one row, only these are known to be the same in every row that there could be.
 _SETTINGS = ("Dataset", "Task", "Evaluation", "Segmentation", "Seeds")
+_CONTROLS_AND_BREAKS = ("Cc", "Zl", "Zp")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*"},
@@ -43,28 +42,36 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c\u0327", "`
 
 
 @dataclass(frozen=True)
-class _Column:
+class Column:
+    """One column of a table: the text of each row, and whether it is set in bold."""
+
     heading: str
     texts: Sequence[str]
     bold: Sequence[bool]
     is_numeric: bool
 
 
-def floats(table: Table) -> str:
+def floats(
+    name: str,
+    title: str,
+    columns: Sequence[Column],
+    notes: Sequence[str],
+    cautions: Mapping[str, Sequence[str]],
+    short_names: Mapping[str, str],
+) -> str:
     """Floats of at most a page each, shrunk if they are wider than the text. The cautions are comments above them."""
-    columns, said_once = _without_repeats(_columns(table))
-    notes = [*(note.fact if isinstance(note, Advice) else note for note in table.notes), *said_once]
-    columns, notes = _with_short_names(columns, list(filter(None, notes)), table.short_names)
+    columns, said_once = _without_repeats(columns)
+    columns, notes = _with_short_names(columns, [*filter(None, notes), *said_once], short_names)
     environment = "table*" if _width(columns) > _COLUMN_CHARACTERS else "table"
 
     lines = [r"% Needs \usepackage{booktabs,graphicx}"]
-    for heading, sentences in table.cautions.items():
+    for heading, sentences in cautions.items():
         lines += [f"% Caution: {latex(heading)}", *(f"%   {latex(sentence)}" for sentence in sentences)]
-    pages = [(panel, rows) for panel in _panels(columns) for rows in _equal_parts(len(table.rows), _MOST_ROWS)]
+    pages = [(panel, rows) for panel in _panels(columns) for rows in _equal_parts(len(columns[0].texts), _MOST_ROWS)]
     for page, (panel, rows) in enumerate(pages):
-        caption = rf"\caption{{{latex(table.title)}.}}\label{{tab:{table.name}}}"
+        caption = rf"\caption{{{latex(title)}.}}\label{{tab:{name}}}"
         if page:
-            caption = rf"\addtocounter{{table}}{{-1}}\caption{{{latex(table.title)} (continued).}}"
+            caption = rf"\addtocounter{{table}}{{-1}}\caption{{{latex(title)} (continued).}}"
         has_notes = notes and page == len(pages) - 1
         lines += [
             rf"\begin{{{environment}}}[tp]",
@@ -85,8 +92,8 @@ def floats(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def document(tables: Sequence[Table], figures: Mapping[str, str], cautions: Mapping[str, Sequence[str]]) -> str:
-    """The cautions, every table, and the figures by their names with their captions, for a look at how they print."""
+def document(tables: Iterable[str], figures: Mapping[str, str], cautions: Mapping[str, Sequence[str]]) -> str:
+    """The cautions, and the tables and figures of these names, for a look at how they print. A figure has a caption."""
     lines = [
         r"\documentclass{article}",
         r"\usepackage[textwidth=7.2in,vmargin=2cm]{geometry}",
@@ -96,7 +103,7 @@ def document(tables: Sequence[Table], figures: Mapping[str, str], cautions: Mapp
     ]
     for heading, sentences in cautions.items():
         lines += [rf"\par\medskip\textbf{{Caution: {latex(heading)}.}}", *map(_breakable, sentences)]
-    lines += [rf"\clearpage\input{{{table.name}.tex}}" for table in tables]
+    lines += [rf"\clearpage\input{{{name}.tex}}" for name in tables]
     for name, caption in figures.items():
         path = f"../figures/{name}.pdf"
         picture = rf"\includegraphics{{{path}}}"
@@ -114,22 +121,15 @@ def methods_text(paragraph: str, references: Sequence[str]) -> str:
 
 def latex(text: str) -> str:
     """Text for pdfLaTeX with no package. A character that it cannot set is shown by its code point."""
-    text = re.sub(r"-(?=-)", "-\0", unicodedata.normalize("NFC", one_line(text)))
+    printable = "".join(" " if unicodedata.category(c) in _CONTROLS_AND_BREAKS else c for c in text)
+    text = re.sub(r"-(?=-)", "-\0", unicodedata.normalize("NFC", printable))
     escaped = "".join(map(_latex_character, text)).replace("\0", "{}")
     return re.sub(r"(?<![^\s(])-(?=\d)", "$-$", escaped)
 
 
-def _columns(table: Table) -> list[_Column]:
-    columns = []
-    for index, (heading, is_numeric) in enumerate(zip(table.header, table.numeric, strict=True)):
-        cells = [cell if isinstance(cell := row[index], Cell) else Cell(cell) for row in table.rows]
-        columns.append(_Column(heading, [cell.text for cell in cells], [cell.best for cell in cells], is_numeric))
-    return columns
-
-
-def _without_repeats(columns: Sequence[_Column]) -> tuple[list[_Column], list[str]]:
+def _without_repeats(columns: Sequence[Column]) -> tuple[list[Column], list[str]]:
     """The columns that differ from row to row and from each other, and a sentence for each of the rest."""
-    kept: list[_Column] = []
+    kept: list[Column] = []
     sentences = []
     for column in columns:
         values, has_rows = set(column.texts), len(column.texts) > 1
@@ -138,7 +138,7 @@ def _without_repeats(columns: Sequence[_Column]) -> tuple[list[_Column], list[st
         twin = next((other for other in alike if other.texts == column.texts), None)
         if "(95%)" in column.heading:  # what the table is for, even where models tie
             kept.append(column)
-        elif values <= {"", NOTHING}:
+        elif values <= {"", "\N{EN DASH}"}:
             continue
         elif len(values) == 1 and (has_rows or column.heading in _SETTINGS):
             where = "" if column.heading in _SETTINGS else " in every row"
@@ -151,8 +151,8 @@ def _without_repeats(columns: Sequence[_Column]) -> tuple[list[_Column], list[st
 
 
 def _with_short_names(
-    columns: Sequence[_Column], notes: Sequence[str], short_names: Mapping[str, str]
-) -> tuple[list[_Column], list[str]]:
+    columns: Sequence[Column], notes: Sequence[str], short_names: Mapping[str, str]
+) -> tuple[list[Column], list[str]]:
     """A last note spells out each name that was shortened."""
     used = set()
 
@@ -168,15 +168,15 @@ def _with_short_names(
     return columns, notes + [f"{short} is {name}." for name, short in short_names.items() if name in used]
 
 
-def _width(columns: Sequence[_Column]) -> int:
+def _width(columns: Sequence[Column]) -> int:
     return sum(2 + max(map(len, [column.heading, *column.texts])) for column in columns)
 
 
-def _leading_names(columns: Sequence[_Column]) -> list[_Column]:
+def _leading_names(columns: Sequence[Column]) -> list[Column]:
     return list(takewhile(lambda column: not column.is_numeric, columns))
 
 
-def _panels(columns: Sequence[_Column]) -> list[list[_Column]]:
+def _panels(columns: Sequence[Column]) -> list[list[Column]]:
     """The columns in groups that each fit a page, and that each begin with the rows' names."""
     names = _leading_names(columns)
     others = columns[len(names) :]
@@ -191,7 +191,7 @@ def _equal_parts(amount: int, most: int) -> list[range]:
     return [range(amount * part // parts, amount * (part + 1) // parts) for part in range(parts)]
 
 
-def _body(columns: Sequence[_Column], rows: range) -> list[str]:
+def _body(columns: Sequence[Column], rows: range) -> list[str]:
     """A name that heads several rows stands in the first alone, with a little space above it."""
     # The last name before the numbers is that of the row itself.
     headings = _leading_names(columns)[:-1]

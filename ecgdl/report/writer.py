@@ -68,7 +68,7 @@ def write_report(
         files |= {f"tables/{name}": content for name, content in table.files().items()}
     overviews = {block: overview_plots(entries) for block, entries in results.blocks.items()}
     captions = {plot.name: plot.caption for plots in overviews.values() for plot in plots}
-    files["tables/all.tex"] = document(list(results.tables.values()), captions, results.warnings)
+    files["tables/all.tex"] = document(results.tables, captions, results.warnings)
     files["tables/methods.tex"] = methods_text(results.methods.text, results.methods.references)
     details = detailed(results.entries, all_figures) if figures or ledger.has_figures() else {}
     plots = {
