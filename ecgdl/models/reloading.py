@@ -13,9 +13,9 @@ from ecgdl.models.classifiers.xgboost import XGBoost, XGBoostModel
 from ecgdl.models.inputs import Examples
 from ecgdl.models.network import Network, Shape
 from ecgdl.models.saved import SavedNetwork
+from ecgdl.models.torch_model import TORCH_FILE
 from ecgdl.models.training.initial_weights import build_seeded
 
-_TORCH_FILE = "weights.npz"
 _OUTPUT_LAYER = "ecgdl_output."
 
 
@@ -27,20 +27,20 @@ def reloaded(classifier: Classifier, folder: Path, train: Examples, setup: FitSe
         return MajorityModel(np.array(json.loads((folder / SHARES_FILE).read_bytes())))
     if type(classifier).fit is XGBoost.fit:
         return XGBoostModel.load(folder, train.inputs.leads)
-    if not isinstance(classifier, Network) or not any((folder / name).exists() for name in (NETWORK_FILE, _TORCH_FILE)):
+    if not isinstance(classifier, Network) or not any((folder / name).exists() for name in (NETWORK_FILE, TORCH_FILE)):
         return None
 
     # The seed gives again any constants that the network drew.
     network = build_seeded(partial(classifier._ecgdl_build_for, Shape.of(train.inputs, setup)), setup.seed)
-    if (folder / _TORCH_FILE).exists():
-        load_torch_weights(network, folder / _TORCH_FILE)
+    if (folder / TORCH_FILE).exists():
+        _load_torch_weights(network, folder / TORCH_FILE)
         return SavedNetwork(network)
     network.load_weights(folder / NETWORK_FILE)
     return classifier._ecgdl_restored(train, setup, FittedState(network.get_weights(), (), {}))
 
 
-def load_torch_weights(network: Any, path: Path) -> None:
-    """Give the `keras.Model` of a `TorchNetwork` the weights that its training saved."""
+def _load_torch_weights(network: Any, path: Path) -> None:
+    """Give the `keras.Model` of a `TorchNetwork` the weights that its training saved. So it stays on its GPU."""
     import torch
 
     with np.load(path) as file:

@@ -1,5 +1,6 @@
 """External sets: who is scored, by which model, and that adding one trains nothing."""
 
+import importlib.util
 import shutil
 import warnings
 from pathlib import Path
@@ -178,6 +179,27 @@ def test_every_kind_of_model_gives_the_same_rows_later_as_at_once(tmp_path, part
     pd.testing.assert_frame_equal(
         fold_table(tmp_path / "later", "external"), fold_table(tmp_path / "at-once", "external")
     )
+
+
+TORCH = """
+from torch import nn
+
+class Features(nn.Sequential):
+    def __init__(self):
+        super().__init__(nn.Conv1d(1, 4, 5), nn.BatchNorm1d(4), nn.AdaptiveMaxPool1d(1), nn.Flatten())
+"""
+
+
+@pytest.mark.skipif(importlib.util.find_spec("torch") is None, reason="needs PyTorch")
+@pytest.mark.usefixtures("warm_workers")
+def test_a_pytorch_fold_is_loaded_and_not_fitted_again(tmp_path, recwarn):
+    (tmp_path / "features.py").write_text(TORCH)
+    parts = {"classifier": f"{tmp_path}/features.py:Features", "evaluation": "holdout", "training": {"epochs": 1}}
+    small_experiment(**parts).run(tmp_path / "run", jobs=1, report=False)
+    others = Synthetic(patients=2, duration_s=20, seed=1)
+    scores = small_experiment(**parts, external=others).run(tmp_path / "run", jobs=1, report=False)
+    assert scores.on_external("synthetic").complete  # so it gave its stored validation answers
+    assert not [each for each in recwarn if "fitted again" in str(each.message)]
 
 
 class Fickle(Classifier):
