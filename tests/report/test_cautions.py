@@ -132,7 +132,8 @@ def test_a_suspect_score_is_marked_everywhere_and_wins_nothing(tmp_path, suspect
     assert results.summary["suspect"].tolist() == [True, False, False] * 2
     assert all(REASON in text for text in (*for_people(results), page(tmp_path)))
     assert "suspect: do not quote" in page(tmp_path)
-    for name, table in results.tables.items():
+    with_scores = {name: table for name, table in results.tables.items() if not name.startswith("cost")}
+    for name, table in with_scores.items():
         rows = [line for line in table.markdown().splitlines() if line.startswith("|") and "MyNet" in line]
         assert all("suspect" in row and "**" not in row for row in rows), name
         assert all("suspect" in line for line in table.files()[f"{name}.csv"].splitlines() if "MyNet" in line), name

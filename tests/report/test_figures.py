@@ -8,7 +8,7 @@ from tests.report.fake_runs import add, predictions
 
 LONG = "A very long name, as a laboratory might well give to something of its own"
 CLASSES = [f"{index} {LONG}" for index in range(9)]
-NEED_MORE = ("stress", "differences", "subgroups")  # a real run, or finished models
+NEED_MORE = ("stress", "external", "differences", "subgroups", "calibration")  # a real run, or finished models
 
 
 @pytest.fixture(scope="module")

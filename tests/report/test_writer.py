@@ -49,7 +49,7 @@ def test_the_page_is_self_contained_and_names_stay_text(hostile):
     page = Page(hostile / "report.html")
     assert not page.tags & {"script", "iframe", "object"}
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert sum(link.startswith("data:image/png") for link in page.links) == 8
+    assert sum(link.startswith("data:image/png") for link in page.links) == 10
     assert all(name in page.text for name in (*NAMES, "$x$<b>"))
     body = page.text.partition("Methods")[2]
     order = [body.index(words) for words in ("is ahead of", "Notes from the run", "Scores by class", "References")]
