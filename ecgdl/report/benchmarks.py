@@ -102,7 +102,8 @@ class Benchmarks:
 
     def __str__(self) -> str:
         notes = "\n".join(map(one_line, self.table.notes))
-        return "\n\n".join(filter(None, [self.table.text(), notes, printed(self.table.cautions, f"tables/{_NAME}.md")]))
+        cautions = printed(beyond_notes(self.warnings), f"tables/{_NAME}.md")
+        return "\n\n".join(filter(None, [self.table.text(), notes, cautions]))
 
     def _repr_html_(self) -> str:
         return self.table._repr_html_()

@@ -306,7 +306,7 @@ def _lacks_chance(entries: Sequence[Entry]) -> bool:
 
 def _qualified(test: Comparison, pair: Sequence[Entry], lacks_chance: bool) -> Comparison:
     """The test, with what limits its meaning."""
-    caveats = []
+    caveats: list[str] = []
     if lacks_chance and test.metric == "macro_f1" and any(entry.names["model"] == "majority" for entry in pair):
         caveats.append(MAJORITY_SHOWS_NOTHING)
     for name, entry in zip((test.first, test.second), pair, strict=True):

@@ -1,6 +1,6 @@
 """The table of who is in the data: each split and external set, and what was left out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ def cohort_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     return table_of(slug("cohort", *block[:3]), f"Cohort: {block.title}", columns, frame, _notes(entry, finished))
 
 
-def _splits(entry: Entry, own: pd.DataFrame) -> Mapping[str, pd.DataFrame]:
+def _splits(entry: Entry, own: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The whole dataset, and its parts if no record moves from one to another between folds."""
     folds = entry.runs[0].stored.folds()
     tested = own["record"].isin(_tested_records(entry.runs[0]))
