@@ -9,7 +9,9 @@ exclude_docs: |
 
 nav:
   - Overview: README.md
-  - Tutorial: docs/guide.md
+  - Tutorials:
+      - docs/guide.md
+      - docs/paper.md
   - Guides:
       - docs/benchmarks.md
       - docs/own-data.md

@@ -1,7 +1,8 @@
 """Stand-ins for two activations of `jax.nn`. A trace names them, so that they can be applied in any order of axes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import jax
 import jax.numpy as jnp
@@ -45,5 +46,15 @@ def _backward(x: Tensor, gradient: Tensor) -> tuple[Tensor]:
 
 _exact_gelu.defvjp(lambda x: (_exact_gelu(x), x), _backward)
 
-STAND_INS = {"relu": ecgdl_relu, "gelu": _gelu}
+
+@contextmanager
+def standing_in() -> Iterator[None]:
+    """Within the block, Keras and a user's code call the stand-ins."""
+    vars(jax.nn).update(relu=ecgdl_relu, gelu=_gelu)
+    try:
+        yield
+    finally:
+        vars(jax.nn).update(relu=_jax_relu, gelu=_jax_gelu)
+
+
 BY_TRACED_NAME: dict[str, Callable[[Tensor], Tensor]] = {"ecgdl_relu": ecgdl_relu, "ecgdl_gelu": ecgdl_gelu}

@@ -10,7 +10,7 @@ from ecgdl.models.base import Tensor
 from ecgdl.models.training.jax_kernels.compiler import stored
 from ecgdl.models.training.jax_kernels.methods import Basis, Method, Sizes, cheapest_method
 from ecgdl.models.training.jax_kernels.products import product
-from ecgdl.models.training.jax_kernels.tiles import Tiling, cut, stretch
+from ecgdl.models.training.jax_kernels.tiles import cut, stretch
 
 _MOST_TAPS_AS_CHANNELS = 3  # of a dilated kernel: up to here, a shifted copy of the signal for each tap is fastest
 
@@ -85,8 +85,9 @@ def _banded(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Tensor:
     else:
         has_tap = (tap[..., None] == np.arange(sizes.size)).astype(np.float32)
         band = jnp.einsum("owk,kcf->fowc", has_tap, kernel)
-    tiles = _tile_rows(x, tiling)
+    tiles = _as_rows(cut(x, tiling).transpose(1, 0, 2, 3), sizes)
     y = product(band.reshape(sizes.filters * method.outputs, -1), tiles.reshape(tiling.width * sizes.channels, -1))
+    y = y if method.outputs == 1 else _as_rows(y, sizes)
     return y.reshape(sizes.filters, method.outputs, tiling.tiles, sizes.batch).transpose(0, 2, 1, 3)
 
 
@@ -100,17 +101,18 @@ def _transformed(x: Tensor, kernel: Tensor, sizes: Sizes, method: Method) -> Ten
     channels = sizes.stride * sizes.channels
     spare_taps = -sizes.size % sizes.stride
     kernel = jnp.pad(kernel, ((0, spare_taps), (0, 0), (0, 0))).reshape(-1, channels, sizes.filters)
-    tiles = _tile_rows(x, tiling).reshape(tiling.width // sizes.stride, -1)
+    tiles = _as_rows(cut(x, tiling).transpose(1, 0, 2, 3), sizes).reshape(tiling.width // sizes.stride, -1)
 
     tile_values = product(basis.forward, tiles).reshape(points, parts * channels, -1)
     products = product(_kernel_values(kernel, basis), tile_values)
     y = product(basis.back, products.reshape(points * parts, -1))
+    y = _as_rows(y, sizes)
     return y.reshape(method.outputs, sizes.filters, tiling.tiles, sizes.batch).transpose(1, 2, 0, 3)
 
 
-def _tile_rows(x: Tensor, tiling: Tiling) -> Tensor:
-    """The tiles, shaped (width * channels * tiles, batch). Only as such rows does XLA copy them by whole vectors."""
-    return stored(cut(x, tiling).transpose(1, 0, 2, 3).reshape(-1, x.shape[2]))
+def _as_rows(tiles: Tensor, sizes: Sizes) -> Tensor:
+    """Only to or from a matrix with the batch along its rows does XLA copy tiles by whole vectors."""
+    return stored(tiles.reshape(-1, sizes.batch))
 
 
 def _kernel_values(kernel: Tensor, basis: Basis) -> Tensor:

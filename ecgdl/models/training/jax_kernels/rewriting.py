@@ -7,12 +7,11 @@ there whether a standard layer or a user's own code asked for it.
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
-from unittest import mock
 
 import jax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-from ecgdl.models.training.jax_kernels.activations import BY_TRACED_NAME, STAND_INS
+from ecgdl.models.training.jax_kernels.activations import BY_TRACED_NAME, standing_in
 from ecgdl.models.training.jax_kernels.layout import FLIPPED, Laid
 from ecgdl.models.training.jax_kernels.rules import RULES, kept_in_memory
 
@@ -21,7 +20,7 @@ def rewritten(network: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """A function that computes the same as `network`, whose argument holds (batch, length, channels) signals."""
 
     def run(signals: Any) -> Any:
-        with mock.patch.multiple(jax.nn, **STAND_INS):
+        with standing_in():
             traced, shapes = jax.make_jaxpr(network, return_shape=True)(signals)
         results = _run(traced, [_flipped(Laid(x)) for x in jax.tree.leaves(signals)])
         return jax.tree.unflatten(jax.tree.structure(shapes), [result.plain() for result in results])

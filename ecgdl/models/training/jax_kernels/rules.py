@@ -123,9 +123,9 @@ def _groups_of_equal_size(old_shape: Sequence[int], new_shape: Sequence[int]) ->
     shared_ends = np.intersect1d(*ends)
     groups: dict[int, tuple[list[int], list[int]]] = {}
     for side, shape in enumerate((old_shape, new_shape)):
-        for axis in np.flatnonzero(np.array(shape) > 1):
+        for axis in np.flatnonzero(np.array(shape) > 1).tolist():
             group = int(np.searchsorted(shared_ends, ends[side][axis]))
-            groups.setdefault(group, ([], []))[side].append(int(axis))
+            groups.setdefault(group, ([], []))[side].append(axis)
     return list(groups.values())
 
 
