@@ -120,7 +120,7 @@ def _reshape(equation: JaxprEqn, x: Laid) -> Laid | None:
 def _groups_of_equal_size(old_shape: Sequence[int], new_shape: Sequence[int]) -> list[tuple[list[int], list[int]]]:
     """The shortest runs of old axes and of new ones that hold the same values. Axes of size 1 are in none."""
     ends = [np.cumprod(shape) for shape in (old_shape, new_shape)]
-    shared_ends = np.intersect1d(*ends)
+    shared_ends = np.intersect1d(ends[0], ends[1])
     groups: dict[int, tuple[list[int], list[int]]] = {}
     for side, shape in enumerate((old_shape, new_shape)):
         for axis in np.flatnonzero(np.array(shape) > 1).tolist():
@@ -181,7 +181,8 @@ def _convolution(equation: JaxprEqn, x: Laid, kernel: Laid) -> Laid | None:
     )
     outputs = equation.outvars[0].aval.shape[output_order[1]]
     if isinstance(x, Padded) and x.order[1] == input_order[1] and spread == 1:
-        x, left = x.signal, left + x.before
+        left += x.before
+        x = x.signal
     if spread == 1 and 1 in (stride, dilation) and left >= 0:
         compute = partial(convolve, outputs=outputs, left=left, stride=stride, dilation=dilation)
     elif stride == dilation == settings["feature_group_count"] == 1:
