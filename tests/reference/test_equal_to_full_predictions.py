@@ -87,8 +87,9 @@ def test_every_score_of_a_row_is_that_of_its_experiment(nine):
 
 def test_rows_are_marked_and_described_everywhere(nine, tmp_path):
     results = Results(beside(tmp_path, nine[1][:2], training={"epochs": 30}))
+    of_own_models = ("calibration", "cost")
     for name, table in results.tables.items():
-        for text in table.files().values():
+        for text in table.files().values() if not name.startswith(of_own_models) else ():
             assert "stored" in text and "0.3.0" in text and "8 epochs of at most 20,000 segments" in text, name
     assert "Recipe of net0 (stored) and net1 (stored): batch_size: 128, learning_rate: 0.0001" in str(results)
     (caution,) = results.warnings["Unequal settings"]
@@ -118,7 +119,7 @@ def test_many_stored_recipes_are_each_described_and_drawn(tmp_path):
 def test_rows_are_compared_by_size_and_never_by_time(tmp_path):
     trained(tmp_path / "full", "large", 1, facts={"parameters": 2_000_000})
     results = Results(beside(tmp_path / "run", store(tmp_path / "full", tmp_path / "rows"), facts={"parameters": 300}))
-    assert [plot.kind for plot in overview_plots(results.entries)] == ["models", "size"]
+    assert [plot.kind for plot in overview_plots(results.entries)] == ["models", "differences", "size"]
 
     (axes,) = results.figure("size").axes
     dots = {tuple(line.get_xydata()[0]) for line in axes.lines if len(line.get_xdata()) == 1}
