@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -164,7 +164,7 @@ class Probe(Classifier):
     def load_fitted(self, folder: Path, train: Examples, setup: FitSetup) -> Model:
         embeddings, facts = self._embeddings(train.inputs, setup)
         with np.load(folder / LINEAR_FILE, allow_pickle=False) as file:
-            linear = Linear(file["weights"], file["bias"], setup.multi_label, float(file["strength"]))
+            linear = Linear(file["weights"], file["bias"], file["limits"], setup.multi_label, float(file["strength"]))
         return ProbeModel(embeddings, linear, facts)
 
     def _embeddings(self, like: Inputs, setup: FitSetup) -> tuple[Embeddings, dict[str, Any]]:
@@ -285,8 +285,7 @@ class ProbeModel(Model):
         return self.linear.probabilities(self.embeddings.of(inputs))
 
     def save(self, folder: Path) -> None:
-        linear = self.linear
-        np.savez(folder / LINEAR_FILE, weights=linear.weights, bias=linear.bias, strength=linear.strength)
+        np.savez(folder / LINEAR_FILE, **asdict(self.linear))
 
     def info(self) -> Mapping[str, Any]:
         return {**self.facts, "strength": self.linear.strength}

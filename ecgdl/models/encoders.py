@@ -12,8 +12,7 @@ from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl.errors import InputError, require
 from ecgdl.models.training.operations import count_on_torch, count_operations
 
-# How Keras's variables start, by their names, and the vectors of ONNX's operators, by their place among the inputs.
-_KERAS_STARTS = {"bias": 0, "beta": 0, "moving_mean": 0, "gamma": 1, "moving_variance": 1}
+# How the vectors of ONNX's operators start, by their place among the inputs.
 _ONNX_STARTS: dict[str, dict[int, int]] = {
     "Conv": {2: 0},
     "Gemm": {2: 0},
@@ -63,17 +62,26 @@ class KerasEncoder(Encoder):
                 continue
             members = members_of(layer)
             for variable in (*members["trainable_variables"], *members["non_trainable_variables"]):
-                values = variable.numpy()
-                if variable.name in _KERAS_STARTS:
-                    variable.assign(np.full_like(values, _KERAS_STARTS[variable.name]))
-                elif variable.name.endswith("kernel") and values.ndim > 1:
-                    fan_in = len(values) if "Depthwise" in type(layer).__name__ else math.prod(values.shape[:-1])
-                    variable.assign(_he_normal(values, fan_in, random))
-                elif values.dtype.kind == "f":
-                    variable.assign(_like(values, random))
+                if "float" in variable.dtype:
+                    variable.assign(_first_values(layer, variable, random))
 
     def operations(self) -> int | None:
         return count_operations(self._model)
+
+
+def _first_values(layer: Any, variable: Any, random: np.random.Generator) -> np.ndarray:
+    """As the layer's own initialiser gives them. With another, a deep network's features may grow without bound."""
+    learned = variable.numpy()
+    kind = "depthwise" if "Depthwise" in type(layer).__name__ and variable.name == "kernel" else variable.name
+    initializer = getattr(layer, f"{kind.removesuffix('_kernel')}_initializer", None)
+    if not hasattr(initializer, "get_config"):
+        return _like(learned, random)
+    settings = initializer.get_config()
+    if "seed" in settings:
+        settings["seed"] = int(random.integers(2**31))
+    values = np.asarray(type(initializer).from_config(settings)(learned.shape, variable.dtype))
+    # An initialiser may be how the trained weights came in.
+    return _like(learned, random) if np.array_equal(values, learned) else values
 
 
 def _rewritten_for_jax(model: Any) -> Callable[[Any], Any]:
@@ -116,8 +124,8 @@ class TorchEncoder(Encoder):
             for parameter in self._module.parameters():
                 parameter.copy_(torch.from_numpy(_like(parameter.float().numpy(), random)))
             for layer in self._module.modules():
-                if reset := getattr(layer, "reset_parameters", None) or getattr(layer, "_reset_parameters", None):
-                    reset()
+                if hasattr(layer, "reset_parameters"):
+                    layer.reset_parameters()
 
     def operations(self) -> int | None:
         import torch

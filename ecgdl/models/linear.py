@@ -10,6 +10,8 @@ import numpy as np
 STRENGTHS = tuple(float(f"{10 ** (exponent / 2):.1g}") for exponent in range(-8, 5))
 _PATIENCE = 2
 _MOST_ITERATIONS = 300
+_USUAL_RANGE = (0.05, 0.95)
+_MOST_RANGES_BEYOND = 5
 _NEVER = -30.0  # the logit of a class that no training segment has
 
 
@@ -19,18 +21,20 @@ class Linear:
 
     Attributes:
         weights: Shaped (features, classes), for features as the encoder gives them.
+        limits: (2, features) the least and the most that each feature counts for.
         strength: The C that was chosen.
     """
 
     weights: np.ndarray
     bias: np.ndarray
+    limits: np.ndarray
     multi_label: bool
     strength: float
 
     def probabilities(self, x: np.ndarray) -> np.ndarray:
         from scipy.special import expit, softmax
 
-        logits = x @ self.weights + self.bias
+        logits = x.clip(*self.limits) @ self.weights + self.bias
         return expit(logits) if self.multi_label else softmax(logits, axis=1)
 
     def loss(self, x: np.ndarray, targets: np.ndarray, class_weights: np.ndarray) -> float:
@@ -51,8 +55,8 @@ def fit_linear(
     from sklearn.preprocessing import StandardScaler
 
     x, targets = train
-    scaler = StandardScaler().fit(x)
-    x = scaler.transform(x)
+    limits, scaler = _limits(x), StandardScaler()
+    x = scaler.fit_transform(x.clip(*limits))
     # A multi-label task is a question of yes or no for each class.
     if multi_label:
         questions = [(has, np.where(has, weight, 1)) for has, weight in zip(targets.T, class_weights, strict=True)]
@@ -69,11 +73,19 @@ def fit_linear(
         ]
         both = np.column_stack([each[:, 1] - each[:, 0] for each in fitted]) if multi_label else fitted[0]
         weights = both[:-1] / scaler.scale_[:, None]
-        candidates.append(Linear(weights, both[-1] - scaler.mean_ @ weights, multi_label, strength))
+        candidates.append(Linear(weights, both[-1] - scaler.mean_ @ weights, limits, multi_label, strength))
         losses.append(candidates[-1].loss(*val, class_weights))
         if len(losses) - np.argmin(losses) > _PATIENCE:
             break
     return candidates[np.argmin(losses)]
+
+
+def _limits(x: np.ndarray) -> np.ndarray:
+    """Far beyond each feature's usual range. One artefact can give features of 1e8, which would flatten all others."""
+    low, high = np.quantile(x, _USUAL_RANGE, axis=0)
+    # A feature that is mostly zero has no range of its own.
+    room = _MOST_RANGES_BEYOND * np.maximum(high - low, np.mean(high - low) or np.inf)
+    return np.array([low - room, high + room], np.float32)
 
 
 def _coefficients(estimator: Any, x: np.ndarray, y: np.ndarray, weight: np.ndarray, answers: int) -> np.ndarray:

@@ -33,8 +33,9 @@ def _probe(entry: Entry) -> str:
         encoder += ", which loaded no trained weights"
     weighted = ", with class weights" if entry.settings["training"].get("class_weights") else ""
     return (
-        f"a logistic regression was fitted to {features} of {encoder}{weighted}; the features were standardised, and "
-        f"the L2 penalty was chosen by the loss on the validation {worded('patients', [entry])}."
+        f"a logistic regression was fitted to {features} of {encoder}{weighted}; the features were clipped far "
+        "beyond their usual range and standardised, and the L2 penalty was chosen by the loss on the validation "
+        f"{worded('patients', [entry])}."
     )
 
 

@@ -78,6 +78,14 @@ def test_the_penalty_is_that_of_the_least_validation_loss(multi_label):
     np.testing.assert_allclose(linear.probabilities(x[120:]), expected, atol=0.01)
 
 
+def test_one_artefact_among_the_training_segments_does_not_spoil_the_rest():
+    x = np.random.default_rng(0).normal(size=(400, 5)).astype(np.float32)
+    targets = np.column_stack([x[:, 0] > 0, x[:, 0] <= 0])
+    x[0] = 1e8
+    linear = fit_linear((x[:300], targets[:300]), (x[300:], targets[300:]), False, np.ones(2))
+    assert (linear.probabilities(x[300:]).argmax(axis=1) == targets[300:].argmax(axis=1)).mean() > 0.85
+
+
 def test_each_segment_is_embedded_once_until_the_weights_change(tmp_path, monkeypatch):
     path, embedded, call = tmp_path / "encoder.onnx", [], encoders.OnnxEncoder.__call__
     weights = onnx_encoder(path, samples=36, batch=1)
@@ -174,7 +182,11 @@ def test_a_random_pytorch_encoder_keeps_nothing_that_was_learned():
 def test_a_keras_encoder_and_its_random_control(tmp_path):
     import keras
 
-    layers = [keras.layers.Conv1D(3, 72), keras.layers.BatchNormalization(), keras.layers.Flatten()]
+    layers = [
+        keras.layers.Conv1D(3, 72, bias_initializer="ones"),
+        keras.layers.BatchNormalization(),
+        keras.layers.Flatten(),
+    ]
     model = keras.Sequential([keras.Input((72, 1)), *layers])
     model.set_weights([np.random.default_rng(0).uniform(0.1, 0.9, each.shape) for each in model.get_weights()])
     model.trainable = False
@@ -186,6 +198,7 @@ def test_a_keras_encoder_and_its_random_control(tmp_path):
         expected = by_hand(experiment, lambda x: np.asarray(model(x)), strength)
         np.testing.assert_allclose(probabilities(scores), expected, atol=0.01)
     assert_nothing_learned_is_left(encoders.KerasEncoder(model))
+    assert (layers[0].bias.numpy() == 1).all()  # as the layer itself would start
 
 
 class Hospital(Synthetic):

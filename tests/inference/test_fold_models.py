@@ -100,7 +100,7 @@ def test_a_probe_of_a_fold_takes_its_features_as_they_were_trained(fold, tmp_pat
     inputs = plan.part(split.test, plan.scale(split)).examples.inputs
     features = keras.Model(network.input, network.get_layer("logits").input)(inputs.batch(slice(None)))
     linear = np.load(probed.folder / "model" / "linear.npz")
-    odds = np.exp(np.asarray(features) @ linear["weights"] + linear["bias"])
+    odds = np.exp(np.clip(features, *linear["limits"]) @ linear["weights"] + linear["bias"])
     expected = (odds / odds.sum(axis=1, keepdims=True)).reshape(len(TESTED), -1, 2).mean(axis=1)
     np.testing.assert_allclose(probed.raw_predictions("test").filter(regex="^p_"), expected, atol=1e-4)
     with pytest.raises(InputError, match="holds no model that ecgdl can load"):
