@@ -14,6 +14,7 @@ from tests.report.fake_runs import add, manifest, predictions
 VARIANTS = "Several variants tried"
 # Words of each sentence that is left, under its heading.
 TRUE_OF_THE_DATA = {
+    "bench-ptbxl": {},
     "bench-beats": {},
     "bench-mitdb-beats": {},
     "bench-mitdb-rhythm": {"Few patients": "only 7 test patients have AFIB"},
@@ -40,7 +41,7 @@ def test_the_demo_says_only_that_its_data_is_synthetic(tmp_path):
 @pytest.mark.parametrize("own_network", [False, True])
 @pytest.mark.parametrize("config", TRUE_OF_THE_DATA)
 def test_a_benchmark_has_no_caution_but_what_is_true_of_its_data(config, own_network, monkeypatch):
-    (experiment,) = Study.from_config(config).experiments
+    experiment = Study.from_config(config).experiments[0]
     setting = {axis: name for axis, name in experiment.names.items() if axis != "model"}
     rows = open_rows(True, setting)
     # The stored row of the config's own model is what running the config gives, so it stands in for that run.
