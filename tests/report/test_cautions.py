@@ -7,7 +7,7 @@ import pytest
 from ecgdl.report import Results, compare, write_report
 from ecgdl.report.figures import catalogue, style
 from ecgdl.runs.storage import StoredExperiment
-from tests.report.fake_runs import add, predictions
+from tests.report.fake_runs import add, predictions, tables_of_scores
 
 REASON = "A known fault may have touched its folds."
 GRID = "grid_clinic_form_inter-patient"
@@ -132,8 +132,7 @@ def test_a_suspect_score_is_marked_everywhere_and_wins_nothing(tmp_path, suspect
     assert results.summary["suspect"].tolist() == [True, False, False] * 2
     assert all(REASON in text for text in (*for_people(results), page(tmp_path)))
     assert "suspect: do not quote" in page(tmp_path)
-    with_scores = {name: table for name, table in results.tables.items() if not name.startswith("cost")}
-    for name, table in with_scores.items():
+    for name, table in tables_of_scores(results).items():
         rows = [line for line in table.markdown().splitlines() if line.startswith("|") and "MyNet" in line]
         assert all("suspect" in row and "**" not in row for row in rows), name
         assert all("suspect" in line for line in table.files()[f"{name}.csv"].splitlines() if "MyNet" in line), name
