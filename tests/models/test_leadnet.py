@@ -1,9 +1,11 @@
-"""LeadNet, and the start of the output layer that its recipe asks for."""
+"""LeadNet, and the training settings that it needs."""
 
 import numpy as np
 import pytest
 
-from ecgdl.models import LeadNet, Training
+from ecgdl.datasets.loading.store import SignalStore
+from ecgdl.models import Inputs, LeadNet, Training
+from ecgdl.models.training.augmentation import augmented
 from ecgdl.models.training.initial_weights import build_seeded
 
 
@@ -59,3 +61,15 @@ for network in (LeadNet(width=8, depth=1), S4D(width=4, depth=1)):
     assert convert(network.build(50, 2, 3), {}).difference < 1e-5
 """
     keras_processes.run(code, "tensorflow")
+
+
+@pytest.mark.parametrize(("leads", "most", "dropped"), [(12, 0.4, 0.2), (2, 1, 1 / 3), (1, 1, 0)])
+def test_whole_leads_are_dropped_and_one_always_stays(leads, most, dropped):
+    """With a uniform chance p, two leads lose one with the probability 1 - (1 - p)^2, whose mean is 2/3."""
+    count, amounts = 2000, Training(augment={"drop_leads": most}).augment
+    store = SignalStore(np.ones((5, leads), np.float32), np.array([5]), 100, ["II"] * leads, [{}])
+    inputs = Inputs(store, np.zeros(count, int), np.zeros(count, int), np.full(count, 5), 5, False)
+    x = augmented(inputs, np.arange(count), amounts, np.random.default_rng(0))
+    assert x.dtype == np.float32 and set(np.unique(x)) <= {0, 1} and (x == x[:, :1]).all()
+    assert x.any(axis=2).all()
+    assert 1 - x.mean() == pytest.approx(dropped, abs=0.02)

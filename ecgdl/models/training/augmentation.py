@@ -14,7 +14,15 @@ from ecgdl.models.training.recorded_noise import RecordedNoise
 
 # What `augment: true` stands for, and the most that makes sense of each.
 USUAL = {"amplitude": 0.2, "noise": 0.1, "wander": 0.3, "stretch": 0.15, "shift_s": 0.02, "polarity": 0.5}
-_MOST = {"amplitude": 10.0, "noise": 10.0, "wander": 10.0, "stretch": 1.0, "shift_s": 60.0, "polarity": 1.0}
+_MOST = {
+    "amplitude": 10.0,
+    "noise": 10.0,
+    "wander": 10.0,
+    "stretch": 1.0,
+    "shift_s": 60.0,
+    "polarity": 1.0,
+    "drop_leads": 1.0,
+}
 _WANDER_HZ = (0.05, 0.7)
 
 
@@ -26,10 +34,10 @@ def checked_amounts(augment: Mapping[str, Any] | bool | None) -> dict[str, Any] 
     amounts = {str(name).strip().lower().replace("-", "_"): amount for name, amount in given.items()}
     recorded = recorded_noise.checked_settings(amounts.pop(recorded_noise.KEY, None))
     for name, amount in amounts.items():
-        if name not in USUAL:
-            raise InputError(f"augment: {unknown('change', name, [*USUAL, recorded_noise.KEY])}")
+        if name not in _MOST:
+            raise InputError(f"augment: {unknown('change', name, [*_MOST, recorded_noise.KEY])}")
         checks.number(f"augment: {name}", amount, 0, _MOST[name])
-    checked: dict[str, Any] = {name: amounts[name] for name in USUAL if amounts.get(name)}
+    checked: dict[str, Any] = {name: amounts[name] for name in _MOST if amounts.get(name)}
     if recorded:
         checked[recorded_noise.KEY] = recorded
     return checked or None
@@ -71,11 +79,19 @@ def augmented(
 
     # Standardising would undo a gain, so the gain comes last.
     signal, dominant = inputs.scaled(signal, length, dominant)
+    if "drop_leads" in amounts:
+        signed = signed * _kept_leads(count, len(inputs.leads), amounts["drop_leads"], random)
     signal *= signed
     if dominant is None or series is None:
         return signal
     rescale(series, stretch, gain)
     return [signal, dominant * signed, series]
+
+
+def _kept_leads(count: int, leads: int, most: float, random: np.random.Generator) -> np.ndarray:
+    """Which leads each segment keeps, shaped (count, 1, leads). Each goes with a chance of up to `most`; one stays."""
+    luck = random.random((count, 1, leads))
+    return (luck >= random.uniform(0, most, (count, 1, 1))) | (luck == luck.max(axis=2, keepdims=True))
 
 
 def _warped(signal: np.ndarray, length: np.ndarray, stretch: np.ndarray, shift: np.ndarray) -> np.ndarray:

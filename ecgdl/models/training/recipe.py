@@ -53,8 +53,8 @@ class Training:
         max_segments_per_epoch: Draw at most this many training segments in an epoch, anew each time.
         max_val_segments: Judge each epoch on a fixed sample of this size. Scores use all.
         augment: Random changes to the training segments, and to no others: True for the usual ones, or an amount
-            for some of amplitude, noise, wander, stretch, shift_s and polarity. `recorded_noise` adds noise of
-            nstdb, with the settings `noise`, `snr_db` and `share`.
+            for some of amplitude, noise, wander, stretch, shift_s, polarity and drop_leads. `recorded_noise` adds
+            noise of nstdb, with the settings `noise`, `snr_db` and `share`.
         keep: "last" runs every epoch and keeps the final weights, whatever the validation loss.
         optimizer: A Keras optimiser: its name, a mapping of `name` and settings, or an object. By default Adam.
         loss: "crossentropy", "en", "focal", or a Keras loss in those three forms; or a function of the
