@@ -15,6 +15,7 @@ from ecgdl.datasets.physionet import header_person
 from ecgdl.datasets.values import Signal
 from ecgdl.errors import EcgdlError, InputError
 from ecgdl.files.signals.base import Channel, SignalFile
+from ecgdl.files.signals.hdf5 import ExamSignal
 from ecgdl.files.signals.leads import Leads, Origin
 from ecgdl.files.signals.opening import open_ecg, open_one_recording, prepare
 from ecgdl.files.signals.padding import centred_padding
@@ -106,6 +107,8 @@ def read_raw(
         opened, fs = _InMemory(source, fs, units or gain), None
     is_file = not isinstance(opened, _InMemory)
     wanted = model_leads if lead is None else lead
+    if model_leads is None and isinstance(opened, ExamSignal) and opened.is_alone:
+        opened.is_exam = False  # with no longer exam to match, zeros at its end may be a heart that has stopped
     prepare(opened, wanted)
     # A saved model gets what its dataset gave it, and datasets drop only the padding of exams.
     if model_leads is None and opened.is_bare and not opened.gaps_s:

@@ -12,6 +12,7 @@ from ecgdl import Experiment, load_model
 from ecgdl.datasets import TableDataset
 from ecgdl.datasets.loading.corpus import load_corpus
 from ecgdl.errors import InputError
+from ecgdl.files.signals.hospital import patient_code
 from ecgdl.files.signals.opening import locate, open_ecg, open_file
 from ecgdl.files.units import TWELVE_LEADS
 from tests.files import hospital_files as write
@@ -95,7 +96,32 @@ def test_xml_from_east_asia(tmp_path, encoding):
     assert_holds(open_ecg(saved(tmp_path / "a.xml", content)), LEADS)
 
 
-def test_a_wrong_checksum_is_reported(tmp_path):
+@pytest.mark.parametrize("leads", [LEADS, {"II": LEADS["II"]}], ids=["twelve", "one"])
+@pytest.mark.parametrize("name", ["muse.xml", "a.scp"])
+def test_samples_that_fail_their_checksum_are_refused(tmp_path, name, leads):
+    content = bytearray(WRITERS[name](leads, 250))
+    at = content.rindex(b"<WaveFormData>") + 20 if name == "muse.xml" else -500
+    content[at] = ord("B" if content[at] == ord("A") else "A")
+    with pytest.raises(InputError, match="samples fail their checksum"):
+        open_file(saved(tmp_path / name, content))
+
+
+def test_parquet_that_fails_its_checksum_is_refused(tmp_path):
+    table = pd.DataFrame({"II": LEADS["II"]})
+    content = bytearray(table.to_parquet(compression=None, use_dictionary=False, write_page_checksum=True))
+    content[2000] ^= 1
+    with pytest.raises(InputError, match="not a whole Parquet file"):
+        open_file(saved(tmp_path / "a.parquet", content))
+
+
+def test_an_scp_file_whose_name_was_blanked_is_read(tmp_path):
+    content = write.scp(LEADS, 250).replace(FAMILY.encode(), b"X" * len(FAMILY))
+    read = open_ecg(saved(tmp_path / "a.scp", content))
+    assert_holds(read, LEADS)
+    assert "CRC mismatch" in read.notes[0]
+
+
+def test_checksums_that_are_all_wrong_give_a_warning(tmp_path):
     content = write.muse(LEADS, 250).replace(b"<LeadDataCRC32>", b"<LeadDataCRC32>1")
     assert "CRC32 mismatch in lead I (rhythm)." in open_ecg(saved(tmp_path / "a.xml", content)).notes
 
@@ -113,6 +139,9 @@ def test_the_dtd_of_a_muse_file_is_not_opened(tmp_path, monkeypatch):
         ("a.xml", lambda: b"<a>" * 1_000_001, "over 1,000,000 tags"),
         ("a.xml", lambda: write.muse(LEADS, 250).replace(b">Rhythm<", b">Other<"), "No rhythm waveform"),
         ("a.xml", lambda: write.sierra(LEADS, 250, data=write.xli_chunk(np.r_[0, 256:1023, [1022] * 9000])), "unpack"),
+        ("a.xml", lambda: write.aecg(LEADS, 250).replace(b"REPRESENTATIVE", b"MEDIAN"), "median beat"),
+        ("a.xml", lambda: write.muse(LEADS, 250).replace(b">Median<", b"><"), "median beat"),
+        ("a.dcm", lambda: write.dicom(LEADS, 250, groups=[write.dicom_group(write.medians(LEADS), 250)]), "median"),
         ("a.dcm", lambda: write.dicom(LEADS, 250, groups=[]), "no waveform"),
         ("a.dcm", lambda: write.dicom(LEADS, 250, groups=[write.dicom_group(LEADS, 250, "MEDIAN")]), "only median"),
         ("a.dcm", lambda: write.dicom(LEADS, 250, syntax="1.2.840.10008.1.2.1.99"), "deflated"),
@@ -138,6 +167,12 @@ def test_dicom_groups_of_one_time_are_one_recording(tmp_path):
     assert "another time or rate: II" in read.notes[0]
 
 
+def test_dicom_median_beats_that_pass_for_original_do_not_outweigh_one_long_lead(tmp_path):
+    strip = {"II": LEADS["II"]}
+    groups = [write.dicom_group(write.medians(LEADS), 250), write.dicom_group(strip, 250)]
+    assert_holds(open_ecg(saved(tmp_path / "a.dcm", write.dicom(LEADS, 250, groups=groups))), strip)
+
+
 def test_the_real_dicom_file_that_pydicom_ships():
     import ecgdatakit
     import pydicom.data
@@ -152,6 +187,20 @@ def test_an_inverted_avr_is_turned_back(tmp_path):
     cabrera = {name: LEADS[name] for name in ("aVL", "I")} | {"-aVR": -LEADS["aVR"], "II": LEADS["II"]}
     read = open_ecg(saved(tmp_path / "a.scp", write.scp(cabrera, 250)))
     assert_holds(read, {name: LEADS[name] for name in ("aVL", "I", "aVR", "II")})
+
+
+@pytest.mark.parametrize(
+    ("name", "sign"), [("-aVR", -1), ("- aVR", -1), ("ECG -aVR", -1), ("ECG - aVR", 1), ("Lead-aVR", 1)]
+)
+def test_a_dash_between_words_is_no_minus_sign(tmp_path, name, sign):
+    pd.DataFrame({"II": LEADS["II"], name: sign * LEADS["aVR"]}).to_csv(tmp_path / "a.csv", index=False)
+    np.testing.assert_allclose(open_ecg(tmp_path / "a.csv", 250, lead="aVR").read()[:, 0], LEADS["aVR"], atol=1e-5)
+
+
+def test_ishne_samples_start_where_the_header_says(tmp_path):
+    whole, start = write.ishne(LEADS, 250), 522 + len(f"Seen by {FAMILY}")
+    content = whole[:22] + (start + 2).to_bytes(4, "little") + whole[26:start] + bytes(2) + whole[start:]
+    assert_holds(open_ecg(saved(tmp_path / "a.ecg", content)), LEADS)
 
 
 def test_leads_that_were_recorded_in_turn_keep_their_times(tmp_path):
@@ -211,6 +260,14 @@ def test_the_files_of_one_patient_are_one_patient_in_any_format(tmp_path):
     (tmp_path / "index.csv").write_text("file,label,patient,age\n00a.dcm,a,p,60\n01muse.xml,b,q,\n")
     stated = load_corpus(TableDataset(tmp_path)).recordings
     assert [(each.patient, each.metadata["age"]) for each in stated] == [("p", 60), ("q", 59)]
+
+
+def test_a_pseudonym_is_a_number_and_a_placeholder_is_none():
+    pseudonyms = ["ANON0001", "ANON0002", "anonymous_17", "ANONKQXZ", "deid-5", "999", "9999"]
+    codes = {patient_code(each, [], None) for each in pseudonyms}
+    assert len(codes) == len(pseudonyms) and None not in codes
+    for word in ("", "000", "999999999", "Anonymous", "ANONYMIZED", "anon_id", "De-identified", "NO PID", "N/A"):
+        assert patient_code(word, [word], None) is None
 
 
 @pytest.mark.slow

@@ -190,9 +190,10 @@ def test_zeros_in_a_single_recording_are_padding_only_if_centred():
     ]
 
 
-def test_one_recording_in_an_hdf5_file_keeps_the_zeros_at_its_end(tmp_path):
+@pytest.mark.parametrize("shape", [(1000,), (1, 1000, 1)])
+def test_one_recording_in_an_hdf5_file_keeps_the_zeros_at_its_end(tmp_path, shape):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["ecg"] = np.pad(LEADS["II"], (0, 400))
+        file["ecg"] = np.pad(LEADS["II"], (0, 400)).reshape(shape)
     assert len(raw(tmp_path / "a.h5").signal_mv) == 1000
 
 

@@ -56,8 +56,8 @@ def lead_key(name: str) -> str:
 
 
 def is_inverted_avr(name: str) -> bool:
-    """Whether a name is -aVR, which Cabrera's order has in place of aVR."""
-    return bool(re.fullmatch(r"(.*[\s_])?[-\u2212] ?avr", name.strip().casefold()))
+    """Whether a name is -aVR, which Cabrera's order has in place of aVR. The dash of "ECG - aVR" is no sign."""
+    return bool(re.fullmatch(r"([-\u2212] ?|.*[\s_][-\u2212])avr", name.strip().casefold()))
 
 
 def _kind(name: str) -> str | None:

@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 
 from ecgdl._support import limits
-from ecgdl.errors import DamagedRecord, InputError, some
-from ecgdl.files.signals.hospital import Trace, WholeFile, damaged, patient_code, years_between
+from ecgdl.errors import InputError, some
+from ecgdl.files.signals.hospital import (
+    LONGEST_BEAT_S,
+    Trace,
+    WholeFile,
+    damaged,
+    only_median_beats,
+    patient_code,
+    years_between,
+)
 from ecgdl.files.units import mv_per_unit
 
 # SCP-ECG and ISO 11073 number the leads alike. A code's meaning is in the language of the device.
@@ -18,7 +26,6 @@ _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")
 _LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF", 65: "-aVR", 16: "X", 17: "Y", 18: "Z"}
 _LEADS |= {2 + number: f"V{number}" for number in range(1, 8)}
 _AVERAGED = re.compile(r"median|represent|average|mean|template", re.IGNORECASE)
-_LONGEST_BEAT_S = 2.0
 
 
 class DicomSignal(WholeFile):
@@ -52,7 +59,7 @@ class DicomSignal(WholeFile):
             raise damaged(self.path, "an ECG", "it holds no waveform, so it may be a picture or a PDF, or cut short")
         strips = {index: group for index, group in groups.items() if not _is_averaged(group)}
         if not strips:
-            raise DamagedRecord("no signal", f"{self.path} holds only median beats. Export it with its rhythm strip")
+            raise only_median_beats(self.path)
         # Some devices write a group for each few leads. Those that cover the same time are one recording.
         by_time: dict[tuple[float, ...], dict[str, Trace]] = {}
         for index, group in strips.items():
@@ -74,9 +81,8 @@ class DicomSignal(WholeFile):
 
 
 def _is_averaged(group: Any) -> bool:
-    is_short = group.NumberOfWaveformSamples <= _LONGEST_BEAT_S * float(group.SamplingFrequency)
-    is_derived = group.get("WaveformOriginality") == "DERIVED"
-    return (is_short and is_derived) or bool(_AVERAGED.search(group.get("MultiplexGroupLabel") or ""))
+    is_short = group.NumberOfWaveformSamples <= LONGEST_BEAT_S * float(group.SamplingFrequency)
+    return is_short or bool(_AVERAGED.search(group.get("MultiplexGroupLabel") or ""))
 
 
 def _ecg_values(traces: dict[str, Trace]) -> tuple[int, int]:

@@ -214,6 +214,11 @@ class ExamSignal(SignalFile):
         self._exams, self._index, self.is_exam = exams, index, exams.is_collection
 
     @property
+    def is_alone(self) -> bool:
+        """Whether its file holds no other exam."""
+        return len(self._exams) == 1
+
+    @property
     def name(self) -> str:
         """That of the file, and the exam's id if the file has several."""
         if len(self._exams) == 1:

@@ -17,7 +17,13 @@ from ecgdl.files.signals.base import Channel, SignalFile
 from ecgdl.files.signals.runs import check_gaps
 from ecgdl.files.units import name_leads
 
-_PLACEHOLDER = re.compile(r"0*|9{3,}|x+|anon\w*|deid\w*|unk(nown)?|none|null|na|no ?(pid|id|name)|(patient)?(id|name)?")
+LONGEST_BEAT_S = 2.0  # a waveform that is no longer is a median beat, whatever it is called
+
+# Only whole words: "ANON0042" is one patient's pseudonym.
+_PLACEHOLDER = re.compile(
+    r"0*|9{6,}|x+|none|null|na|"
+    r"(anon(ym(e|ous|i[sz]ed|isiert)?)?|deid(entified)?|unk(nown)?|no)?(patient)?(p?id|name)?"
+)
 
 
 class Trace(NamedTuple):
@@ -45,6 +51,8 @@ class WholeFile(SignalFile):
         ends = [(trace.fs, trace.start + len(trace.values)) for trace in traces]
         lengths = dict(sorted(ends))
         self._check_size(max(lengths.values(), default=0), len(traces))
+        if all(0 < length <= LONGEST_BEAT_S * fs for fs, length in lengths.items()):
+            raise only_median_beats(self.path)
         check_gaps(max(trace.start for trace in traces), max(len(trace.values) for trace in traces), self.path)
         names = name_leads([trace.name for trace in traces])
         self.channels = tuple(
@@ -85,6 +93,11 @@ def years_between(born: date | None, taken: date | None) -> int | None:
 def damaged(path: Path, kind: str, cause: str = "it may be cut short, or damaged") -> DamagedRecord:
     """The error for a file that cannot be decoded."""
     return DamagedRecord("unreadable signal", f"{path} cannot be read as {kind}: {cause}. Export it again")
+
+
+def only_median_beats(path: Path) -> DamagedRecord:
+    """The error for a file in which no rhythm strip is found."""
+    return DamagedRecord("no signal", f"{path} gives only median beats. Export it with its rhythm strip")
 
 
 def _plain(text: str) -> str:

@@ -40,11 +40,11 @@ class IshneSignal(SignalFile):
         def shorts(at: int, count: int = 1) -> tuple[int, ...]:
             return struct.unpack_from(f"<{count}h", header, at)
 
-        text_bytes, stated = struct.unpack_from("<2i", header, 10)
+        text_bytes, stated, _, samples_at = struct.unpack_from("<4i", header, 10)
         (self._n_leads,), (fs,) = shorts(156), shorts(272)
         if not 1 <= self._n_leads <= len(TWELVE_LEADS) or fs <= 0 or text_bytes < 0:
             raise DamagedRecord("malformed header", f"{path} states {self._n_leads} leads at {fs} Hz")
-        self._first_byte = _HEADER_BYTES + text_bytes
+        self._first_byte = max(samples_at, _HEADER_BYTES + text_bytes)
         n_samples = max(path.stat().st_size - self._first_byte, 0) // (2 * self._n_leads)
         # Writers count the samples of one lead, or of all.
         if stated > n_samples and stated != n_samples * self._n_leads:

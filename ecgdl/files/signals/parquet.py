@@ -29,7 +29,7 @@ class ParquetSignal(TableSignal):
         import pyarrow.parquet as pq
 
         try:
-            with pq.ParquetFile(self.path) as file:
+            with pq.ParquetFile(self.path, page_checksum_verification=True) as file:
                 fields = self._fields(file)
                 self._take(_description(fields, file.schema_arrow), _batches(file, fields))
         except (pa.ArrowException, KeyError, OSError) as error:

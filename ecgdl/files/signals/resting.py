@@ -31,13 +31,14 @@ _EAST_ASIAN_DECLARATION = re.compile(
     rb"""<\?xml[^>]{0,40}encoding=["']((?:shift.?jis|euc|gb|big5|cp9|ks_c)[\w-]*)["'][^>]{0,40}>""", re.IGNORECASE
 )
 _SHORTEST_PULSE_S, _LONGEST_PULSE_S, _FEWEST_MEASURED = 0.1, 1.5, 8
+_SCP_SIGNAL_SECTIONS, _SCP_CHECKED_SECTIONS = set(range(2, 7)), set(range(12))
 _XLI_CODE_BITS, _XLI_HEADER_BYTES = 10, 8
 
 
 class _KitSignal(WholeFile):
     def _parse(self, source: Path, kind: str, parser: str) -> None:
         """`parser` is a module and a class of ecgdatakit's. To name it keeps the library's other formats out."""
-        from ecgdatakit import ECGDataKitError
+        from ecgdatakit import ChecksumWarning, ECGDataKitError
 
         module, name = parser.split(".")
         parse = getattr(importlib.import_module(f"ecgdatakit.parsing.parsers.{module}"), name)().parse
@@ -52,6 +53,9 @@ class _KitSignal(WholeFile):
                 cause = re.sub(rf" (in|of) {re.escape(str(source))}", "", str(error))
                 raise damaged(self.path, kind, cause) from None
             raise damaged(self.path, kind) from None
+        mismatches = " ".join(str(each.message) for each in caught or () if each.category is ChecksumWarning)
+        if _has_spoilt_samples(record, mismatches):
+            raise damaged(self.path, kind, "its samples fail their checksum, so it is damaged")
         messages = (str(each.message).replace(f" of {self.path.name}", "") for each in caught or ())
         # "see raw_metadata" is advice for the library's users.
         self.notes = [
@@ -115,6 +119,17 @@ class XmlSignal(_KitSignal):
         if alike > _SHORTEST_PULSE_S * fs and end[:alike].any():
             self.trim(0, alike)
             self.notes = [*self.notes, f"Its last {alike / fs:.2f} s are a test pulse, and are left out."]
+
+
+def _has_spoilt_samples(record: Any, mismatches: str) -> bool:
+    """Whether the library's warnings on checksums are about the rhythm strip, which removing a name leaves as it was.
+
+    Where several checksums are all wrong, their writer has not computed them by the rule, and they tell nothing.
+    """
+    if sections := record.raw_metadata.get("sections_found"):
+        wrong = set(map(int, re.findall(r"Section (\d+)", mismatches)))
+        return bool(wrong & _SCP_SIGNAL_SECTIONS) and not wrong >= _SCP_CHECKED_SECTIONS.intersection(sections)
+    return 0 < mismatches.count("(rhythm)") < max(len(record.leads), 2)
 
 
 def _trace(lead: Any, exact_fs: float | None) -> Trace:
