@@ -136,7 +136,7 @@ def find_pauses(
         start, stop = bounds[wait : wait + 2].tolist()
         start_kind, stop_kind = BEAT if wait else EDGE, BEAT if wait < len(beats) else EDGE
         is_hinted = hints is not None and start_kind == stop_kind == BEAT and bool(hints[wait - 1])
-        for seen in _seen_parts(start, stop, blind, least):
+        for seen in _seen_parts(start, stop, blind, fs):
             first, last = seen[0, 0], seen[-1, 1]
             if (seen[:, 1] - seen[:, 0]).max() >= least:
                 starts_at = start_kind if first == start else _blinded_by(first, vf)
@@ -150,12 +150,15 @@ def _blinded_by(edge: int, vf: np.ndarray) -> str:
     return VF if edge in vf else UNREADABLE
 
 
-def _seen_parts(start: int, stop: int, blind: np.ndarray, least: float) -> list[np.ndarray]:
+def _seen_parts(start: int, stop: int, blind: np.ndarray, fs: float) -> list[np.ndarray]:
     """The (spans, 2) samples of a wait that lie outside the blind spans, in groups that only short ones interrupt."""
     inside = blind[np.searchsorted(blind[:, 1], start, side="right") : np.searchsorted(blind[:, 0], stop)]
     seen = np.concatenate([[start], inside.clip(start, stop).ravel(), [stop]]).reshape(-1, 2)
-    seen = seen[seen[:, 0] < seen[:, 1]]
-    return np.split(seen, np.flatnonzero(seen[1:, 0] - seen[:-1, 1] >= least) + 1) if len(seen) else []
+    # A sliver between a blind span and a beat is that beat's own QRS, and no sign that the wait went on.
+    shortest = np.zeros(len(seen))
+    shortest[[0, -1]] = 2 * _HALF_QRS_S * fs
+    seen = seen[seen[:, 1] - seen[:, 0] > shortest]
+    return np.split(seen, np.flatnonzero(seen[1:, 0] - seen[:-1, 1] >= PAUSE_S * fs) + 1) if len(seen) else []
 
 
 def pause_lines(pauses: Sequence[Pause]) -> Iterator[str]:

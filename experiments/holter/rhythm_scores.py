@@ -15,7 +15,7 @@ from trials import Case, Twins, dataset, handheld_cases, noise_alone
 
 from ecgdl.datasets import Signal
 from ecgdl.inference import Prediction
-from ecgdl.inference.holter.sudden import came_suddenly
+from ecgdl.inference.holter.sudden import came_suddenly, in_smooth_rise
 from ecgdl.inference.rhythm import AFIB, AFL, SVT, VF, VT
 from ecgdl.processing.gaps import overlaps, true_spans, within
 from ecgdl.report.formats import Cell, Table
@@ -23,6 +23,7 @@ from ecgdl.report.formats import Cell, Table
 Labelled = tuple[Case, Prediction]
 
 # The records that were looked at while the rules and the small networks were designed, besides those of group 0.
+# The rules for smooth rises and for SVT were then checked and mended on all of MIT-BIH and svdb-39.
 CHOSEN_ON = ("418", "422", "426", "430", "609", "614", "207", "223", "232")
 _UNSEEN_GROUPS = (1, 2)
 _TALLIED = ("SVEB", "VEB", AFIB, AFL, SVT, VT, VF, "Paced")
@@ -61,7 +62,10 @@ def ventricular_table(twins: Twins) -> Table:
         ratios = [found / whole if whole else 0 for whole in (true, called, called - in_noise)]
         rows.append([title, f"{true:,.0f} s", f"{called:,.0f} s", *(f"{ratio:.3f}" for ratio in ratios)])
     header = ["Records", "Annotated", "Reported", "Se", "+P", "+P outside noise"]
-    note = "Where its annotators marked noise, they gave no rhythm. The last column leaves that time out."
+    note = (
+        "The design was chosen on the other six, so the row of all eleven is no test on new patients. "
+        "Where its annotators marked noise, they gave no rhythm. The last column leaves that time out."
+    )
     return table("Time in VT or VF, in vfdb-11", header, rows, note)
 
 
@@ -147,7 +151,7 @@ def vt_episode_table(*databases: Sequence[Labelled]) -> Table:
         "An episode of VT is false if it overlaps neither flutter nor three annotated VEBs in a row. svdb marks no "
         "rhythms. The paced records of MIT-BIH are 102, 104, 107 and 217."
     )
-    return table("Episodes of VT and VF", header, rows, note)
+    return table("Episodes of VT and VF, in training records", header, rows, note)
 
 
 def spliced_table(twins: Twins, cases: Sequence[Case]) -> Table:
@@ -181,8 +185,12 @@ def spliced_table(twins: Twins, cases: Sequence[Case]) -> Table:
         ],
         ["Of 300 VEBs at 140 to 200 a minute, over 90% are in VT or VF", len(tachycardias), sum(tachycardias)],
     ]
-    note = "Of MIT-BIH and svdb-39, without the records on which choices were made."
-    return table("Synthetic rhythms, spliced from a record's own beats", ["Trial", "Records", "So in"], rows, note)
+    note = (
+        "Of MIT-BIH and svdb-39, without group 0 and records 207, 223 and 232. "
+        "The rule for smooth rises was set on other rises, from the same records."
+    )
+    title = "Synthetic rhythms, spliced from a training record's own beats"
+    return table(title, ["Trial", "Records", "So in"], rows, note)
 
 
 def false_alarm_table(twins: Twins) -> Table:
@@ -196,7 +204,8 @@ def false_alarm_table(twins: Twins) -> Table:
         predictions = [twins.predict(case) for case in cases]
         rows.append([title, len(predictions), *_tally(predictions), _ectopic_an_hour(predictions)])
     note = (
-        "The strips have no beat labels, so some ectopic beats may be true. Each twin got each of nstdb's three noises."
+        "The strips have no beat labels, so some ectopic beats may be true. The large networks learnt from CinC 2017. "
+        "Each twin got each of nstdb's three noises."
     )
     header = ["Recordings", "How many", *_TALLIED, "Ectopic beats an hour"]
     return table("False alarms: how many handheld strips and noises get each label", header, rows, note)
@@ -216,7 +225,8 @@ def sveb_run_table(*databases: Sequence[Labelled]) -> Table:
         is_sveb = np.isin(annotation.beat_labels, list("AaJS"))
         rr_s = np.diff(annotation.beat_samples, prepend=0) / 128
         is_sudden = came_suddenly(rr_s, np.arange(len(rr_s)) > 0, is_sveb)
-        found += [is_sudden[first:stop].sum() >= 3 for first, stop in true_spans(is_sveb, 3)]
+        is_kept = ~in_smooth_rise(rr_s, is_sveb, is_sudden)
+        found += [is_kept[first:stop].sum() >= 3 for first, stop in true_spans(is_sveb, 3)]
     rows.append(["ltafdb, from timing alone", f"{len(found):,}", f"{sum(found):,}"])
-    note = "For ltafdb, a run counts as found if three of its beats pass the rule that an SVEB comes suddenly."
-    return table("Runs of three or more SVEBs", ["Database", "Annotated", "Found"], rows, note)
+    note = "For ltafdb, a run counts as found if three of its beats are not taken for a smooth rise of rate."
+    return table("Runs of three or more SVEBs, in training records", ["Database", "Annotated", "Found"], rows, note)

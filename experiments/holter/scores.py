@@ -79,7 +79,7 @@ def svdb_table(twins: Twins, clean: Sequence[Labelled]) -> Table:
         "in both leads, for two minutes in every four. That half of em repeats the half that training had, so ma is "
         "the stricter test."
     )
-    return table("Beats of svdb-39", ["Noise", "Macro F1", *TASK.classes, "VEB +P"], rows, note)
+    return table("Beats of svdb-39, its training records", ["Noise", "Macro F1", *TASK.classes, "VEB +P"], rows, note)
 
 
 def mitdb_table(labelled: Sequence[Labelled]) -> Table:
@@ -89,7 +89,7 @@ def mitdb_table(labelled: Sequence[Labelled]) -> Table:
         result = score_ec57(dataset("mitdb").folder, folder)
     statistics = {"qrs": "QRS", "veb": "VEB", "sveb": "SVEB", **_AF_STATISTICS}
     note = "From ecgdl score ec57, after the first five minutes and without the paced records."
-    return _ec57_table(f"EC57 statistics of {result['records']} records of MIT-BIH", result, statistics, note)
+    return _ec57_table(f"EC57 statistics of {result['records']} training records of MIT-BIH", result, statistics, note)
 
 
 def afdb_table() -> Table:
@@ -143,7 +143,7 @@ def sections(twins: Twins) -> Iterator[str]:
     for make in (ventricular_table, new_patient_table, short_af_table):
         yield make(twins).markdown()
     yield afdb_table().markdown()
-    yield "## The databases that it learnt from\n"
+    yield "## Its training records: no guide to new patients\n"
     if twins.share_large_networks:
         yield _SHARED_NETWORKS
     mitdb, svdb = ([(case, twins.predict(case)) for case in holter_cases(name)] for name in ("mitdb", "svdb"))

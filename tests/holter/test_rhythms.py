@@ -11,10 +11,11 @@ import wfdb
 from ecgdl import load_model
 from ecgdl.inference.findings import findings
 from ecgdl.inference.holter.rhythms import episodes_of
-from ecgdl.inference.holter.sudden import came_suddenly
+from ecgdl.inference.holter.sudden import came_suddenly, in_smooth_rise
 from ecgdl.inference.holter.tachycardias import in_supraventricular_tachycardia, in_ventricular_tachycardia
 from ecgdl.inference.pauses import Pause
 from ecgdl.inference.rhythm import Episode
+from ecgdl.processing.events import match_events
 from ecgdl.processing.resample import resample
 from tests.files.known_ecg import ecg_mv
 
@@ -64,6 +65,42 @@ def test_no_smooth_rise_is_sudden_even_after_a_premature_beat_or_across_a_gap(be
     assert sudden([0.8] * 10 + rise + rise[::-1]) == []
     assert sudden([0.8] * 10 + [0.5, 1.1] + rise + rise[::-1]) == [10]
     assert sudden([0.8] * 10 + [20] + [0.4] * beats + rise[::-1][beats // 3 :], unknown=[10]) == []
+
+
+@pytest.mark.parametrize("fault_s", [[0.8], [0.55, 0.25]], ids=["missed", "misplaced"])
+def test_one_faulty_detection_starts_no_run(fault_s):
+    assert len(sudden([0.4] * 50 + fault_s + [0.4] * 50)) <= 2
+
+
+def test_the_labeller_is_overruled_only_in_a_smooth_rise():
+    def overruled(rr_s, is_suspect):
+        return in_smooth_rise(np.array(rr_s), np.array(is_suspect), np.zeros(len(rr_s), bool))
+
+    assert overruled(np.geomspace(0.8, 0.35, 60), [True] * 60).all()
+    assert not overruled(np.geomspace(1.1, 0.9, 60), [True] * 60).any()
+    for bigeminy_s in ([0.84, 0.73], [0.56, 0.5]):
+        assert not overruled(bigeminy_s * 30, [False, True] * 30).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "least_found", "most_false"),
+    [("svdb-78/822", 610, 25), ("mitdb/124", 28, 2), ("svdb-78/809", 105, 5), ("mitdb/209", 350, 20)],
+    ids=["late bigeminy", "junctional rhythm", "SVT after a rise", "SVT before faster sinus"],
+)
+def test_the_rules_neither_lose_nor_add_svebs(model, real_data, name, least_found, most_false):
+    """These are training records, on which the labeller alone does so well."""
+    marks, prediction = wfdb.rdann(str(real_data / name), "atr"), model.predict(real_data / name)
+    true, called = marks.sample[np.isin(marks.symbol, list("AaJS"))], prediction.samples[prediction.labels == "SVEB"]
+    found = len(match_events(true, called, marks.fs)[0])
+    assert found >= least_found and len(called) - found <= most_false
+
+
+def test_the_asystole_after_a_shock_is_a_pause(model, real_data):
+    # Its annotators marked VF until 1093.2 s, and then asystole until 1097.6 s.
+    pauses = model.predict(real_data / "vfdb-11/430").pauses
+    (pause,) = (each for each in pauses if each.start_s < 1097.6 and each.end_s > 1093.2)
+    assert pause.starts_at == "VF" and pause.may_hide_beat
 
 
 def test_vt_is_three_vebs_at_over_100_a_minute_with_no_break():

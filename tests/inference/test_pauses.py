@@ -60,10 +60,7 @@ def test_the_longest_wait_comes_first_in_every_output(model, tmp_path):
 @pytest.mark.parametrize(("fs", "hiss_mv"), [(FS, 0), (128, 0.002), (500, 0.03)])
 def test_a_wait_is_a_pause_on_any_baseline(model, fs, hiss_mv):
     lead = resample(lead_without((20.6, 25), (40.6, 80), hiss_mv=hiss_mv)[:, None], FS, fs)
-    prediction = model.predict(lead, fs=fs)
-    # In loud hiss, the first beat after so long a wait can be lost. The pause must then say so.
-    end_s = 81.3 if prediction.pauses[0].may_hide_beat and prediction.pauses[0].end_s > 81 else 80.5
-    np.testing.assert_allclose(spans(prediction), [(40.5, end_s), (20.5, 25.3)], atol=0.3)
+    np.testing.assert_allclose(spans(model.predict(lead, fs=fs)), [(40.5, 80.5), (20.5, 25.3)], atol=0.3)
 
 
 def test_no_beats_to_the_end_is_said_first(model):

@@ -23,7 +23,7 @@ from ecgdl.inference.holter.rhythms import Beats, classes_and_rhythms, episodes_
 from ecgdl.inference.holter.small_network import SmallNetwork
 from ecgdl.inference.holter.tachycardias import in_sustained_vt
 from ecgdl.inference.holter.unreadable import noisy_frames, unreadable_stretches
-from ecgdl.inference.holter.ventricular import ventricular_spans
+from ecgdl.inference.holter.ventricular import cut_at_waits, ventricular_spans
 from ecgdl.inference.model import ModelOutput, TrainedModel
 from ecgdl.inference.provenance import trained_on_of
 from ecgdl.inference.recording import RawRecording
@@ -131,12 +131,13 @@ class HolterModel(TrainedModel):
         candidates = candidates_of(frames, len(signal_mv))
         networks = self.small_networks["vt_or_vf"], self.small_networks["vf"]
         vt, vf = ventricular_spans(*networks, signal_mv, frames, candidates)
+        ventricular = np.rint(np.sort(np.concatenate([vt, vf]), axis=0) * raw.fs / FS)
+        vf = cut_at_waits(vf, candidates.peaks)
         candidates = candidates.take(~within(vf, candidates.peaks, candidates.peaks))
         is_doubted = candidates.beat < _CLEAR_BEAT_LOGIT
         is_p_wave = lone_p_waves(raw.signal_mv, raw.fs, _as_recorded(candidates.peaks, raw), is_doubted)
         candidates = candidates.take(~is_p_wave)
         peaks, is_noise = _as_recorded(candidates.peaks, raw), noisy_frames(frames, candidates)
-        ventricular = np.rint(np.sort(np.concatenate([vt, vf]), axis=0) * raw.fs / FS)
         unreadable = unreadable_stretches(raw.signal_mv, raw.fs, raw.lead_gaps, peaks, is_noise, ventricular)
         candidates = candidates.take(samples_within(unreadable, peaks, peaks + 1) == 0)
         return _Detected(candidates, unreadable, vt, vf, np.flatnonzero(frames.joint[:, 0] > _DOUBTFUL_BEAT_LOGIT))

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from ecgdl.inference.holter import deciding, tachycardias
 from ecgdl.inference.holter.deciding import SVEB, VEB
 from ecgdl.inference.holter.detection import Candidates
-from ecgdl.inference.holter.sudden import came_suddenly
+from ecgdl.inference.holter.sudden import came_suddenly, in_smooth_rise
 from ecgdl.inference.rhythm import AFIB, AFL, SVT, VF, VT, Episode
 from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.running import running_quantile
@@ -65,12 +65,13 @@ def classes_and_rhythms(beats: Beats, in_af: np.ndarray, in_afl: np.ndarray) -> 
     """The (beats, 3) probabilities of N, SVEB and VEB; and the label of each beat's rhythm, or "" for any other."""
     rr_s, of_labeller = beats.rr_s, softmax(beats.logits, axis=1)
     is_ventricular = beats.in_sustained_vt
-    is_sudden = beats.came_suddenly(of_labeller[:, SVEB] > _HINT_OF_SVEB)
+    is_suspect = of_labeller[:, SVEB] > _HINT_OF_SVEB
+    is_sudden = beats.came_suddenly(is_suspect)
     in_afl = in_afl | _is_even_gap(beats, in_af | in_afl)
 
-    may_be_sveb = is_sudden & ~in_af & ~in_afl & ~is_ventricular
+    may_be_sveb = ~in_smooth_rise(rr_s, is_suspect, is_sudden) & ~in_af & ~in_afl & ~is_ventricular
     is_sveb, is_veb = (of_labeller.argmax(axis=1) == kind for kind in (SVEB, VEB))
-    in_svt = tachycardias.in_supraventricular_tachycardia(rr_s, may_be_sveb, is_sveb)
+    in_svt = tachycardias.in_supraventricular_tachycardia(rr_s, may_be_sveb & is_sudden, is_sveb)
     # Flutter with two waves to a beat is an even tachycardia too, and shows its saw-tooth only now and then.
     for first, stop in true_spans(in_svt):
         if in_afl[max(first - 1, 0)] or in_afl[min(stop, len(in_afl) - 1)]:

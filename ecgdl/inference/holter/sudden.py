@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from ecgdl.inference.holter.tachycardias import FAST_S
+from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.running import running_quantile
 
 # Each is an interval as a share of another.
 _SUDDEN_START, _SUDDEN_END = 0.9, 0.75  # of those just outside the run
 _STILL_EARLY = 0.94  # of the same
 _MOST_WARMING_UP = 0.75  # of the shortest among the run's first four
+
+_LEAST_STEP = 0.05  # a change in the logarithm of the interval, from one beat to the next
+_LONG_RUN = 6  # beats
+_RAISED_S = 0.75  # a shorter interval is a rate of over 80 a minute
 
 
 def came_suddenly(rr_s: np.ndarray, is_known: np.ndarray, may_start: np.ndarray) -> np.ndarray:
@@ -27,7 +33,30 @@ def came_suddenly(rr_s: np.ndarray, is_known: np.ndarray, may_start: np.ndarray)
     after_s = np.median([measured[6 + shift :][: len(rr_s)] for shift in range(5)], axis=0)
     starts = may_start & is_known & (rr_s < _SUDDEN_START * before_s)
     ends = may_start & is_known & (rr_s < _SUDDEN_END * after_s)
-    return _runs_from(starts, rr_s, before_s) | _runs_from(ends[::-1], rr_s[::-1], after_s[::-1])[::-1]
+    # One missed or misplaced beat gives one long interval, after which an unchanged rate is no run.
+    last_five_s = np.nan_to_num([measured[shift:][: len(rr_s)] for shift in range(5)], nan=np.inf)
+    second_longest_s = np.sort(last_five_s, axis=0)[-2]
+    from_starts = _runs_from(starts, rr_s, np.minimum(before_s, second_longest_s))
+    return from_starts | _runs_from(ends[::-1], rr_s[::-1], after_s[::-1])[::-1]
+
+
+def in_smooth_rise(rr_s: np.ndarray, is_suspect: np.ndarray, is_sudden: np.ndarray) -> np.ndarray:
+    """The beats that look like SVEBs only because the rate has risen. All are (beats,).
+
+    None came suddenly. They are even beats at over 100 a minute, or are in a long run of suspects that reaches
+    80. All others are left to the labeller: an SVEB need not be early, as in bigeminy or a junctional rhythm.
+
+    Args:
+        is_suspect: Whether the labeller thinks that each beat may be an SVEB.
+        is_sudden: What `came_suddenly` gives.
+    """
+    typical_s = running_quantile(rr_s, 2, 0.5)
+    is_step = np.abs(np.diff(np.log(rr_s))) > _LEAST_STEP
+    is_even = ~np.append(False, is_step) & ~np.append(is_step, False)
+    is_inside = is_even & (typical_s < FAST_S)
+    for first, stop in true_spans(is_suspect, _LONG_RUN):
+        is_inside[first:stop] = typical_s[first:stop].min() < _RAISED_S
+    return is_inside & ~is_sudden
 
 
 def _runs_from(starts: np.ndarray, rr_s: np.ndarray, outside_s: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ _HALF_QRS, _MOST_LAG = 12, 5  # samples
 
 _LEAST_VT_BEATS = 3
 _LEAST_SVT_S = 10.0
+_MOST_SLOWING = 1.25  # an interval, as a multiple of the run's shorter ones
 _MOST_UNEVENNESS = 0.05  # the median change of the logarithm of the interval, from one beat to the next
 _FIRST_BEATS, _LEAST_SHARE_OF_SVEB = 20, 0.3
 
@@ -95,8 +96,13 @@ def in_ventricular_tachycardia(rr_s: np.ndarray, is_veb: np.ndarray, is_sustaine
 
 def in_supraventricular_tachycardia(rr_s: np.ndarray, is_sudden: np.ndarray, is_sveb: np.ndarray) -> np.ndarray:
     """Ten seconds or more of even beats at over 100 a minute, which start or end at once, and start as SVEB."""
-    is_inside = np.zeros(len(rr_s), bool)
+    is_inside, keeps_up = np.zeros((2, len(rr_s)), bool)
+    typical_s = running_quantile(rr_s, 1, 0.5)
+    # The sinus beats on one side may be faster than those on the other, and so seem a part of the run.
     for first, stop in true_spans(is_sudden, _LONG_RUN):
+        longest_s = _MOST_SLOWING * np.quantile(rr_s[first:stop], 0.25)
+        keeps_up[first:stop] = (typical_s[first:stop] < longest_s) | is_sveb[first:stop]
+    for first, stop in true_spans(keeps_up, _LONG_RUN):
         own_s = rr_s[first:stop]
         is_ectopic = max(is_sveb[first:stop][:_FIRST_BEATS].mean(), is_sveb[first:stop].mean()) > _LEAST_SHARE_OF_SVEB
         is_inside[first:stop] = is_ectopic and own_s.sum() >= _LEAST_SVT_S and is_even_and_fast(own_s)

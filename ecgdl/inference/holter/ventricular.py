@@ -81,6 +81,20 @@ def ventricular_spans(
     return vt, vf
 
 
+def cut_at_waits(vf: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """Where VF borders on a wait, move its edge in to the outermost of the detected `waves`.
+
+    An edge is known only to a step, and the rest of that step would be taken from the wait, and could hide a pause.
+    """
+    vf = vf.copy()
+    for before in np.flatnonzero(np.diff(waves) >= _LEAST_WAIT_S * FS):
+        last, following = int(waves[before]) + 1, int(waves[before + 1])
+        starts, stops = vf.T
+        stops[(last < stops) & (stops <= last + STEP)] = last
+        starts[(following - STEP <= starts) & (starts < following)] = following
+    return vf
+
+
 def _even_intervals_s(peaks: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """At each sample, the interval between the beats if they are even, and else 0. They may be of two kinds in turn."""
     if len(peaks) < 5 or not len(samples):
