@@ -1,12 +1,13 @@
 """source/ in a run folder: the study's config and the user's code, from which it can be run again elsewhere."""
 
+import ast
 import itertools
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from modulefinder import ModuleFinder
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from ecgdl.runs.paths import located, portable
 
 SOURCE = "source"
 _COPIED = ("task", "dictionary")  # the keys whose files are settings. Other files may be data of patients
-_FOLDERS = ("path", "reference")  # the keys under which a bare word is a path
+_FOLDERS = ("path", "reference", "encoder")  # the keys under which a bare word is a path
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +88,7 @@ class _Copies:
             place = text.folder / Path(file).expanduser()
             if file.endswith(".py") and os.path.isfile(place):
                 return f"{self.add(place)}:{name}"
-            finder = ModuleFinder([str(text.folder)], excludes=["ecgdl"])
-            with suppress(ImportError):  # it is installed, or no module at all
-                finder.import_hook(file)
-            self._add_found(finder, text.folder, Path())
+            self._add_modules([file], text.folder, Path())
             return text
 
         place = text.folder / os.path.expanduser(text)
@@ -110,16 +108,41 @@ class _Copies:
             name = "other" / name
         self.files[name.as_posix()] = file.read_bytes()
         if file.suffix == ".py":
-            finder = ModuleFinder([str(file.parent)], excludes=["ecgdl"])
-            with suppress(SyntaxError, ImportError):  # in a module that it never gets to import
-                finder.run_script(str(file))
-            self._add_found(finder, file.parent, name.parent)
+            self._add_modules(_imported_by(file, package=""), file.parent, name.parent)
         return name.as_posix()
 
-    def _add_found(self, finder: ModuleFinder, folder: Path, place: Path) -> None:
-        for module in finder.modules.values():
-            if (file := getattr(module, "__file__", None)) and file.endswith(".py"):
-                self.files[(place / Path(file).relative_to(folder)).as_posix()] = Path(file).read_bytes()
+    def _add_modules(self, modules: Iterable[str], folder: Path, place: Path) -> None:
+        """Add those modules that lie in `folder`, with their packages and all that they import, under `place`."""
+        waiting, seen = list(modules), set()
+        while waiting:
+            module = waiting.pop()
+            parts = module.split(".")
+            if module in seen or parts[0] == "ecgdl" or not all(part.isidentifier() for part in parts):
+                continue
+            seen.add(module)
+            parent, path = module.rpartition(".")[0], Path(*parts)
+            waiting.append(parent)
+            for name, package in ((path / "__init__.py", module), (path.with_suffix(".py"), parent)):
+                if os.path.isfile(folder / name):
+                    self.files[(place / name).as_posix()] = (folder / name).read_bytes()
+                    waiting += _imported_by(folder / name, package)
+
+
+def _imported_by(file: Path, package: str) -> list[str]:
+    """The full name of all that a file imports. `modulefinder` fails at a folder that has no __init__.py."""
+    try:
+        nodes = ast.walk(ast.parse(file.read_bytes()))
+    except SyntaxError:  # in a module that the study never gets to import
+        return []
+    names = []
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):  # a relative import that leads out of the folder
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
+    return names
 
 
 def _is_run_as_script() -> bool:

@@ -8,6 +8,7 @@ import pytest
 
 from ecgdl import Study
 from ecgdl.config.reading import read_config
+from ecgdl.files.atomic import write_atomic
 from ecgdl.runs.paths import located, portable
 from ecgdl.runs.storage import RunFolder
 from tests.toys import assert_same_predictions, small_experiment
@@ -78,6 +79,26 @@ def test_the_copy_reads_as_the_config_did_and_earlier_versions_are_kept(project,
     assert [(copy.name, copy.grids[0].parts["seed"]) for copy in copies] == [("007", [0]), ("007", [1])]
     settings = copies[1].grids[0].parts["classifier"][1]
     assert (settings["a"].guess(), settings["b"].guess(), settings["c"]) == ("1e3", 1000.0, None)
+
+
+def test_imports_are_followed_through_any_folder_and_nothing_else_is_copied(tmp_path):
+    imported = {
+        "nets.py": "import wandb, json\nfrom layers import blocks\nfrom kit.deep.last import *\n",
+        "layers/blocks.py": "from . import sizes\nfrom .. import outside\n",
+        "layers/sizes.py": "def later():\n    import nets, unfinished\n",
+        "unfinished.py": "def (",
+        "kit/__init__.py": "from .tools import hammer\n",
+        "kit/tools.py": "",
+        "kit/deep/last.py": "",
+    }
+    others = {"wandb/run.log": "", "layers/keys.py": "", "weights/model.json": ""}
+    config = "dataset: synthetic\ntask: form\ntransform: beats1s\nmodel: [nets.py:Net, {name: probe, encoder: weights}]"
+    for name, text in {**imported, **others, "study.yaml": config}.items():
+        write_atomic(tmp_path / name, text)
+    read_config(tmp_path / "study.yaml").source.write(tmp_path / "run")
+    source = tmp_path / "run" / "source"
+    assert {path.relative_to(source).as_posix() for path in source.rglob("*.*")} == {*imported, "study.yaml"}
+    assert "encoder: ../../weights" in (source / "study.yaml").read_text()
 
 
 def test_a_study_from_python_keeps_the_files_of_its_classes(tmp_path):
