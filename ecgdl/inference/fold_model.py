@@ -10,8 +10,10 @@ from typing import Any
 from ecgdl._support.hashing import file_digest
 from ecgdl.errors import InputError
 from ecgdl.inference.cutting import TRANSFORMS
+from ecgdl.inference.provenance import TrainedOn
 from ecgdl.models.saved import KINDS, foreign_parts, kind_in
 from ecgdl.processing import STEPS
+from ecgdl.runs.patient_marks import read_marks
 from ecgdl.runs.storage import StoredExperiment, StoredFold
 
 _PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
@@ -46,6 +48,11 @@ class FoldModel:
     @cached_property
     def info(self) -> dict[str, Any]:
         return self.fold.info()
+
+    def trained_on(self) -> TrainedOn:
+        """The exact marks of its training and validation patients. Their names are in its split."""
+        split = self.fold.split()
+        return TrainedOn(read_marks(self.experiment, [*split["train"], *split["val"]]))
 
     def card(self) -> dict[str, Any]:
         """What model.json would hold, but for its format."""

@@ -105,7 +105,10 @@ class TrainedOn:
                 surely.add(patient)
             if self.hints.intersection(_hints(dataset, recording, own_name)):
                 perhaps.add(patient)
-            patterns.append(self._patterns_of(signal_mv, recording.fs))
+            if len(self.patterns):
+                patterns.append(self._patterns_of(signal_mv, recording.fs))
+        if not patterns:
+            return surely, perhaps - surely
 
         found, _ = matches(Patterns.joined(patterns), self.patterns)
         owners = np.repeat(np.arange(len(patterns)), [len(own) for own in patterns])

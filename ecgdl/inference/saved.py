@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import json
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -23,7 +22,7 @@ from ecgdl.context import Context, series
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some, warn
 from ecgdl.evaluation.recalibration import Calibration
-from ecgdl.files.atomic import PARTIAL, json_text, move, naming_a_full_disk, write_atomic
+from ecgdl.files.atomic import json_text, write_atomic, write_together
 from ecgdl.files.text import read_text
 from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.earlier_results import check_replaceable, sealed
@@ -168,16 +167,11 @@ def check_earlier_model(folder: Path, made_from: str) -> None:
 
 def save(folder: Path, card: Card, files: Mapping[str, bytes]) -> None:
     """Write a model over any earlier one. The card comes last, and its hashes expose a half-done change."""
-    folder.mkdir(parents=True, exist_ok=True)
     earlier_onnx, earlier_files = _recorded_onnx(folder), _files_of_model_in(folder)
     unused = {name for name in ("context", "scale", "calibration", "onnx") if getattr(card, name) is None}
-    with naming_a_full_disk(folder), tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as partial:
-        facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files)
-        contents = {**files, CARD_FILE: json_text(facts).encode()}
-        for name, content in contents.items():
-            (Path(partial) / name).write_bytes(content)
-        for name in contents:
-            move(Path(partial) / name, folder / name)
+    facts = sealed(card.model_dump(exclude=unused), CARD_FILE, files)
+    contents = {**files, CARD_FILE: json_text(facts).encode()}
+    write_together({folder / name: content for name, content in contents.items()})
     for name in earlier_files - contents.keys():
         (folder / name).unlink(missing_ok=True)
     if earlier_onnx and earlier_onnx == file_digest(folder / ONNX_FILE):
@@ -225,7 +219,7 @@ def load_beat_model() -> SegmentModel:
 def _load_saved(path: Path | str, code: Sequence[str | type]) -> SegmentModel:
     saved = open_saved(path, code)
     folder, card, own = saved.folder, saved.card, saved.own
-    shape = network_shape(saved)
+    shape, trained_on = network_shape(saved), saved.trained_on()
     try:
         task = Task(card.task, tuple(card.classes), tuple(map(tuple, card.classes.values())), card.multi_label)
         expected_thresholds = len(task.classes) if task.multi_label else 0
@@ -249,7 +243,7 @@ def _load_saved(path: Path | str, code: Sequence[str | type]) -> SegmentModel:
         fingerprint=card.fingerprint,
         thresholds=card.thresholds,
         per_recording=card.per_recording,
-        trained_on=trained_on_of(folder) if TRAINED_ON_FILE in card.files else None,
+        trained_on=trained_on if trained_on.marks else None,
         fitted=fitted,
         transform=transform,
         preprocess=preprocess,
@@ -295,7 +289,7 @@ class ModelFolder(NamedTuple):
     def trained_on(self) -> TrainedOn:
         """Whom it was trained on. A model of release 0.2.0 has no marks, and names only its dataset."""
         if self.fold:
-            return TrainedOn()  # its split names them
+            return self.fold.trained_on()
         if TRAINED_ON_FILE in self.card.files:
             return trained_on_of(self.folder)
         return TrainedOn(unrecorded=[{key: self.card.about[key] for key in _ABOUT_ITS_DATA if key in self.card.about}])

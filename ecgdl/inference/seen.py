@@ -83,7 +83,7 @@ class Seen:
         called: The model, as a sentence starts with it.
         stated: The databases of which anybody may have been seen.
         databases: Those of which it saw the patients that `marks` or `fold` tell.
-        marks: Those that `train` saved.
+        marks: Those that `train` or a run saved.
         fold: For a fold's model, its patients.
         different_people: Whether patients who only have the names of those are others.
     """
@@ -131,8 +131,10 @@ class Seen:
         return surely | perhaps
 
     def _recognised(self, corpus: Corpus) -> tuple[set[str], set[str]]:
-        known = self.fold or (self.marks if self.marks.marks else None)
-        surely, perhaps = known.recognised(corpus) if known else (set(), set())
+        surely, perhaps = self.marks.recognised(corpus) if self.marks.marks else (set(), set())
+        if self.fold:
+            by_name, namesakes = self.fold.recognised(corpus)
+            surely, perhaps = surely | by_name, perhaps | namesakes
         surely |= self._under_other_names(corpus)
         return surely, set() if self.different_people else perhaps
 

@@ -5,6 +5,7 @@ versions that its manifest names. One that is half finished starts again, so tha
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -12,11 +13,12 @@ from typing import Any
 from ecgdl._support.libraries import LIBRARIES, NUMERICAL, installed_versions
 from ecgdl.errors import some, warn
 from ecgdl.files.atomic import json_text, write_atomic
-from ecgdl.models import XGBoost
+from ecgdl.models import Network, XGBoost
 from ecgdl.runs.cohort import OWN, write_cohort
 from ecgdl.runs.content import content_hashes
 from ecgdl.runs.job import Executor
 from ecgdl.runs.manifest import description_of, manifest_of
+from ecgdl.runs.patient_marks import write_marks
 from ecgdl.runs.plan import Plan
 from ecgdl.runs.storage import DEFAULT_METRIC, RunFolder, StoredExperiment, set_aside
 
@@ -44,9 +46,14 @@ def register(
             manifest["hashes"] = content_hashes(plan)
         manifests.append(manifest)
     experiments = folder.register(name, manifests, metric, hidden)
+    with_models = defaultdict(list)
     for plan, experiment in zip(plans, experiments, strict=True):
         experiment.set_aside_suspect_folds()
         write_cohort(experiment, {OWN: plan.cohort, **plan.external_cohorts()})
+        if isinstance(plan.experiment.classifier, Network | XGBoost):
+            with_models[plan.corpus].append(experiment)
+    for corpus, on_it in with_models.items():
+        write_marks(corpus, on_it)
     for experiment, corpus in product(folder.readable(), {plan.corpus for plan in plans}):
         experiment.note_copies_in(corpus)
     return _on_installed_libraries(plans, experiments)

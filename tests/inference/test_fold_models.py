@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ecgdl import InputError, Study, train
-from ecgdl.datasets import Synthetic
+from ecgdl.datasets import Dataset, Synthetic
 from ecgdl.errors import EcgdlWarning
 from ecgdl.evaluation import Holdout
 from ecgdl.inference import export, load_model
@@ -84,9 +84,24 @@ def test_a_folds_model_is_tested_only_on_patients_whom_it_has_not_seen(fold, nam
     on_its_validation = {**STUDY, "evaluation": Holdout(test=["s000", "s004"], val=["s001"])}
     with pytest.raises(InputError, match="trained on 1 of the patients that these folds test: s004"):
         small_experiment(**on_its_validation, classifier=model).plan()
-    fewer = Synthetic(patients=10, level="recording", fs=100, lead="all")
+    namesakes = Synthetic(patients=10, level="recording", fs=100, lead="all", seed=1)
     with pytest.raises(InputError, match="named like the test patients s004"):
-        small_experiment(**{**on_its_validation, "dataset": fewer}, classifier=model).plan()
+        small_experiment(**{**on_its_validation, "dataset": namesakes}, classifier=model).plan()
+
+
+def test_a_folds_model_knows_a_renamed_copy_of_its_training_data(fold):
+    names = {f"ward-{number}": record for number, record in enumerate(PEOPLE.records())}
+    signals = {name: 0.5 * PEOPLE.get_signal(record).signal_mv for name, record in names.items()}
+    labels = dict(zip(names, [["SINUS"], ["AFIB"]] * 8, strict=True))
+    leads = PEOPLE.get_signal("s000").leads
+    copy = Dataset.from_arrays(signals, labels, 100, leads=leads, lead="all", name="ward", units="mV")
+    model = {"name": "pretrained", "path": fold.folder}
+
+    on_the_copy = {**STUDY, "dataset": copy, "evaluation": Holdout(test=["ward-0", "ward-9"], val=["ward-1"])}
+    with pytest.raises(InputError, match="trained on 1 of the patients that these folds test: ward-9"):
+        small_experiment(**on_the_copy, classifier=model).plan()
+    loaded = load_model(fold.folder)
+    assert [loaded.predict(PEOPLE.get_signal(name)).training_record for name in ("s000", "s009")] == [False, True]
 
 
 def test_a_probe_of_a_fold_takes_its_features_as_they_were_trained(fold, tmp_path):
