@@ -31,7 +31,13 @@ from ecgdl.runs.plan import Plan, Shared, engine_for
 from ecgdl.runs.preconditions import check_before_download, stated_leads
 from ecgdl.runs.settings import ExperimentLike, given_settings, recipe_of
 from ecgdl.runs.storage import StoredExperiment, with_variants
-from ecgdl.runs.study_plans import check_answers_are_used_once, datasets_read, missing_datasets, needs_download
+from ecgdl.runs.study_plans import (
+    check_answers_are_used_once,
+    check_each_is_scored_one_way,
+    datasets_read,
+    missing_datasets,
+    needs_download,
+)
 
 # For a network that takes the dataset's own rate, or the task "labels", while the data is missing.
 _USUAL_FS = 360
@@ -117,7 +123,9 @@ def dry_run(experiments: Sequence[ExperimentLike], jobs: int | None = None) -> l
     """Plan each experiment, and try each distinct network. Nothing is downloaded, and no run folder is written."""
     shared = Shared()
     checked = [_planned(experiment, shared) for experiment in experiments]
-    check_answers_are_used_once([row.plan for row in checked if row.plan])
+    plans = [row.plan for row in checked if row.plan]
+    check_each_is_scored_one_way(plans)
+    check_answers_are_used_once(plans)
     _name_variants(checked)
     with closing(choose_executor(jobs)) as executor:
         for row in checked:

@@ -39,9 +39,7 @@ def plan_of(experiment: ExperimentLike, shared: Shared | None = None) -> Plan:
 def name_in(folder: RunFolder, plan: Plan) -> str:
     """The name of a plan's folder in a run folder, where a user's code may have had other files."""
     if isinstance(plan, EnsemblePlan):
-        for member in plan.members:
-            member.identity = member.identity.settled_in(folder, member.own)
-        plan.follow_members()
+        plan.follow_members_in(folder)
     return plan.identity.settled_in(folder, plan.own).folder_name
 
 
@@ -78,8 +76,10 @@ class EnsemblePlan(Plan):
         super().__init__(untuned, shared)
         self.experiment = experiment
 
-    def follow_members(self) -> None:
-        """Take a new hash after theirs have been settled."""
+    def follow_members_in(self, folder: RunFolder) -> None:
+        """Settle the members' hashes, and take a new one from those. Its family comes from theirs when alone."""
+        for member in dict.fromkeys([*self.members, *self._alone]):
+            member.identity = member.identity.settled_in(folder, member.own)
         self.prepared = self._prepare()
         self.identity = self._identify([])
 

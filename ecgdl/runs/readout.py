@@ -11,9 +11,9 @@ from ecgdl.evaluation.decisions import DEFAULT_THRESHOLD, Goal, choose_threshold
 from ecgdl.evaluation.recalibration import Calibration, fit_calibration, known_shift
 from ecgdl.models import Answers, Chance, Classifier, FitSetup, Majority, Network
 from ecgdl.runs.fold_files import SplitAnswers
+from ecgdl.runs.storage import GOAL_KEY
 from ecgdl.transforms import Segments
 
-GOAL_KEY = "thresholds_goal"  # in fold.json
 # With so many validation patients, recalibrating does no harm to outputs that need none.
 ENOUGH_PATIENTS = 50
 

@@ -18,9 +18,10 @@ from ecgdl.runs.fold import FoldFit
 from ecgdl.runs.fold_files import SplitAnswers, class_names, external_file, mistakes_table, parquet
 from ecgdl.runs.job import Job, Progress
 from ecgdl.runs.plan import Plan
-from ecgdl.runs.readout import GOAL_KEY, Readout
+from ecgdl.runs.readout import Readout
 from ecgdl.runs.storage import (
     EXTERNAL_FILE,
+    GOAL_KEY,
     STRESS_FILE,
     StoredExperiment,
     StoredFold,

@@ -29,6 +29,7 @@ STRESS_FILE = "stress.parquet"
 EXTERNAL_FILE = "external.parquet"
 RAW = "raw_"  # before a class, names the column of the model's own outputs where `p_` is recalibrated
 EXTERNAL_KEY = b"ecgdl_external"  # in that file's metadata
+GOAL_KEY = "thresholds_goal"  # in fold.json
 _LEAK_FILE = "leak.txt"
 _DERIVED = ("summary.csv", "scores.csv", "report.html", "tables/all.tex")
 AXES = ("dataset", "task", "transform", "model", "evaluation")
@@ -149,6 +150,8 @@ class StoredExperiment:
             return leak
         if fault := old_faults.fault_of_isolation(self.manifest, [fold.folder for fold in folds]):
             return fault
+        if any(fold.info().get(GOAL_KEY) != self.manifest.get("thresholds") for fold in folds):
+            return "A run ended before all its folds had their new thresholds. Run it again, which trains nothing."
         files = self.file_records()
         return _doubt_about_files(files, self._others_file_records()) if files else None
 
@@ -376,7 +379,7 @@ def _still_shown(earlier: Sequence[StoredExperiment], manifests: Sequence[Mappin
     """The earlier experiments that stay in the tables beside new ones.
 
     Those of the same names and seed leave, and a suspect one whatever the scheme, whose default may have changed.
-    So do those that had other data or another task under the same name, with a warning.
+    So do those that had other data or another task under the same name, and seeds of other thresholds, with a warning.
     """
     slots = {_slot(manifest) for manifest in manifests}
     slots_of_any_scheme = {_slot(manifest, _AXES_BUT_SCHEME) for manifest in manifests}
@@ -389,7 +392,18 @@ def _still_shown(earlier: Sequence[StoredExperiment], manifests: Sequence[Mappin
     others = [experiment for experiment in earlier if not is_replaced(experiment)]
     if outdated := [experiment.name for experiment in others if _is_outdated(experiment.manifest, manifests)]:
         warn(f"The data or the task has changed, so these earlier results leave the tables: {some(outdated, 3)}.")
-    return [experiment for experiment in others if experiment.name not in outdated]
+    if other_seeds := [experiment.name for experiment in others if _has_another_goal(experiment.manifest, manifests)]:
+        warn(
+            f"These seeds have other thresholds, and leave the tables: {some(other_seeds, 3)}. List them in the study "
+            "to bring them back, which trains nothing."
+        )
+    return [experiment for experiment in others if experiment.name not in (*outdated, *other_seeds)]
+
+
+def _has_another_goal(earlier: Mapping[str, Any], manifests: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether it would be averaged with a seed whose thresholds were chosen by another rule."""
+    seeds = [new for new in manifests if new["family"] == earlier["family"]]
+    return any(new.get("thresholds") != earlier.get("thresholds") for new in seeds)
 
 
 def _slot(manifest: Mapping[str, Any], axes: Sequence[str] = AXES) -> tuple[Any, ...]:

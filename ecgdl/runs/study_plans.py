@@ -9,7 +9,8 @@ from ecgdl.datasets import Dataset
 from ecgdl.datasets.combined import parts_of
 from ecgdl.datasets.download import is_half_in_place
 from ecgdl.errors import InputError, warn
-from ecgdl.runs.ensembles import member_experiments, plan_of
+from ecgdl.evaluation.decisions import Goal
+from ecgdl.runs.ensembles import EnsemblePlan, member_experiments, plan_of
 from ecgdl.runs.noise import noise_needed
 from ecgdl.runs.plan import Plan, Shared
 from ecgdl.runs.preconditions import check_before_download
@@ -26,10 +27,9 @@ def plan_all(experiments: Sequence[ExperimentLike]) -> list[Plan]:
                 check_before_download(each, missing)
     fetch_missing_data(experiments)
 
-    plans: dict[str, Plan] = {}
-    for experiment in experiments:
-        plan = plan_of(experiment, shared)
-        plans[plan.name] = plan
+    planned = [plan_of(experiment, shared) for experiment in experiments]
+    check_each_is_scored_one_way(planned)
+    plans = {plan.name: plan for plan in planned}
     check_answers_are_used_once(plans.values())
 
     # A corpus has warned of its own notes while it was loaded.
@@ -48,6 +48,22 @@ def difference_in_split(plans: Sequence[Plan]) -> str | None:
         if len({digest(plan.settings.get(key)) for plan in plans}) > 1:
             return key
     return "evaluation or seed" if len({plan.audit.digest for plan in plans}) > 1 else None
+
+
+def check_each_is_scored_one_way(plans: Sequence[Plan]) -> None:
+    """`thresholds` and `external` are in no hash, so experiments that differ in them could share a folder or a row."""
+    members = [member for plan in plans if isinstance(plan, EnsemblePlan) for member in plan.members]
+    goals: dict[str, Goal] = {}
+    sets: dict[str, set[tuple[str, str]]] = {}
+    for plan in (*plans, *members):
+        own_sets = {(each.name, each.hash) for each in plan.external}
+        has_other_goal = goals.setdefault(plan.identity.family, plan.goal) != plan.goal
+        if has_other_goal or sets.setdefault(plan.name, own_sets) != own_sets:
+            key = "thresholds" if has_other_goal else "external"
+            raise InputError(
+                f"The study has {plan.names['model']} twice, with different values of `{key}`. Give both the same, "
+                "or run each in a folder of its own."
+            )
 
 
 def check_answers_are_used_once(plans: Collection[Plan]) -> None:

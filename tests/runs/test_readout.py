@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import recall_score, roc_auc_score, roc_curve
 
 from ecgdl import Study
-from ecgdl.errors import InputError
+from ecgdl.errors import EcgdlWarning, InputError
 from ecgdl.evaluation import CrossDatabase
 from ecgdl.evaluation.decisions import choose_thresholds
 from ecgdl.evaluation.recalibration import fit_calibration, known_shift
@@ -82,14 +82,51 @@ def test_thresholds_of_a_finished_study_change_without_training_and_change_back(
             rescoring, "write_atomic", lambda path, text: 1 / 0 if "external" in path.name else write(path, text)
         )
         run(out, thresholds={"specificity": 0.99}, **parts)
-    run(out, thresholds=goal, **parts)
+    assert "before all its folds had their new thresholds" in RunFolder(out).experiments()[0].suspect
+    assert run(out, thresholds=goal, **parts).stored.suspect is None
     assert all(map(pd.DataFrame.equals, tables(out), tables(tmp_path / "at-once")))
     run(out, **parts)
     assert all(map(pd.DataFrame.equals, tables(out), at_best_f1))
     assert (tmp_path / "fits").read_text().count("fit") == 3
 
 
-def test_shuffled_test_and_external_labels_change_no_threshold_calibration_or_prediction(tmp_path):
+@pytest.mark.parametrize("key", ["thresholds", "external"])
+@pytest.mark.parametrize("in_ensemble", [False, True])
+def test_one_experiment_is_not_given_two_goals_or_two_lists_of_sets(key, in_ensemble):
+    value = {"specificity": 0.9} if key == "thresholds" else hospital("away", *records("a", 30, seed=1))
+    model = {"name": "ensemble", "of": [Levels(), "majority"]} if in_ensemble else Levels()
+    second = experiment(model=model, **{key: value})
+    with pytest.raises(InputError, match=f"Levels twice, with different values of `{key}`"):
+        Study([experiment(), second]).plan()
+    assert len(Study([experiment(**{key: value}), second]).plan()) == 1 + in_ensemble
+
+
+def test_seeds_of_different_goals_are_never_averaged(tmp_path):
+    goal = {"sensitivity": 0.9}
+    with pytest.raises(InputError, match="different values of `thresholds`"):
+        Study([experiment(seed=0), experiment(seed=1, thresholds=goal)]).plan()
+    run(tmp_path, seed=0)
+    with pytest.warns(EcgdlWarning, match="other thresholds, and leave the tables: .*seed0"):
+        name = run(tmp_path, seed=1, thresholds=goal).name
+    assert [each.name for each in RunFolder(tmp_path).experiments()] == [name]
+    run(tmp_path, seed=0, thresholds=goal)
+    assert len(RunFolder(tmp_path).experiments()) == 2
+
+
+@pytest.mark.parametrize("kind", ["single", "ensemble", "probe"])
+def test_shuffled_test_and_external_labels_change_no_threshold_calibration_or_prediction(tmp_path, kind):
+    parts = {**WEIGHTED, "thresholds": {"specificity": 0.8}}
+    if kind == "ensemble":
+        parts["model"] = {"name": "ensemble", "of": [WEIGHTED["model"], Levels()]}
+    elif kind == "probe":
+        onnx = pytest.importorskip("onnx")
+        levels = onnx.parser.parse_model(
+            """<ir_version: 8, opset_import: ["": 17]>
+            levels (float[batch, 100, 3] x) => (float[batch, 3] y) { y = ReduceMean<axes=[1], keepdims=0>(x) }"""
+        )
+        onnx.save(levels, tmp_path / "levels.onnx")
+        parts["model"] = {"name": "probe", "encoder": tmp_path / "levels.onnx"}
+
     def outcome(shuffled):
         sets = []
         for name, seed in (("tested", 1), ("away", 2)):
@@ -99,16 +136,14 @@ def test_shuffled_test_and_external_labels_change_no_threshold_calibration_or_pr
                 hospital(name, signals, dict(zip(labels, [list(labels.values())[i] for i in order], strict=True)))
             )
         out = tmp_path / str(shuffled)
-        scores = run(
-            out, evaluation=CrossDatabase(sets[0]), external=sets[1], thresholds={"specificity": 0.8}, **WEIGHTED
-        )
+        scores = run(out, evaluation=CrossDatabase(sets[0]), external=sets[1], **parts)
         facts, rows = (
             scores.stored.folds()[0].info(),
             pd.concat(fold_table(out, name) for name in ("predictions", "external")),
         )
         return (
             facts["thresholds"],
-            facts["calibration"],
+            facts["recalibrated_members" if kind == "ensemble" else "calibration"],
             rows.drop(columns="label").astype(str).values.tolist(),
             list(rows["label"]),
         )
