@@ -16,6 +16,7 @@ from ecgdl._support.progress import progress_bar
 from ecgdl.errors import EcgdlError, InputError, some, warn
 from ecgdl.evaluation import Fold, Scheme
 from ecgdl.evaluation.schemes.stratify import validation_patients
+from ecgdl.files.atomic import naming_a_full_disk
 from ecgdl.inference.cutting import check_transform
 from ecgdl.inference.fold_model import about_of, inherited_databases
 from ecgdl.inference.pretrained import Pretrained
@@ -203,7 +204,7 @@ def _refuse_unsavable(plan: Plan, executor: Executor) -> None:
 
 
 def _needs_class(files: Mapping[str, bytes]) -> bool:
-    with tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
+    with naming_a_full_disk(), tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
         for name, content in files.items():
             (Path(folder) / name).write_bytes(content)
         return kind_in(Path(folder)) == "pytorch" or bool(foreign_parts(Path(folder)))

@@ -3,7 +3,6 @@
 A failure to keep the model, its facts or its history is a warning, since it must not lose the predictions.
 """
 
-import errno
 import io
 import json
 import re
@@ -20,6 +19,7 @@ import pyarrow
 from pyarrow.parquet import write_table
 
 from ecgdl.errors import warn
+from ecgdl.files.atomic import FullDisk, naming_a_full_disk
 from ecgdl.labels.task import LABEL_SEPARATOR
 from ecgdl.models import Inputs, Model
 from ecgdl.runs.storage import EXTERNAL_KEY, RAW
@@ -163,7 +163,7 @@ def model_files(model: Model, name: str) -> dict[str, bytes]:
 
 def saved_files(model: Model) -> dict[str, bytes]:
     """As `model_files`, but a failure raises."""
-    with tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
+    with naming_a_full_disk(), tempfile.TemporaryDirectory(prefix="ecgdl-") as folder:
         model.save(Path(folder))
         files = [path for path in Path(folder).rglob("*") if path.is_file()]
         return {f"model/{path.relative_to(folder).as_posix()}": path.read_bytes() for path in files}
@@ -197,7 +197,7 @@ def why_unsaved(error: Exception) -> str:
 def _or_warning(what: str) -> Iterator[None]:
     try:
         yield
+    except FullDisk:
+        raise  # it would fail every fold
     except Exception as error:
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            raise  # a full disk would fail every fold
         warn(f"{what} was not stored, but the predictions were. {why_unsaved(error)}")
