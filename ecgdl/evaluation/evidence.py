@@ -29,6 +29,7 @@ class Evidence:
             the wrong if all are missed.
         dealing: Equal for runs whose folds test the same patients.
         constant: Whether the model gives one answer whatever the signal and the seed, as `majority` does.
+        signed: Whether right is counted from that of a baseline, so that it and the score can be negative.
     """
 
     patients: np.ndarray
@@ -38,6 +39,7 @@ class Evidence:
     typical: np.ndarray
     dealing: Hashable = None
     constant: bool = False
+    signed: bool = False
 
     @cached_property
     def totals(self) -> np.ndarray:

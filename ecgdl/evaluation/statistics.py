@@ -5,6 +5,7 @@ happen to be easy, or all hard, and no weighting of them would show the other ki
 pseudo-patient whose items are all found, and one whose items are all missed.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -47,7 +48,7 @@ def intervals(runs: Runs) -> tuple[Estimate, list[Estimate]]:
     ]
     draws = np.column_stack([macro_draws, mean_defined(np.stack(class_draws), axis=0)])
     values = mean_defined(np.stack([run.scores for run in runs]), axis=0)
-    ends = np.clip(_ends(values, draws, runs), 0, 1)
+    ends = np.clip(_ends(values, draws, runs), -np.inf if runs[0].signed else 0, 1)
     macro, *by_class = (Estimate(*numbers) for numbers in np.column_stack([values, *ends]).tolist())
     return macro, by_class
 
@@ -60,6 +61,17 @@ def difference_interval(first: Runs, second: Runs) -> Estimate:
     value = difference(first, second)
     low, high = np.clip(_ends(np.array([value]), draws[:, None], first, second), -1, 1)
     return Estimate(value, float(low[0]), float(high[0]))
+
+
+def independent_difference(first: Estimate, second: Estimate) -> Estimate:
+    """One score less another of other patients, by Newcombe's method (1998).
+
+    Each end joins the margins of the two scores on the sides that lead to it.
+    """
+    gap = first.value - second.value
+    below = math.hypot(first.value - first.low, second.high - second.value)
+    above = math.hypot(first.high - first.value, second.value - second.low)
+    return Estimate(gap, gap - below, gap + above)
 
 
 def difference(first: Runs, second: Runs) -> float:
@@ -97,7 +109,7 @@ def _ends(values: np.ndarray, draws: np.ndarray, *models: Runs) -> np.ndarray:
     error = fold_error(*models) if by_folds else seed_error(*models)
     if error:
         of_training = error.margin(ALPHA)[:scores]
-        if len(models) == 1:
+        if len(models) == 1 and not models[0][0].signed:
             of_training = _short_of_bounds(values, of_training)
         # Folds differ in their patients too, so their error holds that of the draws. That of seeds does not.
         margins = np.maximum(margins, of_training) if by_folds else np.hypot(margins, of_training)

@@ -1,6 +1,5 @@
 """The difference in a macro score between two groups of test items, such as those of women and of men."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ from scipy import special
 
 from ecgdl.evaluation.evidence import Evidence, on_same_patients
 from ecgdl.evaluation.luck import patient_error
-from ecgdl.evaluation.statistics import ALPHA, Estimate, intervals
+from ecgdl.evaluation.statistics import ALPHA, Estimate, independent_difference, intervals
 
 # With fewer, a class's F1 is biased and its error unknown, and many such classes add up to a false difference.
 LEAST_CARRIERS = 3
@@ -32,16 +31,14 @@ class GroupScore:
     def against(self, other: "GroupScore") -> tuple[Estimate, float]:
         """This score less the other, and its two-sided p-value.
 
-        Each end of the interval joins the margins of the two scores on the sides that lead to it (Newcombe's method).
-        That takes the groups as independent, which is cautious where they share patients or a training.
+        It takes the groups as independent, which is cautious where they share patients or a training.
         """
-        one, two = self.estimate, other.estimate
-        gap = one.value - two.value
+        joined = independent_difference(self.estimate, other.estimate)
+        gap = joined.value
         # The bootstrap understates the error of a class with few carriers, which the jackknife does not.
         jackknife = patient_error(*on_same_patients(self.runs, other.runs))
         least = float(jackknife.margin(ALPHA)[0])
-        below = max(math.hypot(one.value - one.low, two.high - two.value), least)
-        above = max(math.hypot(one.high - one.value, two.value - two.low), least)
+        below, above = max(gap - joined.low, least), max(joined.high - gap, least)
         # The margin towards zero is read as one of Student's t, whose tails are heavy if a few patients decide.
         freedom = jackknife.freedom[0]
         margin = max(below if gap > 0 else above, 1e-12)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgdl.evaluation.statistics import Estimate, intervals
+from ecgdl.evaluation.statistics import Estimate, independent_difference, intervals
 from ecgdl.report.entries import Entry
 from ecgdl.report.f1_variants import CINC2017_SCORE, evidence_of
 from ecgdl.report.formats import count, listed
@@ -60,12 +60,8 @@ class Elsewhere:
 
     @property
     def drop(self) -> Estimate:
-        """`test_score` less `score`. Each end takes the margins that lie on its side (Zou and Donner, 2008)."""
-        test, there = self.test_score, self.score
-        drop = test.value - there.value
-        below = np.hypot(test.value - test.low, there.high - there.value)
-        above = np.hypot(test.high - test.value, there.value - there.low)
-        return Estimate(drop, drop - below, drop + above)
+        """`test_score` less `score`."""
+        return independent_difference(self.test_score, self.score)
 
 
 def elsewhere(entry: Entry) -> list[Elsewhere]:

@@ -14,6 +14,7 @@ from ecgdl.datasets.physionet import header_diagnoses
 from ecgdl.errors import InputError, some
 from ecgdl.evaluation.challenges.base import Challenge
 from ecgdl.evaluation.challenges.record_files import answer_faults
+from ecgdl.evaluation.evidence import Evidence, typical_size
 from ecgdl.files.cells import to_number
 from ecgdl.files.tables import headless_rows
 from ecgdl.files.wfdb_header import read_header
@@ -24,6 +25,7 @@ CINC2021_CLASSES = (
     "AF", "AFL", "BBB", "Brady", "LBBB", "RBBB", "IAVB", "IRBBB", "LAD", "LAnFB", "LPR", "LQRSV", "LQT",
     "NSIVCB", "NSR", "PAC", "PR", "PRWP", "PVC", "QAb", "RAD", "SA", "SB", "STach", "TAb", "TInv",
 )  # fmt: skip
+CINC2021_SCORE = "cinc2021_score"
 _REWARDS = Path(__file__).with_name("cinc2021_tables") / "weights.csv"  # its licence lies beside it
 _ANSWERS = {"true": True, "t": True, "false": False, "f": False}
 
@@ -51,11 +53,7 @@ class CinC2021Challenge(Challenge):
         return manifest["unit"] == "recording" and has_its_classes and manifest["multi_label"]
 
     def columns(self, manifest: Mapping[str, Any], test_rows: pd.DataFrame) -> dict[str, float]:
-        truth, given = (
-            [set(text.split(LABEL_SEPARATOR)) - {""} for text in test_rows[column].tolist()]
-            for column in ("label", "predicted")
-        )
-        return {"cinc2021_score": cinc2021_score(truth, given)}
+        return {CINC2021_SCORE: cinc2021_score(*_true_and_answered(test_rows))}
 
 
 def cinc2021_score(reference: Sequence[Collection[str]], answers: Sequence[Collection[str]]) -> float:
@@ -69,15 +67,39 @@ def cinc2021_score(reference: Sequence[Collection[str]], answers: Sequence[Colle
     """
     if len(reference) != len(answers):
         raise InputError(f"The reference has {len(reference):,} records, and the answers have {len(answers):,}.")
+    gained, lost = _outcomes(reference, answers).sum(axis=0).tolist()
+    return 0.0 if math.isclose(gained, -lost, abs_tol=1e-9) else gained / (gained + lost)
+
+
+def cinc2021_evidence(folds: Sequence[pd.DataFrame]) -> Evidence:
+    """What the score's interval takes, as one class, from each fold's rows with `patient`, `label` and `predicted`."""
+    outcomes = [_outcomes(*_true_and_answered(rows)) for rows in folds]
+    names = np.concatenate([rows["patient"].to_numpy(str) for rows in folds])
+    patients, patient = np.unique(names, return_inverse=True)
+    by_patient = np.zeros((len(patients), 1, 2))
+    np.add.at(by_patient[:, 0], patient, np.concatenate(outcomes))
+    by_fold = np.array([of_fold.sum(axis=0, keepdims=True) for of_fold in outcomes])
+    at_stake = np.nan_to_num(typical_size(by_patient.sum(axis=2)))
+    typical = np.column_stack([at_stake, at_stake])
+    return Evidence(patients, by_patient, by_fold, np.zeros((len(patients), 1)), typical, signed=True)
+
+
+def _true_and_answered(rows: pd.DataFrame) -> list[list[set[str]]]:
+    texts = (rows[column].tolist() for column in ("label", "predicted"))
+    return [[set(text.split(LABEL_SEPARATOR)) - {""} for text in column] for column in texts]
+
+
+def _outcomes(reference: Sequence[Collection[str]], answers: Sequence[Collection[str]]) -> np.ndarray:
+    """(records, 2) the credit that each answer has over sinus rhythm alone, and what it lacks of the truth's."""
     truth = _as_mask(reference)
     rewards = _reward_table().to_numpy()
 
-    def credit(answered: np.ndarray) -> float:
+    def credit(answered: np.ndarray) -> np.ndarray:
         of_all_pairs = ((truth @ rewards) * answered).sum(axis=1)
-        return float((of_all_pairs / np.maximum((truth | answered).sum(axis=1), 1)).sum())
+        return of_all_pairs / np.maximum((truth | answered).sum(axis=1), 1)
 
-    least, most = credit(_as_mask([{"NSR"}] * len(truth))), credit(truth)
-    return (credit(_as_mask(answers)) - least) / (most - least) if most != least else 0.0
+    reached = credit(_as_mask(answers))
+    return np.column_stack([reached - credit(_as_mask([{"NSR"}] * len(truth))), credit(truth) - reached])
 
 
 @cache

@@ -1,14 +1,19 @@
 """Tables of the other scores: those of each class, and the challenges' own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from ecgdl.evaluation.challenges.cinc2021 import CINC2021_SCORE, cinc2021_evidence
 from ecgdl.evaluation.challenges.columns import challenge_notes
+from ecgdl.evaluation.statistics import Estimate, intervals
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, by_arena
 from ecgdl.report.formats import Cell, Table, interval, number, slug, worded
+from ecgdl.report.scores import NO_ESTIMATE, Scores
 from ecgdl.report.summary import challenge_scores
 from ecgdl.report.tables.parts import footnotes, marked, published_text, row_note, share_column, table_of
 
@@ -80,8 +85,27 @@ def challenge_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None
         columns[heading] = [Cell(number(value, 0 if key.endswith(("_err", "_out")) else 3)) for value in values]
     names = pd.DataFrame([{**entry.names, "model": entry.model, "note": row_note(entry)} for entry in scored])
     notes = ["Scores of all test predictions together, not of a challenge's hidden test set."]
+    if CINC2021_SCORE in scores:
+        ends = [NO_ESTIMATE if entry.row else _cinc2021_estimate(entry.runs) for entry in scored]
+        scores[f"{CINC2021_SCORE}_ci_low"] = [each.low for each in ends]
+        scores[f"{CINC2021_SCORE}_ci_high"] = [each.high for each in ends]
+        del columns[CINC2021_SCORE]
+        estimates = scores.filter(like=CINC2021_SCORE).values
+        columns[f"{CINC2021_SCORE} (95%)"] = [Cell(interval(*estimate)) for estimate in estimates]
+        notes.append(worded("The intervals are over patients.", list(scored)))
     notes += dict.fromkeys(note for entry in scored for note in challenge_notes(entry.manifest))
     notes += footnotes(list(scored), with_published=False)
     title = f"Challenge scores: {block.title}"
     frame = names.join(scores).assign(train_share=[entry.share for entry in scored])
     return table_of(slug("challenge", *block[:3]), title, columns, frame, notes)
+
+
+@lru_cache(maxsize=256)  # a study's tables are written again after each fold
+def _cinc2021_estimate(runs: tuple[Scores, ...]) -> Estimate:
+    """It needs each record's answers, which a stored row does not keep."""
+    evidence = []
+    for run in runs:
+        own = cinc2021_evidence([fold.predictions("test") for fold in run.stored.folds()])
+        plain = run._evidence("macro_f1")
+        evidence.append(replace(own, dealing=plain.dealing, constant=plain.constant))
+    return intervals(evidence)[0]
