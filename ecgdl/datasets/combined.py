@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from ecgdl._support.paths import data_root
 from ecgdl.datasets.base import Dataset
 from ecgdl.datasets.values import Annotation, HoldoutSplit, Signal
 from ecgdl.errors import InputError, some, unknown
+
+EXCEPTED = "(excepted)"
 
 
 class Combined(Dataset):
@@ -169,10 +171,10 @@ def parts_of(dataset: Dataset) -> list[Dataset]:
     return list(dataset.parts().values()) if isinstance(dataset, Combined) else [dataset]
 
 
-def as_types(dataset: Dataset, annotations: Sequence[Annotation]) -> list[Annotation]:
+def as_types(dataset: Dataset, annotations: Sequence[Annotation], excepted: Collection[str] = ()) -> list[Annotation]:
     """A dataset's annotations with each label's type in its place: AF is flutter in one database, and not in the next.
 
-    A label that has no type stays as it is.
+    A label that has no type stays as it is, and one of `excepted` becomes `EXCEPTED`.
     """
     labels: set[str] = set()
     for annotation in annotations:
@@ -180,6 +182,7 @@ def as_types(dataset: Dataset, annotations: Sequence[Annotation]) -> list[Annota
         for marks in (annotation.beat_labels, annotation.rhythm_labels):
             labels.update(np.unique(marks).tolist() if len(marks) else ())
     type_of = {label: kind or label for label, kind in dataset.label_types(sorted(labels)).items()}
+    type_of |= dict.fromkeys(excepted, EXCEPTED)
 
     def typed(marks: Sequence[str] | np.ndarray) -> np.ndarray:
         if not len(marks):

@@ -123,11 +123,12 @@ class SharedDiagnoses:
             raise InputError(f"A task needs two classes, but the datasets share {some(self.shared) or 'nothing'}.")
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(["class", "types", "multi_label", "caution"])
+        excepted = {"except": " ".join(sorted(self.task.excepted))} if self.task and self.task.excepted else {}
+        writer.writerow(["class", "types", "multi_label", "caution", *excepted])
         for name in self.shared:
             types = self.task.types[self.task.classes.index(name)] if self.task else [name]
             cautions = [difference.text for difference in self.differences if name in difference.diagnoses]
-            writer.writerow([name, ",".join(types), "yes", " ".join(cautions)])
+            writer.writerow([name, ",".join(types), "yes", " ".join(cautions), *excepted.values()])
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomic(path, text.getvalue())
 

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ecgdl.datasets.combined import EXCEPTED, Combined, as_types
 from ecgdl.errors import InputError, some, warn
 from ecgdl.labels import Task
 from ecgdl.labels.cases import case_notes, folded
@@ -121,19 +122,33 @@ def labelled_records(corpus: "Corpus", task: Task) -> Iterator[LabelledRecord]:
     for source, dataset in enumerate(corpus.datasets):
         labels = labels_by_level(corpus, source)
         types = dataset.label_types(sorted(set().union(*labels.values())))
-        indices = {label: class_of_label(task, label, kind) for label, kind in types.items()}
+        # What a task excepts are the parts' own labels, even where a type has the same name.
+        by_type = replace(task, excepted=None) if isinstance(dataset, Combined) else task
+        indices = {label: class_of_label(by_type, label, kind) for label, kind in types.items()}
         for label, kind in hashed_types(dataset, types).items():
             # A task can list a label that had no type, as the task "labels" does. It keeps that class.
             if kind is None and (listed := task.class_index(label)) is not None:
                 indices[label] = listed
         class_of = {label: NO_CLASS if index is None else index for label, index in indices.items()}
+        class_of[EXCEPTED] = NO_CLASS
         for note in filter(None, [_spelling_note(dataset.name, task, types), *case_notes(dataset.name, task, types)]):
             warn(note)
         level = _level(dataset.name, task, labels, class_of)
         unmarked = class_of[dataset.unmarked_beats] if dataset.unmarked_beats else None
         for index, recording in enumerate(corpus.recordings):
             if recording.source == source:
-                yield LabelledRecord(recording, task, level, class_of, partial(corpus.signal, index), unmarked)
+                signal = partial(corpus.signal, index)
+                yield LabelledRecord(_with_exceptions(recording, task), task, level, class_of, signal, unmarked)
+
+
+def _with_exceptions(recording: "Recording", task: Task) -> "Recording":
+    """A combined dataset has types in place of its parts' labels, which would hide those that the task excepts."""
+    if recording.origin is None or not task.excepted:
+        return recording
+    part, own = recording.origin
+    if all(task.excepted.isdisjoint(labels) for labels in (own.labels, own.beat_labels, own.rhythm_labels)):
+        return recording
+    return replace(recording, annotation=as_types(part, [own], task.excepted)[0])
 
 
 def spelling_notes(corpus: "Corpus", task: Task) -> list[str]:

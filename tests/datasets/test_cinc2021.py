@@ -5,6 +5,7 @@ import json
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -13,13 +14,15 @@ from ecgdl.datasets import CPSC2018, PTBXL, CinC2021, Combined
 from ecgdl.datasets.loading.corpus import join_corpora, load_corpus
 from ecgdl.datasets.twins import database_of, databases_in, without_twins
 from ecgdl.errors import InputError
-from ecgdl.evaluation.challenges.cinc2021 import CINC2021_CLASSES, cinc2021_score
+from ecgdl.evaluation.challenges.cinc2021 import CINC2021_CLASSES, cinc2021_evidence, cinc2021_score
 from ecgdl.evaluation.challenges_files import score_files
+from ecgdl.evaluation.statistics import intervals
 from ecgdl.files.units import TWELVE_LEADS
 from ecgdl.inspection import inspect, shared_diagnoses
 from ecgdl.labels import load_task
 from ecgdl.labels.task import class_of_label
 from ecgdl.report import Results
+from ecgdl.transforms import count_labels
 from tests.datasets.test_download import HAS_HASH_LIST, publish, server, visible  # noqa: F401
 from tests.doc_blocks import run_command
 
@@ -60,7 +63,14 @@ def test_sources_and_sets_of_leads_are_chosen(challenge):
 
 
 @pytest.mark.parametrize(
-    ("name", "gain", "true_gain"), [("E00001", 4880, 1000), ("HR00001", 200, 1000), ("I0001", 200, 200)]
+    ("name", "gain", "true_gain"),
+    [
+        ("E00001", 4880, 1000),
+        ("HR00001", 200, 1000),
+        ("I0001", 200, 200),
+        ("E00001", 1000, 1000),
+        ("HR00001", 1000, 1000),
+    ],
 )
 def test_the_first_editions_wrong_gains_are_put_right(tmp_path, name, gain, true_gain):
     counts = write(tmp_path, name, [NSR], gain)
@@ -126,6 +136,34 @@ def test_a_run_gets_the_score(challenge, tmp_path):
     answers = [set(row.predicted.split("|")) - {""} for row in rows]
     assert len(rows) == 18
     assert results.summary.cinc2021_score[0] == pytest.approx(cinc2021_score(truth, answers))
+    (table,) = (table for name, table in results.tables.items() if name.startswith("challenge"))
+    row = table.frame.iloc[0]
+    assert row.cinc2021_score_ci_low < row.cinc2021_score < row.cinc2021_score_ci_high and "(95%)" in table.text()
+
+
+@pytest.mark.parametrize(("share_right", "is_negative"), [(0.7, False), (0.0, True)])
+def test_the_scores_interval_is_that_of_resampled_patients(share_right, is_negative):
+    """Each patient has three equal records, which are no more evidence than one."""
+    random = np.random.default_rng(0)
+    truth = random.choice(["NSR", "AF", "SB", "PVC"], 300)
+    answers = np.where(random.random(300) < share_right, truth, random.choice(["LQT", "TAb", "NSR"], 300))
+
+    def score(patients):
+        return cinc2021_score([{name} for name in truth[patients]], [{name} for name in answers[patients]])
+
+    rows = pd.DataFrame({"patient": np.arange(300), "label": truth, "predicted": answers})
+    estimate = intervals([cinc2021_evidence([pd.concat([rows] * 3)])])[0]
+    low, high = np.quantile([score(random.integers(300, size=300)) for _ in range(200)], [0.025, 0.975])
+    assert estimate.value == pytest.approx(score(np.arange(300))) and (estimate.high < 0) == is_negative
+    assert (estimate.low, estimate.high) == pytest.approx((low, high), abs=0.15 * (high - low))
+
+
+def test_the_codes_that_the_task_excepts_count_for_nothing_in_a_combined_dataset(challenge):
+    write(challenge / "training/georgia/g1", "E00020", [ECTOPICS, "427172004"])  # the second code is scored
+    sources, task = ["georgia", "ningbo"], load_task("cinc2021")
+    alone = count_labels(load_corpus(CinC2021(challenge, source=sources)), task)
+    combined = count_labels(load_corpus(Combined([CinC2021(challenge, source=name) for name in sources])), task)
+    assert combined == alone and combined[0]["PVC"] == 1
 
 
 def test_the_task_scores_exactly_the_organisers_codes(real_data):
@@ -165,5 +203,7 @@ def test_inspect_finds_the_shared_diagnoses_and_the_conventions(two_conventions,
     assert (task.classes, task.multi_label) == (("SINUS", "SBRAD", "TAB_"), True)
     by_source = shared_diagnoses([CinC2021(two_conventions)], "cinc2021")
     assert any(each.text.startswith("ningbo never gives AF,") for each in by_source.differences)
+    by_source.write_task(tmp_path / "scored.csv")
+    assert load_task(tmp_path / "scored.csv").excepted == load_task("cinc2021").excepted
     with pytest.raises(InputError, match="may hold your own changes"):
         by_source.write_task(tmp_path / "shared.csv")

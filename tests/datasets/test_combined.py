@@ -1,6 +1,7 @@
 """Several datasets as one, and the scheme that tests one source at a time."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,6 +51,12 @@ def test_a_label_means_what_its_own_part_means_by_it():
     dataset = Combined([hospital(0), hospital(1, ("AF", "SR", "SR"), means="AFL")])
     counts, _ = count_labels(load_corpus(dataset), registry.build_task(RHYTHMS, dataset))
     assert counts == {"AFIB": 2, "AFL": 1, "SINUS": 4}
+
+
+def test_a_task_excepts_a_parts_own_label_and_not_the_type_of_that_name():
+    dataset = Combined([hospital(0), hospital(1, ("AFIB", "SR", "SR"))])
+    task = replace(registry.build_task(RHYTHMS, dataset), excepted=frozenset({"AFIB"}))
+    assert count_labels(load_corpus(dataset), task)[0] == {"AFIB": 2, "AFL": 0, "SINUS": 4}
 
 
 def test_namesakes_of_two_sources_are_apart_with_a_warning_and_copies_are_joined():

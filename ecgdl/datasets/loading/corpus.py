@@ -183,9 +183,15 @@ def _load_combined(dataset: Combined, without_test_part: bool) -> Corpus:
     corpora = [load_corpus(part, without_test_part) for part in parts.values()]
     typed = []
     for source, corpus in zip(parts, corpora, strict=True):
-        annotations = as_types(corpus.datasets[0], [item.annotation for item in corpus.recordings])
+        part = corpus.datasets[0]
+        annotations = as_types(part, [item.annotation for item in corpus.recordings])
         recordings = [
-            replace(item, annotation=annotation, metadata={"source": source, **item.metadata})
+            replace(
+                item,
+                annotation=annotation,
+                metadata={"source": source, **item.metadata},
+                origin=(part, item.annotation),
+            )
             for item, annotation in zip(corpus.recordings, annotations, strict=True)
         ]
         typed.append(replace(corpus, recordings=recordings))

@@ -34,6 +34,7 @@ class Recording:
         identity: What stands for its patient in any dataset that reads the same database or folder. A `Corpus` sets it.
         local_name: What its patient would be called in another dataset of the user's, in any spelling. None for a
             public database, and for the number of a row. A `Corpus` sets it.
+        origin: In a combined dataset, whose `annotation` has types, its part and the annotation in that part's labels.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Recording:
     file: int = 0
     identity: Hashable = None
     local_name: str | None = None
+    origin: tuple[Dataset, Annotation] | None = None
 
     @property
     def duration_s(self) -> float:
