@@ -14,6 +14,7 @@ from ecgdl.evaluation.challenges.cinc2017 import CINC2017_CLASSES, CinC2017Chall
 from ecgdl.evaluation.evidence import Evidence, f1_evidence
 from ecgdl.evaluation.metrics import Tally, capped, macro_f1
 from ecgdl.report.scores import Scores
+from ecgdl.runs.fold_scores import ExternalExperiment
 from ecgdl.runs.storage import DEFAULT_METRIC
 
 CAPPED_F1, CINC2017_SCORE = F1_VARIANTS = ("capped_f1", "cinc2017_score")
@@ -28,12 +29,18 @@ def counts_under(metric: str, counts: np.ndarray, classes: Sequence[str]) -> np.
     return counts
 
 
+def answers_per_item(run: Scores) -> int:
+    """How often its pooled counts hold each item: on an external set, every fold's model answers all of them."""
+    return run.folds_done if isinstance(run.stored, ExternalExperiment) else 1
+
+
 def evidence_of(run: Scores, metric: str) -> Evidence:
     """What the intervals and tests of any metric take."""
     if metric not in F1_VARIANTS:
         return run._evidence(metric)
     plain, tally = run._evidence(DEFAULT_METRIC), run._pooled["test"].tally
-    counts = counts_under(metric, tally.counts, run.classes)
+    # The cap is of a patient's items, however many models answered them.
+    counts = counts_under(metric, tally.counts / answers_per_item(run), run.classes)
     evidence = f1_evidence(tally.patients, counts, _fold_counts(run, metric, "test", tally))
     return replace(evidence, dealing=plain.dealing, constant=plain.constant)
 
@@ -63,8 +70,9 @@ def _fold_counts(run: Scores, metric: str, split: str, tally: Tally | None) -> n
         return counts_under(metric, counts, run.classes)
     folds = [fold for fold in run.stored.folds() if fold.index in run._folds[split]]
     is_in_fold = np.array([np.isin(tally.patients, fold.split()[split]) for fold in folds])
-    by_patient = capped(tally.counts)
-    if (is_in_fold.sum(axis=0) == 1).all():
+    by_patient = capped(tally.counts / answers_per_item(run))
+    # A fold's split is of the study's own patients, whose names an external set may have too.
+    if not isinstance(run.stored, ExternalExperiment) and (is_in_fold.sum(axis=0) == 1).all():
         return np.tensordot(is_in_fold, by_patient, axes=1)
     # A patient is in several folds, and their counts in each are not kept. Every fold is scaled as the whole is.
     return counts * (by_patient.sum(axis=0) / np.maximum(tally.counts.sum(axis=0), 1))

@@ -18,7 +18,7 @@ from ecgdl.evaluation.subgroups import LEAST_CARRIERS, GroupScore, shared_classe
 from ecgdl.reference.row import StoredRow
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.external import elsewhere
-from ecgdl.report.f1_variants import counts_under
+from ecgdl.report.f1_variants import answers_per_item, counts_under
 from ecgdl.report.formats import interval, listed, number, p_phrase, worded
 from ecgdl.report.scores import NO_ESTIMATE, Scores
 from ecgdl.runs.cohort import GROUP, OWN, read_cohort
@@ -205,19 +205,21 @@ def _parts(run: Scores, metric: str) -> dict[Key, _Part]:
     else:
         tallies, items = _of_predictions(run)
         ranks = read_ranks(run.stored.manifest, run.stored.folds()) if tallies and metric == "macro_auc" else None
-    parts = {}
+    parts, repeats = {}, answers_per_item(run)
     for key, by_fold in tallies.items():
         tally = Tally.merged(by_fold)
         if ranks:
             evidence = auc_evidence(ranks.of_items(items[key]))
             carriers = (evidence.by_patient.sum(axis=2) > 0).sum(axis=0)
         else:
-            counts = [counts_under(metric, part.counts, run.classes) for part in [tally, *by_fold]]
-            evidence = f1_evidence(tally.patients, counts[0], np.array([part.sum(axis=0) for part in counts[1:]]))
-            carriers = (counts[0][..., TP] + counts[0][..., FN] > 0).sum(axis=0)
+            counts = counts_under(metric, tally.counts / repeats, run.classes)
+            of_folds = [counts_under(metric, part.counts, run.classes).sum(axis=0) for part in by_fold]
+            evidence = f1_evidence(tally.patients, counts, np.array(of_folds))
+            carriers = (counts[..., TP] + counts[..., FN] > 0).sum(axis=0)
         dealing = SAME_PATIENTS if _set_of(run) != OWN else tuple(tuple(part.patients) for part in by_fold)
         constant = run.stored.manifest["names"]["model"] == "majority"
-        parts[key] = _Part(replace(evidence, dealing=dealing, constant=constant), int(tally.items.sum()), carriers)
+        size = int(tally.items.sum()) // repeats
+        parts[key] = _Part(replace(evidence, dealing=dealing, constant=constant), size, carriers)
     return parts
 
 

@@ -1,5 +1,7 @@
 """The tables of external sets, operating points and calibration, against scikit-learn and cases worked by hand."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss, recall_score, roc_auc_score
 
 from ecgdl import Study
+from ecgdl.datasets import Synthetic
 from ecgdl.evaluation.calibration import Forecasts
 from ecgdl.report import Results
+from ecgdl.report.external import elsewhere
+from ecgdl.report.subgroups import _parts
 from tests.doc_blocks import blocks
 from tests.hospitals import CLASSES, has_class, hospital, records, run
 from tests.toys import small_experiment
@@ -152,3 +157,14 @@ def test_intervals_cover_the_truth_when_a_patients_items_are_alike():
         ideals = {"brier": 0.325 - 0.325**2 - 0.55**2 / 12, "slope": 1, "intercept": 0, "observed_over_expected": 1}
         covered.append([measures[key].low < ideal < measures[key].high for key, ideal in ideals.items()])
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.045)
+
+
+def test_an_external_beat_counts_once_towards_the_cap_however_many_folds_answer_it(tmp_path):
+    away = Synthetic(patients=6, duration_s=45, fs=100, seed=1)
+    stored = small_experiment(classifier="majority", external=[away]).run(tmp_path, jobs=0, report=False).stored
+    rows = stored.folds()[0].table("external.parquet")
+    assert len(stored.folds()) > 1 and 100 / len(stored.folds()) < rows.groupby("patient").size().max() <= 100
+    # No patient reaches the cap, so it must change nothing.
+    plain, capped = (elsewhere(Results(tmp_path, metric=name).entries[0])[0] for name in ("macro_f1", "capped_f1"))
+    assert astuple(capped.score) == pytest.approx(astuple(plain.score))
+    assert sum(part.items for key, part in _parts(capped.runs[0], "capped_f1").items() if key[0] == "sex") == len(rows)
