@@ -110,11 +110,6 @@ def add(folder, rows=None, *, done=None, study="trial", skill=2.0, facts=None, t
     return stored
 
 
-def tables_of_scores(results):
-    """The tables by name, but for those of cost, which hold no score that a mark could qualify."""
-    return {name: table for name, table in results.tables.items() if not name.startswith("cost")}
-
-
 def _fold_files(content, rows, index, facts, times):
     fold = pd.factorize(rows["patient"])[0] % content["folds"]
     split = np.select([fold == index, fold == (index - 1) % content["folds"]], ["test", "val"], "train")

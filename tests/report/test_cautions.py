@@ -7,7 +7,7 @@ import pytest
 from ecgdl.report import Results, compare, write_report
 from ecgdl.report.figures import catalogue, style
 from ecgdl.runs.storage import StoredExperiment
-from tests.report.fake_runs import add, predictions, tables_of_scores
+from tests.report.fake_runs import add, predictions
 
 REASON = "A known fault may have touched its folds."
 GRID = "grid_clinic_form_inter-patient"
@@ -132,13 +132,16 @@ def test_a_suspect_score_is_marked_everywhere_and_wins_nothing(tmp_path, suspect
     assert results.summary["suspect"].tolist() == [True, False, False] * 2
     assert all(REASON in text for text in (*for_people(results), page(tmp_path)))
     assert "suspect: do not quote" in page(tmp_path)
-    for name, table in tables_of_scores(results).items():
+    for name, table in results.tables.items():
         rows = [line for line in table.markdown().splitlines() if line.startswith("|") and "MyNet" in line]
         assert all("suspect" in row and "**" not in row for row in rows), name
         assert all("suspect" in line for line in table.files()[f"{name}.csv"].splitlines() if "MyNet" in line), name
     assert "| cnn | **" in results.tables[GRID].markdown()
     assert results.ranks["model"].tolist() == ["cnn", "majority"]
-    assert all("suspect" in words_in(results.figure(kind)) for kind in ("models", "time"))
+    assert all("suspect" in words_in(results.figure(kind)) for kind in ("models", "time", "differences", "roc"))
+    for kind in ("calibration", "confusion"):
+        figure = results.figure(kind, model="MyNet", transform="beats2.4s")
+        assert "suspect" in words_in(figure) and not figure.spare_in, kind  # the PDF keeps its headings
 
     tests = results.comparisons
     assert tests["distinguishable"].tolist() == (tests["first"] == "cnn").tolist()

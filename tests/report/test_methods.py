@@ -3,7 +3,7 @@ import pytest
 from ecgdl.report import Results
 from ecgdl.report.methods import Methods
 from ecgdl.runs.old_manifests import upgraded
-from tests.report.fake_runs import add, manifest, tables_of_scores
+from tests.report.fake_runs import add, manifest
 
 OWN_FIT = {"model": "MyNet", "model_code": "abc", "about": {"own_fit": True}}
 TREES = {"trees": 40, "depth": 3, "learning_rate": 0.2, "patience": 7}
@@ -114,7 +114,7 @@ def test_a_customary_holdout_is_marked_wherever_its_scores_are(tmp_path):
     add(tmp_path, evaluation="holdout", notes=[note])
     results = Results(tmp_path)
     assert results.warnings["Optimistic scheme"] == [note] and str(results).count(note) == 1
-    files = [content for table in tables_of_scores(results).values() for content in table.files().values()]
+    files = [content for table in results.tables.values() for content in table.files().values()]
     assert all("person on both sides" in text for text in [results.methods.text, *files])
 
 

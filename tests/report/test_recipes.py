@@ -5,7 +5,7 @@ import pytest
 
 from ecgdl.report import Results, compare
 from ecgdl.report.figures.catalogue import overview_plots
-from tests.report.fake_runs import add, tables_of_scores
+from tests.report.fake_runs import add
 
 ANSWERS = {"model": "theirs", "about": {"kind": "answers"}, "engine": None}
 NOT_SEEN = "cannot vouch that the folds were respected"
@@ -72,7 +72,9 @@ def test_answers_are_marked_wherever_their_score_shows(tmp_path):
     assert NOT_SEEN in results.warnings["Trained elsewhere"][0] and NOT_SEEN in results.methods.text
     assert "For cnn and resnet, networks were trained" in results.methods.text
     assert NOT_SEEN in str(compare(results.scores(model="cnn"), theirs)) and "elsewhere" in repr(theirs)
-    for table in tables_of_scores(results).values():
+    # Nothing is known of its cost, so that table has no row for it.
+    assert "theirs" not in results.tables.pop("cost_clinic_form_inter-patient").text()
+    for table in results.tables.values():
         assert "elsewhere" in table.text() and "elsewhere" in table.frame.to_csv() and NOT_SEEN in table.latex()
     row = results.summary.set_index("model").loc["theirs"]
     assert pd.isna(row[["train_s", "trials", "parameters"]]).all()

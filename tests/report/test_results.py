@@ -4,7 +4,7 @@ from sklearn.metrics import f1_score
 
 from ecgdl.errors import InputError
 from ecgdl.report import Results
-from tests.report.fake_runs import add, predictions, tables_of_scores
+from tests.report.fake_runs import add, predictions
 
 
 def test_a_sound_study_has_no_warning(tmp_path):
@@ -59,8 +59,8 @@ def test_every_form_of_every_table_marks_partial_and_optimistic_scores(tmp_path)
     add(tmp_path)
     add(tmp_path, evaluation="intra-patient", done=2)
     results = Results(tmp_path)
-    marked = [table for name, table in tables_of_scores(results).items() if not name.endswith("inter-patient")]
-    assert len(marked) == 4
+    marked = [table for name, table in results.tables.items() if not name.endswith("inter-patient")]
+    assert len(marked) == 5
     for text in [str(results), *(content for table in marked for content in table.files().values())]:
         assert "partial" in text and "optimistic" in text
     assert results.summary["status"].tolist() == ["complete", "partial"]

@@ -25,6 +25,7 @@ from ecgdl.report.figures.style import (
     legend_below,
     line_look,
     look,
+    marks_of,
     new_figure,
     text,
 )
@@ -51,7 +52,8 @@ def differences(entries: Sequence[Entry]) -> Figure:
         rows += [(f"{text(t.first, 28)} {_MINUS} {text(t.second, 28)}", t) for t in _pairs(contest, most_pairs)]
     rows = rows[:_MOST_ROWS]
     title = f"Paired differences in {entries[0].metric_name}"
-    figure = new_figure(title, block_subtitle(entries), PAGE, 0.6 + 0.21 * len(rows))
+    subtitle = "; ".join([block_subtitle(entries), *marks_of(entries)])
+    figure = new_figure(title, subtitle, PAGE, 0.6 + 0.21 * len(rows))
     axes = forest_axes(figure, [name for name, _ in rows], [row for row, (_, test) in enumerate(rows) if not test])
     ends = [0.0]
     for row, test in ((row, test) for row, (_, test) in enumerate(rows) if test):
@@ -168,7 +170,8 @@ def benchmarks(columns: Mapping[str, Sequence[Entry]], models: Sequence[str]) ->
     names = [model for model in models if any(entry.label == model for entry in shown)]
     down = -(-len(columns) // _MOST_ACROSS)
     across = -(-len(columns) // down)
-    words = ["with 95% intervals", *(mark for entry in shown for mark in entry.marks)]
+    words = ["with 95% intervals", *marks_of(shown)]
+    words += [f"{entry.block.dataset}: a person on both sides" for entry in shown if entry.shared_person]
     words += ["synthetic data" for entry in entries if entry.manifest["data"]["synthetic"]]
     subtitle = "; ".join(dict.fromkeys(words))
     figure = new_figure("Models by benchmarks", subtitle, PAGE if across > 1 else COLUMN, down * (1 + 0.2 * len(names)))

@@ -66,7 +66,7 @@ def calibration(entry: Entry) -> Figure:
     by_class = grouped(calibration_of(entry), lambda each: each.name)
     commonest = sorted(by_class, key=lambda name: -by_class[name][0].patients)[:_MOST_PANELS]
     shown = [name for name in by_class if name in commonest]
-    subtitle = f"{entry.model}; {block_subtitle([entry])}"
+    subtitle = "; ".join([entry.label, *entry.marks, block_subtitle([entry])])
     if len(shown) < len(by_class):
         subtitle += f"; the {len(shown)} commonest of {len(by_class)} classes"
     in_a_row = min(len(shown), _PANELS_IN_A_ROW)

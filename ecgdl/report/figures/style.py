@@ -111,6 +111,11 @@ def block_subtitle(entries: Sequence[Entry]) -> str:
     return "; ".join(filter(None, parts))
 
 
+def marks_of(entries: Iterable[Entry]) -> list[str]:
+    """Such as "cnn: suspect", for a figure that has no other place for the marks."""
+    return list(dict.fromkeys(f"{entry.label}: {', '.join(entry.marks)}" for entry in entries if entry.marks))
+
+
 def fitted(scores: Iterable[float], least: float = 0) -> tuple[float, float]:
     """The ends of an axis that shows these scores, which lie between `least` and 1, and little else."""
     defined = [score for score in scores if not math.isnan(score)] or [least, 1]

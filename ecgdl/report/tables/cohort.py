@@ -8,11 +8,12 @@ import pandas as pd
 
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped
-from ecgdl.report.formats import NOTHING, Cell, Table, interval, slug, worded
+from ecgdl.report.formats import NOTHING, Cell, Table, interval, listed, slug, worded
 from ecgdl.report.scores import Scores
 from ecgdl.report.subgroups import UNKNOWN, groups_of_records, in_order
 from ecgdl.report.tables.parts import table_of
 from ecgdl.runs.cohort import COUNT, OWN, read_cohort
+from ecgdl.runs.fold_scores import external_sets
 
 _UNUSED = "in no split"
 
@@ -119,6 +120,7 @@ def _counted(kind: str, name: str, amount: float, among: int) -> _Fact:
 def _notes(entry: Entry, finished: Sequence[Entry]) -> list[str]:
     unit = entry.manifest["unit"]
     of_classes = "" if unit == "recording" else f" Classes count {unit}s."
+    unnamed = [each["name"] for each in external_sets(entry.runs[0].stored).values() if not each["patients_known"]]
     notes = {
         f"Groups and what was left out count records.{of_classes} The median age has its quartiles in brackets.": True,
         worded("In cross-validation, the tested patients of one fold train the others.", [entry]): (
@@ -126,6 +128,8 @@ def _notes(entry: Entry, finished: Sequence[Entry]) -> list[str]:
         ),
         f"The segmentation is {entry.arena}.": len({other.arena for other in finished}) > 1 or entry.share < 1,
         f"The split is that of seed {entry.seeds[0]}.": entry.manifest["folds"] == 1 and entry.seeds_vary_folds,
+        f"Each record counts as a patient in {listed(unnamed)}.": unnamed and entry.patients_known,
+        entry.shared_person or "": entry.shared_person,
         "Synthetic data, not real ECG.": entry.manifest["data"]["synthetic"],
     }
     return [note for note, holds in notes.items() if holds]

@@ -8,7 +8,7 @@ import pandas as pd
 from ecgdl.report.description import TableBlock
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import NOTHING, Cell, Table, listed, slug
-from ecgdl.report.tables.parts import table_of
+from ecgdl.report.tables.parts import footnotes, marked, row_note, table_of
 from ecgdl.runs.cost import segment_ms
 
 _OPERATIONS = (
@@ -28,7 +28,7 @@ def cost_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
     frame = pd.DataFrame(map(_numbers, shown)).astype({"parameters": "Int64", "multiply_adds": "Int64"})
     columns: dict[str, Sequence[str | Cell]] = {
         "Segmentation": [entry.transform for entry in shown],
-        "Model": [entry.model for entry in shown],
+        "Model": [marked(entry, entry.model) for entry in shown],
     }
     if frame["parameters"].notna().any():
         columns["Parameters"] = [Cell(NOTHING if pd.isna(count) else f"{count:,}") for count in frame["parameters"]]
@@ -40,6 +40,7 @@ def cost_table(block: TableBlock, entries: Sequence[Entry]) -> Table | None:
         f"For one {listed(list(frame['unit']))}, as a part of a batch, without reading and preprocessing.",
         *([_OPERATIONS] if is_counted else []),
         f"Times are medians over the folds, on {machines}.",
+        *footnotes(shown, with_published=False),
     ]
     advice = ["Folds that run side by side slow one another. For times to quote, run with --jobs 1."]
     return table_of(slug("cost", *block[:3]), f"Cost of one ECG: {block.title}", columns, frame, notes, advice)
@@ -61,6 +62,7 @@ def _numbers(entry: Entry) -> dict[str, object]:
         "parameters": entry.parameters,
         "multiply_adds": round(operations) if operations > 0 else None,
         "milliseconds": np.median([segment_ms(each, scored) for each in facts]) * windows,
+        "note": row_note(entry),
     }
 
 
