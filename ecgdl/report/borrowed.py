@@ -1,12 +1,17 @@
 """What the methods say of models that build on others: probes, pre-trained weights and ensembles."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import PureWindowsPath
+from typing import Any
 
 from ecgdl._own_code.inputs import files_read
 from ecgdl._own_code.origins import holds_arrays
+from ecgdl.errors import InputError
 from ecgdl.report.entries import Entry, grouped
 from ecgdl.report.formats import count, listed, worded
+from ecgdl.report.scores import Scores
+from ecgdl.runs.storage import StoredExperiment
 
 _SHOWN_DIGITS = 12
 
@@ -19,6 +24,23 @@ def sentences(entries: Sequence[Entry]) -> list[str]:
             if sentence:
                 found.append(f"For {listed([entry.model for entry in group])}, {sentence}")
     return found
+
+
+def unlisted_members(entries: Sequence[Entry]) -> list[Entry]:
+    """The members of ensembles that no table shows, and whose recipes a reader needs all the same."""
+    described, members = [_recipe(entry.manifest) for entry in entries], []
+    for ensemble in (entry for entry in entries if entry.kind == "ensemble" and not entry.row):
+        for member in ensemble.manifest["model"]["members"]:
+            with suppress(InputError):  # the ensemble's own scores hold without its members' folders
+                stored = StoredExperiment.open(ensemble.runs[0].stored.folder.parent / member["experiment"])
+                if _recipe(stored.manifest) not in described:
+                    described.append(_recipe(stored.manifest))
+                    members.append(Entry((Scores.of(stored),), variant=f"in {ensemble.model}"))
+    return members
+
+
+def _recipe(manifest: Mapping[str, Any]) -> list[Any]:
+    return [manifest["model_code"], *map(manifest["settings"].get, ("model", "training", "preprocess", "tune"))]
 
 
 def _probe(entry: Entry) -> str:

@@ -158,8 +158,15 @@ class Description:
         return boosted and self.manifest["engine"] is None and not self.own_fit and self.kind != "scikit-learn"
 
     @property
+    def is_discriminant(self) -> bool:
+        """Whether it is ecgdl's LDA."""
+        return self.names["model"] == "lda" and not (
+            self.own_fit or self.has_epochs or self.kind in _FITTED_BY_NO_USER_CODE
+        )
+
+    @property
     def takes_class_weights(self) -> bool:
-        return self.has_epochs or self.has_trees or self.kind == "scikit-learn"
+        return self.has_epochs or self.has_trees or self.is_discriminant or self.kind in ("scikit-learn", "probe")
 
     @property
     def detector(self) -> int | None:

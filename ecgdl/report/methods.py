@@ -76,16 +76,17 @@ class Methods:
         methods = cls()
         own = [entry for entry in entries if not entry.row] or entries
         versions = stored.versions_of(own)
+        models = [*entries, *borrowed.unlisted_members(entries)]
         sentences = [
             *(methods._data(entry) for entry in entries),
             *method_notes(entries),
             *(f"The task {e.block.task} has the classes {_classes(e.manifest)}." for e in entries),
-            *_by_subject(entries, "preprocess", _preprocessing),
+            *_by_subject(models, "preprocess", _preprocessing),
             f"Signals were segmented as {listed([_transform(entry.manifest) for entry in entries])}.",
-            f"The classifiers were: {listed([methods._model(entry) for entry in entries])}.",
-            *_fitting(entries),
-            *borrowed.sentences(entries),
-            *tuning.sentences(entries),
+            f"The classifiers were: {listed([methods._model(entry) for entry in models])}.",
+            *_fitting(models),
+            *borrowed.sentences(models),
+            *tuning.sentences(models),
             _looking_ahead(entries),
             f"Evaluation was by {listed([_scheme(entry) for entry in _at_largest_share(entries)], '; ')}.",
             *_shares(entries),
@@ -200,6 +201,8 @@ def _fitting(entries: Sequence[Entry]) -> list[str]:
     pretrained = [entry for entry in entries if entry.kind == "pretrained"]
     sentences += _by_subject(pretrained, "model", recipes.fine_tuning, named=True)
     sentences += _by_subject([entry for entry in entries if entry.has_trees], "model", recipes.boosting, named=True)
+    discriminants = [entry for entry in entries if entry.is_discriminant]
+    sentences += _by_subject(discriminants, "training", recipes.discriminant, named=True)
     estimators = [entry for entry in entries if entry.kind == "scikit-learn"]
     sentences += _by_subject(estimators, "model", recipes.estimator, named=True)
     if own:

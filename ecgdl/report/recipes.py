@@ -100,6 +100,13 @@ def boosting(entry: Entry) -> str:
     )
 
 
+def discriminant(entry: Entry) -> str:
+    """ecgdl's LDA."""
+    weights = entry.settings["training"].get("class_weights")
+    scaled = f", scaled by {_class_weights(entry.settings['training'])}" if weights else ""
+    return f"the prior probabilities were the classes' shares of the training beats{scaled}."
+
+
 def estimator(entry: Entry) -> str:
     """An estimator or pipeline of scikit-learn."""
     model = entry.settings["model"]

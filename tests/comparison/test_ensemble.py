@@ -79,6 +79,14 @@ def test_windows_of_recordings_with_several_labels(tmp_path):
     assert experiment.evaluate().stored.name == ensemble.name
 
 
+def test_the_methods_give_the_recipe_of_a_member_that_the_study_does_not_list(tmp_path):
+    models = [Ensemble(["lda", LogisticRegression(C=0.01)]), LogisticRegression(C=0.01)]
+    assert not Study.grid(**DATA, model=models, evaluation=FOLDS).run(tmp_path, **INLINE).failures
+    methods = Results(tmp_path).methods
+    assert "For lda (in ensemble), the prior probabilities" in methods.text and "class weights (sqrt)" in methods.text
+    assert methods.text.count("(in ensemble)") == 1 and any("de Chazal" in each for each in methods.references)
+
+
 def test_a_failed_member_fails_its_ensemble_alone(tmp_path):
     models = [Ensemble([Centroids(), Raises()]), Centroids()]
     result = Study.grid(**DATA, model=models, evaluation=FOLDS).run(tmp_path, **INLINE)
