@@ -6,18 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
+from ecgdl.report.figures import catalogue
 from tests.doc_blocks import all_blocks, blocks, run_command
 
 PAGE = "docs/paper.md"
 SAMPLES = {"ptbxl": "ptbxl-1987", "arr10000": "arr10000_wfdb", "cinc2021": "cinc2021"}
 ONE_EPOCH = ["--set", "training.epochs=1"]
-# Compiling leadnet would double the time.
-MODELS = 'model=["nets.py:MyNet", xgboost, {name: ensemble, of: ["nets.py:MyNet", xgboost]}]'
+# Compiling leadnet, or measuring features for xgboost, would double the time.
+MODELS = 'model=["nets.py:MyNet", chance, {name: ensemble, of: ["nets.py:MyNet", chance]}]'
 
 
 def test_the_guide_gives_a_paper_that_compiles(real_data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(catalogue, "DETAILED_ENTRIES", 0)  # the paper takes no figure of a single model
     Path("data").mkdir()
     for name, sample in SAMPLES.items():
         Path("data", name).symlink_to(real_data / sample)
