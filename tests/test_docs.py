@@ -173,7 +173,7 @@ print(stored.PAPER_CELLS, stored.PTBXL, *(name for name, (_, names) in stored.PA
 print(*studies.STUDIES)
 """
     pages, studies = map(str.split, python(ROOT / "experiments/baselines", "-B", "-c", script).splitlines())
-    assert {*pages, "studies", "probe"} == {path.parent.name for path in ROOT.glob("results_tables/*/README.md")}
+    assert {*pages, "studies", "probe", "hospitals"} == {path.parent.name for path in ROOT.glob("results_tables/*/README.md")}
     assert set(studies) == set(re.findall(r"studies.py ([a-z-]+)`", page_text("results_tables/studies/README.md")))
     python(ROOT / "experiments/beat_model", "-B", "-c", "import train_peaks")
 
@@ -190,15 +190,18 @@ assert np.isfinite(script.timing).all() and len(script.allowed) == scripts.LENGT
 
 
 def test_the_readme_shows_every_stored_baseline_of_its_benchmark():
-    results = stored_results(dataset="mitdb", task="form", transform="beats2.4s", evaluation="inter-patient")
-    shown = dict(re.findall(r"(?m)^\| `(\w+)` \(stored\) \| [\d,]+ \| ([\d.]+) ", page_text("README.md")))
+    results = stored_results(dataset="combined", task="form", transform="beats2.4s")
+    shown = dict(re.findall(r"(?m)^\| `(\w+)` \(stored\) \| \S+ \| ([\d.]+) ", page_text("README.md")))
     assert shown == {row.model: f"{row.macro_f1_pooled:.3f}" for row in results.summary.itertuples()}
 
 
 @pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
 def test_the_readmes_command_finds_those_baselines(real_data, in_process, capsys):
     Path("nets.py").write_text(blocks("README.md", "python")[0])
-    run_command(blocks("README.md#test-your-own-network", "sh")[0], "--data", str(real_data), "--dry-run")
+    Path("data").mkdir()
+    for database, whole_copy in (("mitdb", "mitdb"), ("svdb", "svdb-78")):
+        Path("data", database).symlink_to(real_data / whole_copy, target_is_directory=True)
+    run_command(blocks("README.md#test-your-own-network", "sh")[0], "--data", "data", "--dry-run")
     printed = " ".join("".join(capsys.readouterr()).split())
-    assert "Stored baselines for mitdb" in printed and "contextnet" in printed
+    assert "Stored baselines for combined" in printed and "lda" in printed
     assert "not used, since" not in printed and "The budget of" not in printed
