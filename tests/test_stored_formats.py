@@ -8,11 +8,14 @@ suspects-0.2.0/run is what `ecgdl run study.yaml --jobs 1` of 0.2.0 wrote there,
 format-1-trained-on is the cnn of `ecgdl train format-1/study.yaml` in 0.3.0, the first to record its patients.
 format-1-onnx is what `ecgdl export cnn --out cnn/model.onnx` of 0.3.0 wrote in a copy of format-1's cnn.
 format-1-stress is the run of its study.yaml in 0.3.0, cut down likewise, with the noise of tests/noise_records.py.
+format-1-external is the run of its study.yaml in 0.5.0, without the derived files, and with its folds' models.
+format-1-pytorch is from `make.py tests/stored/format-1-pytorch pytorch` in 0.5.0.
 
 The records are synthetic. They are kept as whole numbers in WFDB files, because generating them again could give
 other last bits on another processor or NumPy, and with them another fingerprint.
 """
 
+import importlib.util
 import json
 import shutil
 from pathlib import Path
@@ -68,6 +71,34 @@ def test_a_stress_test_gives_the_same_table():
     table = Results(stored / "run").tables["stress_wfdb_form_inter-patient"].frame
     expected = pd.read_csv(stored / "stress.csv")[["noise", "snr_db", "macro_f1_pooled"]]
     pd.testing.assert_frame_equal(table[expected.columns], expected, rtol=1e-9)
+
+
+def test_an_ensemble_with_an_external_set_and_a_goal_opens_and_resumes(tmp_path, monkeypatch):
+    pytest.importorskip("xgboost")
+    stored = STORED.with_name("format-1-external")
+    table = Results(stored / "run").tables["external_wfdb_form_holdout"].frame
+    expected = pd.read_csv(stored / "external.csv")
+    pd.testing.assert_frame_equal(table[expected.columns], expected, rtol=1e-9)
+
+    (fold,) = stored.glob("run/experiments/*_xgboost_*/fold-00")
+    model = load_model(fold)
+    known = [model.predict(STORED / "records" / f"{name}.hea").training_record for name in ("s000", "s002")]
+    assert model.calibration and known == [False, True]
+
+    run = shutil.copytree(stored / "run", tmp_path / "run")
+    monkeypatch.setattr(Scheduler, "run", lambda self: pytest.fail("a stored fold or set was not recognised"))
+    Study.from_config(stored / "study.yaml").run(run, jobs=0, report=False)
+    assert fold_files(run) == fold_files(stored / "run")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="PyTorch is not installed")
+def test_a_saved_pytorch_model_gives_the_same_probabilities():
+    stored = STORED.with_name("format-1-pytorch")
+    expected = json.loads((stored / "answers.json").read_bytes())["pytorch"]
+    prediction = load_model(stored / "models/pytorch", [f"{stored}/nets.py:Small"]).predict(stored / "unseen/s006.hea")
+    assert prediction.samples.tolist() == expected["samples"]
+    np.testing.assert_allclose(prediction.probabilities, expected["probabilities"], atol=1e-4)
 
 
 def test_running_the_config_again_trains_nothing(run, monkeypatch):

@@ -36,7 +36,16 @@ MODELS = {
     "contextnet": "{name: contextnet, fs: 50, neighbours: 3}",
     "scaled-cnn": "{name: cnn, fs: 40}",
     "recalibrated": "{name: xgboost, trees: 6, depth: 2}",
+    "pytorch": "nets.py:Small",
 }
+NETS = """\
+from torch import nn
+
+
+class Small(nn.Sequential):
+    def __init__(self):
+        super().__init__(nn.Conv1d(1, 4, 9, stride=4), nn.BatchNorm1d(4), nn.ReLU(), nn.Flatten())
+"""
 TRAININGS = {"recalibrated": ["--set", "training.class_weights=balanced"]}
 TRANSFORMS = {"scaled-cnn": "{name: beats0.72s, standardise: training-set}"}
 
@@ -72,9 +81,12 @@ def write_run():
 def write_models(names):
     answers = {}
     for name in names:
+        code = [MODELS[name]] if MODELS[name].startswith("nets.py") else []
+        if code:
+            Path("nets.py").write_text(NETS)
         settings = ["--set", f"model={MODELS[name]}", "--set", f"transform={TRANSFORMS.get(name, 'beats0.72s')}"]
         ecgdl("train", "study.yaml", *settings, *TRAININGS.get(name, ()), "--out", f"models/{name}")
-        prediction = load_model(f"models/{name}").predict("unseen/s006.hea")
+        prediction = load_model(f"models/{name}", code).predict("unseen/s006.hea")
         probabilities = prediction.probabilities.astype(float).round(6)
         answers[name] = {"samples": prediction.samples.tolist(), "probabilities": probabilities.tolist()}
     Path("answers.json").write_text(json.dumps(answers) + "\n")
