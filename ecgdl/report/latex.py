@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import compress, takewhile
 
 # So many rows leave room for the longest caption and notes on a page of LaTeX's article class.
 _MOST_ROWS = 30
@@ -16,6 +16,7 @@ _PAGE_CHARACTERS = 170
 _LONGEST_WORD = 30
 # In a table of one row, only these are known to be the same in every row that there could be.
 _SETTINGS = ("Dataset", "Task", "Evaluation", "Segmentation", "Seeds")
+_EMPTY = {"", "\N{EN DASH}"}
 _CONTROLS_AND_BREAKS = ("Cc", "Zl", "Zp")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -67,7 +68,7 @@ def floats(
     lines = [r"% Needs \usepackage{booktabs,graphicx}"]
     for heading, sentences in cautions.items():
         lines += [f"% Caution: {latex(heading)}", *(f"%   {latex(sentence)}" for sentence in sentences)]
-    pages = [(panel, rows) for panel in _panels(columns) for rows in _equal_parts(len(columns[0].texts), _MOST_ROWS)]
+    pages = [(panel, rows) for panel in _panels(columns) for rows in _equal_parts(len(panel[0].texts), _MOST_ROWS)]
     for page, (panel, rows) in enumerate(pages):
         caption = rf"\caption{{{latex(title)}.}}\label{{tab:{name}}}"
         if page:
@@ -138,7 +139,7 @@ def _without_repeats(columns: Sequence[Column]) -> tuple[list[Column], list[str]
         twin = next((other for other in alike if other.texts == column.texts), None)
         if "(95%)" in column.heading:  # what the table is for, even where models tie
             kept.append(column)
-        elif values <= {"", "\N{EN DASH}"}:
+        elif values <= _EMPTY:
             continue
         elif len(values) == 1 and (has_rows or column.heading in _SETTINGS):
             where = "" if column.heading in _SETTINGS else " in every row"
@@ -182,7 +183,14 @@ def _panels(columns: Sequence[Column]) -> list[list[Column]]:
     others = columns[len(names) :]
     room = max(_PAGE_CHARACTERS - _width(names), _COLUMN_CHARACTERS)
     most = max(len(others) * room // max(_width(others), 1), 1)
-    return [[*names, *(others[index] for index in part)] for part in _equal_parts(len(others), most)]
+    first, *later = ([*names, *(others[index] for index in part)] for part in _equal_parts(len(others), most))
+    return [first, *(_without_empty_rows(panel, len(names)) for panel in later)]
+
+
+def _without_empty_rows(panel: Sequence[Column], names: int) -> list[Column]:
+    """The rows that have a value after the first `names` columns."""
+    kept = [not set(row) <= _EMPTY for row in zip(*(column.texts for column in panel[names:]), strict=True)]
+    return [replace(c, texts=list(compress(c.texts, kept)), bold=list(compress(c.bold, kept))) for c in panel]
 
 
 def _equal_parts(amount: int, most: int) -> list[range]:

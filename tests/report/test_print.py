@@ -9,7 +9,7 @@ from ecgdl.errors import InputError
 from ecgdl.reference import stored_results
 from ecgdl.report import Benchmarks, Results
 from ecgdl.report.figures.style import COLUMN, PAGE, files_of
-from ecgdl.report.formats import Cell, Table
+from ecgdl.report.formats import NOTHING, Cell, Table
 from tests.doc_blocks import run_command
 from tests.report.fake_runs import add, predictions
 
@@ -141,3 +141,10 @@ def test_several_folders_give_one_table_of_models_by_benchmarks(tmp_path, monkey
     assert "Add --out DIR" in capsys.readouterr().err
     with pytest.raises(InputError, match="holds no experiments"):
         Benchmarks(["a", "none"])
+
+
+def test_a_continued_table_has_no_row_that_only_its_first_part_fills():
+    header = ["Group", *(f"A hospital with a long name, number {number}" for number in range(6))]
+    rows = [["Women", *(Cell(str(number)) for number in range(6))], ["Device", Cell("9"), *[Cell(NOTHING)] * 5]]
+    first, continued = Table("cohort", "Cohort", header, rows, pd.DataFrame()).latex().split("(continued)")
+    assert "Device" in first and "Device" not in continued and "Women" in continued
