@@ -73,7 +73,7 @@ def _first_values(layer: Any, variable: Any, random: np.random.Generator) -> np.
     """As the layer's own initialiser gives them. With another, a deep network's features may grow without bound."""
     learned = variable.numpy()
     kind = "depthwise" if "Depthwise" in type(layer).__name__ and variable.name == "kernel" else variable.name
-    initializer = getattr(layer, f"{kind.removesuffix('_kernel')}_initializer", None)
+    initializer: Any = getattr(layer, f"{kind.removesuffix('_kernel')}_initializer", None)
     if not hasattr(initializer, "get_config"):
         return _like(learned, random)
     settings = initializer.get_config()

@@ -10,9 +10,10 @@ import numpy as np
 
 from ecgdl._own_code.values import digest, plain, settings_of
 from ecgdl.datasets import Dataset, Synthetic
+from ecgdl.datasets.cinc2021 import REPUBLISHED
 from ecgdl.datasets.leads import same_leads
 from ecgdl.datasets.loading.corpus import Corpus, join_corpora, load_corpus
-from ecgdl.datasets.twins import without_twins
+from ecgdl.datasets.twins import database_of, without_twins
 from ecgdl.errors import InputError, plural, some
 from ecgdl.labels.task import Task, class_of_label
 from ecgdl.models import Classifier
@@ -39,6 +40,7 @@ class ExternalSet:
         content: A hash of the whole dataset's signals, labels and segments.
         own: The experiment's own data.
         unscored: The other sources of its dataset in which nothing is left to score.
+        twins: The other sets that hold its database under another name.
     """
 
     name: str
@@ -48,6 +50,7 @@ class ExternalSet:
     content: str
     own: PlannedData
     unscored: Sequence[str] = ()
+    twins: Sequence[str] = ()
 
     def indices_in(self, fold: int) -> np.ndarray:
         """The segments that one fold's model is scored on."""
@@ -88,6 +91,8 @@ class ExternalSet:
             notes.append(
                 f"It has none of some labels that training had, so any such cases count as negatives: {partly}."
             )
+        if self.twins:
+            notes.append(f"It is the same database as {some(self.twins)}, so count them as one hospital.")
         leads, own_leads = self.segments.corpus.leads, self.own.segments.corpus.leads
         if not same_leads(leads, own_leads):
             notes.append(f"It is read through {some(leads, 12)}, and training through {some(own_leads, 12)}.")
@@ -165,7 +170,17 @@ def external_sets(
         sets += [replace(each, unscored=unscored) for each in of_sources if each.classes]
     if doubled := [name for name, count in Counter(each.name for each in sets).items() if count > 1]:
         raise InputError(f"Several external sets are called {some(doubled)}. Give each a `label` of its own.")
-    return sets
+    return [replace(each, twins=[other.name for other in sets if _are_twins(each, other)]) for each in sets]
+
+
+def _are_twins(first: ExternalSet, second: ExternalSet) -> bool:
+    """Whether one republishes the database of the other."""
+    datasets, databases = set(), set()
+    for each in (first, second):
+        corpus = each.segments.corpus
+        datasets.add(corpus.datasets[0].name)
+        databases.add(database_of(corpus.datasets[0], corpus.recordings[each.segments.record[each.indices[0]]]))
+    return len(datasets) == 2 and len(databases) == 1 and databases <= set(REPUBLISHED.values())
 
 
 def _names(given: Sequence[External]) -> list[str]:

@@ -120,6 +120,13 @@ def test_a_class_of_which_a_set_labels_only_some_types_gets_a_note():
     assert "count as negatives: RBBB in block" in external.notes[0]
 
 
+def test_two_sets_of_one_database_are_said_to_be_one_hospital(real_data):
+    challenge = {"name": "cinc2021", "path": real_data / "cinc2021", "source": ["georgia", "chapman_shaoxing"]}
+    sets = experiment(external=[challenge, {"name": "arr10000", "path": real_data / "arr10000"}]).plan().external
+    said = {each.name: [note for note in each.notes if "one hospital" in note] for each in sets}
+    assert not said["cinc2021-georgia"] and "as arr10000" in said["cinc2021-chapman_shaoxing"][0]
+
+
 @pytest.mark.parametrize(
     ("external", "message"),
     [
