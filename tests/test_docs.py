@@ -173,7 +173,9 @@ print(stored.PAPER_CELLS, stored.PTBXL, *(name for name, (_, names) in stored.PA
 print(*studies.STUDIES)
 """
     pages, studies = map(str.split, python(ROOT / "experiments/baselines", "-B", "-c", script).splitlines())
-    assert {*pages, "studies", "probe", "hospitals"} == {path.parent.name for path in ROOT.glob("results_tables/*/README.md")}
+    assert {*pages, "studies", "probe", "hospitals"} == {
+        path.parent.name for path in ROOT.glob("results_tables/*/README.md")
+    }
     assert set(studies) == set(re.findall(r"studies.py ([a-z-]+)`", page_text("results_tables/studies/README.md")))
     python(ROOT / "experiments/beat_model", "-B", "-c", "import train_peaks")
 
