@@ -203,14 +203,17 @@ def test_the_papers_configs_give_every_network_its_protocol(config):
     assert all(recipe_of(experiment) == protocol for experiment in experiments)
 
 
-def test_every_bundled_row_has_the_settings_that_its_script_and_its_config_give():
+def test_every_bundled_row_has_the_settings_that_its_script_and_its_config_give(monkeypatch):
     def stated(settings):
         parts = {key: settings[key] for key in ("task", "model", "evaluation", "training", "preprocess")}
         # Where a model takes the dataset's rate, only the data can tell it.
         return plain(parts | {"model": {**settings["model"], "fs": None}, "transform": settings["transform"]["name"]})
 
-    script = runpy.run_path(str(Path(__file__).parents[1] / "experiments/baselines/train.py"))
-    scripted = [stated(given_settings(*baseline.study().experiments)) for baseline in script["BASELINES"]]
+    scripts = Path(__file__).parents[1] / "experiments/baselines"
+    monkeypatch.syspath_prepend(scripts)
+    script = runpy.run_path(str(scripts / "train.py"))
+    with_recipes = [each for each in script["BASELINES"] if not each.trial_file or each.trial_file.exists()]
+    scripted = [stated(given_settings(*baseline.study().experiments)) for baseline in with_recipes]
     for folder in row_folders(script["ROWS"]):
         manifest = read_manifest(folder)
         assert stated(manifest["settings"]) in scripted, folder.name

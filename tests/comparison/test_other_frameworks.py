@@ -23,7 +23,7 @@ needs_torch = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="
 
 
 def probabilities(scores, split="test"):
-    return scores.stored.folds()[0].predictions(split).filter(like="p_").to_numpy()
+    return scores.stored.folds()[0].raw_predictions(split).filter(like="p_").to_numpy()
 
 
 def arrays(experiment):

@@ -114,7 +114,7 @@ def test_missing_doubled_and_unknown_answers_are_reported(tmp_path):
         ("cinc2017", "A1,N,O\n", "at most 1"),
         ("cinc2017", "B1,N\n", "No record is in both"),
         ("cinc2017", "\n", "lists no record"),
-        ("cinc2071", "A1,N\n", "Did you mean 'cinc2017'"),
+        ("cinc017", "A1,N\n", "Did you mean 'cinc2017'"),
     ],
 )
 def test_unusable_answers_are_refused(tmp_path, challenge, answers, words):

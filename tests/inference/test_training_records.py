@@ -66,8 +66,8 @@ def test_the_bundled_models_know_a_resampled_part_of_mit_bih(real_data, tmp_path
         summary = model.predict(-0.5 * resample(leads, 360, 250)[:, 0], fs=250).write(tmp_path)[2]
     assert any("trained on this recording" in str(each.message) for each in warnings)
     assert json.loads(summary.read_bytes())["training_record"] is True
-    other = wfdb.rdrecord(real_data / "vfdb-11/611", sampto=50_000).p_signal
-    assert model.predict(other[:, 0], fs=250).training_record is False
+    other = wfdb.rdrecord(min((real_data / "cpsc2018_wfdb").rglob("*.hea")).with_suffix("")).p_signal
+    assert model.predict(other[:, 1], fs=500).training_record is False
 
 
 @pytest.mark.parametrize(("name", "place"), [("svdb", "svdb"), ("cinc2017", "cinc2017"), ("ptbxl", "ptbxl-1987")])

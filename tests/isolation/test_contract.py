@@ -24,6 +24,8 @@ SETTINGS = {
     "resnet": {"widths": [8]},
     "contextnet": {"simulated_records": 2},
     "sklearn": {"estimator": "RandomForestClassifier", "n_estimators": 3, "warm_start": True},
+    "s4d": {"width": 8, "depth": 1},
+    "leadnet": {"width": 8, "depth": 1},
     "pretrained": {"simulated_records": 2},
 }
 
@@ -62,9 +64,10 @@ def dask_address():
         yield cluster.scheduler_address
 
 
-# Answers are not fitted at all. The others take long to compile: fcn_wang stands for the PTB-XL benchmark's networks,
-# and a small resnet, trained as rtacnn is, for that one.
-STOOD_FOR = ("answers", "resnet1d_wang", "inception1d", "xresnet1d101", "rtacnn")
+# Answers and ensembles are not fitted at all, and a probe trains no network. The others take long to compile: fcn_wang
+# stands for the PTB-XL benchmark's networks, and a small resnet, trained as rtacnn is, for the other large ones.
+NOT_TRAINED = ("answers", "ensemble", "probe")
+STOOD_FOR = (*NOT_TRAINED, "resnet1d_wang", "inception1d", "xresnet1d101", "rtacnn", "ribeiro", "hannun")
 RECIPES = {"resnet": {"loss": "en", "sampling": "sqrt", "refit_batch_norm": True}}
 
 

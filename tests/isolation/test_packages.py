@@ -327,9 +327,11 @@ def test_a_fold_that_noted_no_packages_resumes_until_one_is_touched(site, own_fi
 def test_built_in_models_reach_no_package():
     from ecgdl._own_code.packages import packages_reached
     from ecgdl._own_code.tracing import Reach
+    from ecgdl._support.paths import BEAT_MODEL
     from ecgdl.config.registry import build
 
     settings = {"sklearn": {"estimator": "RandomForestClassifier"}, "answers": {"path": "answers.csv"}}
+    settings |= {"ensemble": {"of": ["cnn", "majority"]}, "probe": {"encoder": str(BEAT_MODEL)}}
     for name in MODELS:
         assert not packages_reached(Reach.of(build("model", {"name": name, **settings.get(name, {})})).modules), name
 

@@ -46,7 +46,7 @@ def test_it_learns_and_predict_gives_what_evaluation_gives(task, transform, leve
     experiment = small_experiment(dataset=dataset, task=task, transform=transform, classifier=network)
     experiment = replace(experiment, training=replace(TRAINING, epochs=4 if level == "beat" else 25))
     model = load_model(train(experiment, tmp_path, jobs=0))
-    assert json.loads((tmp_path / "model.json").read_bytes())["format"] == 2
+    assert json.loads((tmp_path / "model.json").read_bytes())["format"] == 4  # its sampling needs a recalibration
 
     strangers = Synthetic(patients=patients, duration_s=duration_s, level=level, lead=lead, seed=5)
     plan = replace(experiment, dataset=strangers).plan()
@@ -55,9 +55,10 @@ def test_it_learns_and_predict_gives_what_evaluation_gives(task, transform, leve
     assert (probabilities.argmax(axis=1) == examples.labels).mean() > examples.targets.mean(axis=0).max() + 0.03
 
     signal = strangers.get_signal(plan.corpus.recordings[0].name)
+    recalibrated = model.calibration.apply(probabilities, multi_label=False)
     for sign in (1, -1):
         answers = model.predict(replace(signal, signal_mv=sign * signal.signal_mv)).probabilities
-        np.testing.assert_allclose(answers, probabilities[examples.inputs.record == 0], atol=2e-3)
+        np.testing.assert_allclose(answers, recalibrated[examples.inputs.record == 0], atol=2e-3)
 
 
 @pytest.mark.parametrize("transform", [Beats(0.1), Windows(2.5)], ids=lambda transform: transform.name)

@@ -78,7 +78,7 @@ def test_a_recording_gets_the_highest_probability_of_its_scaled_windows(tmp_path
     assert stored == pytest.approx({"mean_mv": mean, "deviation_mv": deviation})
     for row in pd.read_parquet(fold / "predictions.parquet").itertuples():
         highest = (SIGNALS[row.record][:751:125].max(axis=0) - mean) / deviation
-        assert [row.p_a, row.p_b] == pytest.approx(1 / (1 + np.exp(-highest)), abs=1e-5)
+        assert [row.raw_a, row.raw_b] == pytest.approx(1 / (1 + np.exp(-highest)), abs=1e-5)
 
 
 def test_the_maximum_is_taken_for_each_class_in_any_order_of_windows():

@@ -122,7 +122,7 @@ def test_a_full_disk_leaves_no_half_fold(tmp_path, monkeypatch):
         with pytest.raises(EcgdlError, match="free some space"):
             small_experiment().run(tmp_path / "out", jobs=0, report=False)
     (stored,) = RunFolder(tmp_path / "out").experiments()
-    assert sorted(path.name for path in stored.folder.iterdir()) == ["fold-00", "fold-01", "manifest.json"]
+    assert {path.name for path in stored.folder.iterdir()} == {"cohort.parquet", "fold-00", "fold-01", "manifest.json"}
     assert pd.read_csv(tmp_path / "out/summary.csv").folds_done[0] < 4
     for out in ("out", "plain"):
         small_experiment().run(tmp_path / out, jobs=0, report=False)
