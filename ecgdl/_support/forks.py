@@ -40,11 +40,11 @@ class _Fork(Generic[_Piece, _Result]):
     """A copy of this process that works through some pieces. It hands their results back in an unnamed file."""
 
     def __init__(self, work: Callable[[_Piece], _Result], pieces: Sequence[_Piece]) -> None:
-        if sys.platform != "linux":
-            raise NotImplementedError
         self._work, self._pieces = work, pieces
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         self._pid: int | None = None
+        if sys.platform != "linux":
+            raise NotImplementedError
         parent = os.getpid()
         # Python and JAX warn of libraries' idle threads. Without memory for a copy, this process does the work.
         with warnings.catch_warnings(action="ignore"), suppress(OSError):
