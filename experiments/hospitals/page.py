@@ -66,7 +66,8 @@ def write_page(run: Path, out: Path) -> None:
 def hardware(results: Results) -> str:
     machine = results.entries[0].manifest["hardware"]
     minutes = ", ".join(f"{row.model} {row.train_s / 60:.0f}" for row in results.summary.itertuples())
-    return f"{machine['processor']}, {'with a' if machine['gpus'] else 'no'} GPU. Minutes of training, beside other work: {minutes}."
+    gpu = "with a GPU" if machine["gpus"] else "no GPU"
+    return f"{machine['processor']}, {gpu}. Minutes of training, beside other work: {minutes}."
 
 
 if __name__ == "__main__":
