@@ -90,10 +90,11 @@ class Repeated(Laid):
     def __init__(self, smaller: Laid, shape: Sequence[int], axes: Sequence[int]) -> None:
         self._smaller, self._axes, self._arrays = smaller, tuple(axes), {}
         self.shape = tuple(shape)
-        new_axes = [axis for axis in range(len(shape)) if axis not in axes]
-        self.order = (*new_axes, *(axes[axis] for axis in smaller.order))
         if smaller.is_plain:
             self.order = tuple(range(len(shape)))
+        else:
+            new_axes = [axis for axis in range(len(shape)) if axis not in axes]
+            self.order = (*new_axes, *(axes[axis] for axis in smaller.order))
 
     def _made_in(self, order: Order) -> Tensor:
         places = [place for place, axis in enumerate(order) if axis in self._axes]
@@ -107,7 +108,9 @@ class Padded(Laid):
     def __init__(self, signal: Laid, before: int, after: int) -> None:
         self.signal, self.before, self._after, self._arrays = signal, before, after, {}
         self.order, self._time = signal.order, signal.order[1]
-        self.shape = tuple(size + (before + after) * (axis == self._time) for axis, size in enumerate(signal.shape))
+        shape = list(signal.shape)
+        shape[self._time] += before + after
+        self.shape = tuple(shape)
 
     def _made_in(self, order: Order) -> Tensor:
         x = self.signal.in_order(order)

@@ -13,7 +13,7 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
 from ecgdl.models.training.jax_kernels.activations import BY_TRACED_NAME, standing_in
 from ecgdl.models.training.jax_kernels.layout import FLIPPED, Laid
-from ecgdl.models.training.jax_kernels.rules import RULES, kept_in_memory
+from ecgdl.models.training.jax_kernels.rules import RULES, bind, kept_in_memory
 
 
 def rewritten(network: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -57,6 +57,6 @@ def _computed(equation: JaxprEqn, operands: list[Laid]) -> list[Laid]:
     rule = RULES.get(primitive.name)
     results = rule(equation, *operands) if rule else None
     if results is None:
-        plain = primitive.bind(*(x.plain() for x in operands), **primitive.get_bind_params(equation.params))
+        plain = bind(equation, *(x.plain() for x in operands))
         return list(map(Laid, plain if primitive.multiple_results else [plain]))
     return results if isinstance(results, list) else [results]

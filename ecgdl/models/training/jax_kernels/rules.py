@@ -46,7 +46,8 @@ def kept_in_memory(equation: JaxprEqn, result: Laid, uses: int) -> Laid:
     return result
 
 
-def _bind(equation: JaxprEqn, *arrays: Tensor, **changes: Any) -> Any:
+def bind(equation: JaxprEqn, *arrays: Tensor, **changes: Any) -> Any:
+    """An equation's operation on other arrays, with any of its settings changed."""
     primitive = equation.primitive
     return primitive.bind(*arrays, **primitive.get_bind_params(equation.params | changes))
 
@@ -64,7 +65,7 @@ def _value_by_value(equation: JaxprEqn, *operands: Laid) -> Laid:
     order = _common_order(operands)
     shape = tuple(equation.outvars[0].aval.shape[axis] for axis in order)
     arrays = [_repeated_outermost(x.in_order(order), shape) if x.shape else x.array for x in operands]
-    return Laid(_bind(equation, *arrays), order)
+    return Laid(bind(equation, *arrays), order)
 
 
 def _repeated_outermost(x: Tensor, shape: tuple[int, ...]) -> Tensor:
@@ -89,7 +90,7 @@ def _function_with_own_gradient(equation: JaxprEqn, x: Laid, *others: Laid) -> L
     is_activation = source.func_name in _ACTIVATIONS and Path(source.func_filename or "").is_relative_to(_JAX)
     if not is_activation or x.is_plain or any(other.shape for other in others):
         return None
-    (y,) = _bind(equation, x.array.reshape(x.shape), *(other.array for other in others))
+    (y,) = bind(equation, x.array.reshape(x.shape), *(other.array for other in others))
     return Laid(y.reshape(x.array.shape), x.order)
 
 
@@ -99,7 +100,7 @@ def _reduction(equation: JaxprEqn, x: Laid) -> Laid:
     if equation.primitive.name == "reduce_sum" and places == (0,) and len(x.shape) > 2:
         y = summed(x.array)
     else:
-        y = _bind(equation, x.array, axes=places)
+        y = bind(equation, x.array, axes=places)
         y = y if x.is_plain else stored(y)  # or the division that makes it a mean slows the sum down
     return Laid(y, [sorted(remaining).index(axis) for axis in remaining])
 
@@ -132,7 +133,7 @@ def _groups_of_equal_size(old_shape: Sequence[int], new_shape: Sequence[int]) ->
 def _along_one_axis(setting: str, equation: JaxprEqn, *operands: Laid) -> list[Laid]:
     order = _common_order(operands)
     place = order.index(equation.params[setting])
-    results = _bind(equation, *(x.in_order(order) for x in operands), **{setting: place})
+    results = bind(equation, *(x.in_order(order) for x in operands), **{setting: place})
     return [Laid(y, order) for y in (results if equation.primitive.multiple_results else [results])]
 
 
@@ -227,7 +228,7 @@ def _pooling(pool: Callable[[Tensor, Tiling], Tensor], equation: JaxprEqn, x: La
 
 def _fourier_transform(equation: JaxprEqn, x: Laid) -> Laid | None:
     is_of_each_segment = len(x.shape) >= 2 + len(equation.params["fft_lengths"])
-    return Laid(in_shares(partial(_bind, equation), x.plain(), batch_axis=0)) if is_of_each_segment else None
+    return Laid(in_shares(partial(bind, equation), x.plain(), batch_axis=0)) if is_of_each_segment else None
 
 
 RULES: dict[str, Callable[..., Laid | list[Laid] | None]] = {

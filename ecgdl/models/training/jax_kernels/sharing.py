@@ -27,9 +27,10 @@ class Cores:
     """
 
     def __init__(self, batch_size: int, operations: int | None) -> None:
-        least = max(_LEAST_SEGMENTS, _LEAST_OPERATIONS / operations if operations else 0)
+        least_segments = max(_LEAST_SEGMENTS, _LEAST_OPERATIONS / operations) if operations else _LEAST_SEGMENTS
+        most_cores = min(jax.device_count(), batch_size / least_segments)
         self.count = 1
-        while 2 * self.count <= min(jax.device_count(), batch_size / least) and batch_size % (2 * self.count) == 0:
+        while 2 * self.count <= most_cores and batch_size % (2 * self.count) == 0:
             self.count *= 2
         devices = jax.devices()[: self.count]
         self._mesh = jax.make_mesh((self.count,), (_AXIS,), (jax.sharding.AxisType.Auto,), devices=devices)
