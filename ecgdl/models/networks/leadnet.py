@@ -67,7 +67,9 @@ def _gated_block(x: Tensor, kernel: int, dropout: float) -> Tensor:
         return layers.Dense(x.shape[-1], kernel_initializer=initializers.VarianceScaling(0.1), **options)
 
     around = batch_norm(layers.DepthwiseConv1D(kernel, padding="same", use_bias=False)(x))
-    gated = layers.Dense(x.shape[-1], activation="gelu")(around) * quiet_dense(bias_initializer="ones")(x)
+    # A gate without bounds would square an artefact's size in every block.
+    gate = 1 + quiet_dense(activation="tanh")(x)
+    gated = layers.Dense(x.shape[-1], activation="gelu")(around) * gate
     dropped = layers.SpatialDropout1D(dropout)(gated)
     return x + quiet_dense(use_bias=False)(dropped)
 
