@@ -98,6 +98,8 @@ class Seen:
     @classmethod
     def of(cls, called: str, saved: "ModelFolder", stated: Sequence[str], different_people: bool) -> "Seen":
         """For a saved model, with the databases that a user states besides."""
+        if saved.fold and (doubt := saved.fold.experiment.suspect):
+            raise InputError(f"{called} is from a suspect experiment, so whom it has seen is not known. {doubt}")
         about = saved.card.about
         stated = list(dict.fromkeys([*stated, *about.get("trained_on", ())]))
         databases = about.get("databases") or [str(about.get("dataset"))]

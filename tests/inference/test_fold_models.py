@@ -11,6 +11,7 @@ from ecgdl.errors import EcgdlWarning
 from ecgdl.evaluation import Holdout
 from ecgdl.inference import export, load_model
 from ecgdl.inference.onnx_network import OnnxNetwork
+from ecgdl.runs.storage import StoredExperiment
 from tests.isolation.conftest import own_file
 from tests.toys import small_experiment
 
@@ -87,6 +88,14 @@ def test_a_folds_model_is_tested_only_on_patients_whom_it_has_not_seen(fold, nam
     namesakes = Synthetic(patients=10, level="recording", fs=100, lead="all", seed=1)
     with pytest.raises(InputError, match="named like the test patients s004"):
         small_experiment(**{**on_its_validation, "dataset": namesakes}, classifier=model).plan()
+
+
+@pytest.mark.parametrize("name", ["pretrained", "probe"])
+def test_a_suspect_fold_is_refused_as_the_start_of_a_scored_model(fold, name, monkeypatch):
+    monkeypatch.setattr(StoredExperiment, "suspect", "Folds shared a checkpoint.")
+    model = {"name": name, "path" if name == "pretrained" else "encoder": fold.folder}
+    with pytest.raises(InputError, match=r"whom it has seen is not known\. Folds shared a checkpoint"):
+        small_experiment(**STUDY, classifier=model).plan()
 
 
 def test_a_folds_model_knows_a_renamed_copy_of_its_training_data(fold):
