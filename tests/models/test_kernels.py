@@ -116,7 +116,6 @@ def check_every_method():
     """Whichever the costs would choose, against the definition of a convolution, for seeded random sizes."""
     import jax
 
-    from ecgdl.models.training.geometry import geometry
     from ecgdl.models.training.jax_kernels.convolution import convolve_by
     from ecgdl.models.training.jax_kernels.methods import Sizes, methods
 
@@ -124,7 +123,9 @@ def check_every_method():
     for trial in range(12):
         size, stride, same = int(random.integers(1, 10)), int(random.integers(1, 4)), bool(random.integers(2))
         length = int(random.integers(1 if same else size, 30))
-        sizes = Sizes(length, 2, 3, size, stride, *geometry(length, size, stride, same), batch=2)
+        ((left, right),) = jax.lax.padtype_to_pads([length], [size], [stride], "SAME" if same else "VALID")
+        outputs = (left + length + right - size) // stride + 1
+        sizes = Sizes(length, 2, 3, size, stride, int(outputs), int(left), batch=2)
         is_causal = same and trial % 2
         sizes = sizes._replace(left=size - 1) if is_causal else sizes
         x = random.normal(size=(2, sizes.length, 2)).astype(np.float32)

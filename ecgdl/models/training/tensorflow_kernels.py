@@ -14,7 +14,6 @@ from keras import ops
 
 from ecgdl._support.keras_internals import all_layers, replace_call
 from ecgdl.models.base import Tensor
-from ecgdl.models.training.geometry import geometry
 
 _LONG_KERNEL = 8  # from here on, multiplying spectra takes fewer operations than the definition
 _WIDE = 48  # filters that fill the vector registers of a matrix product
@@ -52,7 +51,9 @@ def padded(x: Tensor, left: int, total: int) -> Tensor:
 def convolve(x: Tensor, kernel: Tensor, stride: int, same: bool) -> Tensor:
     """Choose the form by the shapes alone, so that the choice is the same on every machine."""
     size, channels, filters = kernel.shape
-    outputs, left = geometry(x.shape[1], size, stride, same)
+    length = x.shape[1]
+    outputs = -(-length // stride) if same else (length - size) // stride + 1
+    left = max((outputs - 1) * stride + size - length, 0) // 2  # samples of padding
     if stride == 1 and channels >= 8:
         return fourier(x, kernel, left, outputs)
     group = min(_WIDE // filters, outputs)
