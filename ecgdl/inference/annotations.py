@@ -43,7 +43,7 @@ def _beats(prediction: "Prediction") -> list[_Mark]:
     # A class that has no symbol is an unclassified beat, with its name in the note.
     return [
         (sample, symbols.get(label) or "Q", 0, "" if symbols.get(label) else label)
-        for sample, label in zip(prediction.samples.tolist(), prediction.labels, strict=True)
+        for sample, label in zip(prediction.samples.tolist(), prediction.labels.tolist(), strict=True)
     ]
 
 

@@ -106,6 +106,11 @@ def _heart_rate(prediction: "Prediction") -> dict[str, Any] | None:
     return {"bin_s": bin_s, "low": int(low), "high": int(high), "line": "".join(line), "band": "".join(band)}
 
 
+def _polyline(x: np.ndarray, y: np.ndarray) -> str:
+    # Python's own numbers are formatted several times as fast as NumPy's.
+    return "M" + " ".join(map("{:.1f},{:.1f}".format, x.tolist(), y.tolist()))
+
+
 def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
     signal, per_sample = strip.signal_mv, _PER_S / prediction.fs
     finite = signal[np.isfinite(signal)]
@@ -118,11 +123,8 @@ def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:
     y = _LABEL_ROOM + height / 2 - (signal - (low + high) / 2) * gain * _PER_MV
     shown = np.arange(0, len(signal), max(1, len(signal) // _MOST_POINTS))
     lines = np.split(shown, np.flatnonzero(np.isnan(signal[shown])))
-    path = "".join(
-        "M" + " ".join(f"{at * per_sample:.1f},{y[at]:.1f}" for at in points)
-        for line in lines
-        if len(points := line[np.isfinite(signal[line])])
-    )
+    drawn = [line[np.isfinite(signal[line])] for line in lines]
+    path = "".join(_polyline(points * per_sample, y[points]) for points in drawn if len(points))
 
     def span(start: float, stop: float) -> tuple[float, float]:
         first, last = np.clip(np.array([start, stop]) - strip.start, 0, len(signal)) * per_sample
