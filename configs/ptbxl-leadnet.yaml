@@ -9,7 +9,7 @@ training:
   crops_per_record: 1
   epochs: 100
   batch_size: 128
-  augment: {drop_leads: 0.4}
+  augment: {drop_leads: 0.6}
   max_val_segments: 1024  # only for the history: no epoch is chosen by it, and scores use all
 seed: 0
 metric: macro_auc

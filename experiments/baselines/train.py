@@ -133,6 +133,7 @@ _LEADNET = (
     "training.learning_rate=5e-3",
     "training.weight_decay=0.1",
 )
+_LEADNET_ON_PTBXL = (*_LEADNET, "training.augment={drop_leads: 0.6}", _MEAN_OF_WINDOWS)
 _CURED_RTACNN = ("training.sampling=balanced", "training.prior_bias=true")
 _MITDB: dict[str, Any] = {"recipes": RECIPES}
 _NEWER: dict[str, Any] = {"recipes": CHOICES}
@@ -143,8 +144,8 @@ BASELINES = [
     *_group(_PTBXL, _PTBXL, ("s4d",), *_S4D, seeds=3),
     *_group("bench-ptbxl-all", _PTBXL, ("s4d",), _ALL, *_S4D, seeds=2),
     # leadnet has rows at the benchmark's budget, and at its own.
-    *_group("bench-ptbxl-all", _PTBXL, ("leadnet",), _ALL, *_LEADNET, _MEAN_OF_WINDOWS, seeds=3),
-    *_group(_PTBXL, _PTBXL, ("leadnet",), *_LEADNET, _MEAN_OF_WINDOWS, seeds=3),
+    *_group("bench-ptbxl-all", _PTBXL, ("leadnet",), _ALL, *_LEADNET_ON_PTBXL, seeds=3),
+    *_group(_PTBXL, _PTBXL, ("leadnet",), *_LEADNET_ON_PTBXL, seeds=3),
     *_group("ptbxl-leadnet-all", "ptbxl-leadnet", ("leadnet",), _ALL, seeds=3),
     *_group("ptbxl-leadnet", "ptbxl-leadnet", ("leadnet",), _SUPERCLASSES, seeds=3),
     *_group(_CINC, _CINC, ("gruattnet",), "training.learning_rate=5e-3"),

@@ -34,7 +34,7 @@ class LeadNet(Network):
         "prior_bias": True,
     }
 
-    def __init__(self, fs: float | None = None, *, width: int = 128, depth: int = 3, dropout: float = 0.1) -> None:
+    def __init__(self, fs: float | None = None, *, width: int = 128, depth: int = 3, dropout: float = 0.15) -> None:
         super().__init__(fs)
         checks.whole_number("width", width, 2, 4096)
         checks.whole_number("depth", depth, most=64)
