@@ -14,24 +14,29 @@ from ecgdl.errors import DamagedRecord
 from ecgdl.processing.resample import resample
 
 MOST_RECORDS, LONGEST_S, OTHER_FS = 100, 300, 250
-TRAINED_ON = {
+# The dataset that reads each folder. The model has not met the last.
+FOLDERS = {
     "mitdb": "mitdb",
     "svdb-39": "svdb",
-    "ptbxl-1987": "ptbxl",
+    "vfdb-11": "wfdb",
+    "ptbxl-21799": "ptbxl",
     "arr10000-1194": "arr10000",
     "cinc2017": "cinc2017",
+    "cpsc2018_wfdb": "cpsc2018",
 }
-NOT_MET = {"cpsc2018_wfdb": "cpsc2018", "vfdb-11": "wfdb"}
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     trained_on = load_model().trained_on
     print(f"| Folder | Records | Recognised | At {OTHER_FS} Hz |\n|---|--:|--:|--:|")
-    for folder, name in (TRAINED_ON | NOT_MET).items():
+    for folder, name in FOLDERS.items():
         dataset = DATASETS[name](data_root() / folder)
         read = as_they_are = resampled = 0
-        for record in dataset.records()[:MOST_RECORDS]:
+        records = dataset.records()
+        if name == "ptbxl":  # it learnt from every tenth record of folds 1 to 8, among others
+            records = [each for each in records if int(each) % 10 == 0 and dataset.get_metadata(each)["fold"] <= 8]
+        for record in records[:MOST_RECORDS]:
             try:
                 signal = dataset.get_signal(record)
             except DamagedRecord:

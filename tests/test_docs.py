@@ -185,7 +185,7 @@ def test_the_scripts_of_the_holter_model_draw_their_groups_and_rhythms(real_data
 import numpy as np, records, scores, scripts
 groups = records.holter_groups(records.database("mitdb"))
 assert groups["201"] == groups["202"] and sorted(np.bincount(list(groups.values()))) == [15, 16, 17]
-script = next(scripts._simulated(np.random.default_rng(0)))
+script = next(scripts._simulated(np.random.default_rng(0), [np.full(100, 0.6)]))
 assert np.isfinite(script.timing).all() and len(script.allowed) == scripts.LENGTH
 """
     python(ROOT / "experiments/holter", "-B", "-c", script, env={**os.environ, "ECGDL_DATA": str(real_data)})

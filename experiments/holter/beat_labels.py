@@ -26,6 +26,8 @@ _ALIKE, _UNLIKE = 0.9, 0.7  # correlations of a QRS with the dominant one, over 
 _EARLY, _ON_TIME = 0.8, 0.95  # shares of the median interval
 _VENTRICULAR_TYPES = {"PVC", "BIGU", "TRIGU", "VET"}
 _ATRIAL_TYPES = {"PAC", "AB", "BIGU", "TRIGU", "PRC(S)"}
+_UNCLEAR_TYPES = {"SVTA", "PSVT", "SVARR"}  # any beat of these rhythms may be ectopic
+_UNEVEN_TYPES = {"AFIB", "AFL", "SI"}  # an early beat of these rhythms is no SVEB
 
 
 def allowed_of_symbols(symbols: Sequence[str]) -> np.ndarray:
@@ -45,15 +47,17 @@ def model_labelled(signal_mv: np.ndarray, types: Collection[str]) -> tuple[np.nd
     likeness = _likeness_to_dominant(signal_mv, peaks, earliness)
 
     allowed = np.where(likeness > _ALIKE, NORMAL, ANY_BEAT).astype(np.int8)
-    if "SVTA" in types:
-        allowed[:] = ANY_BEAT
-    if _VENTRICULAR_TYPES & set(types):
+    is_narrow, types = allowed == NORMAL, set(types)
+    if types & _UNCLEAR_TYPES:
+        allowed[is_narrow] = NORMAL | SVEB
+    if types & _VENTRICULAR_TYPES:
         allowed[likeness < _UNLIKE] = VEB
-    if _ATRIAL_TYPES & set(types) and "AFIB" not in types:
-        is_narrow = allowed == NORMAL
+    if types & _ATRIAL_TYPES and "AFIB" not in types:
         allowed[is_narrow & (earliness < _ON_TIME)] = NORMAL | SVEB
         allowed[is_narrow & (earliness < _EARLY)] = SVEB
         allowed[0] |= SVEB
+    elif not types & _UNEVEN_TYPES:  # a report often passes over a premature beat
+        allowed[is_narrow & (earliness < _EARLY)] = NORMAL | SVEB
     return peaks.astype(float), allowed
 
 

@@ -1,10 +1,10 @@
 """Train the Holter model that comes with ecgdl, and the three twins that its scores come from.
 
-    python experiments/holter/build.py [bundled | 0 | 1 | 2 ...] [--work results/holter]
+    python experiments/holter/build.py [--work results/holter]
 
 The patients are dealt into three groups. Twin 0 is trained in the same way as the bundled model, but without group 0,
-and so on. Each takes about a quarter of an hour of one core, and a stopped call goes on from the last finished network.
-The data root must hold the folders that records.py names, and nstdb. Run small_networks.py after it.
+and so on. All four take about an hour of one core, and a stopped call goes on from the last finished network.
+The data root must hold the folders that records.py names, and nstdb. Run marks.py and scores.py after it.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,17 +30,18 @@ from labeller import train_labeller
 from networks import Detector, Labeller
 from records import GROUPS, Record, all_records, database, vfdb_groups
 from scripts import all_scripts
-from sequences import runs_of
+from sequences import all_runs
+from small_networks import train_small_networks
 
 from ecgdl._own_code.values import digest
-from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl._support.version import __version__
 from ecgdl.datasets.nstdb import NoiseRecords
-from ecgdl.inference.holter.model import ABOUT_FILE, NETWORK_FILES
+from ecgdl.inference.holter.model import ABOUT_FILE, NETWORK_FILES, SMALL_NETWORKS_FILE
 
 SEED = 0
 BUNDLED = "bundled"
+DETECTOR_FILE, LABELLER_FILE = NETWORK_FILES
 VFDB_CREDIT = {
     "title": "MIT-BIH Malignant Ventricular Ectopy Database",
     "licence": "ODC-By 1.0",
@@ -47,21 +49,28 @@ VFDB_CREDIT = {
 }
 
 
-def build(name: str, work: Path) -> None:
-    records = [record for record in all_records(work) if str(record.group) != name]
-    folder = work / name
-    detector_file, labeller_file = (folder / file for file in NETWORK_FILES)
-    if not detector_file.exists():
-        keras.utils.set_random_seed(SEED)
-        _export(train_detector(records, SEED), detector_file)
-    if not labeller_file.exists():
-        runs = list(runs_of(records, OnnxFunction(detector_file.read_bytes()), SEED))
-        keras.utils.set_random_seed(SEED)
-        _export(train_labeller(runs, all_scripts(work), SEED), labeller_file)
-    (folder / ABOUT_FILE).write_text(json.dumps(_about(records), indent=2) + "\n", encoding="utf-8")
-    if name == BUNDLED:
-        for file in (*NETWORK_FILES, ABOUT_FILE):
-            shutil.copyfile(folder / file, HOLTER_MODEL / file)
+def build(work: Path) -> None:
+    records = all_records(work)
+    left_out = {**{work / str(group): group for group in range(GROUPS)}, work / BUNDLED: None}
+    for folder, group in left_out.items():
+        if not (folder / DETECTOR_FILE).exists():
+            keras.utils.set_random_seed(SEED)
+            own = [record for record in records if record.group != group]
+            _export(train_detector(own, SEED), folder / DETECTOR_FILE)
+
+    runs = all_runs(records, [work / str(group) / DETECTOR_FILE for group in range(GROUPS)], work, SEED)
+    for folder, group in left_out.items():
+        if not (folder / LABELLER_FILE).exists():
+            keras.utils.set_random_seed(SEED)
+            own = [run for run in runs if run.group != group]
+            _export(train_labeller(own, all_scripts(work), SEED), folder / LABELLER_FILE)
+        if not (folder / SMALL_NETWORKS_FILE).exists():
+            small_networks = train_small_networks(folder / DETECTOR_FILE, group, work, SEED)
+            (folder / SMALL_NETWORKS_FILE).write_text(json.dumps(small_networks) + "\n", encoding="utf-8")
+        about = _about([record for record in records if record.group != group])
+        (folder / ABOUT_FILE).write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
+    for file in (*NETWORK_FILES, SMALL_NETWORKS_FILE, ABOUT_FILE):
+        shutil.copyfile(work / BUNDLED / file, HOLTER_MODEL / file)
 
 
 def _export(network: keras.Model, file: Path) -> None:
@@ -103,15 +112,10 @@ def _patients(records: Sequence[Record]) -> int:
 
 
 def main() -> None:
-    names = [*map(str, range(GROUPS)), BUNDLED]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(names)}; by default all")
     parser.add_argument("--work", type=Path, default=Path("results/holter"))
-    options = parser.parse_args()
-    if unknown := set(options.names) - set(names):
-        parser.error(f"no model is called {', '.join(unknown)}")
-    for name in options.names or names:
-        build(name, options.work)
+    warnings.simplefilter("ignore")
+    build(parser.parse_args().work)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from ecgdl.models.training.jax_kernels.layers import use_fast_layers
 from ecgdl.processing.events import nearest_events
 from ecgdl.processing.noise import noise_gain
 
-STEPS, BATCH = 6_000, 32
+STEPS, BATCH = 10_000, 32
 
 _FRAME_MIDDLES = frame_middles(np.arange(SAMPLES // FRAME))
 _NEAR, _FAR = 0.048 * FS, 0.088 * FS  # a frame between these distances from a peak is taught nothing
@@ -51,9 +51,9 @@ class Crops:
         handheld = [record for record in records if record.database == "cinc2017"]
         shares_and_pools = [
             (0.52, [record for record in records if record.database in HOLTERS]),
-            (0.25, twelve_leads),
+            (0.27, twelve_leads),
             (0.06, [record for record in twelve_leads if (record.allowed == VEB).any()]),
-            (0.05, [record for record in twelve_leads if record.fibrillation[0]]),
+            (0.03, [record for record in twelve_leads if record.fibrillation[0]]),
             (0.05, [record for record in handheld if record.fibrillation[0]]),
             (0.07, [record for record in handheld if not record.fibrillation[0]]),
         ]
@@ -74,12 +74,13 @@ class Crops:
         stretch = record.signal_mv[int(start) - 1 : int(start + pace * SAMPLES) + 4]
         clean = _played(self._two_leads(stretch.T), 1 + start % 1, pace)
         beats = beats_near_crop(record, start, pace)
+        heights, has_pause = _heights(clean), False
         if len(beats.peaks) > 3:
             if (beats.allowed == VEB).any() and random.random() < 0.15:
                 beats = with_tachycardia(random, clean, beats)
-            elif random.random() < 0.05:
+                heights = _heights(clean)
+            elif has_pause := random.random() < 0.08:
                 beats = with_pause(random, clean, beats)
-        heights = _heights(clean)
 
         noisy, is_on = self._spoilt(clean, heights)
         noise_power = np.stack([_smoothed(lead**2) for lead in noisy - clean * is_on])
@@ -90,7 +91,7 @@ class Crops:
             readable[readable == 1] = UNKNOWN
 
         # In use, the height is that of a whole minute, which may be clean or noisy.
-        sizes = heights if random.random() < 0.4 else _heights(noisy)
+        sizes = heights if has_pause or random.random() < 0.4 else _heights(noisy)
         sizes = np.maximum(sizes * np.exp(random.normal(0, 0.25, 2)), LEAST_HEIGHT_MV)
         signal = scaled(noisy, sizes[:, None])
         if random.random() < 0.25:  # a recording of one lead

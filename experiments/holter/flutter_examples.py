@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from beat_labels import NORMAL
 from examples import Examples
-from records import HOLTERS, TWELVE_LEADS, database, hashed_group, holters, prepared, rhythm_spans
+from records import HOLTERS, TWELVE_LEADS, database, hashed_group, holters, prepared, rhythm_spans, training_strips
 from splicing import clear_beats, replayed
 
 from ecgdl.errors import DamagedRecord
@@ -16,7 +16,7 @@ from ecgdl.processing.gaps import within
 from ecgdl.processing.resample import resample
 
 _MOST_WINDOWS = 20  # of one class in one version of a record
-_VERSIONS = {"AFL": 12, "AFIB": 3, "SVTA": 3, "STACH": 2, "PAC": 2, "PACE": 2, "LBBB": 2}
+_VERSIONS = {"AFL": 12, "SVTA": 3, "AFIB": 1, "STACH": 1, "PAC": 1, "PACE": 1, "LBBB": 1}
 _SHARE_OF_OTHERS = 0.1
 _II_AND_V1 = (1, 6)  # where flutter shows best
 
@@ -33,7 +33,7 @@ class FlutterExamples:
 
     def _of_strips(self, name: str) -> Iterator[Examples]:
         dataset, random = database(name), self.random
-        for record in dataset.records():
+        for record in training_strips(dataset):
             try:
                 types = set(dataset.label_types(dataset.get_annotation(record).labels).values())
                 rare = [count for kind, count in _VERSIONS.items() if kind in types]

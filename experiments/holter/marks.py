@@ -12,7 +12,7 @@ from operator import or_
 
 import numpy as np
 import wfdb
-from records import HOLTERS, TWELVE_LEADS, database, vfdb_groups
+from records import HOLTERS, TWELVE_LEADS, database, training_strips, vfdb_groups
 
 from ecgdl._support.hashing import file_digest
 from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
@@ -37,7 +37,7 @@ def of_holters(name: str) -> TrainedOn:
 def of_strips(name: str) -> TrainedOn:
     """The marks of one lead of each record."""
     dataset, marks, patterns = database(name), set(), []
-    for record in dataset.records():
+    for record in training_strips(dataset):
         try:
             signal = dataset.get_signal(record)
         except DamagedRecord:

@@ -1,19 +1,19 @@
-"""Strips of the patients of PTB-XL whom no network has met, and short episodes of AF spliced from them."""
+"""Strips of PTB-XL to score the twins on, and short episodes of AF spliced from them."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from records import database, hashed_group
-from trials import Case
+from records import hashed_group
+from trials import Case, dataset
 
 from ecgdl._support.paths import data_root
-from ecgdl.datasets import DATASETS, Dataset, Signal
+from ecgdl.datasets import PTBXL, Signal
 from ecgdl.processing.qrs import detect_qrs
 from ecgdl.processing.resample import resample
 
-FOLDER = "ptbxl-21799"
+SAMPLE = "ptbxl-1987"  # the rules were set on its patients
 LEADS = ("II", "V1")  # as a Holter recorder might have
 NORMAL = "normal"
 
@@ -24,23 +24,18 @@ _PACES = (1.0, 0.93, 1.08, 0.87)  # so that a strip that is played again repeats
 
 
 @cache
-def _whole() -> Dataset:
-    return DATASETS["ptbxl"](data_root() / FOLDER, fs=_FS)
-
-
-@cache
 def _records_by_patient() -> dict[str, dict[str, set[str]]]:
     """Each record's statements."""
-    sample, found = database("ptbxl"), defaultdict(dict)
+    sample, found = PTBXL(data_root() / SAMPLE, fs=_FS), defaultdict(dict)
     seen = set(map(sample.get_patient, sample.records()))
-    for record in _whole().records():
-        if (patient := _whole().get_patient(record)) not in seen:
-            found[patient][record] = set(_whole().get_annotation(record).labels)
+    for record in dataset("ptbxl").records():
+        if (patient := dataset("ptbxl").get_patient(record)) not in seen:
+            found[patient][record] = set(dataset("ptbxl").get_annotation(record).labels)
     return found
 
 
 def _two_leads(record: str) -> np.ndarray:
-    signal = _whole().get_signal(record)
+    signal = dataset("ptbxl").get_signal(record)
     return signal.signal_mv[:, [list(signal.leads).index(lead) for lead in LEADS]]
 
 

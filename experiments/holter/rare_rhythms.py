@@ -27,15 +27,18 @@ def beats_near_crop(record: Record, start: float, pace: float) -> CropBeats:
 
 
 def with_pause(random: np.random.Generator, leads: np.ndarray, beats: CropBeats) -> CropBeats:
-    """Wipe out a few beats of the (2, samples) leads in place, perhaps but for the first P wave."""
+    """Wipe out some beats of the (2, samples) leads in place. All their P waves may stay, or the first, or none."""
     peaks = beats.peaks
     first = random.integers(1, len(peaks) - 1)
-    stop = min(first + random.geometric(0.35), len(peaks) - 1)
-    lead_in = random.choice([_QRS_S, _P_WAVE_S]) * FS
-    start, end = np.clip([peaks[first] - lead_in, peaks[stop] - 0.25 * FS], 0, SAMPLES - 1).astype(int)
-    if end <= start or peaks[stop] - peaks[stop - 1] < 0.45 * FS:
+    stop = min(first + random.geometric(0.2), len(peaks) - 1)
+    if np.diff(peaks[first - 1 : stop + 1]).min() < 0.5 * FS:  # the P waves then lie on the T waves
         return beats
-    _wipe(random, leads, start, end)
+    starts, ends = peaks[first:stop] - _QRS_S * FS, peaks[first + 1 : stop + 1] - _P_WAVE_S * FS
+    if random.random() < 0.5:
+        starts, ends = [peaks[first] - random.choice([_QRS_S, _P_WAVE_S]) * FS], ends[-1:]
+    for start, end in np.clip([starts, ends], 0, SAMPLES - 1).astype(int).T:
+        if end > start:
+            _wipe(random, leads, start, end)
     return _replaced(beats, first, stop, np.empty(0))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from beat_labels import NORMAL, SVEB, VEB
+from records import UNKNOWN
 from scripts import LENGTH, Script
 from sequences import Run
 
@@ -20,6 +21,7 @@ _FIBRILLATION = TIMING_COLUMNS.index("fibrillation")
 _OF_NEIGHBOURS = ("noise_nearby", "p_template_size", "p_consistency", "p_repeats", "atrial_unrest")
 _OF_THE_BEAT = np.array([name not in _OF_NEIGHBOURS for name in SHAPE_COLUMNS])
 _LEAST_TO_GIVE = 8
+_WITHOUT_P_WAVES = 0.06
 
 
 class Beats:
@@ -58,14 +60,16 @@ class Recombiner:
             normal = host[NORMAL].take(self.random, LENGTH)
             shapes[:] = host[NORMAL].run.shapes[:, normal]
             timing[:, _FROM_SIGNAL] = host[NORMAL].run.timing[normal][:, _FROM_SIGNAL]
-            if (in_fibrillation := np.flatnonzero(script.fibrillation)).size:
+            # Some leads show no P wave in any rhythm, and timing must then do.
+            hides_p_waves = self.random.random() < _WITHOUT_P_WAVES
+            if (without_p := np.flatnonzero(script.fibrillation | hides_p_waves)).size:
                 donor = self._any(self._long_fibrillation if self.random.random() < 0.3 else self._any_fibrillation)
-                taken = donor.take(self.random, len(in_fibrillation))
-                shapes[:, in_fibrillation, P_PART] = donor.run.shapes[:, taken, P_PART]
-                timing[in_fibrillation, _FIBRILLATION] = donor.run.timing[taken, _FIBRILLATION]
+                taken = donor.take(self.random, len(without_p))
+                shapes[:, without_p, P_PART] = donor.run.shapes[:, taken, P_PART]
+                timing[without_p, _FIBRILLATION] = donor.run.timing[taken, _FIBRILLATION]
             for kind in (SVEB, VEB):
                 self._put_ectopic(np.flatnonzero(script.allowed == kind), kind, host[kind], normal[0], shapes, timing)
-        return Run("script", "", shapes, timing, script.allowed, script.fibrillation)
+        return Run("script", UNKNOWN, shapes, timing, script.allowed, script.fibrillation)
 
     def _put_ectopic(
         self, at: np.ndarray, kind: int, own: Beats, near: int, shapes: np.ndarray, timing: np.ndarray

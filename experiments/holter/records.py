@@ -23,7 +23,8 @@ UNKNOWN = -1
 FOLDERS = {
     "mitdb": "mitdb",
     "svdb": "svdb-39",
-    "ptbxl": "ptbxl-1987",
+    "svdb-whole": "svdb-78",
+    "ptbxl": "ptbxl-21799",
     "arr10000": "arr10000-1194",
     "cinc2017": "cinc2017",
     "ltafdb": "ltafdb-annotations",
@@ -33,6 +34,14 @@ FOLDERS = {
 HOLTERS, TWELVE_LEADS = ("mitdb", "svdb"), ("ptbxl", "arr10000")
 FIBRILLATING = ("VFL", "VF", "VFIB")  # the notes of ventricular flutter and fibrillation
 _LONG_RUN = 8  # svdb has no rhythm labels, and so many SVEB in a row may be fibrillation
+
+# The statements of PTB-XL that are about the rhythm or about wide beats. Few of its other records are needed.
+_INSTRUCTIVE = {
+    *("AFIB", "AFLT", "SVTAC", "PSVT", "SVARR", "SARRH", "STACH", "2AVB", "3AVB"),
+    *("PAC", "PVC", "BIGU", "TRIGU", "PACE", "CLBBB", "CRBBB", "WPW"),
+}
+_ONE_IN = 10  # of the others
+_LAST_TRAINING_FOLD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,19 @@ class Record:
 
 def database(name: str) -> Dataset:
     options = {"fs": 100} if name == "ptbxl" else {}
-    return DATASETS[name](data_root() / FOLDERS[name], **options)
+    return DATASETS[name.removesuffix("-whole")](data_root() / FOLDERS[name], **options)
+
+
+def training_strips(dataset: Dataset) -> list[str]:
+    """The records of a database of short recordings that the model may learn from."""
+    if dataset.name != "ptbxl":
+        return list(dataset.records())
+    return [
+        record
+        for record in dataset.records()
+        if dataset.get_metadata(record)["fold"] <= _LAST_TRAINING_FOLD
+        and (_INSTRUCTIVE & set(dataset.get_annotation(record).labels) or int(record) % _ONE_IN == 0)
+    ]
 
 
 def rhythm_spans(record: Path, rhythms: Collection[str]) -> np.ndarray:
@@ -118,7 +139,7 @@ def holters(name: str) -> Iterator[Record]:
 
 def _twelve_leads(name: str) -> Iterator[Record]:
     dataset = database(name)
-    for record in dataset.records():
+    for record in training_strips(dataset):
         try:
             signal, labels = dataset.get_signal(record), dataset.get_annotation(record).labels
         except DamagedRecord:

@@ -1,7 +1,7 @@
 """The tables of scores.py that are about rhythms and false alarms."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import new_patients
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import wfdb
 from beat_labels import NORMAL, SVEB, VEB, allowed_of_symbols
-from records import FIBRILLATING, fibrillation_at, rhythm_spans, vfdb_groups
+from records import FIBRILLATING, rhythm_spans, vfdb_groups
 from splicing import clear_beats, replayed, smooth_rise
 from trials import Case, Twins, dataset, handheld_cases, noise_alone
 
@@ -22,10 +22,10 @@ from ecgdl.report.formats import Cell, Table
 
 Labelled = tuple[Case, Prediction]
 
-# The records that were looked at while the rules and the small networks were designed, besides those of group 0.
-# The rules for smooth rises and for SVT were then checked and mended on all of MIT-BIH and svdb-39.
+# The records that were looked at while the rules for VT and VF were designed, besides those of group 0.
 CHOSEN_ON = ("418", "422", "426", "430", "609", "614", "207", "223", "232")
 _UNSEEN_GROUPS = (1, 2)
+_FUSION = NORMAL | VEB
 _TALLIED = ("SVEB", "VEB", AFIB, AFL, SVT, VT, VF, "Paced")
 _STRIPS, _PATIENTS = 80, 50  # of each kind, at most
 
@@ -69,23 +69,22 @@ def ventricular_table(twins: Twins) -> Table:
     return table("Time in VT or VF, in vfdb-11", header, rows, note)
 
 
-def _tally(predictions: Sequence[Prediction]) -> list[int]:
-    """How many recordings get each of `_TALLIED`."""
-    counts = Counter()
-    for prediction in predictions:
-        counts.update({*prediction.labels, *(episode.label for episode in prediction.episodes)})
-        counts["Paced"] += bool(prediction.looks_paced)
-    return [counts[name] for name in _TALLIED]
-
-
-def _ectopic_an_hour(predictions: Sequence[Prediction]) -> str:
-    hours = sum(prediction.n_samples / prediction.fs for prediction in predictions) / 3600
-    return f"{sum((prediction.labels != 'N').sum() for prediction in predictions) / hours:,.0f}"
+def _tally_table(title: str, header: list[str], twins: Twins, kinds: Mapping[str, Iterable[Case]], note: str) -> Table:
+    """How many recordings of each kind get each of `_TALLIED`. `header` names the first two columns."""
+    rows = []
+    for kind, cases in kinds.items():
+        predictions, counts = [twins.predict(case) for case in cases], Counter()
+        for prediction in predictions:
+            counts.update({*prediction.labels, *(episode.label for episode in prediction.episodes)})
+            counts["Paced"] += bool(prediction.looks_paced)
+        hours = sum(prediction.n_samples / prediction.fs for prediction in predictions) / 3600
+        ectopic = sum((prediction.labels != "N").sum() for prediction in predictions)
+        rows.append([kind, len(predictions), *(counts[name] for name in _TALLIED), f"{ectopic / hours:,.0f}"])
+    return table(title, [*header, *_TALLIED, "Ectopic beats an hour"], rows, note)
 
 
 def new_patient_table(twins: Twins) -> Table:
-    kinds = {
-        new_patients.NORMAL: "Normal",
+    titles = {
         "STACH": "Sinus tachycardia",
         "CLBBB": "Left bundle branch block",
         "PAC": "Atrial premature beats",
@@ -94,17 +93,37 @@ def new_patient_table(twins: Twins) -> Table:
         "AFLT": "Atrial flutter",
         "PACE": "Pacemaker",
     }
-    rows = []
-    for statement, title in kinds.items():
-        most = 4 * _STRIPS if statement == new_patients.NORMAL else _STRIPS
-        predictions = [twins.predict(case) for case in new_patients.strips(statement, _UNSEEN_GROUPS, most)]
-        rows.append([title, len(predictions), *_tally(predictions), _ectopic_an_hour(predictions)])
+    kinds = {"Normal": new_patients.strips(new_patients.NORMAL, _UNSEEN_GROUPS, 4 * _STRIPS)}
+    kinds |= {title: new_patients.strips(statement, _UNSEEN_GROUPS, _STRIPS) for statement, title in titles.items()}
     note = (
-        "Leads II and V1, of patients who played no part in any choice. The cardiologists' statement is about the "
+        "Leads II and V1, of patients who played no part in any choice. The database's statement is about the "
         "whole strip, which may hold other findings too."
     )
-    header = ["Statement", "Patients", *_TALLIED, "Ectopic beats an hour"]
-    return table("How many strips of 10 s from PTB-XL get each label", header, rows, note)
+    return _tally_table(
+        "How many strips of 10 s from PTB-XL get each label", ["Statement", "Patients"], twins, kinds, note
+    )
+
+
+def af_table(labelled: Sequence[Labelled]) -> Table:
+    seconds, short = np.zeros(4), []
+    for case, prediction in labelled:
+        path, time_s = (
+            dataset(case.database).folder / case.record,
+            np.arange(0, prediction.n_samples / prediction.fs, 0.1),
+        )
+        true_s, called_s = rhythm_spans(path, [AFIB]), _spans_s(prediction, [AFIB])
+        is_true, is_called, is_flutter = (
+            within(spans_s, time_s, time_s) for spans_s in (true_s, called_s, rhythm_spans(path, [AFL]))
+        )
+        seconds += np.sum([is_true, is_called, is_true & is_called, is_called & is_flutter], axis=1) / 10
+        lengths_s = np.diff(true_s).ravel()
+        short += overlaps(called_s, *true_s[(lengths_s >= 10) & (lengths_s <= 60)].T).tolist()
+    true, called, found, in_flutter = seconds
+    f1_scores = [f"{2 * found / (true + reported):.3f}" for reported in (called, called - in_flutter)]
+    row = [f"All {len(labelled)}", f"{true:,.0f} s", f"{called:,.0f} s", *f1_scores, f"{sum(short)} of {len(short)}"]
+    header = ["Records", "Annotated", "Reported", "F1 of time", "F1 outside flutter", "Episodes of 10 to 60 s found"]
+    note = "Of whole records. F1 outside flutter leaves out the time that the annotators call flutter."
+    return table("AF in MIT-BIH", header, [row], note)
 
 
 def short_af_table(twins: Twins) -> Table:
@@ -115,14 +134,19 @@ def short_af_table(twins: Twins) -> Table:
             lengths_s.append(end_s - start_s)
             found += overlaps(_spans_s(twins.predict(case), [AFIB]), start_s, end_s)
         rows.append([title, f"{np.median(lengths_s):.0f} s", len(lengths_s), found])
-    note = "Spliced from PTB-XL: a strip is repeated amid the same patient's sinus rhythm from another day."
-    return table("Short episodes of AF", ["Episode", "Median length", "Patients", "Called AF"], rows, note)
+    note = (
+        "A strip is repeated amid the same patient's sinus rhythm from another day. Not every strip that PTB-XL calls "
+        "AF looks so: some show P waves or an even rate."
+    )
+    return table(
+        "Short episodes of AF, spliced from PTB-XL", ["Episode", "Median length", "Patients", "Called AF"], rows, note
+    )
 
 
-def _annotated_runs_s(case: Case, kind: int) -> np.ndarray:
-    """The (runs, 2) times of the first and the last of three or more beats of one class."""
+def _annotated_runs_s(case: Case, *kinds: int) -> np.ndarray:
+    """The (runs, 2) times of the first and the last of three or more such beats in a row."""
     annotation = dataset(case.database).get_annotation(case.record)
-    runs = true_spans(allowed_of_symbols(annotation.beat_labels) == kind, 3)
+    runs = true_spans(np.isin(allowed_of_symbols(annotation.beat_labels), kinds), 3)
     return np.asarray(annotation.beat_samples)[runs - (0, 1)] / case.signal.fs
 
 
@@ -134,7 +158,8 @@ def vt_episode_table(*databases: Sequence[Labelled]) -> Table:
             path = dataset(case.database).folder / case.record
             vt_s, flutter_s = rhythm_spans(path, [VT]), rhythm_spans(path, FIBRILLATING)
             reported_vt_s, reported_vf_s = _spans_s(prediction, [VT]), _spans_s(prediction, [VF])
-            is_true = overlaps(_annotated_runs_s(case, VEB), *reported_vt_s.T) | overlaps(flutter_s, *reported_vt_s.T)
+            runs_s = _annotated_runs_s(case, VEB, _FUSION)
+            is_true = overlaps(runs_s, *reported_vt_s.T) | overlaps(flutter_s, *reported_vt_s.T)
             counts.update(
                 annotated=len(vt_s),
                 found=overlaps(_spans_s(prediction, [VT, VF]), *vt_s.T).sum(),
@@ -148,10 +173,10 @@ def vt_episode_table(*databases: Sequence[Labelled]) -> Table:
         rows.append([title, *totals, ", ".join(paced) or "none"])
     header = ["Database", "Annotated VT", "Found", "Reported VT", "False VT", "False VF", "Looks paced"]
     note = (
-        "An episode of VT is false if it overlaps neither flutter nor three annotated VEBs in a row. svdb marks no "
-        "rhythms. The paced records of MIT-BIH are 102, 104, 107 and 217."
+        "An episode of VT is false if it overlaps neither flutter nor three VEBs or fusion beats in a row. svdb marks "
+        "no rhythms. The paced records of MIT-BIH are 102, 104, 107 and 217."
     )
-    return table("Episodes of VT and VF, in training records", header, rows, note)
+    return table("Episodes of VT and VF", header, rows, note)
 
 
 def spliced_table(twins: Twins, cases: Sequence[Case]) -> Table:
@@ -163,8 +188,8 @@ def spliced_table(twins: Twins, cases: Sequence[Case]) -> Table:
             case.signal.fs,
         )
         peaks, allowed = np.asarray(annotation.beat_samples), allowed_of_symbols(annotation.beat_labels)
-        is_sinus = np.isin(annotation.beat_labels, list("NLR")) & (allowed == NORMAL)
-        is_sinus &= fibrillation_at(dataset(case.database), case.record, peaks) == 0
+        atrial_s = rhythm_spans(dataset(case.database).folder / case.record, [AFIB, AFL])
+        is_sinus = np.isin(annotation.beat_labels, list("NLR")) & ~within(atrial_s, peaks / fs, peaks / fs)
         if len(sinus := clear_beats(peaks, is_sinus, fs)) > 20:
             rise_mv, _ = replayed(signal_mv, fs, sinus[1:20], smooth_rise(random, 190, random.uniform(20, 90)))
             rises.append(twins.predict(replace(case, signal=Signal(rise_mv, fs, case.signal.leads))))
@@ -189,7 +214,7 @@ def spliced_table(twins: Twins, cases: Sequence[Case]) -> Table:
         "Of MIT-BIH and svdb-39, without group 0 and records 207, 223 and 232. "
         "The rule for smooth rises was set on other rises, from the same records."
     )
-    title = "Synthetic rhythms, spliced from a training record's own beats"
+    title = "Synthetic rhythms, spliced from a record's own beats"
     return table(title, ["Trial", "Records", "So in"], rows, note)
 
 
@@ -199,16 +224,11 @@ def false_alarm_table(twins: Twins) -> Table:
         "CinC 2017, too noisy to read": handheld_cases("~", 2 * _STRIPS),
         "Noise alone, 15 minutes": noise_alone(),
     }
-    rows = []
-    for title, cases in kinds.items():
-        predictions = [twins.predict(case) for case in cases]
-        rows.append([title, len(predictions), *_tally(predictions), _ectopic_an_hour(predictions)])
     note = (
-        "The strips have no beat labels, so some ectopic beats may be true. The large networks learnt from CinC 2017. "
-        "Each twin got each of nstdb's three noises."
+        "The strips have no beat labels, so some ectopic beats may be true. Each twin got each of nstdb's three noises."
     )
-    header = ["Recordings", "How many", *_TALLIED, "Ectopic beats an hour"]
-    return table("False alarms: how many handheld strips and noises get each label", header, rows, note)
+    title = "False alarms: how many handheld strips and noises get each label"
+    return _tally_table(title, ["Recordings", "How many"], twins, kinds, note)
 
 
 def sveb_run_table(*databases: Sequence[Labelled]) -> Table:
@@ -229,4 +249,4 @@ def sveb_run_table(*databases: Sequence[Labelled]) -> Table:
         found += [is_kept[first:stop].sum() >= 3 for first, stop in true_spans(is_sveb, 3)]
     rows.append(["ltafdb, from timing alone", f"{len(found):,}", f"{sum(found):,}"])
     note = "For ltafdb, a run counts as found if three of its beats are not taken for a smooth rise of rate."
-    return table("Runs of three or more SVEBs, in training records", ["Database", "Annotated", "Found"], rows, note)
+    return table("Runs of three or more SVEBs", ["Database", "Annotated", "Found"], rows, note)

@@ -2,7 +2,7 @@
 
     python experiments/holter/scores.py [--work results/holter]
 
-small_networks.py must have filled the work folder. The data root must hold the folders that records.py and
+build.py must have filled the work folder. The data root must hold the folders that records.py and
 new_patients.py name, and nstdb. It takes about three minutes of one core.
 """
 
@@ -17,6 +17,7 @@ import numpy as np
 import wfdb
 from rhythm_scores import (
     Labelled,
+    af_table,
     false_alarm_table,
     new_patient_table,
     short_af_table,
@@ -26,7 +27,7 @@ from rhythm_scores import (
     ventricular_table,
     vt_episode_table,
 )
-from trials import SNR_DB, Case, Twins, dataset, holter_cases
+from trials import SNR_DB, Case, Twins, dataset, final_cases, first_lead, holter_cases, with_noise
 
 from ecgdl import load_model
 from ecgdl._support.paths import HOLTER_MODEL
@@ -44,9 +45,11 @@ from ecgdl.report.formats import NOTHING, Table, interval, number
 
 TASK = load_task("form")
 _AF_STATISTICS = {"af_duration": "AF time", "af_episodes": "AF episodes", "af_30s_episodes": "Those of 30 s"}
-_SHARED_NETWORKS = (
-    "**The twins share the bundled detector and labeller, which were trained on these records.** So the figures below "
-    "are better than new patients would get. Only the three small networks had not met these patients.\n"
+_OF_BEAT_TABLES = (
+    "F1 of all beats together, with a 95% interval from a bootstrap over patients. Missed and false beats count "
+    "against the model, also in time that it calls unreadable. Noise is from the second half of its nstdb record, "
+    "in both leads, for two minutes in every four. That half of em repeats the half that training had, so ma is "
+    "the stricter test.\n"
 )
 
 
@@ -62,24 +65,29 @@ def counts(case: Case, prediction: Prediction) -> np.ndarray:
     return count_detected_beats(*true_classes(case), prediction.samples, prediction.chosen, case.signal.fs)
 
 
-def svdb_table(twins: Twins, clean: Sequence[Labelled]) -> Table:
+def beat_table(title: str, twins: Twins, cases: Sequence[Case]) -> Table:
+    trials = {"Both leads": cases, "The first lead": map(first_lead, cases)}
+    for noise in ("em", "ma"):
+        trials[f"Both, with {noise} at {SNR_DB} dB"] = [with_noise(case, noise) for case in cases]
     rows = []
-    for noise in (None, "em", "ma"):
-        labelled = ((case, twins.predict(case)) for case in holter_cases("svdb", noise)) if noise else clean
-        tallies = np.array([counts(case, prediction) for case, prediction in labelled])
+    for signal, tried in trials.items():
+        tallies = np.array([counts(case, twins.predict(case)) for case in tried])
         macro, classes = f1_intervals(tallies[:, None])
         veb = tallies[:, 2].sum(axis=0)
         scores = [*(number(each.value) for each in classes), number(veb[TP] / (veb[TP] + veb[FP]))]
-        rows.append(
-            [f"{noise} at {SNR_DB} dB" if noise else "None", interval(macro.value, macro.low, macro.high), *scores]
-        )
-    note = (
-        "F1 of all beats together, with a 95% interval from a bootstrap over patients. Missed and false beats count "
-        "against the model, also in time that it calls unreadable. Noise is from the second half of its nstdb record, "
-        "in both leads, for two minutes in every four. That half of em repeats the half that training had, so ma is "
-        "the stricter test."
-    )
-    return table("Beats of svdb-39, its training records", ["Noise", "Macro F1", *TASK.classes, "VEB +P"], rows, note)
+        rows.append([signal, interval(macro.value, macro.low, macro.high), *scores])
+    return table(title, ["Signal", "Macro F1", *TASK.classes, "VEB +P"], rows)
+
+
+def quiet_table(*databases: Sequence[Labelled]) -> Table:
+    rows = []
+    for title, labelled in zip(("MIT-BIH", "svdb-39"), databases, strict=True):
+        quiet = [(case, prediction) for case, prediction in labelled if (true_classes(case)[1] != 0).mean() < 0.01]
+        false = sum(counts(case, prediction)[1:, FP].sum() for case, prediction in quiet)
+        hours = sum(prediction.n_samples / prediction.fs for _, prediction in quiet) / 3600
+        rows.append([title, len(quiet), false, f"{false / hours:.1f}"])
+    header = ["Database", "Records", "False ectopic beats", "An hour"]
+    return table("False alarms in records with over 99% of normal beats", header, rows)
 
 
 def mitdb_table(labelled: Sequence[Labelled]) -> Table:
@@ -89,7 +97,7 @@ def mitdb_table(labelled: Sequence[Labelled]) -> Table:
         result = score_ec57(dataset("mitdb").folder, folder)
     statistics = {"qrs": "QRS", "veb": "VEB", "sveb": "SVEB", **_AF_STATISTICS}
     note = "From ecgdl score ec57, after the first five minutes and without the paced records."
-    return _ec57_table(f"EC57 statistics of {result['records']} training records of MIT-BIH", result, statistics, note)
+    return _ec57_table(f"EC57 statistics of {result['records']} records of MIT-BIH", result, statistics, note)
 
 
 def afdb_table() -> Table:
@@ -136,23 +144,29 @@ def _episodes_from_times(folder: Path) -> Iterator[str]:
 def sections(twins: Twins) -> Iterator[str]:
     yield "# Scores of the Holter model\n"
     yield (
-        "Written by `python experiments/holter/scores.py`. Each recording was labelled from its signal alone, by a "
-        "[twin](README.md#how-it-was-scored).\n"
+        "Written by `python experiments/holter/scores.py`. Each recording was labelled from its signal alone, by "
+        "networks that had not learnt from its patient.\n"
     )
-    yield "## Patients whom no network had met\n"
-    for make in (ventricular_table, new_patient_table, short_af_table):
-        yield make(twins).markdown()
+    yield "## The bundled model, on patients who played no part in any choice\n"
+    yield beat_table("Beats of the other 39 records of svdb", twins, list(final_cases())).markdown()
+    yield _OF_BEAT_TABLES
     yield afdb_table().markdown()
-    yield "## Its training records: no guide to new patients\n"
-    if twins.share_large_networks:
-        yield _SHARED_NETWORKS
+    yield from twin_sections(twins)
+
+
+def twin_sections(twins: Twins) -> Iterator[str]:
+    yield "## Its [twins](README.md#how-it-was-scored), on patients of whom most played no part\n"
+    for make in (ventricular_table, new_patient_table, short_af_table, false_alarm_table):
+        yield make(twins).markdown()
+    yield "## Its twins, on the records on which the design was chosen\n"
     mitdb, svdb = ([(case, twins.predict(case)) for case in holter_cases(name)] for name in ("mitdb", "svdb"))
-    yield vt_episode_table(mitdb, svdb).markdown()
+    yield beat_table("Beats of svdb-39", twins, [case for case, _ in svdb]).markdown()
+    yield quiet_table(mitdb, svdb).markdown()
     yield mitdb_table(mitdb).markdown()
-    yield spliced_table(twins, [case for case, _ in (*mitdb, *svdb)]).markdown()
-    yield false_alarm_table(twins).markdown()
-    yield svdb_table(twins, svdb).markdown()
+    yield af_table(mitdb).markdown()
+    yield vt_episode_table(mitdb, svdb).markdown()
     yield sveb_run_table(mitdb, svdb).markdown()
+    yield spliced_table(twins, [case for case, _ in (*mitdb, *svdb)]).markdown()
 
 
 def main() -> None:

@@ -3,20 +3,22 @@
 Few patients with signals have each rhythm. A script is played with the shapes of any of them; see recombining.py.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 from beat_labels import NORMAL, SVEB, VEB, allowed_of_symbols
-from records import database, load_rows, save_rows
+from records import database, fibrillation_at, load_rows, save_rows
 
 from ecgdl.inference.holter.measuring import measure_rhythm
+from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.running import running_quantile
 
 LENGTH = 128
 _MARGIN = 500  # beats to either side, for the measurements that look far
-_OF_EACH_RECORD, _SIMULATED = 100, 4000
+_OF_EACH_RECORD, _SIMULATED = 100, 8000
+_SHORT_AF_BEATS = (10, 100)
 _TIMES_ALONE = 0.15  # the share of real scripts that teach the labeller to do without a signal
 
 
@@ -35,7 +37,8 @@ def all_scripts(work: Path) -> list[Script]:
     """Made once, and then kept under `work`."""
     file, random = work / "scripts.npz", np.random.default_rng(0)
     if not file.exists():
-        save_rows(file, [asdict(script) for script in (*_real(random), *_simulated(random))])
+        simulated = _simulated(random, list(_pieces_of_fibrillation(random)))
+        save_rows(file, [asdict(script) for script in (*_real(random), *simulated)])
     return [Script(**fields) for fields in load_rows(file)]
 
 
@@ -57,8 +60,8 @@ def _real(random: np.random.Generator) -> Iterator[Script]:
         # What a script may be centred on, with the share of such scripts.
         centres = [
             (0.3, np.flatnonzero(allowed == SVEB)),
-            (0.12, np.flatnonzero(allowed == VEB)),
-            (0.1, np.flatnonzero(np.diff(af))),
+            (0.25, np.flatnonzero(allowed == VEB)),
+            (0.25, np.flatnonzero(np.diff(af))),
             (0.25, np.flatnonzero(af)),
             (0.3, np.flatnonzero(~af)),
         ]
@@ -78,23 +81,42 @@ def _without_doubtful(allowed: np.ndarray, peak_s: np.ndarray, af: np.ndarray) -
     return np.where(is_doubtful & ~af, NORMAL | SVEB, np.where(af & (allowed == SVEB), NORMAL, allowed)).astype(np.int8)
 
 
-def _simulated(random: np.random.Generator) -> Iterator[Script]:
+def _pieces_of_fibrillation(random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Real intervals in seconds, as many in a row as the longest short episode has."""
+    dataset, length = database("ltafdb"), _SHORT_AF_BEATS[1]
+    for record in dataset.records():
+        annotation = dataset.get_annotation(record)
+        samples, is_normal = np.asarray(annotation.beat_samples), allowed_of_symbols(annotation.beat_labels) == NORMAL
+        spans = true_spans(is_normal & (fibrillation_at(dataset, record, samples) == 1), length + 1)
+        for first, _ in random.permutation(spans)[:20]:
+            yield np.diff(samples[first : first + length + 1]) / 128
+
+
+def _simulated(random: np.random.Generator, fibrillation: Sequence[np.ndarray]) -> Iterator[Script]:
     for _ in range(_SIMULATED):
         rr = _sinus_intervals(random, LENGTH + 2 * _MARGIN)
-        allowed = np.full(len(rr), NORMAL, np.int8)
+        allowed, af = np.full(len(rr), NORMAL, np.int8), np.zeros(len(rr), bool)
         kind = random.random()
-        if kind < 0.33:
+        if kind < 0.3:
             _add_atrial_beats(random, rr, allowed)
-        elif kind < 0.45:
+        elif kind < 0.4:
+            _add_atrial_bigeminy(random, rr, allowed)
+        elif kind < 0.5:
             _add_atrial_tachycardia(random, rr, allowed)
-        elif kind < 0.52:
+        elif kind < 0.56:
             _add_ventricular_runs(random, rr, allowed)
-        elif kind < 0.59 and np.median(rr) > 0.65:  # every other beat is blocked, but for a while
+        elif kind < 0.61 and np.median(rr) > 0.65:  # every other beat is blocked, but for a while
             rr[~_stretch(random, len(rr))] *= 2
+        if random.random() < 0.25:
+            _add_ventricular_beats(random, rr, allowed)
         if random.random() < 0.12:  # dropped beats
             dropped = (random.random(len(rr)) < random.uniform(0.005, 0.08)) & (allowed == NORMAL)
             rr[dropped] *= random.uniform(1.5, 2.1)
-        yield _script(False, False, np.cumsum(rr), allowed, np.zeros(len(rr)))
+        if random.random() < 0.2:
+            beats = round(np.exp(random.uniform(*np.log(_SHORT_AF_BEATS))))
+            af[_MARGIN + random.integers(LENGTH - beats) :][:beats] = True
+            rr[af], allowed[af] = fibrillation[random.integers(len(fibrillation))][:beats], NORMAL
+        yield _script(False, False, np.cumsum(rr), allowed, af)
 
 
 def _sinus_intervals(random: np.random.Generator, count: int) -> np.ndarray:
@@ -112,6 +134,8 @@ def _sinus_intervals(random: np.random.Generator, count: int) -> np.ndarray:
         racing = np.maximum(racing, random.uniform(0.3, 1) * rise * fall)
     swings = depth * np.exp(0.35 * _wandering(random, count, 10)) * (breath + 0.2 * random.normal(size=count))
     drift = random.uniform(0.01, 0.07) * _wandering(random, count, random.uniform(2, 12))
+    if random.random() < 0.25:  # as in the apnoeas of sleep
+        drift += random.uniform(0, 0.15) * _wandering(random, count, random.uniform(15, 60))
     return resting_s * np.exp((1 - 0.85 * racing) * swings.clip(-0.3, 0.35) + drift - 0.42 * resting_s * racing)
 
 
@@ -119,14 +143,28 @@ def _add_atrial_beats(random: np.random.Generator, rr: np.ndarray, allowed: np.n
     """In place: single premature beats, bigeminy or runs, each followed by a longer wait."""
     rate, earliness = np.exp(random.uniform(np.log(0.01), np.log(0.6))), random.uniform(0.5, 0.8)
     mean_run, sinus = random.choice([1, 1, 1, 1.5, 4, 12]), rr.copy()
+    scatter = random.uniform(0.02, 0.12)  # beats from several foci differ in how early they are
     at = random.geometric(rate)
     while at < len(rr) - 1:
         stop = min(at + random.geometric(1 / mean_run), len(rr) - 1)
         quickest = sinus[max(at - 3, 0) : at + 1].min()
-        rr[at:stop] = np.maximum(quickest * earliness * np.exp(random.normal(0, 0.04, stop - at)), 0.3)
+        shares = np.minimum(earliness * np.exp(random.normal(0, scatter, stop - at)), 0.88)
+        rr[at:stop] = np.maximum(quickest * shares, 0.3)
         rr[stop] *= random.uniform(1, 1.3)
         allowed[at:stop] = SVEB
         at = stop + random.geometric(rate)
+
+
+def _add_atrial_bigeminy(random: np.random.Generator, rr: np.ndarray, allowed: np.ndarray) -> None:
+    """In place: every second or third beat, for a long while. So steady a pattern shows even a slight earliness."""
+    earliness, wait = random.uniform(0.55, 0.95), random.uniform(1.08, 1.25)
+    if earliness > 0.8:  # breathing would hide it
+        rr[:] = np.median(rr) * (rr / np.median(rr)) ** 0.25
+    pattern = np.cumsum(random.choice([2, 2, 2, 3]) + (random.random(len(rr)) < random.uniform(0, 0.2)))
+    at = np.intersect1d(pattern, np.flatnonzero(_stretch(random, len(rr))[:-1]))
+    rr[at] = np.maximum(rr[at] * earliness * np.exp(random.normal(0, 0.2 * (1 - earliness), len(at))), 0.3)
+    rr[at + 1] *= wait
+    allowed[at] = SVEB
 
 
 def _add_atrial_tachycardia(random: np.random.Generator, rr: np.ndarray, allowed: np.ndarray) -> None:
@@ -136,6 +174,17 @@ def _add_atrial_tachycardia(random: np.random.Generator, rr: np.ndarray, allowed
     if run_s < 0.78 * np.median(rr):
         rr[in_run] = run_s * np.exp(0.03 * _wandering(random, len(rr), 40) + random.normal(0, 0.012, len(rr)))[in_run]
         allowed[in_run] = SVEB
+
+
+def _add_ventricular_beats(random: np.random.Generator, rr: np.ndarray, allowed: np.ndarray) -> None:
+    """In place: single beats or bigeminy. Most leave the sinus node in step, and the others reset it."""
+    rate, earliness = np.exp(random.uniform(np.log(0.03), 0)), random.uniform(0.5, 0.9)
+    resets = random.random() < 0.3
+    for at in 2 * np.flatnonzero(random.random(len(rr) // 2) < rate):
+        if (allowed[at : at + 2] == NORMAL).all() and rr[at] > 0.45:
+            early_s = max(rr[at] * earliness * np.exp(random.normal(0, 0.04)), 0.3)
+            rr[at + 1] += (rr[at] - early_s) * (0.5 if resets else 1)
+            rr[at], allowed[at] = early_s, VEB
 
 
 def _add_ventricular_runs(random: np.random.Generator, rr: np.ndarray, allowed: np.ndarray) -> None:

@@ -1,13 +1,19 @@
-"""The labeller's examples: runs of beats as the trained detector finds them, in clean and in noisy recordings."""
+"""The labeller's examples: runs of beats as a trained detector finds them, in clean and in noisy recordings.
+
+Each patient's beats are found by the twin that never met them. A detector is too sure of its own training patients,
+and the labeller would learn to trust it more than it deserves.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from beat_labels import ANY, ARTEFACT, VEB
 from noises import TrainingNoise
-from records import HOLTERS, TWELVE_LEADS, Record
+from records import HOLTERS, TWELVE_LEADS, Record, load_rows, save_rows
 
+from ecgdl._support.onnx_session import OnnxFunction
 from ecgdl.inference.holter.detection import NetworkFunction, candidates_of, run_detector
 from ecgdl.inference.holter.leads import FS, usual_heights
 from ecgdl.inference.holter.measuring import measure
@@ -31,19 +37,26 @@ class Run:
     """
 
     kind: str
-    name: str
+    group: int
     shapes: np.ndarray
     timing: np.ndarray
     allowed: np.ndarray
     fibrillation: np.ndarray
 
 
-def runs_of(records: Sequence[Record], detector: NetworkFunction, seed: int) -> Iterator[Run]:
-    random, noise = np.random.default_rng(seed), TrainingNoise()
-    for record in records:
-        for kind, version in _versions(record, random, noise):
-            if run := _measured(kind, version, detector, random):
-                yield run
+def all_runs(records: Sequence[Record], detector_files: Sequence[Path], work: Path, seed: int) -> list[Run]:
+    """Made once, and then kept under `work`. Detector 0 was trained without group 0, and so on."""
+    file = work / "runs.npz"
+    if not file.exists():
+        random, noise = np.random.default_rng(seed), TrainingNoise()
+        detectors = [OnnxFunction(each.read_bytes()) for each in detector_files]
+        runs = [
+            _measured(kind, version, detectors[record.group], random)
+            for record in records
+            for kind, version in _versions(record, random, noise)
+        ]
+        save_rows(file, [asdict(run) for run in runs if run])
+    return [Run(**fields) for fields in load_rows(file)]
 
 
 def _versions(record: Record, random: np.random.Generator, noise: TrainingNoise) -> Iterator[tuple[str, Record]]:
@@ -130,4 +143,4 @@ def _measured(kind: str, record: Record, detector: NetworkFunction, random: np.r
         fibrillation = record.fibrillation[nearest]
     else:
         allowed, fibrillation = (np.repeat(values, count) for values in (record.allowed, record.fibrillation))
-    return Run(kind, f"{record.database} {record.name}", measured.shapes, measured.timing, allowed, fibrillation)
+    return Run(kind, record.group, measured.shapes, measured.timing, allowed, fibrillation)

@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from records import GROUPS, database, hashed_group, holter_groups
+from records import GROUPS, UNKNOWN, database, hashed_group, holter_groups
 
-from ecgdl._support.paths import HOLTER_MODEL
+from ecgdl import load_model
 from ecgdl.datasets import Dataset, Signal
 from ecgdl.datasets.nstdb import NoiseRecords
 from ecgdl.inference import Prediction
-from ecgdl.inference.holter.model import NETWORK_FILES, HolterModel
+from ecgdl.inference.holter.model import HolterModel
 from ecgdl.processing.noise import at_level, signal_power
 from ecgdl.processing.resample import resample
 
@@ -35,21 +35,31 @@ def dataset(name: str) -> Dataset:
     return database(name)
 
 
-def holter_cases(name: str, noise: str | None = None) -> Iterator[Case]:
-    """With noise, every lead gets its own channel of the record's second half, for two minutes in every four."""
+def holter_cases(name: str) -> Iterator[Case]:
     for record, group in holter_groups(dataset(name)).items():
-        signal = dataset(name).get_signal(record)
-        yield Case(name, record, group, _with_noise(name, record, signal, noise) if noise else signal)
+        yield Case(name, record, group, dataset(name).get_signal(record))
 
 
-def _with_noise(name: str, record: str, signal: Signal, kind: str) -> Signal:
-    annotation = dataset(name).get_annotation(record)
+def final_cases() -> Iterator[Case]:
+    """The records of svdb that no network has learnt from, and that no choice may be made on."""
+    whole = dataset("svdb-whole")
+    for record in sorted({*whole.records()} - {*dataset("svdb").records()}):
+        yield Case("svdb-whole", record, UNKNOWN, whole.get_signal(record))
+
+
+def first_lead(case: Case) -> Case:
+    return replace(case, signal=Signal(case.signal.signal_mv[:, :1], case.signal.fs, case.signal.leads[:1]))
+
+
+def with_noise(case: Case, kind: str) -> Case:
+    """Every lead gets its own channel of the noise's second half, for two minutes in every four."""
+    annotation, signal = dataset(case.database).get_annotation(case.record), case.signal
     peaks = np.asarray(annotation.beat_samples)[~np.isin(annotation.beat_labels, list("VEF"))]
     leads = []
     for lead, noise in zip(signal.signal_mv.T, _noise_at(kind, signal.fs).T, strict=True):
         power = signal_power(lead, signal.fs, peaks)
         leads.append(lead + at_level(noise, 0, signal.fs, len(lead), power, SNR_DB, intermittent=True))
-    return Signal(np.column_stack(leads).astype(np.float32), signal.fs, signal.leads)
+    return replace(case, signal=Signal(np.column_stack(leads).astype(np.float32), signal.fs, signal.leads))
 
 
 @cache
@@ -74,13 +84,10 @@ def handheld_cases(label: str, most: int) -> Iterator[Case]:
 
 
 class Twins:
-    """The three models that small_networks.py wrote. Each was trained without one group."""
+    """The three models that build.py trained without one group each. A patient of no group gets the bundled one."""
 
     def __init__(self, work: Path) -> None:
-        folders = [work / f"twin-{group}" for group in range(GROUPS)]
-        self.models = [HolterModel.load(folder) for folder in folders]
-        bundled = (HOLTER_MODEL / NETWORK_FILES[0]).read_bytes()
-        self.share_large_networks = any((folder / NETWORK_FILES[0]).read_bytes() == bundled for folder in folders)
+        self.models = {group: HolterModel.load(work / str(group)) for group in range(GROUPS)} | {UNKNOWN: load_model()}
 
     def predict(self, case: Case) -> Prediction:
         prediction = self.models[case.group].predict(case.signal, lead=list(case.signal.leads))

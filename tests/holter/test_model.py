@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from ecgdl import InputError, TrainedModel, load_model
-from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
+from ecgdl._support.paths import HOLTER_MODEL
 from ecgdl.datasets import DATASETS, Signal, Synthetic
 from ecgdl.inference import load_beat_model, saved
 from ecgdl.inference.holter import detection, labelling
@@ -33,7 +33,7 @@ def mitdb(real_data):
 
 
 def test_it_is_small_and_its_card_credits_each_database():
-    assert sum(path.stat().st_size for folder in (HOLTER_MODEL, BEAT_MODEL) for path in folder.iterdir()) < 2_000_000
+    assert sum(path.stat().st_size for path in HOLTER_MODEL.iterdir()) < 2_000_000
     card = " ".join((HOLTER_MODEL / "README.md").read_text(encoding="utf-8").split())
     credit = json.loads((HOLTER_MODEL / "about.json").read_bytes())["credit"]
     assert len(credit) == 8 and [source["title"] for source in credit if source["title"] not in card] == []

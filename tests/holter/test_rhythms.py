@@ -72,6 +72,12 @@ def test_one_faulty_detection_starts_no_run(fault_s):
     assert len(sudden([0.4] * 50 + fault_s + [0.4] * 50)) <= 2
 
 
+def test_a_tachycardia_that_starts_amid_premature_beats_is_sudden_to_its_end():
+    slowing = np.linspace(0.41, 0.47, 200).tolist()
+    before = [0.75, 1.04, 0.41, 1.11, 0.73, 0.41, 1.0, 0.4, 0.52]
+    assert set(range(9, 209)) <= set(sudden(before + slowing))
+
+
 def test_the_labeller_is_overruled_only_in_a_smooth_rise():
     def overruled(rr_s, is_suspect):
         return in_smooth_rise(np.array(rr_s), np.array(is_suspect), np.zeros(len(rr_s), bool))
@@ -96,11 +102,11 @@ def test_the_rules_neither_lose_nor_add_svebs(model, real_data, name, least_foun
     assert found >= least_found and len(called) - found <= most_false
 
 
-def test_the_asystole_after_a_shock_is_a_pause(model, real_data):
-    # Its annotators marked VF until 1093.2 s, and then asystole until 1097.6 s.
+def test_asystole_between_episodes_of_vf_is_a_pause(model, real_data):
+    # Its annotators marked asystole from 775.6 s, and then VF again from 784.9 s.
     pauses = model.predict(real_data / "vfdb-11/430").pauses
-    (pause,) = (each for each in pauses if each.start_s < 1097.6 and each.end_s > 1093.2)
-    assert pause.starts_at == "VF" and pause.may_hide_beat
+    (pause,) = (each for each in pauses if each.start_s < 784.9 and each.end_s > 775.6)
+    assert pause.ends_at == "VF" and pause.duration_s > 7
 
 
 def test_vt_is_three_vebs_at_over_100_a_minute_with_no_break():

@@ -45,7 +45,8 @@ def test_gaps_are_exact_and_hide_no_noise_and_each_lead_may_be_dead_in_its_own_w
     leads[1200:1600, 1] = 0
     lead_gaps = [np.array([[310, 330], [1100, 1700]]), np.array([[300, 325]])]
     is_noise = np.arange(313) < 5 * 125 / 8  # the first 5 s
-    stretches = unreadable_stretches(leads, 100, lead_gaps, np.arange(50, 2000, 100), is_noise, np.empty((0, 2)))
+    peaks, beat_logits = np.arange(50, 2000, 100), np.full(20, 3.0)
+    stretches = unreadable_stretches(leads, 100, lead_gaps, peaks, beat_logits, is_noise, np.empty((0, 2)))
     expected = [(0, 310, "noise"), (310, 325, "missing"), (325, 500, "noise"), (1175, 1625, "flat")]
     assert stretches == tuple(Stretch(*each) for each in expected)
 

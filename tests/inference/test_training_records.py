@@ -70,8 +70,8 @@ def test_the_bundled_models_know_a_resampled_part_of_mit_bih(real_data, tmp_path
     assert model.predict(other[:, 1], fs=500).training_record is False
 
 
-@pytest.mark.parametrize(("name", "place"), [("svdb", "svdb"), ("cinc2017", "cinc2017"), ("ptbxl", "ptbxl-1987")])
-def test_the_holter_model_knows_its_other_databases(real_data, name, place):
-    dataset = DATASETS[name](real_data / place)
-    signal = dataset.get_signal(dataset.records()[0])
+@pytest.mark.parametrize(("name", "record"), [("svdb", "800"), ("cinc2017", "A00001"), ("ptbxl", "00050")])
+def test_the_holter_model_knows_its_other_databases(real_data, name, record):
+    settings = {"fs": 100} if name == "ptbxl" else {}
+    signal = DATASETS[name](real_data / name, **settings).get_signal(record)
     assert load_model().trained_on.knows(np.asarray(signal.signal_mv), signal.fs)

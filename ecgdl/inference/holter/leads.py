@@ -11,13 +11,16 @@ BAND = BandPass(0.67, 40.0)
 LEAST_HEIGHT_MV = 0.05  # so that a dead lead's hiss is not blown up to the size of an ECG
 _CELL = 2 * FS  # samples; long enough to hold a beat
 _REACH = 15  # cells to either side; a pause must not change the height
+_SHARE_OF_NEARBY = 0.4
 
 
 def usual_heights(lead_mv: np.ndarray) -> np.ndarray:
     """For every 2 s of a lead, its usual height from peak to peak in the minute around them, in mV."""
     starts = np.arange(0, max(len(lead_mv) - _CELL // 2, 1), _CELL)
     heights = swings(lead_mv, starts)
-    return np.maximum(running_quantile(heights, _REACH, 0.5), LEAST_HEIGHT_MV)
+    # The first beats after a long pause would otherwise be scaled by its hiss.
+    nearby = _SHARE_OF_NEARBY * running_quantile(heights, 2, 0.5)
+    return np.maximum(running_quantile(heights, _REACH, 0.5), nearby).clip(min=LEAST_HEIGHT_MV)
 
 
 def heights_at(heights_mv: np.ndarray, samples: np.ndarray) -> np.ndarray:

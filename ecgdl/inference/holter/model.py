@@ -138,7 +138,9 @@ class HolterModel(TrainedModel):
         is_p_wave = lone_p_waves(raw.signal_mv, raw.fs, _as_recorded(candidates.peaks, raw), is_doubted)
         candidates = candidates.take(~is_p_wave)
         peaks, is_noise = _as_recorded(candidates.peaks, raw), noisy_frames(frames, candidates)
-        unreadable = unreadable_stretches(raw.signal_mv, raw.fs, raw.lead_gaps, peaks, is_noise, ventricular)
+        unreadable = unreadable_stretches(
+            raw.signal_mv, raw.fs, raw.lead_gaps, peaks, candidates.beat, is_noise, ventricular
+        )
         candidates = candidates.take(samples_within(unreadable, peaks, peaks + 1) == 0)
         return _Detected(candidates, unreadable, vt, vf, np.flatnonzero(frames.joint[:, 0] > _DOUBTFUL_BEAT_LOGIT))
 

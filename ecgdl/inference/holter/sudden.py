@@ -1,6 +1,7 @@
 """Which beats came suddenly. The sinus node changes its rate by degrees, and a run from elsewhere starts at once."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgdl.inference.holter.tachycardias import FAST_S
 from ecgdl.processing.gaps import true_spans
@@ -9,6 +10,7 @@ from ecgdl.processing.running import running_quantile
 # Each is an interval as a share of another.
 _SUDDEN_START, _SUDDEN_END = 0.9, 0.75  # of those just outside the run
 _STILL_EARLY = 0.94  # of the same
+_LEAP = 0.72  # of the eight before the run
 _MOST_WARMING_UP = 0.75  # of the shortest among the run's first four
 
 _LEAST_STEP = 0.05  # a change in the logarithm of the interval, from one beat to the next
@@ -36,7 +38,7 @@ def came_suddenly(rr_s: np.ndarray, is_known: np.ndarray, may_start: np.ndarray)
     # One missed or misplaced beat gives one long interval, after which an unchanged rate is no run.
     last_five_s = np.nan_to_num([measured[shift:][: len(rr_s)] for shift in range(5)], nan=np.inf)
     second_longest_s = np.sort(last_five_s, axis=0)[-2]
-    from_starts = _runs_from(starts, rr_s, np.minimum(before_s, second_longest_s))
+    from_starts = _runs_from(starts, rr_s, np.fmax(np.minimum(before_s, second_longest_s), _before_a_leap(rr_s)))
     return from_starts | _runs_from(ends[::-1], rr_s[::-1], after_s[::-1])[::-1]
 
 
@@ -57,6 +59,17 @@ def in_smooth_rise(rr_s: np.ndarray, is_suspect: np.ndarray, is_sudden: np.ndarr
     for first, stop in true_spans(is_suspect, _LONG_RUN):
         is_inside[first:stop] = typical_s[first:stop].min() < _RAISED_S
     return is_inside & ~is_sudden
+
+
+def _before_a_leap(rr_s: np.ndarray) -> np.ndarray:
+    """The mean interval of the last eight beats, where the next four are all far shorter; elsewhere NaN.
+
+    A tachycardia often starts amid premature beats, which make the last two or three intervals a poor guide.
+    """
+    around = sliding_window_view(np.pad(rr_s, (8, 3), constant_values=np.nan), 12).T
+    last, coming = around[:8], around[8:]
+    level_s = (last.sum(axis=0) - last.max(axis=0)) / 7  # without the longest, which may be a pause
+    return np.where(coming.max(axis=0) < _LEAP * level_s, level_s, np.nan)
 
 
 def _runs_from(starts: np.ndarray, rr_s: np.ndarray, outside_s: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ _SURE = 3.0  # a logit that counts as certainty
 _LEAST_READABLE = 0.0
 _QUIET, _QUIET_REACH = 0.3, 4  # a mean loudness, and the frames to either side that it is taken over
 _VOTERS = 4  # beats to either side
-_LEAST_CONFIDENCE = 1.5  # a logit
+_LEAST_CONFIDENCE, _NO_JUMP = 1.5, 6.0  # logits of a beat
 
 
 def unreadable_stretches(
@@ -26,6 +26,7 @@ def unreadable_stretches(
     fs: float,
     lead_gaps: Sequence[np.ndarray],
     peaks: np.ndarray,
+    beat_logits: np.ndarray,
     is_noise: np.ndarray,
     ventricular: np.ndarray,
 ) -> tuple[Stretch, ...]:
@@ -34,7 +35,7 @@ def unreadable_stretches(
     Args:
         raw_mv: As recorded at `fs` Hz, shaped (samples, leads), with its gaps filled.
         lead_gaps: For each lead, the (spans, 2) start and stop samples of what was missing.
-        peaks: The samples of the candidate beats.
+        peaks, beat_logits: The samples of the candidate beats, and the detector's logits.
         is_noise: What `noisy_frames` gives.
         ventricular: The (spans, 2) samples of VT and VF. They are no noise, and no wait for a beat.
     """
@@ -44,7 +45,9 @@ def unreadable_stretches(
     for lead_mv, own_gaps in zip(raw_mv.T, lead_gaps, strict=True):
         flat &= cells.missing_and_flat(lead_mv)[1] | cells.touching(own_gaps)
     # The jump into or out of a flat stretch may pass for a beat. A gap is filled without one, so it needs no margin.
-    flat = widened(flat, 1)
+    margin = widened(flat, 1)
+    margin[peaks[beat_logits > _NO_JUMP] // cells.size] = False
+    flat |= margin
     is_ventricular = cells.touching(ventricular)
     noise = is_noise.take((cells.middles * FS / fs / FRAME).astype(np.int64), mode="clip") & ~is_ventricular
     silent = cells.without_beats(peaks[~flat[peaks // cells.size]], flat | in_gap | is_ventricular) & ~is_ventricular
