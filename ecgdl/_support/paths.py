@@ -17,6 +17,8 @@ CONFIGS = _BUNDLED / "configs"
 TASKS = CONFIGS / "tasks"
 BEAT_MODEL = PACKAGE / "inference" / "beat_model"
 HOLTER_MODEL = PACKAGE / "inference" / "holter_model"
+LEADNET_MODEL = PACKAGE / "inference" / "leadnet_model"
+_NAMED_MODELS = {"ecgdl-beats": BEAT_MODEL, "ecgdl-leadnet": LEADNET_MODEL}
 
 # How a path starts on Windows (C:\ or \\server), in a home folder, as a URL, or on other systems.
 _ROOT = r"(?:[A-Za-z]:[\\/]+|\\{2,}|~[\w.-]*[\\/]|file:/+|/)"
@@ -24,6 +26,11 @@ _ROOT = r"(?:[A-Za-z]:[\\/]+|\\{2,}|~[\w.-]*[\\/]|file:/+|/)"
 _FOLDER = r"[^\s\\/,;]+(?: [^\s\\/,;]+){0,2}[\\/]+"
 _WHOLE_PATH = re.compile(_ROOT + r"[^\\/]")
 _FOLDERS_IN_TEXT = re.compile(rf"(?<![\w./\\)\]]){_ROOT}(?:{_FOLDER})+")
+
+
+def path_or_model(given: str | Path, start: Path = Path()) -> Path:
+    """The folder of the bundled model with this name, or else the path as it is seen from `start`."""
+    return _NAMED_MODELS.get(str(given)) or start / Path(given).expanduser()
 
 
 def data_root(given: str | Path | None = None) -> Path:

@@ -15,8 +15,8 @@ def command(
         Path | None,
         typer.Argument(
             metavar="MODEL",
-            help="A folder from `ecgdl train`, or a fold's folder in a run. By default, the bundled one-lead beat "
-            "model. The Holter model, which `predict` uses by default, cannot be exported.",
+            help="A folder from `ecgdl train`, a fold's folder in a run, or ecgdl-leadnet. By default, the bundled "
+            "one-lead beat model. The Holter model, which `predict` uses by default, cannot be exported.",
         ),
     ] = None,
     code: Annotated[

@@ -34,7 +34,8 @@ def command(
         typer.Option(
             "--model",
             metavar="MODEL",
-            help="A folder from `ecgdl train`, or a fold's folder in a run. By default, the bundled Holter model.",
+            help="A folder from `ecgdl train`, a fold's folder in a run, or ecgdl-leadnet for the diagnoses of twelve "
+            "leads. By default, the bundled Holter model.",
         ),
     ] = None,
     fs: Annotated[float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")] = None,

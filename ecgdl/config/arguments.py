@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgdl._own_code.constructors import call_with_base_settings, optional_parameters, parameters_of, remember_arguments
+from ecgdl._support.paths import path_or_model
 from ecgdl.errors import InputError, unknown
 from ecgdl.files.cells import decimal_marks
 from ecgdl.files.yaml import Scalar
@@ -101,7 +102,7 @@ def convert(value: Any, annotation: Any, name: str, nested: Mapping[type, Callab
     if isinstance(value, Scalar) and not value.quoted and value.lower() == "none" and type(None) in kinds:
         return None
     if Path in kinds and isinstance(value, Scalar):
-        return value.folder / Path(value).expanduser()
+        return path_or_model(value, value.folder)
     with at(value):
         return _validated(value, annotation, name, numeric=str not in kinds)
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from ecgdl import evaluation, models, transforms
 from ecgdl._own_code.loading import load_class, load_named
+from ecgdl._support.paths import path_or_model
 from ecgdl.config.arguments import at, construct, convert, known_keys
 from ecgdl.datasets import DATASETS, Dataset
 from ecgdl.errors import InputError, some, unknown
@@ -140,7 +141,7 @@ def _loaded(key: str, value: Any) -> Any:
     if isinstance(value, list):
         return [_loaded(key, item) for item in value]
     if setting == "path" and isinstance(value, str):
-        return _folder(value) / Path(value).expanduser()
+        return path_or_model(value, _folder(value))
     if setting not in ("optimizer", "loss", "schedule") or not isinstance(value, str) or ":" not in value:
         return value
     with at(value):

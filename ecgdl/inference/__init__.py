@@ -1,7 +1,7 @@
 """Training a model to keep, labelling raw recordings with it, and exporting it.
 
-Two models come with ecgdl. `load_model()` and `ecgdl predict` use the Holter model. It is not one network, so `export`
-and `Pretrained` use the one-lead beat model, which `load_beat_model()` gives.
+Three models come with ecgdl. `load_model()` and `ecgdl predict` use the Holter model. It is not one network, so
+`export` and `Pretrained` use the one-lead beat model, "ecgdl-beats". "ecgdl-leadnet" gives twelve leads' diagnoses.
 """
 
 from typing import TYPE_CHECKING

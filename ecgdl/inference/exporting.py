@@ -68,7 +68,7 @@ def export(
     model that is not a network, raise `InputError` with the reason.
 
     Args:
-        model: A folder that `train` wrote, a fold's folder, or None for the one-lead beat model that comes with ecgdl.
+        model: As for `load_model`, but None is the one-lead beat model that comes with ecgdl.
         out: A file whose name ends in .onnx. If it is model.onnx in the model's own folder, `load_model` uses it.
         code: The network's class, or its "file.py:Class" name, if it is a PyTorch module or has layers of yours.
         overwrite: Replace any file there, and not only an unchanged export of the same model.

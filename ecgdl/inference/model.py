@@ -40,6 +40,7 @@ class ModelOutput(NamedTuple):
     segment_s: float
     is_too_short: bool = False
     recording_classes: Sequence[str] | None = None
+    recording_probabilities: Mapping[str, float] | None = None
     episodes: Sequence[Episode] | None = None
     best_lead: np.ndarray | None = None
     may_hide_beat: np.ndarray | None = None
@@ -151,6 +152,7 @@ class TrainedModel(ABC):
             if output.chosen is None
             else output.chosen,
             recording_classes=output.recording_classes,
+            recording_probabilities=output.recording_probabilities,
             unreadable=found.unreadable,
             pauses=find_pauses(raw, found, output.may_hide_beat, output.episodes or ()),
             skipped=where.skipped,

@@ -34,6 +34,7 @@ def summary_page(prediction: "Prediction") -> str:
     )
     return environment.get_template("summary.html").render(
         facts=prediction.summary(),
+        classes=prediction.shown_classes,
         timeline=_timeline(prediction),
         heart_rate=_heart_rate(prediction),
         findings=findings(prediction),

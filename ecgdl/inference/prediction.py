@@ -31,6 +31,7 @@ SUMMARY_FORMAT = 2
 SUFFIXES = (".csv", ".ecgdl", SUMMARY_SUFFIX, ".html", ".episodes.csv")
 _HOLTER_KEYS = ("heart_rate", "couplets", "runs", *SUMMARY_KEYS.values(), "lead_shares")
 _ROWS_AT_ONCE = 50_000
+_FEW_CLASSES = 12
 _EPISODES_HEADER = "start_s,end_s,label"
 
 
@@ -50,6 +51,7 @@ class Prediction:
         probabilities: Shaped (rows, classes).
         chosen: True for each class that is answered, shaped (rows, classes).
         recording_classes: The answer for the whole recording, from a model trained on such labels; else None.
+        recording_probabilities: From such a model, each class's probability for the whole recording.
         unreadable: The stretches that were not labelled, each with `start`, `stop` and `reason`.
         skipped: How many beats or windows got no label, by reason.
         strips: The example stretches of signal that the HTML summary draws.
@@ -87,6 +89,7 @@ class Prediction:
     model: Mapping[str, Any]
     source: Path | None
     made_from: str
+    recording_probabilities: Mapping[str, float] | None = None
     training_record: bool | None = None
     origin: Origin | None = None
     first_sample: int = 0
@@ -113,6 +116,15 @@ class Prediction:
         _, examples, inverse = np.unique(packed.view(f"S{packed.shape[1]}"), return_index=True, return_inverse=True)
         names = ["|".join(np.array(self.task.classes)[kind]) for kind in self.chosen[examples]]
         return np.array(names, dtype=object)[inverse.ravel()]
+
+    @property
+    def shown_classes(self) -> list[str]:
+        """Those that the text and the page list: all of a few, and of many only those that were answered."""
+        classes = self.task.classes
+        if len(classes) <= _FEW_CLASSES:
+            return list(classes)
+        answered = {*np.array(classes)[self.chosen.any(axis=0)], *(self.recording_classes or ())}
+        return [name for name in classes if name in answered]
 
     def episodes_of(self, label: str) -> list[Episode]:
         """The episodes of one rhythm, such as "AFIB"."""
@@ -149,6 +161,7 @@ class Prediction:
             "burden": {name: n / len(self.samples) if len(self.samples) else None for name, n in counts.items()},
             "per_readable_hour": {name: n / readable_h if readable_h else None for name, n in counts.items()},
             "recording_classes": self.recording_classes,
+            "recording_probabilities": self.recording_probabilities,
             "skipped": dict(self.skipped),
             "unreadable_s": lost.total() / self.fs,
             "unreadable_s_by_reason": {reason: samples / self.fs for reason, samples in lost.items()},
@@ -201,15 +214,25 @@ class Prediction:
             ]
         if self.recording_classes is not None:
             lines.append(f"  whole recording: {', '.join(self.recording_classes) or 'no class'}")
-        width = max(map(len, self.task.classes))
-        if len(self.samples) == 1:
-            shares = zip(self.task.classes, self.probabilities[0], strict=True)
-            lines += [f"  {name:<{width}}  p = {probability:.3f}" for name, probability in shares]
-        elif len(self.samples):
-            for name, rows in facts["counts"].items():
-                lines.append(f"  {name:<{width}} {rows:>9,} {facts['burden'][name]:>7.1%}")
+        lines += self._class_lines(facts) if len(self.samples) else []
         lines += [f"  not labelled, {reason}: {rows:,}" for reason, rows in self.skipped.items()]
         return "\n".join([*lines, *(f"  {line}" for line in rhythm_lines(facts))])
+
+    def _class_lines(self, facts: Mapping[str, Any]) -> list[str]:
+        shown, lines = self.shown_classes, []
+        width = max(map(len, shown), default=0)
+        for name in shown:
+            line = f"  {name:<{width}}"
+            if len(self.samples) == 1:
+                line += f"  p = {self.probabilities[0, self.task.classes.index(name)]:.3f}"
+            else:
+                line += f" {facts['counts'][name]:>9,} {facts['burden'][name]:>7.1%}"
+                if self.recording_probabilities:
+                    line += f"  whole recording: p = {self.recording_probabilities[name]:.3f}"
+            lines.append(line)
+        if others := len(self.task.classes) - len(shown):
+            lines.append(f"  never answered: {others:,} of the {len(self.task.classes):,} classes")
+        return lines
 
     def write(self, folder: Path | str, *, overwrite: bool = False) -> list[Path]:
         """Write NAME.csv, the WFDB annotations NAME.ecgdl, NAME.summary.json and the page NAME.html.

@@ -6,7 +6,7 @@ from typing import Any
 
 from ecgdl._own_code.values import digest, settings_of
 from ecgdl._support import checks
-from ecgdl._support.paths import BEAT_MODEL
+from ecgdl._support.paths import BEAT_MODEL, path_or_model
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import InputError, some
 from ecgdl.inference.saved_encoder import Code, SavedEncoder
@@ -24,7 +24,8 @@ class Pretrained(ContextNetwork):
     patient whom it has seen is refused.
 
     Args:
-        path: The folder that `train` wrote, or a fold's. By default, the one-lead beat model that comes with ecgdl.
+        path: The folder that `train` wrote, a fold's, or "ecgdl-leadnet" for the twelve-lead model that comes with
+            ecgdl. By default, its one-lead beat model.
         train: "all" trains every layer. "head" trains the new output layer alone.
         encoder_learning_rate: The rate of all layers but the new one. By default they have `learning_rate` too.
         trained_on: More databases behind its weights than it records. A test on any of them is refused.
@@ -51,7 +52,7 @@ class Pretrained(ContextNetwork):
         different_people: bool = False,
     ) -> None:
         checks.one_of("train", train, ("all", "head"))
-        self.path = None if path is None else Path(path).expanduser()
+        self.path = None if path is None else path_or_model(path)
         self.train, self.name = train, label or type(self).name
         self._given = {"simulated_records": simulated_records, "code": code, "different_people": different_people}
         self._given |= {"encoder_learning_rate": encoder_learning_rate, "trained_on": trained_on}

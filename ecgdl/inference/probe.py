@@ -16,6 +16,7 @@ from ecgdl._own_code.loading import load_named
 from ecgdl._own_code.tracing import UserCode
 from ecgdl._own_code.values import digest, plain
 from ecgdl._support import checks
+from ecgdl._support.paths import path_or_model
 from ecgdl._support.randomness import seeded
 from ecgdl.datasets.loading.corpus import Corpus
 from ecgdl.errors import InputError, some, unknown, warn
@@ -51,7 +52,7 @@ class Probe(Classifier):
     Args:
         encoder: What gives (batch, features): a PyTorch module on (batch, leads, samples), a Keras model on
             (batch, samples, leads), a `Network`, or a function that makes one; its "file.py:NAME"; an .onnx or .keras
-            file; or the folder of a saved model or of a fold, whose output layer is taken off.
+            file; or a saved model, a fold's or "ecgdl-leadnet", whose output layer is taken off.
         trained_on: The databases behind its weights. A test on any of them is refused.
         random: True draws its weights anew in each fold, which gives the control.
         fs: The rate of its input in Hz. By default the dataset's.
@@ -123,7 +124,7 @@ class Probe(Classifier):
     def _open(self, encoder: Any, code: Any) -> None:
         if isinstance(encoder, str | Path):
             folder = getattr(encoder, "folder", Path())  # that of its config
-            path = folder / Path(encoder).expanduser()
+            path = path_or_model(encoder, folder)
             if path.is_dir():
                 self._saved = SavedEncoder.open(path, code, "used as an encoder")
                 self._title, self.network = self._saved.title, self._saved.network

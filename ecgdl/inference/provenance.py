@@ -129,6 +129,11 @@ def trained_on_of(folder: Path) -> TrainedOn:
         raise InputError(f"The model {folder} cannot be used: {error}.") from error
 
 
+def public_mark(dataset: Dataset, patient: str) -> str:
+    """The mark of a patient's name in a public database, which is the same in every copy."""
+    return hashed("public", dataset.citation, patient)
+
+
 def _exact_marks(dataset: Dataset, recording: Recording, signal_mv: np.ndarray, patient: str) -> Iterator[str]:
     """The marks of one recording, from its (samples, leads) signal, its beats and its patient's name."""
     yield hashed("samples", recording.signal_digest)
@@ -138,7 +143,7 @@ def _exact_marks(dataset: Dataset, recording: Recording, signal_mv: np.ndarray, 
         source, _, patient = patient.partition("/")
         dataset = dataset.parts().get(source, dataset)
     if dataset.citation and not dataset.synthetic:
-        yield hashed("public", dataset.citation, patient)
+        yield public_mark(dataset, patient)
     elif dataset.path is not None:
         yield hashed("folder", dataset.folder.resolve(), patient)
 

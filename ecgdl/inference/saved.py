@@ -17,7 +17,7 @@ from ecgdl._own_code.tracing import UserCode
 from ecgdl._own_code.values import digest, settings_of
 from ecgdl._support import limits
 from ecgdl._support.hashing import file_digest
-from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL
+from ecgdl._support.paths import BEAT_MODEL, HOLTER_MODEL, path_or_model
 from ecgdl.context import Context, series
 from ecgdl.datasets.loading.store import samples_in
 from ecgdl.errors import InputError, some, warn
@@ -203,8 +203,8 @@ def load_model(path: Path | str | None = None, code: Sequence[str | type] = ()) 
     """Load what `train` saved, a fold's model, or the Holter model. Nothing that is stored with the model is run.
 
     Args:
-        path: The model's folder, or a fold's: DIR/experiments/NAME/fold-NN. By default, the Holter model that comes
-            with ecgdl.
+        path: The model's folder; a fold's, as DIR/experiments/NAME/fold-NN; or "ecgdl-leadnet" or "ecgdl-beats", which
+            come with ecgdl. By default, its Holter model.
         code: Your own classes, or their "file.py:Class" names, for a PyTorch module, a preprocessing step or a Keras
             layer of your own. A Keras network of standard layers needs none.
     """
@@ -301,7 +301,7 @@ def open_saved(path: Path | str, code: Sequence[str | type], network_for: Networ
     Args:
         network_for: With this, any other model is refused, and the classes of its preprocessing are not needed.
     """
-    folder = Path(path).expanduser()
+    folder = path_or_model(path)
     folder = folder.parent if folder.name == CARD_FILE else folder
     fold = FoldModel.at(folder)
     card = _card_of_fold(fold) if fold else _read_card(folder)

@@ -50,6 +50,7 @@ class SegmentModel(TrainedModel):
         where = places(self.transform, raw, found)
         outputs = self._outputs(raw, where, found.samples)
         is_padded = isinstance(self.transform, SequenceTransform)
+        recording_classes, recording_probabilities = self._of_whole_recording(outputs)
         return ModelOutput(
             found=found,
             where=where,
@@ -58,7 +59,8 @@ class SegmentModel(TrainedModel):
             unit="segment" if self.transform.unit == "recording" else self.transform.unit,
             segment_s=self.transform.duration_s,
             is_too_short=raw.duration_s < self.transform.duration_s and not is_padded,
-            recording_classes=self._recording_classes(outputs),
+            recording_classes=recording_classes,
+            recording_probabilities=recording_probabilities,
         )
 
     def _calibrated(self, outputs: np.ndarray) -> np.ndarray:
@@ -84,10 +86,12 @@ class SegmentModel(TrainedModel):
             raise EcgdlError(f"The model did not give {shape[1]} finite probabilities for each segment of {raw.name}.")
         return probabilities
 
-    def _recording_classes(self, outputs: np.ndarray) -> list[str] | None:
+    def _of_whole_recording(self, outputs: np.ndarray) -> tuple[list[str], dict[str, float]] | tuple[None, None]:
+        """Its answer and each class's probability, pooled as in a run, if its labels were of whole recordings."""
         if not self.per_recording or not len(outputs):
-            return None
+            return None, None
         aggregate = getattr(self.transform, "aggregate", "mean")
         _, pooled, winner = pool_windows(np.zeros(len(outputs), int), outputs, aggregate)
-        chosen = self._chosen(self._calibrated(pooled), winner)[0]
-        return [self.task.classes[index] for index in np.flatnonzero(chosen)]
+        probabilities, classes = self._calibrated(pooled), self.task.classes
+        answer = [classes[index] for index in np.flatnonzero(self._chosen(probabilities, winner)[0])]
+        return answer, dict(zip(classes, probabilities[0].astype(float).round(6).tolist(), strict=True))
