@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecgdl._support.hashing import file_digest
 from ecgdl.errors import InputError
@@ -13,8 +13,9 @@ from ecgdl.inference.cutting import TRANSFORMS
 from ecgdl.inference.provenance import TrainedOn
 from ecgdl.models.saved import KINDS, foreign_parts, kind_in
 from ecgdl.processing import STEPS
-from ecgdl.runs.patient_marks import read_marks
-from ecgdl.runs.storage import StoredExperiment, StoredFold
+
+if TYPE_CHECKING:  # they load pandas, which `predict` needs for no other model
+    from ecgdl.runs.storage import StoredExperiment, StoredFold
 
 _PERSON_FEATURES = {"age": "age_years", "sex": "sex_male"}
 _RUN_AGAIN = "Run its study again, which adds that to the manifest and trains nothing."
@@ -24,8 +25,8 @@ _RUN_AGAIN = "Run its study again, which adds that to the manifest and trains no
 class FoldModel:
     """The model in `experiments/NAME/fold-NN/model`."""
 
-    experiment: StoredExperiment
-    fold: StoredFold
+    experiment: "StoredExperiment"
+    fold: "StoredFold"
 
     @classmethod
     def at(cls, folder: Path) -> "FoldModel | None":
@@ -34,6 +35,8 @@ class FoldModel:
         for place in (folder, folder.parent) if folder.name == "model" else (folder,):
             number = re.fullmatch(r"fold-(\d+)", place.name)
             if number and place.is_dir() and (place.parent / "manifest.json").is_file():
+                from ecgdl.runs.storage import StoredExperiment, StoredFold
+
                 return cls(StoredExperiment.open(place.parent), StoredFold(int(number[1]), place))
         return None
 
@@ -51,6 +54,8 @@ class FoldModel:
 
     def trained_on(self) -> TrainedOn:
         """The exact marks of its training and validation patients. Their names are in its split."""
+        from ecgdl.runs.patient_marks import read_marks
+
         split = self.fold.split()
         return TrainedOn(read_marks(self.experiment, [*split["train"], *split["val"]]))
 

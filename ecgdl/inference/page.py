@@ -108,8 +108,9 @@ def _heart_rate(prediction: "Prediction") -> dict[str, Any] | None:
 
 
 def _polyline(x: np.ndarray, y: np.ndarray) -> str:
-    # Python's own numbers are formatted several times as fast as NumPy's.
-    return "M" + " ".join(map("{:.1f},{:.1f}".format, x.tolist(), y.tolist()))
+    # One pattern for all points is several times as fast as formatting each.
+    pattern = " ".join(["%.1f,%.1f"] * len(x))
+    return "M" + pattern % tuple(np.column_stack([x, y]).ravel().tolist())
 
 
 def _drawing(prediction: "Prediction", strip: Strip) -> dict[str, Any]:

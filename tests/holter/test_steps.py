@@ -26,6 +26,7 @@ def test_episodes_are_the_best_of_all_markings(evidence, cost):
 
     best = max(map(worth, itertools.product([0, 1], repeat=len(evidence))))
     assert worth(deciding.best_marking(evidence, cost)) == pytest.approx(best)
+    assert worth(deciding.marked(np.array(evidence), cost, least=-np.inf)) == pytest.approx(best)
 
 
 def test_an_episode_reaches_half_way_to_the_next_beat_or_to_the_end_and_is_cut_by_a_long_break():

@@ -89,7 +89,12 @@ def marked(evidence: np.ndarray, cost: float, least: float = 0.0, shortest: int 
 
     A stretch that fills a strip has no start or end to pay for.
     """
-    marking = best_marking(evidence.tolist(), cost) if (evidence > 0).any() else np.zeros(len(evidence), bool)
+    if not (evidence > 0).any():
+        return np.zeros(len(evidence), bool)
+    # The best marking changes only where the evidence changes its sign, so each run of one sign is taken as one value.
+    firsts = np.flatnonzero(np.diff(np.sign(evidence), prepend=np.nan))
+    of_runs = best_marking(np.add.reduceat(evidence, firsts, dtype=float).tolist(), cost)
+    marking = np.repeat(of_runs, np.diff(firsts, append=len(evidence)))
     for first, stop in true_spans(marking):
         marking[first:stop] = stop - first >= shortest and evidence[first:stop].sum() >= least
     return marking

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecgdl._support.threads import in_threads
 from ecgdl.inference.holter.deciding import marked
 from ecgdl.inference.holter.detection import Candidates
 from ecgdl.inference.holter.leads import FS
@@ -25,9 +26,12 @@ def fluttering_beats(network: SmallNetwork, signal_mv: np.ndarray, beats: Candid
     may_be = np.isfinite(doubt)
     window_of_beat, windows = suspect_windows(beats, may_be, len(signal_mv))
     evidence = np.full(window_of_beat[-1] + 1, -_MOST_EVIDENCE)
-    for first in range(0, len(windows), _WINDOWS_AT_ONCE):
+
+    def judge(first: int) -> None:
         some = windows[first : first + _WINDOWS_AT_ONCE]
         evidence[some] = network(window_table(signal_mv, beats, some)).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
+
+    in_threads(judge, range(0, len(windows), _WINDOWS_AT_ONCE))
     evidence -= np.bincount(window_of_beat, np.where(may_be, doubt, 0)) / np.bincount(window_of_beat).clip(min=1)
     return marked(evidence, _COST_OF_A_CHANGE, _LEAST_EVIDENCE)[window_of_beat] & may_be
 

@@ -76,8 +76,10 @@ def _runs_from(starts: np.ndarray, rr_s: np.ndarray, outside_s: np.ndarray) -> n
     """Each start, and the beats after it for as long as they keep about its rate."""
     typical_s = running_quantile(rr_s, 1, 0.5).tolist()  # so that one missed beat ends no run
     is_inside, stop = np.zeros(len(rr_s), bool), 0
-    for first in np.flatnonzero(starts).tolist():
-        shortest_s, longest_s = _MOST_WARMING_UP * rr_s[first : first + 4].min(), _STILL_EARLY * outside_s[first]
+    firsts = np.flatnonzero(starts)
+    first_four_s = rr_s.take(firsts[:, None] + np.arange(4), mode="clip")
+    shortest, longest = _MOST_WARMING_UP * first_four_s.min(axis=1), _STILL_EARLY * outside_s[firsts]
+    for first, shortest_s, longest_s in zip(firsts.tolist(), shortest.tolist(), longest.tolist(), strict=True):
         stop = max(stop, first + 1)
         while stop < len(rr_s) and shortest_s < typical_s[stop] < longest_s:
             stop += 1
