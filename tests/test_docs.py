@@ -191,10 +191,17 @@ assert np.isfinite(script.timing).all() and len(script.allowed) == scripts.LENGT
     python(ROOT / "experiments/holter", "-B", "-c", script, env={**os.environ, "ECGDL_DATA": str(real_data)})
 
 
-def test_the_readme_shows_every_stored_baseline_of_its_benchmark():
-    results = stored_results(dataset="combined", task="form", transform="beats2.4s")
-    shown = dict(re.findall(r"(?m)^\| `(\w+)` \(stored\) \| \S+ \| ([\d.]+) ", page_text("README.md")))
-    assert shown == {row.model: f"{row.macro_f1_pooled:.3f}" for row in results.summary.itertuples()}
+@pytest.mark.parametrize(
+    ("heading", "names"),
+    [
+        ("PTB-XL's five superclasses", {"dataset": "ptbxl", "task": "ptbxl-superdiagnostic", "metric": "macro_auc"}),
+        ("Beats of 125 patients", {"dataset": "combined", "task": "form", "transform": "beats2.4s"}),
+    ],
+)
+def test_the_readme_shows_every_stored_baseline_of_its_benchmark(heading, names):
+    table = page_text("README.md").partition(f"| {heading} |")[2].partition("\n\n")[0]
+    shown = dict(re.findall(r"(?m)^\| `(\w+)` \(stored\) \| \S+ \| ([\d.]+) ", table))
+    assert shown == {entry.names["model"]: f"{entry.pooled.value:.3f}" for entry in stored_results(**names).entries}
 
 
 @pytest.mark.filterwarnings("ignore::ecgdl.errors.EcgdlWarning")
@@ -203,7 +210,8 @@ def test_the_readmes_command_finds_those_baselines(real_data, in_process, capsys
     Path("data").mkdir()
     for database, whole_copy in (("mitdb", "mitdb"), ("svdb", "svdb-78")):
         Path("data", database).symlink_to(real_data / whole_copy, target_is_directory=True)
-    run_command(blocks("README.md#test-your-own-network", "sh")[0], "--data", "data", "--dry-run")
+    on_beats = blocks("README.md#test-your-own-network", "sh")[0].splitlines()[1]
+    run_command(on_beats, "--data", "data", "--dry-run")
     printed = " ".join("".join(capsys.readouterr()).split())
     assert "Stored baselines for combined" in printed and "lda" in printed
     assert "not used, since" not in printed and "The budget of" not in printed

@@ -2,7 +2,7 @@
 
     python experiments/baselines/baseline_tables.py [--work results/baselines] [--no-readme]
 
-The pages need no data. The README's first table needs mitdb and svdb, since it trains the README's own network.
+The pages need no data. The README's first two tables need ptbxl, mitdb and svdb, since they train its own network.
 """
 
 import argparse
@@ -40,6 +40,7 @@ from ecgdl.report import Results
 from ecgdl.report.cautions import never_answered
 from ecgdl.report.formats import NOTHING, Cell, Table, interval, number, p_text
 from ecgdl.report.published import CITATION, published_macro_f1
+from ecgdl.report.settings import SCORE_NAMES
 from ecgdl.report.stored import recipe_notes
 from ecgdl.report.tables import class_table
 
@@ -121,7 +122,9 @@ PAGES = {
 PAPER_CELLS, PTBXL = "paper-cells", "bench-ptbxl"
 # The ECGDL paper gives means over folds, which must not stand beside pooled scores.
 _IN_PAPER_CELLS = f"[Beside the ECGDL paper](results_tables/{PAPER_CELLS}/README.md)"
-# The rows of the README's second table: the page of each, and what was published.
+# The benchmarks that the README's own network is run on, each with the first heading of its table.
+README_BENCHMARKS = {"bench-ptbxl": "PTB-XL's five superclasses", "bench-beats": "Beats of 125 patients"}
+# The rows of the README's last table: the page of each, and what was published.
 HEADLINES = {
     "Beats of 125 patients, 10 folds": ("bench-beats", NOTHING),
     "MIT-BIH beats, 10 folds": ("bench-mitdb-beats", _IN_PAPER_CELLS),
@@ -261,23 +264,24 @@ def write_ptbxl() -> list[str]:
     return [reference for results in of_tasks.values() for reference in results.methods.references]
 
 
-def run_readme_network(work: Path) -> Results:
+def run_readme_network(benchmark: str, work: Path) -> Results:
     """Run the README's command on the README's nets.py."""
     source = re.search(r"```python nets.py\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     work.mkdir(parents=True, exist_ok=True)
     (work / "nets.py").write_text(source, encoding="utf-8")
-    study = Study.from_config("bench-beats", [f"model={work / 'nets.py'}:Small"])
-    if failures := study.run(work / "readme", report=False).failures:
+    study = Study.from_config(benchmark, [f"model={work / 'nets.py'}:Small"])
+    if failures := study.run(work / f"readme-{benchmark}", report=False).failures:
         sys.exit(f"The README's network failed: {failures}")
-    return Results(work / "readme")
+    return Results(work / f"readme-{benchmark}")
 
 
-def readme_table(results: Results) -> list[str]:
+def readme_table(heading: str, results: Results) -> list[str]:
     (contest,) = results.contests
+    score = SCORE_NAMES[results.metric].replace("macro", "Macro")
     tests = {test.second: test for test in contest.against_stored()}
     lines = [
-        "| Model | Parameters | Macro F1 (95% interval) | Difference (Small \N{MINUS SIGN} baseline) | p | `Small` is "
-        "| Could find |",
+        f"| {heading} | Parameters | {score} (95% interval) | Difference (Small \N{MINUS SIGN} baseline) | p "
+        "| `Small` is | Could find |",
         "|---|--:|--:|--:|--:|---|--:|",
     ]
     for entry in contest.entries:
@@ -287,7 +291,8 @@ def readme_table(results: Results) -> list[str]:
             name = f"`{entry.names['model']}` (stored)"
             against = [interval(test.difference, test.ci_low, test.ci_high), p_text(test.p_holm)]
             if test.distinguishable:
-                against += ["ahead" if test.difference > 0 else "behind", ""]
+                verdict = "ahead" if test.difference > 0 else "behind"
+                against += [f"{verdict} as fitted" if test.as_fit else verdict, ""]
             else:
                 against += ["not distinguishable", number(test.detectable)]
         pooled = interval(entry.pooled.value, entry.pooled.low, entry.pooled.high)
@@ -313,7 +318,7 @@ def headline_table() -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--work", type=Path, default=Path("results/baselines"), help="where the README's run is kept")
-    parser.add_argument("--no-readme", action="store_true", help="leave the README's first table as it is")
+    parser.add_argument("--no-readme", action="store_true", help="leave the README's first two tables as they are")
     options = parser.parse_args()
     references = write_ptbxl()
     for name, (page, names) in PAGES.items():
@@ -335,7 +340,8 @@ def main() -> None:
     write_paper_cells()
     replace_readme_table("Macro F1 on new patients", headline_table())
     if not options.no_readme:
-        replace_readme_table("Model", readme_table(run_readme_network(options.work.resolve())))
+        for benchmark, heading in README_BENCHMARKS.items():
+            replace_readme_table(heading, readme_table(heading, run_readme_network(benchmark, options.work.resolve())))
 
 
 if __name__ == "__main__":

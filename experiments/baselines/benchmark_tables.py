@@ -23,6 +23,7 @@ PUBLISHED_ON_PTBXL = {
     "ptbxl-superdiagnostic": {"resnet1d_wang": 0.930, "xresnet1d101": 0.928, "fcn_wang": 0.925, "inception1d": 0.921},
     "ptbxl-all": {"xresnet1d101": 0.925, "inception1d": 0.925, "resnet1d_wang": 0.919, "fcn_wang": 0.918},
 }
+_PUBLISHED_EPOCHS = 50
 
 
 def not_stored(groups: Collection[str]) -> str:
@@ -62,7 +63,12 @@ def smallest_difference(results: Results, metrics: Collection[str]) -> str:
         f"**The smallest difference that it can find** is {listed(findings)}. That is {pairs} of stored models, "
         f"at 80% power, with the correction that one model of yours gets against {len(entries)} baselines."
     )
-    return textwrap.fill(text, 140)
+    if any(len(entry.runs) == 1 and entry.runs[0].folds == 1 for entry in entries):
+        text += (
+            " A pair with one seed on each side counts the luck of the patients alone. A run of several seeds counts "
+            "that of training too, and so needs [a larger difference](../../README.md#test-your-own-network)."
+        )
+    return textwrap.fill(text, 140, break_long_words=False, break_on_hyphens=False)
 
 
 def outside_ds1_table(results: Results) -> Table:
@@ -105,20 +111,25 @@ def beside_published_table(results_of_tasks: dict[str, Results]) -> Table:
     for task, published in PUBLISHED_ON_PTBXL.items():
         entries = results_of_tasks[task].entries if task in results_of_tasks else []
         for entry in sorted(entries, key=lambda entry: entry.rank_key):
-            ours = {"seeds": len(entry.runs), **vars(entry.pooled)}
+            epochs = entry.runs[0].stored.manifest["settings"]["training"]["epochs"]
+            ours = {"epochs": epochs, "seeds": len(entry.runs), **vars(entry.pooled)}
             records.append(
                 {"task": task, "model": entry.model, **ours, "published": published.get(entry.names["model"])}
             )
         for model in [name for name in published if all(entry.names["model"] != name for entry in entries)]:
-            records.append({"task": task, "model": model, "seeds": 0, "published": published[model]})
-    frame = pd.DataFrame(records, columns=["task", "model", "seeds", "value", "low", "high", "published"])
+            records.append(
+                {"task": task, "model": model, "epochs": _PUBLISHED_EPOCHS, "seeds": 0, "published": published[model]}
+            )
+    frame = pd.DataFrame(records, columns=["task", "model", "epochs", "seeds", "value", "low", "high", "published"])
     frame = frame.astype(dict.fromkeys(["value", "low", "high", "published"], float))
     rows = []
     for row in frame.itertuples():
         ours = interval(row.value, row.low, row.high) if row.seeds else "not stored"
         gap = NOTHING if np.isnan(row.value - row.published) else f"{row.value - row.published:+.3f}"
-        rows.append([row.task, row.model, *map(Cell, [str(row.seeds), ours, number(row.published), gap])])
-    header = ["Task", "Model", "Seeds", "Macro AUC (95%)", "Published", "Difference"]
+        rows.append(
+            [row.task, row.model, *map(Cell, [str(row.epochs), str(row.seeds), ours, number(row.published), gap])]
+        )
+    header = ["Task", "Model", "Epochs", "Seeds", "Macro AUC (95%)", "Published", "Difference"]
     note = "Published, not measured here: Strodthoff et al. (2021), on release 1.0.1, which has 38 more records."
     return Table(
         "macro_auc", "Macro AUC on fold 10", header, rows, frame.rename(columns={"value": "macro_auc"}), [note]
