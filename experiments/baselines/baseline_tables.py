@@ -292,7 +292,7 @@ def readme_table(heading: str, results: Results) -> list[str]:
             against = [interval(test.difference, test.ci_low, test.ci_high), p_text(test.p_holm)]
             if test.distinguishable:
                 verdict = "ahead" if test.difference > 0 else "behind"
-                against += [f"{verdict} as fitted" if test.as_fit else verdict, ""]
+                against += [f"{verdict} as fitted" if test.as_fitted else verdict, ""]
             else:
                 against += ["not distinguishable", number(test.detectable)]
         pooled = interval(entry.pooled.value, entry.pooled.low, entry.pooled.high)

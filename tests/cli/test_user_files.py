@@ -69,7 +69,8 @@ def test_a_gap_costs_only_the_beats_beside_it(predict, name, whole, start_s, len
     assert len(expected) - len(rows) == (name == "polar_lost_packet.txt")  # its gap swallows a beat
     expected_s = expected["time_s"].to_numpy() + delay_s * (expected["time_s"].to_numpy() > start_s)
     distances = np.abs(rows["time_s"].to_numpy()[:, None] - expected_s)
-    assert distances.min(axis=1).max() < 0.01
+    # A VEB is not aligned to the usual beat, so its mark depends on where the detector's frames fall.
+    assert (distances.min(axis=1) < np.where(rows["label"] == "VEB", 0.02, 0.01)).all()
     assert rows["label"].tolist() == expected["label"].iloc[distances.argmin(axis=1)].tolist()
     lost_s = np.delete(expected_s, distances.argmin(axis=1))
     assert ((lost_s > gap["start_s"] - 0.05) & (lost_s < gap["end_s"] + 0.05)).all()
