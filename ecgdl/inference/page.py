@@ -59,7 +59,9 @@ def _bin_length(seconds: int) -> str:
 def _timeline(prediction: "Prediction") -> dict[str, Any]:
     """Each class's count in equal spans of time, and the unreadable stretches, on a scale from 0 to 100."""
     duration_s = prediction.n_samples / prediction.fs
-    bin_s = next((size for size in _BINS_S if duration_s / size <= _MOST_BINS), _BINS_S[-1])
+    # A bin shorter than a window may hold none, and would look like a break in what was found.
+    least_s = max(duration_s / _MOST_BINS, 0 if prediction.unit == "beat" else prediction.segment_s)
+    bin_s = next((size for size in _BINS_S if size >= least_s), _BINS_S[-1])
     bins, width = (prediction.samples / prediction.fs // bin_s).astype(int), 100 * bin_s / duration_s
     rows = []
     for name, chosen in zip(prediction.task.classes, prediction.chosen.T, strict=True):
