@@ -107,10 +107,8 @@ def new_patient_table(twins: Twins) -> Table:
 def af_table(labelled: Sequence[Labelled]) -> Table:
     seconds, short = np.zeros(4), []
     for case, prediction in labelled:
-        path, time_s = (
-            dataset(case.database).folder / case.record,
-            np.arange(0, prediction.n_samples / prediction.fs, 0.1),
-        )
+        path = dataset(case.database).folder / case.record
+        time_s = np.arange(0, prediction.n_samples / prediction.fs, 0.1)
         true_s, called_s = rhythm_spans(path, [AFIB]), _spans_s(prediction, [AFIB])
         is_true, is_called, is_flutter = (
             within(spans_s, time_s, time_s) for spans_s in (true_s, called_s, rhythm_spans(path, [AFL]))

@@ -7,6 +7,7 @@ import numpy as np
 from ecgdl.inference.holter.deciding import in_fibrillation, marked
 from ecgdl.inference.holter.detection import Candidates
 from ecgdl.inference.holter.leads import FS
+from ecgdl.inference.holter.tachycardias import unevenness
 from ecgdl.processing.gaps import true_spans
 from ecgdl.processing.running import running_mean
 
@@ -16,7 +17,7 @@ _LEANING = 1.0  # towards AF, next to a sure episode
 _REACH_BEATS = 8
 _MOST_EVIDENCE, _COST_OF_A_CHANGE = 4.0, 3.0
 _SHORT_BEATS, _SHORT_S = 8, (7.0, 120.0)
-_LEAST_UNEVENNESS = 0.04  # the median change of the logarithm of the interval, from one beat to the next
+_LEAST_UNEVENNESS = 0.04  # a racing heart hides its P waves too, but it keeps time
 _LEAST_OF_DETECTOR, _LEAST_OF_BOTH = -1.0, 1.5  # means over a short episode
 
 
@@ -44,10 +45,6 @@ def fibrillating_beats(
             is_inside[own] = of_detector + label_alone(own).mean() > _LEAST_OF_BOTH
     # Noise and ventricular beats hide AF for a while, so less evidence will do for an episode to go on.
     for first, stop in true_spans(is_inside | in_fibrillation(evidence + _LEANING, is_cut)):
-        is_inside[first:stop] = is_inside[first:stop].any() and _is_uneven(beats.peaks[first:stop])
+        intervals = np.diff(beats.peaks[first:stop]).clip(min=1)
+        is_inside[first:stop] = is_inside[first:stop].any() and unevenness(intervals) > _LEAST_UNEVENNESS
     return is_inside
-
-
-def _is_uneven(peaks: np.ndarray) -> bool:
-    """A racing heart hides its P waves too, but it keeps time."""
-    return bool(np.median(np.abs(np.diff(np.log(np.diff(peaks).clip(min=1))))) > _LEAST_UNEVENNESS)

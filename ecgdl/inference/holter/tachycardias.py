@@ -21,7 +21,7 @@ _HALF_QRS, _MOST_LAG = 12, 5  # samples
 _LEAST_VT_BEATS = 3
 _LEAST_SVT_S = 10.0
 _MOST_SLOWING = 1.25  # an interval, as a multiple of the run's shorter ones
-_MOST_UNEVENNESS = 0.05  # the median change of the logarithm of the interval, from one beat to the next
+_MOST_UNEVENNESS = 0.05
 _FIRST_BEATS, _LEAST_SHARE_OF_SVEB = 20, 0.3
 
 
@@ -109,5 +109,10 @@ def in_supraventricular_tachycardia(rr_s: np.ndarray, is_sudden: np.ndarray, is_
     return is_inside
 
 
+def unevenness(intervals: np.ndarray) -> float:
+    """The median change of the logarithm of the interval, from one beat to the next. Any unit gives the same."""
+    return float(np.median(np.abs(np.diff(np.log(intervals)))))
+
+
 def is_even_and_fast(rr_s: np.ndarray) -> bool:
-    return bool(np.median(rr_s) < FAST_S and np.median(np.abs(np.diff(np.log(rr_s)))) < _MOST_UNEVENNESS)
+    return bool(np.median(rr_s) < FAST_S and unevenness(rr_s) < _MOST_UNEVENNESS)
